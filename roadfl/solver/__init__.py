@@ -1,0 +1,1 @@
+"""Facility location on a directed graph. Nothing here knows geography."""

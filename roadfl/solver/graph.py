@@ -1,0 +1,32 @@
+"""A directed graph as arrays."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from roadfl._arrays import Floats, Index, Ints, group_by
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Arcs grouped by tail: those of node ``v`` fill the slots ``start[v]:start[v + 1]``."""
+
+    start: Ints
+    head: Index
+    length: Floats
+    arc: Ints  # each slot's position in the lists that the graph was built from
+
+    @classmethod
+    def from_arcs(cls, nodes: int, tail: Ints, head: Ints, length: Floats) -> Self:
+        start, order = group_by(tail, nodes)
+        return cls(start, head[order].astype(np.uint32), length[order], order)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.start) - 1
+
+    @property
+    def arrays(self) -> tuple[Ints, Index, Floats]:
+        """What a search kernel takes."""
+        return self.start, self.head, self.length

@@ -1,0 +1,84 @@
+"""Closing the gap exactly: HiGHS on the sites and pairs that the prices cannot rule out."""
+
+import numpy as np
+
+from roadfl._arrays import Ints, owners
+from roadfl.errors import InfeasibleError
+from roadfl.solver import highs
+from roadfl.solver.work import Work
+
+STAGE = "mip (HiGHS)"
+
+
+def close_gap(work: Work, gap: float) -> None:
+    """Improve plan and bound until they are within ``gap`` of each other.
+
+    A client may also pay for the radius of its ball and go unserved. That only relaxes the model,
+    so its bound holds. When the answer relies on it, those balls grow and HiGHS runs again.
+    """
+    instance = work.instance
+    if np.isinf(work.cost):
+        work.explore(np.full(instance.clients, np.inf))
+    with work.stage(STAGE) as details:
+        while work.gap > gap:
+            work.control.check()
+            model, sites, unit = _reduced_model(work)
+            details[:] = [f"{len(sites):,} sites", f"{len(model['cost']):,} columns"]
+            answer = highs.solve(model, gap / 2, lambda: work.control.seconds_left)
+            if answer["status"] == highs.INFEASIBLE:
+                if np.isfinite(work.cost):
+                    raise RuntimeError("HiGHS rejected a feasible model. Please report this.")
+                raise InfeasibleError("No plan with this count serves every client.")
+            opened = np.zeros(instance.sites, bool)
+            if len(answer["x"]):
+                opened[sites[answer["x"][: len(sites)] > 0.5]] = True
+                work.offer(opened)
+            proven = min(float(answer["bound"]) * unit, work.cost) * (1 - 1e-12)
+            work.bound = max(work.bound, proven)
+            travel = instance.assign(opened)[0]
+            beyond = (travel > work.near.radius) & ~work.near.complete
+            if answer["status"] == highs.STOPPED or not beyond.any():
+                break
+            if work.gap > gap:
+                work.explore(np.maximum(1.5 * travel, 1.2 * work.near.radius))
+
+
+def _reduced_model(work: Work) -> tuple[highs.Arrays, Ints, float]:
+    """Build the textbook model, less whatever would push the bound above the known plan's cost."""
+    instance, market, prices = work.instance, work.market(), work.prices
+    relaxed = market.relax(prices)
+    slack = work.cost - relaxed.bound + 1e-9 * (work.cost + prices.sum())
+    penalty = np.where(instance.forced, 0.0, np.maximum(relaxed.reduced, 0.0))
+    kept = instance.allowed & (penalty <= slack)
+    sites = np.flatnonzero(kept)
+
+    site, client, cost = owners(market.pairs.start), market.pairs.client, market.pairs.cost
+    useful = kept[site] & (np.maximum(cost - prices[client], 0.0) + penalty[site] <= slack)
+    site, client, cost = (np.cumsum(kept) - 1)[site[useful]], client[useful], cost[useful]
+    escapes = np.flatnonzero(np.isfinite(market.cap) & (market.cap - prices <= slack))
+
+    # Columns: sites, pairs, escapes. Rows: each client is served, only by open sites; the count.
+    objective = np.concatenate([instance.opening[sites], cost, market.cap[escapes]])
+    unit = (work.cost if np.isfinite(work.cost) else float(objective.max())) / 1e6 or 1.0
+    pairs, clients = np.arange(len(cost)), instance.clients
+    entries = [
+        (client, len(sites) + pairs, 1.0),
+        (escapes, len(sites) + len(cost) + np.arange(len(escapes)), 1.0),
+        (clients + pairs, len(sites) + pairs, 1.0),
+        (clients + pairs, site, -1.0),
+        (np.full(len(sites), clients + len(cost)), np.arange(len(sites)), 1.0),
+    ]
+    fewest, most = (0, len(sites)) if instance.count is None else (instance.count,) * 2
+    needed = instance.forced[sites] | (-relaxed.reduced[sites] > slack)
+    model = {
+        "cost": objective / unit,
+        "row": np.concatenate([row for row, _, _ in entries]),
+        "column": np.concatenate([column for _, column, _ in entries]),
+        "value": np.concatenate([np.full(len(row), value) for row, _, value in entries]),
+        "row_low": np.concatenate([np.ones(clients), np.full(len(cost), -np.inf), [fewest]]),
+        "row_high": np.concatenate([np.ones(clients), np.zeros(len(cost)), [most]]),
+        "low": np.concatenate([needed, np.zeros(len(objective) - len(sites))]),
+        "high": np.ones(len(objective)),
+        "whole": (np.arange(len(objective)) < len(sites)).astype(np.uint8),
+    }
+    return model, sites, unit

@@ -1,0 +1,1 @@
+"""The stages of the approximation scheme of Cohen-Addad, Pilipczuk and Pilipczuk."""

@@ -1,0 +1,330 @@
+"""The portal DP on one ring, pruned by prices.
+
+A state is a choice of sites inside a region. Its penalty is how far it must lift a plan above the
+bound, even if every undecided site outside were free to use: that is the optimistic prediction.
+Its requests are the distances from the region's portals to its sites. Of the states with the same
+requests only the best is kept, and of those at most a beam's width.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from roadfl._arrays import Floats, Index, Ints, Mask, group_by, offsets, owners, ranges
+from roadfl._jit import kernel, summing_kernel
+from roadfl.solver.bound import Ascent, Market
+from roadfl.solver.control import Control
+from roadfl.solver.neighbours import Pairs
+from roadfl.solver.ptas.portals import place_portals
+from roadfl.solver.ptas.rings import RingGraph
+from roadfl.solver.ptas.schedule import Schedule, schedule
+from roadfl.solver.ptas.separators import decompose, triangulate
+from roadfl.solver.search import balls_around_sources
+
+_UNREQUESTED = 255
+
+
+@dataclass(frozen=True)
+class RingTask:
+    """All that is needed to solve one ring, and nothing of the rest of the city."""
+
+    graph: RingGraph
+    site_vertex: Ints
+    opening: Floats
+    held: Mask  # the current plan's choice among these sites
+    pairs: Pairs  # on the true network; each is cheaper than its client's fallback
+    fallback: Floats  # what each client pays when no site of this ring serves it
+    prices: Floats
+    reach: float  # longer requests are not made
+    spacing: float  # of the portals; 0 to keep states with equal requests apart
+    beam: int
+    passes: int
+    count_slack: float | None  # under a count: the gain that other rings might offer for a site
+
+
+class Choice(NamedTuple):
+    """Sites to open in a ring, and what that saves on the held ones."""
+
+    opened: Mask
+    saving: float
+
+
+class _Table(NamedTuple):
+    """The states of a region, by rising penalty."""
+
+    client: Ints  # those who can use both a site inside and one outside
+    outside: Floats  # their prediction, but never below their price
+    best: Floats  # state by client: the cheapest open site inside
+    penalty: Floats
+    opened: Mask  # state by site
+    held: int  # the state that agrees with the current plan; it is always kept
+
+
+def solve_ring(task: RingTask, control: Control) -> list[Choice]:
+    """Give the best choice that the DP finds; under a count, the best for each number of sites."""
+    faces = triangulate(task.graph)
+    portals = place_portals(task.graph, task.spacing or np.inf)
+    plan = schedule(faces, decompose(faces, task.site_vertex), portals, task.site_vertex)
+    counts = np.diff(task.pairs.start)[plan.order]
+    picked = ranges(task.pairs.start[plan.order], counts)
+    pairs = Pairs(offsets(counts), task.pairs.client[picked], task.pairs.cost[picked])
+    opening, held = task.opening[plan.order], task.held[plan.order]
+
+    start, by_client = group_by(pairs.client.astype(np.int64), len(task.fallback))
+    options = (start, owners(pairs.start)[by_client], pairs.cost[by_client], task.fallback)
+    prices, reduced, slack = _fit_prices(task, pairs, opening, held, options[2], start)
+    requests = _requests(task, plan, control.child(control.seconds_left))
+    column = np.full(max(task.graph.vertices, len(prices)), -1)
+    rules = (task.beam, slack, task.spacing > 0, task.count_slack is not None)
+
+    def table_at(site: int) -> _Table:
+        leaf = (site, opening[site], reduced[site], bool(held[site]), prices)
+        return tables.pop(site, None) or _leaf(*pairs.arrays, *options, *leaf)
+
+    tables: dict[int, _Table] = {}
+    for number, (low, middle, high) in enumerate(plan.joins.tolist()):
+        control.check()
+        rim = plan.portals[plan.portal_start[number] : plan.portal_start[number + 1]]
+        left, right = table_at(low), table_at(middle)
+        tables[low] = _join(left, right, low, high, *options, prices, rim, *requests, column, *rules)
+
+    whole = table_at(0)
+    opened = np.empty_like(whole.opened)
+    opened[:, plan.order] = whole.opened
+    by_penalty = np.argsort(whole.penalty, kind="stable")
+    firsts = by_penalty[np.unique(opened[by_penalty].sum(axis=1), return_index=True)[1]]
+    states = by_penalty[:1] if task.count_slack is None else firsts
+    return [Choice(opened[s], float(whole.penalty[whole.held] - whole.penalty[s])) for s in states]
+
+
+def _fit_prices(
+    task: RingTask, pairs: Pairs, opening: Floats, held: Mask, by_client: Floats, start: Ints
+) -> tuple[Floats, Floats, float]:
+    """Adjust the city's prices to the held sites. Give them, reduced costs and the top penalty."""
+    paid = task.fallback.copy()
+    used = np.repeat(held, np.diff(pairs.start))
+    np.minimum.at(paid, pairs.client[used], pairs.cost[used])
+    cost = float(opening[held].sum() + paid.sum())
+    floor = np.minimum.reduceat(by_client, start[:-1]) if len(by_client) else task.fallback
+    market = Market(pairs, opening, np.zeros_like(held), None, floor, task.fallback)
+    ascent = Ascent(np.clip(task.prices, floor, task.fallback), len(held), step=0.05)
+    ascent.climb(market, ascent.prices.copy(), cost, task.passes)
+    relaxed = market.relax(ascent.prices)
+    slack = cost - relaxed.bound + (task.count_slack or 0.0) + 1e-9 * abs(cost)
+    return ascent.prices, relaxed.reduced, slack
+
+
+def _requests(task: RingTask, plan: Schedule, control: Control) -> tuple[Ints, Ints, Ints]:
+    """List, for each site, the portals in reach and their distances in steps of the spacing."""
+    sites, used = task.site_vertex[plan.order], np.unique(plan.portals)
+    if not task.spacing or not len(used):
+        return np.zeros(len(sites) + 1, np.int64), used[:0], used[:0]
+    radius = np.full(len(sites), task.reach)
+    balls = balls_around_sources(task.graph.searchable(), sites, radius, used, control)
+    steps = np.minimum(balls.distance // task.spacing, _UNREQUESTED - 1)
+    return balls.start, used[balls.target], steps.astype(np.int64)
+
+
+@kernel
+def _cheapest_outside(site: Ints, cost: Floats, fallback: float, low: int, high: int) -> float:
+    for pair in range(len(site)):
+        if not low <= site[pair] < high:
+            fallback = min(fallback, cost[pair])
+    return fallback
+
+
+@kernel
+def _leaf(
+    start: Ints,
+    client: Index,
+    cost: Floats,
+    option_start: Ints,
+    option_site: Ints,
+    option_cost: Floats,
+    fallback: Floats,
+    site: int,
+    opening: float,
+    reduced: float,
+    held: bool,
+    prices: Floats,
+) -> _Table:
+    size = start[site + 1] - start[site]
+    kept, outside, near = np.empty(size, np.int64), np.empty(size), np.empty(size)
+    if_closed, if_open, used = max(-reduced, 0.0), max(-reduced, 0.0) + opening, 0
+    for pair in range(start[site], start[site + 1]):
+        i = client[pair]
+        first, last = option_start[i], option_start[i + 1]
+        other = _cheapest_outside(
+            option_site[first:last], option_cost[first:last], fallback[i], site, site + 1
+        )
+        if_closed += max(other, prices[i]) - prices[i]
+        if_open += min(cost[pair], max(other, prices[i])) - prices[i]
+        if other < fallback[i]:
+            kept[used], outside[used], near[used] = i, max(other, prices[i]), cost[pair]
+            used += 1
+    row = int(if_open > if_closed)  # of the open state
+    best, penalty, opened = np.empty((2, used)), np.empty(2), np.zeros((2, 1), np.bool_)
+    for k in range(used):
+        best[row, k], best[1 - row, k] = near[k], fallback[kept[k]]
+    penalty[row], penalty[1 - row], opened[row, 0] = if_open, if_closed, True
+    return _Table(kept[:used], outside[:used], best, penalty, opened, row if held else 1 - row)
+
+
+@summing_kernel
+def _sum_of_minima(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += min(a[k], b[k])
+    return total
+
+
+@kernel
+def _shared_part(
+    table: _Table, columns: Ints, outside: Floats, prices: Floats
+) -> tuple[Floats, Floats]:
+    """Take the shared clients out of each penalty. Give the rest, and what those clients pay."""
+    rest, pays = table.penalty.copy(), np.empty((len(table.penalty), len(columns)))
+    for state in range(len(rest)):
+        for k, c in enumerate(columns):
+            rest[state] -= min(table.best[state, c], table.outside[c]) - prices[table.client[c]]
+            pays[state, k] = min(table.best[state, c], outside[k])
+    return rest, pays
+
+
+@kernel
+def _state_requests(
+    opened: Mask, low: int, start: Ints, portal: Ints, steps: Ints, column: Ints, portals: int
+) -> Ints:
+    """Give each state's request at each portal, and in the last column its number of sites."""
+    requests = np.full((len(opened), portals + 1), _UNREQUESTED)
+    requests[:, portals] = 0
+    for state in range(len(opened)):
+        for site in range(opened.shape[1]):
+            if opened[state, site]:
+                requests[state, portals] += 1
+                for pair in range(start[low + site], start[low + site + 1]):
+                    c = column[portal[pair]]
+                    if c >= 0:
+                        requests[state, c] = min(requests[state, c], steps[pair])
+    return requests
+
+
+@kernel
+def _select(
+    penalty: Floats,
+    order: Ints,
+    left: Ints,
+    right: Ints,
+    held: int,
+    beam: int,
+    merge: bool,
+    counted: bool,
+) -> tuple[Ints, int]:
+    """Go through the pairs of states in order, and keep the first with each set of requests."""
+    kept, keys, used = np.empty(beam + 1, np.int64), np.empty(beam, np.int64), 0
+    for pair in order:
+        if used == beam or penalty[pair] == np.inf:
+            break
+        a, b = left[pair // len(right)], right[pair % len(right)]
+        key = pair
+        if merge:
+            key = a[-1] + b[-1] if counted else 0
+            for c in range(len(a) - 1):
+                key = key * 1_000_003 + min(a[c], b[c])
+        new = True
+        for earlier in keys[:used]:
+            new &= earlier != key
+        if new:
+            kept[used], keys[used] = pair, key
+            used += 1
+    for state in range(used):
+        if kept[state] == held:
+            return kept[:used], state
+    kept[used] = held
+    return kept[: used + 1], used
+
+
+@kernel
+def _join(
+    a: _Table,
+    b: _Table,
+    low: int,
+    high: int,
+    option_start: Ints,
+    option_site: Ints,
+    option_cost: Floats,
+    fallback: Floats,
+    prices: Floats,
+    rim: Ints,
+    request_start: Ints,
+    request_portal: Ints,
+    request_steps: Ints,
+    column: Ints,
+    beam: int,
+    slack: float,
+    merge: bool,
+    counted: bool,
+) -> _Table:
+    """Join two tables. ``column`` is scratch space, and is all -1 between calls."""
+    # The union's clients, with their columns in a and b (-1 for none). Shared ones get a new
+    # prediction, and leave the table once they can use no site outside.
+    most = len(a.client) + len(b.client)
+    client, outside, source = np.empty(most, np.int64), np.empty(most), np.full((2, most), -1)
+    shared, shared_outside = np.empty((2, most), np.int64), np.empty(most)
+    used = both = 0
+    shared_prices = 0.0
+    for k, i in enumerate(b.client):
+        column[i] = k
+    for k, i in enumerate(a.client):
+        client[used], outside[used], stays = i, a.outside[k], True
+        if column[i] >= 0:
+            first, last = option_start[i], option_start[i + 1]
+            other = _cheapest_outside(
+                option_site[first:last], option_cost[first:last], fallback[i], low, high
+            )
+            outside[used] = shared_outside[both] = max(other, prices[i])
+            shared[0, both], shared[1, both], stays = k, column[i], other < fallback[i]
+            shared_prices += prices[i]
+            both += 1
+        if stays:
+            source[0, used], source[1, used] = k, column[i]
+            used += 1
+        column[i] = -1
+    for k, i in enumerate(b.client):
+        if column[i] >= 0:
+            client[used], outside[used], source[1, used], column[i] = i, b.outside[k], k, -1
+            used += 1
+
+    rest_a, pays_a = _shared_part(a, shared[0, :both], shared_outside, prices)
+    rest_b, pays_b = _shared_part(b, shared[1, :both], shared_outside, prices)
+    penalty, held = np.full(len(rest_a) * len(rest_b), np.inf), a.held * len(rest_b) + b.held
+    for s in range(len(rest_a)):
+        for t in range(len(rest_b)):
+            pair = s * len(rest_b) + t
+            # Penalties at least add up, so most hopeless pairs need no look at the clients.
+            if a.penalty[s] + b.penalty[t] <= slack or pair == held:
+                total = rest_a[s] + rest_b[t] + _sum_of_minima(pays_a[s], pays_b[t]) - shared_prices
+                if total <= slack or pair == held:
+                    penalty[pair] = total
+
+    for k, portal in enumerate(rim):
+        column[portal] = k
+    lists = (request_start, request_portal, request_steps, column, len(rim))
+    middle = low + a.opened.shape[1]
+    left, right = _state_requests(a.opened, low, *lists), _state_requests(b.opened, middle, *lists)
+    for portal in rim:
+        column[portal] = -1
+    kept, held = _select(penalty, np.argsort(penalty), left, right, held, beam, merge, counted)
+
+    best, opened = np.empty((len(kept), used)), np.empty((len(kept), high - low), np.bool_)
+    penalties = np.empty(len(kept))
+    for state, pair in enumerate(kept):
+        s, t, penalties[state] = pair // len(rest_b), pair % len(rest_b), penalty[pair]
+        for k in range(used):
+            from_a = a.best[s, source[0, k]] if source[0, k] >= 0 else np.inf
+            best[state, k] = min(from_a, b.best[t, source[1, k]] if source[1, k] >= 0 else np.inf)
+        for site in range(low, high):
+            chosen = a.opened[s, site - low] if site < middle else b.opened[t, site - middle]
+            opened[state, site - low] = chosen
+    return _Table(client[:used], outside[:used], best, penalties, opened, held)

@@ -1,0 +1,73 @@
+"""Clusters, their average costs, and the concentration of their clients (Lemmas 4 to 8)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from roadfl._arrays import Floats, Ints, Mask, totals
+from roadfl.solver.instance import Instance
+from roadfl.solver.search import forest
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """A plan's open sites, each with the clients that it serves."""
+
+    site: Ints
+    opening: Floats
+    weight: Floats
+    average_cost: Floats  # opening cost and travel, for each unit of weight
+    of_node: Ints  # the nearest cluster; -1 where none can be reached
+    of_client: Ints
+    travel: Floats  # of each client
+
+
+@dataclass(frozen=True)
+class Concentrated:
+    """The instance's clients after the far and the close ones have moved.
+
+    The paper moves them to a pendant vertex beside their site. That adds the same ``offset`` to
+    each of their trips, so here they stand on the site's own node, merged into one client.
+    """
+
+    node: Ints
+    weight: Floats
+    offset: Floats
+    cluster: Ints
+    of_client: Ints  # what each original client became
+    moved: Mask  # of each original client
+    contribution: Floats  # of each cluster: its opening cost and its clients' travel
+
+
+def find_clusters(instance: Instance, opened: Mask, opening: Floats) -> Clusters:
+    """Cluster the clients round the open sites. A site without clients has average cost 0."""
+    site = np.flatnonzero(opened)
+    paths = forest(instance.roads.from_sites, instance.site_node[site])
+    of_client, travel = paths.source[instance.client_node], paths.distance[instance.client_node]
+    weight = totals(of_client, instance.urgency, len(site))
+    total = opening[site] + totals(of_client, instance.urgency * travel, len(site))
+    average = np.divide(total, weight, out=np.zeros(len(site)), where=weight > 0)
+    return Clusters(site, opening[site], weight, average, paths.source, of_client, travel)
+
+
+def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Concentrated:
+    """Move the clients whose travel is not within a factor ``closeness`` of the average cost.
+
+    Afterwards all trips in a cluster are of one magnitude, and by Lemma 6 any plan costs about what
+    it did. Under a limit on travel nobody moves, because the limit holds for each client.
+    """
+    average = clusters.average_cost[clusters.of_client]
+    moved = (clusters.travel < closeness * average) | (clusters.travel * closeness > average)
+    moved &= np.isinf(instance.limit)
+    stays = np.flatnonzero(~moved)
+    merged, position = np.unique(clusters.of_client[moved], return_inverse=True)
+    of_client = np.cumsum(~moved) - 1
+    of_client[moved] = len(stays) + position
+
+    cluster = np.concatenate([clusters.of_client[stays], merged])
+    node = np.concatenate([instance.client_node[stays], instance.site_node[clusters.site[merged]]])
+    offset = np.concatenate([np.zeros(len(stays)), closeness * clusters.average_cost[merged]])
+    weight = totals(of_client, instance.weight, len(node))
+    travel = np.concatenate([clusters.travel[stays], offset[len(stays) :]])
+    contribution = clusters.opening + totals(cluster, weight * travel, len(clusters.site))
+    return Concentrated(node, weight, offset, cluster, of_client, moved, contribution)

@@ -1,0 +1,135 @@
+"""The paper's way with rings: buy the separator layers, and solve the rest on the planar metric."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from roadfl._arrays import Floats, Ints, Mask
+from roadfl.solver.control import Control
+from roadfl.solver.instance import Instance, Roads
+from roadfl.solver.ptas.literal_dp import LiteralTask, portal_spacing, solve_literally
+from roadfl.solver.ptas.magnitudes import cheapest_residue
+from roadfl.solver.ptas.rings import Layering, find_rings, ring_graph
+from roadfl.solver.ptas.robust import add_improving
+from roadfl.solver.ptas.scheme import Scheme
+from roadfl.solver.ptas.structure import Band, Structure
+from roadfl.solver.ptas.tree import grow_tree
+from roadfl.solver.work import Work
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The premise of Lemma 9 for one band: trips lie between ``unit`` and ``radius``."""
+
+    unit: float
+    radius: float
+
+    @classmethod
+    def of_band(cls, scheme: Scheme, layer: int, residue: int) -> Self:
+        """Give the paper's scale for the band that holds a layer.
+
+        It is worked out in logarithms. For any useful epsilon the unit then underflows to 0 and
+        the radius overflows to infinity, which is as good as their true values.
+        """
+        step, period = math.log(scheme.magnitude_ratio), scheme.magnitude_period
+        densest = ((layer - residue) // period + 1) * period + residue
+        log_unit = math.log(scheme.closeness) - step * densest
+        log_radius = log_unit + math.log(2) + step * period
+        return cls(*(math.exp(x) if x < 700 else math.inf for x in (log_unit, log_radius)))
+
+
+def on_the_plane(instance: Instance) -> Instance:
+    """Give the same clients and sites on the planar, undirected graph."""
+    plane = instance.roads.plane()
+    head = plane.origin.reshape(-1, 2)[:, ::-1].ravel()
+    roads = Roads(plane.vertices, plane.origin, head, np.repeat(plane.length, 2), lambda _: plane)
+    return replace(instance, roads=roads, opening=np.where(instance.forced, 0.0, instance.opening))
+
+
+def band_opening(instance: Instance, structure: Structure, number: int) -> Floats:
+    """Give a band's opening costs: the robust sites of separators and denser bands are free."""
+    opening = instance.opening.copy()
+    opening[structure.clusters.site[structure.magnitudes.band < number]] = 0.0
+    return opening
+
+
+class LiteralRings:
+    """Poses each ring as Lemma 18 does, and merges as Lemma 10 does."""
+
+    solve: Callable[[LiteralTask, Control], Mask] = staticmethod(solve_literally)
+
+    def __init__(self, work: Work, scheme: Scheme) -> None:
+        self._work, self._scheme = work, scheme
+
+    def opening(self) -> Floats:
+        return self._work.instance.opening
+
+    def scale(self, structure: Structure, number: int) -> Scale:
+        magnitudes = structure.magnitudes
+        layer = int(magnitudes.layer[magnitudes.band == number][0])
+        return Scale.of_band(self._scheme, layer, magnitudes.residue)
+
+    def begin(self, structure: Structure) -> None:
+        """Buy the separator layers of magnitude."""
+        self._bought = self._work.instance.forced.copy()
+        self._bought[structure.clusters.site[structure.magnitudes.band < 0]] = True
+
+    def divide(self, structure: Structure, number: int) -> Band:
+        """Trim to 4r round the band's sites, and take layers 8r wide."""
+        instance, scale = self._work.instance, self.scale(structure, number)
+        inside, period = structure.magnitudes.band == number, self._scheme.distance_period
+        centres = instance.site_node[structure.clusters.site[inside]]
+        tree = grow_tree(instance.roads.plane(), centres, 4 * scale.radius)
+        layer = Layering(8 * scale.radius, period, 0).layer(tree.depth[centres])
+        residue = cheapest_residue(layer, structure.clients.contribution[inside], period)
+        layering = Layering(8 * scale.radius, period, residue)
+        rings, place = find_rings(tree, layering, centres)
+        self._ring_of_cluster: Ints = np.full(len(inside), -1)
+        self._ring_of_cluster[inside] = place
+        sites = [np.flatnonzero(r.holds(tree, instance.site_node) & instance.allowed) for r in rings]
+        accuracy = self._scheme.closeness * scale.unit
+        spacing = [portal_spacing(ring_graph(tree, ring), accuracy) for ring in rings]
+        return Band(number, tree, layering, rings, sites, spacing)
+
+    def pose(self, structure: Structure, band: Band) -> list[LiteralTask]:
+        instance, clients, tree = self._work.instance, structure.clients, band.tree
+        opening = band_opening(instance, structure, band.number)
+        scale = self.scale(structure, band.number)
+        tasks = []
+        for place, (ring, sites) in enumerate(zip(band.rings, band.sites, strict=True)):
+            inside = self._ring_of_cluster[clients.cluster] == place
+            tasks.append(
+                LiteralTask(
+                    ring_graph(tree, ring),
+                    ring.local(tree, clients.node[inside]),
+                    clients.weight[inside],
+                    ring.local(tree, instance.site_node[sites]),
+                    opening[sites],
+                    self._scheme.closeness * scale.unit,
+                    scale.radius,
+                )
+            )
+        return tasks
+
+    def merge(self, structure: Structure, band: Band, answers: list[Mask]) -> None:
+        """Close the band's plan under improving additions, and add its own sites to the rest."""
+        work, clients, robust = self._work, structure.clients, structure.clusters.site
+        of_band = structure.magnitudes.band
+        opened = np.zeros(work.instance.sites, bool)
+        opened[robust[(of_band == band.number) & (self._ring_of_cluster < 0)]] = True
+        for sites, chosen in zip(band.sites, answers, strict=True):
+            opened[sites[chosen]] = True
+
+        inside = of_band[clients.cluster] == band.number
+        opening = band_opening(work.instance, structure, band.number)
+        alone = replace(work.instance, client_node=clients.node[inside], weight=clients.weight[inside])
+        add_improving(Work(alone, work.epsilon, work.control), opening, opened, np.zeros(inside.sum()))
+        opened[robust[of_band < band.number]] = False
+        self._bought |= opened
+
+        plan = self._bought.copy()
+        plan[robust[of_band > band.number]] = True  # stand-ins, until their bands are solved
+        work.offer(plan, insist=True)

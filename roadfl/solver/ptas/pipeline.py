@@ -1,0 +1,59 @@
+"""One round of the scheme, as the paper outlines it. Both methods run this."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from roadfl._arrays import Floats
+from roadfl.solver.control import Control
+from roadfl.solver.ptas.concentrate import concentrate, find_clusters
+from roadfl.solver.ptas.magnitudes import layer_magnitudes
+from roadfl.solver.ptas.scheme import Scheme
+from roadfl.solver.ptas.structure import Band, Structure
+from roadfl.solver.work import Work
+
+
+class RingSolver(Protocol):
+    """How wide the rings are, what is asked of each, and how the answers become a plan."""
+
+    @property
+    def solve(self) -> Callable[[Any, Control], Any]: ...
+    def opening(self) -> Floats: ...
+    def begin(self, structure: Structure) -> None: ...
+    def divide(self, structure: Structure, number: int) -> Band: ...
+    def pose(self, structure: Structure, band: Band) -> list[Any]: ...
+    def merge(self, structure: Structure, band: Band, answers: list[Any]) -> None: ...
+
+
+def run_round(work: Work, scheme: Scheme, solver: RingSolver) -> None:
+    """Take the current plan apart into rings, solve each, and offer what they make together.
+
+    The first round starts from the robust solution. Later ones move fewer clients and take other
+    residues, so that no error and no held site lasts.
+    """
+    later = work.round - 1
+    with work.stage("concentration") as details:
+        clusters = find_clusters(work.instance, work.opened, solver.opening())
+        clients = concentrate(work.instance, clusters, scheme.closeness / 2**later)
+        details.append(f"{clients.moved.sum():,} clients moved")
+
+    with work.stage("magnitude layers") as details:
+        ratio, period = scheme.magnitude_ratio, scheme.magnitude_period
+        magnitudes = layer_magnitudes(
+            clusters.average_cost, clients.contribution, ratio, period, later % 2
+        )
+        structure = Structure(clusters, clients, magnitudes)
+        solver.begin(structure)
+        details.append(f"{len(set(magnitudes.layer))} layers in {magnitudes.bands} bands")
+
+    for number in range(magnitudes.bands):
+        with work.stage("distance rings") as details:
+            band = solver.divide(structure, number)
+            tasks = solver.pose(structure, band)
+            details.append(f"{len(band.rings)} rings, layers {band.layering.width:.4g} wide")
+        with work.stage("ring DP") as details:
+            answers = work.control.distribute(solver.solve, tasks)
+            details.append(f"{len(tasks)} rings, {sum(map(len, band.sites)):,} sites")
+        with work.stage("merge"):
+            structure.bands.append(band)
+            work.structure = structure
+            solver.merge(structure, band, answers)

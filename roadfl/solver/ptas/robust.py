@@ -1,0 +1,151 @@
+"""The robust solution (Lemmas 2 and 3).
+
+It is a constant-factor approximation under scaled-down opening costs, to which no site can be added
+with gain, and in which every site has a client. So every set of clients travels little further than
+in an optimum.
+"""
+
+import heapq
+
+import numpy as np
+
+from roadfl._arrays import Floats, Index, Ints, Mask
+from roadfl._jit import kernel
+from roadfl.solver.instance import Instance
+from roadfl.solver.polish import fit_count
+from roadfl.solver.work import Work
+
+_PAIRS_A_CALL = 30_000_000
+
+
+def robust_solution(work: Work, scale: float, surcharge: float = 0.0) -> tuple[Mask, Floats]:
+    """Run the greedy of Jain, Mahdian and Saberi. Give the plan, and what each client offered.
+
+    Under a count, opening costs are surcharged instead, until about that many sites open.
+    """
+    instance = work.instance
+    if instance.count is None:
+        return _closed_greedy(work, instance.opening * scale)
+    cheapest = float(instance.opening[instance.allowed].min())
+    for _ in range(4):
+        opened, offers = _closed_greedy(work, np.maximum(instance.opening + surcharge, 0.0))
+        ratio = opened.sum() / instance.count
+        if 0.97 <= ratio <= 1.15:
+            break
+        # On a plane, the number of open sites goes as the opening cost to the power -2/3.
+        typical = max(float(instance.opening[opened].mean()), cheapest) + surcharge
+        surcharge += abs(typical) * ((ratio / 1.05) ** 1.5 - 1)
+    return fit_count(instance, work.near.pairs, opened, work.control), offers
+
+
+def add_improving(work: Work, opening: Floats, opened: Mask, offers: Floats) -> Ints:
+    """Open sites, in place, while one gains at these opening costs. Give each client's site."""
+    instance = work.instance
+    while True:
+        travel, site = instance.assign(opened)
+        # Beyond its ball a client would see no cure for a long trip.
+        work.explore(np.where(travel > work.near.radius, _finite_step(work, travel), 0.0))
+        if not _greedy(work, opening, opened, travel, offers):
+            return site
+
+
+def _finite_step(work: Work, travel: Floats) -> Floats:
+    return np.where(np.isfinite(travel), travel, work.instance.closest[0])
+
+
+def _closed_greedy(work: Work, opening: Floats) -> tuple[Mask, Floats]:
+    instance: Instance = work.instance
+    opened = instance.forced.copy()
+    travel = instance.assign(opened)[0] if opened.any() else np.full(instance.clients, np.inf)
+    # A client with a small ball must not open a dear site just because it sees no other.
+    travel = np.minimum(travel, np.where(work.near.complete, np.inf, 2 * work.near.radius))
+    offers = travel.copy()
+    _greedy(work, opening, opened, travel, offers)
+    site = add_improving(work, opening, opened, offers)
+    used = instance.forced.copy()
+    used[site] = True
+    return used, np.where(np.isfinite(offers), offers, instance.closest[0]) * instance.urgency
+
+
+def _greedy(work: Work, opening: Floats, opened: Mask, travel: Floats, offers: Floats) -> bool:
+    """Raise all offers together, and open each site when it is paid for. Tell if any was."""
+    balls, before = work.near.balls, opened.sum()
+    paid_at = np.where(opened | np.isinf(opening), np.inf, 0.0)
+    table = (balls.start, balls.target, balls.distance, work.instance.urgency)
+    while _advance(*table, opening, paid_at, opened, travel, offers):
+        work.control.check()
+    return bool(opened.sum() > before)
+
+
+@kernel
+def _payday(
+    client: Index,
+    distance: Floats,
+    weight: Floats,
+    travel: Floats,
+    cost: float,
+    earliest: float,
+    scratch: Floats,
+) -> float:
+    """Find, within 1%, the offer at which a site's clients pay its cost; infinity if never.
+
+    A client pays its weight times what its offer, at most its present travel, exceeds the distance.
+    """
+    keen, most, high, mass = 0, 0.0, 0.0, 0.0
+    for pair in range(len(client)):
+        i, near = client[pair], distance[pair]
+        if near < travel[i]:
+            scratch[0, keen], scratch[1, keen], scratch[2, keen] = near, travel[i], weight[i]
+            keen += 1
+            most += weight[i] * (travel[i] - near)
+            high = max(high, near if travel[i] == np.inf else travel[i])
+            mass += weight[i] if travel[i] == np.inf else 0.0
+    if not most > cost:
+        return np.inf
+    low, high = earliest, high + (cost / mass if mass > 0 else 0.0)
+    for number in range(60):
+        if high <= 1.01 * low:
+            break
+        offer = high / 2 if low == 0 else 1.01 * low if number == 0 else np.sqrt(low * high)
+        paid = 0.0
+        for k in range(keen):
+            paid += scratch[2, k] * max(min(offer, scratch[1, k]) - scratch[0, k], 0.0)
+        if paid > cost:
+            high = offer
+        else:
+            low = offer
+    return low
+
+
+@kernel
+def _advance(
+    start: Ints,
+    client: Index,
+    distance: Floats,
+    weight: Floats,
+    opening: Floats,
+    paid_at: Floats,
+    opened: Mask,
+    travel: Floats,
+    offers: Floats,
+) -> bool:
+    """Work for a while, and tell if more is left. A site's payday only ever gets later."""
+    queue = [(paid_at[f], f) for f in range(len(opening)) if paid_at[f] < np.inf]
+    heapq.heapify(queue)
+    scratch, spent = np.empty((3, len(weight))), 0
+    while queue and spent < _PAIRS_A_CALL:
+        _, f = heapq.heappop(queue)
+        near, far = client[start[f] : start[f + 1]], distance[start[f] : start[f + 1]]
+        spent += len(near)
+        paid_at[f] = _payday(near, far, weight, travel, opening[f], paid_at[f], scratch)
+        if paid_at[f] == np.inf:
+            continue
+        if queue and paid_at[f] > queue[0][0]:
+            heapq.heappush(queue, (paid_at[f], f))
+            continue
+        for pair in range(len(near)):
+            i = near[pair]
+            travel[i] = min(travel[i], far[pair])
+            offers[i] = min(offers[i], max(paid_at[f], far[pair]))
+        opened[f], paid_at[f] = True, np.inf
+    return len(queue) > 0

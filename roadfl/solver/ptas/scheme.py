@@ -1,0 +1,40 @@
+"""The parameters that tell the default method from the paper's."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+# With a starting ratio below 2, the losses in Corollary 7 and Lemmas 9 to 11 add up to less than
+# this multiple of the paper's epsilon. docs/algorithm.md has the sum.
+PAPER_LOSS = 128
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """What the stages shared by both methods need to know."""
+
+    opening_scale: float  # the robust solution sees opening costs times this
+    closeness: float  # clients nearer than this times the average cost, or as much farther, move
+    magnitude_ratio: float
+    magnitude_period: int
+    distance_period: int
+
+    @classmethod
+    def paper(cls, epsilon: float) -> Self:
+        """Give the paper's constants. Lemma 9 is run with accuracy ``epsilon**2``."""
+        period = math.ceil(epsilon**-2)
+        return cls(epsilon, epsilon**2, epsilon**-4, period, period)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The default method's parameters. The benchmarks vary them; users need not."""
+
+    scheme: Scheme = Scheme(0.5, 1 / 16, 4.0, 4, 6)  # noqa: RUF009 (frozen)
+    beam: int = 16  # states kept a region; it doubles after a round that gains too little
+    core: float = 3.0  # sites that take part, for each one expected to open
+    reach_quantile: float = 0.9  # of price / weight: the width of a distance layer
+    portals_a_layer: float = 4.0
+    ring_passes: int = 20  # of the volume algorithm, to fit the prices to one ring
+    merge_states: bool = True
+    rings: bool = True

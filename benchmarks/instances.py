@@ -8,7 +8,14 @@ import networkx as nx
 import pandas as pd
 
 DATA = Path(os.environ.get("ROADFL_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
-NAMES = ("hospitals-300", "clinics-300", "hospitals-1200", "clinics-1200", "docks-2000", "every-node")
+NAMES = (
+    "hospitals-300",
+    "clinics-300",
+    "hospitals-1200",
+    "clinics-1200",
+    "docks-2000",
+    "every-node",
+)
 
 
 def require() -> None:

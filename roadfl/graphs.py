@@ -8,11 +8,11 @@ import numpy as np
 
 from roadfl._arrays import Floats, Ints, floats, ints
 from roadfl.errors import InfeasibleError, InputError, listing
-from roadfl.planar.plane import Plane
 from roadfl.planar.planarize import Drawing, planarize
+from roadfl.planar.plane import Plane
 from roadfl.solver.control import Control
 from roadfl.solver.instance import Instance, Roads
-from roadfl.solver.settings import Settings, check_whole, is_number
+from roadfl.solver.settings import Settings, is_number
 from roadfl.solver.solve import PAPER_MOST_VERTICES, solve
 from roadfl.solver.work import Stage, gap_between
 
@@ -89,8 +89,6 @@ def solve_graph(
     ([0, 2], 6.0, True)
     """
     settings = Settings(epsilon, method, polish, count, time_limit, seed)
-    if workers is not None:
-        check_whole("workers", workers, 1)
     control = Control(settings.time_limit, workers, executor)
     instance = graph_instance(graph, clients, sites, weight, settings)
     with control.running():
@@ -150,13 +148,19 @@ def _on_nodes(
     given: Mapping[Any, float], number: dict[Any, int], role: str, amount: str
 ) -> tuple[Ints, Floats]:
     if not isinstance(given, Mapping) or not given:
-        raise InputError(f"There are no {role}s: give a dict from each {role}'s node to its {amount}.")
+        raise InputError(
+            f"There are no {role}s: give a dict from each {role}'s node to its {amount}."
+        )
     if unknown := [node for node in given if node not in number]:
-        raise InputError(f"These {role}s are not nodes of the graph: {listing(map(repr, unknown))}.")
+        raise InputError(
+            f"These {role}s are not nodes of the graph: {listing(map(repr, unknown))}."
+        )
     values, bad = _amounts(list(given.values()))
     if len(bad):
         node, value = list(given.items())[bad[0]]
-        raise InputError(f"The {amount} of {role} {node!r} is {value!r}; give a number of at least 0.")
+        raise InputError(
+            f"The {amount} of {role} {node!r} is {value!r}; give a number of at least 0."
+        )
     return ints([number[node] for node in given]), values
 
 

@@ -10,6 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from roadfl.errors import InputError
+from roadfl.solver.settings import check_whole
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -39,6 +42,10 @@ class Control:
     def __init__(
         self, time_limit: float | None = None, workers: int | None = None, executor: Any = None
     ) -> None:
+        if workers is not None:
+            check_whole("workers", workers, 1)
+        if executor is not None and not hasattr(executor, "submit"):
+            raise InputError(f"executor must be a Dask client; got {type(executor).__name__}.")
         self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         self._workers = workers or cores()
         self._executor = executor

@@ -47,6 +47,11 @@ class Settings:
                 f"time_limit must be a positive number of seconds; got {self.time_limit!r}."
             )
         check_whole("seed", self.seed, 0)
-        for name, kind in (("epsilon", float), ("count", int), ("time_limit", float), ("seed", int)):
+        for name, kind in (
+            ("epsilon", float),
+            ("count", int),
+            ("time_limit", float),
+            ("seed", int),
+        ):
             if getattr(self, name) is not None:  # NumPy's numbers would not go into JSON
                 object.__setattr__(self, name, kind(getattr(self, name)))

@@ -44,7 +44,9 @@ def sketch(instance: Instance) -> Sketch:
     own = radius[paths.source[instance.client_node]]
     reach = np.maximum(own, paths.distance[instance.client_node] - own)
     nearest = instance.closest[0]
-    return Sketch(np.where(np.isfinite(reach), np.maximum(reach, nearest), nearest), sites, surcharge)
+    return Sketch(
+        np.where(np.isfinite(reach), np.maximum(reach, nearest), nearest), sites, surcharge
+    )
 
 
 def first_plan(instance: Instance, guess: Sketch) -> Mask:

@@ -121,7 +121,7 @@ def _ptas(work: Work, settings: Settings, warm: WarmStart | None, tuning: Tuning
             return
         if not work.gap - work.epsilon < 0.75 * excess:
             stalls += 1
-            solver.widen()
+            solver.widen(one_ring=stalls >= _STALLS_BEFORE_MIP)
         if settings.polish and stalls == _STALLS_BEFORE_MIP:
             return mip.close_gap(work, work.epsilon)
         if stalls == _STALLS_BEFORE_GIVING_UP:

@@ -87,7 +87,9 @@ def solve_ring(task: RingTask, control: Control) -> list[Choice]:
         control.check()
         rim = plan.portals[plan.portal_start[number] : plan.portal_start[number + 1]]
         left, right = table_at(low), table_at(middle)
-        tables[low] = _join(left, right, low, high, *options, prices, rim, *requests, column, *rules)
+        tables[low] = _join(
+            left, right, low, high, *options, prices, rim, *requests, column, *rules
+        )
 
     whole = table_at(0)
     opened = np.empty_like(whole.opened)

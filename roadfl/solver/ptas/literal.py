@@ -89,7 +89,9 @@ class LiteralRings:
         rings, place = find_rings(tree, layering, centres)
         self._ring_of_cluster: Ints = np.full(len(inside), -1)
         self._ring_of_cluster[inside] = place
-        sites = [np.flatnonzero(r.holds(tree, instance.site_node) & instance.allowed) for r in rings]
+        sites = [
+            np.flatnonzero(r.holds(tree, instance.site_node) & instance.allowed) for r in rings
+        ]
         accuracy = self._scheme.closeness * scale.unit
         spacing = [portal_spacing(ring_graph(tree, ring), accuracy) for ring in rings]
         return Band(number, tree, layering, rings, sites, spacing)
@@ -125,8 +127,12 @@ class LiteralRings:
 
         inside = of_band[clients.cluster] == band.number
         opening = band_opening(work.instance, structure, band.number)
-        alone = replace(work.instance, client_node=clients.node[inside], weight=clients.weight[inside])
-        add_improving(Work(alone, work.epsilon, work.control), opening, opened, np.zeros(inside.sum()))
+        alone = replace(
+            work.instance, client_node=clients.node[inside], weight=clients.weight[inside]
+        )
+        add_improving(
+            Work(alone, work.epsilon, work.control), opening, opened, np.zeros(inside.sum())
+        )
         opened[robust[of_band < band.number]] = False
         self._bought |= opened
 

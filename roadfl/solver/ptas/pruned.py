@@ -41,10 +41,11 @@ class PrunedRings:
         self._tree: Tree | None = None
         self._residues: dict[int, int] = {}
 
-    def widen(self) -> None:
-        """Try harder from the next round on."""
-        beam, core = min(2 * self._tuning.beam, _WIDEST_BEAM), 1.3 * self._tuning.core
-        self._tuning = replace(self._tuning, beam=beam, core=core)
+    def widen(self, *, one_ring: bool) -> None:
+        """Try harder from the next round on; as a last resort, with no site held."""
+        tuning = self._tuning
+        beam, rings = min(2 * tuning.beam, _WIDEST_BEAM), tuning.rings and not one_ring
+        self._tuning = replace(tuning, beam=beam, core=1.3 * tuning.core, rings=rings)
 
     def opening(self) -> Floats:
         """Give the opening costs as the clusters feel them: with a count's surcharge, none sunk."""
@@ -104,12 +105,15 @@ class PrunedRings:
         else:
             centres = instance.site_node[clusters.site[band == number]]
             layer = layering.layer(np.nan_to_num(tree.depth[centres], posinf=0.0))
-            residue = cheapest_residue(layer, structure.clients.contribution[band == number], period)
+            residue = cheapest_residue(
+                layer, structure.clients.contribution[band == number], period
+            )
             layering = replace(layering, residue=residue)
         self._residues[number] = layering.residue + work.round % 2
 
         free = self._core[~instance.forced[self._core]]
-        free = free[np.append(band, 0)[clusters.of_node[instance.site_node[free]]] == number]
+        site_band = np.append(band, 0)[clusters.of_node[instance.site_node[free]]]
+        free = free[site_band * tuning.rings == number]
         rings, place = find_rings(tree, layering, instance.site_node[free])
         start, order = group_by(place + 1, len(rings) + 1)
         sites = [free[order[start[k + 1] : start[k + 2]]] for k in range(len(rings))]
@@ -186,7 +190,10 @@ def _keep_count(
             step = int(choice.opened.sum() - opened[ring].sum())
             for surplus, (saving, changes) in earlier.items():
                 if saving + choice.saving > best.get(surplus + step, (-np.inf, []))[0]:
-                    best[surplus + step] = (saving + choice.saving, [*changes, (ring, choice.opened)])
+                    best[surplus + step] = (
+                        saving + choice.saving,
+                        [*changes, (ring, choice.opened)],
+                    )
     return best[0][1]
 
 

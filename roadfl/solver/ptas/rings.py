@@ -90,7 +90,9 @@ def find_rings(tree: Tree, layering: Layering, vertices: Ints) -> tuple[list[Rin
     for root, number in zip(*np.divmod(found, numbers), strict=True):
         first, last = tree.start[root : root + 2]
         inner = (number - 1) * layering.period + layering.residue
-        low, high = first + np.searchsorted(layers[first:last], [inner, inner + layering.period + 1])
+        low, high = first + np.searchsorted(
+            layers[first:last], [inner, inner + layering.period + 1]
+        )
         rings.append(Ring(int(root), int(number), int(max(low, first + 1)), int(high)))
     return rings, place
 

@@ -30,7 +30,7 @@ class Scheme:
 class Tuning:
     """The default method's parameters. The benchmarks vary them; users need not."""
 
-    scheme: Scheme = Scheme(0.5, 1 / 16, 4.0, 4, 6)  # noqa: RUF009 (frozen)
+    scheme: Scheme = Scheme(0.5, 1 / 16, 4.0, 4, 6)
     beam: int = 16  # states kept a region; it doubles after a round that gains too little
     core: float = 3.0  # sites that take part, for each one expected to open
     reach_quantile: float = 0.9  # of price / weight: the width of a distance layer

@@ -1,0 +1,3 @@
+from roadfl.cli import main
+
+main()

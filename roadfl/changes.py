@@ -1,0 +1,148 @@
+"""What-if changes to a model. Each gives a new model and leaves the old one as it was."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from difflib import get_close_matches
+from numbers import Integral
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from roadfl._arrays import Mask
+from roadfl.columns import find_column
+from roadfl.errors import InputError, listing, warn
+from roadfl.inputs import Snapping, changed_amounts, check_amount, load_sites, select
+from roadfl.model import Model
+from roadfl.network.lines import transform
+from roadfl.network.streets import Streets
+from roadfl.points.place import Points
+from roadfl.points.read import Reading
+from roadfl.solver.settings import is_number
+
+_POINTING = 30.0  # metres: how near a point must be to the road that it closes
+
+
+def force_sites(model: Model, opened: Any, closed: Any) -> Model:
+    opens, closes = (select(model.sites.table, ids, "site") for ids in (opened, closed))
+    if (opens & closes).any():
+        raise InputError(f"{listing(model.sites.ids[opens & closes])}: cannot both open and close.")
+    if (opens & (model.sites.node < 0)).any():
+        lost = listing(model.sites.ids[opens & (model.sites.node < 0)])
+        raise InputError(f"The sites {lost} are off the network, so they cannot open.")
+    pinned = (model.pinned | opens) & ~closes & ~model.existing
+    return replace(model, pinned=pinned, ruled_out=(model.ruled_out | closes) & ~opens)
+
+
+def change_costs(model: Model, opening_cost: Any, travel_cost: Any, weight: Any) -> Model:
+    if opening_cost is not None:
+        new = changed_amounts(
+            model.sites.table, model.opening, opening_cost, "site", "opening cost"
+        )
+        if is_number(opening_cost):  # an existing site that was paid for already stays free
+            new = np.where(model.existing & (model.opening == 0), 0.0, new)
+        model = replace(model, opening=new, priced=True)
+    if travel_cost is not None:
+        model = replace(model, travel_cost=check_amount("travel_cost", travel_cost))
+    if weight is not None:
+        new = changed_amounts(model.clients.table, model.weight, weight, "client", "weight")
+        name = weight if isinstance(weight, str) else model.weight_name
+        model = replace(model, weight=new, weight_name=name)
+    return model
+
+
+def add_sites(model: Model, source: Any) -> Model:
+    """Add candidates, each with its cost in a column called opening_cost or cost."""
+    if isinstance(source, dict):
+        source = [source]
+    if isinstance(source, list):
+        source = pd.DataFrame(source)
+    snapping = Snapping(model.snap, model.max_snap)
+    streets, added = load_sites(
+        model.network, model.streets, source, None, None, None, None, Reading(), snapping
+    )
+    table, opening = added.points.table, added.opening
+    column = find_column(table.columns, ("openingcost", "cost"))
+    usual = np.unique(model.opening[~model.existing])
+    if column is not None:
+        opening = changed_amounts(table, opening, column, "site", "opening cost")
+    elif len(usual) > 1:
+        raise InputError(
+            "The added sites need a column opening_cost, since the others' costs differ."
+        )
+    else:
+        opening = opening + usual.sum()
+    if len(taken := np.intersect1d(table["id"].astype(str), model.sites.ids.astype(str))):
+        raise InputError(
+            f"The ids {listing(taken)} are taken. Give each added site an id of its own."
+        )
+
+    both = pd.concat([model.sites.table, table], ignore_index=True)
+    if both["id"].dtype == object:
+        both["id"] = both["id"].astype(str)
+    old, new, no = model.sites, added.points, np.zeros(len(table), bool)
+    sites = Points(
+        both, np.append(old.node, new.node), np.append(old.snap_distance, new.snap_distance)
+    )
+    for note in added.notes:
+        warn(note)
+    return replace(
+        model,
+        routing=replace(model.routing, streets=streets),
+        sites=sites,
+        opening=np.append(model.opening, opening),
+        existing=np.append(model.existing, no),
+        pinned=np.append(model.pinned, no),
+        ruled_out=np.append(model.ruled_out, no),
+        notes=(*model.notes, *added.notes),
+    )
+
+
+def close_roads(model: Model, roads: Any) -> Model:
+    """Close roads given by name, OpenStreetMap way, or a shape in degrees."""
+    if isinstance(roads, gpd.GeoDataFrame | gpd.GeoSeries):
+        roads = list((roads.to_crs(4326) if roads.crs else roads).geometry)
+    one_point = isinstance(roads, tuple) and len(roads) == 2 and isinstance(roads[0], float)
+    if one_point or isinstance(roads, str) or not isinstance(roads, Iterable):
+        roads = [roads]
+    closed = np.zeros(len(model.streets.tail), bool)
+    for road in roads:
+        closed |= _find_roads(model.streets, road)
+    if not closed.any():
+        return model
+    return replace(model, routing=replace(model.routing, streets=model.streets.closing(closed)))
+
+
+def _find_roads(streets: Streets, road: Any) -> Mask:
+    hint = "Give a road's name, its OpenStreetMap way, or a point (lon, lat) on it."
+    if isinstance(road, str):
+        wanted = road.strip().casefold()
+        named = [bool(wanted) and wanted in name.casefold().split(";") for name in streets.names]
+        found = np.array(named)[streets.name]
+        if not found.any() and (close := get_close_matches(road, streets.names)):
+            hint = f"Did you mean {listing(map(repr, close))}?"
+    elif isinstance(road, Integral):
+        found = (streets.way == road) & (streets.way != 0)
+    elif isinstance(road, shapely.Geometry):
+        found = _under_shape(streets, road)
+    elif isinstance(road, tuple | list) and len(road) == 2:
+        found = _under_shape(streets, shapely.Point(road))
+    else:
+        found = np.zeros(0, bool)
+    if not found.any():
+        raise InputError(f"No road matches {str(road)[:80]!r}. {hint}")
+    return np.asarray(found)
+
+
+def _under_shape(streets: Streets, shape: shapely.Geometry) -> Mask:
+    """A point closes the nearest road, a line the roads that it cuts, a polygon those it touches."""
+    local = shapely.transform(shape, lambda xy: transform(xy, 4326, streets.crs))
+    found, lines = np.zeros(len(streets.tail), bool), streets.lines.to_shapely()
+    if not np.isfinite(local.bounds).all():
+        return found
+    if isinstance(local, shapely.Point):
+        found[shapely.STRtree(lines).query_nearest(local, _POINTING)] = True
+        return found
+    return np.asarray(shapely.intersects(lines, local))

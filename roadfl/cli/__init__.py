@@ -1,0 +1,17 @@
+"""The command line. Nothing heavy is imported until a command runs."""
+
+import sys
+
+from roadfl.cli.commands import app
+from roadfl.errors import RoadFLError, VerificationError
+
+__all__ = ["app", "main"]
+
+
+def main() -> None:
+    """Exit with 0 on success, 1 when a plan fails to verify, and 2 on bad input."""
+    try:
+        app(prog_name="roadfl")
+    except RoadFLError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, VerificationError) else 2)

@@ -1,0 +1,325 @@
+"""The commands. Each reads its options, calls the Python interface and prints the result."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import roadfl
+from roadfl.cli import options as o
+from roadfl.cli.terminal import cluster, print_facts, print_table, progress
+from roadfl.errors import InputError
+
+if TYPE_CHECKING:
+    from roadfl import Comparison, Plan, Problem
+
+app = typer.Typer(
+    help="Where to open sites on real roads, with a proof of how good the plan is.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"roadfl {roadfl.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Study:
+    """The options that state a problem."""
+
+    network: o.Network
+    mode: o.Mode = "drive"
+    within: o.Within = None
+    network_layer: o.NetworkLayer = None
+    oneway: o.Oneway = None
+    speed: o.Speed = None
+    clients: o.Clients = "osm:buildings"
+    sites: o.Sites = "osm:junctions"
+    weight: o.Weight = None
+    existing: o.Existing = None
+    ruled_out: o.RuledOut = None
+    snap: o.Snap = "edge"
+    max_snap: o.MaxSnap = 2000.0
+    spread: o.Spread = False
+    keep_going: o.KeepGoing = False
+    crs: o.Crs = None
+    encoding: o.Encoding = None
+    decimal: o.Decimal = None
+    clients_layer: o.Layer = None
+    sites_layer: o.Layer = None
+    opening_cost: o.OpeningCost = None
+    travel_cost: o.TravelCost = 1.0
+    metric: o.Metric = "distance"
+    direction: o.Direction = "to_site"
+    max_travel: o.MaxTravel = None
+
+    def problem(self) -> "Problem":
+        from roadfl import limits
+
+        for file in (self.clients, self.sites):  # before a long download, not after
+            if not file.startswith("osm:"):
+                limits.check_file(Path(file).expanduser(), limits.MOST_TABLE_BYTES)
+        given = dict(vars(self))
+        network = roadfl.load_network(
+            o.box_or_text(given.pop("network")),
+            given.pop("mode"),
+            within=o.box_or_text(given.pop("within")),
+            layer=given.pop("network_layer"),
+            oneway=given.pop("oneway"),
+            speed=given.pop("speed"),
+            crs=self.crs,
+        )
+        given["opening_cost"] = o.number_or_text(self.opening_cost)
+        return roadfl.Problem(network, **given)
+
+
+def study_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Register a command whose first argument is a `Study`, with that class's options added."""
+    shared = inspect.signature(Study).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    def run(**given: Any) -> None:
+        command(Study(**{name: given.pop(name) for name in shared}), **given)
+
+    every = [p.replace(kind=p.KEYWORD_ONLY) for p in (*shared.values(), *own)]
+    run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in every}
+    return app.command(command.__name__, help=command.__doc__)(run)
+
+
+def _check_out(out: Path) -> None:
+    from roadfl.store.folder import check_writable
+
+    check_writable(out)
+
+
+def _report(plan: "Plan", out: Path, limits: str | None = None, by: str | None = None) -> None:
+    from roadfl.wording import facts
+
+    print_facts(facts(plan._answer) | {"map": str(out / "map.html")})
+    if limits or by:
+        print_table(plan.statistics(o.numbers(limits, "--limits"), by))
+
+
+def _report_change(comparison: "Comparison") -> None:
+    from roadfl.display import amount
+
+    low, high = map(amount, comparison.cost_change_bounds)
+    print_facts(
+        comparison._facts() | {"proven": f"the best possible cost changes by {low} to {high}"}
+    )
+    print_table(comparison.table.drop("gap"))
+
+
+@app.command()
+def demo(out: o.Out = Path("roadfl-demo")) -> None:
+    """Site bike docks in central Helsinki, with no internet."""
+    _check_out(out)
+    with progress():
+        from roadfl import demo as helsinki
+
+        plan = helsinki.problem().solve()
+        plan.save(out, title=helsinki.TITLE)
+    _report(plan, out)
+
+
+@study_command
+def solve(
+    study: Study,
+    out: o.Out,
+    title: o.Title = None,
+    count: o.Count = None,
+    epsilon: o.Epsilon = 0.01,
+    method: o.Method = "ptas",
+    time_limit: o.TimeLimit = None,
+    seed: o.Seed = 0,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    limits: o.Limits = None,
+    by: o.By = None,
+) -> None:
+    """Find where to open sites, and save the plan with its map."""
+    from roadfl.solver.settings import Settings
+
+    Settings(epsilon, method, True, count, time_limit, seed)  # refuse bad ones before loading
+    _check_out(out)
+    with progress(), cluster(scheduler) as executor:
+        plan = study.problem().solve(
+            epsilon, method, time_limit, seed, count=count, workers=workers, executor=executor
+        )
+        plan.save(out, title=title)
+    _report(plan, out, limits, by)
+
+
+@study_command
+def evaluate(
+    study: Study,
+    out: o.Out,
+    site: Annotated[list[str] | None, typer.Option(help="A site's id. Repeat for each.")] = None,
+    every_site: Annotated[bool, typer.Option("--all", help="Score all the sites.")] = False,
+    title: o.Title = None,
+    limits: o.Limits = None,
+    by: o.By = None,
+) -> None:
+    """Score given sites, together with the existing ones."""
+    _check_out(out)
+    with progress():
+        problem = study.problem()
+        model = problem._model
+        plan = problem.evaluate(model.sites.ids[model.allowed] if every_site else site or [])
+        plan.save(out, title=title)
+    _report(plan, out, limits, by)
+
+
+@study_command
+def sweep(
+    study: Study,
+    out: o.Out,
+    over: Annotated[str, typer.Option(help="count, opening-cost or travel-cost.")],
+    values: Annotated[str, typer.Option(help="Such as 500,1000,2000 or 2..10.")],
+    title: o.Title = None,
+    count: o.Count = None,
+    epsilon: o.Epsilon = 0.01,
+    time_limit: o.TimeLimit = None,
+    seed: o.Seed = 0,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Solve for each value of a setting. Writes sweep.html, sweep.csv and sweep.png."""
+    from roadfl.solver.settings import check_choice
+    from roadfl.store.exports import save_sweep
+
+    check_choice("--over", over.replace("_", "-"), ("count", "opening-cost", "travel-cost"))
+    given: dict[str, Any] = {"count": count, over.replace("-", "_"): o.numbers(values, "--values")}
+    with progress(), cluster(scheduler) as executor:
+        result = study.problem().sweep(
+            **given,
+            epsilon=epsilon,
+            time_limit=time_limit,
+            seed=seed,
+            workers=workers,
+            executor=executor,
+        )
+        save_sweep(result, out, title)
+    columns = [
+        "new_sites",
+        "open_sites",
+        "cost",
+        "mean_travel",
+        "p90_travel",
+        "longest_travel",
+        "gap",
+    ]
+    print_table(result.table[columns])
+    print_facts({"map": str(out / "sweep.html")})
+
+
+Repeated = list[str] | None
+
+
+@app.command("what-if")
+def what_if(
+    folder: o.Saved,
+    out: o.Out,
+    opens: Annotated[Repeated, typer.Option("--open", help="A site to force open.")] = None,
+    close: Annotated[Repeated, typer.Option(help="A site to close.")] = None,
+    add_sites: Annotated[Path | None, typer.Option(help="A file of more candidates.")] = None,
+    close_road: Annotated[Repeated, typer.Option(help="A road's name, OSM way or lon,lat.")] = None,
+    opening_cost: Annotated[Repeated, typer.Option(help="A number, a column or ID=NUMBER.")] = None,
+    weight: Annotated[Repeated, typer.Option(help="A number, a column or ID=NUMBER.")] = None,
+    travel_cost: Annotated[float | None, typer.Option(help="A new cost of travel.")] = None,
+    count: o.Count = None,
+    max_travel: o.MaxTravel = None,
+    epsilon: Annotated[float | None, typer.Option(help="A new gap to prove.")] = None,
+    title: o.Title = None,
+) -> None:
+    """Change a saved plan's problem and solve again. Also writes comparison.html and .csv."""
+    from roadfl.store.exports import save_comparison
+
+    if out.resolve() == folder.resolve():
+        raise InputError("--out must be another folder, so that the earlier plan stays.")
+    _check_out(out)
+    limits: dict[str, Any] = {"count": count, "max_travel": max_travel}
+    with progress():
+        before = roadfl.load_plan(folder)
+        after = before.what_if(
+            open=opens or [],
+            close=close or [],
+            add_sites=add_sites,
+            close_roads=[int(r) if r.isdecimal() else o.box_or_text(r) for r in close_road or []],
+            opening_cost=o.changes(opening_cost, "--opening-cost"),
+            weight=o.changes(weight, "--weight"),
+            travel_cost=travel_cost,
+            epsilon=epsilon,
+            **{name: value for name, value in limits.items() if value is not None},
+        )
+        after.save(out, title=title)
+        comparison = roadfl.compare(before, after)
+        save_comparison(comparison, out, title)
+    _report(after, out)
+    print()
+    _report_change(comparison)
+
+
+@app.command()
+def compare(
+    before: o.Saved,
+    after: o.Saved,
+    out: Annotated[Path | None, typer.Option(help="A folder for comparison.html and .csv.")] = None,
+    title: o.Title = None,
+) -> None:
+    """Compare two saved plans: sites opened and closed, who gains and who loses."""
+    from roadfl.store.exports import save_comparison
+
+    with progress():
+        comparison = roadfl.compare(roadfl.load_plan(before), roadfl.load_plan(after))
+        if out is not None:
+            save_comparison(comparison, out, title)
+    _report_change(comparison)
+
+
+@app.command("why-not")
+def why_not(folder: o.Saved, site: Annotated[str, typer.Argument(help="A site's id.")]) -> None:
+    """Say what forcing an unused site would cost, or list the alternatives to an open one."""
+    from roadfl.inputs import select
+
+    plan = roadfl.load_plan(folder)
+    if (select(plan.sites, site, "site") & plan.sites["open"]).any():
+        print(f"{site} is open. In its place, all else unchanged:")
+        print_table(plan.alternatives(site), index=False)
+        return
+    with progress():
+        comparison = plan.why_not(site)
+    _report_change(comparison)
+
+
+@app.command()
+def verify(folder: o.Saved) -> None:
+    """Compute a saved plan's cost and bound again, without the solver. Exit 1 if it was altered."""
+    with progress():
+        found = roadfl.verify(folder)
+    proof = "the saved prices, and HiGHS run again" if found.by_highs else "the saved prices"
+    print_facts(
+        {
+            "verified": "every file agrees with the saved network",
+            "cost": f"{found.cost:,.3f}",
+            "lower bound": f"{found.lower_bound:,.3f}, from {proof}",
+            "gap": f"{found.gap:.4%} ({'certified' if found.certified else 'not certified'})",
+        }
+    )

@@ -1,0 +1,105 @@
+"""The options that several commands share, and how their text is read."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from roadfl.errors import InputError
+
+
+def _in(panel: str, text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel, **more)
+
+
+Out = Annotated[Path, typer.Option(help="The folder for the map and the tables.")]
+Title = Annotated[str | None, typer.Option(help="The map's title.")]
+Saved = Annotated[Path, typer.Argument(help="The folder of a saved plan.")]
+
+Network = Annotated[
+    str,
+    _in("Network", "A place name, a box west,south,east,north, an extract, GraphML or lines."),
+]
+Mode = Annotated[str, _in("Network", "drive, walk or bike.")]
+Within = Annotated[str | None, _in("Network", "A box west,south,east,north to cut out.")]
+NetworkLayer = Annotated[str | None, _in("Network", "The layer of a file of lines.")]
+Oneway = Annotated[str | None, _in("Network", "The lines' one-way column.")]
+Speed = Annotated[str | None, _in("Network", "The lines' column of km/h.")]
+
+_POINTS = "Clients and sites"
+Clients = Annotated[str, _in(_POINTS, "A file, osm:buildings, osm:junctions or osm:KEY=VALUE.")]
+Sites = Annotated[
+    str, _in(_POINTS, "A file, osm:junctions, osm:junctions:METRES or osm:KEY=VALUE.")
+]
+Weight = Annotated[str | None, _in(_POINTS, "The clients' column of demand.")]
+Existing = Annotated[str | None, _in(_POINTS, "The yes-or-no column of sites that stay open.")]
+RuledOut = Annotated[str | None, _in(_POINTS, "The yes-or-no column of sites that may not open.")]
+Snap = Annotated[str, _in(_POINTS, "edge: the nearest road. node: the nearest junction.")]
+MaxSnap = Annotated[float, _in(_POINTS, "Metres from a road at which a point is a fault.")]
+Spread = Annotated[bool, _in(_POINTS, "Spread each zone's weight over its roads.", "--spread")]
+KeepGoing = Annotated[
+    bool, _in(_POINTS, "Warn of faulty rows instead of stopping.", "--keep-going")
+]
+Crs = Annotated[str | None, _in(_POINTS, "The CRS of files that state none, such as EPSG:3067.")]
+Encoding = Annotated[str | None, _in(_POINTS, "The code page of files that are not UTF-8.")]
+Decimal = Annotated[str | None, _in(_POINTS, "The decimal mark, when a file leaves it open.")]
+Layer = Annotated[str | None, _in(_POINTS, "The file's layer or sheet.")]
+
+_QUESTION = "Question"
+OpeningCost = Annotated[str | None, _in(_QUESTION, "The sites' column of costs, or one number.")]
+TravelCost = Annotated[float, _in(_QUESTION, "The cost of a unit of weight for a km or minute.")]
+Metric = Annotated[str, _in(_QUESTION, "distance (km) or time (minutes).")]
+Direction = Annotated[str, _in(_QUESTION, "to_site or from_site.")]
+Count = Annotated[int | None, _in(_QUESTION, "Open exactly this many new sites.")]
+MaxTravel = Annotated[float | None, _in(_QUESTION, "The longest trip allowed, in km or minutes.")]
+
+Epsilon = Annotated[float, _in("Solver", "The gap to prove; 0.01 is 1%.")]
+Method = Annotated[str, _in("Solver", "ptas, mip or paper.")]
+TimeLimit = Annotated[float | None, _in("Solver", "Seconds, after which the best plan is taken.")]
+Seed = Annotated[int, _in("Solver", "The same input and seed give the same plan.")]
+Workers = Annotated[int | None, _in("Solver", "Threads. The default is every core.")]
+Scheduler = Annotated[str | None, _in("Solver", "The address of a Dask scheduler.")]
+
+Limits = Annotated[str | None, _in("Report", "Give the share of demand within these limits: 5,10.")]
+By = Annotated[str | None, _in("Report", "Give the travel for each value of this client column.")]
+
+
+def number_or_text(text: str | None) -> Any:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+def box_or_text(text: str | None) -> Any:
+    numbers = [
+        number_or_text(word) for word in (text or "").strip("()[] ").replace(",", " ").split()
+    ]
+    return (
+        tuple(numbers) if len(numbers) > 1 and all(isinstance(n, float) for n in numbers) else text
+    )
+
+
+def numbers(text: str | None, option: str) -> list[float]:
+    """Read "5,10,20", or "2..6" for the whole numbers from 2 to 6."""
+    values: list[float] = []
+    try:
+        for word in text.split(",") if text else []:
+            first, dots, last = word.partition("..")
+            values += range(int(first), int(last) + 1)[:1001] if dots else [float(word)]
+    except ValueError:
+        raise InputError(f"{option} takes numbers such as 5,10,20 or 2..6; got {text!r}.") from None
+    if len(values) > 1000:
+        raise InputError(f"{option} takes at most 1,000 values.")
+    return [int(value) if float(value).is_integer() else value for value in values]
+
+
+def changes(words: list[str] | None, option: str) -> Any:
+    """Read one number or column for all rows, or several ID=NUMBER."""
+    if not words:
+        return None
+    if len(words) == 1 and "=" not in words[0]:
+        return number_or_text(words[0])
+    if not all("=" in word for word in words):
+        raise InputError(f"{option} takes one number or column, or ID=NUMBER for each change.")
+    return {word.rpartition("=")[0]: number_or_text(word.rpartition("=")[2]) for word in words}

@@ -1,0 +1,78 @@
+"""Progress and warnings on standard error, results on standard output."""
+
+import logging
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from roadfl.errors import InputError, RoadFLWarning
+
+_QUIET_SECONDS = 2.0  # without a terminal, a step is printed only after this long a silence
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    console, log = Console(stderr=True, markup=False, highlight=False), logging.getLogger("roadfl")
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task = bar.add_task("Starting")
+
+    class Steps(logging.Handler):
+        last = -_QUIET_SECONDS
+
+        def emit(self, record: logging.LogRecord) -> None:
+            bar.update(task, description=record.getMessage())
+            if not console.is_terminal and time.monotonic() - self.last >= _QUIET_SECONDS:
+                console.print(record.getMessage(), soft_wrap=True)
+                self.last = time.monotonic()
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        console.print(f"Warning: {message}", style="yellow", soft_wrap=True, emoji=False)
+
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("always", RoadFLWarning)
+        warnings.showwarning = show
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.INFO)
+        log.addHandler(steps := Steps())
+        stack.callback(log.removeHandler, steps)
+        if console.is_terminal:
+            stack.enter_context(bar)
+        yield
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    """Give a Dask client for the address, or None."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: pip install "dask[distributed]"') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}).") from error
+    with client:
+        yield client
+
+
+def print_facts(facts: Mapping[str, str]) -> None:
+    for name, value in facts.items():
+        print(f"{name.capitalize() + ':':<{max(map(len, facts)) + 2}}{value}")
+
+
+def print_table(table: Any, *, index: bool = True) -> None:
+    from roadfl.display import amount
+
+    shares = [c for c in table.columns if c in ("gap", "extra_share") or c.startswith("within_")]
+    formats = dict.fromkeys(shares, "{:.2%}".format)
+    print(table.to_string(index=index, float_format=amount, formatters=formats))

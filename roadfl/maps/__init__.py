@@ -1,0 +1,1 @@
+"""Plans on a Folium map that is one file and needs no connection."""

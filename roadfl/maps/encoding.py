@@ -1,0 +1,49 @@
+"""Numbers and lines as short text, for data.js to read back."""
+
+import numpy as np
+import shapely
+
+from roadfl._arrays import Array, Floats, Ints, offsets, owners
+from roadfl.network.lines import Lines, transform
+
+_DIGITS = np.frombuffer(
+    b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_", np.uint8
+)
+_WORLD = 2 * np.pi * 6_378_137
+_CELLS = 2**26  # across the Web Mercator world: 60 cm at the equator
+
+
+def pack(values: Array) -> str:
+    """Write whole numbers as differences, five bits a character; the sixth says that more follow."""
+    steps = np.diff(np.asarray(values, np.int64), prepend=0)
+    folded = (steps << 1) ^ (steps >> 63)
+    digits = np.maximum((np.frexp(folded)[1] + 4) // 5, 1)
+    start = offsets(digits)
+    number = owners(start)
+    place = np.arange(start[-1]) - start[number]
+    codes = (folded[number] >> 5 * place) & 31 | (place < digits[number] - 1) << 5
+    return _DIGITS[codes].tobytes().decode()
+
+
+def points(xy: Floats, crs: object) -> dict[str, str]:
+    x, y = _cells(xy, crs).T
+    return {"x": pack(x), "y": pack(y)}
+
+
+def lines(given: Lines, crs: object, tolerance: float = 0.0) -> dict[str, str]:
+    """Write lines, first dropping the bends that are within a tolerance of straight."""
+    bent = np.flatnonzero(np.diff(given.start) > 2)
+    if tolerance and len(bent):
+        simpler = shapely.simplify(
+            given.take(bent).to_shapely(), tolerance, preserve_topology=False
+        )
+        source = np.arange(len(given))
+        source[bent] = len(given) + np.arange(len(bent))
+        given = given.followed_by(Lines.from_shapely(simpler)).take(source)
+    return {"counts": pack(np.diff(given.start)), **points(given.xy, crs)}
+
+
+def _cells(xy: Floats, crs: object) -> Ints:
+    if not len(xy):
+        return np.empty((0, 2), np.int64)
+    return np.round((transform(xy, crs, 3857) * (1, -1) / _WORLD + 0.5) * _CELLS).astype(np.int64)

@@ -1,0 +1,139 @@
+"""The Folium map: Leaflet inside it, the roads as its base map, and a layer for each thing shown."""
+
+import json
+from collections.abc import Iterator
+from html import escape
+from typing import Any
+
+import folium
+from branca.element import CssLink, Element, JavascriptLink
+
+from roadfl import wording
+from roadfl.errors import InputError
+from roadfl.maps import assets
+from roadfl.maps.payload import payload
+from roadfl.maps.scenario import Scenario
+from roadfl.maps.summary import default_title
+
+_OSM = '&copy; <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors'
+# What layers.js calls each layer, what the reader sees, and whether it is in the first view.
+_LAYERS = (
+    ("opened", "Opened sites", True),
+    ("unused", "Unused sites", True),
+    ("clients", "Clients", True),
+    ("routes", "Assignments along the routes", True),
+    ("areas", "Service areas", True),
+    ("worst", "Worst served", False),
+    ("rings", "Distance layers and rings", False),
+    ("clusters", "Clusters by magnitude layer", False),
+    ("separators", "Separators and portals", False),
+    ("crossings", "Inserted crossings", False),
+)
+_MANY_UNUSED = 400
+
+
+class _Verbatim(Element):
+    """Text that Jinja never sees. Folium would render it twice, and run a user's ``{{x}}``."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self._text = text
+
+    def render(self, **kwargs: Any) -> str:
+        return self._text
+
+
+class PlanMap(folium.Map):
+    """A `folium.Map` that links to nothing, unless the user adds something that needs it."""
+
+    glyphicons_css = ""
+
+    def __init__(self, data: dict[str, Any], fallback: str, groups: dict[str, str]) -> None:
+        super().__init__(tiles=None, control_scale=False, prefer_canvas=True, zoom_snap=0.25)
+        self.default_js, self.default_css = [], []
+        self._data, self._fallback, self._groups = data, fallback, groups
+
+    def render(self, **kwargs: Any) -> None:
+        page: Any = self.get_root()
+        page.header.add_child(_Verbatim(assets.head()), name="roadfl")
+        if any(isinstance(item, folium.Icon) for item in _descendants(self)):
+            _link_icons(page)
+        if any(type(item).__module__.startswith("folium.plugins") for item in _descendants(self)):
+            page.header.add_child(
+                JavascriptLink(dict(folium.Map.default_js)["jquery"]), name="jquery"
+            )
+        # A layer control lists only the layers that come before it, and one is enough.
+        controls = [
+            k for k, item in self._children.items() if isinstance(item, folium.LayerControl)
+        ]
+        for key in controls:
+            control = self._children.pop(key)
+            page.script._children.pop(control.get_name(), None)  # from an earlier render
+        if controls:
+            self._children[controls[-1]] = control
+        super().render(**kwargs)
+
+        data = json.dumps(self._data, separators=(",", ":"), allow_nan=False)
+        for character in "<>&":
+            data = data.replace(character, f"\\u{ord(character):04x}")
+        groups = ", ".join(f"{key}: {name}" for key, name in self._groups.items())
+        markup = f'<script type="application/json" id="{self._key}">{data}</script>{self._fallback}'
+        page.html.add_child(_Verbatim(markup), name=self._key)
+        start = f'roadfl.show({self.get_name()}, {{{groups}}}, "{self._key}");'
+        page.script.add_child(_Verbatim(start), name=self._key)
+
+    @property
+    def _key(self) -> str:
+        return f"{self.get_name()}_plan"
+
+
+def draw(scenarios: list[Scenario], title: str | None, tiles: Any) -> folium.Map:
+    answer = scenarios[0].answer
+    title = default_title(answer) if title is None else str(title)
+    if tiles is None:
+        # These servers refuse a page that is opened from disk, since it sends no referrer.
+        name = "Online street map (when served from a website)"
+        tiles = folium.TileLayer(
+            "https://tile.openstreetmap.org/{z}/{x}/{y}.png", attr=_OSM, name=name
+        )
+    if not isinstance(tiles, folium.TileLayer):
+        raise InputError(f"tiles must be a folium.TileLayer; got {type(tiles).__name__}.")
+    tiles.overlay, tiles.show = True, False
+
+    data = payload(scenarios, title)
+    own = answer.model.network._origin.own_data
+    data["credit"] = f"Roads: the planner's own data. Other map data {_OSM}" if own else _OSM
+    facts = "".join(f"<p>{escape(k)}: {escape(v)}</p>" for k, v in wording.facts(answer).items())
+    fallback = (
+        f'<noscript><div class="rf-noscript"><h1>{escape(title)}</h1>{facts}'
+        "<p>To see the map, open this file in a web browser.</p></div></noscript>"
+    )
+    crowded = (~answer.opened).sum() > _MANY_UNUSED
+    groups = {
+        key: folium.FeatureGroup(name, show=show and not (key == "unused" and crowded))
+        for key, name, show in _LAYERS
+    }
+    page = PlanMap(data, fallback, {key: group.get_name() for key, group in groups.items()})
+    for layer in (*groups.values(), tiles, folium.LayerControl()):
+        page.add_child(layer)
+    page.get_root().title = escape(title)  # type: ignore[attr-defined]
+    return page
+
+
+def _descendants(element: Element) -> Iterator[Element]:
+    for child in element._children.values():
+        yield child
+        yield from _descendants(child)
+
+
+def _link_icons(page: Any) -> None:
+    """`folium.Icon` needs scripts and fonts that only the internet has."""
+    page.header.add_child(
+        JavascriptLink(dict(folium.Map.default_js)["awesome_markers"]), name="icons"
+    )
+    page.header.add_child(
+        _Verbatim(f"<style>{getattr(folium.Map, 'glyphicons_css', '')}</style>"), name="glyphs"
+    )
+    for name, url in folium.Map.default_css:
+        if name.startswith(("awesome", "glyph")):
+            page.header.add_child(CssLink(url), name=name)

@@ -1,0 +1,22 @@
+"""What one position of the map's switch shows."""
+
+from dataclasses import dataclass
+
+from roadfl._arrays import Floats
+from roadfl.answers import Answer
+
+
+@dataclass(frozen=True)
+class Change:
+    """How a scenario differs from an earlier plan."""
+
+    before: Answer
+    travel: Floats  # for each client, after less before
+    facts: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    label: str
+    answer: Answer
+    change: Change | None = None

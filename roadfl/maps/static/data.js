@@ -1,0 +1,97 @@
+// Reads what payload.py wrote. Coordinates are cells of a Web Mercator world 2^26 wide.
+const WORLD_ZOOM = 18;
+const DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+const CODES = new Uint8Array(128);
+for (let k = 0; k < 64; k++) CODES[DIGITS.charCodeAt(k)] = k;
+
+const UNUSED = 0, RULED_OUT = 1, NEW = 2, EXISTING = 3, CLOSED_SINCE = 4, OPENED_SINCE = 5;
+const KIND_NAMES = ["Unused site", "Ruled out or closed", "New site", "Existing site", "Closes", "Opens"];
+
+function unpack(text) {
+  const values = new Int32Array(text.length);
+  let count = 0, folded = 0, place = 1, value = 0;
+  for (let k = 0; k < text.length; k++) {
+    const code = CODES[text.charCodeAt(k)];
+    folded += (code & 31) * place;
+    place *= 32;
+    if (code < 32) {
+      value += folded % 2 ? -(folded + 1) / 2 : folded / 2;
+      values[count++] = value;
+      folded = 0;
+      place = 1;
+    }
+  }
+  return values.slice(0, count);
+}
+
+function readPoints(part) {
+  const x = unpack(part.x);
+  return { ...part, x, y: unpack(part.y), length: x.length };
+}
+
+function readLines(part) {
+  const { x, y } = readPoints(part), counts = unpack(part.counts);
+  const start = new Int32Array(counts.length + 1), box = new Int32Array(4 * counts.length);
+  counts.forEach((count, line) => {
+    let left = Infinity, top = Infinity, right = -Infinity, bottom = -Infinity;
+    start[line + 1] = start[line] + count;
+    for (let k = start[line]; k < start[line + 1]; k++) {
+      left = Math.min(left, x[k]);
+      right = Math.max(right, x[k]);
+      top = Math.min(top, y[k]);
+      bottom = Math.max(bottom, y[k]);
+    }
+    box.set([left, top, right, bottom], 4 * line);
+  });
+  return { x, y, start, box, length: counts.length };
+}
+
+function readScenario(data, number) {
+  const raw = data.scenarios[number];
+  const shared = (index, read) => {
+    data.read = data.read || [];
+    return (data.read[index] = data.read[index] || read(data.parts[index]));
+  };
+  const dots = { ...shared(raw.dots.places, readPoints) };
+  dots.members = unpack(dots.members);
+  for (const key of ["site", "travel", "change"]) dots[key] = key in raw.dots ? unpack(raw.dots[key]) : null;
+  const weights = dots.weight.filter((weight) => weight > 0).sort((a, b) => a - b);
+  dots.heavy = weights[Math.floor(0.95 * (weights.length - 1))] || 1;
+
+  const sites = { ...shared(raw.sites.places, readPoints), kind: unpack(raw.sites.kind) };
+  sites.costs = data.parts[raw.sites.costs];
+  sites.open = raw.sites.open
+    .map(([site, colour, demand, clients, mean, longest]) => ({ site, colour, demand, clients, mean, longest }))
+    .sort((a, b) => b.demand - a.demand);
+  sites.figures = new Map(sites.open.map((figures) => [figures.site, figures]));
+  sites.colour = new Int8Array(sites.length).fill(-1);
+  for (const figures of sites.open) sites.colour[figures.site] = figures.colour;
+  sites.demand = sites.open.reduce((sum, figures) => sum + figures.demand, 0);
+
+  return {
+    ...raw,
+    dots,
+    sites,
+    roads: shared(raw.roads, (part) => ({ ...readLines(part), rank: unpack(part.rank) })),
+    roadSite: unpack(raw.roadSite),
+    roadFlow: unpack(raw.roadFlow),
+    layout: shared(raw.layout, (part) => ({
+      layers: part.layers,
+      rings: readLines(part.rings),
+      ringLayer: unpack(part.ringLayer),
+      magnitude: unpack(part.magnitude),
+      crossings: readPoints(part.crossings),
+      separators: readLines(part.separators),
+      portals: readPoints(part.portals),
+    })),
+  };
+}
+
+function amount(value) {
+  return value.toLocaleString("en", value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+}
+
+function trip(value, metric) {
+  if (metric === "time") return value.toFixed(1) + " min";
+  return value < 0.9995 ? Math.round(1000 * value) + " m" : value.toFixed(1) + " km";
+}

@@ -1,0 +1,76 @@
+"""The side panel's words and figures."""
+
+from typing import Any
+
+import numpy as np
+
+from roadfl import wording
+from roadfl.answers import Answer
+from roadfl.display import amount, trip
+from roadfl.maps.scenario import Scenario
+from roadfl.reports import travel_figures
+
+
+def default_title(answer: Answer) -> str:
+    return f"How well {wording.sites(answer)} serve" if answer.given else "Where to open sites"
+
+
+def demand_name(answer: Answer) -> str:
+    name = answer.model.weight_name
+    return {None: "clients", "floor_area": "m² of floor area"}.get(
+        name, str(name).replace("_", " ")
+    )
+
+
+def summarise(scenario: Scenario) -> dict[str, Any]:
+    answer = scenario.answer
+    model, metric = answer.model, answer.model.routing.metric
+    figures = travel_figures(answer.service.travel, model.weight)
+    served = amount(figures["demand"] - figures["unserved"])
+    unit = demand_name(answer) if model.weight_name or (model.weight == 1).all() else "demand"
+    story = (
+        f"{wording.sites(answer)} for a demand of {served} ({unit}). Half of it travels at most "
+        f"{trip(figures['median'], metric)} and nine tenths at most {trip(figures['p90'], metric)}, "
+        f"{wording.journey(answer)}."
+    )
+    facts = {"Cost": wording.cost(answer)}
+    if model.max_travel is not None:
+        facts["Limit"] = f"no trip over {trip(model.max_travel, metric)}"
+    if lost := wording.unserved(answer):
+        facts["Unserved"] = lost
+    if scenario.change is not None:
+        story = f"From {wording.sites(scenario.change.before)} to {wording.sites(answer)}."
+        facts = {name.capitalize(): text for name, text in scenario.change.facts.items()}
+    new, total = len(answer.new), int(answer.opened.sum())
+    sites = [f"{total:,}", "site open" if total == 1 else "sites open"]
+    if 0 < new < total:
+        sites = [f"{new:,} new", f"+ {total - new:,} existing"]
+    return {
+        "tiles": [
+            sites,
+            [trip(figures["median"], metric), "typical trip"],
+            [trip(figures["longest"], metric), "longest trip"],
+        ],
+        "story": story,
+        "facts": list(facts.items()),
+        "guarantee": wording.guarantee(answer),
+        "certified": answer.certified,
+        "chart": _histogram(answer, figures["longest"]),
+        "worstFrom": figures["p90"],
+        "unit": unit,
+        "notes": [*model.notes, *answer.notes],
+    }
+
+
+def _histogram(answer: Answer, longest: float) -> dict[str, Any]:
+    """Share the demand among at most ten bins of a round width."""
+    power = 10.0 ** np.floor(np.log10(max(longest, 1e-3) / 10))
+    step = next(power * k for k in (1, 2, 5, 10) if longest <= 10 * power * k * (1 + 1e-9))
+    served = answer.service.served & (answer.model.weight > 0)
+    bins = np.minimum(answer.service.travel[served] // step, 9).astype(np.int64)
+    shares = np.bincount(bins, answer.model.weight[served]) / answer.model.weight[served].sum()
+    scale, unit = (1000, "m") if longest < 1 else (1, "km")
+    if answer.model.routing.metric == "time":
+        scale, unit = 1, "minutes"
+    edges = [f"{k * step * scale:g}" for k in range(len(shares) + 1)]
+    return {"shares": shares.round(4).tolist(), "edges": edges, "unit": unit}

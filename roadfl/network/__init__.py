@@ -1,0 +1,1 @@
+"""From OpenStreetMap or a line layer to a road network held as arrays."""

@@ -1,0 +1,98 @@
+"""Many polylines in two arrays."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import shapely
+from pyproj import Transformer
+
+from roadfl._arrays import Array, Floats, Ints, offsets, owners, ranges, totals
+
+_EARTH_RADIUS = 6_371_009.0  # the sphere that OSMnx measures on
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Line ``k`` runs through ``xy[start[k]:start[k + 1]]``, which is at least two points."""
+
+    start: Ints
+    xy: Floats
+
+    @classmethod
+    def from_shapely(cls, geometries: Array) -> Self:
+        counts = shapely.get_num_coordinates(geometries)
+        return cls(offsets(counts), shapely.get_coordinates(geometries))
+
+    def __len__(self) -> int:
+        return len(self.start) - 1
+
+    def to_shapely(self) -> Array:
+        if not len(self):
+            return np.empty(0, object)
+        return np.asarray(shapely.linestrings(self.xy, indices=owners(self.start)))
+
+    def take(self, lines: Ints) -> "Lines":
+        counts = np.diff(self.start)[lines]
+        return Lines(offsets(counts), self.xy[ranges(self.start[lines], counts)])
+
+    def followed_by(self, other: "Lines") -> "Lines":
+        start = np.append(self.start, other.start[1:] + self.start[-1])
+        return Lines(start, np.concatenate([self.xy, other.xy]))
+
+    def transformed(self, source: object, target: object) -> "Lines":
+        return Lines(self.start, transform(self.xy, source, target))
+
+    def bends(self) -> tuple[Ints, Floats]:
+        """Give the points between the ends: where each line's start, and the points."""
+        counts = np.diff(self.start) - 2
+        return offsets(counts), self.xy[ranges(self.start[:-1] + 1, counts)]
+
+    def lengths(self) -> Floats:
+        return self._by_line(np.hypot(*np.diff(self.xy, axis=0).T))
+
+    def great_circle_lengths(self) -> Floats:
+        """Measure in metres, when the points are longitudes and latitudes."""
+        lon, lat = np.radians(self.xy).T
+        across = np.cos(lat[:-1]) * np.cos(lat[1:]) * np.sin(np.diff(lon) / 2) ** 2
+        half_chord = np.sqrt(np.minimum(np.sin(np.diff(lat) / 2) ** 2 + across, 1.0))
+        return self._by_line(2 * _EARTH_RADIUS * np.arcsin(half_chord))
+
+    def pieces(self, lines: Ints, begin: Floats, end: Floats) -> "Lines":
+        """Cut a piece from each of these lines, between two shares of its length."""
+        if not len(lines):
+            return self.take(lines)
+        used, lines = np.unique(lines, return_inverse=True)
+        some = self.take(used)
+        steps = np.hypot(*np.diff(some.xy, axis=0).T)
+        steps[some.start[1:-1] - 1] = 1.0  # from one line to the next
+        along = np.append(0.0, np.cumsum(steps))
+        first, last = some.start[lines], some.start[lines + 1] - 1
+        low, high = (along[first] * (1 - share) + along[last] * share for share in (begin, end))
+        after = np.clip(np.searchsorted(along, low, "right"), first + 1, last)
+        counts = np.maximum(np.minimum(np.searchsorted(along, high), last) - after, 0)
+        start = offsets(counts + 2)
+        xy = np.empty((start[-1], 2))
+        xy[ranges(start[:-1] + 1, counts)] = some.xy[ranges(after, counts)]
+        for axis in range(2):
+            xy[start[:-1], axis] = np.interp(low, along, some.xy[:, axis])
+            xy[start[1:] - 1, axis] = np.interp(high, along, some.xy[:, axis])
+        return Lines(start, xy)
+
+    def _by_line(self, steps: Floats) -> Floats:
+        steps[self.start[1:-1] - 1] = 0.0
+        return totals(owners(self.start)[:-1], steps, len(self))
+
+
+def transform(xy: Floats, source: object, target: object) -> Floats:
+    """Convert points, x or longitude first, between two coordinate systems."""
+    convert = Transformer.from_crs(source, target, always_xy=True)
+    # Lists, since pyproj takes an array of one element for a scalar, which NumPy warns of.
+    x, y = xy.T.tolist() if len(xy) == 1 else xy.T
+    return np.column_stack(convert.transform(x, y))
+
+
+def local_crs(lonlat: Floats) -> str:
+    """Give the UTM zone in the middle of these points."""
+    lon, lat = np.median(lonlat[:: 1 + len(lonlat) // 10_000], axis=0)
+    return f"EPSG:{(32601 if lat >= 0 else 32701) + int((lon + 180) // 6) % 60}"

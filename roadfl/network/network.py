@@ -1,0 +1,77 @@
+"""The road network that users hold."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from roadfl.display import facts_html
+from roadfl.network.streets import Streets
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the roads came from, so that buildings and amenities can come from there too."""
+
+    name: str
+    extract: Path | None = None
+    area: Any = None  # a polygon in degrees
+    own_data: bool = False  # not from OpenStreetMap
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Roads for one mode of travel. Make one with `load_network`.
+
+    Attributes
+    ----------
+    mode
+        "drive", "walk" or "bike".
+    notes
+        What was left out or assumed while loading.
+    """
+
+    mode: str
+    notes: tuple[str, ...]
+    _streets: Streets = field(repr=False)
+    _origin: Origin = field(repr=False)
+
+    @property
+    def crs(self) -> str:
+        """The local metric coordinate system."""
+        return self._streets.crs
+
+    @property
+    def roads(self) -> gpd.GeoDataFrame:
+        """A row for each road between two nodes. ``part`` is 0 on the main network."""
+        streets = self._streets
+        table = {
+            "name": np.array(streets.names, object)[streets.name],
+            "osm_way": streets.way,
+            "metres": streets.metres.min(axis=1),
+            "minutes": streets.minutes.min(axis=1),
+            "oneway": np.isinf(streets.metres).any(axis=1),
+            "part": streets.part[streets.tail],
+        }
+        return gpd.GeoDataFrame(table, geometry=streets.lines.to_shapely(), crs=self.crs)
+
+    def _facts(self) -> dict[str, str]:
+        streets = self._streets
+        main = streets.part[streets.tail] == 0
+        return {
+            "mode": self.mode,
+            "nodes": f"{np.count_nonzero(streets.part == 0):,}",
+            "roads": f"{main.sum():,} ({streets.length[main].sum() / 1000:,.1f} km)",
+            "one-way": f"{np.isinf(streets.metres[main]).any(axis=1).mean():.0%}",
+            "cut-off parts": f"{streets.part.max():,}",
+            "CRS": self.crs,
+        }
+
+    def __repr__(self) -> str:
+        facts = ", ".join(f"{name}: {value}" for name, value in self._facts().items())
+        return f"<Network of {self._origin.name}; {facts}>"
+
+    def _repr_html_(self) -> str:
+        return facts_html(f"Network of {self._origin.name}", self._facts(), self.notes)

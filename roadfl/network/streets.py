@@ -1,0 +1,92 @@
+"""The true road graph, as arrays in a local metric coordinate system."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from roadfl._arrays import Array, Floats, Ints, Mask, offsets, owners
+from roadfl.network.lines import Lines
+
+ROAD_COLUMNS = ("tail", "head", "metres", "minutes", "snappable", "rank", "name", "way")
+
+
+@dataclass(frozen=True)
+class Streets:
+    """Nodes joined by roads. A two-way road is one road, so a point on it can leave either way."""
+
+    crs: str
+    xy: Floats
+    junction: Mask  # false for a node that only shapes or splits a road
+    part: Ints  # of each node: its strongly connected part; 0 is the main one
+    tail: Ints
+    head: Ints
+    metres: Floats  # two columns, tail to head and back; infinite where travel is not allowed
+    minutes: Floats
+    lines: Lines
+    snappable: Mask  # false for motorways, bridges and tunnels
+    rank: Array  # 0 for a major road, 1 for a street, 2 for a path
+    name: Array  # a position in ``names``
+    way: Ints  # the OpenStreetMap way; 0 for none
+    names: tuple[str, ...]
+
+    @cached_property
+    def length(self) -> Floats:
+        """Each road's length as drawn, in metres."""
+        return self.lines.lengths()
+
+    @cached_property
+    def closed(self) -> Mask:
+        return np.asarray(np.isinf(self.metres).all(axis=1))
+
+    def arcs(self) -> tuple[Ints, Ints, Ints]:
+        """List the allowed directions: tails, heads, and positions in ``metres.ravel()``."""
+        allowed = np.flatnonzero(np.isfinite(self.metres.ravel()))
+        ends = np.column_stack([self.tail, self.head]).ravel()
+        return ends[allowed], ends[allowed ^ 1], allowed
+
+    def only(self, roads: Ints) -> "Streets":
+        """Keep these roads, in this order, and every node."""
+        columns = {column: getattr(self, column)[roads] for column in ROAD_COLUMNS}
+        return replace(self, lines=self.lines.take(roads), **columns)
+
+    def closing(self, roads: Mask) -> "Streets":
+        """Forbid travel on these roads."""
+        metres, minutes = (np.where(roads[:, None], np.inf, x) for x in (self.metres, self.minutes))
+        return replace(self, metres=metres, minutes=minutes)
+
+    def split(self, road: Ints, share: Floats) -> tuple["Streets", Ints]:
+        """Put a node at a share of the way along each of these roads, and give those nodes.
+
+        Old nodes keep their numbers and their distances. An end of a road is used as it is.
+        """
+        node = np.where(share <= 0, self.tail[road], self.head[road])
+        inside = (share > 0) & (share < 1)
+        if not inside.any():
+            return self, node
+        cuts, which = np.unique(road[inside] + 1j * share[inside], return_inverse=True)
+        cut_road, new = cuts.real.astype(np.int64), len(self.xy) + np.arange(len(cuts))
+        node[inside] = new[which]
+
+        whole = owners(offsets(np.bincount(cut_road, minlength=len(self.tail)) + 1))
+        ended = np.arange(len(cuts)) + cut_road
+        begin, end = np.zeros(len(whole)), np.ones(len(whole))
+        end[ended] = begin[ended + 1] = cuts.imag
+        columns = {column: getattr(self, column)[whole] for column in ROAD_COLUMNS}
+        columns["head"][ended] = columns["tail"][ended + 1] = new
+        for cost in ("metres", "minutes"):
+            columns[cost] *= (end - begin)[:, None]
+
+        partial, source = np.flatnonzero(end - begin < 1), whole.copy()
+        source[partial] = len(self.tail) + np.arange(len(partial))
+        pieces = self.lines.pieces(whole[partial], begin[partial], end[partial])
+        lines = self.lines.followed_by(pieces).take(source)
+        streets = replace(
+            self,
+            xy=np.concatenate([self.xy, lines.xy[lines.start[ended + 1]]]),
+            junction=np.append(self.junction, np.zeros(len(new), bool)),
+            part=np.append(self.part, self.part[self.tail[cut_road]]),
+            lines=lines,
+            **columns,
+        )
+        return streets, node

@@ -1,0 +1,153 @@
+"""What OpenStreetMap's tags mean for a car, a walker and a cyclist. docs/inputs.md lists the rules."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+MODES = ("drive", "walk", "bike")
+WALK_KPH, BIKE_KPH = 4.8, 15.0
+
+# Assumed where a road has no usable maxspeed.
+_DRIVE_KPH = {
+    "motorway": 100, "trunk": 80, "primary": 60, "secondary": 50, "tertiary": 40,
+    "motorway_link": 60, "trunk_link": 50, "primary_link": 40, "secondary_link": 40,
+    "tertiary_link": 30, "unclassified": 40, "residential": 30, "road": 30, "living_street": 10,
+}
+_MOTORWAYS = {"motorway", "motorway_link"}
+_SHARED = (set(_DRIVE_KPH) - _MOTORWAYS) | {"service", "track", "path", "pedestrian", "bridleway"}
+_BY_DEFAULT = {
+    "drive": set(_DRIVE_KPH),
+    "walk": _SHARED | {"footway", "steps", "corridor", "elevator"},
+    "bike": _SHARED | {"cycleway"},
+}
+_WHEN_SIGNED = {
+    "drive": set(),
+    "walk": {"cycleway", "busway"},
+    "bike": {"footway", "busway"},
+}
+# The most specific key that is present decides.
+_ACCESS = {
+    "drive": ("motorcar", "motor_vehicle", "vehicle", "access"),
+    "walk": ("foot", "access"),
+    "bike": ("bicycle", "vehicle", "access"),
+}
+_ONEWAY = {
+    "drive": ("oneway:motorcar", "oneway:motor_vehicle", "oneway"),
+    "walk": ("oneway:foot",),
+    "bike": ("oneway:bicycle", "oneway"),
+}
+_BARRED = {"no", "private", "agricultural", "forestry", "military", "emergency", "use_sidepath"}
+_BARRED |= {"bus", "psv"}
+_INVITED = {"yes", "designated", "permissive", "official"}
+_CYCLEWAYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
+_KPH_A_UNIT = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
+_SPEED_WORDS = {
+    "walk": 7.0, "none": 130.0, "living_street": 10.0, "urban": 50.0, "rural": 90.0,
+    "trunk": 100.0, "motorway": 120.0, "bicycle_road": 30.0,
+    "nsl_single": 96.6, "nsl_dual": 112.7, "nsl_restricted": 48.3,
+}
+
+KEYS = (
+    *("highway", "name", "area", "junction", "bridge", "tunnel", "motorroad", "service"),
+    *("maxspeed", "maxspeed:forward", "maxspeed:backward"),
+    *_CYCLEWAYS,
+    *(f"{side}:oneway" for side in _CYCLEWAYS[1:3]),
+    *sorted({key for keys in (*_ACCESS.values(), *_ONEWAY.values()) for key in keys}),
+)
+
+
+class Way(NamedTuple):
+    """How one way may be used. A speed of 0 forbids that direction."""
+
+    forward_kph: float
+    backward_kph: float
+    snappable: bool
+    rank: int
+    name: str
+    id: int = 0
+
+
+def highway_values(mode: str) -> list[str]:
+    """List the kinds of highway that a mode could ever use."""
+    return sorted(_BY_DEFAULT[mode] | _WHEN_SIGNED[mode])
+
+
+def interpret(tags: Mapping[str, str], mode: str, way_id: int = 0) -> Way | None:
+    """Give None when the mode may not use the way."""
+    if not _is_open(tags, mode):
+        return None
+    forward, backward = _directions(tags, mode)
+    if not (forward or backward):
+        return None
+    ahead, back = speed(tags, mode, "forward") * forward, speed(tags, mode, "backward") * backward
+    return Way(ahead, back, is_snappable(tags), rank(tags), tags.get("name", ""), way_id)
+
+
+def is_snappable(tags: Mapping[str, str]) -> bool:
+    """Tell whether a door can open onto the road. A passage through a building is at ground level."""
+    raised = tags.get("bridge", "no") != "no"
+    buried = tags.get("tunnel", "no") not in ("no", "building_passage")
+    return not (raised or buried or tags.get("highway") in _MOTORWAYS)
+
+
+def rank(tags: Mapping[str, str]) -> int:
+    highway = tags.get("highway", "road")
+    if highway.startswith(("motorway", "trunk", "primary", "secondary")):
+        return 0
+    return 1 if highway in _DRIVE_KPH else 2
+
+
+def speed(tags: Mapping[str, str], mode: str, direction: str = "forward") -> float:
+    """Give km/h."""
+    if mode != "drive":
+        return WALK_KPH if mode == "walk" else BIKE_KPH
+    signed = tags.get(f"maxspeed:{direction}") or tags.get("maxspeed")
+    return (signed and parse_speed(signed)) or _DRIVE_KPH.get(tags.get("highway", ""), 30)
+
+
+def parse_speed(text: str) -> float | None:
+    """Read "50", "30 mph", "walk" or "DE:urban" as km/h. Several values give their mean."""
+    speeds = []
+    for value in re.split("[;|]", text.lower()):
+        country, _, word = value.strip().partition(":")
+        word = word or country
+        if match := re.fullmatch(r"(zone:?)?(\d+(?:[.,]\d+)?) *([a-z/]*)", word):
+            unit = "mph" if match[1] and country in ("gb", "uk", "us") else match[3]
+            speeds.append(float(match[2].replace(",", ".")) * _KPH_A_UNIT.get(unit, math.nan))
+        else:
+            speeds.append(_SPEED_WORDS.get(word, math.nan))
+    speeds = [value for value in speeds if value > 0]
+    return sum(speeds) / len(speeds) if speeds else None
+
+
+def _is_open(tags: Mapping[str, str], mode: str) -> bool:
+    highway, own = tags.get("highway"), tags.get(_ACCESS[mode][0])
+    if tags.get("area") == "yes":
+        return False
+    if own in _INVITED:
+        return highway in _BY_DEFAULT[mode] or highway in _WHEN_SIGNED[mode]
+    if tags.get("service") == "private" or (mode != "drive" and tags.get("motorroad") == "yes"):
+        return False
+    access = next((tags[key] for key in _ACCESS[mode] if key in tags), "yes")
+    return highway in _BY_DEFAULT[mode] and not _BARRED.issuperset(access.split(";"))
+
+
+def _directions(tags: Mapping[str, str], mode: str) -> tuple[bool, bool]:
+    value = next((tags[key] for key in _ONEWAY[mode] if key in tags), None)
+    if value is None and mode != "walk":
+        implied = (
+            tags.get("junction") in ("roundabout", "circular") or tags["highway"] == "motorway"
+        )
+        value = "yes" if implied else "no"
+    if value == "reversible":  # which way depends on the hour
+        return False, False
+    forward, backward = value not in ("-1", "reverse"), value not in ("yes", "true", "1")
+    if mode == "bike" and "oneway:bicycle" not in tags and forward != backward:
+        against = ("no", "-1" if forward else "yes")
+        if any(
+            tags.get(key, "").startswith("opposite") or tags.get(f"{key}:oneway") in against
+            for key in _CYCLEWAYS
+        ):
+            return True, True
+    return forward, backward

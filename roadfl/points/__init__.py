@@ -1,0 +1,1 @@
+"""Clients and sites: read from files, or drawn from OpenStreetMap."""

@@ -1,0 +1,118 @@
+"""Clients and sites on the network, with every row accounted for."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from roadfl._arrays import Floats, Ints, Mask
+from roadfl.errors import InputError
+from roadfl.network.lines import transform
+from roadfl.network.snap import locate
+from roadfl.network.streets import Streets
+from roadfl.points.read import Shapes
+from roadfl.points.rows import Rows
+
+FAR_METRES = 250.0  # a longer way to the network gets a warning
+
+
+@dataclass(frozen=True)
+class Points:
+    """Clients or sites as the solver meets them."""
+
+    table: gpd.GeoDataFrame  # id, the user's columns, and a point in degrees
+    node: Ints  # -1 for a row that takes no part
+    snap_distance: Floats
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+    @property
+    def ids(self) -> pd.Series:
+        return self.table["id"]
+
+
+def centres(shapes: Shapes) -> Floats:
+    """Give a point for each shape: a polygon's centroid, or if that is outside it, a point inside."""
+    geometry = shapes.geometry.copy()
+    wide = shapely.get_type_id(geometry) > 0
+    valid = shapely.make_valid(geometry[wide])
+    middle = shapely.centroid(valid)
+    geometry[wide] = np.where(
+        shapely.covers(valid, middle), middle, shapely.point_on_surface(valid)
+    )
+    return np.column_stack([shapely.get_x(geometry), shapely.get_y(geometry)])
+
+
+def place(
+    streets: Streets, rows: Rows, shapes: Shapes, snap: str, max_snap: float
+) -> tuple[Streets, Points]:
+    """Snap the rows. Give the streets with the new nodes, and the points."""
+    given = centres(shapes)
+    xy = transform(given, shapes.crs, streets.crs)
+    located, near = ~np.isnan(given[:, 0]), _around(streets, xy, max_snap)
+    swapped = ~near & _around(streets, transform(given[:, ::-1], shapes.crs, streets.crs), max_snap)
+    if swapped.sum() > located.sum() / 2:
+        axes = "latitude and longitude" if shapes.crs.is_geographic else "x and y"
+        raise InputError(
+            f"{rows.source} has {axes} swapped: the points lie on the network only the other way "
+            "round. Exchange the two columns."
+        )
+
+    node, distance = np.full(len(xy), -1), np.full(len(xy), np.nan)
+    finite = np.isfinite(xy).all(axis=1)
+    passed_over = np.zeros(len(xy), bool)
+    if finite.any():
+        spots = locate(streets, xy[finite], snap)
+        distance[finite], passed_over[finite] = spots.distance, spots.passed_over
+        kept = spots.distance <= max_snap
+        streets, node[np.flatnonzero(finite)[kept]] = streets.split(
+            spots.road[kept], spots.share[kept]
+        )
+    _report(rows, located & (node < 0), swapped, distance, max_snap, (node < 0).all())
+    far = (node >= 0) & (distance > FAR_METRES)
+    if far.any():
+        rows.notes.append(
+            f"{_with_distances(rows, far, distance)}: far from the network, over {FAR_METRES:.0f} m. "
+            "That way is not counted as travel; see snap_distance."
+        )
+    if passed_over.any():
+        rows.notes.append(
+            f"{rows.name(passed_over)}: the nearest road is a small piece cut off from the rest, so "
+            "the main network beside it was used."
+        )
+    lonlat = transform(given, shapes.crs, 4326)
+    points = np.where(np.isfinite(lonlat).all(axis=1), shapely.points(np.nan_to_num(lonlat)), None)
+    table = rows.cells.rename(columns={"geometry": "geometry_input"})
+    return streets, Points(gpd.GeoDataFrame(table, geometry=points, crs=4326), node, distance)
+
+
+def _around(streets: Streets, xy: Floats, margin: float) -> Mask:
+    low, high = streets.lines.xy.min(axis=0) - margin, streets.lines.xy.max(axis=0) + margin
+    return np.asarray(((xy >= low) & (xy <= high)).all(axis=1))
+
+
+def _with_distances(rows: Rows, which: Mask, distance: Floats) -> str:
+    pairs = zip(rows.cells["id"][which], distance[which], strict=True)
+    return rows.name(which, (f"{i}, {d:,.0f} m" if d == d else f"{i}" for i, d in pairs))
+
+
+def _report(
+    rows: Rows, outside: Mask, swapped: Mask, distance: Floats, max_snap: float, all_out: bool
+) -> None:
+    if not outside.any():
+        return
+    problem = (
+        f"{_with_distances(rows, outside, distance)}: outside the network, more than "
+        f"{max_snap:,.0f} m from any road."
+    )
+    if swapped.any():
+        problem += f" Latitude and longitude look swapped in {rows.name(swapped)}."
+    cure = (
+        "Check the coordinates and their CRS, load a larger area, or raise max_snap (--max-snap)."
+    )
+    if all_out:
+        raise InputError(f"{problem} That is every row. {cure}")
+    rows.fault(problem, cure, "such rows take no part")

@@ -1,0 +1,208 @@
+"""Clients or sites from a file or a frame: ids, shapes, and the user's own columns."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from roadfl import layers, limits
+from roadfl._arrays import Array
+from roadfl.columns import find_column, plain
+from roadfl.errors import InputError
+from roadfl.points import tables
+from roadfl.points.headers import WANTED, place_columns
+from roadfl.points.numbers import read_numbers
+from roadfl.points.rows import Rows
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user has said about how to read their files."""
+
+    crs: Any = None
+    encoding: str | None = None
+    decimal: str | None = None
+    keep_going: bool = False
+
+
+@dataclass(frozen=True)
+class Shapes:
+    geometry: Array  # None where a row has no location
+    crs: CRS
+
+
+def read_points(source: Any, role: str, layer: str | None, how: Reading) -> tuple[Rows, Shapes]:
+    """Read a table of ``role``s. Its first column is then a unique ``id``."""
+    frame, rows, table = _open(source, role, layer, how)
+    if frame.empty:
+        raise InputError(f"There are no {role}s: {rows.source} has no rows.")
+    limits.check_size(rows.source, len(frame), limits.MOST_ROWS, "rows", "Merge nearby rows.")
+    crs, in_degrees, used = None, False, []
+    if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name is not None:
+        geometry, crs = frame.geometry.to_numpy().copy(), frame.crs
+        rows.cells = rows.cells.drop(columns=frame.geometry.name)
+    else:
+        used, in_degrees = place_columns(rows.cells.columns)
+        if not used:
+            raise InputError(f"{rows.source} has no columns {WANTED}. Add or rename them.")
+        used = [rows.column(column) for column in used]
+        separator = table.separator if table else None
+        geometry = _from_xy(rows, used, separator) if len(used) == 2 else _from_wkt(rows, used[0])
+    _name_rows(rows, role, frame.index if table is None else pd.Index(rows.row))
+    if table is not None:
+        _find_numbers(rows)
+
+    geometry[shapely.is_empty(geometry)] = None
+    nowhere = ~np.isfinite(shapely.bounds(geometry)).all(axis=1)
+    if nowhere.any():
+        problem = f"{rows.name(nowhere)}: the location is missing."
+        rows.fault(problem, "Fill it in or delete the row.", "such rows take no part")
+        geometry[nowhere] = None
+    if nowhere.all():
+        raise InputError(f"There are no {role}s: no row of {rows.source} has a location.")
+    return rows, Shapes(geometry, _choose_crs(rows, geometry[~nowhere], crs, in_degrees, how))
+
+
+def _open(
+    source: Any, role: str, layer: str | None, how: Reading
+) -> tuple[pd.DataFrame, Rows, tables.Table | None]:
+    name, table, option = f"the {role}s table", None, f"{role}s_layer= (--{role}s-layer)"
+    if isinstance(source, gpd.GeoSeries):
+        source = gpd.GeoDataFrame(geometry=source)
+    if isinstance(source, str | os.PathLike):
+        path = Path(os.path.expanduser(source))
+        name, suffix = path.name, path.suffix.lower()
+        if suffix in tables.TEXT:
+            table = tables.read_text(path, how.encoding)
+        elif suffix in tables.WORKBOOKS:
+            table = tables.read_workbook(path, layer, option)
+        elif suffix not in layers.SUFFIXES:
+            limits.check_file(path, limits.MOST_TABLE_BYTES)
+            kinds = ", ".join((*tables.TEXT[:2], ".xlsx", *layers.SUFFIXES))
+            raise InputError(f"{path} is of no known kind. Save it as one of: {kinds}.")
+        source = table.cells if table else layers.read_layer(path, layer, option, how.encoding)
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(f"Give the {role}s as a file or a table; got {type(source).__name__}.")
+
+    cells = pd.DataFrame(source).reset_index(drop=True).copy()
+    headers = pd.Series([str(column).strip() for column in cells.columns], dtype=object)
+    copy = headers.groupby(headers).cumcount()
+    cells.columns = [h if not n else f"{h} ({n + 1})" for h, n in zip(headers, copy, strict=True)]
+    repeated = frozenset(map(plain, headers[copy > 0]))
+    row = table.row if table else np.arange(1, len(cells) + 1)
+    notes = list(table.notes) if table else []
+    return source, Rows(cells, name, row, how.keep_going, how.decimal, None, repeated, notes), table
+
+
+def _from_xy(rows: Rows, columns: list[Any], separator: str | None) -> Array:
+    marks = set().union(*(read_numbers(rows.cells[column]).marks for column in columns))
+    mark = next(iter(marks)) if len(marks) == 1 else None
+    xy = []
+    for column in columns:
+        # With nothing else to go by, the mark in a coordinate is a decimal one: 60,123 is 60.123.
+        commas = any(isinstance(cell, str) and "," in cell for cell in rows.cells[column])
+        own = Rows(rows.cells, rows.source, rows.row)
+        xy.append(own.numbers(column, mark or ("," if commas else ".")))
+        rows.cells[column] = xy[-1]
+        mark = mark or ("," if commas else None)
+    # Semicolons come from countries that write 1.234,5, even beside coordinates with points.
+    rows.usual_mark = mark if mark == "," else "." if separator in (",", "\t", "|") else None
+    return np.where(np.isnan(xy).any(axis=0), None, shapely.points(np.nan_to_num(xy).T))
+
+
+def _from_wkt(rows: Rows, column: Any) -> Array:
+    cells = rows.cells.pop(column).astype(object)
+    text = [None if pd.isna(cell) else str(cell).rpartition(";")[2] for cell in cells]
+    geometry = shapely.from_wkt(np.array(text, object), on_invalid="ignore")
+    wrong = shapely.is_missing(geometry) & cells.notna().to_numpy()
+    if wrong.any():
+        where = rows.name(wrong, (repr(str(cell)[:30]) for cell in cells[wrong]))
+        raise InputError(f"{where}: column {column!r} is not WKT, such as POINT (24.94 60.17).")
+    return np.asarray(geometry)
+
+
+def _name_rows(rows: Rows, role: str, fallback: pd.Index) -> None:
+    column = find_column(rows.cells.columns, ("id", f"{role}id"))
+    if column is None:
+        flat = fallback.nlevels == 1
+        ids = pd.Series(fallback if flat else ["/".join(map(str, key)) for key in fallback])
+    else:
+        ids = rows.cells[rows.column(column)]
+        if plain(column) == "id":
+            rows.cells = rows.cells.drop(columns=column)
+    ids = ids.astype(object).map(_tidy_id)
+    if column is None and ids.astype(str).duplicated().any():  # as after pandas.concat
+        ids = pd.Series(rows.row - 1)
+    blank = ids.isna().to_numpy()
+    if blank.any():
+        problem = f"{rows.name(blank, [None] * blank.sum())}: the id is missing."
+        rows.fault(problem, "Give each row an id.", "such rows are named by their number")
+        ids = ids.astype(object).mask(blank, pd.Series([f"row {row}" for row in rows.row]))
+    if len({type(value) for value in ids}) > 1:
+        ids = ids.map(_tidy_id).astype(str)
+    twice = ids.duplicated(keep=False).to_numpy()
+    if twice.any():
+        problem = f"{rows.name(twice, ids[twice])}: duplicate ids."
+        rows.fault(problem, "Give each row its own.", "each repeat gets its row number added")
+        again, ids = ids.duplicated(), ids.astype(str)
+        ids = ids.mask(again, ids + pd.Series([f" (row {row})" for row in rows.row]))
+    rows.cells.insert(0, "id", ids.infer_objects())
+
+
+def _tidy_id(value: Any) -> Any:
+    """Make an id text or a whole number. One empty cell turns a column of those into floats."""
+    if isinstance(value, str):
+        return value.strip() or None
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return None
+    is_whole = isinstance(value, int | float | np.number) and float(value).is_integer()
+    return int(value) if is_whole else str(value)
+
+
+def _find_numbers(rows: Rows) -> None:
+    """Turn the user's columns of plain numbers into numbers. Codes such as 007 stay text."""
+    for column in rows.cells.columns[1:]:
+        cells = rows.cells[column]
+        if cells.dtype != object:
+            continue
+        readings = read_numbers(cells)
+        text = cells.dropna().astype(str)
+        is_code = text.str.match(r"0[0-9]|\+|[0-9]{16}|[0-9]+[eE][0-9]").any()
+        if is_code or readings.unreadable.any() or readings.ambiguous.any() or readings.empty.all():
+            rows.cells[column] = cells.infer_objects()
+        elif (readings.empty == cells.isna()).all():
+            values = readings.values(".")
+            whole = (values == np.round(values)).all() and np.abs(values).max() < 2**53
+            rows.cells[column] = values.astype(np.int64) if whole else values
+
+
+def _choose_crs(
+    rows: Rows, geometry: Array, own: CRS | None, in_degrees: bool, how: Reading
+) -> CRS:
+    """Trust a file's own CRS unless its numbers contradict it, as in a projected GeoJSON."""
+    stated = layers.parse_crs(how.crs)
+    fits = (np.abs(shapely.bounds(geometry)) <= 180).all(axis=1).mean() > 0.5
+    if own is not None and (fits or not own.is_geographic):
+        return own
+    if stated is not None and stated.is_geographic == fits:
+        return stated
+    if stated is not None and fits and not in_degrees and _near_origin(stated):
+        return stated
+    if fits:
+        return CRS.from_epsg(4326)
+    x, y = shapely.bounds(geometry[0])[:2]
+    raise InputError(
+        f"{rows.source} has coordinates such as ({x:.10g}, {y:.10g}), which are not degrees, and "
+        "its CRS is missing. Name it with crs= (--crs), for example EPSG:3067."
+    )
+
+
+def _near_origin(crs: CRS) -> bool:
+    """Tell whether coordinates under 180 could be meant: only in a home-made local system."""
+    return crs.to_authority() is None

@@ -1,0 +1,93 @@
+"""The rows of a clients or sites table, and reading amounts and flags from their columns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from roadfl._arrays import Floats, Ints, Mask
+from roadfl.columns import plain, require_column
+from roadfl.errors import InputError, listing
+from roadfl.points.numbers import read_numbers
+
+_YES = ("1", "1.0", "true", "t", "yes", "y", "x", "existing", "open")
+_NO = ("", "0", "0.0", "false", "f", "no", "n", "new", "candidate")
+
+
+@dataclass
+class Rows:
+    """A table that knows where it came from, so that a fault can be named by file and row."""
+
+    cells: pd.DataFrame
+    source: str
+    row: Ints
+    keep_going: bool = False
+    decimal: str | None = None  # as the user stated it
+    usual_mark: str | None = None  # as the rest of the file suggests
+    repeated: frozenset[str] = frozenset()  # headers that occur twice
+    notes: list[str] = field(default_factory=list)
+
+    def name(self, rows: Mask, details: Iterable[Any] | None = None) -> str:
+        """Name some rows, each with its id or another detail."""
+        if details is None:
+            details = self.cells["id"][rows] if "id" in self.cells else [None] * rows.sum()
+        pairs = zip(self.row[rows], details, strict=True)
+        names = [f"{row}" if detail is None else f"{row} ({detail})" for row, detail in pairs]
+        return f"{self.source}, row{'s' * (len(names) > 1)} {listing(names)}"
+
+    def fault(self, problem: str, cure: str, going_on: str) -> None:
+        """Refuse a fault, unless the user has chosen to go on; then note what was done."""
+        if not self.keep_going:
+            raise InputError(
+                f"{problem} {cure} Or go on with keep_going=True (--keep-going): {going_on}."
+            )
+        self.notes.append(f"{problem} Going on: {going_on}.")
+
+    def column(self, name: str) -> Any:
+        if plain(name) in self.repeated:
+            raise InputError(f"{self.source} has two columns called {name!r}. Rename one.")
+        return require_column(self.cells.columns, name, self.source)
+
+    def numbers(self, column: Any, mark: str | None = None) -> Floats:
+        """Read a column; an empty cell is not a number. ``mark`` settles what nothing else does."""
+        cells, readings = self.cells[column], read_numbers(self.cells[column])
+        if readings.unreadable.any():
+            where = self.name(readings.unreadable, map(repr, cells[readings.unreadable]))
+            raise InputError(f"{where}: column {column!r} holds no number. Correct it.")
+        marks = readings.marks
+        proven = next(iter(marks)) if len(marks) == 1 else None
+        mark = self.decimal or proven or (None if marks else self.usual_mark or mark)
+        if mark is None and readings.ambiguous.any():
+            where = self.name(readings.ambiguous, map(repr, cells[readings.ambiguous]))
+            raise InputError(
+                f"{where}: column {column!r} is ambiguous, since that mark could be a decimal or a "
+                "thousands separator. Name the decimal mark with decimal='.' or ',' (--decimal)."
+            )
+        return readings.values(mark or ".")
+
+    def amounts(self, name: str, what: str, going_on: str, optional: Mask | None = None) -> Floats:
+        """Read weights or costs. An empty one is not a number, or 0 where it is optional."""
+        column = self.column(name)
+        values = self.numbers(column)
+        self.cells[column] = values
+        if (values < 0).any():
+            where = self.name(values < 0, (f"{value:g}" for value in values[values < 0]))
+            raise InputError(f"{where}: the {what} in {column!r} is negative. Give 0 or more.")
+        if optional is not None:
+            values = np.where(optional & np.isnan(values), 0.0, values)
+        if np.isnan(values).any():
+            problem = f"{self.name(np.isnan(values))}: the {what} in {column!r} is missing (empty)."
+            self.fault(problem, "Fill it in; 0 is allowed.", going_on)
+        return values
+
+    def flags(self, name: str) -> Mask:
+        column = self.column(name)
+        text = self.cells[column].astype(object).map(lambda v: "" if pd.isna(v) else str(v))
+        text = text.astype(str).str.strip().str.lower()
+        unclear = ~text.isin(_YES + _NO).to_numpy(bool)
+        if unclear.any():
+            where = self.name(unclear, map(repr, self.cells[column][unclear]))
+            raise InputError(f"{where}: column {column!r} must say yes or no (or 1, 0, nothing).")
+        return np.array(text.isin(_YES), bool)

@@ -1,0 +1,1 @@
+"""The output folder: writing it safely, reading it back, and checking it."""

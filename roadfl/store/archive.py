@@ -1,0 +1,99 @@
+"""plan.npz: everything that `load_plan` and `verify` need, as plain arrays. Never a pickle."""
+
+import io
+import json
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from roadfl import limits
+from roadfl._arrays import Array
+from roadfl.answers import Answer
+from roadfl.errors import InputError
+from roadfl.network.streets import ROAD_COLUMNS
+
+NODE_COLUMNS = ("xy", "junction", "part")
+MODEL_ARRAYS = ("weight", "opening", "existing", "pinned", "ruled_out")
+MODEL_VALUES = ("priced", "travel_cost", "max_travel", "snap", "max_snap", "weight_name", "notes")
+ANSWER_VALUES = ("cost", "lower_bound", "price_bound", "given", "notes")
+LAYOUT_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals")
+
+
+def write_archive(answer: Answer, title: str | None, path: Path) -> None:
+    model, streets, layout = answer.model, answer.model.streets, answer.layout()
+    origin = model.network._origin
+    values = {
+        "title": title,
+        "crs": streets.crs,
+        "names": streets.names,
+        "metric": model.routing.metric,
+        "direction": model.routing.direction,
+        "network": {"mode": model.network.mode, "notes": model.network.notes},
+        "origin": {"name": origin.name, "own_data": origin.own_data},
+        "model": {name: getattr(model, name) for name in MODEL_VALUES},
+        "answer": {name: getattr(answer, name) for name in ANSWER_VALUES},
+        "settings": asdict(answer.settings),
+        "stages": [asdict(stage) for stage in answer.stages],
+    }
+    arrays: dict[str, Any] = {
+        "values": np.frombuffer(json.dumps(values).encode(), np.uint8),
+        **{name: getattr(streets, name) for name in (*NODE_COLUMNS, *ROAD_COLUMNS)},
+        **{name: getattr(model, name) for name in MODEL_ARRAYS},
+        **{name: getattr(layout, name) for name in LAYOUT_ARRAYS},
+        "opened": answer.opened,
+        "prices": answer.prices,
+        "rings": _pack(layout.rings),
+    }
+    for name, lines in (("lines", streets.lines), ("separators", layout.separators)):
+        arrays |= {f"{name}_start": lines.start, f"{name}_xy": lines.xy}
+    for name, points in (("client", model.clients), ("site", model.sites)):
+        arrays |= {f"{name}_node": points.node, f"{name}_snap": points.snap_distance}
+        arrays[f"{name}_table"] = _pack(points.table)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.ascontiguousarray(array), allow_pickle=False)
+
+
+def read_archive(path: Path) -> tuple[dict[str, Array], dict[str, Any]]:
+    """Give the arrays, and the values that are kept as JSON."""
+    limits.check_file(path, limits.MOST_EXTRACT_BYTES)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        limits.check_size(str(path), size, 4 * limits.MOST_EXTRACT_BYTES, "bytes unpacked", "")
+        with np.load(path, allow_pickle=False) as saved:
+            arrays = dict(saved)
+        return arrays, json.loads(arrays["values"].tobytes())
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, zlib, NumPy and json each have their own
+        raise InputError(f"{path} is damaged ({error!r}). Solve and save again.") from error
+
+
+def unpack(array: Array) -> gpd.GeoDataFrame:
+    return gpd.read_parquet(io.BytesIO(array.tobytes()))
+
+
+def storable(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Turn to text each column of mixed or unusual things, which no file format takes."""
+    table = table.copy()
+    for column in table.columns.drop("geometry"):
+        kind = pd.api.types.infer_dtype(table[column])
+        if kind.startswith(("mixed", "unknown", "complex", "interval", "period", "timedelta")) or (
+            kind in ("categorical", "time", "decimal", "bytes")
+        ):
+            values = table[column].astype(object)
+            table[column] = values.map(str).where(values.notna(), None)
+    return table
+
+
+def _pack(table: gpd.GeoDataFrame) -> Array:
+    packed = io.BytesIO()
+    storable(table).to_parquet(packed, index=False)
+    return np.frombuffer(packed.getvalue(), np.uint8)

@@ -1,0 +1,144 @@
+"""Replacing a result's files so that a crash at any moment leaves a whole result.
+
+New files are written to a staging folder first. Then the earlier files are linked into a backup
+folder, the new ones are moved into place, and the backup is removed. While a backup exists it is the
+result: readers use it, and the next save puts it back before starting.
+"""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from roadfl.errors import InputError, OutputError
+
+FORMAT_VERSION = 1
+# The summary moves last, so that a first save that is cut short is not taken for a result.
+FILES = ("plan.npz", "plan.gpkg", "sites.csv", "assignments.csv", "map.html", "summary.json")
+
+_STAGING, _BACKUP = ".roadfl-new", ".roadfl-earlier"
+
+
+def current(folder: Path) -> Path:
+    """Give the folder that holds the whole result."""
+    return folder / _BACKUP if (folder / _BACKUP).is_dir() else folder
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = current(folder) / "summary.json"
+    if not path.is_file():
+        raise InputError(f"There is no saved plan in {folder}: it has no summary.json.")
+    try:
+        summary: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
+        newer = summary["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged, or not roadfl's ({error!r}). Solve again.") from error
+    if newer:
+        raise InputError(
+            f"{folder} has format version {summary['format_version']}, which is newer than this "
+            f"roadfl reads ({FORMAT_VERSION}). Upgrade roadfl."
+        )
+    return summary
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse, before any long work, a folder that cannot take a result or would lose a user's file."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise OutputError(
+            f"Cannot write to {folder}: {nearest} is no writable folder. Choose another."
+        )
+    if blocked := [name for name in FILES if (folder / name).is_dir()]:
+        raise OutputError(f"{folder / blocked[0]} is a folder, where a file must go. Move it.")
+    ours = any((folder / name).exists() for name in ("plan.npz", _STAGING, _BACKUP))
+    if not ours and (taken := [name for name in FILES if (folder / name).exists()]):
+        with suppress(InputError):
+            read_summary(folder)
+            return
+        raise OutputError(
+            f"{folder / taken[0]} is not part of a saved plan, and saving would replace it. "
+            "Choose another folder, or move the file."
+        )
+
+
+@contextmanager
+def replacing(folder: Path) -> Iterator[Path]:
+    """Give a folder to write `FILES` into, and then make them the result."""
+    check_writable(folder)
+    staging = folder / _STAGING
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with _alone_in(folder):
+            _restore(folder)
+            shutil.rmtree(staging, ignore_errors=True)
+            staging.mkdir()
+            try:
+                yield staging
+                _commit(folder, staging)
+            finally:
+                with suppress(OSError):  # the backup then stays, and is still the result
+                    _restore(folder)
+                shutil.rmtree(staging, ignore_errors=True)
+    except OSError as error:
+        raise OutputError(
+            f"Cannot save to {folder} ({error}). Free some space, or close the files there. "
+            "Any earlier result is as it was."
+        ) from error
+
+
+def _commit(folder: Path, staging: Path) -> None:
+    earlier = staging / "earlier"
+    earlier.mkdir()
+    for name in FILES:
+        with (staging / name).open("rb+") as file:
+            os.fsync(file.fileno())
+        if (folder / name).exists():
+            _link(folder / name, earlier / name)
+    os.replace(earlier, folder / _BACKUP)
+    for name in FILES:
+        os.replace(staging / name, folder / name)
+    os.replace(folder / _BACKUP, earlier)
+
+
+def _restore(folder: Path) -> None:
+    backup = folder / _BACKUP
+    if not backup.is_dir():
+        return
+    spare = folder / _STAGING / "restoring"
+    spare.parent.mkdir(exist_ok=True)
+    for name in FILES:
+        if not (backup / name).exists():
+            (folder / name).unlink(missing_ok=True)
+        elif not ((folder / name).exists() and (folder / name).samefile(backup / name)):
+            spare.unlink(missing_ok=True)
+            _link(backup / name, spare)
+            os.replace(spare, folder / name)
+    shutil.rmtree(spare.with_name("restored"), ignore_errors=True)
+    os.replace(backup, spare.with_name("restored"))
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # a memory stick or a network drive
+        shutil.copy2(source, target)
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """Make two saves to one folder take turns, where the system has such locks."""
+    if os.name != "posix":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(handle)

@@ -1,0 +1,26 @@
+"""Tables as CSV that a spreadsheet opens properly."""
+
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+
+def as_text(value: Any) -> Any:
+    """Stop a spreadsheet from running text as a formula."""
+    runs = isinstance(value, str) and (value[:1] in "\t\r" or value.lstrip()[:1] in "=+-@")
+    return f"'{value}" if runs and value.strip() else value
+
+
+def write_csv(table: gpd.GeoDataFrame, path: Path) -> None:
+    """Write with a byte-order mark, without which Excel guesses a code page."""
+    flat = pd.DataFrame(table.drop(columns="geometry"))
+    for name, values in (("lon", table.geometry.x), ("lat", table.geometry.y)):
+        if name not in flat:
+            flat[name] = values.round(7)
+    for column in flat:
+        if not pd.api.types.is_numeric_dtype(flat[column]):
+            flat[column] = flat[column].astype(object).map(as_text)
+    flat = flat.rename(columns=as_text)
+    flat.to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\r\n")

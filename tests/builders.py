@@ -1,0 +1,110 @@
+"""Synthetic graphs and towns for the tests. All costs and weights are made up."""
+
+import geopandas as gpd
+import networkx as nx
+import numpy as np
+from pyproj import Transformer
+from scipy.spatial import Delaunay
+
+from roadfl.graphs import graph_instance
+from roadfl.solver.settings import Settings
+
+CRS = "EPSG:32633"
+EAST, NORTH = 500_000.0, 5_200_000.0
+_TO_DEGREES = Transformer.from_crs(CRS, 4326, always_xy=True)
+
+
+def rough_graph(seed, nodes=14, sites=7):
+    """A strongly connected digraph with crossings, ties, shared points and zero costs."""
+    rng = np.random.default_rng(seed)
+    graph = nx.MultiDiGraph()
+    for node in range(nodes):
+        graph.add_node(node, x=int(rng.integers(4)), y=int(rng.integers(4)))
+    order = rng.permutation(nodes).tolist()
+    extra = rng.integers(nodes, size=(int(rng.integers(2 * nodes)), 2)).tolist()
+    for a, b in [*zip(order, order[1:] + order[:1], strict=True), *extra]:
+        graph.add_edge(a, b, length=int(rng.integers(6)))
+    some = rng.choice(nodes, int(rng.integers(1, nodes + 1)), replace=False).tolist()
+    clients = {node: int(rng.integers(5)) for node in some}
+    dearest = int(rng.choice([2, 10, 40]))
+    some = rng.choice(nodes, sites, replace=False).tolist()
+    return graph, clients, {node: int(rng.integers(dearest)) for node in some}
+
+
+def planar_graph(seed, nodes=16, sites=7, decades=2.0):
+    """Part of a triangulation, with lengths and costs spread over some powers of ten."""
+    rng = np.random.default_rng(seed)
+    xy = rng.random((nodes, 2))
+    full = nx.Graph()
+    for triangle in Delaunay(xy).simplices.tolist():
+        nx.add_cycle(full, triangle)
+    for _, _, data in full.edges(data=True):
+        data["length"] = 10 ** (decades * rng.random())
+    graph = nx.minimum_spanning_tree(full, weight="length")
+    graph.add_edges_from(edge for edge in full.edges(data=True) if rng.random() < 0.6)
+    for node, (x, y) in enumerate(xy):
+        graph.add_node(node, x=x, y=y)
+    clients = {
+        node: int(rng.integers(1, 6)) for node in range(nodes) if node == 0 or rng.random() < 0.8
+    }
+    some = rng.choice(nodes, sites, replace=False).tolist()
+    return graph, clients, {node: 10 ** (1.5 * decades * rng.random()) for node in some}
+
+
+def corridor(seed, length=60, sites=10):
+    """A long ladder with demand only near the sites, so that trips are short and layers many."""
+    rng = np.random.default_rng(seed)
+    graph = nx.Graph()
+    for (a, i), (b, j) in nx.grid_2d_graph(length, 2).edges:
+        graph.add_edge(2 * a + i, 2 * b + j, length=1 + rng.random())
+    for node in graph:
+        graph.add_node(node, x=node // 2, y=node % 2)
+    places = (
+        (np.linspace(2, 2 * length - 4, sites) + rng.integers(-2, 2, sites)).astype(int).tolist()
+    )
+    clients = {node: int(rng.integers(1, 4)) for place in places for node in graph[place]}
+    return graph, clients, {place: 1 + 3 * rng.random() for place in places}
+
+
+def instance_of(graph, clients, sites, **settings):
+    return graph_instance(graph, clients, sites, "length", Settings(**settings))
+
+
+def town(seed=0, side=8, block=100.0, one_way=0.15):
+    """A projected grid of streets as OSMnx would hold it. The outer streets are two-way."""
+    rng = np.random.default_rng(seed)
+    graph = nx.MultiDiGraph(crs=CRS)
+    for a in range(side):
+        for b in range(side):
+            graph.add_node(a * side + b, x=EAST + a * block, y=NORTH + b * block)
+    for (a, i), (b, j) in nx.grid_2d_graph(side, side).edges:
+        length = block * (1 + 0.3 * rng.random())
+        data = {"length": length, "highway": "residential", "name": f"Street {a}-{i}-{b}"}
+        graph.add_edge(a * side + i, b * side + j, **data)
+        if a == b or i in (0, side - 1) or rng.random() >= one_way:
+            graph.add_edge(b * side + j, a * side + i, **data)
+    return graph
+
+
+def at_nodes(graph, nodes, prefix, **columns):
+    """Points on a graph's nodes, with the node in a column of its own."""
+    xy = np.array([[graph.nodes[node][axis] for axis in "xy"] for node in nodes])
+    ids = [f"{prefix}{k}" for k in range(len(nodes))]
+    frame = {"id": ids, "node": list(nodes), **columns}
+    return gpd.GeoDataFrame(frame, geometry=gpd.points_from_xy(*xy.T), crs=CRS)
+
+
+def study(seed=0, side=8, clients=30, sites=8):
+    """A town with people and priced sites on its junctions; some share one."""
+    rng = np.random.default_rng(seed)
+    graph = town(seed, side)
+    people = rng.integers(1, 50, clients)
+    homes = at_nodes(graph, rng.integers(side**2, size=clients), "c", people=people)
+    homes["district"] = np.where(homes.node < side**2 // 2, "west", "east")
+    costs = rng.integers(5, 60, sites)
+    return graph, homes, at_nodes(graph, rng.integers(side**2, size=sites), "s", cost=costs)
+
+
+def degrees(east, north):
+    """Longitude and latitude of a point some metres from the town's corner."""
+    return _TO_DEGREES.transform(EAST + east, NORTH + north)

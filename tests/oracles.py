@@ -1,0 +1,72 @@
+"""Independent answers: networkx for distances, and brute force or HiGHS for optima."""
+
+from itertools import combinations
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(__file__).parents[1] / "data"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not here")
+
+
+def distances(graph, clients, sites, weight="length"):
+    """Client by site, along the graph."""
+    back = graph.reverse(copy=False) if graph.is_directed() else graph
+    to = {site: nx.single_source_dijkstra_path_length(back, site, weight=weight) for site in sites}
+    return np.array([[to[site].get(client, np.inf) for site in sites] for client in clients], float)
+
+
+def plan_cost(travel, weight, opening, opened, limit=np.inf):
+    opened = list(opened)
+    nearest = travel[:, opened].min(axis=1, initial=np.inf)
+    if np.isinf(nearest).any() or (nearest > limit * (1 + 1e-9)).any():
+        return np.inf
+    return float(np.asarray(opening, float)[opened].sum() + np.asarray(weight) @ nearest)
+
+
+def brute_force(travel, weight, opening, count=None, forced=(), banned=(), limit=np.inf):
+    """The least cost and its sites. ``count`` includes the forced sites."""
+    free = [f for f in range(len(opening)) if f not in forced and f not in banned]
+    sizes = range(len(free) + 1) if count is None else [count - len(forced)]
+    plans = [[*forced, *more] for size in sizes for more in combinations(free, size)]
+    return min((plan_cost(travel, weight, opening, plan, limit), plan) for plan in plans)
+
+
+def graph_optimum(graph, clients, sites, **options):
+    travel = distances(graph, clients, sites)
+    return brute_force(travel, list(clients.values()), list(sites.values()), **options)[0]
+
+
+def graph_cost(graph, clients, sites, opened):
+    back = graph.reverse(copy=False) if graph.is_directed() else graph
+    travel = nx.multi_source_dijkstra_path_length(back, set(opened), weight="length")
+    return sum(sites[f] for f in opened) + sum(w * travel[c] for c, w in clients.items())
+
+
+def highs_optimum(travel, weight, opening, count=None):
+    """The textbook model, whole."""
+    n, m = travel.shape
+    served = sparse.hstack([sparse.csr_array((n, m)), sparse.kron(sparse.eye(n), np.ones((1, m)))])
+    only_open = sparse.hstack([-sparse.kron(np.ones((n, 1)), sparse.eye(m)), sparse.eye(n * m)])
+    is_site = np.arange(m + n * m) < m
+    rules = [LinearConstraint(served, 1, 1), LinearConstraint(only_open, -np.inf, 0)]
+    if count is not None:
+        rules.append(LinearConstraint(is_site[None, :] * 1.0, count, count))
+    cost = np.concatenate([opening, (np.asarray(weight)[:, None] * travel).ravel()])
+    options = {"mip_rel_gap": 0}
+    return milp(
+        cost, constraints=rules, integrality=is_site, bounds=Bounds(0, 1), options=options
+    ).fun
+
+
+def assert_certified(result, optimum, epsilon):
+    """lower_bound <= optimum <= cost <= (1 + epsilon) * optimum, but for rounding."""
+    assert result.lower_bound <= optimum * (1 + 1e-9)
+    assert optimum * (1 - 1e-9) <= result.cost <= (1 + epsilon) * optimum * (1 + 1e-9)
+    assert result.cost <= (1 + epsilon) * result.lower_bound * (1 + 1e-12)
+    assert result.certified

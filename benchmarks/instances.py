@@ -1,7 +1,6 @@
 """The reference instances on Porto Alegre's drive network."""
 
 import os
-import sys
 from pathlib import Path
 
 import networkx as nx
@@ -16,12 +15,7 @@ NAMES = (
     "docks-2000",
     "every-node",
 )
-
-
-def require() -> None:
-    if not DATA.is_dir():
-        print("Skipped: no reference data. Point ROADFL_REFERENCE_DATA at it.")
-        sys.exit(0)
+MISSING = "there is no reference data. Point ROADFL_REFERENCE_DATA at it."
 
 
 def table(name: str) -> pd.DataFrame:

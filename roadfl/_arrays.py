@@ -53,6 +53,14 @@ def weighted_quantile(values: Floats, weight: Floats, share: float) -> float:
     return float(values[order[np.searchsorted(below, share * below[-1] * (1 - 1e-12))]])
 
 
+def z_order(xy: Floats) -> Ints:
+    """Sort points along a space-filling curve, so that most near ones end up near in memory."""
+    cell = ((xy - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1.0) * 65535).astype(np.int64)
+    for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
+        cell = (cell | cell << shift) & mask
+    return np.argsort(cell[:, 0] | cell[:, 1] << 1, kind="stable")
+
+
 @kernel
 def group_by(keys: Ints, groups: int) -> tuple[Ints, Ints]:
     """Sort stably by a small integer key. Give each group's start, and the order."""

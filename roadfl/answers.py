@@ -151,8 +151,8 @@ def explain(error: InfeasibleError, model: Model, settings: Settings) -> Infeasi
         cause = "each cut-off part of the network needs a site of its own. Raise the count."
     else:
         cause = (
-            f"each client has a candidate within max_travel={model.max_travel:g}, but so few cannot "
-            "cover them all. Raise the count or the limit."
+            f"each client has a candidate within max_travel={model.max_travel:g}, but so few "
+            "cannot cover them all. Raise the count or the limit."
         )
     return InfeasibleError(f"No plan has {counted(settings.count or 0, 'new site')}: {cause}")
 

@@ -137,7 +137,7 @@ def _find_roads(streets: Streets, road: Any) -> Mask:
 
 
 def _under_shape(streets: Streets, shape: shapely.Geometry) -> Mask:
-    """A point closes the nearest road, a line the roads that it cuts, a polygon those it touches."""
+    """A point closes the nearest road; a line or a polygon closes each road that it touches."""
     local = shapely.transform(shape, lambda xy: transform(xy, 4326, streets.crs))
     found, lines = np.zeros(len(streets.tail), bool), streets.lines.to_shapely()
     if not np.isfinite(local.bounds).all():

@@ -122,9 +122,9 @@ class Comparison:
             if weight.any():
                 mean = abs(weight @ self._change[who & finite]) / weight.sum()
                 facts[name] += f", by {trip(mean, model.routing.metric)} on average"
-        for name, who in (("newly served", -np.inf), ("cut off", np.inf)):
-            if (self._change == who).any():
-                share_of = model.weight[self._change == who].sum() / model.weight.sum()
+        for name, infinite in (("newly served", -np.inf), ("cut off", np.inf)):
+            if (self._change == infinite).any():
+                share_of = model.weight[self._change == infinite].sum() / model.weight.sum()
                 facts[name] = f"{share_of:.1%} of the demand, which one of the costs leaves out"
         return facts
 

@@ -57,7 +57,7 @@ class Surface:
         for low, high in levels:
             polygons = []
             for points, starts in zip(*tracer.filled(low, high), strict=True):
-                rings = np.split(np.asarray(points) * self._size + self._corner, starts[1:-1])  # type: ignore[index]
+                rings = np.split(np.asarray(points) * self._size + self._corner, starts[1:-1])
                 polygons.append(shapely.Polygon(rings[0], rings[1:]))
             shape = shapely.make_valid(shapely.MultiPolygon(polygons), method="structure")
             shapes.append(shape.simplify(self._size / 20))

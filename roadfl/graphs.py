@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from roadfl._arrays import Floats, Ints, floats, ints
+from roadfl._arrays import Floats, Ints, floats, ints, z_order
 from roadfl.errors import InfeasibleError, InputError, listing
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
@@ -108,7 +108,11 @@ def graph_instance(
     """Check the input and turn it into arrays."""
     if not hasattr(graph, "adjacency"):
         raise InputError(f"graph must be a networkx graph; got {type(graph).__name__}.")
-    number = dict(zip(graph, range(len(graph)), strict=True))
+    xy = _coordinates(graph)
+    order = z_order(xy) if len(xy) and np.isfinite(xy).all() else np.arange(len(xy))
+    names = list(graph)
+    nodes = [names[k] for k in order.tolist()]
+    number = {node: k for k, node in enumerate(nodes)}
     client_node, demand = _on_nodes(clients, number, "client", "weight")
     site_node, opening = _on_nodes(sites, number, "site", "opening cost")
     if settings.count is not None and not 1 <= settings.count <= len(sites):
@@ -116,7 +120,7 @@ def graph_instance(
     tail, head, length = _arcs(graph, number, weight)
 
     def make_plane(check: Callable[[], None]) -> Plane:
-        return _plane(graph, tail, head, length, settings.method == "paper", check)
+        return _plane(nodes, xy[order], tail, head, length, settings.method == "paper", check)
 
     matters = demand > 0 if demand.any() else demand == 0
     roads = Roads(len(number), tail, head, length, make_plane)
@@ -125,8 +129,8 @@ def graph_instance(
         roads, client_node[matters], demand[matters], site_node, opening, forced, settings.count
     )
     if np.isinf(instance.closest[0]).any():
-        names = list(clients)
-        lost = [names[i] for i in np.flatnonzero(matters)[np.isinf(instance.closest[0])]]
+        given = list(clients)
+        lost = [given[i] for i in np.flatnonzero(matters)[np.isinf(instance.closest[0])]]
         raise InfeasibleError(
             f"No site can be reached from the clients {listing(lost)}. "
             "Add a site that they can reach, or leave them out.",
@@ -135,12 +139,16 @@ def graph_instance(
     return instance
 
 
+def _floats(values: list[Any]) -> Floats:
+    try:
+        return floats(values).reshape(len(values))
+    except (TypeError, ValueError):
+        return floats([value if is_number(value) else np.nan for value in values])
+
+
 def _amounts(values: list[Any]) -> tuple[Floats, Ints]:
     """Convert to floats. Also give the positions that hold no finite number of at least 0."""
-    try:
-        array = floats(values)
-    except (TypeError, ValueError):
-        array = floats([value if is_number(value) else np.nan for value in values])
+    array = _floats(values)
     return array, np.flatnonzero(~(np.isfinite(array) & (array >= 0)))
 
 
@@ -176,7 +184,7 @@ def _arcs(graph: "nx.Graph", number: dict[Any, int], weight: str) -> tuple[Ints,
         data = [edge for edges in data for edge in edges.values()]
     length, bad = _amounts([edge.get(weight) for edge in data])
     if len(bad):
-        nodes = list(graph)
+        nodes = list(number)
         raise InputError(
             f"The edge from {nodes[tail[bad[0]]]!r} to {nodes[head[bad[0]]]!r} has {weight!r} = "
             f"{data[bad[0]].get(weight)!r}. Give every edge a length of at least 0, and name that "
@@ -185,8 +193,15 @@ def _arcs(graph: "nx.Graph", number: dict[Any, int], weight: str) -> tuple[Ints,
     return tail, head, length
 
 
+def _coordinates(graph: "nx.Graph") -> Floats:
+    """Give each node's x and y; not a number where one is missing."""
+    data = [attributes for _, attributes in graph.nodes(data=True)]
+    return np.column_stack([_floats([node.get(axis) for node in data]) for axis in "xy"])
+
+
 def _plane(
-    graph: "nx.Graph",
+    nodes: list[Any],
+    xy: Floats,
     tail: Ints,
     head: Ints,
     length: Floats,
@@ -194,11 +209,6 @@ def _plane(
     check: Callable[[], None],
 ) -> Plane:
     """Embed by the coordinates. The paper's method first tries to do without any crossing."""
-    nodes = [data for _, data in graph.nodes(data=True)]
-    try:
-        xy = np.column_stack([floats([data.get(axis) for data in nodes]) for axis in "xy"])
-    except (TypeError, ValueError):
-        xy = np.full((len(nodes), 2), np.nan)
     drawn = bool(np.isfinite(xy).all())
     if not drawn or (keep_metric and len(nodes) <= PAPER_MOST_VERTICES):
         from roadfl.planar.abstract import embed
@@ -206,7 +216,7 @@ def _plane(
         if (plane := embed(len(nodes), tail, head, length)) is not None:
             return plane
     if not drawn:
-        node = list(graph)[int(np.argmin(np.isfinite(xy).all(axis=1)))]
+        node = nodes[int(np.argmin(np.isfinite(xy).all(axis=1)))]
         raise InputError(
             f"The graph is not planar, and node {node!r} has no numeric x and y to find its "
             'crossings by. Give each node coordinates, or use method="mip".'

@@ -1,6 +1,5 @@
 """Reading one layer of a GIS file: GeoJSON, GeoPackage, Shapefile or GeoParquet."""
 
-import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,11 @@ import pyogrio
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from roadfl import limits
+from roadfl import geojson, limits
 from roadfl.errors import InputError, RoadFLError, listing
 
 PARQUET = (".parquet", ".geoparquet")
-SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip", ".fgb", *PARQUET)
+SUFFIXES = (*geojson.SUFFIXES, ".gpkg", ".shp", ".zip", ".fgb", *PARQUET)
 
 _FEWER_ROWS = "Cut it down to the area of the study."
 
@@ -47,6 +46,8 @@ def read_layer(
     try:
         if path.suffix.lower() in PARQUET:
             return _read_parquet(path)
+        if path.suffix.lower() in geojson.SUFFIXES:
+            return geojson.read_geojson(path, encoding)
         layers = _layers(path)
         if layer is None and len(layers) == 1:
             layer = next(iter(layers))
@@ -68,23 +69,19 @@ def read_layer(
         raise InputError(f"{path} cannot be read ({error}). Export it again.") from error
 
 
-def _read(source: str | bytes, layer: str, encoding: str | None) -> pd.DataFrame:
+def _read(source: str, layer: str, encoding: str | None) -> pd.DataFrame:
     options = {"encoding": encoding} if encoding and str(source).lower().endswith(".shp") else {}
-    with warnings.catch_warnings():
-        # GDAL renumbers repeated feature ids for itself, but the id column keeps them.
-        warnings.filterwarnings("ignore", "Several features with id")
-        warnings.filterwarnings("ignore", "Could not parse column .* as JSON")
-        return pyogrio.read_dataframe(source, layer, force_2d=True, fid_as_index=True, **options)
+    return pyogrio.read_dataframe(source, layer, force_2d=True, fid_as_index=True, **options)
 
 
-def _layers(path: Path) -> dict[str, tuple[Any, str]]:
+def _layers(path: Path) -> dict[str, tuple[str, str]]:
     sources = [str(path.absolute())]
     if path.suffix.lower() == ".zip":
-        wanted = (".shp", ".gpkg", ".geojson")
+        wanted = (".shp", ".gpkg")
         inside = [m for m in check_archive(path) if m.lower().endswith(wanted)]
         sources = [f"/vsizip/{{{sources[0]}}}/{m}" for m in inside if "__MACOSX" not in m]
         if not sources:
-            raise InputError(f"{path} holds no Shapefile, GeoPackage or GeoJSON. Unpack it first.")
+            raise InputError(f"{path} holds no Shapefile or GeoPackage. Unpack it first.")
     found = [(s, name, kind) for s in sources for name, kind in pyogrio.list_layers(s)]
     # QGIS keeps its styles in a table beside the data.
     return {name: (s, name) for s, name, _ in found if name != "layer_styles"}

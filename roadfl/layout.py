@@ -18,7 +18,7 @@ from roadfl.solver.ptas.tree import Tree
 
 _TOP_LEVELS = 2  # of each ring's decomposition, that are kept to be shown
 _RING_COLUMNS = {"layer": "int64", "ring": "Int64", "separator": "bool", "band": "int64"}
-_RING_COLUMNS |= {"inner": "float64", "outer": "float64", "sites": "int64"}
+_RING_COLUMNS |= {"inner": "float64", "outer": "float64", "ring_sites": "int64"}
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def _layers(surface: Surface, band: Band, in_band: Mask, solved: int) -> list[di
             row = {"layer": layer, "separator": separator, "band": band.number, "geometry": shape}
             row |= {"inner": max(low, 0.0), "outer": low + width}
             row |= {"ring": None if place is None else solved + place}
-            row |= {"sites": 0 if place is None else len(band.sites[place])}
+            row |= {"ring_sites": 0 if place is None else len(band.sites[place])}
             if not shape.is_empty:
                 rows.append(row)
     return rows

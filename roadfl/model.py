@@ -14,8 +14,8 @@ from roadfl.network.streets import Streets
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
 from roadfl.points.place import Points
+from roadfl.solver import search
 from roadfl.solver.instance import Instance, Roads
-from roadfl.solver.search import SLACK, forest
 
 METRICS, DIRECTIONS, SNAPS = ("distance", "time"), ("to_site", "from_site"), ("edge", "node")
 
@@ -113,8 +113,8 @@ class Model:
         usable = self.allowed if given is None else given
         if not usable.any():
             raise InputError("There are no sites left: every one is ruled out or closed.")
-        paths = forest(self.routing.roads.from_sites, self.sites.node[usable])
-        nearest = np.where(self.clients.node >= 0, paths.distance[self.clients.node], np.nan)
+        distance = search.nearest(self.routing.roads.from_sites, self.sites.node[usable])[0]
+        nearest = np.where(self.clients.node >= 0, distance[self.clients.node], np.nan)
         served = np.isfinite(nearest)
         self._check_limit(nearest, served)
         takes_part = served & ((self.weight > 0) | (self.max_travel is not None))
@@ -153,7 +153,7 @@ class Model:
     def _check_limit(self, nearest: Floats, served: Mask) -> None:
         if self.max_travel is None:
             return
-        beyond = served & (np.nan_to_num(nearest) > self.max_travel * SLACK)
+        beyond = served & (np.nan_to_num(nearest) > self.max_travel * search.SLACK)
         if beyond.any():
             order = np.flatnonzero(beyond)[np.argsort(-nearest[beyond], kind="stable")]
             metric, worst = self.routing.metric, float(nearest[order[0]])

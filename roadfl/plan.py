@@ -180,7 +180,7 @@ class Plan:
                 else check_amount("max_travel", max_travel, positive=True)
             )
             model = replace(model, max_travel=limit)
-        asked = {
+        asked: dict[str, Any] = {
             "count": count,
             "time_limit": time_limit,
             "epsilon": _SAME if epsilon is None else epsilon,
@@ -200,7 +200,7 @@ class Plan:
         return compare(self, self.what_if(open=[site], epsilon=tighter))
 
     def alternatives(self, site: Any, most: int = 5) -> pd.DataFrame:
-        """List the cheapest unused sites to put in an open one's place, all else staying as it is."""
+        """List the best unused sites to put in an open one's place, all else unchanged."""
         check_whole("most", most, 1)
         return best_swaps(
             self._answer, find_rows(self._answer.model.sites.table, [site], "site")[0], most

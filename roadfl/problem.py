@@ -1,6 +1,7 @@
 """A planner's question: a network, clients, sites and what things cost."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from roadfl import answers
@@ -101,11 +102,12 @@ class Problem:
         )
         for note in demand.notes + supply.notes:
             warn(note)
+        streets, number = streets.in_order()
         self._model = Model(
             network=network,
             routing=Routing(streets, metric, direction),
-            clients=demand.points,
-            sites=supply.points,
+            clients=replace(demand.points, node=number[demand.points.node]),
+            sites=replace(supply.points, node=number[supply.points.node]),
             weight=demand.weight,
             opening=supply.opening,
             priced=opening_cost is not None,
@@ -206,7 +208,7 @@ class Problem:
             "opening cost": f"{amount(costs.min())} to {amount(costs.max())}"
             if model.priced
             else "none",
-            "travel": f"{model.network.mode}, by {metric}, {model.routing.direction.replace('_', ' ')}",
+            "travel": f"{model.network.mode}, by {metric}, {model.routing.direction}",
         }
         if model.max_travel is not None:
             facts["longest trip allowed"] = trip(model.max_travel, metric)

@@ -126,11 +126,11 @@ def _column_used(answer: Answer, roads: Ints) -> Ints:
     streets, to_site = answer.model.streets, answer.service.node_travel
     tail_nearer = to_site[streets.tail[roads]] < to_site[streets.head[roads]]
     column = (tail_nearer == (answer.model.routing.direction == "to_site")).astype(np.int64)
-    return np.where(np.isinf(streets.metres[roads, column]), 1 - column, column)
+    return np.asarray(column ^ np.isinf(streets.metres[roads, column]))
 
 
 def _beside(points: Points, columns: dict[str, Any]) -> gpd.GeoDataFrame:
-    """Put results before the user's columns. One of theirs with a taken name gets "_input" added."""
+    """Put results before the user's columns. One of theirs whose name is taken gets "_input"."""
     table = pd.DataFrame({"id": points.ids, **columns, "snap_distance": points.snap_distance})
     # GeoPackage ignores case in column names, and keeps two for itself.
     taken = {name.lower() for name in table.columns} | {"geometry", "geom", "fid"}

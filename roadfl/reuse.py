@@ -8,7 +8,7 @@ from roadfl._arrays import Mask, offsets
 from roadfl.model import Posed, Routing
 from roadfl.solver.control import Control, TimeUp
 from roadfl.solver.neighbours import Neighbours, replace_clients, tabulate, unexplored
-from roadfl.solver.search import SLACK, Balls, balls_around_targets, forest
+from roadfl.solver.search import SLACK, Balls, balls_around_targets, nearest
 
 
 def carry_over(
@@ -23,10 +23,9 @@ def carry_over(
     if searched is None:
         return unexplored(instance)
     old, near = searched[0].instance, searched[1]
-    same_clients = np.array_equal(old.client_node, instance.client_node)
-    if same_clients and before is after and old.sites == instance.sites:
-        if old.limit == instance.limit and np.array_equal(old.weight, instance.weight):
-            return near
+    same = ("client_node", "weight", "site_node", "limit")
+    if before is after and all(np.array_equal(getattr(old, n), getattr(instance, n)) for n in same):
+        return near
 
     # Clients are sorted by node, and a change never renumbers a node.
     now = np.minimum(np.searchsorted(instance.client_node, old.client_node), instance.clients - 1)
@@ -63,5 +62,5 @@ def _reaches_closure(before: Routing, after: Routing, posed: Posed, near: Neighb
         return np.zeros(len(near.radius), bool)
     # A way onto a closed road passes one of its ends first, so it is as long as it was before.
     ends = np.concatenate([streets.tail[streets.closed], streets.head[streets.closed]])
-    distance = forest(after.roads.from_sites, ends).distance[posed.instance.client_node]
+    distance = nearest(after.roads.from_sites, ends)[0][posed.instance.client_node]
     return np.asarray(distance <= near.radius * SLACK)

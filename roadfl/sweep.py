@@ -113,7 +113,7 @@ class Sweep:
 def run_sweep(
     model: Model, given: dict[str, Any], settings: Settings, workers: int | None, executor: Any
 ) -> Sweep:
-    """Solve each scenario afresh, so that a plan does not depend on its neighbours or its worker."""
+    """Solve each scenario afresh, so that no plan depends on its neighbours or its worker."""
     lists = {
         k: list(v) for k, v in given.items() if isinstance(v, Iterable) and not isinstance(v, str)
     }

@@ -1,11 +1,14 @@
 """Synthetic graphs and towns for the tests. All costs and weights are made up."""
 
+from xml.sax.saxutils import quoteattr
+
 import geopandas as gpd
 import networkx as nx
 import numpy as np
 from pyproj import Transformer
 from scipy.spatial import Delaunay
 
+import roadfl
 from roadfl.graphs import graph_instance
 from roadfl.solver.settings import Settings
 
@@ -108,3 +111,37 @@ def study(seed=0, side=8, clients=30, sites=8):
 def degrees(east, north):
     """Longitude and latitude of a point some metres from the town's corner."""
     return _TO_DEGREES.transform(EAST + east, NORTH + north)
+
+
+def write_osm(path, nodes, ways, ways_first=False):
+    """Write an extract. Nodes are {id: (east, north[, tags])}; ways are (node ids, tags)."""
+
+    def tag_lines(tags):
+        return "".join(f"<tag k={quoteattr(k)} v={quoteattr(v)}/>" for k, v in tags.items())
+
+    node_lines = []
+    for number, (east, north, *tags) in nodes.items():
+        lon, lat = degrees(east, north)
+        place = f'<node id="{number}" version="1" lon="{lon:.7f}" lat="{lat:.7f}">'
+        node_lines.append(f"{place}{tag_lines(tags[0]) if tags else ''}</node>")
+    way_lines = []
+    for number, (refs, tags) in enumerate(ways, 1):
+        members = "".join(f'<nd ref="{ref}"/>' for ref in refs)
+        way_lines.append(f'<way id="{number}" version="1">{members}{tag_lines(tags)}</way>')
+    body = way_lines + node_lines if ways_first else node_lines + way_lines
+    path.write_text('<osm version="0.6">\n' + "\n".join(body) + "\n</osm>", encoding="utf-8")
+    return path
+
+
+def points(*places, prefix="p", **columns):
+    """Points given in metres from the town's corner."""
+    east, north = np.array(places, float).T
+    table = {"id": [f"{prefix}{k}" for k in range(len(places))], **columns}
+    geometry = gpd.points_from_xy(EAST + east, NORTH + north)
+    return gpd.GeoDataFrame(table, geometry=geometry, crs=CRS)
+
+
+def metres_between(network, origin, target, **options):
+    """The travel from one place to another, through the public interface."""
+    problem = roadfl.Problem(network, points(origin), points(target), opening_cost=1, **options)
+    return 1000 * problem.solve().assignments.travel[0]

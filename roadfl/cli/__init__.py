@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
+import io
 import sys
 
 from roadfl.cli.commands import app
@@ -10,6 +11,8 @@ __all__ = ["app", "main"]
 
 def main() -> None:
     """Exit with 0 on success, 1 when a plan fails to verify, and 2 on bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="roadfl")
     except RoadFLError as error:

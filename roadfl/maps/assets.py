@@ -35,7 +35,8 @@ def head() -> str:
     return (
         f"<style>{style}\n{read('map.css')}</style>\n<script>{leaflet}</script>\n"
         f"<script>{markers}{_POPUP_HELPER}</script>\n"
-        f'<script>window.roadfl = (function () {{\n"use strict";\n{own}\nreturn {{ show }};\n}})();</script>'
+        f'<script>window.roadfl = (function () {{\n"use strict";\n{own}\n'
+        "return { show };\n})();</script>"
     )
 
 

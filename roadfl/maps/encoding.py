@@ -14,15 +14,15 @@ _CELLS = 2**26  # across the Web Mercator world: 60 cm at the equator
 
 
 def pack(values: Array) -> str:
-    """Write whole numbers as differences, five bits a character; the sixth says that more follow."""
-    steps = np.diff(np.asarray(values, np.int64), prepend=0)
+    """Write whole numbers as differences, five bits a character; a sixth says more follow."""
+    steps = np.diff(values, prepend=0).astype(np.int64)
     folded = (steps << 1) ^ (steps >> 63)
     digits = np.maximum((np.frexp(folded)[1] + 4) // 5, 1)
     start = offsets(digits)
     number = owners(start)
     place = np.arange(start[-1]) - start[number]
     codes = (folded[number] >> 5 * place) & 31 | (place < digits[number] - 1) << 5
-    return _DIGITS[codes].tobytes().decode()
+    return bytes(_DIGITS[codes]).decode()
 
 
 def points(xy: Floats, crs: object) -> dict[str, str]:

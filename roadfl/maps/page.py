@@ -1,4 +1,4 @@
-"""The Folium map: Leaflet inside it, the roads as its base map, and a layer for each thing shown."""
+"""The Folium map, with Leaflet inside it and the roads as its base map."""
 
 import json
 from collections.abc import Iterator
@@ -23,6 +23,7 @@ _LAYERS = (
     ("clients", "Clients", True),
     ("routes", "Assignments along the routes", True),
     ("areas", "Service areas", True),
+    ("names", "Street names", True),
     ("worst", "Worst served", False),
     ("rings", "Distance layers and rings", False),
     ("clusters", "Clusters by magnitude layer", False),
@@ -53,7 +54,7 @@ class PlanMap(folium.Map):
         self.default_js, self.default_css = [], []
         self._data, self._fallback, self._groups = data, fallback, groups
 
-    def render(self, **kwargs: Any) -> None:
+    def render(self, **kwargs: Any) -> None:  # type: ignore[override]  # as in Folium
         page: Any = self.get_root()
         page.header.add_child(_Verbatim(assets.head()), name="roadfl")
         if any(isinstance(item, folium.Icon) for item in _descendants(self)):
@@ -71,7 +72,7 @@ class PlanMap(folium.Map):
             page.script._children.pop(control.get_name(), None)  # from an earlier render
         if controls:
             self._children[controls[-1]] = control
-        super().render(**kwargs)
+        super().render(**kwargs)  # type: ignore[no-untyped-call]
 
         data = json.dumps(self._data, separators=(",", ":"), allow_nan=False)
         for character in "<>&":

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from roadfl._arrays import Floats, Ints, totals
+from roadfl._arrays import Array, Floats, Ints, totals
 from roadfl.answers import Answer
 from roadfl.layout import Layout
 from roadfl.maps import encoding
 from roadfl.maps.colours import PALETTE, area_colours
+from roadfl.maps.labels import street_labels
 from roadfl.maps.scenario import Scenario
 from roadfl.maps.summary import summarise
 from roadfl.network.lines import Lines, transform
@@ -59,7 +60,8 @@ class _Shared:
             order = np.argsort(-importance, kind="stable")[:MOST_ROADS]
             shapes = encoding.lines(streets.lines.take(order), streets.crs, _tolerance(streets))
             rank = np.where(streets.closed, 3, streets.rank)[order]
-            self._roads[id(streets)] = order, self.add(shapes | {"rank": encoding.pack(rank)})
+            more = {"rank": encoding.pack(rank), "labels": street_labels(streets)}
+            self._roads[id(streets)] = order, self.add(shapes | more)
         return self._roads[id(streets)]
 
 
@@ -99,8 +101,8 @@ def _dots(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     if len(rows) > MOST_DOTS:
         group, side = _group(xy, service.site[rows] * 3 + np.sign(change))
         notices.append(
-            f"{len(rows):,} clients are drawn as {group.max() + 1:,} dots: those of one site within "
-            f"a {side:,.0f} m square share a dot."
+            f"{len(rows):,} clients are drawn as {group.max() + 1:,} dots: those of one site "
+            f"within a {side:,.0f} m square share a dot."
         )
     members, weight = np.bincount(group), model.weight[rows]
     first, share = np.unique(group, return_index=True)[1], weight + 1e-12
@@ -123,7 +125,7 @@ def _dots(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     return dots, notices
 
 
-def _group(xy: Floats, kind: Floats) -> tuple[Ints, float]:
+def _group(xy: Floats, kind: Array) -> tuple[Ints, float]:
     side, most = 25.0, max(MOST_DOTS, 4 * len(np.unique(kind)))
     while True:
         keys = pd.DataFrame({"kind": kind, "x": xy[:, 0] // side, "y": xy[:, 1] // side})

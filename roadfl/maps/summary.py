@@ -12,7 +12,7 @@ from roadfl.reports import travel_figures
 
 
 def default_title(answer: Answer) -> str:
-    return f"How well {wording.sites(answer)} serve" if answer.given else "Where to open sites"
+    return "Travel to the given sites" if answer.given else "Where to open sites"
 
 
 def demand_name(answer: Answer) -> str:
@@ -27,11 +27,11 @@ def summarise(scenario: Scenario) -> dict[str, Any]:
     model, metric = answer.model, answer.model.routing.metric
     figures = travel_figures(answer.service.travel, model.weight)
     served = amount(figures["demand"] - figures["unserved"])
-    unit = demand_name(answer) if model.weight_name or (model.weight == 1).all() else "demand"
+    unit = demand_name(answer) if model.weight_name or (model.weight == 1).all() else "weight"
+    who = f"{served} clients" if unit == "clients" else f"a demand of {served} ({unit})"
     story = (
-        f"{wording.sites(answer)} for a demand of {served} ({unit}). Half of it travels at most "
-        f"{trip(figures['median'], metric)} and nine tenths at most {trip(figures['p90'], metric)}, "
-        f"{wording.journey(answer)}."
+        f"Serves {who}. Half travel at most {trip(figures['median'], metric)}, and nine in ten at "
+        f"most {trip(figures['p90'], metric)}, {wording.journey(answer)}."
     )
     facts = {"Cost": wording.cost(answer)}
     if model.max_travel is not None:

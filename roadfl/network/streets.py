@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from roadfl._arrays import Array, Floats, Ints, Mask, offsets, owners
+from roadfl._arrays import Array, Floats, Ints, Mask, offsets, owners, z_order
 from roadfl.network.lines import Lines
 
+NODE_COLUMNS = ("xy", "junction", "part")
 ROAD_COLUMNS = ("tail", "head", "metres", "minutes", "snappable", "rank", "name", "way")
 
 
@@ -49,6 +50,16 @@ class Streets:
         """Keep these roads, in this order, and every node."""
         columns = {column: getattr(self, column)[roads] for column in ROAD_COLUMNS}
         return replace(self, lines=self.lines.take(roads), **columns)
+
+    def in_order(self) -> tuple["Streets", Ints]:
+        """Drop unused nodes, and number near ones alike for the cache. Give the new numbers."""
+        used = np.zeros(len(self.xy), bool)
+        used[self.tail] = used[self.head] = True
+        nodes = np.flatnonzero(used)[z_order(self.xy[used])]
+        number = np.full(len(used) + 1, -1)  # the last keeps -1 for "no node"
+        number[nodes] = np.arange(len(nodes))
+        columns = {column: getattr(self, column)[nodes] for column in NODE_COLUMNS}
+        return replace(self, tail=number[self.tail], head=number[self.head], **columns), number
 
     def closing(self, roads: Mask) -> "Streets":
         """Forbid travel on these roads."""

@@ -1,4 +1,4 @@
-"""What OpenStreetMap's tags mean for a car, a walker and a cyclist. docs/inputs.md lists the rules."""
+"""What OpenStreetMap's tags mean for a car, a walker and a cyclist."""
 
 import math
 import re
@@ -10,9 +10,20 @@ WALK_KPH, BIKE_KPH = 4.8, 15.0
 
 # Assumed where a road has no usable maxspeed.
 _DRIVE_KPH = {
-    "motorway": 100, "trunk": 80, "primary": 60, "secondary": 50, "tertiary": 40,
-    "motorway_link": 60, "trunk_link": 50, "primary_link": 40, "secondary_link": 40,
-    "tertiary_link": 30, "unclassified": 40, "residential": 30, "road": 30, "living_street": 10,
+    "motorway": 100,
+    "trunk": 80,
+    "primary": 60,
+    "secondary": 50,
+    "tertiary": 40,
+    "motorway_link": 60,
+    "trunk_link": 50,
+    "primary_link": 40,
+    "secondary_link": 40,
+    "tertiary_link": 30,
+    "unclassified": 40,
+    "residential": 30,
+    "road": 30,
+    "living_street": 10,
 }
 _MOTORWAYS = {"motorway", "motorway_link"}
 _SHARED = (set(_DRIVE_KPH) - _MOTORWAYS) | {"service", "track", "path", "pedestrian", "bridleway"}
@@ -43,9 +54,17 @@ _INVITED = {"yes", "designated", "permissive", "official"}
 _CYCLEWAYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
 _KPH_A_UNIT = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
 _SPEED_WORDS = {
-    "walk": 7.0, "none": 130.0, "living_street": 10.0, "urban": 50.0, "rural": 90.0,
-    "trunk": 100.0, "motorway": 120.0, "bicycle_road": 30.0,
-    "nsl_single": 96.6, "nsl_dual": 112.7, "nsl_restricted": 48.3,
+    "walk": 7.0,
+    "none": 130.0,
+    "living_street": 10.0,
+    "urban": 50.0,
+    "rural": 90.0,
+    "trunk": 100.0,
+    "motorway": 120.0,
+    "bicycle_road": 30.0,
+    "nsl_single": 96.6,
+    "nsl_dual": 112.7,
+    "nsl_restricted": 48.3,
 }
 
 KEYS = (
@@ -85,7 +104,7 @@ def interpret(tags: Mapping[str, str], mode: str, way_id: int = 0) -> Way | None
 
 
 def is_snappable(tags: Mapping[str, str]) -> bool:
-    """Tell whether a door can open onto the road. A passage through a building is at ground level."""
+    """Tell whether a door can open onto the road, as it can in a passage through a building."""
     raised = tags.get("bridge", "no") != "no"
     buried = tags.get("tunnel", "no") not in ("no", "building_passage")
     return not (raised or buried or tags.get("highway") in _MOTORWAYS)

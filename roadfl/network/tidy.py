@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from roadfl._arrays import Floats, Ints, totals
+from roadfl._arrays import totals
 from roadfl.errors import InputError
 from roadfl.network.streets import Streets
 
@@ -35,10 +35,13 @@ def tidy(streets: Streets, source: str) -> tuple[Streets, list[str]]:
         stub_km = streets.length[~within].sum() / 1000
         left += [f"{stubs:,} one-way roads with no way back ({stub_km:,.1f} km)"] * bool(stubs)
         notes.append(
-            f"The main network has {main / 1000:,.1f} km, {main / (whole or 1):.1%} of the roads in "
-            f"{source}. Left out of it: {' and '.join(left)}."
+            f"The main network has {main / 1000:,.1f} km, {main / (whole or 1):.1%} of the roads "
+            f"in {source}. Left out of it: {' and '.join(left)}."
         )
-    return _renumber(replace(streets, part=place[part]), np.flatnonzero(within)), notes
+    streets = replace(streets, part=place[part]).only(np.flatnonzero(within)).in_order()[0]
+    return streets.only(
+        np.argsort(streets.tail * len(streets.xy) + streets.head, kind="stable")
+    ), notes
 
 
 def _pair_directions(streets: Streets) -> Streets:
@@ -70,30 +73,3 @@ def _pair_directions(streets: Streets) -> Streets:
         cost[single[keep], 1 - column[keep]] = cost[single[fold], column[fold]]
     paired = replace(streets, metres=metres, minutes=minutes)
     return paired.only(np.delete(np.arange(len(metres)), single[fold]))
-
-
-def _renumber(streets: Streets, roads: Ints) -> Streets:
-    """Drop unused nodes. Number the rest along a space-filling curve, so that searches hit cache."""
-    used = np.zeros(len(streets.xy), bool)
-    used[streets.tail[roads]] = used[streets.head[roads]] = True
-    nodes = np.flatnonzero(used)
-    nodes = nodes[np.argsort(_z_order(streets.xy[nodes]), kind="stable")]
-    number = np.full(len(used), -1)
-    number[nodes] = np.arange(len(nodes))
-    key = number[streets.tail[roads]] * len(nodes) + number[streets.head[roads]]
-    streets = streets.only(roads[np.argsort(key, kind="stable")])
-    return replace(
-        streets,
-        xy=streets.xy[nodes],
-        junction=streets.junction[nodes],
-        part=streets.part[nodes],
-        tail=number[streets.tail],
-        head=number[streets.head],
-    )
-
-
-def _z_order(xy: Floats) -> Ints:
-    cell = ((xy - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1.0) * 65535).astype(np.int64)
-    for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
-        cell = (cell | cell << shift) & mask
-    return np.asarray(cell[:, 0] | cell[:, 1] << 1)

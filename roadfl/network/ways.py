@@ -64,7 +64,7 @@ def split_ways(ways: Ways, present: Mask) -> Streets | None:
 def make_streets(
     crs: str, ends: Ints, lines: Lines, metres: Floats, uses: Uses, which: Ints
 ) -> Streets:
-    """Put roads together, each with the use at its position in ``which``. Parts are not yet known."""
+    """Put roads together, each with the use that ``which`` points to. Parts are found later."""
     xy = np.zeros((ends.max() + 1, 2))
     xy[ends[0]], xy[ends[1]] = lines.xy[lines.start[:-1]], lines.xy[lines.start[1:] - 1]
     kph = uses.kph[which]

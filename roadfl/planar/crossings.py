@@ -26,7 +26,8 @@ def find_crossings(
     bucket, segment = _cells(xy / side, first, second, buckets)
     start, order = group_by(bucket, buckets)
     segment = segment[order]
-    most, found = 1_000_000 + 10 * len(first), []
+    most = 1_000_000 + 10 * len(first)
+    found: list[Ints] = []
     for low in range(0, buckets, _CELLS_A_BATCH):
         check()
         room = most - sum(map(len, found))

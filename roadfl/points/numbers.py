@@ -9,6 +9,7 @@ from roadfl._arrays import Floats, Mask, floats
 
 _NOTHING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–")
 _UNITS = r"^(?:R\$|US\$|[$€£¥₹])\s*|\s*[$€£¥₹°]$"
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _SPACED = r"[+-]?[1-9][0-9]{0,2}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?"
 
 
@@ -49,6 +50,8 @@ def read_numbers(cells: pd.Series) -> Readings:
     is_text = np.array([isinstance(cell, str) for cell in cells], bool)
     others = floats([_as_float(cell) for cell in cells[~is_text]])
     text = cells[is_text].astype("string[pyarrow]").str.strip()
+    if text.str.contains("[０-９]").any():
+        text = text.str.translate(_FULL_WIDTH)
     text = text.str.replace("[\u00a0\u202f\u2009]", " ", regex=True).str.replace("−", "-")
     text = text.str.replace(_UNITS, "", regex=True)
     text = text.mask(text.str.fullmatch(_SPACED), text.str.replace("[ '’]", "", regex=True))

@@ -9,9 +9,11 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from roadfl._arrays import Array, Ints
 from roadfl.errors import InputError, listing, warn
 from roadfl.network.lines import transform
 from roadfl.network.network import Network
+from roadfl.network.streets import Streets
 from roadfl.solver.control import log
 from roadfl.solver.settings import is_number
 
@@ -83,11 +85,7 @@ def junctions(network: Network, spacing: float = 0.0) -> gpd.GeoDataFrame:
                 free[tree.query_ball_point(tree.data[k], spacing * (1 - 1e-9))] = False
                 free[k] = True
         nodes = np.sort(nodes[free])
-    named = np.flatnonzero(np.array([bool(name) for name in streets.names])[streets.name])
-    name = np.full(len(streets.xy), None, object)
-    for end in (streets.tail, streets.head):
-        name[end[named]] = np.array(streets.names, object)[streets.name[named]]
-    table = {"id": [f"J{k + 1}" for k in range(len(nodes))], "name": name[nodes]}
+    table = {"id": [f"J{k + 1}" for k in range(len(nodes))], "name": _street_names(streets, nodes)}
     points = shapely.points(transform(streets.xy[nodes], streets.crs, 4326))
     return gpd.GeoDataFrame(table, geometry=points, crs=4326)
 
@@ -106,6 +104,19 @@ def from_words(network: Network, words: str, role: str) -> gpd.GeoDataFrame:
     except ValueError:
         raise InputError(f"Write osm:junctions:200 for 200 m apart; got {spacing!r}.") from None
     return junctions(network, metres)
+
+
+def _street_names(streets: Streets, nodes: Ints) -> Array:
+    """Name each node after the nearest named road, since a pavement has no name of its own."""
+    names = np.array(streets.names, object)[streets.name]
+    named = np.flatnonzero(names.astype(bool))
+    if not len(named):
+        return np.full(len(nodes), None)
+    ends = np.concatenate([streets.tail[named], streets.head[named]])
+    away, nearest = KDTree(streets.xy[ends]).query(streets.xy[nodes])
+    found: Array = names[named[nearest % len(named)]]
+    found[away > 100] = None
+    return found
 
 
 def _values(values: Any) -> list[str] | bool:

@@ -35,7 +35,7 @@ class Points:
 
 
 def centres(shapes: Shapes) -> Floats:
-    """Give a point for each shape: a polygon's centroid, or if that is outside it, a point inside."""
+    """Give a point for each shape: its centroid or, if that is outside it, a point inside."""
     geometry = shapes.geometry.copy()
     wide = shapely.get_type_id(geometry) > 0
     valid = shapely.make_valid(geometry[wide])
@@ -71,17 +71,17 @@ def place(
         streets, node[np.flatnonzero(finite)[kept]] = streets.split(
             spots.road[kept], spots.share[kept]
         )
-    _report(rows, located & (node < 0), swapped, distance, max_snap, (node < 0).all())
+    _report(rows, located & (node < 0), swapped, distance, max_snap, bool((node < 0).all()))
     far = (node >= 0) & (distance > FAR_METRES)
     if far.any():
         rows.notes.append(
-            f"{_with_distances(rows, far, distance)}: far from the network, over {FAR_METRES:.0f} m. "
-            "That way is not counted as travel; see snap_distance."
+            f"{_with_distances(rows, far, distance)}: far from the network, over "
+            f"{FAR_METRES:.0f} m. That way is not counted as travel; see snap_distance."
         )
     if passed_over.any():
         rows.notes.append(
-            f"{rows.name(passed_over)}: the nearest road is a small piece cut off from the rest, so "
-            "the main network beside it was used."
+            f"{rows.name(passed_over)}: the nearest road is a small piece cut off from the rest, "
+            "so the main network beside it was used."
         )
     lonlat = transform(given, shapes.crs, 4326)
     points = np.where(np.isfinite(lonlat).all(axis=1), shapely.points(np.nan_to_num(lonlat)), None)
@@ -90,7 +90,8 @@ def place(
 
 
 def _around(streets: Streets, xy: Floats, margin: float) -> Mask:
-    low, high = streets.lines.xy.min(axis=0) - margin, streets.lines.xy.max(axis=0) + margin
+    x, y = streets.lines.xy.T
+    low, high = (x.min() - margin, y.min() - margin), (x.max() + margin, y.max() + margin)
     return np.asarray(((xy >= low) & (xy <= high)).all(axis=1))
 
 

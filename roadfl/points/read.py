@@ -43,7 +43,7 @@ def read_points(source: Any, role: str, layer: str | None, how: Reading) -> tupl
     if frame.empty:
         raise InputError(f"There are no {role}s: {rows.source} has no rows.")
     limits.check_size(rows.source, len(frame), limits.MOST_ROWS, "rows", "Merge nearby rows.")
-    crs, in_degrees, used = None, False, []
+    crs, in_degrees = None, False
     if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name is not None:
         geometry, crs = frame.geometry.to_numpy().copy(), frame.crs
         rows.cells = rows.cells.drop(columns=frame.geometry.name)
@@ -113,7 +113,9 @@ def _from_xy(rows: Rows, columns: list[Any], separator: str | None) -> Array:
         mark = mark or ("," if commas else None)
     # Semicolons come from countries that write 1.234,5, even beside coordinates with points.
     rows.usual_mark = mark if mark == "," else "." if separator in (",", "\t", "|") else None
-    return np.where(np.isnan(xy).any(axis=0), None, shapely.points(np.nan_to_num(xy).T))
+    points: Array = shapely.points(np.nan_to_num(xy).T)
+    points[np.isnan(xy).any(axis=0)] = None
+    return points
 
 
 def _from_wkt(rows: Rows, column: Any) -> Array:

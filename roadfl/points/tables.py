@@ -17,7 +17,7 @@ from roadfl._arrays import Ints, ints
 from roadfl.errors import InputError, RoadFLError, listing
 from roadfl.layers import check_archive
 from roadfl.points.headers import WANTED, place_columns
-from roadfl.points.text import decode
+from roadfl.text import decode
 
 TEXT, WORKBOOKS = (".csv", ".tsv", ".txt", ".tab"), (".xlsx", ".xlsm")
 

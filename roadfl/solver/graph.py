@@ -1,11 +1,14 @@
 """A directed graph as arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from roadfl._arrays import Floats, Index, Ints, group_by
+from roadfl._arrays import Floats, Index, Ints, group_by, owners
+
+_BLOCK_BITS = 11
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,14 @@ class Graph:
     @property
     def nodes(self) -> int:
         return len(self.start) - 1
+
+    @cached_property
+    def block_bits(self) -> int:
+        """Search in blocks of 2**bits nodes: in one, unless near nodes have near numbers."""
+        if self.nodes < 8 << _BLOCK_BITS:
+            return 32
+        leaving = owners(self.start) >> _BLOCK_BITS != self.head >> _BLOCK_BITS
+        return _BLOCK_BITS if leaving.sum() < 0.1 * len(leaving) else 32
 
     @property
     def arrays(self) -> tuple[Ints, Index, Floats]:

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from roadfl._arrays import Floats, Ints, Mask
 from roadfl.planar.plane import Plane
 from roadfl.solver.graph import Graph
-from roadfl.solver.search import SLACK, forest
+from roadfl.solver.search import SLACK, nearest
 
 
 @dataclass(frozen=True)
@@ -92,10 +92,10 @@ class Instance:
     def assign(self, opened: Mask) -> tuple[Floats, Ints]:
         """Give each client's travel and site: infinity and -1 when none is within the limit."""
         sites = np.flatnonzero(opened)
-        paths = forest(self.roads.from_sites, self.site_node[sites])
-        travel = paths.distance[self.client_node]
+        distance, source = nearest(self.roads.from_sites, self.site_node[sites])
+        travel = distance[self.client_node]
         travel[travel > self.limit * SLACK] = np.inf
-        site = np.append(sites, -1)[paths.source[self.client_node]]
+        site = np.append(sites, -1)[source[self.client_node]]
         return travel, np.where(np.isfinite(travel), site, -1)
 
     def cost(self, opened: Mask, travel: Floats | None = None) -> float:

@@ -1,6 +1,8 @@
 """Every variant of Dijkstra's algorithm that the solver needs. They share one heap."""
 
+import threading
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,15 +39,24 @@ class Balls:
     distance: Floats
 
 
-def forest(graph: Graph, sources: Ints, head_start: Floats | None = None) -> Forest:
-    """Search from all sources at once, each starting at its own distance (default 0)."""
+def forest(graph: Graph, sources: Ints) -> Forest:
+    """Search from all sources at once, and keep the paths."""
+    return Forest(*_forest(*graph.arrays, sources))
+
+
+def nearest(graph: Graph, sources: Ints, head_start: Floats | None = None) -> tuple[Floats, Ints]:
+    """Give each node's distance from the nearest source, and its position; ties break by position.
+
+    Each source may start at a distance of its own. Without the paths, a large graph can be searched
+    a block of nodes at a time, in cache, and a block again when a shorter way into it turns up.
+    """
     labels = np.zeros(len(sources)) if head_start is None else head_start
-    return Forest(*_forest(*graph.arrays, sources, labels, np.inf))
+    return _nearest(*graph.arrays, graph.block_bits, sources, labels, np.inf)
 
 
 def two_nearest(graph: Graph, sources: Ints) -> tuple[Floats, Ints]:
     """Give each node's two nearest sources: distances and positions, in two columns."""
-    return _two_nearest(*graph.arrays, sources)
+    return _two_nearest(*graph.arrays, graph.block_bits, sources)
 
 
 def balls_around_sources(
@@ -64,7 +75,7 @@ def balls_around_targets(
     One search back from the targets gives each node the most radius that any target has left
     there. A search that arrives with more than that can reach no target in time, and stops.
     """
-    spent = _forest(*reverse.arrays, targets, -radius * SLACK**2, 0.0)[0]
+    spent = _nearest(*reverse.arrays, reverse.block_bits, targets, -radius * SLACK**2, 0.0)[0]
     unlimited = np.full(len(sources), np.inf)
     return _balls(graph, sources, unlimited, -spent, targets, radius * SLACK, control)
 
@@ -93,28 +104,45 @@ def _balls(
     at, order = group_by(targets, graph.nodes)
     found = (at, order.astype(np.uint32), target_radius[order])
     size = int(np.clip(_BATCH_NODES // graph.nodes, 8, _BATCH_SOURCES))
-    active = np.flatnonzero(allowance[sources] >= 0)
+    active, scratch = np.flatnonzero(allowance[sources] >= 0), threading.local()
 
     def search(batch: Ints) -> tuple[Ints, Index, Floats]:
-        return _ball_batch(*graph.arrays, sources[batch], source_radius[batch], allowance, *found)
+        if not hasattr(scratch, "arrays"):  # as large as the graph, so made once a thread
+            heap = np.empty(len(graph.head) + 3), np.empty(len(graph.head) + 3, np.int64)
+            scratch.arrays = np.full(graph.nodes, np.inf), *heap, np.empty(graph.nodes, np.uint32)
+        balls = sources[batch], source_radius[batch], allowance
+        return _ball_batch(*graph.arrays, *balls, *found, *scratch.arrays)
 
-    parts = control.map(search, [active[i : i + size] for i in range(0, len(active), size)])
-    counts = np.zeros(len(sources), np.int64)
-    if parts:
-        counts[active] = np.concatenate([part[0] for part in parts])
+    active = active[np.argsort(sources[active], kind="stable")]  # the next ball is then in cache
+    batches = [active[i : i + size] for i in range(0, len(active), size)]
+    parts, counts = control.map(search, batches), np.zeros(len(sources), np.int64)
+    for batch, part in zip(batches, parts, strict=True):
+        counts[batch] = part[0]
     start = offsets(counts)
     balls = Balls(start, np.empty(start[-1], np.uint32), np.empty(start[-1]))
-    end = start[-1]
-    while parts:  # let each part go as it is copied, so that the pairs are never held twice
-        _, target, distance = parts.pop()
-        balls.target[end - len(target) : end] = target
-        balls.distance[end - len(target) : end] = distance
-        end -= len(target)
+    for batch in reversed(batches):  # let each part go once copied, so pairs are never held twice
+        _scatter(start[batch], *parts.pop(), balls.target, balls.distance)
     return balls
 
 
+@kernel
+def _scatter(
+    first: Ints,
+    counts: Ints,
+    target: Index,
+    distance: Floats,
+    to_target: Index,
+    to_distance: Floats,
+) -> None:
+    pair = 0
+    for source in range(len(first)):
+        for slot in range(first[source], first[source] + counts[source]):
+            to_target[slot], to_distance[slot] = target[pair], distance[pair]
+            pair += 1
+
+
 @inline_kernel
-def _push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
+def _push(keys: Floats, items: Ints, size: int, key: float, item: Any) -> int:
     hole = np.uint64(size + 1)  # the heap starts at 1
     while hole > np.uint64(1):
         above = hole >> np.uint64(1)
@@ -143,66 +171,115 @@ def _drop_top(keys: Floats, items: Ints, size: int) -> int:
 
 @kernel
 def _forest(
-    start: Ints, head: Index, length: Floats, sources: Ints, labels: Floats, limit: float
+    start: Ints, head: Index, length: Floats, sources: Ints
 ) -> tuple[Floats, Ints, Ints, Ints]:
     nodes = len(start) - 1
-    distance, done = np.full(nodes, np.inf), np.zeros(nodes, np.bool_)
+    distance, order = np.full(nodes, np.inf), np.empty(nodes, np.int64)
     source, slot = np.full(nodes, -1), np.full(nodes, -1)
-    order = np.empty(nodes, np.int64)
     keys = np.empty(len(head) + len(sources) + 2)
     items = np.empty(len(keys), np.int64)
     size = settled = 0
     for position, node in enumerate(sources):
-        if labels[position] < distance[node]:
-            distance[node], source[node] = labels[position], position
-            size = _push(keys, items, size, labels[position], node)
+        if source[node] < 0:
+            distance[node], source[node] = 0.0, position
+            size = _push(keys, items, size, 0.0, node)
     while size:
         here, node = keys[1], items[1]
         size = _drop_top(keys, items, size)
-        if done[node]:
+        if here > distance[node]:
             continue
-        done[node] = True
         order[settled] = node
         settled += 1
         for arc in range(start[node], start[node + 1]):
-            to, there = head[arc], here + length[arc]
-            if there < distance[to] and there <= limit:
+            to, there = np.int64(head[arc]), here + length[arc]
+            if there < distance[to]:
                 distance[to], source[to], slot[to] = there, source[node], arc
-                size = _push(keys, items, size, there, np.int64(to))  # type: ignore[arg-type]
-            elif there == distance[to] and source[node] < source[to] and not done[to]:
-                source[to], slot[to] = source[node], arc  # ties break by index
+                size = _push(keys, items, size, there, to)
     return distance, source, slot, order[:settled]
 
 
 @kernel
-def _two_nearest(start: Ints, head: Index, length: Floats, sources: Ints) -> tuple[Floats, Ints]:
+def _nearest(
+    start: Ints, head: Index, length: Floats, bits: int, sources: Ints, labels: Floats, limit: float
+) -> tuple[Floats, Ints]:
+    nodes = len(start) - 1
+    distance, source = np.full(nodes, np.inf), np.full(nodes, -1)
+    waiting, due = np.zeros(nodes, np.bool_), np.full((nodes >> bits) + 1, np.inf)
+    keys, items = np.empty(len(head) + nodes + 2), np.empty(len(head) + nodes + 2, np.int64)
+    for position, node in enumerate(sources):
+        if labels[position] < distance[node]:
+            distance[node], source[node], waiting[node] = labels[position], position, True
+            due[node >> bits] = min(due[node >> bits], labels[position])
+    while due.min() < np.inf:
+        block, size = int(np.argmin(due)), 0
+        due[block] = np.inf
+        for node in range(block << bits, min((block + 1) << bits, nodes)):
+            if waiting[node]:
+                size = _push(keys, items, size, distance[node], node)
+        while size:
+            here, node = distance[items[1]], items[1]
+            size = _drop_top(keys, items, size)
+            if not waiting[node]:
+                continue
+            waiting[node] = False
+            for arc in range(start[node], start[node + 1]):
+                to, there = np.int64(head[arc]), here + length[arc]
+                if there == distance[to] and source[node] < source[to]:
+                    if not waiting[to]:  # it has passed the other source on, so come back to it
+                        due[to >> bits] = min(due[to >> bits], there)
+                elif there >= distance[to] or there > limit:
+                    continue
+                elif to >> bits == block:
+                    size = _push(keys, items, size, there, to)
+                else:
+                    due[to >> bits] = min(due[to >> bits], there)
+                distance[to], source[to], waiting[to] = there, source[node], True
+    return distance, source
+
+
+@kernel
+def _two_nearest(
+    start: Ints, head: Index, length: Floats, bits: int, sources: Ints
+) -> tuple[Floats, Ints]:
     nodes = len(start) - 1
     distance, source = np.full((nodes, 2), np.inf), np.full((nodes, 2), -1)
-    keys = np.empty(2 * len(head) + len(sources) + 2)
+    waiting, due = np.zeros(nodes, np.bool_), np.full((nodes >> bits) + 1, np.inf)
+    keys = np.empty(2 * (len(head) + nodes) + 2)
     items = np.empty(len(keys), np.int64)
-    size = 0
     for position, node in enumerate(sources):
         rank = int(source[node, 0] >= 0)
         if source[node, rank] < 0:
             distance[node, rank], source[node, rank] = 0.0, position
-            size = _push(keys, items, size, 0.0, node << 32 | position)
-    while size:
-        here, node, origin = keys[1], items[1] >> 32, items[1] & 0xFFFFFFFF
-        size = _drop_top(keys, items, size)
-        rank = int(source[node, 0] != origin)
-        if source[node, rank] != origin or distance[node, rank] != here:
-            continue
-        for arc in range(start[node], start[node + 1]):
-            to, there = head[arc], here + length[arc]
-            if there < distance[to, 0]:
-                if source[to, 0] != origin:
-                    distance[to, 1], source[to, 1] = distance[to, 0], source[to, 0]
-                distance[to, 0], source[to, 0] = there, origin
-            elif there < distance[to, 1] and source[to, 0] != origin:
-                distance[to, 1], source[to, 1] = there, origin
-            else:
+            waiting[node], due[node >> bits] = True, 0.0
+    while due.min() < np.inf:
+        block, size = int(np.argmin(due)), 0
+        due[block] = np.inf
+        for node in range(block << bits, min((block + 1) << bits, nodes)):
+            for rank in range(2 * waiting[node]):
+                if source[node, rank] >= 0:
+                    item = node << 32 | source[node, rank]
+                    size = _push(keys, items, size, distance[node, rank], item)
+            waiting[node] = False
+        while size:
+            here, node, origin = keys[1], items[1] >> 32, items[1] & 0xFFFFFFFF
+            size = _drop_top(keys, items, size)
+            rank = int(source[node, 0] != origin)
+            if source[node, rank] != origin or distance[node, rank] != here:
                 continue
-            size = _push(keys, items, size, there, np.int64(to) << 32 | origin)
+            for arc in range(start[node], start[node + 1]):
+                to, there = np.int64(head[arc]), here + length[arc]
+                if there < distance[to, 0]:
+                    if source[to, 0] != origin:
+                        distance[to, 1], source[to, 1] = distance[to, 0], source[to, 0]
+                    distance[to, 0], source[to, 0] = there, origin
+                elif there < distance[to, 1] and source[to, 0] != origin:
+                    distance[to, 1], source[to, 1] = there, origin
+                else:
+                    continue
+                if to >> bits == block:
+                    size = _push(keys, items, size, there, to << 32 | origin)
+                else:
+                    waiting[to], due[to >> bits] = True, min(due[to >> bits], there)
     return distance, source
 
 
@@ -234,7 +311,7 @@ def _ball(
             to, there = head[arc], here + length[arc]
             if there < distance[to] and there <= radius and there <= allowance[to]:
                 distance[to] = there
-                size = _push(keys, items, size, there, np.int64(to))  # type: ignore[arg-type]
+                size = _push(keys, items, size, there, np.int64(to))
     return settled
 
 
@@ -249,10 +326,11 @@ def _ball_batch(
     target_start: Ints,
     target: Index,
     target_radius: Floats,
+    distance: Floats,
+    keys: Floats,
+    items: Ints,
+    order: Index,
 ) -> tuple[Ints, Index, Floats]:
-    nodes = len(start) - 1
-    distance, order = np.full(nodes, np.inf), np.empty(nodes, np.uint32)
-    keys, items = np.empty(len(head) + 3), np.empty(len(head) + 3, np.int64)
     counts = np.zeros(len(sources), np.int64)
     # Room for every pair. Pages that are never written take no memory.
     found = np.empty(len(sources) * len(target), np.uint32)
@@ -309,7 +387,7 @@ def _sample_catchments(
                 if there < distance[to] and there <= limit:
                     distance[to], touched[reached] = there, to
                     reached += 1
-                    size = _push(keys, items, size, there, np.int64(to))  # type: ignore[arg-type]
+                    size = _push(keys, items, size, there, np.int64(to))
         radius[position], paid[position] = rim, mass * rim - moment
         for node in touched[:reached]:
             covered[node] |= distance[node] <= 0.7 * rim

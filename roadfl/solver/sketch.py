@@ -6,7 +6,7 @@ import numpy as np
 
 from roadfl._arrays import Floats, Ints, Mask, totals
 from roadfl.solver.instance import Instance
-from roadfl.solver.search import forest, sample_catchments
+from roadfl.solver.search import nearest, sample_catchments
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,10 @@ def sketch(instance: Instance) -> Sketch:
 
     radius = np.append(radius[sampled], np.zeros(instance.forced.sum()))
     sites = np.append(sites, np.flatnonzero(instance.forced))
-    paths = forest(graph, instance.site_node[sites], radius)
-    own = radius[paths.source[instance.client_node]]
-    reach = np.maximum(own, paths.distance[instance.client_node] - own)
-    nearest = instance.closest[0]
-    return Sketch(
-        np.where(np.isfinite(reach), np.maximum(reach, nearest), nearest), sites, surcharge
-    )
+    distance, source = nearest(graph, instance.site_node[sites], radius)
+    own = radius[source[instance.client_node]]
+    reach, least = np.maximum(own, distance[instance.client_node] - own), instance.closest[0]
+    return Sketch(np.where(np.isfinite(reach), np.maximum(reach, least), least), sites, surcharge)
 
 
 def first_plan(instance: Instance, guess: Sketch) -> Mask:
@@ -56,8 +53,8 @@ def first_plan(instance: Instance, guess: Sketch) -> Mask:
         opened[guess.sites] = True
         opened[instance.closest[1][np.isinf(instance.assign(opened)[0])]] = True
         return opened
-    nearest = instance.closest[1]
-    one_a_part = nearest[np.unique(instance.roads.component[instance.client_node], True)[1]]
+    closest = instance.closest[1]
+    one_a_part = closest[np.unique(instance.roads.component[instance.client_node], True)[1]]
     ranked = np.concatenate([one_a_part, guess.sites, np.flatnonzero(instance.allowed)])
     ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
     opened[ranked[~opened[ranked]][: instance.count - opened.sum()]] = True

@@ -24,7 +24,7 @@ from roadfl.solver.work import Stage, Work
 
 PAPER_MOST_SITES, PAPER_MOST_VERTICES = 12, 150
 
-_FIRST_RADIUS = 1.25  # times the sketched reach; a ball that proves too small grows
+_FIRST_RADIUS = 1.4  # times the sketched reach; a ball that proves too small grows
 _STALLS_BEFORE_MIP, _STALLS_BEFORE_GIVING_UP = 3, 6
 
 
@@ -84,8 +84,8 @@ def certify(
     given = Work(instance, settings.epsilon, control)
     given.offer(opened, insist=True)
     with suppress(TimeUp):
-        _begin(work, warm, 1.0)
-        _polish(work)
+        begin(work, warm, 1.0)
+        improve_locally(work)
         with work.stage("certificate"):
             work.raise_bound(patience=30)
     work.opened, work.cost = opened, given.cost
@@ -103,7 +103,7 @@ def _solution(work: Work) -> Solution:
 
 
 def _ptas(work: Work, settings: Settings, warm: WarmStart | None, tuning: Tuning) -> None:
-    _begin(work, warm, tuning.scheme.opening_scale)
+    begin(work, warm, tuning.scheme.opening_scale)
     if warm is not None:
         _finish(work, settings.polish, patience=20)
         if work.certified:
@@ -112,9 +112,7 @@ def _ptas(work: Work, settings: Settings, warm: WarmStart | None, tuning: Tuning
     while True:
         work.round += 1
         excess = work.gap - work.epsilon
-        with work.stage("prices") as details:
-            work.raise_bound(patience=25, at_least=40)
-            details.append(f"{work.ascent.passes:,} passes")
+        improve_prices(work)
         run_round(work, tuning.scheme, solver)
         _finish(work, settings.polish, patience=15)
         if work.certified:
@@ -131,7 +129,7 @@ def _ptas(work: Work, settings: Settings, warm: WarmStart | None, tuning: Tuning
 def _exact(work: Work, warm: WarmStart | None) -> None:
     # A good plan and good prices come first, since they remove most of the model.
     work.epsilon = 1e-4
-    _begin(work, warm, 1.0)
+    begin(work, warm, 1.0)
     work.round = 1
     _finish(work, True, patience=100)
     mip.close_gap(work, 1e-9)
@@ -171,13 +169,13 @@ def _check_paper_size(instance: Instance) -> None:
         vertices = instance.roads.plane().vertices
     if sites > PAPER_MOST_SITES or vertices > PAPER_MOST_VERTICES:
         raise InputError(
-            f'method="paper" takes at most {PAPER_MOST_SITES} sites and {PAPER_MOST_VERTICES} nodes '
-            f"(crossings included), and this has {sites:,} and {vertices:,}. Use the default, "
-            'method="ptas", which proves its gap at any size.'
+            f'method="paper" takes at most {PAPER_MOST_SITES} sites and {PAPER_MOST_VERTICES} '
+            f"nodes (crossings included), and this has {sites:,} and {vertices:,}. Use the "
+            'default, method="ptas", which proves its gap at any size.'
         )
 
 
-def _begin(work: Work, warm: WarmStart | None, opening_scale: float) -> None:
+def begin(work: Work, warm: WarmStart | None, opening_scale: float) -> None:
     """Get a first plan that meets every constraint, and first prices."""
     opened = _cold_start(work, opening_scale) if warm is None else _warm_start(work, warm)
     if np.isinf(work.cost):  # a count with a limit, or with several islands
@@ -225,7 +223,14 @@ def _warm_start(work: Work, warm: WarmStart) -> Mask:
     return opened
 
 
-def _polish(work: Work) -> None:
+def improve_prices(work: Work) -> None:
+    """Make the prices good enough to pick the core sites and prune the DP."""
+    with work.stage("prices") as details:
+        work.raise_bound(patience=25, at_least=40)
+        details.append(f"{work.ascent.passes:,} passes")
+
+
+def improve_locally(work: Work) -> None:
     with work.stage("polish"):
         tolerance = work.epsilon / 100
         work.offer(polish(work.instance, work.near.pairs, work.opened, tolerance, work.control))
@@ -233,7 +238,7 @@ def _polish(work: Work) -> None:
 
 def _finish(work: Work, polishing: bool, patience: float) -> None:
     if polishing:
-        _polish(work)
+        improve_locally(work)
     with work.stage("certificate") as details:
         work.raise_bound(patience)
         details.append(f"{work.ascent.passes:,} passes")

@@ -15,9 +15,8 @@ from roadfl import limits
 from roadfl._arrays import Array
 from roadfl.answers import Answer
 from roadfl.errors import InputError
-from roadfl.network.streets import ROAD_COLUMNS
+from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS
 
-NODE_COLUMNS = ("xy", "junction", "part")
 MODEL_ARRAYS = ("weight", "opening", "existing", "pinned", "ruled_out")
 MODEL_VALUES = ("priced", "travel_cost", "max_travel", "snap", "max_snap", "weight_name", "notes")
 ANSWER_VALUES = ("cost", "lower_bound", "price_bound", "given", "notes")

@@ -1,8 +1,8 @@
 """Replacing a result's files so that a crash at any moment leaves a whole result.
 
 New files are written to a staging folder first. Then the earlier files are linked into a backup
-folder, the new ones are moved into place, and the backup is removed. While a backup exists it is the
-result: readers use it, and the next save puts it back before starting.
+folder, the new ones are moved into place, and the backup is removed. While a backup exists it is
+the result: readers use it, and the next save puts it back before starting.
 """
 
 import json
@@ -45,7 +45,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def check_writable(folder: Path) -> None:
-    """Refuse, before any long work, a folder that cannot take a result or would lose a user's file."""
+    """Refuse a folder that cannot take a result, or that would lose one of the user's files."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise OutputError(

@@ -11,7 +11,7 @@ from roadfl.layout import Layout
 from roadfl.model import Model, Routing
 from roadfl.network.lines import Lines
 from roadfl.network.network import Network, Origin
-from roadfl.network.streets import ROAD_COLUMNS, Streets
+from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS, Streets
 from roadfl.plan import Plan
 from roadfl.points.place import Points
 from roadfl.solver.settings import Settings
@@ -64,7 +64,7 @@ def _answer(arrays: dict[str, Array], values: dict[str, Any]) -> Answer:
         crs=values["crs"],
         lines=lines("lines"),
         names=tuple(values["names"]),
-        **some(archive.NODE_COLUMNS + ROAD_COLUMNS),
+        **some(NODE_COLUMNS + ROAD_COLUMNS),
     )
     model = Model(
         network=Network(**values["network"], _streets=streets, _origin=Origin(**values["origin"])),

@@ -81,7 +81,7 @@ def price_bound(saved: Saved) -> tuple[float, Array]:
 
 
 def proves_no_plan_below(saved: Saved, bound: float, penalty: Array, claim: float) -> bool:
-    """Have HiGHS confirm a claim above the prices' bound, among the choices that could undercut it."""
+    """Have HiGHS confirm a claim above the prices' bound, on the choices that could beat it."""
     slack = claim - bound
     sites = np.flatnonzero(penalty <= slack)
     found = []

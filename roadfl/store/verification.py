@@ -144,8 +144,12 @@ def _check_tables(
     new = site_ids[opened & ~arrays["existing"]].tolist()
     _require(summary["new_sites"] == new, "the list of new sites was changed")
     _require(summary["unserved"] == client_ids[~served].tolist(), "the unserved were changed")
-    mean = weight[served] @ travel[served] / weight[served].sum()
-    _require(_same(summary["travel"]["mean"], mean), f"the mean travel is {mean}")
+    trips, share = travel[served & (weight > 0)], weight[served & (weight > 0)]
+    figures = {"mean": np.average(trips, weights=share), "longest": trips.max()}
+    for key, part in (("median", 0.5), ("p90", 0.9)):
+        figures[key] = np.quantile(trips, part - 1e-12, weights=share, method="inverted_cdf")
+    for key, found in figures.items():
+        _require(_same(summary["travel"][key], found), f"the {key} travel is {found}")
 
     chosen = []
     for kind, spelled in (("csv", lambda i: str(as_text(i))), ("gpkg", str)):

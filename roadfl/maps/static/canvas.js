@@ -7,7 +7,7 @@ class Pen {
     this.scale = map.getZoomScale(map.getZoom(), WORLD_ZOOM);
     this.corner = corner;
     this.size = size;
-    this.zoom = map.getZoom();
+    this.metres = map.containerPointToLatLng([0, 0]).distanceTo(map.containerPointToLatLng([1, 0])); // a pixel
     this.screen = map.getSize();
   }
 
@@ -31,6 +31,15 @@ class Pen {
       if (x > -20 && y > -20 && x < this.size.x + 20 && y < this.size.y + 20) found.push(k);
     }
     return found;
+  }
+
+  // How much of the canvas these lines take up, in square pixels. A valley fills little of it.
+  ground(lines, some) {
+    const cells = new Set(), side = 40;
+    for (const line of some) {
+      cells.add(Math.floor(this.x(lines.box[4 * line]) / side) * 4096 + Math.floor(this.y(lines.box[4 * line + 1]) / side));
+    }
+    return Math.min(Math.max(cells.size, 60) * side * side * 1.3, this.screen.x * this.screen.y);
   }
 
   trace(lines, line) {

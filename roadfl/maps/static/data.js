@@ -29,6 +29,10 @@ function readPoints(part) {
   return { ...part, x, y: unpack(part.y), length: x.length };
 }
 
+function readLabels(part) {
+  return { ...readPoints(part), lengths: unpack(part.lengths) };
+}
+
 function readLines(part) {
   const { x, y } = readPoints(part), counts = unpack(part.counts);
   const start = new Int32Array(counts.length + 1), box = new Int32Array(4 * counts.length);
@@ -72,7 +76,7 @@ function readScenario(data, number) {
     ...raw,
     dots,
     sites,
-    roads: shared(raw.roads, (part) => ({ ...readLines(part), rank: unpack(part.rank) })),
+    roads: shared(raw.roads, (part) => ({ ...readLines(part), rank: unpack(part.rank), labels: readLabels(part.labels) })),
     roadSite: unpack(raw.roadSite),
     roadFlow: unpack(raw.roadFlow),
     layout: shared(raw.layout, (part) => ({

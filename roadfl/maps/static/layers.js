@@ -12,11 +12,12 @@ function blend(colour, share) {
 function clamp(value, low, high) { return Math.min(Math.max(value, low), high); }
 
 // The side of the square that each of so many things would have to itself on the screen.
-function room(pen, things) { return Math.sqrt((pen.screen.x * pen.screen.y) / Math.max(things, 1)); }
+function room(pen, things) { return Math.sqrt(pen.area / Math.max(things, 1)); }
 
 function paint(pen, view) {
   const { scenario, shown } = view, roads = pen.visibleLines(scenario.roads);
-  const thick = clamp(room(pen, roads.length) / 11, 0.6, 1.7);
+  pen.area = pen.ground(scenario.roads, roads);
+  const thick = clamp(room(pen, roads.length) / 9, 0.65, 1.7);
   // Another subject, when one is switched on, gets the colours to itself.
   const muted = Boolean(scenario.dots.change) || ["worst", "rings", "clusters", "separators"].some(shown);
   if (shown("rings")) paintRings(pen, scenario.layout);
@@ -28,11 +29,33 @@ function paint(pen, view) {
   }
   if (shown("crossings")) {
     const { crossings } = scenario.layout, some = pen.visiblePoints(crossings);
-    pen.marks(crossings, some, "cross", 5, null, "#fff", 4);
-    pen.marks(crossings, some, "cross", 5, null, "#b3001b", 2);
+    pen.marks(crossings, some, "square", 3.5, "#b3001b", "#fff", 1);
   }
   paintClients(pen, view, muted);
+  if (shown("names")) paintNames(pen, scenario);
   paintSites(pen, view);
+}
+
+// A few street names, kept well apart from each other and clear of the open sites.
+function paintNames(pen, { roads: { labels }, sites }) {
+  const context = pen.context, spots = sites.open.map(({ site }) => [pen.x(sites.x[site]), pen.y(sites.y[site])]);
+  const placed = [], sparse = Math.min(pen.screen.x, pen.screen.y) < 500 ? 70 : 45;
+  Object.assign(context, { font: "10.5px system-ui, sans-serif", textAlign: "center", textBaseline: "middle", lineJoin: "round" });
+  for (const k of pen.visiblePoints(labels)) {
+    const x = pen.x(labels.x[k]), y = pen.y(labels.y[k]), angle = (labels.angles[k] * Math.PI) / 180;
+    const half = context.measureText(labels.names[k]).width / 2, [across, down] = [Math.cos(angle), Math.sin(angle)];
+    if (labels.lengths[k] < 1.5 * half * pen.metres) continue; // too short a street at this zoom
+    const covers = ([a, b]) => Math.abs((a - x) * across + (b - y) * down) < half + 14 && Math.abs((b - y) * across - (a - x) * down) < 19;
+    if (placed.some(([a, b, other]) => Math.hypot(a - x, b - y) < half + other + sparse) || spots.some(covers)) continue;
+    placed.push([x, y, half]);
+    context.save();
+    context.translate(x, y);
+    context.rotate(angle);
+    Object.assign(context, { strokeStyle: "rgba(255,255,255,0.9)", lineWidth: 3, fillStyle: "#3b4552" });
+    context.strokeText(labels.names[k], 0, 0);
+    context.fillText(labels.names[k], 0, 0);
+    context.restore();
+  }
 }
 
 function paintRings(pen, layout) {
@@ -80,7 +103,7 @@ function isWorst(scenario, dot) {
 
 function paintClients(pen, view, muted) {
   const { scenario, shown, selected, palette } = view, { dots, sites } = scenario;
-  const some = pen.visiblePoints(dots), largest = clamp(room(pen, some.length) / 7.5, 1.3, 5);
+  const some = pen.visiblePoints(dots), largest = clamp(room(pen, some.length) / 7, 1.2, 5);
   const radius = (k) => largest * (0.3 + 0.7 * Math.sqrt(Math.min(dots.weight[k] / dots.heavy, 1)));
   const edge = largest > 2.5 ? "#fff" : null;
   view.drawnDots = shown("clients") || shown("worst") ? some : [];
@@ -96,7 +119,7 @@ function paintClients(pen, view, muted) {
       pen.marks(dots, some.filter((k) => dots.change[k] < 0), "circle", bigger, GAIN, edge, 0.7);
       pen.marks(dots, some.filter((k) => dots.change[k] > 0), "diamond", bigger, LOSS, edge, 0.7);
     }
-    pen.marks(dots, some.filter((k) => dots.site[k] < 0), "cross", 3.5, null, INK, 1.4);
+    pen.marks(dots, some.filter((k) => dots.site[k] < 0), "cross", clamp(largest, 2.2, 4), null, "#55606c", 1.2);
   }
   if (shown("worst")) {
     pen.marks(dots, some.filter((k) => isWorst(scenario, k)), "diamond", (k) => 1.5 + radius(k), LOSS, "#fff", 0.8);
@@ -108,14 +131,14 @@ function paintSites(pen, view) {
   const some = pen.visiblePoints(sites), ofKind = (kind) => some.filter((k) => sites.kind[k] === kind);
   view.drawnSites = [];
   if (shown("unused")) {
-    const size = clamp(room(pen, some.length) / 18, 2, 4.5);
-    pen.marks(sites, ofKind(UNUSED), "triangle", size, "#fff", "#69727d", 1);
+    const size = clamp(room(pen, some.length) / 20, 1.8, 4.5);
+    pen.marks(sites, ofKind(UNUSED), "triangle", size, "#fff", "#8a939d", 0.9);
     pen.marks(sites, ofKind(RULED_OUT), "cross", size + 1, null, "#69727d", 1.5);
     view.drawnSites = [...ofKind(UNUSED), ...ofKind(RULED_OUT)].map((site) => [site, size]);
   }
   if (!shown("opened")) return;
   const visible = new Set(some), open = sites.open.filter((figures) => visible.has(figures.site));
-  const largest = clamp(room(pen, open.length) / 6.5, 4, 16);
+  const largest = clamp(room(pen, open.length) / 9, 3.5, 16);
   for (const { site, demand, colour } of open) {
     const kind = sites.kind[site], x = pen.x(sites.x[site]), y = pen.y(sites.y[site]);
     const radius = largest * Math.max(Math.sqrt(demand / (sites.open[0].demand || 1)), 0.35);

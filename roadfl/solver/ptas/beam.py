@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roadfl._arrays import Floats, Index, Ints, Mask, group_by, offsets, owners, ranges
-from roadfl._jit import kernel, summing_kernel
+from roadfl._jit import inline_kernel, kernel, summing_kernel
 from roadfl.solver.bound import Ascent, Market
 from roadfl.solver.control import Control
 from roadfl.solver.neighbours import Pairs
@@ -50,6 +50,31 @@ class Choice(NamedTuple):
     saving: float
 
 
+class _Options(NamedTuple):
+    """The sites that each client can use, with what it pays otherwise, and its price."""
+
+    start: Ints
+    site: Ints
+    cost: Floats
+    fallback: Floats
+    prices: Floats
+
+
+class _Requests(NamedTuple):
+    """The portals in reach of each site, and their distances in steps of the spacing."""
+
+    start: Ints
+    portal: Ints
+    steps: Ints
+
+
+class _Rules(NamedTuple):
+    beam: int
+    slack: float  # a state with a higher penalty cannot beat the current plan
+    merge: bool  # states with the same requests
+    counted: bool  # but only when they open as many sites
+
+
 class _Table(NamedTuple):
     """The states of a region, by rising penalty."""
 
@@ -72,24 +97,25 @@ def solve_ring(task: RingTask, control: Control) -> list[Choice]:
     opening, held = task.opening[plan.order], task.held[plan.order]
 
     start, by_client = group_by(pairs.client.astype(np.int64), len(task.fallback))
-    options = (start, owners(pairs.start)[by_client], pairs.cost[by_client], task.fallback)
-    prices, reduced, slack = _fit_prices(task, pairs, opening, held, options[2], start)
+    prices, reduced, slack = _fit_prices(task, pairs, opening, held, pairs.cost[by_client], start)
+    site = owners(pairs.start)[by_client]
+    options = _Options(start, site, pairs.cost[by_client], task.fallback, prices)
     requests = _requests(task, plan, control.child(control.seconds_left))
     column = np.full(max(task.graph.vertices, len(prices)), -1)
-    rules = (task.beam, slack, task.spacing > 0, task.count_slack is not None)
+    rules = _Rules(task.beam, slack, task.spacing > 0, task.count_slack is not None)
 
     def table_at(site: int) -> _Table:
-        leaf = (site, opening[site], reduced[site], bool(held[site]), prices)
-        return tables.pop(site, None) or _leaf(*pairs.arrays, *options, *leaf)
+        if site in tables:
+            return tables.pop(site)
+        own = float(opening[site]), float(reduced[site]), bool(held[site])
+        return _leaf(pairs.start, pairs.client, pairs.cost, options, site, *own)
 
     tables: dict[int, _Table] = {}
     for number, (low, middle, high) in enumerate(plan.joins.tolist()):
         control.check()
         rim = plan.portals[plan.portal_start[number] : plan.portal_start[number + 1]]
         left, right = table_at(low), table_at(middle)
-        tables[low] = _join(
-            left, right, low, high, *options, prices, rim, *requests, column, *rules
-        )
+        tables[low] = _join(left, right, low, high, options, rim, requests, column, rules)
 
     whole = table_at(0)
     opened = np.empty_like(whole.opened)
@@ -117,23 +143,23 @@ def _fit_prices(
     return ascent.prices, relaxed.reduced, slack
 
 
-def _requests(task: RingTask, plan: Schedule, control: Control) -> tuple[Ints, Ints, Ints]:
-    """List, for each site, the portals in reach and their distances in steps of the spacing."""
+def _requests(task: RingTask, plan: Schedule, control: Control) -> _Requests:
     sites, used = task.site_vertex[plan.order], np.unique(plan.portals)
     if not task.spacing or not len(used):
-        return np.zeros(len(sites) + 1, np.int64), used[:0], used[:0]
+        return _Requests(np.zeros(len(sites) + 1, np.int64), used[:0], used[:0])
     radius = np.full(len(sites), task.reach)
     balls = balls_around_sources(task.graph.searchable(), sites, radius, used, control)
     steps = np.minimum(balls.distance // task.spacing, _UNREQUESTED - 1)
-    return balls.start, used[balls.target], steps.astype(np.int64)
+    return _Requests(balls.start, used[balls.target], steps.astype(np.int64))
 
 
-@kernel
-def _cheapest_outside(site: Ints, cost: Floats, fallback: float, low: int, high: int) -> float:
-    for pair in range(len(site)):
-        if not low <= site[pair] < high:
-            fallback = min(fallback, cost[pair])
-    return fallback
+@inline_kernel
+def _cheapest_outside(options: _Options, client: int, low: int, high: int) -> float:
+    cheapest: float = options.fallback[client]
+    for pair in range(options.start[client], options.start[client + 1]):
+        if not low <= options.site[pair] < high:
+            cheapest = min(cheapest, options.cost[pair])
+    return cheapest
 
 
 @kernel
@@ -141,25 +167,19 @@ def _leaf(
     start: Ints,
     client: Index,
     cost: Floats,
-    option_start: Ints,
-    option_site: Ints,
-    option_cost: Floats,
-    fallback: Floats,
+    options: _Options,
     site: int,
     opening: float,
     reduced: float,
     held: bool,
-    prices: Floats,
 ) -> _Table:
+    fallback, prices = options.fallback, options.prices
     size = start[site + 1] - start[site]
     kept, outside, near = np.empty(size, np.int64), np.empty(size), np.empty(size)
     if_closed, if_open, used = max(-reduced, 0.0), max(-reduced, 0.0) + opening, 0
     for pair in range(start[site], start[site + 1]):
         i = client[pair]
-        first, last = option_start[i], option_start[i + 1]
-        other = _cheapest_outside(
-            option_site[first:last], option_cost[first:last], fallback[i], site, site + 1
-        )
+        other = _cheapest_outside(options, i, site, site + 1)
         if_closed += max(other, prices[i]) - prices[i]
         if_open += min(cost[pair], max(other, prices[i])) - prices[i]
         if other < fallback[i]:
@@ -195,9 +215,7 @@ def _shared_part(
 
 
 @kernel
-def _state_requests(
-    opened: Mask, low: int, start: Ints, portal: Ints, steps: Ints, column: Ints, portals: int
-) -> Ints:
+def _state_requests(opened: Mask, low: int, lists: _Requests, column: Ints, portals: int) -> Ints:
     """Give each state's request at each portal, and in the last column its number of sites."""
     requests = np.full((len(opened), portals + 1), _UNREQUESTED)
     requests[:, portals] = 0
@@ -205,33 +223,24 @@ def _state_requests(
         for site in range(opened.shape[1]):
             if opened[state, site]:
                 requests[state, portals] += 1
-                for pair in range(start[low + site], start[low + site + 1]):
-                    c = column[portal[pair]]
+                for pair in range(lists.start[low + site], lists.start[low + site + 1]):
+                    c = column[lists.portal[pair]]
                     if c >= 0:
-                        requests[state, c] = min(requests[state, c], steps[pair])
+                        requests[state, c] = min(requests[state, c], lists.steps[pair])
     return requests
 
 
 @kernel
-def _select(
-    penalty: Floats,
-    order: Ints,
-    left: Ints,
-    right: Ints,
-    held: int,
-    beam: int,
-    merge: bool,
-    counted: bool,
-) -> tuple[Ints, int]:
-    """Go through the pairs of states in order, and keep the first with each set of requests."""
-    kept, keys, used = np.empty(beam + 1, np.int64), np.empty(beam, np.int64), 0
-    for pair in order:
-        if used == beam or penalty[pair] == np.inf:
+def _select(penalty: Floats, left: Ints, right: Ints, held: int, rules: _Rules) -> tuple[Ints, int]:
+    """Go through the pairs of states by penalty, and keep the first with each set of requests."""
+    kept, keys, used = np.empty(rules.beam + 1, np.int64), np.empty(rules.beam, np.int64), 0
+    for pair in np.argsort(penalty):
+        if used == rules.beam or penalty[pair] == np.inf:
             break
         a, b = left[pair // len(right)], right[pair % len(right)]
         key = pair
-        if merge:
-            key = a[-1] + b[-1] if counted else 0
+        if rules.merge:
+            key = a[-1] + b[-1] if rules.counted else 0
             for c in range(len(a) - 1):
                 key = key * 1_000_003 + min(a[c], b[c])
         new = True
@@ -248,85 +257,93 @@ def _select(
 
 
 @kernel
-def _join(
-    a: _Table,
-    b: _Table,
-    low: int,
-    high: int,
-    option_start: Ints,
-    option_site: Ints,
-    option_cost: Floats,
-    fallback: Floats,
-    prices: Floats,
-    rim: Ints,
-    request_start: Ints,
-    request_portal: Ints,
-    request_steps: Ints,
-    column: Ints,
-    beam: int,
-    slack: float,
-    merge: bool,
-    counted: bool,
-) -> _Table:
-    """Join two tables. ``column`` is scratch space, and is all -1 between calls."""
-    # The union's clients, with their columns in a and b (-1 for none). Shared ones get a new
-    # prediction, and leave the table once they can use no site outside.
+def _unite_clients(
+    a: _Table, b: _Table, low: int, high: int, options: _Options, column: Ints
+) -> tuple[Ints, Floats, Ints, Ints, Floats]:
+    """Give the union's clients, their predictions and their columns in a and b (-1 for none).
+
+    Then the same for the shared clients. Only these get a new prediction, and they leave the table
+    once they can use no site outside.
+    """
     most = len(a.client) + len(b.client)
-    client, outside, source = np.empty(most, np.int64), np.empty(most), np.full((2, most), -1)
-    shared, shared_outside = np.empty((2, most), np.int64), np.empty(most)
+    client, outside, source = np.empty(most, np.int64), np.empty(most), np.full((most, 2), -1)
+    shared, shared_outside = np.empty((most, 2), np.int64), np.empty(most)
     used = both = 0
-    shared_prices = 0.0
     for k, i in enumerate(b.client):
         column[i] = k
     for k, i in enumerate(a.client):
         client[used], outside[used], stays = i, a.outside[k], True
         if column[i] >= 0:
-            first, last = option_start[i], option_start[i + 1]
-            other = _cheapest_outside(
-                option_site[first:last], option_cost[first:last], fallback[i], low, high
-            )
-            outside[used] = shared_outside[both] = max(other, prices[i])
-            shared[0, both], shared[1, both], stays = k, column[i], other < fallback[i]
-            shared_prices += prices[i]
+            other = _cheapest_outside(options, i, low, high)
+            outside[used] = shared_outside[both] = max(other, options.prices[i])
+            shared[both, 0], shared[both, 1], stays = k, column[i], other < options.fallback[i]
             both += 1
         if stays:
-            source[0, used], source[1, used] = k, column[i]
+            source[used, 0], source[used, 1] = k, column[i]
             used += 1
         column[i] = -1
     for k, i in enumerate(b.client):
         if column[i] >= 0:
-            client[used], outside[used], source[1, used], column[i] = i, b.outside[k], k, -1
+            client[used], outside[used], source[used, 1], column[i] = i, b.outside[k], k, -1
             used += 1
+    return client[:used], outside[:used], source[:used], shared[:both], shared_outside[:both]
 
-    rest_a, pays_a = _shared_part(a, shared[0, :both], shared_outside, prices)
-    rest_b, pays_b = _shared_part(b, shared[1, :both], shared_outside, prices)
-    penalty, held = np.full(len(rest_a) * len(rest_b), np.inf), a.held * len(rest_b) + b.held
+
+@kernel
+def _pair_penalties(
+    a: _Table, b: _Table, shared: Ints, outside: Floats, prices: Floats, slack: float
+) -> Floats:
+    """Give the penalty of each state of a with each of b; infinity when it is above the slack."""
+    rest_a, pays_a = _shared_part(a, shared[:, 0], outside, prices)
+    rest_b, pays_b = _shared_part(b, shared[:, 1], outside, prices)
+    shared_prices = 0.0
+    for c in shared[:, 0]:
+        shared_prices += prices[a.client[c]]
+    penalty = np.full((len(rest_a), len(rest_b)), np.inf)
     for s in range(len(rest_a)):
         for t in range(len(rest_b)):
-            pair = s * len(rest_b) + t
+            held = s == a.held and t == b.held
             # Penalties at least add up, so most hopeless pairs need no look at the clients.
-            if a.penalty[s] + b.penalty[t] <= slack or pair == held:
+            if held or a.penalty[s] + b.penalty[t] <= slack:
                 total = rest_a[s] + rest_b[t] + _sum_of_minima(pays_a[s], pays_b[t]) - shared_prices
-                if total <= slack or pair == held:
-                    penalty[pair] = total
+                if held or total <= slack:
+                    penalty[s, t] = total
+    return penalty.ravel()
 
+
+@kernel
+def _join(
+    a: _Table,
+    b: _Table,
+    low: int,
+    high: int,
+    options: _Options,
+    rim: Ints,
+    requests: _Requests,
+    column: Ints,
+    rules: _Rules,
+) -> _Table:
+    """Join two tables. ``column`` is scratch space, and is all -1 between calls."""
+    client, outside, source, shared, predicted = _unite_clients(a, b, low, high, options, column)
+    penalty = _pair_penalties(a, b, shared, predicted, options.prices, rules.slack)
+
+    middle, width = low + a.opened.shape[1], len(b.penalty)
     for k, portal in enumerate(rim):
         column[portal] = k
-    lists = (request_start, request_portal, request_steps, column, len(rim))
-    middle = low + a.opened.shape[1]
-    left, right = _state_requests(a.opened, low, *lists), _state_requests(b.opened, middle, *lists)
+    left = _state_requests(a.opened, low, requests, column, len(rim))
+    right = _state_requests(b.opened, middle, requests, column, len(rim))
     for portal in rim:
         column[portal] = -1
-    kept, held = _select(penalty, np.argsort(penalty), left, right, held, beam, merge, counted)
+    kept, held = _select(penalty, left, right, a.held * width + b.held, rules)
 
-    best, opened = np.empty((len(kept), used)), np.empty((len(kept), high - low), np.bool_)
+    best, opened = np.empty((len(kept), len(client))), np.empty((len(kept), high - low), np.bool_)
     penalties = np.empty(len(kept))
     for state, pair in enumerate(kept):
-        s, t, penalties[state] = pair // len(rest_b), pair % len(rest_b), penalty[pair]
-        for k in range(used):
-            from_a = a.best[s, source[0, k]] if source[0, k] >= 0 else np.inf
-            best[state, k] = min(from_a, b.best[t, source[1, k]] if source[1, k] >= 0 else np.inf)
+        s, t, penalties[state] = pair // width, pair % width, penalty[pair]
+        for k in range(len(client)):
+            from_a = a.best[s, source[k, 0]] if source[k, 0] >= 0 else np.inf
+            best[state, k] = min(from_a, b.best[t, source[k, 1]] if source[k, 1] >= 0 else np.inf)
         for site in range(low, high):
             chosen = a.opened[s, site - low] if site < middle else b.opened[t, site - middle]
             opened[state, site - low] = chosen
-    return _Table(client[:used], outside[:used], best, penalties, opened, held)
+    return _Table(client, outside, best, penalties, opened, held)

@@ -6,7 +6,7 @@ import numpy as np
 
 from roadfl._arrays import Floats, Ints, Mask, totals
 from roadfl.solver.instance import Instance
-from roadfl.solver.search import forest
+from roadfl.solver.search import nearest
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ class Concentrated:
 def find_clusters(instance: Instance, opened: Mask, opening: Floats) -> Clusters:
     """Cluster the clients round the open sites. A site without clients has average cost 0."""
     site = np.flatnonzero(opened)
-    paths = forest(instance.roads.from_sites, instance.site_node[site])
-    of_client, travel = paths.source[instance.client_node], paths.distance[instance.client_node]
+    distance, of_node = nearest(instance.roads.from_sites, instance.site_node[site])
+    of_client, travel = of_node[instance.client_node], distance[instance.client_node]
     weight = totals(of_client, instance.urgency, len(site))
     total = opening[site] + totals(of_client, instance.urgency * travel, len(site))
     average = np.divide(total, weight, out=np.zeros(len(site)), where=weight > 0)
-    return Clusters(site, opening[site], weight, average, paths.source, of_client, travel)
+    return Clusters(site, opening[site], weight, average, of_node, of_client, travel)
 
 
 def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Concentrated:

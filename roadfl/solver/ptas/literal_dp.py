@@ -50,7 +50,7 @@ def portal_spacing(ring: RingGraph, accuracy: float) -> float:
 
 
 def solve_literally(task: LiteralTask, control: Control) -> Mask:
-    """Give sites that cost at most the ring's optimum plus 11 times the accuracy a unit of weight."""
+    """Give sites that cost at most the optimum plus 11 times the accuracy a unit of weight."""
     ring, graph = task.graph, task.graph.searchable()
     distance = np.array([forest(graph, np.array([v])).distance for v in range(ring.vertices)])
     spacing = portal_spacing(ring, task.accuracy)

@@ -31,9 +31,11 @@ def run_round(work: Work, scheme: Scheme, solver: RingSolver) -> None:
     residues, so that no error and no held site lasts.
     """
     later = work.round - 1
+    # On one-way streets even a short move can matter, so after three rounds nobody moves.
+    closeness = scheme.closeness / 2**later if later < 3 else 0.0
     with work.stage("concentration") as details:
         clusters = find_clusters(work.instance, work.opened, solver.opening())
-        clients = concentrate(work.instance, clusters, scheme.closeness / 2**later)
+        clients = concentrate(work.instance, clusters, closeness)
         details.append(f"{clients.moved.sum():,} clients moved")
 
     with work.stage("magnitude layers") as details:

@@ -42,10 +42,16 @@ class PrunedRings:
         self._residues: dict[int, int] = {}
 
     def widen(self, *, one_ring: bool) -> None:
-        """Try harder from the next round on; as a last resort, with no site held."""
+        """Try harder from the next round on; at last with no site held or state merged."""
         tuning = self._tuning
-        beam, rings = min(2 * tuning.beam, _WIDEST_BEAM), tuning.rings and not one_ring
-        self._tuning = replace(tuning, beam=beam, core=1.3 * tuning.core, rings=rings)
+        self._tuning = replace(
+            tuning,
+            beam=min(2 * tuning.beam, _WIDEST_BEAM),
+            core=1.3 * tuning.core,
+            core_radius=1.4 * tuning.core_radius,
+            rings=tuning.rings and not one_ring,
+            merge_states=tuning.merge_states and not one_ring,
+        )
 
     def opening(self) -> Floats:
         """Give the opening costs as the clusters feel them: with a count's surcharge, none sunk."""
@@ -71,7 +77,8 @@ class PrunedRings:
         self._reach = self._prices / totals(clients.of_client, instance.urgency, len(clients.node))
         roads = instance.roads
         second = two_nearest(roads.from_sites, instance.site_node[work.opened])[0][clients.node, 1]
-        radius = np.minimum(np.maximum(second, 1.4 * self._reach), instance.horizon)
+        radius = self._tuning.core_radius * np.maximum(second, 1.4 * self._reach)
+        radius = np.minimum(radius, instance.horizon)
         sites = instance.site_node[self._core]
         balls = balls_around_targets(
             roads.from_sites, roads.to_sites, sites, clients.node, radius, work.control

@@ -1,4 +1,4 @@
-"""Layers by distance from the root, the rings between them, and each ring's graph (Lemmas 15-17)."""
+"""Layers by distance from the root, the rings between them, and their graphs (Lemmas 15-17)."""
 
 from dataclasses import dataclass
 

@@ -33,6 +33,7 @@ class Tuning:
     scheme: Scheme = Scheme(0.5, 1 / 16, 4.0, 4, 6)
     beam: int = 16  # states kept a region; it doubles after a round that gains too little
     core: float = 3.0  # sites that take part, for each one expected to open
+    core_radius: float = 1.0  # a client sees them within this times its second nearest open site
     reach_quantile: float = 0.9  # of price / weight: the width of a distance layer
     portals_a_layer: float = 4.0
     ring_passes: int = 20  # of the volume algorithm, to fit the prices to one ring

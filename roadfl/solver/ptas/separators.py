@@ -40,7 +40,7 @@ class Regions:
     def path_ends(self, faces: Faces, region: int) -> Ints:
         """Give the vertices whose root paths enclose a region."""
         edges = self.boundary[region]
-        return faces.corners[edges[edges >= 0]][:, [0, 2]].ravel()
+        return np.ravel(faces.corners[edges[edges >= 0]][:, [0, 2]])
 
 
 def triangulate(ring: RingGraph) -> Faces:

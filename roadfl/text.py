@@ -22,8 +22,13 @@ def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, list[st
         marked = "utf-16-le" if data[1:4000:2].count(0) > data[:4000:2].count(0) else "utf-16-be"
     try:
         return data.decode(marked or "utf-8").lstrip("\ufeff"), []
-    except UnicodeDecodeError:
-        pass
+    except UnicodeDecodeError as error:
+        damaged = data.count(b"\n", 0, error.start) + 1
+    if not (encoding or marked) and _mostly_utf8(data):
+        raise InputError(
+            f"{source} is UTF-8, but line {damaged} holds a byte that is not. Type that line "
+            "again, or name the code page with encoding= (--encoding)."
+        )
     chosen = encoding or marked or _guess(data)
     try:
         text = data.decode(chosen)
@@ -39,6 +44,11 @@ def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, list[st
         f"{source} is not UTF-8, and was read as {chosen}, which gives {example[0]!r}. If that is "
         "wrong, name the code page with encoding= (--encoding)."
     ]
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    text = data.decode(errors="replace")
+    return len(re.findall("[^\x00-\x7f\ufffd]", text)) > text.count("\ufffd")
 
 
 def _guess(data: bytes) -> str:

@@ -1,0 +1,186 @@
+"""roadfl and its peers. Each gets ready, and returns the function that is timed."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import instances
+import numpy as np
+import synthetic
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse.csgraph import dijkstra
+
+import roadfl
+
+Run = Callable[[], dict[str, Any]]
+
+
+def roadfl_graph(name: str, count: int | None = None) -> Run:
+    """From the networkx graph to a certified plan, planarization and distances included."""
+    graph, (clients, sites) = instances.graph(), instances.load(name)
+    if count is not None:
+        sites = dict.fromkeys(sites, 0)
+    roadfl.solve_graph(graph, *instances.load("clinics-300"), count=count)  # loads the kernels
+
+    def run() -> dict[str, Any]:
+        result = roadfl.solve_graph(graph, clients, sites, count=count)
+        return {"cost": result.cost, "gap": result.gap}
+
+    return run
+
+
+def _distances(name: str) -> tuple[Callable[[], Any], Any, Any]:
+    arcs, (clients, sites) = instances.table("arcs"), instances.load(name)
+    ends = arcs.target.to_numpy(np.int32), arcs.source.to_numpy(np.int32)
+    nodes = len(instances.table("nodes"))
+    reverse = sparse.csr_array((arcs.length.to_numpy(float), ends), (nodes, nodes))
+
+    def matrix() -> Any:
+        return dijkstra(reverse, indices=list(sites))[:, list(clients)].T
+
+    return matrix, np.array(list(clients.values()), float), np.array(list(sites.values()), float)
+
+
+def scipy_matrix(name: str) -> Run:
+    arcs, nodes = instances.table("arcs"), len(instances.table("nodes"))
+    ends = arcs.source.to_numpy(np.int32), arcs.target.to_numpy(np.int32)
+    graph = sparse.csr_array((arcs.length.to_numpy(float), ends), (nodes, nodes))
+    return lambda: {"cells": dijkstra(graph).size}
+
+
+def dijkstra_and_highs(name: str) -> Run:
+    """The textbook model, to a gap of 1%."""
+    matrix, weight, opening = _distances(name)
+
+    def run() -> dict[str, Any]:
+        travel = matrix()
+        n, m = travel.shape
+        each_client = sparse.kron(sparse.eye(n), np.ones((1, m)))
+        served = sparse.hstack([sparse.csr_array((n, m)), each_client])
+        open_only = sparse.hstack([-sparse.kron(np.ones((n, 1)), sparse.eye(m)), sparse.eye(n * m)])
+        result = milp(
+            np.concatenate([opening, (weight[:, None] * travel).ravel()]),
+            constraints=[LinearConstraint(served, 1, 1), LinearConstraint(open_only, -np.inf, 0)],
+            integrality=np.arange(m + n * m) < m,
+            bounds=Bounds(0, 1),
+            options={"mip_rel_gap": 0.01},
+        )
+        return {"cost": result.fun, "gap": result.fun / result.mip_dual_bound - 1}
+
+    return run
+
+
+def spopt_median(name: str, count: int) -> Run:
+    import pulp
+    from spopt.locate import PMedian
+
+    matrix, weight, _ = _distances(name)
+
+    def run() -> dict[str, Any]:
+        model = PMedian.from_cost_matrix(matrix(), weight, count)
+        model.solve(pulp.HiGHS(msg=False, gapRel=0.01), results=False)
+        return {"cost": model.problem.objective.value()}
+
+    return run
+
+
+def roadfl_extract(path: Path) -> Run:
+    load = roadfl.load_network
+    return lambda: {"roads": len(load(path)._streets.tail)}
+
+
+def osmnx_extract(path: Path) -> Run:
+    """Write the same drivable ways as XML, and have OSMnx read that."""
+    import osmium
+    import osmnx
+
+    from roadfl.network.tags import interpret
+
+    def run() -> dict[str, Any]:
+        with tempfile.TemporaryDirectory() as folder:
+            xml = Path(folder, "roads.osm")
+            with osmium.BackReferenceWriter(xml, path, remove_tags=True) as writer:
+                for way in osmium.FileProcessor(path, osmium.osm.WAY):
+                    if interpret(dict(way.tags), "drive"):
+                        writer.add_way(way)
+            graph = osmnx.graph_from_xml(xml)
+            graph = osmnx.project_graph(osmnx.truncate.largest_component(graph, strongly=True))
+        return {"roads": graph.number_of_edges()}
+
+    return run
+
+
+def reference_problem(name: str) -> Callable[[], "roadfl.Problem"]:
+    import geopandas as gpd
+
+    network, nodes = roadfl.load_network(instances.graph()), instances.table("nodes")
+    tables = [instances.table(f"{name}.{role}").merge(nodes) for role in ("clients", "sites")]
+    points = [gpd.GeoDataFrame(t, geometry=gpd.points_from_xy(t.x, t.y), crs=32722) for t in tables]
+    options = {"weight": "weight", "opening_cost": "cost", "travel_cost": 1000, "snap": "node"}
+    return lambda: roadfl.Problem(network, *points, **options)
+
+
+def closing_a_site(name: str) -> Run:
+    """Close each open site in turn. Every first solve is of a new problem."""
+    problem = reference_problem(name)
+    plan = problem().solve()
+    plan.what_if(close=plan.opened[:1])
+
+    def timed(function: Callable[..., Any], **options: Any) -> tuple[float, Any]:
+        began = time.perf_counter()
+        result = function(**options)
+        return time.perf_counter() - began, result
+
+    def run() -> dict[str, Any]:
+        first = median(timed(problem().solve)[0] for _ in range(7))
+        again = [timed(plan.what_if, close=[site]) for site in plan.opened]
+        seconds = [seconds for seconds, _ in again]
+        gap = max(new.gap for _, new in again)
+        return {"first": first, "again": median(seconds), "slowest": max(seconds), "gap": gap}
+
+    return run
+
+
+def _warm_up() -> None:
+    roads, clients, sites = synthetic.metropolis(2500)
+    roadfl.Problem(roadfl.load_network(roads), clients, sites, opening_cost=20).solve().map()
+
+
+def metropolis(nodes: int, opened: int) -> Run:
+    """From a layer of lines to a certified plan. The input counts towards the peak memory."""
+    _warm_up()
+    given = list(synthetic.metropolis(nodes))
+    given[2]["cost"] *= synthetic.opening_cost(nodes / opened)
+
+    def run() -> dict[str, Any]:
+        network = roadfl.load_network(given.pop(0))
+        problem = roadfl.Problem(network, *given, weight="people", opening_cost="cost")
+        began = time.perf_counter()
+        plan = problem.solve()
+        solving = time.perf_counter() - began
+        main = int((network._streets.part == 0).sum())
+        return {"nodes": main, "open": len(plan.opened), "solve": solving, "gap": plan.gap}
+
+    return run
+
+
+def time_limit(nodes: int, opened: int, limits: tuple[float, ...]) -> Run:
+    _warm_up()
+    roads, clients, sites = synthetic.metropolis(nodes)
+    sites["cost"] *= synthetic.opening_cost(nodes / opened)
+    network = roadfl.load_network(roads)
+
+    def run() -> dict[str, Any]:
+        figures = {}
+        for limit in limits:
+            problem = roadfl.Problem(network, clients, sites, weight="people", opening_cost="cost")
+            began = time.perf_counter()
+            gap = problem.solve(time_limit=limit).gap
+            figures[f"{limit:g}"] = (time.perf_counter() - began - limit, gap)
+        return figures
+
+    return run

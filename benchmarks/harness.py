@@ -1,0 +1,86 @@
+"""Runs each contender in a process of its own, for its time and its peak memory."""
+
+import multiprocessing
+import os
+import platform
+import resource
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+PEER_LIMIT = 120.0
+
+# A contender gets ready (imports, input, compiled kernels) and returns what is to be timed.
+Contender = Callable[..., Callable[[], dict[str, Any]]]
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    megabytes: float
+    figures: dict[str, Any]
+    stopped: bool = False
+
+    @property
+    def time(self) -> str:
+        return f"stopped at {self.seconds:.0f} s" if self.stopped else f"{self.seconds:.3g} s"
+
+    def show(self, key: str, form: str) -> str:
+        return format(self.figures[key], form) if self.figures.get(key) is not None else "–"
+
+
+def measure(
+    contender: Contender, *arguments: Any, repeats: int = 1, limit: float | None = None
+) -> Measured:
+    """Give the median time. A contender that is stopped at the limit is counted at the limit."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_child, args=(theirs, contender, arguments, repeats))
+    process.start()
+    theirs.close()
+    try:
+        ours.recv()
+        if ours.poll(limit):
+            return Measured(*ours.recv())
+        return Measured(limit or 0.0, _peak(process.pid), {}, stopped=True)
+    finally:
+        process.kill()
+        process.join()
+
+
+def _child(pipe: Any, contender: Contender, arguments: Sequence[Any], repeats: int) -> None:
+    warnings.simplefilter("ignore")
+    run, seconds = contender(*arguments), []
+    pipe.send("ready")
+    for _ in range(repeats):
+        began = time.perf_counter()
+        figures = run()
+        seconds.append(time.perf_counter() - began)
+    pipe.send((median(seconds), _peak(os.getpid()), figures))
+
+
+def _peak(pid: int | None) -> float:
+    status = Path(f"/proc/{pid}/status")
+    if not status.exists():  # macOS tells only a process's own peak, in bytes
+        own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        return own if pid == os.getpid() else float("nan")
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print Markdown, a row as soon as it is measured."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def verdict(claim: str, holds: bool) -> None:
+    print(f"\n{'Met' if holds else 'MISSED'}: {claim}", flush=True)
+
+
+def print_machine() -> None:
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")

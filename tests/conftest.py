@@ -1,0 +1,51 @@
+import socket
+import warnings
+
+import pytest
+from hypothesis import settings
+
+import roadfl
+
+from builders import study
+from oracles import DATA
+
+settings.register_profile("quick", deadline=None, derandomize=True, database=None, max_examples=60)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def only_loopback(monkeypatch, tmp_path):
+    """Fail any look-up of another host, and keep downloads out of the user's cache."""
+    for name in ("getaddrinfo", "gethostbyname"):
+        original = getattr(socket, name)
+
+        def guarded(host, *rest, real=original, **options):
+            assert host in (None, "", "localhost", "127.0.0.1", "::1", socket.gethostname()), host
+            return real(host, *rest, **options)
+
+        monkeypatch.setattr(socket, name, guarded)
+    monkeypatch.setenv("ROADFL_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture(scope="session")
+def town_study():
+    graph, clients, sites = study()
+    return roadfl.load_network(graph), clients, sites
+
+
+@pytest.fixture(scope="session")
+def town_problem(town_study):
+    return roadfl.Problem(*town_study, weight="people", opening_cost="cost")
+
+
+@pytest.fixture(scope="session")
+def town_plan(town_problem):
+    return town_problem.solve()
+
+
+@pytest.fixture(scope="session")
+def helsinki():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", roadfl.RoadFLWarning)
+        network = roadfl.load_network(DATA / "helsinki.osm.pbf", "walk")
+        return roadfl.Problem(network, sites="osm:junctions:50", opening_cost=2000)

@@ -1,0 +1,99 @@
+"""Nominatim and Overpass stand-ins on loopback, serving the Helsinki extract."""
+
+import json
+import threading
+import time
+from contextlib import contextmanager, suppress
+from functools import cache
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import unquote_plus
+
+import osmium
+import shapely
+
+from oracles import DATA
+
+BOX = (24.938, 60.166, 24.951, 60.175)
+PLACE = {
+    "importance": 1,
+    "display_name": "Kluuvi, Helsinki",
+    "lat": "60.17",
+    "lon": "24.94",
+    "boundingbox": [BOX[1], BOX[3], BOX[0], BOX[2]],
+    "geojson": shapely.geometry.mapping(shapely.box(*BOX)),
+}
+
+
+@cache
+def elements(key):
+    """The tagged nodes and the ways with this key; a way that the extract cuts, piece by piece."""
+    nodes, ways = {}, []
+    for item in osmium.FileProcessor(DATA / "helsinki.osm.pbf").with_locations():
+        if key not in item.tags or item.is_relation():
+            continue
+        if item.is_node():
+            nodes[item.id] = {"lon": item.lon, "lat": item.lat, "tags": dict(item.tags)}
+            continue
+        runs = [[]]
+        for node in item.nodes:
+            if node.location.valid():
+                nodes.setdefault(node.ref, {"lon": node.lon, "lat": node.lat})
+                runs[-1].append(node.ref)
+            else:
+                runs.append([])
+        for k, run in enumerate(run for run in runs if len(run) > 1):
+            ways.append(
+                {"type": "way", "id": item.id + k * 10**10, "nodes": run, "tags": dict(item.tags)}
+            )
+    return [{"type": "node", "id": number, **node} for number, node in nodes.items()] + ways
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.answer([PLACE] if "Kluuvi" in self.path else [])
+
+    def do_POST(self):
+        query = unquote_plus(self.rfile.read(int(self.headers["Content-Length"])).decode())
+        self.server.queries.append(query)
+        key = next(key for key in ("highway", "building", "amenity") if key in query)
+        found = elements(key)
+        self.answer(
+            {
+                "empty": {"elements": []},
+                "remark": {"elements": found, "remark": "runtime error: Query timed out"},
+                "no nodes": {"elements": found[500:]},
+            }.get(self.server.fault, {"elements": found})
+        )
+
+    def answer(self, content):
+        self.server.requests += 1
+        fault, body = self.server.fault, json.dumps(content).encode()
+        if fault == "silent":
+            time.sleep(2)
+            return
+        self.send_response(fault if isinstance(fault, int) else 200)
+        if fault != "half":
+            self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        with suppress(ConnectionError):
+            if fault == "drip":
+                for k in range(60):
+                    self.wfile.write(body[k : k + 1])
+                    time.sleep(0.05)
+            else:
+                self.wfile.write(body[: len(body) // 2] if fault in ("half", "dropped") else body)
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def serving():
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.fault, server.requests, server.queries = None, 0, []
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()

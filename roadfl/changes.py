@@ -17,8 +17,9 @@ from roadfl.errors import InputError, listing, warn
 from roadfl.inputs import Snapping, changed_amounts, check_amount, load_sites, select
 from roadfl.model import Model
 from roadfl.network.lines import transform
+from roadfl.network.snap import locate
 from roadfl.network.streets import Streets
-from roadfl.points.place import Points
+from roadfl.points.place import FAR_METRES, Points
 from roadfl.points.read import Reading
 from roadfl.solver.settings import is_number
 
@@ -112,7 +113,36 @@ def close_roads(model: Model, roads: Any) -> Model:
         closed |= _find_roads(model.streets, road)
     if not closed.any():
         return model
-    return replace(model, routing=replace(model.routing, streets=model.streets.closing(closed)))
+    streets, clients, moved_clients = _move_off(model, model.streets.closing(closed), model.clients)
+    streets, sites, moved_sites = _move_off(model, streets, model.sites)
+    notes = [
+        f"These {role} stood on a closed road, and now use the nearest open one: {listing(ids)}."
+        for role, ids in (("clients", moved_clients), ("sites", moved_sites))
+        if ids
+    ]
+    for note in notes:
+        warn(note)
+    routing = replace(model.routing, streets=streets)
+    return replace(
+        model, routing=routing, clients=clients, sites=sites, notes=(*model.notes, *notes)
+    )
+
+
+def _move_off(model: Model, streets: Streets, points: Points) -> tuple[Streets, Points, list[Any]]:
+    """Snap again the points that have no open road left, if one is near in the same part."""
+    has_road = np.zeros(len(streets.xy) + 1, bool)
+    has_road[streets.tail[~streets.closed]] = has_road[streets.head[~streets.closed]] = True
+    rows = np.flatnonzero((points.node >= 0) & ~has_road[points.node])
+    if not len(rows) or not has_road[:-1][streets.part == 0].any():
+        return streets, points, []
+    xy = points.table.geometry.iloc[rows].to_crs(streets.crs).get_coordinates().to_numpy()
+    spots = locate(streets, xy, model.snap)
+    fits = spots.distance <= points.snap_distance[rows] + FAR_METRES
+    fits &= streets.part[streets.tail[spots.road]] == streets.part[points.node[rows]]
+    node, distance = points.node.copy(), points.snap_distance.copy()
+    streets, node[rows[fits]] = streets.split(spots.road[fits], spots.share[fits])
+    distance[rows[fits]] = spots.distance[fits]
+    return streets, Points(points.table, node, distance), points.ids.iloc[rows[fits]].tolist()
 
 
 def _find_roads(streets: Streets, road: Any) -> Mask:

@@ -74,8 +74,15 @@ def site_labels(answer: Answer) -> list[str]:
     table = answer.model.sites.table
     column = find_column(table.columns, ("name",))
     names = [None] * len(table) if column is None else table[column]
-    pairs = zip(table["id"], names, strict=True)
-    return [str(i) if pd.isna(n) or str(n) in ("", str(i)) else f"{n} ({i})" for i, n in pairs]
+    labels = []
+    for key, name in zip(table["id"].astype(str), names, strict=True):
+        if pd.isna(name) or str(name) in ("", key):
+            labels.append(key)
+        else:  # an OpenStreetMap id means nothing to a reader
+            labels.append(
+                str(name) if key.startswith(("node/", "way/", "relation/")) else f"{name} ({key})"
+            )
+    return labels
 
 
 def travel_figures(

@@ -23,6 +23,8 @@ def carry_over(
     if searched is None:
         return unexplored(instance)
     old, near = searched[0].instance, searched[1]
+    if not np.array_equal(old.site_node, instance.site_node[: old.sites]):  # a site has moved
+        return unexplored(instance)
     same = ("client_node", "weight", "site_node", "limit")
     if before is after and all(np.array_equal(getattr(old, n), getattr(instance, n)) for n in same):
         return near

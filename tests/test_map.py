@@ -40,7 +40,9 @@ def browser():
         or shutil.which("google-chrome")
     )
     if not found:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+        (pytest.fail if os.environ.get("ROADFL_REQUIRE_BROWSER") else pytest.skip)(
+            "Chromium is not installed"
+        )
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(

@@ -103,7 +103,7 @@ def draw(scenarios: list[Scenario], title: str | None, tiles: Any) -> folium.Map
 
     data = payload(scenarios, title)
     own = answer.model.network._origin.own_data
-    data["credit"] = f"Roads: the planner's own data. Other map data {_OSM}" if own else _OSM
+    data["credit"] = f"Roads as supplied | {_OSM}" if own else _OSM
     facts = "".join(f"<p>{escape(k)}: {escape(v)}</p>" for k, v in wording.facts(answer).items())
     fallback = (
         f'<noscript><div class="rf-noscript"><h1>{escape(title)}</h1>{facts}'

@@ -39,7 +39,7 @@ def summarise(scenario: Scenario) -> dict[str, Any]:
     if lost := wording.unserved(answer):
         facts["Unserved"] = lost
     if scenario.change is not None:
-        story = f"From {wording.sites(scenario.change.before)} to {wording.sites(answer)}."
+        story = f"Before: {wording.sites(scenario.change.before)}. After: {wording.sites(answer)}."
         facts = {name.capitalize(): text for name, text in scenario.change.facts.items()}
     new, total = len(answer.new), int(answer.opened.sum())
     sites = [f"{total:,}", "site open" if total == 1 else "sites open"]

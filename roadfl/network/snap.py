@@ -31,10 +31,10 @@ def locate(streets: Streets, xy: Floats, snap: str) -> Spots:
     """Find each point's spot, without changing the streets."""
     part = streets.part[streets.tail]
     if snap == "edge":
-        fit = streets.snappable & ~streets.closed
+        fit = streets.snappable
     else:
         fit = streets.junction[streets.tail] | streets.junction[streets.head]
-    main = part == 0
+    fit, main = fit & ~streets.closed, (part == 0) & ~streets.closed
     if not (fit & main).any():
         fit = fit | main  # a network of nothing but bridges, or a single loop
     nearest = _nearest_road if snap == "edge" else _nearest_junction

@@ -126,8 +126,13 @@ function paintClients(pen, view, muted) {
   }
 }
 
+function siteFill({ scenario: { sites, dots }, palette }, site) {
+  if (!dots.change) return palette[sites.colour[site]];
+  return sites.kind[site] === OPENED_SINCE ? "#009e73" : "#e3e6ea";
+}
+
 function paintSites(pen, view) {
-  const { scenario, shown, selected, palette } = view, { sites, dots } = scenario;
+  const { scenario: { sites }, shown, selected } = view;
   const some = pen.visiblePoints(sites), ofKind = (kind) => some.filter((k) => sites.kind[k] === kind);
   view.drawnSites = [];
   if (shown("unused")) {
@@ -139,10 +144,10 @@ function paintSites(pen, view) {
   if (!shown("opened")) return;
   const visible = new Set(some), open = sites.open.filter((figures) => visible.has(figures.site));
   const largest = clamp(room(pen, open.length) / 9, 3.5, 16);
-  for (const { site, demand, colour } of open) {
+  for (const { site, demand } of open) {
     const kind = sites.kind[site], x = pen.x(sites.x[site]), y = pen.y(sites.y[site]);
     const radius = largest * Math.max(Math.sqrt(demand / (sites.open[0].demand || 1)), 0.35);
-    const fill = !dots.change ? palette[colour] : kind === OPENED_SINCE ? "#009e73" : "#e3e6ea";
+    const fill = siteFill(view, site);
     pen.mark(SITE_SHAPES[kind], x, y, radius, null, site === selected ? "#f0e442" : "#fff", site === selected ? 11 : largest / 3);
     pen.mark(SITE_SHAPES[kind], x, y, radius, fill, INK, clamp(largest / 8, 0.8, 2));
     view.drawnSites.push([site, radius + 6]);

@@ -111,8 +111,8 @@ function explanations(view) {
 function siteList(view) {
   const { sites, summary } = view.scenario, list = make("ol", "");
   const order = [...sites.open].sort((a, b) => (sites.kind[a.site] === EXISTING) - (sites.kind[b.site] === EXISTING));
-  const item = ({ site, colour, demand }) => make("li", "", button("rf-site", () => view.select(site, true),
-    swatch(SITE_SHAPES[sites.kind[site]], view.palette[colour]), make("bdi", "", sites.labels[site]), make("span", "", amount(demand))));
+  const item = ({ site, demand }) => make("li", "", button("rf-site", () => view.select(site, true),
+    swatch(SITE_SHAPES[sites.kind[site]], siteFill(view, site)), make("bdi", "", sites.labels[site]), make("span", "", amount(demand))));
   list.append(...order.slice(0, LISTED).map(item));
   const more = order.length > LISTED && button("rf-toggle", () => {
     for (const figures of order.slice(LISTED)) list.append(item(figures));

@@ -1,0 +1,34 @@
+# Each target sets up what it needs in .venv. Only Python 3.11+ and make are required.
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test lint benchmarks
+
+demo: .venv/.base
+	$(BIN)/roadfl demo --out roadfl-demo
+
+# The demo first, so that the kernels are compiled once rather than by every test process.
+test: .venv/.test
+	$(BIN)/python -W ignore -c "from roadfl import demo; demo.problem().solve(count=5)"
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmarks: .venv/.bench
+	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/ablation.py
+	$(BIN)/python benchmarks/maps.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@

@@ -77,15 +77,17 @@ def _layers(surface: Surface, band: Band, in_band: Mask, solved: int) -> list[di
     for component in sorted({ring.root for ring in band.rings}):
         reached = root == component
         layers = np.unique(layering.layer(depth[reached & in_band]))
-        layers = np.arange(layers[0], layers[-1] + 1) if 0 < len(layers) < 200 else layers
-        width = min(layering.width, 2 * depth[reached].max() + 1)
-        inner = layers * width - layering.shift
-        shapes = surface.bands(np.where(reached, depth, np.nan), in_band, inner, inner + width)
-        for layer, low, shape in zip(layers, inner, shapes, strict=True):
+        layers = np.arange(layers[0], layers[-1] + 1) if len(layers) else layers
+        inner = np.where(layers > 0, layers * min(layering.width, 1e300) - layering.shift, 0.0)
+        outer = np.minimum(
+            (layers + 1) * layering.width - layering.shift, 2 * depth[reached].max() + 1
+        )
+        shapes = surface.bands(np.where(reached, depth, np.nan), in_band, inner, outer)
+        for layer, low, high, shape in zip(layers, inner, outer, shapes, strict=True):
             separator = bool(layering.separates(layer))
             place = None if separator else places.get((component, int(layering.ring(layer))))
             row = {"layer": layer, "separator": separator, "band": band.number, "geometry": shape}
-            row |= {"inner": max(low, 0.0), "outer": low + width}
+            row |= {"inner": low, "outer": min(high, depth[reached].max())}
             row |= {"ring": None if place is None else solved + place}
             row |= {"ring_sites": 0 if place is None else len(band.sites[place])}
             if not shape.is_empty:

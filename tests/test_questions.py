@@ -19,8 +19,8 @@ few = settings(max_examples=25)
 
 
 class Case:
-    def __init__(self, seed):
-        self.graph, self.clients, self.sites = study(seed, side=6, clients=20)
+    def __init__(self, seed, sites=8):
+        self.graph, self.clients, self.sites = study(seed, side=6, clients=20, sites=sites)
         self.network = roadfl.load_network(self.graph)
         self.travel = self.trips(self.graph, self.sites.node)
         self.weight, self.opening = (
@@ -99,6 +99,19 @@ def test_a_longest_trip(seed, room, count):
             problem.solve(count=count)
     else:
         case.check(problem.solve(count=count), **rules)
+
+
+def test_a_limit_when_opening_costs_dominate(tmp_path):
+    needed_highs = 0
+    for seed in range(40):
+        case = Case(seed, sites=12)
+        limit = 1.2 * case.travel.min(axis=1).max()
+        plan = case.problem(opening_cost=1e4, max_travel=limit).solve()
+        case.check(plan, opening=np.full(12, 1e4), limit=limit)
+        if plan.stages.stage.str.contains("HiGHS").any():
+            needed_highs += 1
+            assert roadfl.verify(plan.save(tmp_path / "out")).certified
+    assert needed_highs
 
 
 def test_a_limit_that_cannot_be_met_names_the_clients():

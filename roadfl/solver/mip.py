@@ -1,10 +1,13 @@
 """Closing the gap exactly: HiGHS on the sites and pairs that the prices cannot rule out."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from roadfl._arrays import Ints, owners
 from roadfl.errors import InfeasibleError
 from roadfl.solver import highs
+from roadfl.solver.polish import fit_count, polish
 from roadfl.solver.work import Work
 
 STAGE = "mip (HiGHS)"
@@ -20,9 +23,12 @@ def close_gap(work: Work, gap: float) -> None:
     if np.isinf(work.cost):
         work.explore(np.full(instance.clients, np.inf))
     with work.stage(STAGE) as details:
+        fewest = _fewest_sites(work) if np.isfinite(instance.limit) and work.gap > gap else 0
+        if instance.count is not None and fewest > instance.count:
+            raise InfeasibleError("No plan with this count serves every client.")
         while work.gap > gap:
             work.control.check()
-            model, sites, unit = _reduced_model(work)
+            model, sites, unit = _reduced_model(work, fewest)
             details[:] = [f"{len(sites):,} sites", f"{len(model['cost']):,} columns"]
             answer = highs.solve(model, gap / 2, lambda: work.control.seconds_left)
             if answer["status"] == highs.INFEASIBLE:
@@ -43,7 +49,49 @@ def close_gap(work: Work, gap: float) -> None:
                 work.explore(np.maximum(1.5 * travel, 1.2 * work.near.radius))
 
 
-def _reduced_model(work: Work) -> tuple[highs.Arrays, Ints, float]:
+def _fewest_sites(work: Work) -> int:
+    """Count the sites that it takes to have every client within the limit.
+
+    The relaxation covers clients with fractions of sites. When opening costs dominate, this small
+    model's answer and its number of sites often close the gap without the large one.
+    """
+    instance = work.instance
+    work.explore(np.full(instance.clients, np.inf))
+    pairs, each_site = work.near.pairs, np.ones(instance.sites)
+    model = {
+        "cost": each_site,
+        "row": pairs.client.astype(np.int64),
+        "column": owners(pairs.start),
+        "value": np.ones(len(pairs.client)),
+        "row_low": np.ones(instance.clients),
+        "row_high": np.full(instance.clients, np.inf),
+        "low": instance.forced * 1.0,
+        "high": instance.allowed * 1.0,
+        "whole": each_site,
+    }
+    answer = highs.solve(model, 0.01, lambda: work.control.seconds_left)
+    fewest, cover = int(np.ceil(max(float(answer["bound"]), 0.0) - 1e-6)), answer["x"] > 0.5
+    if cover.any() and cover.sum() <= (instance.count or instance.sites):
+        if instance.count is not None:
+            cover = fit_count(instance, pairs, cover, work.control)
+        work.offer(polish(instance, pairs, cover, 0.0, work.control))
+    if instance.count is None and fewest and np.isfinite(work.cost):
+        _bound_with_at_least(work, fewest)
+    return fewest
+
+
+def _bound_with_at_least(work: Work, fewest: int) -> None:
+    """Price the instance for exactly this many sites, and then let any more open that gain."""
+    counted = Work(replace(work.instance, count=fewest), work.epsilon, work.control)
+    counted.near, counted.cost = work.near, work.cost
+    counted.restart_prices(work.prices)
+    counted.raise_bound(patience=50)
+    relaxed = counted.market().relax(counted.prices)
+    more = np.minimum(relaxed.reduced - relaxed.surcharge, 0.0)[~relaxed.chosen].sum()
+    work.bound = max(work.bound, min(relaxed.bound + float(more), work.cost) * (1 - 1e-10))
+
+
+def _reduced_model(work: Work, fewest: int) -> tuple[highs.Arrays, Ints, float]:
     """Build the textbook model, less whatever would push the bound above the known plan's cost."""
     instance, market, prices = work.instance, work.market(), work.prices
     relaxed = market.relax(prices)
@@ -68,7 +116,7 @@ def _reduced_model(work: Work) -> tuple[highs.Arrays, Ints, float]:
         (clients + pairs, site, -1.0),
         (np.full(len(sites), clients + len(cost)), np.arange(len(sites)), 1.0),
     ]
-    fewest, most = (0, len(sites)) if instance.count is None else (instance.count,) * 2
+    fewest, most = (fewest, len(sites)) if instance.count is None else (instance.count,) * 2
     needed = instance.forced[sites] | (-relaxed.reduced[sites] > slack)
     model = {
         "cost": objective / unit,

@@ -25,7 +25,8 @@ from roadfl.solver.work import Stage, Work
 PAPER_MOST_SITES, PAPER_MOST_VERTICES = 12, 150
 
 _FIRST_RADIUS = 1.4  # times the sketched reach; a ball that proves too small grows
-_STALLS_BEFORE_MIP, _STALLS_BEFORE_GIVING_UP = 3, 6
+# Rounds are cheap and HiGHS is not, so it gets its turn only when they have stopped gaining.
+_IDLE_ROUNDS, _MOST_ROUNDS = 5, 60
 
 
 @dataclass(frozen=True)
@@ -108,8 +109,8 @@ def _ptas(work: Work, settings: Settings, warm: WarmStart | None, tuning: Tuning
         _finish(work, settings.polish, patience=20)
         if work.certified:
             return
-    solver, stalls = PrunedRings(work, tuning, settings.seed), 0
-    while True:
+    solver, idle = PrunedRings(work, tuning, settings.seed), 0
+    while work.round < _MOST_ROUNDS and idle < _IDLE_ROUNDS + 3 * (not settings.polish):
         work.round += 1
         excess = work.gap - work.epsilon
         improve_prices(work)
@@ -117,13 +118,12 @@ def _ptas(work: Work, settings: Settings, warm: WarmStart | None, tuning: Tuning
         _finish(work, settings.polish, patience=15)
         if work.certified:
             return
-        if not work.gap - work.epsilon < 0.75 * excess:
-            stalls += 1
-            solver.widen(one_ring=stalls >= _STALLS_BEFORE_MIP)
-        if settings.polish and stalls == _STALLS_BEFORE_MIP:
-            return mip.close_gap(work, work.epsilon)
-        if stalls == _STALLS_BEFORE_GIVING_UP:
-            return None
+        left = work.gap - work.epsilon
+        idle = 0 if left < 0.98 * excess else idle + 1
+        if not left < 0.75 * excess:
+            solver.widen(one_ring=idle >= _IDLE_ROUNDS)
+    if settings.polish:
+        mip.close_gap(work, work.epsilon)
 
 
 def _exact(work: Work, warm: WarmStart | None) -> None:

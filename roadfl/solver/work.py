@@ -118,7 +118,7 @@ class Work:
         """
         ascent, until = self.ascent, self.ascent.passes + at_least
         while not self.certified or ascent.passes < until:
-            before, window = ascent.bound, max(_WINDOW, ascent.passes // 5)
+            before, window = ascent.bound, min(max(_WINDOW, ascent.passes // 5), 10 * _WINDOW)
             for _ in range(window // _WINDOW):
                 self._climb(_WINDOW)
                 if self.certified and ascent.passes >= until:

@@ -104,6 +104,13 @@ def proves_no_plan_below(saved: Saved, bound: float, penalty: Array, claim: floa
     ]
     if saved.count is not None:
         rules.append(LinearConstraint(is_site[None, :] * 1.0, saved.count, saved.count))
+    elif np.isfinite(saved.limit):  # knowing how few sites can cover everyone saves much search
+        reaches = LinearConstraint(matrix(client, site, len(saved.prices))[:, : len(sites)], 1)
+        cover = milp(np.ones(len(sites)), constraints=reaches, integrality=1, bounds=Bounds(0, 1))
+        if cover.status == 0:
+            rules.append(
+                LinearConstraint(is_site[None, :] * 1.0, np.ceil(cover.mip_dual_bound - 1e-6))
+            )
     objective = np.concatenate([saved.opening[sites], cost]) * (1e6 / claim)
     low = np.concatenate([saved.forced[sites], np.zeros(len(cost))])
     # Look only for a plan that undercuts the claim. There must be none.

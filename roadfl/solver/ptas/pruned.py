@@ -28,7 +28,8 @@ from roadfl.solver.ptas.tree import Tree, grow_tree
 from roadfl.solver.search import balls_around_targets, two_nearest
 from roadfl.solver.work import Work
 
-_WIDEST_BEAM = 256
+_WIDEST_BEAM, _LARGEST_CORE = 256, 12.0
+_MOST_LAYERS = 60  # where clients hardly travel, thinner layers would only make many tiny rings
 
 
 class PrunedRings:
@@ -47,8 +48,8 @@ class PrunedRings:
         self._tuning = replace(
             tuning,
             beam=min(2 * tuning.beam, _WIDEST_BEAM),
-            core=1.3 * tuning.core,
-            core_radius=1.4 * tuning.core_radius,
+            core=min(1.3 * tuning.core, np.inf if one_ring else _LARGEST_CORE),
+            core_radius=tuning.core_radius * (2 if one_ring else 1),
             rings=tuning.rings and not one_ring,
             merge_states=tuning.merge_states and not one_ring,
         )
@@ -74,7 +75,8 @@ class PrunedRings:
         walked = np.where(clients.moved, instance.weight * structure.clusters.travel, 0.0)
         prices = np.maximum(work.ascent.prices - walked, 0.0)
         self._prices = totals(clients.of_client, prices, len(clients.node))
-        self._reach = self._prices / totals(clients.of_client, instance.urgency, len(clients.node))
+        weight = totals(clients.of_client, instance.urgency, len(clients.node))
+        self._reach = np.minimum(self._prices / weight, instance.horizon)
         roads = instance.roads
         second = two_nearest(roads.from_sites, instance.site_node[work.opened])[0][clients.node, 1]
         radius = self._tuning.core_radius * np.maximum(second, 1.4 * self._reach)
@@ -101,7 +103,7 @@ class PrunedRings:
         inside = band[structure.clients.cluster] == number
         weight = structure.clients.weight[inside] + 1e-300
         reach = weighted_quantile(self._reach[inside], weight, tuning.reach_quantile)
-        width = max(reach, 1e-6 * float(tree.depth[tree.order].max())) or 1.0
+        width = max(reach, float(tree.depth[tree.order].max()) / _MOST_LAYERS) or 1.0
 
         period = tuning.scheme.distance_period
         layering = Layering(width, period, 0, self._random.random() * width * (work.round > 1))

@@ -104,6 +104,12 @@ def test_an_uncertified_plan_says_so_everywhere(helsinki, tmp_path):
     assert "Not certified" in (tmp_path / "out" / "map.html").read_text(encoding="utf-8")
 
 
+def test_clients_that_hardly_travel_make_few_layers(town_study):
+    network, clients, _ = town_study
+    plan = roadfl.Problem(network, clients, clients, opening_cost=1e-9).solve()
+    assert 0 < plan.rings.layer.max() <= 61
+
+
 def test_ctrl_c_stops_the_threads():
     control, stopped = Control(workers=2), threading.Semaphore(0)
 

@@ -84,6 +84,8 @@ def proves_no_plan_below(saved: Saved, bound: float, penalty: Array, claim: floa
     """Have HiGHS confirm a claim above the prices' bound, on the choices that could beat it."""
     slack = claim - bound
     sites = np.flatnonzero(penalty <= slack)
+    if not len(sites):
+        return True
     found = []
     for batch, cost in saved.trips(sites, np.inf):
         row, client = np.nonzero(

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-# With a starting ratio below 2, the losses in Corollary 7 and Lemmas 9 to 11 add up to less than
+# With the greedy's ratio, the losses in Corollary 7 and Lemmas 9 to 11 add up to less than
 # this multiple of the paper's epsilon. docs/algorithm.md has the sum.
 PAPER_LOSS = 128
 

@@ -71,7 +71,10 @@ def test_a_loaded_plan_is_whole(original, town_plan):
 
 
 def test_format_1_still_opens():
-    """This folder was saved by the release that began the format. Never write it again."""
+    """This folder was saved by the release that began the format. Never write it again.
+
+    Only its map.html, with that file's checksum, is a placeholder.
+    """
     folder = Path(__file__).parent / "saved" / "format-1"
     plan = roadfl.load_plan(folder)
     assert plan.cost == pytest.approx(roadfl.verify(folder).cost)

@@ -190,15 +190,13 @@ def begin(work: Work, warm: WarmStart | None, opening_scale: float) -> None:
 
 def _cold_start(work: Work, opening_scale: float) -> Mask:
     instance = work.instance
-    with work.stage("distances") as details:
+    with work.stage("robust solution") as details:
         guess = sketch(instance)
         work.explore(np.where(instance.weight > 0, _FIRST_RADIUS * guess.reach, np.inf))
-        details.append(f"{len(work.near.pairs.cost):,} pairs")
-    with work.stage("robust solution") as details:
         opened, offers = robust_solution(work, opening_scale, guess.surcharge)
         work.offer(opened)
         work.restart_prices(offers)
-        details.append(f"{opened.sum():,} sites")
+        details.append(f"{opened.sum():,} sites, from {len(work.near.pairs.cost):,} distances")
     return opened
 
 

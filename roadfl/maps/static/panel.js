@@ -94,6 +94,7 @@ function legend(view) {
     dots.site.includes(-1) && row(swatch("cross", null, INK, 3.5), "Unserved"),
     roads.rank.includes(3) && row(swatch("line", "#b3001b", null, 4), "Closed road")),
     make("p", "rf-small", plain ? "A larger site serves more. Roads and clients take their site's colour." : "A larger site serves more."),
+    roads.length > MOST_LINES && make("p", "rf-small", "Quieter roads appear as you zoom in."),
     ...view.scenario.notices.map((text) => make("p", "rf-small", text)));
 }
 

@@ -51,9 +51,8 @@ def ways_from_lines(
     if joined:
         notes.append(f"{joined:,} loose ends in {source} were joined to a line within {_TOUCH} m.")
         lonlat = lines.transformed(local, 4326)
-    return Ways(
-        lonlat, _point_numbers(lines.xy), _uses(layer, row, mode, oneway, speed, source)
-    ), notes
+    uses = _uses(layer, row, mode, oneway, speed, source)
+    return Ways(lonlat, _point_numbers(lines.xy), uses, on_sphere=False), notes
 
 
 def _single_lines(shapes: Array, usable: Mask) -> tuple[Lines, Ints]:

@@ -37,6 +37,7 @@ class Ways:
     lonlat: Lines
     point: Ints
     uses: Uses
+    on_sphere: bool = True  # measured as OSMnx does; otherwise in the projection, as a GIS does
 
 
 def split_ways(ways: Ways, present: Mask) -> Streets | None:
@@ -57,8 +58,9 @@ def split_ways(ways: Ways, present: Mask) -> Streets | None:
     lonlat = Lines(offsets(last - first + 1), ways.lonlat.xy[ranges(first, last - first + 1)])
     ends = pd.factorize(np.append(point[first], point[last]))[0].reshape(2, -1)
     crs = local_crs(lonlat.xy)
-    metres = lonlat.great_circle_lengths()
-    return make_streets(crs, ends, lonlat.transformed(4326, crs), metres, ways.uses, way[first])
+    lines = lonlat.transformed(4326, crs)
+    metres = lonlat.great_circle_lengths() if ways.on_sphere else lines.lengths()
+    return make_streets(crs, ends, lines, metres, ways.uses, way[first])
 
 
 def make_streets(

@@ -48,6 +48,10 @@ class Answer:
     def certified(self) -> bool:
         return self.gap <= self.settings.epsilon
 
+    @property
+    def opening_cost(self) -> float:
+        return float(self.model.opening[self.opened].sum())
+
     @cached_property
     def service(self) -> Service:
         return serve(self.model, self.opened)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from roadfl._arrays import Floats
-from roadfl.display import amount, facts_html, trip
+from roadfl.display import amount, facts_html, facts_text, trip
 from roadfl.errors import InputError, listing
 from roadfl.plan import Plan
 from roadfl.reports import site_ids, travel_figures
@@ -129,7 +129,7 @@ class Comparison:
         return facts
 
     def __repr__(self) -> str:
-        return f"<Comparison; {'; '.join(f'{k}: {v}' for k, v in self._facts().items())}>"
+        return facts_text("Comparison", self._facts())
 
     def _repr_html_(self) -> str:
         return facts_html("Comparison", self._facts())

@@ -22,12 +22,8 @@ class Surface:
         shape = ((high - self._corner) / self._size).astype(int) + _MARGIN + 7
 
         steps = np.ceil(streets.length / self._size).astype(np.int64) + 1
-        road = np.repeat(np.arange(len(steps)), steps)
-        share = (np.arange(len(road)) - (np.cumsum(steps) - steps)[road] + 0.5) / steps[road]
-        spots = streets.lines.pieces(road, share, share)
-        column, row = np.round((spots.xy[spots.start[:-1]] - self._corner) / self._size).T.astype(
-            int
-        )
+        road, share, xy = streets.lines.samples(steps)
+        column, row = np.round((xy - self._corner) / self._size).T.astype(int)
         sample = np.full(shape[::-1], -1)
         sample[row, column] = np.arange(len(road))
         away, nearest = distance_transform_edt(sample < 0, return_indices=True)

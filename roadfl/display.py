@@ -27,6 +27,10 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def facts_text(title: str, facts: Mapping[str, str]) -> str:
+    return f"<{title}; {'; '.join(f'{name}: {value}' for name, value in facts.items())}>"
+
+
 def facts_html(title: str, facts: Mapping[str, str], notes: Iterable[str] = ()) -> str:
     cell = 'style="text-align:left"'
     rows = "".join(

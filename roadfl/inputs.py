@@ -50,6 +50,10 @@ def check_amount(name: str, value: Any, *, positive: bool = False) -> float:
     return float(value)
 
 
+def check_max_travel(value: Any) -> float | None:
+    return None if value is None else check_amount("max_travel", value, positive=True)
+
+
 def select(table: pd.DataFrame, wanted: Any, role: str) -> Mask:
     """Mark the rows with these ids, compared as text. A name that one row has will also do."""
     chosen = np.zeros(len(table), bool)

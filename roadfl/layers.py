@@ -70,7 +70,7 @@ def read_layer(
 
 
 def _read(source: str, layer: str, encoding: str | None) -> pd.DataFrame:
-    options = {"encoding": encoding} if encoding and str(source).lower().endswith(".shp") else {}
+    options = {"encoding": encoding} if encoding and source.lower().endswith(".shp") else {}
     return pyogrio.read_dataframe(source, layer, force_2d=True, fid_as_index=True, **options)
 
 
@@ -82,9 +82,9 @@ def _layers(path: Path) -> dict[str, tuple[str, str]]:
         sources = [f"/vsizip/{{{sources[0]}}}/{m}" for m in inside if "__MACOSX" not in m]
         if not sources:
             raise InputError(f"{path} holds no Shapefile or GeoPackage. Unpack it first.")
-    found = [(s, name, kind) for s in sources for name, kind in pyogrio.list_layers(s)]
+    found = [(s, name) for s in sources for name, _ in pyogrio.list_layers(s)]
     # QGIS keeps its styles in a table beside the data.
-    return {name: (s, name) for s, name, _ in found if name != "layer_styles"}
+    return {name: (s, name) for s, name in found if name != "layer_styles"}
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:

@@ -49,8 +49,9 @@ def lay_out(model: Model, site_rows: Ints, structure: Structure | None) -> Layou
     node_band = np.append(structure.magnitudes.band, 0)[cluster]
     surface, rows, solved = Surface(streets), [], 0
     edges, portals = [np.empty(0, np.int64)], [nowhere]
-    for band in (band for band in structure.bands if band.rings):
-        alone = sum(bool(other.rings) for other in structure.bands) == 1 and (node_band >= 0).all()
+    bands = [band for band in structure.bands if band.rings]
+    alone = len(bands) == 1 and (node_band >= 0).all()
+    for band in bands:
         rows += _layers(surface, band, (node_band == band.number) | alone, solved)
         for place, sites in enumerate(band.sites):
             site_ring[site_rows[sites]] = solved + place
@@ -76,18 +77,17 @@ def _layers(surface: Surface, band: Band, in_band: Mask, solved: int) -> list[di
     places = {(ring.root, ring.number): place for place, ring in enumerate(band.rings)}
     for component in sorted({ring.root for ring in band.rings}):
         reached = root == component
+        deepest = depth[reached].max()
         layers = np.unique(layering.layer(depth[reached & in_band]))
         layers = np.arange(layers[0], layers[-1] + 1) if len(layers) else layers
         inner = np.where(layers > 0, layers * min(layering.width, 1e300) - layering.shift, 0.0)
-        outer = np.minimum(
-            (layers + 1) * layering.width - layering.shift, 2 * depth[reached].max() + 1
-        )
+        outer = np.minimum((layers + 1) * layering.width - layering.shift, 2 * deepest + 1)
         shapes = surface.bands(np.where(reached, depth, np.nan), in_band, inner, outer)
         for layer, low, high, shape in zip(layers, inner, outer, shapes, strict=True):
             separator = bool(layering.separates(layer))
             place = None if separator else places.get((component, int(layering.ring(layer))))
             row = {"layer": layer, "separator": separator, "band": band.number, "geometry": shape}
-            row |= {"inner": low, "outer": min(high, depth[reached].max())}
+            row |= {"inner": low, "outer": min(high, deepest)}
             row |= {"ring": None if place is None else solved + place}
             row |= {"ring_sites": 0 if place is None else len(band.sites[place])}
             if not shape.is_empty:

@@ -1,13 +1,14 @@
 """An ipywidgets panel for trying counts, costs, pins and bans."""
 
 import warnings
+from dataclasses import replace
 from html import escape
 from typing import Any
 
 import numpy as np
 
 from roadfl import answers
-from roadfl.changes import change_costs, force_sites
+from roadfl.changes import force_sites
 from roadfl.display import facts_html
 from roadfl.errors import RoadFLError, RoadFLWarning
 from roadfl.plan import Plan
@@ -87,9 +88,7 @@ class Panel:
 
     def _solve(self) -> None:
         model = force_sites(self._model, self.pinned.value, self.banned.value)
-        if model.priced:
-            costs = dict(zip(model.sites.ids, model.opening * self.cost.value, strict=True))
-            model = change_costs(model, costs, None, None)
+        model = replace(model, opening=model.opening * self.cost.value)
         settings = Settings(self._epsilon, count=self.count.value if self.fix_count.value else None)
         self.plan = Plan(answers.optimise(model, settings, self.plan._answer))
         self.count.max = max(self.count.max, len(self.plan.new_sites))

@@ -12,8 +12,8 @@ import pandas as pd
 
 from roadfl import answers, changes, reports, wording
 from roadfl.answers import Answer
-from roadfl.display import facts_html
-from roadfl.inputs import check_amount, find_rows
+from roadfl.display import facts_html, facts_text
+from roadfl.inputs import check_max_travel, find_rows
 from roadfl.solver.settings import check_whole
 from roadfl.swaps import best_swaps
 
@@ -44,7 +44,7 @@ class Plan:
     @property
     def opening_cost(self) -> float:
         """The part of the cost that the open sites make up."""
-        return float(self._answer.model.opening[self._answer.opened].sum())
+        return self._answer.opening_cost
 
     @property
     def travel_cost(self) -> float:
@@ -174,12 +174,7 @@ class Plan:
         model = changes.close_roads(changes.force_sites(model, open, close), close_roads)
         model = changes.change_costs(model, opening_cost, travel_cost, weight)
         if max_travel is not _SAME:
-            limit = (
-                None
-                if max_travel is None
-                else check_amount("max_travel", max_travel, positive=True)
-            )
-            model = replace(model, max_travel=limit)
+            model = replace(model, max_travel=check_max_travel(max_travel))
         asked: dict[str, Any] = {
             "count": count,
             "time_limit": time_limit,
@@ -223,8 +218,7 @@ class Plan:
         return save_plan(self, Path(folder), title or self._answer.title)
 
     def __repr__(self) -> str:
-        facts = wording.facts(self._answer)
-        return f"<Plan; {'; '.join(f'{name}: {value}' for name, value in facts.items())}>"
+        return facts_text("Plan", wording.facts(self._answer))
 
     def _repr_html_(self) -> str:
         return facts_html("Plan", wording.facts(self._answer), self._answer.notes)

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from roadfl import answers
-from roadfl.display import amount, facts_html, trip
+from roadfl.display import amount, facts_html, facts_text, trip
 from roadfl.errors import InputError, warn
-from roadfl.inputs import Snapping, check_amount, load_clients, load_sites, select
+from roadfl.inputs import Snapping, check_amount, check_max_travel, load_clients, load_sites, select
 from roadfl.model import DIRECTIONS, METRICS, SNAPS, Model, Routing
 from roadfl.network.network import Network
 from roadfl.plan import Plan
@@ -88,8 +88,7 @@ class Problem:
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ','; got {decimal!r}.")
         travel_cost = check_amount("travel_cost", travel_cost)
-        if max_travel is not None:
-            max_travel = check_amount("max_travel", max_travel, positive=True)
+        max_travel = check_max_travel(max_travel)
         snapping = Snapping(snap, check_amount("max_snap", max_snap, positive=True))
         how = Reading(crs, encoding, decimal, keep_going)
 
@@ -215,7 +214,7 @@ class Problem:
         return facts
 
     def __repr__(self) -> str:
-        return f"<Problem; {'; '.join(f'{k}: {v}' for k, v in self._facts().items())}>"
+        return facts_text("Problem", self._facts())
 
     def _repr_html_(self) -> str:
         return facts_html("Problem", self._facts(), self._model.notes)

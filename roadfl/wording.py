@@ -37,8 +37,7 @@ def guarantee(answer: Answer) -> str:
 
 
 def cost(answer: Answer) -> str:
-    model = answer.model
-    opening = float(model.opening[answer.opened].sum())
+    model, opening = answer.model, answer.opening_cost
     if not model.priced:
         unit = "km" if model.routing.metric == "distance" else "minutes"
         plain = model.travel_cost == 1

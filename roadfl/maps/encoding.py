@@ -37,9 +37,7 @@ def lines(given: Lines, crs: object, tolerance: float = 0.0) -> dict[str, str]:
         simpler = shapely.simplify(
             given.take(bent).to_shapely(), tolerance, preserve_topology=False
         )
-        source = np.arange(len(given))
-        source[bent] = len(given) + np.arange(len(bent))
-        given = given.followed_by(Lines.from_shapely(simpler)).take(source)
+        given = given.substituted(bent, Lines.from_shapely(simpler))
     return {"counts": pack(np.diff(given.start)), **points(given.xy, crs)}
 
 

@@ -26,10 +26,9 @@ def street_labels(streets: Streets) -> dict[str, Any]:
     )
     chosen = roads.sort_values("off").drop_duplicates("name").nlargest(_MOST_NAMES, "size")
     road, half = chosen.index.to_numpy(np.int64), np.full(len(chosen), 0.5)
-    spots = streets.lines.pieces(road, half, half)
     angle = (np.degrees(np.arctan2(-step[road, 1], step[road, 0])) + 90) % 180 - 90
     return {
-        **encoding.points(spots.xy[spots.start[:-1]], streets.crs),
+        **encoding.points(streets.lines.points_at(road, half), streets.crs),
         "names": [streets.names[name].split(";")[0][:40] for name in chosen["name"]],
         "lengths": encoding.pack(np.round(totals(streets.name, streets.length, 0))[chosen["name"]]),
         "angles": np.round(angle).astype(int).tolist(),

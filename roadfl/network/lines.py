@@ -36,9 +36,12 @@ class Lines:
         counts = np.diff(self.start)[lines]
         return Lines(offsets(counts), self.xy[ranges(self.start[lines], counts)])
 
-    def followed_by(self, other: "Lines") -> "Lines":
-        start = np.append(self.start, other.start[1:] + self.start[-1])
-        return Lines(start, np.concatenate([self.xy, other.xy]))
+    def substituted(self, rows: Ints, new: "Lines", order: Ints | None = None) -> "Lines":
+        """Take the lines in ``order`` (default: as they are), but the new ones at these rows."""
+        source = np.arange(len(self)) if order is None else order.copy()
+        source[rows] = len(self) + np.arange(len(rows))
+        start = np.append(self.start, new.start[1:] + self.start[-1])
+        return Lines(start, np.concatenate([self.xy, new.xy])).take(source)
 
     def transformed(self, source: object, target: object) -> "Lines":
         return Lines(self.start, transform(self.xy, source, target))
@@ -78,6 +81,18 @@ class Lines:
             xy[start[:-1], axis] = np.interp(low, along, some.xy[:, axis])
             xy[start[1:] - 1, axis] = np.interp(high, along, some.xy[:, axis])
         return Lines(start, xy)
+
+    def points_at(self, lines: Ints, share: Floats) -> Floats:
+        """Give the point at a share of the way along each of these lines."""
+        spots = self.pieces(lines, share, share)
+        return spots.xy[spots.start[:-1]]
+
+    def samples(self, counts: Ints) -> tuple[Ints, Floats, Floats]:
+        """Spread so many points evenly along each line. Give their lines, shares and places."""
+        start = offsets(counts)
+        line = owners(start)
+        share = (np.arange(len(line)) - start[line] + 0.5) / counts[line]
+        return line, share, self.points_at(line, share)
 
     def _by_line(self, steps: Floats) -> Floats:
         steps[self.start[1:-1] - 1] = 0.0

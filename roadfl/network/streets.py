@@ -88,10 +88,9 @@ class Streets:
         for cost in ("metres", "minutes"):
             columns[cost] *= (end - begin)[:, None]
 
-        partial, source = np.flatnonzero(end - begin < 1), whole.copy()
-        source[partial] = len(self.tail) + np.arange(len(partial))
+        partial = np.flatnonzero(end - begin < 1)
         pieces = self.lines.pieces(whole[partial], begin[partial], end[partial])
-        lines = self.lines.followed_by(pieces).take(source)
+        lines = self.lines.substituted(partial, pieces, whole)
         streets = replace(
             self,
             xy=np.concatenate([self.xy, lines.xy[lines.start[ended + 1]]]),

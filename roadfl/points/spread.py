@@ -60,10 +60,6 @@ def spread_zones(
 
 
 def _road_samples(streets: Streets) -> tuple[Floats, Floats]:
-    roads = np.flatnonzero(streets.snappable & (streets.length > 0))
-    steps = np.ceil(streets.length[roads] / _STEP).astype(np.int64)
-    start = offsets(steps)
-    road = owners(start)
-    share = (np.arange(len(road)) - start[road] + 0.5) / steps[road]
-    spots = streets.lines.pieces(roads[road], share, share)
-    return spots.xy[spots.start[:-1]], (streets.length[roads] / steps)[road]
+    steps = np.ceil(streets.length / _STEP).astype(np.int64) * streets.snappable
+    road, _, xy = streets.lines.samples(steps)
+    return xy, streets.length[road] / steps[road]

@@ -82,14 +82,12 @@ def certify(
 ) -> Solution:
     """Bound how far a given plan is from the best, without changing it."""
     work = Work(instance, settings.epsilon, control)
-    given = Work(instance, settings.epsilon, control)
-    given.offer(opened, insist=True)
     with suppress(TimeUp):
         begin(work, warm, 1.0)
         improve_locally(work)
         with work.stage("certificate"):
             work.raise_bound(patience=30)
-    work.opened, work.cost = opened, given.cost
+    work.opened, work.cost = opened, instance.cost(opened)
     with work.stage("given sites"):
         pass
     work.stages = work.stages[-1:]

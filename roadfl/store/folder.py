@@ -5,6 +5,7 @@ folder, the new ones are moved into place, and the backup is removed. While a ba
 the result: readers use it, and the next save puts it back before starting.
 """
 
+import hashlib
 import json
 import os
 import shutil
@@ -25,6 +26,10 @@ _STAGING, _BACKUP = ".roadfl-new", ".roadfl-earlier"
 def current(folder: Path) -> Path:
     """Give the folder that holds the whole result."""
     return folder / _BACKUP if (folder / _BACKUP).is_dir() else folder
+
+
+def digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

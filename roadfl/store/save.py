@@ -1,6 +1,5 @@
 """Writing a plan's output folder."""
 
-import hashlib
 import json
 import math
 import warnings
@@ -15,7 +14,7 @@ from roadfl.plan import Plan
 from roadfl.reports import travel_figures
 from roadfl.solver.control import log
 from roadfl.store.archive import storable, write_archive
-from roadfl.store.folder import FORMAT_VERSION, replacing
+from roadfl.store.folder import FORMAT_VERSION, digest, replacing
 from roadfl.store.spreadsheet import write_csv
 
 
@@ -34,10 +33,6 @@ def save_plan(plan: Plan, folder: Path, title: str | None) -> Path:
         text = json.dumps(_finite(summary), indent=2, ensure_ascii=False, allow_nan=False)
         (staging / "summary.json").write_text(text + "\n", encoding="utf-8")
     return folder
-
-
-def digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _write_layers(plan: Plan, path: Path) -> None:

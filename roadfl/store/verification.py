@@ -1,6 +1,5 @@
 """`verify`: does a saved plan say what its own network and prices prove?"""
 
-import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 from roadfl._arrays import Array
 from roadfl.errors import InputError, VerificationError
 from roadfl.store import archive, recompute
-from roadfl.store.folder import FILES, current, read_summary
+from roadfl.store.folder import FILES, current, digest, read_summary
 from roadfl.store.spreadsheet import as_text
 
 
@@ -105,8 +104,7 @@ def _check(
     for key in ("cost", "lower_bound"):
         _require(_same(values["answer"][key], summary[key]), f"the files disagree on the {key}")
     _check_tables(folder, summary, arrays, graph, np.where(served, travel, np.nan))
-    drawn = hashlib.sha256((folder / "map.html").read_bytes()).hexdigest()
-    _require(drawn == summary["map_sha256"], "map.html was changed")
+    _require(digest(folder / "map.html") == summary["map_sha256"], "map.html was changed")
     return verified
 
 

@@ -14,11 +14,11 @@ class Pen {
   x(cell) { return cell * this.scale - this.corner.x; }
   y(cell) { return cell * this.scale - this.corner.y; }
 
-  visibleLines(lines, most = MOST_LINES) {
+  visibleLines(lines) {
     const left = this.corner.x / this.scale, right = left + this.size.x / this.scale;
     const top = this.corner.y / this.scale, bottom = top + this.size.y / this.scale;
     const found = [], box = lines.box;
-    for (let line = 0, k = 0; line < lines.length && found.length < most; line++, k += 4) {
+    for (let line = 0, k = 0; line < lines.length && found.length < MOST_LINES; line++, k += 4) {
       if (box[k] <= right && box[k + 2] >= left && box[k + 1] <= bottom && box[k + 3] >= top) found.push(line);
     }
     return found;

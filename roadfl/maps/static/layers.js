@@ -14,12 +14,16 @@ function clamp(value, low, high) { return Math.min(Math.max(value, low), high); 
 // The side of the square that each of so many things would have to itself on the screen.
 function room(pen, things) { return Math.sqrt(pen.area / Math.max(things, 1)); }
 
+// Another subject, when one is switched on, gets the colours to itself.
+function isMuted({ scenario, shown }) {
+  return Boolean(scenario.dots.change) || ["worst", "rings", "clusters", "separators"].some(shown);
+}
+
 function paint(pen, view) {
   const { scenario, shown } = view, roads = pen.visibleLines(scenario.roads);
   pen.area = pen.ground(scenario.roads, roads);
   const thick = clamp(room(pen, roads.length) / 9, 0.65, 1.7);
-  // Another subject, when one is switched on, gets the colours to itself.
-  const muted = Boolean(scenario.dots.change) || ["worst", "rings", "clusters", "separators"].some(shown);
+  const muted = isMuted(view);
   if (shown("rings")) paintRings(pen, scenario.layout);
   paintRoads(pen, view, roads, thick, muted);
   if (shown("separators")) {

@@ -78,7 +78,7 @@ function chart({ shares, edges, unit }) {
 function legend(view) {
   const { sites, dots, roads } = view.scenario, has = (kind) => sites.kind.includes(kind), blue = view.palette[0];
   const row = (mark, text) => make("li", "", mark, text), fill = dots.change ? "#e3e6ea" : blue;
-  const plain = !dots.change && !["worst", "rings", "clusters", "separators"].some(view.shown);
+  const plain = !isMuted(view);
   return make("section", "rf-legend", make("ul", "",
     has(NEW) && row(swatch("circle", fill), dots.change ? "Open in both" : "New site"),
     has(EXISTING) && row(swatch("square", fill), "Existing site"),

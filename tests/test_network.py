@@ -175,7 +175,12 @@ def test_a_line_that_ends_on_another_joins_it():
 
 @pytest.mark.parametrize(
     ("columns", "words"),
-    [({"oneway": ["maybe"]}, "Row 1.*'oneway'.*no direction"), ({"speed": ["fast"]}, "no speed")],
+    [
+        ({"oneway": ["maybe"]}, "Row 1.*'oneway'.*no direction"),
+        ({"oneway": ["f"]}, "'f' is no direction"),
+        ({"oneway": ["t"]}, "'t' is no direction"),
+        ({"speed": ["fast"]}, "no speed"),
+    ],
 )
 def test_faults_in_a_line_layer(columns, words):
     with pytest.raises(roadfl.InputError, match=words):

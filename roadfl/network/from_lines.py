@@ -17,10 +17,11 @@ from roadfl.network.lines import Lines, local_crs
 from roadfl.network.ways import Uses, Ways
 
 _TOUCH = 0.5  # metres: a loose end this near another line joins it
+# A lone t or f is refused: it is true or false in one city's layer, and to or from in another's.
 _DIRECTIONS = {
     **dict.fromkeys(("", "no", "n", "false", "0", "b", "both", "two-way"), (True, True)),
-    **dict.fromkeys(("yes", "y", "true", "1", "ft", "f", "forward"), (True, False)),
-    **dict.fromkeys(("-1", "reverse", "tf", "t", "backward"), (False, True)),
+    **dict.fromkeys(("yes", "y", "true", "1", "ft", "forward"), (True, False)),
+    **dict.fromkeys(("-1", "reverse", "tf", "backward"), (False, True)),
 }
 
 

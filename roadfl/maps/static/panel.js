@@ -103,7 +103,7 @@ function explanations(view) {
   return Object.keys(EXPLANATIONS).filter(view.shown).map((key) => {
     let text = EXPLANATIONS[key];
     if (key === "worst") text += ` They travel ${trip(summary.worstFrom, view.metric)} or more.`;
-    else if (!layout.layers.length) text = "This plan was proven without solving any ring, so there is nothing to show here.";
+    else if (!layout.layers.length) text = "No ring was solved for this plan, so there is nothing to show here.";
     else if (key === "crossings" && !layout.crossings.length) text = "No two roads here cross without meeting.";
     return make("p", "rf-explain", text);
   });

@@ -2,20 +2,30 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint lowest benchmarks
 
 demo: .venv/.base
 	$(BIN)/roadfl demo --out roadfl-demo
 
 # The demo first, so that the kernels are compiled once rather than by every test process.
 test: .venv/.test
-	$(BIN)/python -W ignore -c "from roadfl import demo; demo.problem().solve(count=5)"
+	$(BIN)/python -W ignore -c "from roadfl.cli import demo; demo.problem().solve(count=5)"
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The demo with every dependency at the lowest version that pyproject.toml declares.
+lowest:
+	$(PYTHON) -m venv --clear .venv/lowest
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml >.venv/lowest/pins
+	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/pins .
+	.venv/lowest/bin/roadfl solve --help >/dev/null
+	.venv/lowest/bin/roadfl demo --out .venv/lowest/demo
+	.venv/lowest/bin/roadfl verify .venv/lowest/demo
 
 benchmarks: .venv/.bench
 	$(BIN)/python benchmarks/run.py

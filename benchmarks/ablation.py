@@ -9,36 +9,37 @@ from statistics import median
 import instances
 from harness import print_machine, print_table
 
-from roadfl.graphs import graph_instance
-from roadfl.solver.control import Control
+from roadfl.api.graphs import graph_instance
+from roadfl.base.control import Control
+from roadfl.solver.methods.start import begin
+from roadfl.solver.methods.steps import improve_locally, improve_prices
+from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.pruned import PrunedRings
 from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.settings import Settings
-from roadfl.solver.solve import begin, improve_locally, improve_prices
-from roadfl.solver.work import Work
 
 USUAL = Tuning()
-Step = Callable[[Work], None]
+Step = Callable[[Progress], None]
 
 
 def dp(rounds: int = 2, polish: bool = False, **changes: object) -> Step:
     """Prices and rounds of rings. Two rounds, so that no separator layer stays held."""
     tuning = replace(USUAL, **changes)
 
-    def run(work: Work) -> None:
-        solver = PrunedRings(work, tuning, seed=0)
-        for work.round in range(1, rounds + 1):
-            improve_prices(work)
-            run_round(work, tuning.scheme, solver)
+    def run(progress: Progress) -> None:
+        solver = PrunedRings(progress, tuning, seed=0)
+        for progress.round in range(1, rounds + 1):
+            improve_prices(progress)
+            run_round(progress, tuning.scheme, solver)
         if polish:
-            improve_locally(work)
+            improve_locally(progress)
 
     return run
 
 
 VARIANTS: dict[str, Step] = {
-    "robust solution alone": lambda work: None,
+    "robust solution alone": lambda progress: None,
     "local search alone": improve_locally,
     **{f"DP, beam {beam}": dp(beam=beam) for beam in (1, 4, 16, 64, 256)},
     "beam 16, one round": dp(1),
@@ -58,11 +59,11 @@ def cell(graph: object, name: str, step: Step) -> str:
     for _ in range(3):
         began, control = time.perf_counter(), Control()
         with control.running():
-            work = Work(graph_instance(graph, *given, "length", Settings()), 0.01, control)
-            begin(work, None, USUAL.scheme.opening_scale)
-            step(work)
+            progress = Progress(graph_instance(graph, *given, "length", Settings()), 0.01, control)
+            begin(progress, None, USUAL.scheme.opening_scale)
+            step(progress)
         seconds.append(time.perf_counter() - began)
-    return f"{work.cost / instances.best_cost(name) - 1:.2%}, {1000 * median(seconds):.0f}"
+    return f"{progress.cost / instances.best_cost(name) - 1:.2%}, {1000 * median(seconds):.0f}"
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from roadfl.errors import (
+from roadfl.base.errors import (
     DownloadError,
     InfeasibleError,
     InputError,
@@ -12,21 +12,22 @@ from roadfl.errors import (
     RoadFLWarning,
     VerificationError,
 )
+from roadfl.base.version import VERSION
 
 if TYPE_CHECKING:
-    from roadfl.comparison import Comparison, compare
-    from roadfl.graphs import GraphResult, solve_graph
+    from roadfl.api.comparison import Comparison, compare
+    from roadfl.api.graphs import GraphResult, solve_graph
+    from roadfl.api.load import load_plan
+    from roadfl.api.panel import Panel
+    from roadfl.api.plan import Plan
+    from roadfl.api.problem import Problem
+    from roadfl.api.sweep import Sweep
     from roadfl.network.load import load_network
     from roadfl.network.network import Network
-    from roadfl.panel import Panel
-    from roadfl.plan import Plan
     from roadfl.points.osm import buildings, junctions, tagged
-    from roadfl.problem import Problem
-    from roadfl.store.load import load_plan
     from roadfl.store.verification import verify
-    from roadfl.sweep import Sweep
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "Comparison",
@@ -55,19 +56,19 @@ __all__ = [
 
 # Imported on first use, so that `roadfl --help` loads nothing heavy.
 _HOMES = {
-    "Comparison": "comparison",
-    "GraphResult": "graphs",
+    "Comparison": "api.comparison",
+    "GraphResult": "api.graphs",
     "Network": "network.network",
-    "Panel": "panel",
-    "Plan": "plan",
-    "Problem": "problem",
-    "Sweep": "sweep",
+    "Panel": "api.panel",
+    "Plan": "api.plan",
+    "Problem": "api.problem",
+    "Sweep": "api.sweep",
     "buildings": "points.osm",
-    "compare": "comparison",
+    "compare": "api.comparison",
     "junctions": "points.osm",
     "load_network": "network.load",
-    "load_plan": "store.load",
-    "solve_graph": "graphs",
+    "load_plan": "api.load",
+    "solve_graph": "api.graphs",
     "tagged": "points.osm",
     "verify": "store.verification",
 }

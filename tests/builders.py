@@ -9,7 +9,7 @@ from pyproj import Transformer
 from scipy.spatial import Delaunay
 
 import roadfl
-from roadfl.graphs import graph_instance
+from roadfl.api.graphs import graph_instance
 from roadfl.solver.settings import Settings
 
 CRS = "EPSG:32633"

@@ -6,13 +6,13 @@ from itertools import product
 import networkx as nx
 import numpy as np
 
-from roadfl.solver.control import Control
+from roadfl.base.control import Control
+from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.literal import LiteralRings, on_the_plane
 from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.rings import Layering, find_rings, ring_graph
 from roadfl.solver.ptas.robust import robust_solution
 from roadfl.solver.ptas.tree import grow_tree
-from roadfl.solver.work import Work
 
 from builders import instance_of
 
@@ -57,23 +57,24 @@ class Run:
 
     @property
     def travel(self):
-        return self.distance[np.ix_(self.instance.client_node, self.instance.site_node)]
+        return self.distance[np.ix_(self.instance.trips.client_node, self.instance.trips.site_node)]
 
     @property
     def moved_travel(self):
         clients = self.structure.clients
         return (
-            self.distance[np.ix_(clients.node, self.instance.site_node)] + clients.offset[:, None]
+            self.distance[np.ix_(clients.trips.client_node, self.instance.trips.site_node)]
+            + clients.offset[:, None]
         )
 
 
 def run_scheme(graph, clients, sites, scheme, scale=None):
     """``scale`` replaces the paper's unit and r, which no small graph would feel."""
     instance = on_the_plane(instance_of(graph, clients, sites, method="paper"))
-    work, seen, solved = Work(instance, 0.01, Control(workers=1)), [], []
-    work.explore(np.full(instance.clients, np.inf))
-    robust = robust_solution(work, scheme.opening_scale)[0]
-    work.offer(robust)
+    progress, seen, solved = Progress(instance, 0.01, Control(workers=1)), [], []
+    progress.explore(np.full(instance.clients, np.inf))
+    robust = robust_solution(progress, scheme.opening_scale)[0]
+    progress.offer(robust)
 
     class Recording(LiteralRings):
         def begin(self, structure):
@@ -87,17 +88,17 @@ def run_scheme(graph, clients, sites, scheme, scale=None):
             solved.append((band, self.pose(structure, band), answers))
             super().merge(structure, band, answers)
 
-    work.round = 1
-    run_round(work, scheme, Recording(work, scheme))
-    roads = instance.roads
+    progress.round = 1
+    run_round(progress, scheme, Recording(progress, scheme))
+    roads = instance.trips.roads
     distance = all_pairs(roads.nodes, roads.tail, roads.head, roads.length)
-    return Run(instance, distance, robust, seen[0], solved, work.opened)
+    return Run(instance, distance, robust, seen[0], solved, progress.opened)
 
 
 def some_rings(graph, clients, sites, layers):
     """The ring graphs of a plane that is cut into about this many layers."""
     instance = instance_of(graph, clients, sites)
-    tree = grow_tree(instance.roads.plane(), instance.site_node)
+    tree = grow_tree(instance.trips.roads.plane(), instance.trips.site_node)
     deepest = tree.depth[tree.order].max()
     layering = replace(Layering(np.inf, 3, 2), width=deepest / layers * 1.001 or 1.0)
     return [ring_graph(tree, ring) for ring in find_rings(tree, layering, tree.order)[0]]

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import roadfl
-import roadfl.graphs
+import roadfl.api.graphs
 from roadfl.cli import main
 
 from oracles import DATA
@@ -43,7 +43,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_docstring_example():
-    assert doctest.testmod(roadfl.graphs) == (0, 5)
+    assert doctest.testmod(roadfl.api.graphs) == (0, 5)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -3,8 +3,8 @@
 import io
 import sys
 
+from roadfl.base.errors import RoadFLError, VerificationError
 from roadfl.cli.commands import app
-from roadfl.errors import RoadFLError, VerificationError
 
 __all__ = ["app", "main"]
 

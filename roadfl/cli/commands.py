@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import roadfl
+from roadfl.base.checks import check_choice
+from roadfl.base.errors import InputError
 from roadfl.cli import options as o
 from roadfl.cli.terminal import cluster, print_facts, print_table, progress
-from roadfl.errors import InputError
 
 if TYPE_CHECKING:
     from roadfl import Comparison, Plan, Problem
@@ -70,11 +71,11 @@ class Study:
     max_travel: o.MaxTravel = None
 
     def problem(self) -> "Problem":
-        from roadfl import limits
+        from roadfl.files import sizes
 
         for file in (self.clients, self.sites):  # before a long download, not after
             if not file.startswith("osm:"):
-                limits.check_file(Path(file).expanduser(), limits.MOST_TABLE_BYTES)
+                sizes.check_file(Path(file).expanduser(), sizes.MOST_TABLE_BYTES)
         given = dict(vars(self))
         network = roadfl.load_network(
             o.box_or_text(given.pop("network")),
@@ -110,20 +111,16 @@ def _check_out(out: Path) -> None:
 
 
 def _report(plan: "Plan", out: Path, limits: str | None = None, by: str | None = None) -> None:
-    from roadfl.wording import facts
-
-    print_facts(facts(plan._answer) | {"map": str(out / "map.html")})
+    print_facts(plan.facts | {"map": str(out / "map.html")})
     if limits or by:
         print_table(plan.statistics(o.numbers(limits, "--limits"), by))
 
 
 def _report_change(comparison: "Comparison") -> None:
-    from roadfl.display import amount
+    from roadfl.base.units import amount
 
     low, high = map(amount, comparison.cost_change_bounds)
-    print_facts(
-        comparison._facts() | {"proven": f"the best possible cost changes by {low} to {high}"}
-    )
+    print_facts(comparison.facts | {"proven": f"the best possible cost changes by {low} to {high}"})
     print_table(comparison.table.drop("gap"))
 
 
@@ -132,7 +129,7 @@ def demo(out: o.Out = Path("roadfl-demo")) -> None:
     """Site bike docks in central Helsinki, with no internet."""
     _check_out(out)
     with progress():
-        from roadfl import demo as helsinki
+        from roadfl.cli import demo as helsinki
 
         plan = helsinki.problem().solve()
         plan.save(out, title=helsinki.TITLE)
@@ -181,8 +178,8 @@ def evaluate(
     _check_out(out)
     with progress():
         problem = study.problem()
-        model = problem._model
-        plan = problem.evaluate(model.sites.ids[model.allowed] if every_site else site or [])
+        sites = problem.sites
+        plan = problem.evaluate(sites["id"][sites["allowed"]] if every_site else site or [])
         plan.save(out, title=title)
     _report(plan, out, limits, by)
 
@@ -202,8 +199,7 @@ def sweep(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Solve for each value of a setting. Writes sweep.html, sweep.csv and sweep.png."""
-    from roadfl.solver.settings import check_choice
-    from roadfl.store.exports import save_sweep
+    from roadfl.api.exports import save_sweep
 
     check_choice("--over", over.replace("_", "-"), ("count", "opening-cost", "travel-cost"))
     given: dict[str, Any] = {"count": count, over.replace("-", "_"): o.numbers(values, "--values")}
@@ -250,7 +246,7 @@ def what_if(
     title: o.Title = None,
 ) -> None:
     """Change a saved plan's problem and solve again. Also writes comparison.html and .csv."""
-    from roadfl.store.exports import save_comparison
+    from roadfl.api.exports import save_comparison
 
     if out.resolve() == folder.resolve():
         raise InputError("--out must be another folder, so that the earlier plan stays.")
@@ -285,7 +281,7 @@ def compare(
     title: o.Title = None,
 ) -> None:
     """Compare two saved plans: sites opened and closed, who gains and who loses."""
-    from roadfl.store.exports import save_comparison
+    from roadfl.api.exports import save_comparison
 
     with progress():
         comparison = roadfl.compare(roadfl.load_plan(before), roadfl.load_plan(after))
@@ -297,7 +293,7 @@ def compare(
 @app.command("why-not")
 def why_not(folder: o.Saved, site: Annotated[str, typer.Argument(help="A site's id.")]) -> None:
     """Say what forcing an unused site would cost, or list the alternatives to an open one."""
-    from roadfl.inputs import select
+    from roadfl.study.inputs import select
 
     plan = roadfl.load_plan(folder)
     if (select(plan.sites, site, "site") & plan.sites["open"]).any():

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from roadfl.errors import InputError
+from roadfl.base.errors import InputError
 
 
 def _in(panel: str, text: str, *names: str, **more: Any) -> Any:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from roadfl.errors import InputError, RoadFLWarning
+from roadfl.base.errors import InputError, RoadFLWarning
 
 _QUIET_SECONDS = 2.0  # without a terminal, a step is printed only after this long a silence
 
@@ -71,7 +71,7 @@ def print_facts(facts: Mapping[str, str]) -> None:
 
 
 def print_table(table: Any, *, index: bool = True) -> None:
-    from roadfl.display import amount
+    from roadfl.base.units import amount
 
     shares = [c for c in table.columns if c in ("gap", "extra_share") or c.startswith("within_")]
     formats = dict.fromkeys(shares, "{:.2%}".format)

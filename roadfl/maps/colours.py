@@ -6,8 +6,8 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
-from roadfl._arrays import Ints
-from roadfl.answers import Answer
+from roadfl.base.arrays import Ints
+from roadfl.study.answers import Answer
 
 # Okabe and Ito's set without its yellow, which is too faint for a thin line, and Tol's indigo.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288")
@@ -18,7 +18,7 @@ def area_colours(answer: Answer, preferred: dict[str, int]) -> Ints:
 
     ``preferred`` holds the colours of earlier scenarios by id, and is brought up to date.
     """
-    neighbours, ids = _neighbours(answer), answer.model.sites.ids.astype(str).tolist()
+    neighbours, ids = _neighbours(answer), answer.question.sites.ids.astype(str).tolist()
     colour, used = np.full(len(ids), -1), Counter[int]()
     # In this order a site of a planar graph meets at most five coloured neighbours.
     for site in nx.coloring.strategy_smallest_last(neighbours, None):
@@ -34,11 +34,11 @@ def area_colours(answer: Answer, preferred: dict[str, int]) -> Ints:
 
 def _neighbours(answer: Answer) -> nx.Graph:
     """Join the areas that a road joins, and, more weakly, those that only lie side by side."""
-    streets, owner = answer.model.streets, answer.service.node_site
+    streets, owner = answer.question.streets, answer.service.node_site
     sites, graph = np.flatnonzero(answer.opened), nx.Graph()
     graph.add_nodes_from(sites.tolist())
     try:
-        triangles = sites[Delaunay(streets.xy[answer.model.sites.node[sites]]).simplices]
+        triangles = sites[Delaunay(streets.xy[answer.question.sites.node[sites]]).simplices]
     except (QhullError, ValueError):  # fewer than three, or all in a row
         triangles = np.empty((0, 3), np.int64)
     for triangle in triangles.tolist():

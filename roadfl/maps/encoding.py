@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from roadfl._arrays import Array, Floats, Ints, offsets, owners
+from roadfl.base.arrays import Array, Floats, Ints, offsets, owners
 from roadfl.network.lines import Lines, transform
 
 _DIGITS = np.frombuffer(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from roadfl._arrays import totals
+from roadfl.base.arrays import totals
 from roadfl.maps import encoding
 from roadfl.network.streets import Streets
 

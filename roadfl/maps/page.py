@@ -8,12 +8,12 @@ from typing import Any
 import folium
 from branca.element import CssLink, Element, JavascriptLink
 
-from roadfl import wording
-from roadfl.errors import InputError
+from roadfl.base.errors import InputError
 from roadfl.maps import assets
 from roadfl.maps.payload import payload
 from roadfl.maps.scenario import Scenario
 from roadfl.maps.summary import default_title
+from roadfl.reports import sentences
 
 _OSM = '&copy; <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors'
 # What layers.js calls each layer, what the reader sees, and whether it is in the first view.
@@ -102,9 +102,9 @@ def draw(scenarios: list[Scenario], title: str | None, tiles: Any) -> folium.Map
     tiles.overlay, tiles.show = True, False
 
     data = payload(scenarios, title)
-    own = answer.model.network._origin.own_data
+    own = answer.question.network._origin.own_data
     data["credit"] = f"Roads as supplied | {_OSM}" if own else _OSM
-    facts = "".join(f"<p>{escape(k)}: {escape(v)}</p>" for k, v in wording.facts(answer).items())
+    facts = "".join(f"<p>{escape(k)}: {escape(v)}</p>" for k, v in sentences.facts(answer).items())
     fallback = (
         f'<noscript><div class="rf-noscript"><h1>{escape(title)}</h1>{facts}'
         "<p>To see the map, open this file in a web browser.</p></div></noscript>"

@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from roadfl._arrays import Array, Floats, Ints, totals
-from roadfl.answers import Answer
-from roadfl.layout import Layout
+from roadfl.base.arrays import Array, Floats, Ints, totals
 from roadfl.maps import encoding
 from roadfl.maps.colours import PALETTE, area_colours
 from roadfl.maps.labels import street_labels
@@ -16,7 +14,9 @@ from roadfl.maps.scenario import Scenario
 from roadfl.maps.summary import summarise
 from roadfl.network.lines import Lines, transform
 from roadfl.network.streets import Streets
-from roadfl.reports import site_labels, sites_table
+from roadfl.reports.tables import site_labels, sites_table
+from roadfl.study.answers import Answer
+from roadfl.study.ring_outlines import Outlines
 
 MOST_ROADS, MOST_DOTS = 300_000, 12_000
 
@@ -30,7 +30,7 @@ def payload(scenarios: list[Scenario], title: str) -> dict[str, Any]:
     return {
         "title": title,
         "palette": PALETTE,
-        "metric": scenarios[0].answer.model.routing.metric,
+        "metric": scenarios[0].answer.question.routing.metric,
         "bounds": _bounds([scenario.answer for scenario in scenarios]),
         "scenarios": [_scenario(scenario, shared) for scenario in scenarios],
         "parts": shared.parts,
@@ -50,7 +50,7 @@ class _Shared:
 
     def roads(self, answer: Answer) -> tuple[Ints, int]:
         """Give the roads to draw, the most telling first, and the part that holds their shapes."""
-        streets = answer.model.streets
+        streets = answer.question.streets
         if id(streets) not in self._roads:
             flow = answer.service.flow
             busy = np.searchsorted(
@@ -85,16 +85,16 @@ def _scenario(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
         "roadFlow": encoding.pack(np.where(service.on_route, 1 + np.round(4 * flow), 0)[order]),
         "dots": dots | {"places": shared.add(dots["places"])},
         "sites": _sites(scenario, shared),
-        "layout": shared.add(_layout(answer.layout(), answer.model.streets, order)),
+        "layout": shared.add(_outlines(answer.outlines(), answer.question.streets, order)),
     }
 
 
 def _dots(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     """Give a dot for each client or, when they are many, for those of one site in one grid cell."""
-    model, service = scenario.answer.model, scenario.answer.service
-    points = model.clients.table.geometry
+    question, service = scenario.answer.question, scenario.answer.service
+    points = question.clients.table.geometry
     rows = np.flatnonzero(np.abs(points.y.to_numpy()) < 85)  # false too with no location
-    xy = transform(points.iloc[rows].get_coordinates().to_numpy(), 4326, model.streets.crs)
+    xy = transform(points.iloc[rows].get_coordinates().to_numpy(), 4326, question.streets.crs)
     rows, xy = rows[np.isfinite(xy).all(axis=1)], xy[np.isfinite(xy).all(axis=1)]
     change = np.zeros(len(rows)) if scenario.change is None else scenario.change.travel[rows]
     group, notices = np.arange(len(rows)), []
@@ -104,16 +104,18 @@ def _dots(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
             f"{len(rows):,} clients are drawn as {group.max() + 1:,} dots: those of one site "
             f"within a {side:,.0f} m square share a dot."
         )
-    members, weight = np.bincount(group), model.weight[rows]
+    members, weight = np.bincount(group), question.weight[rows]
     first, share = np.unique(group, return_index=True)[1], weight + 1e-12
 
     def mean(values: Floats) -> Floats:
         return totals(group, values * share, 0) / totals(group, share, 0)
 
-    places: dict[str, Any] = encoding.points(np.column_stack([*map(mean, xy.T)]), model.streets.crs)
+    places: dict[str, Any] = encoding.points(
+        np.column_stack([*map(mean, xy.T)]), question.streets.crs
+    )
     places["weight"] = [float(f"{value:.4g}") for value in totals(group, weight, 0)]
     places["members"] = encoding.pack(members)
-    places["ids"] = model.clients.ids.iloc[rows[first]].astype(str).tolist()
+    places["ids"] = question.clients.ids.iloc[rows[first]].astype(str).tolist()
     dots = {
         "places": places,
         "site": encoding.pack(service.site[rows[first]]),
@@ -141,21 +143,24 @@ def _sites(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
     kind, place = table["status"].map(_KINDS).to_numpy(np.int64, copy=True), table.geometry
     if scenario.change is not None:
         before = scenario.change.before
-        ids, was_open = table["id"].astype(str), before.model.sites.ids.astype(str)[before.opened]
+        ids, was_open = (
+            table["id"].astype(str),
+            before.question.sites.ids.astype(str)[before.opened],
+        )
         kind[answer.opened & ~ids.isin(was_open)] = _OPENED_SINCE
         gone = np.flatnonzero(before.opened)[~was_open.isin(ids[answer.opened])]
         kind = np.append(
             np.where(ids.isin(was_open) & ~answer.opened, -1, kind), [_CLOSED_SINCE] * len(gone)
         )
         labels += np.array(site_labels(before), object)[gone].tolist()
-        place = pd.concat([place, before.model.sites.table.geometry.iloc[gone]])
+        place = pd.concat([place, before.question.sites.table.geometry.iloc[gone]])
     lonlat = np.column_stack([place.x, place.y])
     kind[~(np.abs(lonlat[:, 1]) < 85)] = -1
     lonlat[~(np.abs(lonlat[:, 1]) < 85)] = 0.0
     colour, opened = area_colours(answer, shared.colours), np.flatnonzero(answer.opened)
     figures = ["demand", "clients", "mean_travel", "longest_travel"]
     rows = table.iloc[opened][figures].fillna(0).round(4).to_numpy(float).tolist()
-    costs = answer.model.opening.round(4).tolist() if answer.model.priced else []
+    costs = answer.question.opening.round(4).tolist() if answer.question.priced else []
     return {
         "places": shared.add(encoding.points(lonlat, 4326) | {"labels": labels}),
         "costs": shared.add(costs),
@@ -164,18 +169,18 @@ def _sites(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
     }
 
 
-def _layout(layout: Layout, streets: Streets, order: Ints) -> dict[str, Any]:
-    parts, row = shapely.get_parts(layout.rings.geometry.to_numpy(), return_index=True)
-    outlines, part = shapely.get_rings(parts, return_index=True)
-    ring = layout.rings["ring"].fillna(-1).to_numpy(np.int64)
+def _outlines(outlines: Outlines, streets: Streets, order: Ints) -> dict[str, Any]:
+    parts, row = shapely.get_parts(outlines.rings.geometry.to_numpy(), return_index=True)
+    edges, part = shapely.get_rings(parts, return_index=True)
+    ring = outlines.rings["ring"].fillna(-1).to_numpy(np.int64)
     return {
-        "rings": encoding.lines(Lines.from_shapely(outlines), 4326),
+        "rings": encoding.lines(Lines.from_shapely(edges), 4326),
         "ringLayer": encoding.pack(row[part]),
-        "layers": np.where(layout.rings["separator"], -2, ring).tolist(),
-        "magnitude": encoding.pack(layout.node_magnitude[streets.tail[order]]),
-        "crossings": encoding.points(layout.crossings, streets.crs),
-        "separators": encoding.lines(layout.separators, streets.crs, _tolerance(streets)),
-        "portals": encoding.points(layout.portals, streets.crs),
+        "layers": np.where(outlines.rings["separator"], -2, ring).tolist(),
+        "magnitude": encoding.pack(outlines.node_magnitude[streets.tail[order]]),
+        "crossings": encoding.points(outlines.crossings, streets.crs),
+        "separators": encoding.lines(outlines.separators, streets.crs, _tolerance(streets)),
+        "portals": encoding.points(outlines.portals, streets.crs),
     }
 
 
@@ -185,8 +190,8 @@ def _bounds(answers: list[Answer]) -> list[list[float]]:
         points.table.geometry[shown].total_bounds
         for a in answers
         for points, shown in (
-            (a.model.sites, a.opened),
-            (a.model.clients, a.model.clients.node >= 0),
+            (a.question.sites, a.opened),
+            (a.question.clients, a.question.clients.node >= 0),
         )
     ]
     (west, south), (east, north) = np.min(boxes, axis=0)[:2], np.max(boxes, axis=0)[2:]

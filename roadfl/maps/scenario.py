@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from roadfl._arrays import Floats
-from roadfl.answers import Answer
+from roadfl.base.arrays import Floats
+from roadfl.study.answers import Answer
 
 
 @dataclass(frozen=True)

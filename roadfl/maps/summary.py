@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from roadfl import wording
-from roadfl.answers import Answer
-from roadfl.display import amount, trip
+from roadfl.base.units import amount, trip
 from roadfl.maps.scenario import Scenario
-from roadfl.reports import travel_figures
+from roadfl.reports import sentences
+from roadfl.reports.tables import travel_figures
+from roadfl.study.answers import Answer
 
 
 def default_title(answer: Answer) -> str:
@@ -16,7 +16,7 @@ def default_title(answer: Answer) -> str:
 
 
 def demand_name(answer: Answer) -> str:
-    name = answer.model.weight_name
+    name = answer.question.weight_name
     return {None: "clients", "floor_area": "m² of floor area"}.get(
         name, str(name).replace("_", " ")
     )
@@ -24,22 +24,24 @@ def demand_name(answer: Answer) -> str:
 
 def summarise(scenario: Scenario) -> dict[str, Any]:
     answer = scenario.answer
-    model, metric = answer.model, answer.model.routing.metric
-    figures = travel_figures(answer.service.travel, model.weight)
+    question, metric = answer.question, answer.question.routing.metric
+    figures = travel_figures(answer.service.travel, question.weight)
     served = amount(figures["demand"] - figures["unserved"])
-    unit = demand_name(answer) if model.weight_name or (model.weight == 1).all() else "weight"
+    unit = demand_name(answer) if question.weight_name or (question.weight == 1).all() else "weight"
     who = f"{served} clients" if unit == "clients" else f"a demand of {served} ({unit})"
     story = (
         f"Serves {who}. Half travel at most {trip(figures['median'], metric)}, and nine in ten at "
-        f"most {trip(figures['p90'], metric)}, {wording.journey(answer)}."
+        f"most {trip(figures['p90'], metric)}, {sentences.journey(answer)}."
     )
-    facts = {"Cost": wording.cost(answer)}
-    if model.max_travel is not None:
-        facts["Limit"] = f"no trip over {trip(model.max_travel, metric)}"
-    if lost := wording.unserved(answer):
+    facts = {"Cost": sentences.cost(answer)}
+    if question.max_travel is not None:
+        facts["Limit"] = f"no trip over {trip(question.max_travel, metric)}"
+    if lost := sentences.unserved(answer):
         facts["Unserved"] = lost
     if scenario.change is not None:
-        story = f"Before: {wording.sites(scenario.change.before)}. After: {wording.sites(answer)}."
+        story = (
+            f"Before: {sentences.sites(scenario.change.before)}. After: {sentences.sites(answer)}."
+        )
         facts = {name.capitalize(): text for name, text in scenario.change.facts.items()}
     new, total = len(answer.new), int(answer.opened.sum())
     sites = [f"{total:,}", "site open" if total == 1 else "sites open"]
@@ -53,12 +55,12 @@ def summarise(scenario: Scenario) -> dict[str, Any]:
         ],
         "story": story,
         "facts": list(facts.items()),
-        "guarantee": wording.guarantee(answer),
+        "guarantee": sentences.guarantee(answer),
         "certified": answer.certified,
         "chart": _histogram(answer, figures["longest"]),
         "worstFrom": figures["p90"],
         "unit": unit,
-        "notes": [*model.notes, *answer.notes],
+        "notes": [*question.notes, *answer.notes],
     }
 
 
@@ -66,11 +68,13 @@ def _histogram(answer: Answer, longest: float) -> dict[str, Any]:
     """Share the demand among at most ten bins of a round width."""
     power = 10.0 ** np.floor(np.log10(max(longest, 1e-3) / 10))
     step = next(power * k for k in (1, 2, 5, 10) if longest <= 10 * power * k * (1 + 1e-9))
-    served = answer.service.served & (answer.model.weight > 0)
+    served = answer.service.served & (answer.question.weight > 0)
     bins = np.minimum(answer.service.travel[served] // step, 9).astype(np.int64)
-    shares = np.bincount(bins, answer.model.weight[served]) / answer.model.weight[served].sum()
+    shares = (
+        np.bincount(bins, answer.question.weight[served]) / answer.question.weight[served].sum()
+    )
     scale, unit = (1000, "m") if longest < 1 else (1, "km")
-    if answer.model.routing.metric == "time":
+    if answer.question.routing.metric == "time":
         scale, unit = 1, "minutes"
     edges = [f"{k * step * scale:g}" for k in range(len(shares) + 1)]
     return {"shares": shares.round(4).tolist(), "edges": edges, "unit": unit}

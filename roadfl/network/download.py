@@ -21,9 +21,9 @@ import urllib3
 from osmnx._errors import InsufficientResponseError, ResponseStatusCodeError
 from pyproj import Geod
 
-from roadfl import limits
-from roadfl._arrays import floats, ints, offsets
-from roadfl.errors import DownloadError
+from roadfl.base.arrays import floats, ints, offsets
+from roadfl.base.errors import DownloadError
+from roadfl.files import sizes
 from roadfl.network import tags
 from roadfl.network.lines import Lines
 from roadfl.network.ways import Uses, Ways
@@ -119,7 +119,7 @@ def _check_area(area: shapely.Geometry) -> None:
     if area.bounds[2] - area.bounds[0] > 90:  # the area of a polygon this wide is ambiguous
         km2 = max(km2, area.area * 111.0**2 / 2)
     cure = "Choose a smaller area, or download an extract (.osm.pbf) and give that."
-    limits.check_size("The area to download", km2, limits.MOST_DOWNLOAD_KM2, "km²", cure)
+    sizes.check_size("The area to download", km2, sizes.MOST_DOWNLOAD_KM2, "km²", cure)
 
 
 def _fetch(function: Any, *arguments: Any, **options: Any) -> Any:

@@ -10,9 +10,9 @@ import numpy as np
 import osmium
 import shapely
 
-from roadfl import limits
-from roadfl._arrays import Floats, Ints, ints, offsets
-from roadfl.errors import InputError
+from roadfl.base.arrays import Floats, Ints, ints, offsets
+from roadfl.base.errors import InputError
+from roadfl.files import sizes
 from roadfl.network import tags
 from roadfl.network.lines import Lines
 from roadfl.network.ways import Uses, Ways
@@ -39,7 +39,7 @@ def read_ways(path: Path, mode: str) -> Ways:
                 uses.append(use)
                 counts.append(len(way.nodes))
                 points.extend([(n.ref, n.location.x, n.location.y) for n in way.nodes])
-                limits.check_size(str(path), len(points), limits.MOST_NODES, "road points", _CUT)
+                sizes.check_size(str(path), len(points), sizes.MOST_NODES, "road points", _CUT)
         table = ints(points).reshape(-1, 3)
         lonlat = np.where(table[:, 1:] == _UNDEFINED, np.nan, table[:, 1:] / 1e7)
         _find_late_nodes(file, table[:, 0], lonlat)
@@ -102,7 +102,7 @@ def _find_late_nodes(file: osmium.io.File, ids: Ints, lonlat: Floats) -> None:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[osmium.io.File]:
-    limits.check_file(path, limits.MOST_EXTRACT_BYTES)
+    sizes.check_file(path, sizes.MOST_EXTRACT_BYTES)
     try:
         yield osmium.io.File(str(path.absolute()), _FORMATS[path.suffix.lower()])
     except InputError:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from roadfl import limits
-from roadfl._arrays import Floats, floats, ints, offsets
-from roadfl.errors import InputError
-from roadfl.layers import parse_crs
+from roadfl.base.arrays import Floats, floats, ints, offsets
+from roadfl.base.errors import InputError
+from roadfl.files import sizes
+from roadfl.files.gis import parse_crs
 from roadfl.network import tags
 from roadfl.network.lines import Lines, local_crs
 from roadfl.network.streets import Streets
@@ -20,7 +20,7 @@ from roadfl.network.ways import Uses, make_streets
 def read_graphml(path: Path) -> Any:
     import osmnx as ox
 
-    limits.check_file(path, limits.MOST_EXTRACT_BYTES)
+    sizes.check_file(path, sizes.MOST_EXTRACT_BYTES)
     try:
         return ox.load_graphml(path, edge_dtypes={"oneway": str, "osmid": str})
     except Exception as error:  # the XML parser, networkx and OSMnx each have their own
@@ -37,7 +37,7 @@ def streets_from_graph(graph: Any, mode: str, crs: Any, source: str) -> Streets:
     edges = list(graph.edges(data=True))
     if not edges:
         raise InputError(f"{source} has no edges.")
-    limits.check_size(source, len(graph), limits.MOST_NODES, "nodes", "Use a smaller area.")
+    sizes.check_size(source, len(graph), sizes.MOST_NODES, "nodes", "Use a smaller area.")
     number = {node: k for k, node in enumerate(graph)}
     xy = floats([(data.get("x"), data.get("y")) for _, data in graph.nodes(data=True)])
     if not np.isfinite(xy).all():

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from roadfl import limits
-from roadfl._arrays import Array, Floats, Ints, Mask, owners
-from roadfl.columns import find_column, require_column
-from roadfl.errors import InputError, listing
-from roadfl.layers import parse_crs
+from roadfl.base.arrays import Array, Floats, Ints, Mask, owners
+from roadfl.base.errors import InputError, listing
+from roadfl.files import sizes
+from roadfl.files.columns import find_column, require_column
+from roadfl.files.gis import parse_crs
 from roadfl.network import tags
 from roadfl.network.lines import Lines, local_crs
 from roadfl.network.ways import Uses, Ways
@@ -31,7 +31,7 @@ def ways_from_lines(
     """Also give notes. Columns called oneway, speed, name, highway, bridge and tunnel are found."""
     if not isinstance(layer, gpd.GeoDataFrame) or layer.empty:
         raise InputError(f"{source} has no lines. Give a layer of road centre lines.")
-    limits.check_size(source, len(layer), limits.MOST_NODES, "lines", "Use a smaller area.")
+    sizes.check_size(source, len(layer), sizes.MOST_NODES, "lines", "Use a smaller area.")
     crs = layer.crs or parse_crs(crs)
     if crs is None:
         raise InputError(f"{source} has no CRS (a Shapefile's .prj). Name it with crs= (--crs).")

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from pyproj import Transformer
 
-from roadfl._arrays import Array, Floats, Ints, offsets, owners, ranges, totals
+from roadfl.base.arrays import Array, Floats, Ints, offsets, owners, ranges, totals
 
 _EARTH_RADIUS = 6_371_009.0  # the sphere that OSMnx measures on
 

@@ -8,9 +8,11 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from roadfl import layers
-from roadfl._arrays import Floats, Mask, owners, totals
-from roadfl.errors import InputError, warn
+from roadfl.base.arrays import Floats, Mask, owners, totals
+from roadfl.base.checks import check_choice, is_number
+from roadfl.base.control import log
+from roadfl.base.errors import InputError, warn
+from roadfl.files import gis
 from roadfl.network import extract
 from roadfl.network.from_graph import read_graphml, streets_from_graph
 from roadfl.network.from_lines import ways_from_lines
@@ -20,10 +22,8 @@ from roadfl.network.streets import Streets
 from roadfl.network.tags import MODES
 from roadfl.network.tidy import tidy
 from roadfl.network.ways import Ways, split_ways
-from roadfl.solver.control import log
-from roadfl.solver.settings import check_choice, is_number
 
-_SUFFIXES = (*extract.SUFFIXES, ".graphml", *layers.SUFFIXES)
+_SUFFIXES = (*extract.SUFFIXES, ".graphml", *gis.SUFFIXES)
 
 
 def load_network(
@@ -61,8 +61,8 @@ def load_network(
         name, suffix = path.name, path.suffix.lower()
         if suffix == ".graphml":
             source = read_graphml(path)
-        elif suffix in layers.SUFFIXES:
-            source = layers.read_layer(path, layer, "layer= (--network-layer)")
+        elif suffix in gis.SUFFIXES:
+            source = gis.read_layer(path, layer, "layer= (--network-layer)")
 
     streets: Streets | None
     if path is not None and path.suffix.lower() in extract.SUFFIXES:

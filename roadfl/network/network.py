@@ -7,7 +7,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from roadfl.display import facts_html
+from roadfl.base.units import facts_html
 from roadfl.network.streets import Streets
 
 

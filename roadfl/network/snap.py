@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from roadfl._arrays import Floats, Ints, Mask, totals
+from roadfl.base.arrays import Floats, Ints, Mask, totals
 from roadfl.network.streets import Streets
 
 # A point beside a scrap of road, such as a yard that a mapper left unconnected, goes to the main

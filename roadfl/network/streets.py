@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from roadfl._arrays import Array, Floats, Ints, Mask, offsets, owners, z_order
+from roadfl.base.arrays import Array, Floats, Ints, Mask, offsets, owners, z_order
 from roadfl.network.lines import Lines
 
 NODE_COLUMNS = ("xy", "junction", "part")

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from roadfl._arrays import totals
-from roadfl.errors import InputError
+from roadfl.base.arrays import totals
+from roadfl.base.errors import InputError
 from roadfl.network.streets import Streets
 
 

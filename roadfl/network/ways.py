@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from roadfl._arrays import Array, Floats, Ints, Mask, floats, ints, offsets, owners, ranges
+from roadfl.base.arrays import Array, Floats, Ints, Mask, floats, ints, offsets, owners, ranges
 from roadfl.network.lines import Lines, local_crs
 from roadfl.network.streets import Streets
 from roadfl.network.tags import Way

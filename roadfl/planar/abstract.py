@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 
-from roadfl._arrays import Floats, Ints, ints
+from roadfl.base.arrays import Floats, Ints, ints
 from roadfl.planar.plane import Plane
 
 

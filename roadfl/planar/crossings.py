@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from roadfl._arrays import Floats, Ints, group_by
-from roadfl._jit import kernel
-from roadfl.errors import InputError
+from roadfl.base.arrays import Floats, Ints, group_by
+from roadfl.base.errors import InputError
+from roadfl.base.jit import kernel
 
 _CELLS_A_BATCH = 200_000
 

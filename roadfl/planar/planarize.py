@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadfl._arrays import Floats, Ints, group_by, offsets, owners, ranges, totals
+from roadfl.base.arrays import Floats, Ints, group_by, offsets, owners, ranges, totals
 from roadfl.planar.crossings import find_crossings
 from roadfl.planar.plane import Plane
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from roadfl._arrays import Floats, Ints
-from roadfl._jit import kernel
+from roadfl.base.arrays import Floats, Ints
+from roadfl.base.jit import kernel
 
 
 @dataclass(frozen=True)

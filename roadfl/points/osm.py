@@ -9,13 +9,13 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from roadfl._arrays import Array, Ints
-from roadfl.errors import InputError, listing, warn
+from roadfl.base.arrays import Array, Ints
+from roadfl.base.checks import is_number
+from roadfl.base.control import log
+from roadfl.base.errors import InputError, listing, warn
 from roadfl.network.lines import transform
 from roadfl.network.network import Network
 from roadfl.network.streets import Streets
-from roadfl.solver.control import log
-from roadfl.solver.settings import is_number
 
 PREFIX = "osm:"
 _USUAL_SPACING = {"drive": 300.0, "bike": 150.0, "walk": 100.0}  # metres

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from roadfl._arrays import Floats, Ints, Mask
-from roadfl.errors import InputError
+from roadfl.base.arrays import Floats, Ints, Mask
+from roadfl.base.errors import InputError
 from roadfl.network.lines import transform
 from roadfl.network.snap import locate
 from roadfl.network.streets import Streets

@@ -11,13 +11,12 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from roadfl import layers, limits
-from roadfl._arrays import Array
-from roadfl.columns import find_column, plain
-from roadfl.errors import InputError
-from roadfl.points import tables
-from roadfl.points.headers import WANTED, place_columns
-from roadfl.points.numbers import read_numbers
+from roadfl.base.arrays import Array
+from roadfl.base.errors import InputError
+from roadfl.files import gis, sizes, tables
+from roadfl.files.columns import find_column, plain
+from roadfl.files.headers import WANTED, place_columns
+from roadfl.files.numbers import read_numbers
 from roadfl.points.rows import Rows
 
 
@@ -42,7 +41,7 @@ def read_points(source: Any, role: str, layer: str | None, how: Reading) -> tupl
     frame, rows, table = _open(source, role, layer, how)
     if frame.empty:
         raise InputError(f"There are no {role}s: {rows.source} has no rows.")
-    limits.check_size(rows.source, len(frame), limits.MOST_ROWS, "rows", "Merge nearby rows.")
+    sizes.check_size(rows.source, len(frame), sizes.MOST_ROWS, "rows", "Merge nearby rows.")
     crs, in_degrees = None, False
     if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name is not None:
         geometry, crs = frame.geometry.to_numpy().copy(), frame.crs
@@ -82,11 +81,11 @@ def _open(
             table = tables.read_text(path, how.encoding)
         elif suffix in tables.WORKBOOKS:
             table = tables.read_workbook(path, layer, option)
-        elif suffix not in layers.SUFFIXES:
-            limits.check_file(path, limits.MOST_TABLE_BYTES)
-            kinds = ", ".join((*tables.TEXT[:2], ".xlsx", *layers.SUFFIXES))
+        elif suffix not in gis.SUFFIXES:
+            sizes.check_file(path, sizes.MOST_TABLE_BYTES)
+            kinds = ", ".join((*tables.TEXT[:2], ".xlsx", *gis.SUFFIXES))
             raise InputError(f"{path} is of no known kind. Save it as one of: {kinds}.")
-        source = table.cells if table else layers.read_layer(path, layer, option, how.encoding)
+        source = table.cells if table else gis.read_layer(path, layer, option, how.encoding)
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"Give the {role}s as a file or a table; got {type(source).__name__}.")
 
@@ -188,7 +187,7 @@ def _choose_crs(
     rows: Rows, geometry: Array, own: CRS | None, in_degrees: bool, how: Reading
 ) -> CRS:
     """Trust a file's own CRS unless its numbers contradict it, as in a projected GeoJSON."""
-    stated = layers.parse_crs(how.crs)
+    stated = gis.parse_crs(how.crs)
     fits = (np.abs(shapely.bounds(geometry)) <= 180).all(axis=1).mean() > 0.5
     if own is not None and (fits or not own.is_geographic):
         return own

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from roadfl._arrays import Floats, Ints, Mask
-from roadfl.columns import plain, require_column
-from roadfl.errors import InputError, listing
-from roadfl.points.numbers import read_numbers
+from roadfl.base.arrays import Floats, Ints, Mask
+from roadfl.base.errors import InputError, listing
+from roadfl.files.columns import plain, require_column
+from roadfl.files.numbers import read_numbers
 
 _YES = ("1", "1.0", "true", "t", "yes", "y", "x", "existing", "open")
 _NO = ("", "0", "0.0", "false", "f", "no", "n", "new", "candidate")

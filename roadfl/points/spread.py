@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from roadfl._arrays import Floats, offsets, owners
+from roadfl.base.arrays import Floats, offsets, owners
 from roadfl.network.lines import transform
 from roadfl.network.streets import Streets
 from roadfl.points.read import Shapes

@@ -7,12 +7,12 @@ replaced. So a move gains at least what it seems to.
 
 import numpy as np
 
-from roadfl._arrays import Floats, Index, Ints, Mask
-from roadfl._jit import kernel
-from roadfl.solver.control import Control
+from roadfl.base.arrays import Floats, Index, Ints, Mask
+from roadfl.base.control import Control
+from roadfl.base.jit import kernel
+from roadfl.paths.search import SLACK
+from roadfl.solver.certificate.pairs import Pairs
 from roadfl.solver.instance import Instance
-from roadfl.solver.neighbours import Pairs
-from roadfl.solver.search import SLACK, two_nearest
 
 
 def polish(
@@ -54,8 +54,7 @@ def _service(instance: Instance, opened: Mask) -> tuple[Floats, Ints, float]:
     The cost has a third column, which holds that penalty.
     """
     sites = np.flatnonzero(opened)
-    travel, position = two_nearest(instance.roads.from_sites, instance.site_node[sites])
-    travel, position = travel[instance.client_node], position[instance.client_node]
+    travel, position = instance.trips.two_nearest(sites)
     usable = (position >= 0) & (travel <= instance.limit * SLACK)
     cost = instance.weight[:, None] * np.where(usable, travel, 0.0)
     dearest = instance.opening[instance.allowed].max()

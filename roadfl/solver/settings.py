@@ -1,28 +1,11 @@
 """What a user may ask of a solve."""
 
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
 
-from roadfl.errors import InputError
+from roadfl.base.checks import check_choice, check_whole, is_number
+from roadfl.base.errors import InputError
 
 METHODS = ("ptas", "paper", "mip")
-
-
-def is_number(value: Any) -> bool:
-    """Tell whether a value is a finite real number. A truth value is not."""
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def check_whole(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, at least {least}; got {value!r}.")
-
-
-def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}.")
 
 
 @dataclass(frozen=True)

@@ -11,30 +11,38 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from roadfl import limits
-from roadfl._arrays import Array
-from roadfl.answers import Answer
-from roadfl.errors import InputError
+from roadfl.base.arrays import Array
+from roadfl.base.errors import InputError
+from roadfl.files import sizes
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS
+from roadfl.study.answers import Answer
 
-MODEL_ARRAYS = ("weight", "opening", "existing", "pinned", "ruled_out")
-MODEL_VALUES = ("priced", "travel_cost", "max_travel", "snap", "max_snap", "weight_name", "notes")
+QUESTION_ARRAYS = ("weight", "opening", "existing", "pinned", "ruled_out")
+QUESTION_VALUES = (
+    "priced",
+    "travel_cost",
+    "max_travel",
+    "snap",
+    "max_snap",
+    "weight_name",
+    "notes",
+)
 ANSWER_VALUES = ("cost", "lower_bound", "price_bound", "given", "notes")
-LAYOUT_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals")
+OUTLINE_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals")
 
 
 def write_archive(answer: Answer, title: str | None, path: Path) -> None:
-    model, streets, layout = answer.model, answer.model.streets, answer.layout()
-    origin = model.network._origin
+    question, streets, outlines = answer.question, answer.question.streets, answer.outlines()
+    origin = question.network._origin
     values = {
         "title": title,
         "crs": streets.crs,
         "names": streets.names,
-        "metric": model.routing.metric,
-        "direction": model.routing.direction,
-        "network": {"mode": model.network.mode, "notes": model.network.notes},
+        "metric": question.routing.metric,
+        "direction": question.routing.direction,
+        "network": {"mode": question.network.mode, "notes": question.network.notes},
         "origin": {"name": origin.name, "own_data": origin.own_data},
-        "model": {name: getattr(model, name) for name in MODEL_VALUES},
+        "model": {name: getattr(question, name) for name in QUESTION_VALUES},
         "answer": {name: getattr(answer, name) for name in ANSWER_VALUES},
         "settings": asdict(answer.settings),
         "stages": [asdict(stage) for stage in answer.stages],
@@ -42,15 +50,15 @@ def write_archive(answer: Answer, title: str | None, path: Path) -> None:
     arrays: dict[str, Any] = {
         "values": np.frombuffer(json.dumps(values).encode(), np.uint8),
         **{name: getattr(streets, name) for name in (*NODE_COLUMNS, *ROAD_COLUMNS)},
-        **{name: getattr(model, name) for name in MODEL_ARRAYS},
-        **{name: getattr(layout, name) for name in LAYOUT_ARRAYS},
+        **{name: getattr(question, name) for name in QUESTION_ARRAYS},
+        **{name: getattr(outlines, name) for name in OUTLINE_ARRAYS},
         "opened": answer.opened,
         "prices": answer.prices,
-        "rings": _pack(layout.rings),
+        "rings": _pack(outlines.rings),
     }
-    for name, lines in (("lines", streets.lines), ("separators", layout.separators)):
+    for name, lines in (("lines", streets.lines), ("separators", outlines.separators)):
         arrays |= {f"{name}_start": lines.start, f"{name}_xy": lines.xy}
-    for name, points in (("client", model.clients), ("site", model.sites)):
+    for name, points in (("client", question.clients), ("site", question.sites)):
         arrays |= {f"{name}_node": points.node, f"{name}_snap": points.snap_distance}
         arrays[f"{name}_table"] = _pack(points.table)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -61,11 +69,11 @@ def write_archive(answer: Answer, title: str | None, path: Path) -> None:
 
 def read_archive(path: Path) -> tuple[dict[str, Array], dict[str, Any]]:
     """Give the arrays, and the values that are kept as JSON."""
-    limits.check_file(path, limits.MOST_EXTRACT_BYTES)
+    sizes.check_file(path, sizes.MOST_EXTRACT_BYTES)
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
-        limits.check_size(str(path), size, 4 * limits.MOST_EXTRACT_BYTES, "bytes unpacked", "")
+        sizes.check_size(str(path), size, 4 * sizes.MOST_EXTRACT_BYTES, "bytes unpacked", "")
         with np.load(path, allow_pickle=False) as saved:
             arrays = dict(saved)
         return arrays, json.loads(arrays["values"].tobytes())

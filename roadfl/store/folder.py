@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from roadfl.errors import InputError, OutputError
+from roadfl.base.errors import InputError, OutputError
 
 FORMAT_VERSION = 1
 # The summary moves last, so that a first save that is cut short is not taken for a result.

@@ -9,33 +9,40 @@ from typing import Any
 
 import pyogrio
 
-import roadfl
-from roadfl.plan import Plan
-from roadfl.reports import travel_figures
-from roadfl.solver.control import log
+from roadfl.base.control import log
+from roadfl.base.version import VERSION
+from roadfl.maps.page import draw
+from roadfl.maps.scenario import Scenario
+from roadfl.reports import tables
+from roadfl.reports.tables import travel_figures
 from roadfl.store.archive import storable, write_archive
 from roadfl.store.folder import FORMAT_VERSION, digest, replacing
 from roadfl.store.spreadsheet import write_csv
+from roadfl.study.answers import Answer
 
 
-def save_plan(plan: Plan, folder: Path, title: str | None) -> Path:
+def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
     log.info("Drawing the map and saving")
     folder = folder.expanduser()
     with replacing(folder) as staging:
-        plan.map(title).save(staging / "map.html")
-        # From a fresh plan, since the user may have edited the tables that theirs has cached.
-        plan = Plan(plan._answer)
-        write_archive(plan._answer, title, staging / "plan.npz")
-        write_csv(plan.sites, staging / "sites.csv")
-        write_csv(plan.assignments, staging / "assignments.csv")
-        _write_layers(plan, staging / "plan.gpkg")
-        summary = _summary(plan) | {"map_sha256": digest(staging / "map.html")}
+        draw([Scenario("Plan", answer)], title, None).save(staging / "map.html")
+        write_archive(answer, title, staging / "plan.npz")
+        layers = {
+            "sites": tables.sites_table(answer),
+            "assignments": tables.assignments_table(answer),
+            "routes": tables.routes_table(answer),
+            "rings": answer.outlines().rings,
+        }
+        for name in ("sites", "assignments"):
+            write_csv(layers[name], staging / f"{name}.csv")
+        _write_layers(layers, staging / "plan.gpkg")
+        summary = _summary(answer) | {"map_sha256": digest(staging / "map.html")}
         text = json.dumps(_finite(summary), indent=2, ensure_ascii=False, allow_nan=False)
         (staging / "summary.json").write_text(text + "\n", encoding="utf-8")
     return folder
 
 
-def _write_layers(plan: Plan, path: Path) -> None:
+def _write_layers(layers: dict[str, Any], path: Path) -> None:
     kinds = {
         "sites": "Point",
         "assignments": "Point",
@@ -46,42 +53,40 @@ def _write_layers(plan: Plan, path: Path) -> None:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Non-conformant content")  # dates with no zone
-                pyogrio.write_dataframe(
-                    storable(getattr(plan, name)), path, name, geometry_type=kind
-                )
+                pyogrio.write_dataframe(storable(layers[name]), path, name, geometry_type=kind)
         except RuntimeError as error:  # how GDAL reports a full disk
             raise OSError(str(error)) from error
 
 
-def _summary(plan: Plan) -> dict[str, Any]:
-    answer, model = plan._answer, plan._answer.model
+def _summary(answer: Answer) -> dict[str, Any]:
+    question = answer.question
     return {
         "format_version": FORMAT_VERSION,
-        "roadfl_version": roadfl.__version__,
-        "cost": plan.cost,
-        "opening_cost": plan.opening_cost,
-        "travel_cost": plan.travel_cost,
-        "lower_bound": plan.lower_bound,
+        "roadfl_version": VERSION,
+        "cost": answer.cost,
+        "opening_cost": answer.opening_cost,
+        "travel_cost": answer.travel_cost,
+        "lower_bound": answer.lower_bound,
         "price_bound": answer.price_bound,
-        "gap": plan.gap,
-        "certified": plan.certified,
-        "opened": plan.opened,
-        "new_sites": plan.new_sites,
-        "unserved": plan.unserved,
-        "travel": travel_figures(answer.service.travel, model.weight),
+        "gap": answer.gap,
+        "certified": answer.certified,
+        "opened": answer.opened_ids,
+        "new_sites": answer.new_ids,
+        "unserved": answer.unserved_ids,
+        "travel": travel_figures(answer.service.travel, question.weight),
         "settings": {
             **asdict(answer.settings),
             "sites_given": answer.given,
-            "network": model.network._origin.name,
-            "mode": model.network.mode,
-            "metric": model.routing.metric,
-            "direction": model.routing.direction,
-            "snap": model.snap,
-            "weight": model.weight_name,
-            "travel_cost": model.travel_cost,
-            "max_travel": model.max_travel,
+            "network": question.network._origin.name,
+            "mode": question.network.mode,
+            "metric": question.routing.metric,
+            "direction": question.routing.direction,
+            "snap": question.snap,
+            "weight": question.weight_name,
+            "travel_cost": question.travel_cost,
+            "max_travel": question.max_travel,
         },
-        "notes": plan.notes,
+        "notes": answer.all_notes,
         "stages": [asdict(stage) for stage in answer.stages],
     }
 

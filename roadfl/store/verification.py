@@ -10,8 +10,8 @@ import pandas as pd
 import pyogrio
 from scipy.sparse.csgraph import dijkstra
 
-from roadfl._arrays import Array
-from roadfl.errors import InputError, VerificationError
+from roadfl.base.arrays import Array
+from roadfl.base.errors import InputError, VerificationError
 from roadfl.store import archive, recompute
 from roadfl.store.folder import FILES, current, digest, read_summary
 from roadfl.store.spreadsheet import as_text
@@ -69,8 +69,8 @@ def _same(claimed: Any, found: Any) -> bool:
 def _check(
     folder: Path, summary: dict[str, Any], arrays: dict[str, Array], values: dict[str, Any]
 ) -> Verified:
-    settings, model, opened = values["settings"], values["model"], arrays["opened"]
-    stated = settings | {key: model[key] for key in ("travel_cost", "max_travel", "snap")}
+    settings, question, opened = values["settings"], values["model"], arrays["opened"]
+    stated = settings | {key: question[key] for key in ("travel_cost", "max_travel", "snap")}
     stated |= {key: values[key] for key in ("metric", "direction")}
     for key, value in stated.items():
         _require(summary["settings"][key] == value, f"the setting {key} was changed")
@@ -84,13 +84,13 @@ def _check(
     graph = recompute.road_graph(arrays, values["metric"], values["direction"])
     site_node, client_node = arrays["site_node"], arrays["client_node"]
     travel = recompute.nearest_travel(graph, site_node[opened], client_node)
-    served, limit = np.isfinite(travel), (model["max_travel"] or np.inf) * (1 + 1e-11)
+    served, limit = np.isfinite(travel), (question["max_travel"] or np.inf) * (1 + 1e-11)
     _require((travel[served] <= limit).all(), "a trip is longer than max_travel")
     counts = (arrays["weight"] > 0) | np.isfinite(limit)
     if not values["answer"]["given"]:
         could_be = np.isfinite(recompute.nearest_travel(graph, site_node[allowed], client_node))
         _require(served[could_be & counts].all(), "it leaves out a client that a site could serve")
-    weight = arrays["weight"] * model["travel_cost"]
+    weight = arrays["weight"] * question["travel_cost"]
     parts = float(arrays["opening"][opened].sum()), float(weight[served] @ travel[served])
     cost = sum(parts)
     for key, found in (("cost", cost), ("opening_cost", parts[0]), ("travel_cost", parts[1])):

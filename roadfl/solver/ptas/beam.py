@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roadfl._arrays import Floats, Index, Ints, Mask, group_by, offsets, owners, ranges
-from roadfl._jit import inline_kernel, kernel, summing_kernel
-from roadfl.solver.bound import Ascent, Market
-from roadfl.solver.control import Control
-from roadfl.solver.neighbours import Pairs
+from roadfl.base.arrays import Floats, Index, Ints, Mask, group_by, offsets, owners, ranges
+from roadfl.base.control import Control
+from roadfl.base.jit import inline_kernel, kernel, summing_kernel
+from roadfl.paths.search import balls_around_sources
+from roadfl.solver.certificate.pairs import Pairs
+from roadfl.solver.certificate.prices import Ascent, Relaxation
 from roadfl.solver.ptas.portals import place_portals
 from roadfl.solver.ptas.rings import RingGraph
 from roadfl.solver.ptas.schedule import Schedule, schedule
 from roadfl.solver.ptas.separators import decompose, triangulate
-from roadfl.solver.search import balls_around_sources
 
 _UNREQUESTED = 255
 
@@ -135,10 +135,10 @@ def _fit_prices(
     np.minimum.at(paid, pairs.client[used], pairs.cost[used])
     cost = float(opening[held].sum() + paid.sum())
     floor = np.minimum.reduceat(by_client, start[:-1]) if len(by_client) else task.fallback
-    market = Market(pairs, opening, np.zeros_like(held), None, floor, task.fallback)
+    relaxation = Relaxation(pairs, opening, np.zeros_like(held), None, floor, task.fallback)
     ascent = Ascent(np.clip(task.prices, floor, task.fallback), len(held), step=0.05)
-    ascent.climb(market, ascent.prices.copy(), cost, task.passes)
-    relaxed = market.relax(ascent.prices)
+    ascent.climb(relaxation, ascent.prices.copy(), cost, task.passes)
+    relaxed = relaxation.relax(ascent.prices)
     slack = cost - relaxed.bound + (task.count_slack or 0.0) + 1e-9 * abs(cost)
     return ascent.prices, relaxed.reduced, slack
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadfl._arrays import Floats, Ints, Mask, totals
+from roadfl.base.arrays import Floats, Ints, Mask, totals
 from roadfl.solver.instance import Instance
-from roadfl.solver.search import nearest
+from roadfl.solver.trips.roads import RoadTrips
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Clusters:
     opening: Floats
     weight: Floats
     average_cost: Floats  # opening cost and travel, for each unit of weight
-    of_node: Ints  # the nearest cluster; -1 where none can be reached
+    of_site: Ints  # the cluster nearest to every site; -1 where none can be reached
     of_client: Ints
     travel: Floats  # of each client
 
@@ -30,7 +30,7 @@ class Concentrated:
     each of their trips, so here they stand on the site's own node, merged into one client.
     """
 
-    node: Ints
+    trips: RoadTrips
     weight: Floats
     offset: Floats
     cluster: Ints
@@ -42,12 +42,11 @@ class Concentrated:
 def find_clusters(instance: Instance, opened: Mask, opening: Floats) -> Clusters:
     """Cluster the clients round the open sites. A site without clients has average cost 0."""
     site = np.flatnonzero(opened)
-    distance, of_node = nearest(instance.roads.from_sites, instance.site_node[site])
-    of_client, travel = of_node[instance.client_node], distance[instance.client_node]
-    weight = totals(of_client, instance.urgency, len(site))
-    total = opening[site] + totals(of_client, instance.urgency * travel, len(site))
+    travel, of_client, of_site = instance.trips.clusters(site)
+    weight = totals(of_client, instance.positive_weight, len(site))
+    total = opening[site] + totals(of_client, instance.positive_weight * travel, len(site))
     average = np.divide(total, weight, out=np.zeros(len(site)), where=weight > 0)
-    return Clusters(site, opening[site], weight, average, of_node, of_client, travel)
+    return Clusters(site, opening[site], weight, average, of_site, of_client, travel)
 
 
 def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Concentrated:
@@ -65,9 +64,9 @@ def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Con
     of_client[moved] = len(stays) + position
 
     cluster = np.concatenate([clusters.of_client[stays], merged])
-    node = np.concatenate([instance.client_node[stays], instance.site_node[clusters.site[merged]]])
+    trips = instance.trips.gathered(stays, clusters.site[merged])
     offset = np.concatenate([np.zeros(len(stays)), closeness * clusters.average_cost[merged]])
-    weight = totals(of_client, instance.weight, len(node))
+    weight = totals(of_client, instance.weight, len(cluster))
     travel = np.concatenate([clusters.travel[stays], offset[len(stays) :]])
     contribution = clusters.opening + totals(cluster, weight * travel, len(clusters.site))
-    return Concentrated(node, weight, offset, cluster, of_client, moved, contribution)
+    return Concentrated(trips, weight, offset, cluster, of_client, moved, contribution)

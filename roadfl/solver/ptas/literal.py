@@ -7,9 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from roadfl._arrays import Floats, Ints, Mask
-from roadfl.solver.control import Control
-from roadfl.solver.instance import Instance, Roads
+from roadfl.base.arrays import Floats, Ints, Mask
+from roadfl.base.control import Control
+from roadfl.solver.instance import Instance
+from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.literal_dp import LiteralTask, portal_spacing, solve_literally
 from roadfl.solver.ptas.magnitudes import cheapest_residue
 from roadfl.solver.ptas.rings import Layering, find_rings, ring_graph
@@ -17,7 +18,7 @@ from roadfl.solver.ptas.robust import add_improving
 from roadfl.solver.ptas.scheme import Scheme
 from roadfl.solver.ptas.structure import Band, Structure
 from roadfl.solver.ptas.tree import grow_tree
-from roadfl.solver.work import Work
+from roadfl.solver.trips.roads import Roads
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,14 @@ class Scale:
 
 def on_the_plane(instance: Instance) -> Instance:
     """Give the same clients and sites on the planar, undirected graph."""
-    plane = instance.roads.plane()
+    plane = instance.trips.roads.plane()
     head = plane.origin.reshape(-1, 2)[:, ::-1].ravel()
     roads = Roads(plane.vertices, plane.origin, head, np.repeat(plane.length, 2), lambda _: plane)
-    return replace(instance, roads=roads, opening=np.where(instance.forced, 0.0, instance.opening))
+    return replace(
+        instance,
+        trips=replace(instance.trips, roads=roads),
+        opening=np.where(instance.forced, 0.0, instance.opening),
+    )
 
 
 def band_opening(instance: Instance, structure: Structure, number: int) -> Floats:
@@ -61,11 +66,11 @@ class LiteralRings:
 
     solve: Callable[[LiteralTask, Control], Mask] = staticmethod(solve_literally)
 
-    def __init__(self, work: Work, scheme: Scheme) -> None:
-        self._work, self._scheme = work, scheme
+    def __init__(self, progress: Progress, scheme: Scheme) -> None:
+        self._progress, self._scheme = progress, scheme
 
     def opening(self) -> Floats:
-        return self._work.instance.opening
+        return self._progress.instance.opening
 
     def scale(self, structure: Structure, number: int) -> Scale:
         magnitudes = structure.magnitudes
@@ -74,15 +79,15 @@ class LiteralRings:
 
     def begin(self, structure: Structure) -> None:
         """Buy the separator layers of magnitude."""
-        self._bought = self._work.instance.forced.copy()
+        self._bought = self._progress.instance.forced.copy()
         self._bought[structure.clusters.site[structure.magnitudes.band < 0]] = True
 
     def divide(self, structure: Structure, number: int) -> Band:
         """Trim to 4r round the band's sites, and take layers 8r wide."""
-        instance, scale = self._work.instance, self.scale(structure, number)
+        instance, scale = self._progress.instance, self.scale(structure, number)
         inside, period = structure.magnitudes.band == number, self._scheme.distance_period
-        centres = instance.site_node[structure.clusters.site[inside]]
-        tree = grow_tree(instance.roads.plane(), centres, 4 * scale.radius)
+        centres = instance.trips.site_node[structure.clusters.site[inside]]
+        tree = grow_tree(instance.trips.roads.plane(), centres, 4 * scale.radius)
         layer = Layering(8 * scale.radius, period, 0).layer(tree.depth[centres])
         residue = cheapest_residue(layer, structure.clients.contribution[inside], period)
         layering = Layering(8 * scale.radius, period, residue)
@@ -90,14 +95,15 @@ class LiteralRings:
         self._ring_of_cluster: Ints = np.full(len(inside), -1)
         self._ring_of_cluster[inside] = place
         sites = [
-            np.flatnonzero(r.holds(tree, instance.site_node) & instance.allowed) for r in rings
+            np.flatnonzero(r.holds(tree, instance.trips.site_node) & instance.allowed)
+            for r in rings
         ]
         accuracy = self._scheme.closeness * scale.unit
         spacing = [portal_spacing(ring_graph(tree, ring), accuracy) for ring in rings]
         return Band(number, tree, layering, rings, sites, spacing)
 
     def pose(self, structure: Structure, band: Band) -> list[LiteralTask]:
-        instance, clients, tree = self._work.instance, structure.clients, band.tree
+        instance, clients, tree = self._progress.instance, structure.clients, band.tree
         opening = band_opening(instance, structure, band.number)
         scale = self.scale(structure, band.number)
         tasks = []
@@ -106,9 +112,9 @@ class LiteralRings:
             tasks.append(
                 LiteralTask(
                     ring_graph(tree, ring),
-                    ring.local(tree, clients.node[inside]),
+                    ring.local(tree, clients.trips.client_node[inside]),
                     clients.weight[inside],
-                    ring.local(tree, instance.site_node[sites]),
+                    ring.local(tree, instance.trips.site_node[sites]),
                     opening[sites],
                     self._scheme.closeness * scale.unit,
                     scale.radius,
@@ -118,24 +124,26 @@ class LiteralRings:
 
     def merge(self, structure: Structure, band: Band, answers: list[Mask]) -> None:
         """Close the band's plan under improving additions, and add its own sites to the rest."""
-        work, clients, robust = self._work, structure.clients, structure.clusters.site
+        progress, clients, robust = self._progress, structure.clients, structure.clusters.site
         of_band = structure.magnitudes.band
-        opened = np.zeros(work.instance.sites, bool)
+        opened = np.zeros(progress.instance.sites, bool)
         opened[robust[(of_band == band.number) & (self._ring_of_cluster < 0)]] = True
         for sites, chosen in zip(band.sites, answers, strict=True):
             opened[sites[chosen]] = True
 
         inside = of_band[clients.cluster] == band.number
-        opening = band_opening(work.instance, structure, band.number)
-        alone = replace(
-            work.instance, client_node=clients.node[inside], weight=clients.weight[inside]
-        )
+        opening = band_opening(progress.instance, structure, band.number)
+        trips = replace(clients.trips, client_node=clients.trips.client_node[inside])
+        alone = replace(progress.instance, trips=trips, weight=clients.weight[inside])
         add_improving(
-            Work(alone, work.epsilon, work.control), opening, opened, np.zeros(inside.sum())
+            Progress(alone, progress.epsilon, progress.control),
+            opening,
+            opened,
+            np.zeros(inside.sum()),
         )
         opened[robust[of_band < band.number]] = False
         self._bought |= opened
 
         plan = self._bought.copy()
         plan[robust[of_band > band.number]] = True  # stand-ins, until their bands are solved
-        work.offer(plan, insist=True)
+        progress.offer(plan, insist=True)

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadfl._arrays import Floats, Ints, Mask, totals
-from roadfl.solver.control import Control
+from roadfl.base.arrays import Floats, Ints, Mask, totals
+from roadfl.base.control import Control
+from roadfl.paths.search import forest
 from roadfl.solver.ptas.portals import place_portals
 from roadfl.solver.ptas.rings import RingGraph
 from roadfl.solver.ptas.separators import decompose, triangulate
-from roadfl.solver.search import forest
 
 
 @dataclass(frozen=True)

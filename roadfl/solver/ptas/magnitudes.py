@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadfl._arrays import Floats, Ints, totals
+from roadfl.base.arrays import Floats, Ints, totals
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from roadfl._arrays import Floats
-from roadfl.solver.control import Control
+from roadfl.base.arrays import Floats
+from roadfl.base.control import Control
+from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.concentrate import concentrate, find_clusters
 from roadfl.solver.ptas.magnitudes import layer_magnitudes
 from roadfl.solver.ptas.scheme import Scheme
 from roadfl.solver.ptas.structure import Band, Structure
-from roadfl.solver.work import Work
 
 
 class RingSolver(Protocol):
@@ -24,21 +24,21 @@ class RingSolver(Protocol):
     def merge(self, structure: Structure, band: Band, answers: list[Any]) -> None: ...
 
 
-def run_round(work: Work, scheme: Scheme, solver: RingSolver) -> None:
+def run_round(progress: Progress, scheme: Scheme, solver: RingSolver) -> None:
     """Take the current plan apart into rings, solve each, and offer what they make together.
 
     The first round starts from the robust solution. Later ones move fewer clients and take other
     residues, so that no error and no held site lasts.
     """
-    later = work.round - 1
+    later = progress.round - 1
     # On one-way streets even a short move can matter, so after three rounds nobody moves.
     closeness = scheme.closeness / 2**later if later < 3 else 0.0
-    with work.stage("concentration") as details:
-        clusters = find_clusters(work.instance, work.opened, solver.opening())
-        clients = concentrate(work.instance, clusters, closeness)
+    with progress.stage("concentration") as details:
+        clusters = find_clusters(progress.instance, progress.opened, solver.opening())
+        clients = concentrate(progress.instance, clusters, closeness)
         details.append(f"{clients.moved.sum():,} clients moved")
 
-    with work.stage("magnitude layers") as details:
+    with progress.stage("magnitude layers") as details:
         ratio, period = scheme.magnitude_ratio, scheme.magnitude_period
         magnitudes = layer_magnitudes(
             clusters.average_cost, clients.contribution, ratio, period, later % 2
@@ -48,14 +48,14 @@ def run_round(work: Work, scheme: Scheme, solver: RingSolver) -> None:
         details.append(f"{len(set(magnitudes.layer))} layers in {magnitudes.bands} bands")
 
     for number in range(magnitudes.bands):
-        with work.stage("distance rings") as details:
+        with progress.stage("distance rings") as details:
             band = solver.divide(structure, number)
             tasks = solver.pose(structure, band)
             details.append(f"{len(band.rings)} rings, layers {band.layering.width:.4g} wide")
-        with work.stage("ring DP") as details:
-            answers = work.control.distribute(solver.solve, tasks)
+        with progress.stage("ring DP") as details:
+            answers = progress.control.distribute(solver.solve, tasks)
             details.append(f"{len(tasks)} rings, {sum(map(len, band.sites)):,} sites")
-        with work.stage("merge"):
+        with progress.stage("merge"):
             structure.bands.append(band)
-            work.structure = structure
+            progress.structure = structure
             solver.merge(structure, band, answers)

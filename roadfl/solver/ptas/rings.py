@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadfl._arrays import Floats, Ints, Mask, ranges
-from roadfl.solver.graph import Graph
+from roadfl.base.arrays import Floats, Ints, Mask, ranges
+from roadfl.paths.graph import Graph
 from roadfl.solver.ptas.tree import Tree
 
 

@@ -9,71 +9,79 @@ import heapq
 
 import numpy as np
 
-from roadfl._arrays import Floats, Index, Ints, Mask
-from roadfl._jit import kernel
+from roadfl.base.arrays import Floats, Index, Ints, Mask
+from roadfl.base.jit import kernel
 from roadfl.solver.instance import Instance
 from roadfl.solver.polish import fit_count
-from roadfl.solver.work import Work
+from roadfl.solver.progress import Progress
 
 _PAIRS_A_CALL = 30_000_000
 
 
-def robust_solution(work: Work, scale: float, surcharge: float = 0.0) -> tuple[Mask, Floats]:
+def robust_solution(
+    progress: Progress, scale: float, surcharge: float = 0.0
+) -> tuple[Mask, Floats]:
     """Run the greedy of Jain, Mahdian and Saberi. Give the plan, and what each client offered.
 
     Under a count, opening costs are surcharged instead, until about that many sites open.
     """
-    instance = work.instance
+    instance = progress.instance
     if instance.count is None:
-        return _closed_greedy(work, instance.opening * scale)
+        return _closed_greedy(progress, instance.opening * scale)
     cheapest = float(instance.opening[instance.allowed].min())
     for _ in range(4):
-        opened, offers = _closed_greedy(work, np.maximum(instance.opening + surcharge, 0.0))
+        opened, offers = _closed_greedy(progress, np.maximum(instance.opening + surcharge, 0.0))
         ratio = opened.sum() / instance.count
         if 0.97 <= ratio <= 1.15:
             break
         # On a plane, the number of open sites goes as the opening cost to the power -2/3.
         typical = max(float(instance.opening[opened].mean()), cheapest) + surcharge
         surcharge += abs(typical) * ((ratio / 1.05) ** 1.5 - 1)
-    return fit_count(instance, work.near.pairs, opened, work.control), offers
+    return fit_count(instance, progress.near.pairs, opened, progress.control), offers
 
 
-def add_improving(work: Work, opening: Floats, opened: Mask, offers: Floats) -> Ints:
+def add_improving(progress: Progress, opening: Floats, opened: Mask, offers: Floats) -> Ints:
     """Open sites, in place, while one gains at these opening costs. Give each client's site."""
-    instance = work.instance
+    instance = progress.instance
     while True:
         travel, site = instance.assign(opened)
         # Beyond its ball a client would see no cure for a long trip.
-        work.explore(np.where(travel > work.near.radius, _finite_step(work, travel), 0.0))
-        if not _greedy(work, opening, opened, travel, offers):
+        progress.explore(
+            np.where(travel > progress.near.radius, _finite_step(progress, travel), 0.0)
+        )
+        if not _greedy(progress, opening, opened, travel, offers):
             return site
 
 
-def _finite_step(work: Work, travel: Floats) -> Floats:
-    return np.where(np.isfinite(travel), travel, work.instance.closest[0])
+def _finite_step(progress: Progress, travel: Floats) -> Floats:
+    return np.where(np.isfinite(travel), travel, progress.instance.closest[0])
 
 
-def _closed_greedy(work: Work, opening: Floats) -> tuple[Mask, Floats]:
-    instance: Instance = work.instance
+def _closed_greedy(progress: Progress, opening: Floats) -> tuple[Mask, Floats]:
+    instance: Instance = progress.instance
     opened = instance.forced.copy()
     travel = instance.assign(opened)[0] if opened.any() else np.full(instance.clients, np.inf)
     # A client with a small ball must not open a dear site just because it sees no other.
-    travel = np.minimum(travel, np.where(work.near.complete, np.inf, 2 * work.near.radius))
+    travel = np.minimum(travel, np.where(progress.near.complete, np.inf, 2 * progress.near.radius))
     offers = travel.copy()
-    _greedy(work, opening, opened, travel, offers)
-    site = add_improving(work, opening, opened, offers)
+    _greedy(progress, opening, opened, travel, offers)
+    site = add_improving(progress, opening, opened, offers)
     used = instance.forced.copy()
     used[site] = True
-    return used, np.where(np.isfinite(offers), offers, instance.closest[0]) * instance.urgency
+    return used, np.where(
+        np.isfinite(offers), offers, instance.closest[0]
+    ) * instance.positive_weight
 
 
-def _greedy(work: Work, opening: Floats, opened: Mask, travel: Floats, offers: Floats) -> bool:
+def _greedy(
+    progress: Progress, opening: Floats, opened: Mask, travel: Floats, offers: Floats
+) -> bool:
     """Raise all offers together, and open each site when it is paid for. Tell if any was."""
-    balls, before = work.near.balls, opened.sum()
+    balls, before = progress.near.balls, opened.sum()
     paid_at = np.where(opened | np.isinf(opening), np.inf, 0.0)
-    table = (balls.start, balls.target, balls.distance, work.instance.urgency)
+    table = (balls.start, balls.target, balls.distance, progress.instance.positive_weight)
     while _advance(*table, opening, paid_at, opened, travel, offers):
-        work.control.check()
+        progress.control.check()
     return bool(opened.sum() > before)
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadfl._arrays import Ints
-from roadfl._jit import kernel
+from roadfl.base.arrays import Ints
+from roadfl.base.jit import kernel
 from roadfl.solver.ptas.portals import Portals
 from roadfl.solver.ptas.separators import Faces, Regions
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadfl._arrays import Ints, Mask
-from roadfl._jit import kernel
+from roadfl.base.arrays import Ints, Mask
+from roadfl.base.jit import kernel
 from roadfl.solver.ptas.rings import RingGraph
 
 

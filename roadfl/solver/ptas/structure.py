@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from roadfl._arrays import Ints
+from roadfl.base.arrays import Ints
 from roadfl.solver.ptas.concentrate import Clusters, Concentrated
 from roadfl.solver.ptas.magnitudes import Magnitudes
 from roadfl.solver.ptas.rings import Layering, Ring

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from roadfl._arrays import Floats, Ints, Mask, group_by
-from roadfl._jit import kernel
+from roadfl.base.arrays import Floats, Ints, Mask, group_by
+from roadfl.base.jit import kernel
+from roadfl.paths.graph import Graph
+from roadfl.paths.search import forest
 from roadfl.planar.plane import Plane
-from roadfl.solver.graph import Graph
-from roadfl.solver.search import forest
 
 
 @dataclass(frozen=True)

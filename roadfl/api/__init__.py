@@ -1,0 +1,1 @@
+"""What users hold. Each public name is offered by `roadfl` itself."""

@@ -1,0 +1,40 @@
+"""The files of a sweep or a comparison. Each is replaced whole, or not at all."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from roadfl.api.comparison import Comparison
+from roadfl.api.sweep import Sweep
+from roadfl.base.errors import OutputError
+from roadfl.store.spreadsheet import write_csv
+
+
+def save_sweep(sweep: Sweep, folder: Path, title: str | None) -> None:
+    writers: dict[str, Callable[[Path], object]] = {
+        "sweep.html": sweep.map(title).save,
+        "sweep.csv": lambda path: sweep.table.to_csv(path, encoding="utf-8-sig"),
+        "sweep.png": lambda path: sweep.chart().savefig(path, dpi=150),
+    }
+    _write(folder, writers)
+
+
+def save_comparison(comparison: Comparison, folder: Path, title: str | None) -> None:
+    writers: dict[str, Callable[[Path], object]] = {
+        "comparison.html": comparison.map(title).save,
+        "comparison.csv": lambda path: write_csv(comparison.clients, path),
+    }
+    _write(folder, writers)
+
+
+def _write(folder: Path, writers: dict[str, Callable[[Path], object]]) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".roadfl-", dir=folder) as staging:
+            for name, write in writers.items():
+                write(Path(staging, name))
+            for name in writers:
+                os.replace(Path(staging, name), folder / name)
+    except OSError as error:
+        raise OutputError(f"Cannot save to {folder} ({error}). Choose another folder.") from error

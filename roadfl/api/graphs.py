@@ -1,0 +1,232 @@
+"""The solver alone, on a networkx graph."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from roadfl.base.arrays import Floats, Ints, floats, ints, z_order
+from roadfl.base.checks import is_number
+from roadfl.base.control import Control
+from roadfl.base.errors import InfeasibleError, InputError, listing
+from roadfl.planar.planarize import Drawing, planarize
+from roadfl.planar.plane import Plane
+from roadfl.solver.instance import Instance
+from roadfl.solver.methods.paper import PAPER_MOST_VERTICES
+from roadfl.solver.progress import Stage, gap_between
+from roadfl.solver.settings import Settings
+from roadfl.solver.solve import solve
+from roadfl.solver.trips.roads import Roads, RoadTrips
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class GraphResult:
+    """A plan on a graph, with its certificate.
+
+    Attributes
+    ----------
+    opened
+        The nodes of the open sites, in the order in which the sites were given.
+    cost, lower_bound
+        The plan's cost, and a proven bound that no plan can beat.
+    gap, certified
+        ``cost / lower_bound - 1``, and whether that is within epsilon.
+    """
+
+    opened: list[Hashable]
+    cost: float
+    lower_bound: float
+    gap: float
+    certified: bool
+    _stages: list[Stage] = field(repr=False, compare=False)
+
+    @property
+    def stages(self) -> "pd.DataFrame":
+        """A row for each stage that ran: round, stage, cost, lower_bound, seconds, detail."""
+        import pandas as pd
+
+        return pd.DataFrame([asdict(stage) for stage in self._stages])
+
+
+def solve_graph(
+    graph: "nx.Graph",
+    clients: Mapping[Any, float],
+    sites: Mapping[Any, float],
+    *,
+    weight: str = "length",
+    epsilon: float = 0.01,
+    method: str = "ptas",
+    polish: bool = True,
+    count: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    executor: Any = None,
+) -> GraphResult:
+    """Open sites so as to minimise opening costs plus weight times path length to the nearest.
+
+    Parameters
+    ----------
+    graph
+        Any networkx graph. Nodes carry planar ``x`` and ``y``, unless the graph is planar or the
+        method is "mip".
+    clients, sites
+        Each client node's weight, and each site node's opening cost.
+    weight
+        The edge attribute that holds the length.
+    epsilon, method, polish, count, time_limit, seed, workers, executor
+        As for `Problem.solve`.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> street = nx.path_graph(5)
+    >>> nx.set_edge_attributes(street, 1.0, "length")
+    >>> result = solve_graph(street, {0: 3, 4: 2}, {0: 1, 2: 1, 4: 9})
+    >>> result.opened, result.cost, result.certified
+    ([0, 2], 6.0, True)
+    """
+    settings = Settings(epsilon, method, polish, count, time_limit, seed)
+    control = Control(settings.time_limit, workers, executor)
+    instance = graph_instance(graph, clients, sites, weight, settings)
+    with control.running():
+        found = solve(instance, settings, control)
+    opened = [node for node, is_open in zip(sites, found.opened, strict=True) if is_open]
+    gap = gap_between(found.cost, found.lower_bound)
+    return GraphResult(opened, found.cost, found.lower_bound, gap, gap <= epsilon, found.stages)
+
+
+def graph_instance(
+    graph: "nx.Graph",
+    clients: Mapping[Any, float],
+    sites: Mapping[Any, float],
+    weight: str,
+    settings: Settings,
+) -> Instance:
+    """Check the input and turn it into arrays."""
+    if not hasattr(graph, "adjacency"):
+        raise InputError(f"graph must be a networkx graph; got {type(graph).__name__}.")
+    xy = _coordinates(graph)
+    order = z_order(xy) if len(xy) and np.isfinite(xy).all() else np.arange(len(xy))
+    names = list(graph)
+    nodes = [names[k] for k in order.tolist()]
+    number = {node: k for k, node in enumerate(nodes)}
+    client_node, demand = _on_nodes(clients, number, "client", "weight")
+    site_node, opening = _on_nodes(sites, number, "site", "opening cost")
+    if settings.count is not None and not 1 <= settings.count <= len(sites):
+        raise InputError(f"count must be from 1 to {len(sites)}, the number of sites.")
+    tail, head, length = _arcs(graph, number, weight)
+
+    def make_plane(check: Callable[[], None]) -> Plane:
+        return _plane(nodes, xy[order], tail, head, length, settings.method == "paper", check)
+
+    matters = demand > 0 if demand.any() else demand == 0
+    roads = Roads(len(number), tail, head, length, make_plane)
+    forced = np.zeros(len(sites), bool)
+    instance = Instance(
+        RoadTrips(roads, client_node[matters], site_node),
+        demand[matters],
+        opening,
+        forced,
+        settings.count,
+    )
+    if np.isinf(instance.closest[0]).any():
+        given = list(clients)
+        lost = [given[i] for i in np.flatnonzero(matters)[np.isinf(instance.closest[0])]]
+        raise InfeasibleError(
+            f"No site can be reached from the clients {listing(lost)}. "
+            "Add a site that they can reach, or leave them out.",
+            lost,
+        )
+    return instance
+
+
+def _floats(values: list[Any]) -> Floats:
+    try:
+        return floats(values).reshape(len(values))
+    except (TypeError, ValueError):
+        return floats([value if is_number(value) else np.nan for value in values])
+
+
+def _amounts(values: list[Any]) -> tuple[Floats, Ints]:
+    """Convert to floats. Also give the positions that hold no finite number of at least 0."""
+    array = _floats(values)
+    return array, np.flatnonzero(~(np.isfinite(array) & (array >= 0)))
+
+
+def _on_nodes(
+    given: Mapping[Any, float], number: dict[Any, int], role: str, amount: str
+) -> tuple[Ints, Floats]:
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(
+            f"There are no {role}s: give a dict from each {role}'s node to its {amount}."
+        )
+    if unknown := [node for node in given if node not in number]:
+        raise InputError(
+            f"These {role}s are not nodes of the graph: {listing(map(repr, unknown))}."
+        )
+    values, bad = _amounts(list(given.values()))
+    if len(bad):
+        node, value = list(given.items())[bad[0]]
+        raise InputError(
+            f"The {amount} of {role} {node!r} is {value!r}; give a number of at least 0."
+        )
+    return ints([number[node] for node in given]), values
+
+
+def _arcs(graph: "nx.Graph", number: dict[Any, int], weight: str) -> tuple[Ints, Ints, Floats]:
+    """List the arcs. The adjacency of an undirected graph holds each edge both ways."""
+    around = [neighbours for _, neighbours in graph.adjacency()]
+    tail = np.repeat(ints([number[node] for node in graph.adj]), [len(near) for near in around])
+    head = ints([number[node] for near in around for node in near])
+    data = [edge for near in around for edge in near.values()]
+    if graph.is_multigraph():
+        parallel = [len(edges) for edges in data]
+        tail, head = np.repeat(tail, parallel), np.repeat(head, parallel)
+        data = [edge for edges in data for edge in edges.values()]
+    length, bad = _amounts([edge.get(weight) for edge in data])
+    if len(bad):
+        nodes = list(number)
+        raise InputError(
+            f"The edge from {nodes[tail[bad[0]]]!r} to {nodes[head[bad[0]]]!r} has {weight!r} = "
+            f"{data[bad[0]].get(weight)!r}. Give every edge a length of at least 0, and name that "
+            "attribute with weight=."
+        )
+    return tail, head, length
+
+
+def _coordinates(graph: "nx.Graph") -> Floats:
+    """Give each node's x and y; not a number where one is missing."""
+    data = [attributes for _, attributes in graph.nodes(data=True)]
+    return np.column_stack([_floats([node.get(axis) for node in data]) for axis in "xy"])
+
+
+def _plane(
+    nodes: list[Any],
+    xy: Floats,
+    tail: Ints,
+    head: Ints,
+    length: Floats,
+    keep_metric: bool,
+    check: Callable[[], None],
+) -> Plane:
+    """Embed by the coordinates. The paper's method first tries to do without any crossing."""
+    drawn = bool(np.isfinite(xy).all())
+    if not drawn or (keep_metric and len(nodes) <= PAPER_MOST_VERTICES):
+        from roadfl.planar.abstract import embed
+
+        if (plane := embed(len(nodes), tail, head, length)) is not None:
+            return plane
+    if not drawn:
+        node = nodes[int(np.argmin(np.isfinite(xy).all(axis=1)))]
+        raise InputError(
+            f"The graph is not planar, and node {node!r} has no numeric x and y to find its "
+            'crossings by. Give each node coordinates, or use method="mip".'
+        )
+    straight = np.zeros(len(tail) + 1, np.int64)
+    return planarize(Drawing(xy, tail, head, length, straight, np.empty((0, 2))), check)

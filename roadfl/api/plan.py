@@ -1,0 +1,227 @@
+"""The plan that users hold."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+
+from roadfl.base.checks import check_whole
+from roadfl.base.units import facts_html, facts_text
+from roadfl.reports import sentences, tables
+from roadfl.study import answers, changes
+from roadfl.study.answers import Answer
+from roadfl.study.inputs import check_max_travel, find_rows
+from roadfl.study.swaps import best_swaps
+
+if TYPE_CHECKING:
+    import folium
+
+    from roadfl.api.comparison import Comparison
+    from roadfl.api.problem import Problem
+
+_SAME: Any = type("Unchanged", (), {"__repr__": lambda _: "unchanged"})()
+
+
+class Plan:
+    """The sites to open, who goes where, and a proof of how good that is.
+
+    Every figure holds on the true network. Travel is in km or minutes, as the problem's metric
+    says. A plan never changes; `what_if` gives a new one.
+    """
+
+    def __init__(self, answer: Answer) -> None:
+        self._answer = answer
+
+    @property
+    def cost(self) -> float:
+        """Opening costs plus travel costs."""
+        return self._answer.cost
+
+    @property
+    def opening_cost(self) -> float:
+        """The part of the cost that the open sites make up."""
+        return self._answer.opening_cost
+
+    @property
+    def travel_cost(self) -> float:
+        """The part of the cost that travel makes up."""
+        return self._answer.travel_cost
+
+    @property
+    def lower_bound(self) -> float:
+        """No plan for this problem costs less."""
+        return self._answer.lower_bound
+
+    @property
+    def gap(self) -> float:
+        """``cost / lower_bound - 1``: the most by which the plan can exceed the best."""
+        return self._answer.gap
+
+    @property
+    def certified(self) -> bool:
+        """Whether the gap is within the epsilon that was asked for."""
+        return self._answer.certified
+
+    @property
+    def opened(self) -> list[Any]:
+        """The ids of all open sites, existing ones included."""
+        return self._answer.opened_ids
+
+    @property
+    def new_sites(self) -> list[Any]:
+        """The ids of the open sites that do not exist yet."""
+        return self._answer.new_ids
+
+    @property
+    def unserved(self) -> list[Any]:
+        """The ids of the clients with no route to an open site. The cost leaves them out."""
+        return self._answer.unserved_ids
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Everything that was left out, moved or assumed on the way to this plan."""
+        return self._answer.all_notes
+
+    @property
+    def problem(self) -> "Problem":
+        """The question that this plan answers, what-if changes included."""
+        from roadfl.api.problem import Problem
+
+        return Problem._of(self._answer.question)
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """The plan in a few sentences, by subject, as the terminal and a notebook show it."""
+        return sentences.facts(self._answer)
+
+    @cached_property
+    def sites(self) -> gpd.GeoDataFrame:
+        """A row for each input site: id, open, status, demand and more, then the user's columns."""
+        return tables.sites_table(self._answer)
+
+    @cached_property
+    def assignments(self) -> gpd.GeoDataFrame:
+        """A row for each input client: id, site, travel and more, then the user's columns."""
+        return tables.assignments_table(self._answer)
+
+    @cached_property
+    def routes(self) -> gpd.GeoDataFrame:
+        """A row for each road that a client travels: site, the demand on it, and its travel."""
+        return tables.routes_table(self._answer)
+
+    @cached_property
+    def rings(self) -> gpd.GeoDataFrame:
+        """A row for each distance layer of the last round. Empty when no ring had to be solved."""
+        return self._answer.outlines().rings.copy()
+
+    @cached_property
+    def stages(self) -> pd.DataFrame:
+        """A row for each stage that ran: round, stage, cost, lower_bound, seconds, detail."""
+        return pd.DataFrame([asdict(stage) for stage in self._answer.stages])
+
+    def statistics(
+        self, within: float | Iterable[float] = (), by: str | None = None
+    ) -> pd.DataFrame:
+        """Give the weighted mean, median, p90 and longest travel, and the share within each limit.
+
+        There is one row, or with ``by`` a row for each value of that column of the clients.
+        """
+        return tables.statistics(self._answer, within, by)
+
+    def loads(self, by: str | None = None) -> pd.DataFrame:
+        """Give each open site's demand; with ``by``, split by that column of the clients."""
+        return tables.loads(self._answer, by)
+
+    def what_if(
+        self,
+        *,
+        open: Any = (),
+        close: Any = (),
+        add_sites: Any = None,
+        opening_cost: Any = None,
+        travel_cost: float | None = None,
+        weight: Any = None,
+        close_roads: Any = (),
+        count: int | None = _SAME,
+        max_travel: float | None = _SAME,
+        epsilon: float | None = None,
+        time_limit: float | None = _SAME,
+    ) -> "Plan":
+        """Solve again after a change, starting from this plan, its distances and its prices.
+
+        A plan from `Problem.evaluate` is scored again instead, with only the changes given, unless
+        there is a new ``count``.
+
+        Parameters
+        ----------
+        open, close
+            Ids of sites to force open or closed. A forced new site is one of the ``count``.
+        add_sites
+            More candidates: a file, a table, or dicts with id, lon, lat and opening_cost.
+        opening_cost, weight
+            A dict of new values by id, another column, or one number for all. One opening cost for
+            all leaves an existing site that costs nothing free.
+        close_roads
+            Names, OpenStreetMap ways, points ``(lon, lat)``, or shapes in degrees.
+        count, max_travel, time_limit
+            A new value, or None to lift it.
+        """
+        before, question = self._answer, self._answer.question
+        if add_sites is not None:
+            question = changes.add_sites(question, add_sites)
+        question = changes.close_roads(changes.force_sites(question, open, close), close_roads)
+        question = changes.change_costs(question, opening_cost, travel_cost, weight)
+        if max_travel is not _SAME:
+            question = replace(question, max_travel=check_max_travel(max_travel))
+        asked: dict[str, Any] = {
+            "count": count,
+            "time_limit": time_limit,
+            "epsilon": _SAME if epsilon is None else epsilon,
+        }
+        settings = replace(before.settings, **{k: v for k, v in asked.items() if v is not _SAME})
+        if not before.given or count is not _SAME:
+            return Plan(answers.optimise(question, settings, before))
+        chosen = question.forced
+        chosen[: len(before.opened)] |= before.opened
+        return Plan(answers.evaluate(question, chosen & question.allowed, settings, before))
+
+    def why_not(self, site: Any, *, epsilon: float = 0.001) -> "Comparison":
+        """Force a site open, solve again, and compare: what it costs, and which sites give way."""
+        from roadfl.api.comparison import compare
+
+        tighter = min(epsilon, self._answer.settings.epsilon)
+        return compare(self, self.what_if(open=[site], epsilon=tighter))
+
+    def alternatives(self, site: Any, most: int = 5) -> pd.DataFrame:
+        """List the best unused sites to put in an open one's place, all else unchanged."""
+        check_whole("most", most, 1)
+        return best_swaps(
+            self._answer, find_rows(self._answer.question.sites.table, [site], "site")[0], most
+        )
+
+    def map(self, title: str | None = None, *, tiles: Any = None) -> "folium.Map":
+        """Draw the plan. Saved as HTML, the map is one file that needs no connection.
+
+        ``tiles`` is a `folium.TileLayer` to offer as the online layer, in place of OpenStreetMap's.
+        """
+        from roadfl.maps.page import draw
+        from roadfl.maps.scenario import Scenario
+
+        return draw([Scenario("Plan", self._answer)], title or self._answer.title, tiles)
+
+    def save(self, folder: str | os.PathLike[str], *, title: str | None = None) -> Path:
+        """Write the map, the tables and all that `load_plan` needs. Other files there stay."""
+        from roadfl.store.save import save_plan
+
+        return save_plan(self._answer, Path(folder), title or self._answer.title)
+
+    def __repr__(self) -> str:
+        return facts_text("Plan", self.facts)
+
+    def _repr_html_(self) -> str:
+        return facts_html("Plan", self.facts, self._answer.notes)

@@ -1,0 +1,245 @@
+"""A planner's question: a network, clients, sites and what things cost."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+from roadfl.api.plan import Plan
+from roadfl.base.checks import check_amount, check_choice
+from roadfl.base.control import log
+from roadfl.base.errors import InputError, warn
+from roadfl.base.units import amount, facts_html, facts_text, trip
+from roadfl.network.network import Network
+from roadfl.points.read import Reading
+from roadfl.reports import tables
+from roadfl.solver.settings import Settings
+from roadfl.study import answers
+from roadfl.study.inputs import Snapping, check_max_travel, load_clients, load_sites, select
+from roadfl.study.question import DIRECTIONS, METRICS, SNAPS, Question, Routing
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+    from roadfl.api.sweep import Sweep
+
+
+class Problem:
+    """Minimise the opening costs of the open sites plus ``travel_cost`` × weight × travel.
+
+    Parameters
+    ----------
+    network
+        From `load_network`.
+    clients, sites
+        A file, a DataFrame or a GeoDataFrame. Or from OpenStreetMap: "osm:buildings",
+        "osm:junctions", "osm:junctions:200" (metres apart) or "osm:amenity=hospital".
+    weight
+        The clients' column of demand. Without it each weighs 1, and a building its floor area.
+    opening_cost
+        The sites' column of costs, or one number. It may be left out when a count is given.
+    travel_cost
+        The cost of one unit of weight travelling one km, or one minute.
+    metric
+        "distance" (km) or "time" (minutes).
+    direction
+        "to_site", or "from_site" for ambulances and deliveries.
+    snap
+        "edge" puts a point on the nearest road, "node" on the nearest junction.
+    existing, ruled_out
+        Sites that stay open, and sites that may not open: a yes-or-no column, or a list of ids.
+    max_travel
+        The longest trip allowed, in km or minutes.
+    spread
+        Spread each polygon's weight over the roads inside it, instead of using one point.
+    max_snap
+        A point more than this many metres from the network is a fault.
+    keep_going
+        Warn of duplicate ids, empty cells and points off the network, instead of stopping.
+    crs, encoding, decimal, clients_layer, sites_layer
+        For files that do not say: the coordinate system, the code page, the decimal mark, and the
+        layer or sheet.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        clients: Any = "osm:buildings",
+        sites: Any = "osm:junctions",
+        *,
+        weight: str | float | None = None,
+        opening_cost: str | float | None = None,
+        travel_cost: float = 1.0,
+        metric: str = "distance",
+        direction: str = "to_site",
+        snap: str = "edge",
+        existing: str | Iterable[Any] | None = None,
+        ruled_out: str | Iterable[Any] | None = None,
+        max_travel: float | None = None,
+        spread: bool = False,
+        max_snap: float = 2000.0,
+        keep_going: bool = False,
+        crs: Any = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        clients_layer: str | None = None,
+        sites_layer: str | None = None,
+    ) -> None:
+        if not isinstance(network, Network):
+            raise InputError("The first argument must be a network: call roadfl.load_network.")
+        check_choice("metric", metric, METRICS)
+        check_choice("direction", direction, DIRECTIONS)
+        check_choice("snap", snap, SNAPS)
+        if decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ','; got {decimal!r}.")
+        travel_cost = check_amount("travel_cost", travel_cost)
+        max_travel = check_max_travel(max_travel)
+        snapping = Snapping(snap, check_amount("max_snap", max_snap, positive=True))
+        how = Reading(crs, encoding, decimal, keep_going)
+
+        log.info("Placing clients and sites on the roads")
+        streets, demand = load_clients(
+            network, clients, weight, spread, clients_layer, how, snapping
+        )
+        streets, supply = load_sites(
+            network, streets, sites, opening_cost, existing, ruled_out, sites_layer, how, snapping
+        )
+        for note in demand.notes + supply.notes:
+            warn(note)
+        streets, number = streets.in_order()
+        self._question = Question(
+            network=network,
+            routing=Routing(streets, metric, direction),
+            clients=replace(demand.points, node=number[demand.points.node]),
+            sites=replace(supply.points, node=number[supply.points.node]),
+            weight=demand.weight,
+            opening=supply.opening,
+            priced=opening_cost is not None,
+            existing=supply.existing,
+            pinned=supply.existing & False,
+            ruled_out=supply.ruled_out,
+            travel_cost=travel_cost,
+            max_travel=max_travel,
+            snap=snap,
+            max_snap=snapping.max_snap,
+            weight_name=demand.weight_name,
+            notes=(*network.notes, *demand.notes, *supply.notes),
+        )
+
+    @classmethod
+    def _of(cls, question: Question) -> Self:
+        problem = cls.__new__(cls)
+        problem._question = question
+        return problem
+
+    @property
+    def network(self) -> Network:
+        return self._question.network
+
+    @property
+    def clients(self) -> "gpd.GeoDataFrame":
+        """A row for each input client: id, weight, snap_distance, then the user's columns."""
+        return tables.clients_table(self._question)
+
+    @property
+    def sites(self) -> "gpd.GeoDataFrame":
+        """A row for each input site: id, existing, allowed, opening_cost and more."""
+        return tables.candidates_table(self._question)
+
+    @property
+    def unit(self) -> str:
+        """The unit of travel: "km" or "minutes"."""
+        return "km" if self._question.routing.metric == "distance" else "minutes"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Everything that was left out, moved or assumed while reading the inputs."""
+        return self._question.notes
+
+    def solve(
+        self,
+        epsilon: float = 0.01,
+        method: str = "ptas",
+        time_limit: float | None = None,
+        seed: int = 0,
+        *,
+        count: int | None = None,
+        polish: bool = True,
+        workers: int | None = None,
+        executor: Any = None,
+    ) -> Plan:
+        """Find a plan, and prove that it costs at most ``1 + epsilon`` times the best.
+
+        Parameters
+        ----------
+        method
+            "ptas"; "mip", which is exact whatever epsilon is; or "paper", for tiny instances.
+        time_limit
+            In seconds. When it passes, the best plan so far comes back with its true gap.
+        seed
+            The same input and seed give the same plan.
+        count
+            Open exactly this many new sites, beside the existing ones.
+        polish
+            False gives what the rings and the DP find alone, with no local search or HiGHS.
+        workers, executor
+            The number of threads (default: every core), and a Dask client to solve the rings on.
+            Neither changes the plan.
+        """
+        settings = Settings(epsilon, method, polish, count, time_limit, seed)
+        return Plan(answers.optimise(self._question, settings, workers=workers, executor=executor))
+
+    def evaluate(self, site_ids: Iterable[Any] = (), *, epsilon: float = 0.01) -> Plan:
+        """Score these sites, together with the existing ones, without changing them.
+
+        The gap says how far they can be from the best plan: from the best with as many sites, when
+        the problem has no opening costs.
+        """
+        chosen = select(self._question.sites.table, site_ids, "site")
+        return Plan(answers.evaluate(self._question, chosen, Settings(epsilon)))
+
+    def sweep(
+        self,
+        *,
+        count: int | Iterable[int] | None = None,
+        opening_cost: float | Iterable[float] | None = None,
+        travel_cost: float | Iterable[float] | None = None,
+        epsilon: float = 0.01,
+        method: str = "ptas",
+        time_limit: float | None = None,
+        seed: int = 0,
+        workers: int | None = None,
+        executor: Any = None,
+    ) -> "Sweep":
+        """Solve once for each value of one of ``count``, ``opening_cost`` and ``travel_cost``.
+
+        Give that one a list; a single number for another holds throughout. The time limit is for
+        each solve. The rest is as for `solve`.
+        """
+        from roadfl.api.sweep import run_sweep
+
+        values = {"count": count, "opening_cost": opening_cost, "travel_cost": travel_cost}
+        settings = Settings(epsilon, method, time_limit=time_limit, seed=seed)
+        return run_sweep(self._question, values, settings, workers, executor)
+
+    def _facts(self) -> dict[str, str]:
+        question, metric = self._question, self._question.routing.metric
+        costs = question.opening[question.allowed] if question.allowed.any() else question.opening
+        demand = amount(question.weight.sum())
+        facts = {
+            "clients": f"{len(question.clients):,}, with a demand of {demand}",
+            "candidate sites": f"{(question.allowed & ~question.existing).sum():,}",
+            "existing sites": f"{question.existing.sum():,}",
+            "opening cost": f"{amount(costs.min())} to {amount(costs.max())}"
+            if question.priced
+            else "none",
+            "travel": f"{question.network.mode}, by {metric}, {question.routing.direction}",
+        }
+        if question.max_travel is not None:
+            facts["longest trip allowed"] = trip(question.max_travel, metric)
+        return facts
+
+    def __repr__(self) -> str:
+        return facts_text("Problem", self._facts())
+
+    def _repr_html_(self) -> str:
+        return facts_html("Problem", self._facts(), self._question.notes)

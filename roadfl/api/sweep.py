@@ -1,0 +1,163 @@
+"""The trade-off between sites and travel: one plan for each value of a setting."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from roadfl.api.comparison import headline
+from roadfl.api.plan import Plan
+from roadfl.base.control import Control
+from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, warn
+from roadfl.base.units import amount, counted
+from roadfl.solver.instance import Instance
+from roadfl.solver.settings import Settings
+from roadfl.solver.solve import Solution, solve
+from roadfl.study import answers
+from roadfl.study.changes import change_costs
+from roadfl.study.question import Question
+
+if TYPE_CHECKING:
+    import folium
+    from matplotlib.figure import Figure
+
+_AXES = {
+    "count": "New sites",
+    "opening_cost": "Opening cost of a site",
+    "travel_cost": "Cost of a unit of travel",
+}
+
+
+class Sweep:
+    """Plans over a range of one setting. Make one with `Problem.sweep`.
+
+    Attributes
+    ----------
+    over
+        "count", "opening_cost" or "travel_cost".
+    plans
+        The plan for each value; ``sweep[value]`` gives the same.
+    """
+
+    def __init__(self, over: str, plans: dict[Any, Plan]) -> None:
+        self.over, self.plans = over, plans
+
+    def __getitem__(self, value: Any) -> Plan:
+        return self.plans[value]
+
+    def __iter__(self) -> Iterator[Plan]:
+        return iter(self.plans.values())
+
+    def __len__(self) -> int:
+        return len(self.plans)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each value, which is the index: sites, costs, travel, bound and gap."""
+        rows = [headline(plan) | {"certified": plan.certified} for plan in self]
+        name = self.over if self.over == "count" else f"unit_{self.over}"
+        return pd.DataFrame(rows, index=pd.Index(self.plans, name=name))
+
+    def chart(self) -> "Figure":
+        """Plot travel, and cost or the number of sites, against the swept value."""
+        from roadfl.reports.charts import Chart
+
+        table, figure = self.table.sort_index(), Chart(figsize=(9, 3.6), layout="constrained")
+        trips, other = figure.subplots(1, 2)
+        metric = next(iter(self))._answer.question.routing.metric
+        for key, label, style in (
+            ("longest", "longest", ":o"),
+            ("p90", "9 in 10 within", "--o"),
+            ("mean", "mean", "-o"),
+        ):
+            trips.plot(table[f"{key}_travel"], style, color="#0072b2", markersize=3, label=label)
+        trips.set_ylabel("Travel, km" if metric == "distance" else "Travel, minutes")
+        trips.set_ylim(0)
+        trips.legend(frameon=False)
+        if self.over == "count":
+            other.plot(table["cost"], "-o", color="#d55e00", markersize=3, label="plan")
+            other.plot(table["lower_bound"], ":", color="black", label="proven lower bound")
+            other.set_ylabel("Cost")
+            other.legend(frameon=False)
+        else:
+            other.plot(table["new_sites"], "-o", color="#d55e00", markersize=3)
+            other.set_ylabel("New sites")
+        for axes in (trips, other):
+            axes.set_xlabel(_AXES[self.over])
+            axes.locator_params(axis="x", integer=self.over == "count", nbins=6)
+            axes.spines[["top", "right"]].set_visible(False)
+        return figure
+
+    def map(self, title: str | None = None, *, tiles: Any = None) -> "folium.Map":
+        """Draw every plan on one map, with a switch between them."""
+        from roadfl.maps.page import draw
+        from roadfl.maps.scenario import Scenario
+
+        def label(value: Any) -> str:
+            if self.over == "count":
+                return counted(value, "new site")
+            return f"{self.over.replace('_', ' ').capitalize()} {amount(value)}"
+
+        scenarios = [Scenario(label(value), plan._answer) for value, plan in self.plans.items()]
+        return draw(scenarios, title or f"{len(self)} plans compared", tiles)
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def _repr_html_(self) -> str:
+        return str(self.table.to_html(float_format=amount, formatters={"gap": "{:.2%}".format}))
+
+
+def run_sweep(
+    question: Question,
+    given: dict[str, Any],
+    settings: Settings,
+    workers: int | None,
+    executor: Any,
+) -> Sweep:
+    """Solve each scenario afresh, so that no plan depends on its neighbours or its worker."""
+    lists = {
+        k: list(v) for k, v in given.items() if isinstance(v, Iterable) and not isinstance(v, str)
+    }
+    if len(lists) != 1 or not all(lists.values()):
+        raise InputError("Give a list of values for one of count, opening_cost and travel_cost.")
+    over, values = lists.popitem()
+    control, scenarios = Control(None, workers, executor), {}
+    for value in values:
+        each = given | {over: value}
+        changed = change_costs(question, each["opening_cost"], each["travel_cost"], None)
+        own = replace(settings, count=each["count"])
+        scenarios[value] = (changed, own, answers.pose(changed, own))
+    if settings.method != "mip":
+        question.routing.roads.plane()  # once, rather than in every task
+    with control.running():
+        found = control.distribute(_solve, [(p.instance, s) for _, s, p in scenarios.values()])
+
+    plans: dict[Any, Plan] = {}
+    failure: InfeasibleError | None = None
+    for (value, (changed, own, posed)), solution in zip(scenarios.items(), found, strict=True):
+        if isinstance(solution, InfeasibleError):
+            failure = (
+                answers.explain(changed, own)
+                if isinstance(solution, TooFewSitesError)
+                else solution
+            )
+            warn(f"{over}={value} is left out of the sweep. {failure}")
+            continue
+        first = next((plan._answer for plan in plans.values()), None)
+        plans[value] = Plan(
+            answers.announce(answers.from_solution(changed, own, posed, solution), first)
+        )
+    if failure is not None and not plans:
+        raise failure
+    return Sweep(over, plans)
+
+
+def _solve(task: tuple[Instance, Settings], control: Control) -> Solution | InfeasibleError:
+    instance, settings = task
+    try:
+        return replace(solve(instance, settings, control.child(settings.time_limit)), near=None)
+    except InfeasibleError as error:
+        return error

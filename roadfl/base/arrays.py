@@ -1,0 +1,76 @@
+"""Array types, and the few array operations that every layer uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from roadfl.base.jit import kernel
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+# Unsigned, so that kernels index with it without a test for negative values.
+Index: TypeAlias = NDArray[np.uint32]
+Array: TypeAlias = NDArray[Any]
+
+
+def floats(values: ArrayLike) -> Floats:
+    """Copy to a plain float array. Numba would compile again for a read-only or strided one."""
+    return np.array(values, dtype=np.float64, order="C")
+
+
+def ints(values: ArrayLike) -> Ints:
+    """Copy to a plain integer array."""
+    return np.array(values, dtype=np.int64, order="C")
+
+
+def offsets(counts: ArrayLike) -> Ints:
+    """Give where each run begins, and where the last one ends."""
+    return np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
+
+
+def owners(start: Ints) -> Ints:
+    """Give the run of each item; the inverse of `offsets`."""
+    return np.repeat(np.arange(len(start) - 1), np.diff(start))
+
+
+def ranges(first: Ints, counts: Ints) -> Ints:
+    """Concatenate ``arange(f, f + c)`` over the pairs of ``first`` and ``counts``."""
+    start = offsets(counts)
+    return np.repeat(first - start[:-1], counts) + np.arange(start[-1])
+
+
+def totals(group: Array, values: Floats, groups: int) -> Floats:
+    """Sum the values of each group."""
+    return np.bincount(group, values, minlength=groups).astype(np.float64, copy=False)
+
+
+def weighted_quantile(values: Floats, weight: Floats, share: float) -> float:
+    """Give the smallest value with at least this share of the weight at or below it."""
+    order = np.argsort(values)
+    below = np.cumsum(weight[order])
+    return float(values[order[np.searchsorted(below, share * below[-1] * (1 - 1e-12))]])
+
+
+def z_order(xy: Floats) -> Ints:
+    """Sort points along a space-filling curve, so that most near ones end up near in memory."""
+    cell = ((xy - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1.0) * 65535).astype(np.int64)
+    for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
+        cell = (cell | cell << shift) & mask
+    return np.argsort(cell[:, 0] | cell[:, 1] << 1, kind="stable")
+
+
+@kernel
+def group_by(keys: Ints, groups: int) -> tuple[Ints, Ints]:
+    """Sort stably by a small integer key. Give each group's start, and the order."""
+    start = np.zeros(groups + 2, np.int64)
+    for key in keys:
+        start[key + 2] += 1
+    for group in range(groups):
+        start[group + 2] += start[group + 1]
+    order = np.empty(len(keys), np.int64)
+    for item, key in enumerate(keys):
+        order[start[key + 1]] = item
+        start[key + 1] += 1
+    return start[: groups + 1], order

@@ -1,0 +1,119 @@
+"""The clock, the threads and the executor of one solve."""
+
+import logging
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from roadfl.base.checks import check_whole
+from roadfl.base.errors import InputError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+log = logging.getLogger("roadfl")
+
+_POLL_SECONDS = 0.1
+
+
+class TimeUp(Exception):
+    """The time limit has passed, or the solve was abandoned."""
+
+
+def cores() -> int:
+    """Count the cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Control:
+    """Stops work at the time limit, and spreads it over workers.
+
+    Work is always cut into pieces without regard to the number of workers, and results are read
+    in order, so that neither changes the plan.
+    """
+
+    def __init__(
+        self, time_limit: float | None = None, workers: int | None = None, executor: Any = None
+    ) -> None:
+        if workers is not None:
+            check_whole("workers", workers, 1)
+        if executor is not None and not hasattr(executor, "submit"):
+            raise InputError(f"executor must be a Dask client; got {type(executor).__name__}.")
+        self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+        self._workers = workers or cores()
+        self._executor = executor
+        self._pool: ThreadPoolExecutor | None = None
+        self._abandoned = threading.Event()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Another machine has its own clock, so it gets the time that is left.
+        return Control, (self.seconds_left, 1)
+
+    def child(self, time_limit: float | None) -> "Control":
+        """Make a one-thread control with its own limit, which stops when this one is abandoned."""
+        child = Control(time_limit, 1)
+        child._abandoned = self._abandoned
+        return child
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self._abandoned.is_set() else self._deadline - time.monotonic()
+
+    def check(self) -> None:
+        """Raise `TimeUp` once there is no time left."""
+        if self.seconds_left <= 0:
+            raise TimeUp
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """On the way out, Ctrl-C included, make every thread drop its work."""
+        try:
+            yield
+        finally:
+            self._abandoned.set()
+            if self._pool is not None:
+                self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        """Apply a function to each item on this machine's threads."""
+
+        def checked(item: T) -> R:
+            self.check()
+            return function(item)
+
+        if self._workers == 1 or len(items) < 2:
+            return [checked(item) for item in items]
+        if self._pool is None:
+            self._pool = ThreadPoolExecutor(self._workers, "roadfl")
+        return self._gather([self._pool.submit(checked, item) for item in items])
+
+    def distribute(self, function: Callable[[T, "Control"], R], tasks: Sequence[T]) -> list[R]:
+        """Run self-contained tasks on the user's executor, or else on threads."""
+        if self._executor is None:
+            return self.map(lambda task: function(task, self), tasks)
+        # Dask would otherwise hash each task to look for an earlier result.
+        options = {"pure": False} if hasattr(self._executor, "scheduler_info") else {}
+        return self._gather([self._executor.submit(function, t, self, **options) for t in tasks])
+
+    def _gather(self, futures: list[Any]) -> list[Any]:
+        try:
+            return [self._wait(future) for future in futures]
+        except BaseException:
+            for future in futures:
+                future.cancel()
+            raise
+
+    def _wait(self, future: Any) -> Any:
+        while not future.done():
+            try:
+                return future.result(timeout=_POLL_SECONDS)
+            except TimeoutError:
+                self.check()
+        return future.result()

@@ -1,0 +1,77 @@
+"""The exceptions and the warning that roadfl raises."""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class RoadFLError(Exception):
+    """Base of every error that the user can cure. The message says how."""
+
+
+class InputError(RoadFLError, ValueError):
+    """A file, column, row or setting cannot be used as given."""
+
+
+class DownloadError(RoadFLError):
+    """OpenStreetMap's services gave no usable answer."""
+
+
+class InfeasibleError(RoadFLError):
+    """No choice of sites meets the constraints.
+
+    Attributes
+    ----------
+    clients
+        Ids of the clients that no allowed site can serve. Empty when each could be served, but
+        not all at once by the given count.
+    smallest_limit
+        The smallest ``max_travel`` that every client could meet, when a limit is the cause.
+    """
+
+    def __init__(
+        self, message: str, clients: Iterable[Any] = (), smallest_limit: float | None = None
+    ) -> None:
+        super().__init__(message)
+        self.clients = list(clients)
+        self.smallest_limit = smallest_limit
+
+
+class TooFewSitesError(InfeasibleError):
+    """Each client could be served, but not all at once by so few sites."""
+
+
+class OutOfTimeError(InfeasibleError):
+    """The time limit passed before any plan met the constraints."""
+
+
+class OutputError(RoadFLError):
+    """A result could not be written. Any earlier result is as it was."""
+
+
+class VerificationError(RoadFLError):
+    """A saved plan does not hold up when it is computed again."""
+
+
+class RoadFLWarning(UserWarning):
+    """Something was left out, moved or assumed, and the user should know."""
+
+
+def warn(message: str) -> None:
+    """Raise a `RoadFLWarning` that points at the first caller outside roadfl."""
+    import inspect
+
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RoadFLWarning, stacklevel=level)
+
+
+def listing(items: Iterable[Any], most: int = 8) -> str:
+    """Name the first few items and count the rest."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

@@ -1,0 +1,160 @@
+"""CSV files and workbooks as tables of cells, from the header row down."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from roadfl.base.arrays import Ints, ints
+from roadfl.base.errors import InputError, RoadFLError, listing
+from roadfl.files import sizes
+from roadfl.files.decoding import decode
+from roadfl.files.gis import check_archive
+from roadfl.files.headers import WANTED, place_columns
+
+TEXT, WORKBOOKS = (".csv", ".tsv", ".txt", ".tab"), (".xlsx", ".xlsm")
+
+_HEADER_WITHIN = 50  # rows
+_FEWER_ROWS = "Merge nearby rows, or cut the table down to the area of the study."
+
+
+@dataclass(frozen=True)
+class Table:
+    cells: pd.DataFrame  # text is trimmed; an empty cell is None
+    row: Ints  # as a spreadsheet would number it
+    separator: str | None
+    notes: list[str]
+
+
+def read_text(path: Path, encoding: str | None) -> Table:
+    sizes.check_file(path, sizes.MOST_TABLE_BYTES)
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook, not text. Save it as .xlsx or as CSV.")
+    sizes.check_size(str(path), data.count(b"\n"), sizes.MOST_ROWS, "rows", _FEWER_ROWS)
+    text, notes = decode(data, encoding, path.name)
+    csv.field_size_limit(max(csv.field_size_limit(), 2**27))  # the WKT of a zone can be long
+
+    def rows(separator: str, strict: bool) -> Iterator[list[str]]:
+        lines = io.StringIO(text.rstrip("\x1a\x00"), newline="")
+        spaced = separator != "\t"
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=spaced, strict=strict)
+        number = 0
+        try:
+            for number, row in enumerate(reader, 1):  # noqa: B007 (it names the row below)
+                yield row
+        except csv.Error as error:
+            if "expected after" not in str(error):
+                raise InputError(
+                    f"Row {number + 1} of {path.name} opens a quote that never closes, or is not "
+                    f"text ({error}). Correct it."
+                ) from None
+            yield from _loosely(rows(separator, False), number, path.name)
+
+    widths = {s: _header(rows(s, False)) for s in ",;\t|"}
+    found = {separator: header for separator, header in widths.items() if header}
+    if not found:
+        first = next((line for line in text[:5000].splitlines() if line.strip()), "")
+        raise InputError(f"{path} has no columns {WANTED}. It begins {first[:100]!r}.")
+    separator = max(found, key=lambda s: found[s][1])
+    cells, row = _below(rows(separator, True), found[separator][0], path.name)
+    return Table(cells, row, separator, notes)
+
+
+def read_workbook(path: Path, sheet: str | None, option: str) -> Table:
+    """Read the named sheet, or the only one that has coordinates."""
+    import openpyxl
+
+    sizes.check_file(path, sizes.MOST_TABLE_BYTES)
+    check_archive(path)
+    try:
+        with path.open("rb") as file:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            sheets = {page.title: page for page in book.worksheets}
+            if sheet is not None and sheet not in sheets:
+                raise InputError(f"{path} has no sheet {sheet!r}. It has: {listing(sheets)}.")
+            headers = {n: _header(_cells(sheets[n])) for n in ([sheet] if sheet else sheets)}
+            found = {name: header for name, header in headers.items() if header}
+            if not found:
+                raise InputError(f"{path} has no sheet with columns {WANTED}.")
+            if len(found) > 1:
+                raise InputError(
+                    f"{path} has several sheets. Choose with {option}: {listing(found)}."
+                )
+            name, (header, _) = found.popitem()
+            return Table(*_below(_cells(sheets[name]), header, path.name), None, [])
+    except RoadFLError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise InputError(f"{path} is not a readable workbook ({error}). Save it again.") from error
+
+
+def _loosely(rows: Iterator[list[str]], done: int, source: str) -> Iterator[list[str]]:
+    """Go on past text after a closing quote, as in "Main" St, unless rows were swallowed."""
+    for number, row in islice(enumerate(rows, 1), done, None):
+        if any("\n" in cell for cell in row):
+            raise InputError(f"Row {number} of {source} has a stray quote. Remove or double it.")
+        yield row
+
+
+def _cells(sheet: Any) -> Iterator[list[Any]]:
+    sheet.reset_dimensions()  # some programs state a wrong size
+    for row in sheet.iter_rows():
+        yield [_shown(cell) for cell in row]
+
+
+def _shown(cell: Any) -> Any:
+    """Keep the zeros of a number that is formatted as a code, such as 00123."""
+    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
+        return str(cell.value).zfill(len(cell.number_format))
+    return cell.value
+
+
+def _header(rows: Iterable[list[Any]]) -> tuple[int, int] | None:
+    """Give the header's row number and width. A title that names the columns is not the header."""
+    found = [
+        (number, sum(cell not in (None, "") for cell in row))
+        for number, row in enumerate(islice(rows, _HEADER_WITHIN), 1)
+        if place_columns(cell for cell in row if isinstance(cell, str) and len(cell) < 40)[0]
+    ]
+    return max(found[:2], key=lambda header: header[1], default=None)
+
+
+def _trimmed(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.strip().strip("\u200b\ufeff")
+    if cell.startswith('="') and cell.endswith('"'):  # how exports keep leading zeros in Excel
+        return cell[2:-1] or None
+    return cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell or None
+
+
+def _below(rows: Iterable[list[Any]], header: int, source: str) -> tuple[pd.DataFrame, Ints]:
+    numbered = islice(enumerate(rows, 1), header - 1, None)
+    names = [_trimmed(cell) for cell in next(numbered)[1]]
+    body, numbers = [], []
+    for number, cells in numbered:
+        row = [_trimmed(cell) for cell in cells]
+        if any(cell is not None for cell in row[len(names) :]):
+            raise InputError(
+                f"Row {number} of {source} has more cells than the header. Give each column a "
+                "header, and put quotes round text or numbers that hold the separator."
+            )
+        row = (row + [None] * len(names))[: len(names)]
+        if row != names and any(cell is not None for cell in row):
+            body.append(row)
+            numbers.append(number)
+    headers = [f"column {k + 1}" if name is None else str(name) for k, name in enumerate(names)]
+    table = pd.DataFrame(body, columns=headers, dtype=object)
+    unused = np.array([name is None for name in names]) & table.isna().all().to_numpy()
+    return table.loc[:, ~unused], ints(numbers)

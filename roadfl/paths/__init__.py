@@ -1,0 +1,1 @@
+"""Shortest paths on a directed graph held as arrays."""

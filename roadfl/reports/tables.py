@@ -1,0 +1,168 @@
+"""A plan's tables and travel figures."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from roadfl.base.arrays import Floats, Ints, totals, weighted_quantile
+from roadfl.base.checks import check_amount
+from roadfl.files.columns import find_column, require_column
+from roadfl.paths.search import SLACK
+from roadfl.points.place import Points
+from roadfl.study.answers import Answer
+from roadfl.study.question import Question
+
+
+def sites_table(answer: Answer) -> gpd.GeoDataFrame:
+    question, service, count = answer.question, answer.service, len(answer.question.sites)
+    site, served = service.site[service.served], service.served
+    weight, travel = question.weight[served], service.travel[served]
+    demand, longest = totals(site, weight, count), np.full(count, np.nan)
+    np.fmax.at(longest, site[weight > 0], travel[weight > 0])
+    status = np.select(
+        [answer.opened & question.existing, answer.opened, question.allowed, question.existing],
+        ["existing", "new", "unused", "closed"],
+        "ruled out",
+    )
+    columns = {
+        "open": answer.opened,
+        "status": status,
+        "existing": question.existing,
+        "demand": demand,
+        "clients": np.bincount(site, minlength=count),
+        "mean_travel": totals(site, weight * travel, count) / np.where(demand > 0, demand, np.nan),
+        "longest_travel": longest,
+        "opening_cost": question.opening,
+    }
+    return _beside(question.sites, columns)
+
+
+def assignments_table(answer: Answer) -> gpd.GeoDataFrame:
+    question, service = answer.question, answer.service
+    columns = {
+        "site": site_ids(answer, service.site),
+        "travel": service.travel,
+        "weight": question.weight,
+    }
+    return _beside(question.clients, columns)
+
+
+def clients_table(question: Question) -> gpd.GeoDataFrame:
+    return _beside(question.clients, {"weight": question.weight})
+
+
+def candidates_table(question: Question) -> gpd.GeoDataFrame:
+    columns = {
+        "existing": question.existing,
+        "allowed": question.allowed,
+        "opening_cost": question.opening,
+    }
+    return _beside(question.sites, columns)
+
+
+def routes_table(answer: Answer) -> gpd.GeoDataFrame:
+    streets, service = answer.question.streets, answer.service
+    roads = np.flatnonzero(service.on_route)
+    table = {
+        "site": site_ids(answer, service.road_site[roads]),
+        "demand": service.flow[roads],
+        "travel": answer.question.routing.cost[roads, _column_used(answer, roads)],
+    }
+    lines = streets.lines.take(roads).transformed(streets.crs, 4326)
+    return gpd.GeoDataFrame(table, geometry=lines.to_shapely(), crs=4326)
+
+
+def site_ids(answer: Answer, rows: Ints) -> pd.Series:
+    """Give the ids of these sites, and a missing value for -1."""
+    ids = answer.question.sites.ids
+    if (rows < 0).any() and pd.api.types.is_integer_dtype(ids):
+        ids = ids.astype("Int64")
+    return ids.reindex(rows).reset_index(drop=True)
+
+
+def site_labels(answer: Answer) -> list[str]:
+    """Give what to call each site: its name with its id, or else its id."""
+    table = answer.question.sites.table
+    column = find_column(table.columns, ("name",))
+    names = [None] * len(table) if column is None else table[column]
+    labels = []
+    for key, name in zip(table["id"].astype(str), names, strict=True):
+        if pd.isna(name) or str(name) in ("", key):
+            labels.append(key)
+        else:  # an OpenStreetMap id means nothing to a reader
+            labels.append(
+                str(name) if key.startswith(("node/", "way/", "relation/")) else f"{name} ({key})"
+            )
+    return labels
+
+
+def travel_figures(
+    travel: Floats, weight: Floats, within: Iterable[float] = ()
+) -> dict[str, float]:
+    """Weigh the trips. Unserved demand is in no trip figure, and is within no limit."""
+    counts = np.isfinite(travel) & (weight > 0)
+    trips, share, demand = travel[counts], weight[counts], float(weight.sum())
+    figures = {"demand": demand, "unserved": float(weight[np.isnan(travel)].sum())}
+    figures |= dict.fromkeys(("mean", "median", "p90", "longest"), np.nan)
+    if counts.any():
+        figures["mean"], figures["longest"] = float(trips @ share / share.sum()), float(trips.max())
+        figures["median"] = weighted_quantile(trips, share, 0.5)
+        figures["p90"] = weighted_quantile(trips, share, 0.9)
+    for limit in within:
+        covered = share[trips <= limit * SLACK].sum()
+        figures[f"within_{limit:g}"] = covered / demand if demand else np.nan
+    return figures
+
+
+def statistics(answer: Answer, within: Any, by: str | None) -> pd.DataFrame:
+    limits = [check_amount("A limit in within", x) for x in np.atleast_1d(np.array(within, object))]
+    travel, weight = answer.service.travel, answer.question.weight
+    if by is None:
+        return pd.DataFrame([travel_figures(travel, weight, limits)], index=["all"])
+    groups = pd.Series(np.arange(len(weight))).groupby(_groups(answer, by), dropna=False)
+    rows = {name: travel_figures(travel[k], weight[k], limits) for name, k in groups}
+    return pd.DataFrame(rows.values(), index=pd.Index(rows, name=by))
+
+
+def loads(answer: Answer, by: str | None) -> pd.DataFrame:
+    service, opened = answer.service, np.flatnonzero(answer.opened)
+    served = service.served
+    groups = pd.Series("demand", range(len(served))) if by is None else _groups(answer, by)
+    weight = pd.Series(answer.question.weight)[served]
+    table = weight.groupby([service.site[served], groups[served]], dropna=False).sum().unstack()
+    table = table.reindex(opened).fillna(0.0)
+    return table.set_axis(pd.Index(answer.question.sites.ids.iloc[opened], name="site"))
+
+
+def _groups(answer: Answer, by: str) -> pd.Series:
+    table = answer.question.clients.table
+    return table[require_column(table.columns, by, "The clients table")]
+
+
+def _column_used(answer: Answer, roads: Ints) -> Ints:
+    """Tell which way each road of a route is travelled: 0 from its tail, 1 from its head."""
+    streets, to_site = answer.question.streets, answer.service.node_travel
+    tail_nearer = to_site[streets.tail[roads]] < to_site[streets.head[roads]]
+    column = (tail_nearer == (answer.question.routing.direction == "to_site")).astype(np.int64)
+    return np.asarray(column ^ np.isinf(streets.metres[roads, column]))
+
+
+def _beside(points: Points, columns: dict[str, Any]) -> gpd.GeoDataFrame:
+    """Put results before the user's columns. One of theirs whose name is taken gets "_input"."""
+    table = pd.DataFrame({"id": points.ids, **columns, "snap_distance": points.snap_distance})
+    # GeoPackage ignores case in column names, and keeps two for itself.
+    taken = {name.lower() for name in table.columns} | {"geometry", "geom", "fid"}
+    own = {}
+    for column in points.table.columns.drop(["id", "geometry"]):
+        name, values = column, points.table[column]
+        if name in columns and not values.hasnans and values.tolist() == table[name].tolist():
+            continue
+        while name.lower() in taken:
+            name += "_input"
+        taken.add(name.lower())
+        own[name] = values
+    table = pd.concat([table, pd.DataFrame(own, table.index)], axis=1)
+    return gpd.GeoDataFrame(table, geometry=points.table.geometry.array.copy(), crs=4326)

@@ -1,0 +1,116 @@
+"""The client-site pairs near enough to matter: a ball round each client, grown on demand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from roadfl.base.arrays import Floats, Index, Ints, Mask
+from roadfl.base.control import Control
+from roadfl.base.jit import kernel
+from roadfl.paths.search import Balls
+from roadfl.solver.instance import Instance
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Weighted travel costs, grouped by site: those of ``f`` are ``start[f]:start[f + 1]``."""
+
+    start: Ints
+    client: Index
+    cost: Floats
+
+    @property
+    def arrays(self) -> tuple[Ints, Index, Floats]:
+        return self.start, self.client, self.cost
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """Every pair whose travel is within the client's radius, and no other."""
+
+    balls: Balls  # from sites to clients
+    radius: Floats  # negative while a client is unexplored
+    pairs: Pairs
+    complete: Mask  # the ball holds every site that the client may use
+    cap: Floats  # the highest price for which the ball is large enough
+
+
+def tabulate(instance: Instance, balls: Balls, radius: Floats) -> Neighbours:
+    """Weigh the pairs, and work out how far each price may rise."""
+    cost, seen = _weigh(balls.target, balls.distance, instance.weight)
+    client_part, site_part = instance.trips.parts
+    within_part = np.bincount(site_part, minlength=client_part.max() + 1)
+    complete = (radius >= instance.horizon) | (seen == within_part[client_part])
+    cap = np.where(complete, np.inf, instance.weight * np.maximum(radius, 0))
+    return Neighbours(balls, radius, Pairs(balls.start, balls.target, cost), complete, cap)
+
+
+def unexplored(instance: Instance) -> Neighbours:
+    """Give the table with no pair in it."""
+    balls = Balls(np.zeros(instance.sites + 1, np.int64), np.empty(0, np.uint32), np.empty(0))
+    return tabulate(instance, balls, np.full(instance.clients, -1.0))
+
+
+def grow(instance: Instance, known: Neighbours, wanted: Floats, control: Control) -> Neighbours:
+    """Widen the balls that are smaller than wanted."""
+    wanted = np.minimum(wanted, instance.horizon)
+    grows = (wanted > known.radius) & ~known.complete
+    clients = np.flatnonzero(grows)
+    if not len(clients):
+        return known
+    new = instance.trips.balls(np.arange(instance.sites), clients, wanted[clients], control)
+    if len(clients) < instance.clients:
+        new = replace_clients(known.balls, grows, new, clients)
+    return tabulate(instance, new, np.where(grows, wanted, known.radius))
+
+
+def replace_clients(old: Balls, stale: Mask, new: Balls, new_client: Ints) -> Balls:
+    """Drop the pairs of stale clients, and add new pairs whose targets index ``new_client``."""
+    return Balls(
+        *_splice(
+            old.start,
+            old.target,
+            old.distance,
+            stale,
+            new.start,
+            new.target,
+            new.distance,
+            new_client,
+        )
+    )
+
+
+@kernel
+def _weigh(client: Index, travel: Floats, weight: Floats) -> tuple[Floats, Ints]:
+    cost, seen = np.empty(len(client)), np.zeros(len(weight), np.int64)
+    for pair in range(len(client)):
+        cost[pair] = weight[client[pair]] * travel[pair]
+        seen[client[pair]] += 1
+    return cost, seen
+
+
+@kernel
+def _splice(
+    old_start: Ints,
+    old_client: Index,
+    old_travel: Floats,
+    stale: Mask,
+    new_start: Ints,
+    new_target: Index,
+    new_travel: Floats,
+    new_client: Ints,
+) -> tuple[Ints, Index, Floats]:
+    start = np.zeros(len(old_start), np.int64)
+    client = np.empty(len(old_client) + len(new_target), np.uint32)
+    travel = np.empty(len(client))
+    used = 0
+    for site in range(len(start) - 1):
+        for pair in range(old_start[site], old_start[site + 1]):
+            if not stale[old_client[pair]]:
+                client[used], travel[used] = old_client[pair], old_travel[pair]
+                used += 1
+        for pair in range(new_start[site], new_start[site + 1]):
+            client[used], travel[used] = new_client[new_target[pair]], new_travel[pair]
+            used += 1
+        start[site + 1] = used
+    return start, client[:used], travel[:used]

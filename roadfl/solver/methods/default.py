@@ -1,0 +1,39 @@
+"""``method="ptas"``: rounds of the pruned scheme, until the plan is certified."""
+
+from roadfl.solver.certificate import mip
+from roadfl.solver.methods.start import WarmStart, begin
+from roadfl.solver.methods.steps import finish, improve_prices
+from roadfl.solver.progress import Progress
+from roadfl.solver.ptas.pipeline import run_round
+from roadfl.solver.ptas.pruned import PrunedRings
+from roadfl.solver.ptas.scheme import Tuning
+from roadfl.solver.settings import Settings
+
+# Rounds are cheap and HiGHS is not, so it gets its turn only when they have stopped gaining.
+_IDLE_ROUNDS, _MOST_ROUNDS = 5, 60
+# The share of the excess gap that a round leaves: above the first it was idle, and above the
+# second the next round tries harder.
+_IDLE, _SLOW = 0.98, 0.75
+
+
+def run(progress: Progress, settings: Settings, warm: WarmStart | None, tuning: Tuning) -> None:
+    begin(progress, warm, tuning.scheme.opening_scale)
+    if warm is not None:
+        finish(progress, settings.polish, patience=20)
+        if progress.certified:
+            return
+    solver, idle = PrunedRings(progress, tuning, settings.seed), 0
+    while progress.round < _MOST_ROUNDS and idle < _IDLE_ROUNDS + 3 * (not settings.polish):
+        progress.round += 1
+        excess = progress.gap - progress.epsilon
+        improve_prices(progress)
+        run_round(progress, tuning.scheme, solver)
+        finish(progress, settings.polish, patience=15)
+        if progress.certified:
+            return
+        left = progress.gap - progress.epsilon
+        idle = 0 if left < _IDLE * excess else idle + 1
+        if not left < _SLOW * excess:
+            solver.widen(one_ring=idle >= _IDLE_ROUNDS)
+    if settings.polish:
+        mip.close_gap(progress, progress.epsilon)

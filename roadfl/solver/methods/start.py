@@ -1,0 +1,77 @@
+"""A first plan and first prices: from nothing, or from an earlier solve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from roadfl.base.arrays import Floats, Mask
+from roadfl.base.control import TimeUp
+from roadfl.solver.certificate import mip
+from roadfl.solver.certificate.pairs import Neighbours
+from roadfl.solver.polish import fit_count, polish
+from roadfl.solver.progress import Progress
+from roadfl.solver.ptas.robust import robust_solution
+from roadfl.solver.sketch import sketch
+
+_FIRST_RADIUS = 1.4  # times the sketched reach; a ball that proves too small grows
+_WARM_RADIUS = 1.1  # times the reach that the earlier prices need
+_WARM_STEP = 0.02  # prices that are nearly right move gently
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """What an earlier solve leaves to a similar one."""
+
+    opened: Mask
+    prices: Floats
+    near: Neighbours
+
+
+def begin(progress: Progress, warm: WarmStart | None, opening_scale: float) -> None:
+    """Get a first plan that meets every constraint, and first prices."""
+    opened = _cold_start(progress, opening_scale) if warm is None else _warm_start(progress, warm)
+    if np.isinf(progress.cost):  # a count with a limit, or with several islands
+        with progress.stage("repair"):
+            progress.explore(np.full(progress.instance.clients, np.inf))
+            progress.offer(
+                polish(progress.instance, progress.near.pairs, opened, 0.0, progress.control)
+            )
+    if np.isinf(progress.cost):
+        mip.close_gap(progress, progress.epsilon)
+    if np.isinf(progress.cost):
+        raise TimeUp
+
+
+def _cold_start(progress: Progress, opening_scale: float) -> Mask:
+    instance = progress.instance
+    with progress.stage("robust solution") as details:
+        guess = sketch(instance)
+        progress.explore(np.where(instance.weight > 0, _FIRST_RADIUS * guess.reach, np.inf))
+        opened, offers = robust_solution(progress, opening_scale, guess.surcharge)
+        progress.offer(opened)
+        progress.restart_prices(offers)
+        details.append(f"{opened.sum():,} sites, from {len(progress.near.pairs.cost):,} distances")
+    return opened
+
+
+def _warm_start(progress: Progress, warm: WarmStart) -> Mask:
+    instance = progress.instance
+    with progress.stage("earlier plan") as details:
+        progress.near = warm.near
+        opened = (warm.opened & instance.allowed) | instance.forced
+        travel = instance.assign(opened)[0]
+        if instance.count is None:
+            opened[instance.closest[1][np.isinf(travel)]] = True
+        prices = np.maximum(warm.prices, instance.weight * instance.closest[0])
+        needed = np.maximum(np.nan_to_num(travel, posinf=0.0), prices / instance.positive_weight)
+        needed = np.where(instance.weight > 0, needed, np.inf)
+        short = needed > progress.near.radius * (1 + 1e-9)
+        progress.explore(
+            np.where(short, np.maximum(_WARM_RADIUS * needed, instance.closest[0]), -1.0)
+        )
+        if instance.count is not None:
+            opened = fit_count(instance, progress.near.pairs, opened, progress.control)
+        progress.offer(opened)
+        progress.restart_prices(prices, step=_WARM_STEP)
+        details.append(f"{short.sum():,} of {instance.clients:,} clients searched again")
+    return opened

@@ -1,0 +1,165 @@
+"""The state of one solve: the best plan, the best bound, and how they came about."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from roadfl.base.arrays import Floats, Mask
+from roadfl.base.control import Control, log
+from roadfl.solver.certificate.pairs import Neighbours, grow, unexplored
+from roadfl.solver.certificate.prices import Ascent, Relaxation
+from roadfl.solver.instance import Instance
+
+if TYPE_CHECKING:
+    from roadfl.solver.ptas.structure import Structure
+
+_WINDOW = 20  # passes between looks at the gap and at the balls
+_PAIRS_A_CALL = 600_000_000  # about half a second, after which the clock is read
+_PRESSING = 0.05  # a price at its cap wants a wider ball when it rises at least this steeply
+_NEARLY_FULL = 0.9  # of the cap
+_GROWTH, _LEAST_RADIUS = 1.4, 0.2  # a widened radius: times its own, and at least times the mean
+_LEAST_SCALE, _LEAST_SCALE_UNDER_LIMIT = 0.25, 0.1  # of a price's step, as shares of the usual
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One line of a solve's history. Cost and bound are the best so far, on the true network."""
+
+    round: int
+    stage: str
+    cost: float
+    lower_bound: float
+    seconds: float
+    detail: str
+
+
+def gap_between(cost: float, bound: float) -> float:
+    """Give ``cost / bound - 1``: the most by which the cost can exceed the optimum."""
+    if cost <= bound:
+        return 0.0
+    return cost / bound - 1 if bound > 0 else np.inf
+
+
+class Progress:
+    """Stages offer plans and prices here, so that a time limit can strike at any point.
+
+    ``judge`` is the true instance, when ``instance`` is its planar counterpart.
+    """
+
+    def __init__(
+        self, instance: Instance, epsilon: float, control: Control, judge: Instance | None = None
+    ) -> None:
+        self.instance, self.epsilon, self.control, self._judge = instance, epsilon, control, judge
+        self.near: Neighbours = unexplored(instance)
+        self.opened: Mask = instance.forced.copy()
+        self.cost = np.inf
+        self.travel = np.full(instance.clients, np.inf)
+        # No client pays less than the way to its nearest site, so these prices need no search.
+        self._floor = instance.weight * instance.closest[0]
+        self.prices = self._floor
+        self.price_bound = self.bound = 0.0
+        self._keep_prices(self.prices, self.relaxation().relax(self.prices).bound)
+        self.ascent = Ascent(self.prices, instance.sites)
+        self.round = 0
+        self.stages: list[Stage] = []
+        self.structure: Structure | None = None
+
+    @property
+    def gap(self) -> float:
+        return gap_between(self.cost, self.bound)
+
+    @property
+    def certified(self) -> bool:
+        return self.gap <= self.epsilon
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[list[str]]:
+        """Time a stage and record it, with whatever it appends to the list of details."""
+        known = f" (gap {self.gap:.2%})" if np.isfinite(self.gap) and self.round else ""
+        log.info("Round %d: %s%s", self.round, name, known)
+        details: list[str] = []
+        began = time.perf_counter()
+        try:
+            yield details
+        finally:
+            cost = self.cost if self._judge is None else self._judge.cost(self.opened)
+            bound, seconds = min(self.bound, cost), time.perf_counter() - began
+            self.stages.append(Stage(self.round, name, cost, bound, seconds, "; ".join(details)))
+
+    def offer(self, opened: Mask, *, insist: bool = False) -> bool:
+        """Cost a plan on the network, and keep it if it is the best yet."""
+        if np.isfinite(self.cost) and np.array_equal(opened, self.opened):
+            return False
+        travel = self.instance.assign(opened)[0]
+        cost = self.instance.cost(opened, travel)
+        if cost < self.cost or insist:
+            self.opened, self.cost, self.travel = opened.copy(), cost, travel
+            return True
+        return False
+
+    def explore(self, radius: Floats) -> None:
+        """Make each client's ball at least this large."""
+        self.near = grow(self.instance, self.near, radius, self.control)
+
+    def relaxation(self) -> Relaxation:
+        instance, cap = self.instance, np.maximum(self.near.cap, self._floor)
+        return Relaxation(
+            self.near.pairs, instance.opening, instance.forced, instance.count, self._floor, cap
+        )
+
+    def restart_prices(self, prices: Floats, step: float = 0.1) -> None:
+        """Climb from these prices next."""
+        self.ascent = Ascent(np.maximum(prices, self._floor), self.instance.sites, step)
+
+    def raise_bound(self, patience: float, at_least: int = 0) -> None:
+        """Improve the prices until the plan is certified, or they are too slow to get there.
+
+        They are too slow when ``patience`` more windows like the last would not do.
+        """
+        ascent, until = self.ascent, self.ascent.passes + at_least
+        while not self.certified or ascent.passes < until:
+            before, window = ascent.bound, min(max(_WINDOW, ascent.passes // 5), 10 * _WINDOW)
+            for _ in range(window // _WINDOW):
+                self._climb(_WINDOW)
+                if self.certified and ascent.passes >= until:
+                    return
+            missing = self.cost / (1 + self.epsilon) - ascent.bound
+            if ascent.passes >= until and (ascent.bound - before) * patience < missing:
+                return
+
+    def _climb(self, passes: int) -> None:
+        ascent, instance, near = self.ascent, self.instance, self.near
+        if ((ascent.prices >= near.cap) & (ascent.direction > _PRESSING)).any():
+            # Widen the balls that are nearly full too, or they would be next.
+            tight = ascent.prices >= _NEARLY_FULL * near.cap
+            self.explore(np.where(tight, self._wider(), 0.0))
+        usual = (
+            ascent.prices.sum() / instance.positive_weight.sum()
+            or self.cost / instance.positive_weight.sum()
+        )
+        scale = np.maximum(ascent.prices, _LEAST_SCALE * usual * instance.positive_weight)
+        if np.isfinite(instance.limit):
+            # However light a client is, it may have to pay for a whole site within its limit.
+            scale = np.maximum(scale, _LEAST_SCALE_UNDER_LIMIT * scale.mean())
+        relaxation = self.relaxation()
+        size = int(np.clip(_PAIRS_A_CALL // (1 + len(relaxation.pairs.cost)), 1, passes))
+        for _ in range(passes // size):
+            self.control.check()
+            ascent.climb(relaxation, scale, self.cost, size)
+            self._keep_prices(ascent.prices, ascent.bound)
+
+    def _wider(self) -> Floats:
+        radius = self.near.radius
+        return np.maximum(
+            _GROWTH * radius, _LEAST_RADIUS * (radius.mean() or self.instance.horizon)
+        )
+
+    def _keep_prices(self, prices: Floats, bound: float) -> None:
+        bound -= 1e-12 * (float(prices.sum()) + abs(bound))  # more than rounding can have added
+        if bound > self.price_bound:
+            self.prices, self.price_bound = prices.copy(), bound
+            self.bound = max(self.bound, bound)

@@ -1,0 +1,1 @@
+"""Where travel between clients and sites comes from. Only this package searches for trips."""

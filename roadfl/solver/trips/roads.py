@@ -1,0 +1,111 @@
+"""Trips along the true, directed network."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from roadfl.base.arrays import Floats, Ints, group_by, owners, totals
+from roadfl.base.control import Control
+from roadfl.paths import search
+from roadfl.paths.graph import Graph
+from roadfl.paths.search import Balls
+from roadfl.planar.plane import Plane
+
+
+@dataclass(frozen=True)
+class Roads:
+    """The arcs that clients travel along, and the way to their planar counterpart.
+
+    ``make_plane`` is called at most once, and only by a method that needs the plane. It is given
+    a function to call now and then, which raises when the time is up.
+    """
+
+    nodes: int
+    tail: Ints
+    head: Ints
+    length: Floats
+    make_plane: Callable[[Callable[[], None]], Plane]
+
+    @cached_property
+    def to_sites(self) -> Graph:
+        return Graph.from_arcs(self.nodes, self.tail, self.head, self.length)
+
+    @cached_property
+    def from_sites(self) -> Graph:
+        return Graph.from_arcs(self.nodes, self.head, self.tail, self.length)
+
+    @cached_property
+    def component(self) -> Ints:
+        """Each node's connected part, directions aside."""
+        arcs = coo_array((np.ones(len(self.tail), bool), (self.tail, self.head)), (self.nodes,) * 2)
+        return np.asarray(connected_components(arcs, directed=False)[1], np.int64)
+
+    def plane(self, check: Callable[[], None] = lambda: None) -> Plane:
+        if "_plane" not in self.__dict__:
+            self.__dict__["_plane"] = self.make_plane(check)
+        plane: Plane = self.__dict__["_plane"]
+        return plane
+
+
+@dataclass(frozen=True, eq=False)
+class RoadTrips:
+    """Clients and sites on nodes. A position is a place in the ``sites`` that were asked about."""
+
+    roads: Roads
+    client_node: Ints
+    site_node: Ints
+
+    @cached_property
+    def longest(self) -> float:
+        """More than any trip."""
+        return 1.001 * float(self.roads.length.sum()) or 1.0
+
+    @property
+    def parts(self) -> tuple[Ints, Ints]:
+        """Label the clients and the sites, so that no trip joins two labels."""
+        return self.roads.component[self.client_node], self.roads.component[self.site_node]
+
+    def nearest(self, sites: Ints, head_start: Floats | None = None) -> tuple[Floats, Ints]:
+        """Give each client's travel to the nearest of these sites, and its position or -1."""
+        travel, position = search.nearest(self.roads.from_sites, self.site_node[sites], head_start)
+        return travel[self.client_node], position[self.client_node]
+
+    def two_nearest(self, sites: Ints) -> tuple[Floats, Ints]:
+        """Give the same for the two nearest, in two columns."""
+        travel, position = search.two_nearest(self.roads.from_sites, self.site_node[sites])
+        return travel[self.client_node], position[self.client_node]
+
+    def clusters(self, sites: Ints) -> tuple[Floats, Ints, Ints]:
+        """Give what `nearest` does, and also the position that is nearest to each site."""
+        travel, position = search.nearest(self.roads.from_sites, self.site_node[sites])
+        return travel[self.client_node], position[self.client_node], position[self.site_node]
+
+    def balls(self, sites: Ints, clients: Ints, radius: Floats, control: Control) -> Balls:
+        """Find the pairs within each client's radius, searching from whichever side is fewer."""
+        roads, sources, targets = self.roads, self.site_node[sites], self.client_node[clients]
+        if len(clients) > len(sites):
+            return search.balls_around_targets(
+                roads.from_sites, roads.to_sites, sources, targets, radius, control
+            )
+        outward = search.balls_around_sources(roads.to_sites, targets, radius, sources, control)
+        start, order = group_by(outward.target.astype(np.int64), len(sites))
+        return Balls(start, owners(outward.start).astype(np.uint32)[order], outward.distance[order])
+
+    def catchments(
+        self, sites: Ints, cost: Floats, weight: Floats, enough: float, limit: float
+    ) -> tuple[Floats, Floats]:
+        """Size the catchments of well-spread sites; see `search.sample_catchments`."""
+        graph, sources = self.roads.from_sites, self.site_node[sites]
+        demand = totals(self.client_node, weight, graph.nodes)
+        return search.sample_catchments(graph, sources, cost, demand, enough, limit)
+
+    def gathered(self, clients: Ints, sites: Ints) -> Self:
+        """Keep these clients, and add one on each of these sites."""
+        return replace(
+            self, client_node=np.append(self.client_node[clients], self.site_node[sites])
+        )

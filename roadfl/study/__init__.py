@@ -1,0 +1,1 @@
+"""The question in the user's rows, the changes to it, and its answer."""

@@ -1,0 +1,184 @@
+"""What-if changes to a question. Each gives a new question and leaves the old one as it was."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from difflib import get_close_matches
+from numbers import Integral
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from roadfl.base.arrays import Mask
+from roadfl.base.checks import check_amount, is_number
+from roadfl.base.errors import InputError, listing, warn
+from roadfl.files.columns import find_column
+from roadfl.network.lines import transform
+from roadfl.network.snap import locate
+from roadfl.network.streets import Streets
+from roadfl.points.place import FAR_METRES, Points
+from roadfl.points.read import Reading
+from roadfl.study.inputs import Snapping, changed_amounts, load_sites, select
+from roadfl.study.question import Question
+
+_POINTING = 30.0  # metres: how near a point must be to the road that it closes
+
+
+def force_sites(question: Question, opened: Any, closed: Any) -> Question:
+    opens, closes = (select(question.sites.table, ids, "site") for ids in (opened, closed))
+    if (opens & closes).any():
+        raise InputError(
+            f"{listing(question.sites.ids[opens & closes])}: cannot both open and close."
+        )
+    if (opens & (question.sites.node < 0)).any():
+        lost = listing(question.sites.ids[opens & (question.sites.node < 0)])
+        raise InputError(f"The sites {lost} are off the network, so they cannot open.")
+    pinned = (question.pinned | opens) & ~closes & ~question.existing
+    return replace(question, pinned=pinned, ruled_out=(question.ruled_out | closes) & ~opens)
+
+
+def change_costs(question: Question, opening_cost: Any, travel_cost: Any, weight: Any) -> Question:
+    if opening_cost is not None:
+        new = changed_amounts(
+            question.sites.table, question.opening, opening_cost, "site", "opening cost"
+        )
+        if is_number(opening_cost):  # an existing site that was paid for already stays free
+            new = np.where(question.existing & (question.opening == 0), 0.0, new)
+        question = replace(question, opening=new, priced=True)
+    if travel_cost is not None:
+        question = replace(question, travel_cost=check_amount("travel_cost", travel_cost))
+    if weight is not None:
+        new = changed_amounts(question.clients.table, question.weight, weight, "client", "weight")
+        name = weight if isinstance(weight, str) else question.weight_name
+        question = replace(question, weight=new, weight_name=name)
+    return question
+
+
+def add_sites(question: Question, source: Any) -> Question:
+    """Add candidates, each with its cost in a column called opening_cost or cost."""
+    if isinstance(source, dict):
+        source = [source]
+    if isinstance(source, list):
+        source = pd.DataFrame(source)
+    snapping = Snapping(question.snap, question.max_snap)
+    streets, added = load_sites(
+        question.network, question.streets, source, None, None, None, None, Reading(), snapping
+    )
+    table, opening = added.points.table, added.opening
+    column = find_column(table.columns, ("openingcost", "cost"))
+    usual = np.unique(question.opening[~question.existing])
+    if column is not None:
+        opening = changed_amounts(table, opening, column, "site", "opening cost")
+    elif len(usual) > 1:
+        raise InputError(
+            "The added sites need a column opening_cost, since the others' costs differ."
+        )
+    else:
+        opening = opening + usual.sum()
+    if len(taken := np.intersect1d(table["id"].astype(str), question.sites.ids.astype(str))):
+        raise InputError(
+            f"The ids {listing(taken)} are taken. Give each added site an id of its own."
+        )
+
+    both = pd.concat([question.sites.table, table], ignore_index=True)
+    if both["id"].dtype == object:
+        both["id"] = both["id"].astype(str)
+    old, new, no = question.sites, added.points, np.zeros(len(table), bool)
+    sites = Points(
+        both, np.append(old.node, new.node), np.append(old.snap_distance, new.snap_distance)
+    )
+    for note in added.notes:
+        warn(note)
+    return replace(
+        question,
+        routing=replace(question.routing, streets=streets),
+        sites=sites,
+        opening=np.append(question.opening, opening),
+        existing=np.append(question.existing, no),
+        pinned=np.append(question.pinned, no),
+        ruled_out=np.append(question.ruled_out, no),
+        notes=(*question.notes, *added.notes),
+    )
+
+
+def close_roads(question: Question, roads: Any) -> Question:
+    """Close roads given by name, OpenStreetMap way, or a shape in degrees."""
+    if isinstance(roads, gpd.GeoDataFrame | gpd.GeoSeries):
+        roads = list((roads.to_crs(4326) if roads.crs else roads).geometry)
+    one_point = isinstance(roads, tuple) and len(roads) == 2 and isinstance(roads[0], float)
+    if one_point or isinstance(roads, str) or not isinstance(roads, Iterable):
+        roads = [roads]
+    closed = np.zeros(len(question.streets.tail), bool)
+    for road in roads:
+        closed |= _find_roads(question.streets, road)
+    if not closed.any():
+        return question
+    streets, clients, moved_clients = _move_off(
+        question, question.streets.closing(closed), question.clients
+    )
+    streets, sites, moved_sites = _move_off(question, streets, question.sites)
+    notes = [
+        f"These {role} stood on a closed road, and now use the nearest open one: {listing(ids)}."
+        for role, ids in (("clients", moved_clients), ("sites", moved_sites))
+        if ids
+    ]
+    for note in notes:
+        warn(note)
+    routing = replace(question.routing, streets=streets)
+    return replace(
+        question, routing=routing, clients=clients, sites=sites, notes=(*question.notes, *notes)
+    )
+
+
+def _move_off(
+    question: Question, streets: Streets, points: Points
+) -> tuple[Streets, Points, list[Any]]:
+    """Snap again the points that have no open road left, if one is near in the same part."""
+    has_road = np.zeros(len(streets.xy) + 1, bool)
+    has_road[streets.tail[~streets.closed]] = has_road[streets.head[~streets.closed]] = True
+    rows = np.flatnonzero((points.node >= 0) & ~has_road[points.node])
+    if not len(rows) or not has_road[:-1][streets.part == 0].any():
+        return streets, points, []
+    xy = points.table.geometry.iloc[rows].to_crs(streets.crs).get_coordinates().to_numpy()
+    spots = locate(streets, xy, question.snap)
+    fits = spots.distance <= points.snap_distance[rows] + FAR_METRES
+    fits &= streets.part[streets.tail[spots.road]] == streets.part[points.node[rows]]
+    node, distance = points.node.copy(), points.snap_distance.copy()
+    streets, node[rows[fits]] = streets.split(spots.road[fits], spots.share[fits])
+    distance[rows[fits]] = spots.distance[fits]
+    return streets, Points(points.table, node, distance), points.ids.iloc[rows[fits]].tolist()
+
+
+def _find_roads(streets: Streets, road: Any) -> Mask:
+    hint = "Give a road's name, its OpenStreetMap way, or a point (lon, lat) on it."
+    if isinstance(road, str):
+        wanted = road.strip().casefold()
+        named = [bool(wanted) and wanted in name.casefold().split(";") for name in streets.names]
+        found = np.array(named)[streets.name]
+        if not found.any() and (close := get_close_matches(road, streets.names)):
+            hint = f"Did you mean {listing(map(repr, close))}?"
+    elif isinstance(road, Integral):
+        found = (streets.way == road) & (streets.way != 0)
+    elif isinstance(road, shapely.Geometry):
+        found = _under_shape(streets, road)
+    elif isinstance(road, tuple | list) and len(road) == 2:
+        found = _under_shape(streets, shapely.Point(road))
+    else:
+        found = np.zeros(0, bool)
+    if not found.any():
+        raise InputError(f"No road matches {str(road)[:80]!r}. {hint}")
+    return np.asarray(found)
+
+
+def _under_shape(streets: Streets, shape: shapely.Geometry) -> Mask:
+    """A point closes the nearest road; a line or a polygon closes each road that it touches."""
+    local = shapely.transform(shape, lambda xy: transform(xy, 4326, streets.crs))
+    found, lines = np.zeros(len(streets.tail), bool), streets.lines.to_shapely()
+    if not np.isfinite(local.bounds).all():
+        return found
+    if isinstance(local, shapely.Point):
+        found[shapely.STRtree(lines).query_nearest(local, _POINTING)] = True
+        return found
+    return np.asarray(shapely.intersects(lines, local))

@@ -1,0 +1,178 @@
+"""A question with every input resolved, and its translation for the solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from roadfl.base.arrays import Floats, Ints, Mask, totals
+from roadfl.base.errors import InfeasibleError, InputError, listing
+from roadfl.base.units import counted, trip
+from roadfl.network.network import Network
+from roadfl.network.streets import Streets
+from roadfl.paths import search
+from roadfl.planar.planarize import Drawing, planarize
+from roadfl.planar.plane import Plane
+from roadfl.points.place import Points
+from roadfl.solver.instance import Instance
+from roadfl.solver.trips.roads import Roads, RoadTrips
+
+METRICS, DIRECTIONS, SNAPS = ("distance", "time"), ("to_site", "from_site"), ("edge", "node")
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """Streets measured in one way. Models that share one share its graphs and its plane."""
+
+    streets: Streets
+    metric: str
+    direction: str
+
+    @cached_property
+    def cost(self) -> Floats:
+        """Kilometres or minutes, along each road and back."""
+        return self.streets.metres / 1000 if self.metric == "distance" else self.streets.minutes
+
+    @cached_property
+    def arc_road(self) -> Ints:
+        return self.streets.arcs()[2] // 2
+
+    @cached_property
+    def roads(self) -> Roads:
+        tail, head, position = self.streets.arcs()
+        if self.direction == "from_site":
+            tail, head = head, tail
+        make_plane = partial(_plane, self.streets, self.cost.min(axis=1))
+        return Roads(len(self.streets.xy), tail, head, self.cost.ravel()[position], make_plane)
+
+
+def _plane(streets: Streets, length: Floats, check: Callable[[], None]) -> Plane:
+    usable = np.flatnonzero(np.isfinite(length))
+    lines = streets.lines if len(usable) == len(length) else streets.lines.take(usable)
+    ends = streets.tail[usable], streets.head[usable]
+    plane = planarize(Drawing(streets.xy, *ends, length[usable], *lines.bends()), check)
+    return replace(plane, road=usable[plane.road])
+
+
+@dataclass(frozen=True)
+class Translation:
+    """The solver's instance, and how its clients and sites relate to the user's rows."""
+
+    instance: Instance
+    client: Ints  # of each row: its client in the instance, shared by the rows on a node; or -1
+    sites: Ints  # the row of each of the instance's sites
+    notes: list[str]
+
+    def row_prices(self, prices: Floats, weight: Floats) -> Floats:
+        """Split each price among its rows by weight, which leaves the bound as it was."""
+        rows = np.flatnonzero(self.client >= 0)
+        client = self.client[rows]
+        share = np.where(totals(client, weight[rows], 0)[client] > 0, weight[rows], 1.0)
+        split = np.zeros(len(weight))
+        split[rows] = prices[client] * share / totals(client, share, 0)[client]
+        return split
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    network: Network
+    routing: Routing  # its streets have the nodes that snapping added
+    clients: Points
+    sites: Points
+    weight: Floats
+    opening: Floats
+    priced: bool  # the user gave opening costs
+    existing: Mask
+    pinned: Mask  # new sites that must open
+    ruled_out: Mask
+    travel_cost: float
+    max_travel: float | None
+    snap: str
+    max_snap: float
+    weight_name: str | None
+    notes: tuple[str, ...]
+
+    @property
+    def streets(self) -> Streets:
+        return self.routing.streets
+
+    @property
+    def forced(self) -> Mask:
+        return (self.existing | self.pinned) & self.allowed
+
+    @property
+    def allowed(self) -> Mask:
+        return ~self.ruled_out & (self.sites.node >= 0)
+
+    def pose(self, count: int | None, given: Mask | None = None) -> Translation:
+        """Make the instance with ``count`` new sites, for the clients that a site can serve.
+
+        With ``given`` sites, that means the clients that those can serve.
+        """
+        sites = np.flatnonzero(self.sites.node >= 0)
+        usable = self.allowed if given is None else given
+        if not usable.any():
+            raise InputError("There are no sites left: every one is ruled out or closed.")
+        distance = search.nearest(self.routing.roads.from_sites, self.sites.node[usable])[0]
+        nearest = np.where(self.clients.node >= 0, distance[self.clients.node], np.nan)
+        served = np.isfinite(nearest)
+        self._check_limit(nearest, served)
+        takes_part = served & ((self.weight > 0) | (self.max_travel is not None))
+        if not self.weight[takes_part].any():
+            raise InfeasibleError(
+                "No client with any weight has a route to a site: they are on parts of the network "
+                "that do not connect. Add a site on the clients' side.",
+                self.clients.ids[~served],
+            )
+        client = np.full(len(self.clients), -1)
+        nodes, client[takes_part] = np.unique(self.clients.node[takes_part], return_inverse=True)
+        instance = Instance(
+            RoadTrips(self.routing.roads, nodes, self.sites.node[sites]),
+            totals(client[takes_part], self.weight[takes_part] * self.travel_cost, len(nodes)),
+            np.where(self.allowed, self.opening, np.inf)[sites],
+            self.forced[sites],
+            None if count is None else self._total(count),
+            np.inf if self.max_travel is None else self.max_travel,
+        )
+        return Translation(instance, client, sites, self._stranded(np.isinf(nearest)))
+
+    def _total(self, count: int) -> int:
+        existing = int((self.existing & self.allowed).sum())
+        pinned, candidates = int(self.forced.sum()) - existing, int(self.allowed.sum()) - existing
+        fewest = max(pinned, int(existing == 0))
+        if not fewest <= count <= candidates:
+            raise InputError(
+                f"count is the number of new sites, and must be from {fewest} to {candidates}; got "
+                f"{count}. There are {counted(candidates, 'candidate')}, {pinned} of them forced "
+                f"open, beside {counted(existing, 'existing site')}."
+            )
+        return count + existing
+
+    def _check_limit(self, nearest: Floats, served: Mask) -> None:
+        if self.max_travel is None:
+            return
+        beyond = served & (np.nan_to_num(nearest) > self.max_travel * search.SLACK)
+        if beyond.any():
+            order = np.flatnonzero(beyond)[np.argsort(-nearest[beyond], kind="stable")]
+            metric, worst = self.routing.metric, float(nearest[order[0]])
+            ids = self.clients.ids.iloc[order]
+            names = (f"{i} ({trip(d, metric)})" for i, d in zip(ids, nearest[order], strict=True))
+            raise InfeasibleError(
+                f"max_travel={self.max_travel:g} cannot be met for {counted(len(ids), 'client')}, "
+                f"even by the nearest site: {listing(names)}. The smallest limit that every client "
+                f"could meet is {np.ceil(worst * 1000 - 1e-9) / 1000:.3f} "
+                f"{'km' if metric == 'distance' else 'minutes'}. Raise it, or add sites near them.",
+                ids,
+                worst,
+            )
+
+    def _stranded(self, stranded: Mask) -> list[str]:
+        if not stranded.any():
+            return []
+        share = self.weight[stranded].sum() / self.weight.sum()
+        return [
+            f"{counted(stranded.sum(), 'client')} ({share:.2%} of the demand) on an island or "
+            "another cut-off part cannot reach any site, so the plan and its cost leave them "
+            f"unserved: {listing(self.clients.ids[stranded], 20)}."
+        ]

@@ -1,0 +1,118 @@
+"""Where on the ground the last round's layers, rings, separators and portals lie."""
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from roadfl.base.arrays import Floats, Ints, Mask
+from roadfl.network.contours import Surface
+from roadfl.network.lines import Lines
+from roadfl.paths.search import nearest
+from roadfl.solver.ptas.portals import place_portals
+from roadfl.solver.ptas.rings import ring_graph
+from roadfl.solver.ptas.separators import decompose, triangulate
+from roadfl.solver.ptas.structure import Band, Structure
+from roadfl.solver.ptas.tree import Tree
+from roadfl.study.question import Question
+
+_TOP_LEVELS = 2  # of each ring's decomposition, that are kept to be shown
+_RING_COLUMNS = {"layer": "int64", "ring": "Int64", "separator": "bool", "band": "int64"}
+_RING_COLUMNS |= {"inner": "float64", "outer": "float64", "ring_sites": "int64"}
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """Points and lines are in the network's coordinate system."""
+
+    rings: gpd.GeoDataFrame
+    site_ring: Ints  # the ring whose DP decided each site; -1 for none
+    node_magnitude: Ints  # each node's cluster's magnitude layer, from 0 for the densest; or -1
+    crossings: Floats
+    separators: Lines
+    portals: Floats
+
+
+def outline(question: Question, site_rows: Ints, structure: Structure | None) -> Outlines:
+    """Describe a round. With none, as for a plan that needed no ring, everything is empty."""
+    streets, nowhere = question.streets, np.empty((0, 2))
+    site_ring, magnitude = np.full(len(question.sites), -1), np.full(len(streets.xy), -1)
+    if structure is None or not structure.bands:
+        no_lines = Lines(np.zeros(1, np.int64), nowhere)
+        return Outlines(_frame([], streets.crs), site_ring, magnitude, nowhere, no_lines, nowhere)
+
+    plane = structure.bands[0].tree.plane
+    xy = np.concatenate([streets.xy, plane.crossings])
+    centres = question.sites.node[site_rows[structure.clusters.site]]
+    cluster = nearest(question.routing.roads.from_sites, centres)[1]
+    layer = structure.magnitudes.layer
+    magnitude = np.append(layer.max() - layer, -1)[cluster]
+    node_band = np.append(structure.magnitudes.band, 0)[cluster]
+    surface, rows, solved = Surface(streets), [], 0
+    edges, portals = [np.empty(0, np.int64)], [nowhere]
+    bands = [band for band in structure.bands if band.rings]
+    alone = len(bands) == 1 and (node_band >= 0).all()
+    for band in bands:
+        rows += _layers(surface, band, (node_band == band.number) | alone, solved)
+        for place, sites in enumerate(band.sites):
+            site_ring[site_rows[sites]] = solved + place
+            paths, on_paths = _top_separators(band, place, question.sites.node[site_rows[sites]])
+            edges.append(paths)
+            portals.append(xy[on_paths])
+        solved += len(band.rings)
+    edge = np.unique(np.concatenate(edges))
+    lines = streets.lines.pieces(plane.road[edge], plane.span[edge, 0], plane.span[edge, 1])
+    rings = _frame(rows, streets.crs)
+    return Outlines(rings, site_ring, magnitude, plane.crossings, lines, np.concatenate(portals))
+
+
+def _frame(rows: list[dict[str, object]], crs: str) -> gpd.GeoDataFrame:
+    table = pd.DataFrame(rows, columns=[*_RING_COLUMNS, "geometry"]).astype(_RING_COLUMNS)
+    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(table["geometry"]), crs=crs).to_crs(4326)
+
+
+def _layers(surface: Surface, band: Band, in_band: Mask, solved: int) -> list[dict[str, object]]:
+    """Give a row for each layer of each component that has a ring."""
+    tree, layering, rows = band.tree, band.layering, []
+    depth, root = tree.depth[: len(in_band)], tree.root[: len(in_band)]
+    places = {(ring.root, ring.number): place for place, ring in enumerate(band.rings)}
+    for component in sorted({ring.root for ring in band.rings}):
+        reached = root == component
+        deepest = depth[reached].max()
+        layers = np.unique(layering.layer(depth[reached & in_band]))
+        layers = np.arange(layers[0], layers[-1] + 1) if len(layers) else layers
+        inner = np.where(layers > 0, layers * min(layering.width, 1e300) - layering.shift, 0.0)
+        outer = np.minimum((layers + 1) * layering.width - layering.shift, 2 * deepest + 1)
+        shapes = surface.bands(np.where(reached, depth, np.nan), in_band, inner, outer)
+        for layer, low, high, shape in zip(layers, inner, outer, shapes, strict=True):
+            separator = bool(layering.separates(layer))
+            place = None if separator else places.get((component, int(layering.ring(layer))))
+            row = {"layer": layer, "separator": separator, "band": band.number, "geometry": shape}
+            row |= {"inner": low, "outer": min(high, deepest)}
+            row |= {"ring": None if place is None else solved + place}
+            row |= {"ring_sites": 0 if place is None else len(band.sites[place])}
+            if not shape.is_empty:
+                rows.append(row)
+    return rows
+
+
+def _top_separators(band: Band, place: int, site_nodes: Ints) -> tuple[Ints, Ints]:
+    """Decompose a ring as its DP did. Give the plane's edges and portals on the first cuts."""
+    tree, ring = band.tree, band.rings[place]
+    graph = ring_graph(tree, ring)
+    faces = triangulate(graph)
+    regions = decompose(faces, ring.local(tree, site_nodes))
+    ends = np.concatenate(
+        [regions.path_ends(faces, int(r)) for r in np.flatnonzero(regions.level <= _TOP_LEVELS)]
+    )
+    vertex, portals = ring.original(tree), place_portals(graph, band.spacing[place]).along(ends)
+    return _root_paths(tree, vertex[ends], ring.low), vertex[portals[portals > 0]]
+
+
+def _root_paths(tree: Tree, vertices: Ints, low: int) -> Ints:
+    edges = [np.empty(0, np.int64)]
+    while len(vertices := np.unique(vertices[tree.position[vertices] >= low])):
+        edges.append(tree.entry[vertices] >> 1)
+        vertices = tree.plane.origin[tree.entry[vertices]]
+    return np.concatenate(edges)

@@ -1,0 +1,247 @@
+"""The export in real Chromium, opened from disk with every other request blocked."""
+
+import io
+import os
+import shutil
+from contextlib import ExitStack
+
+import folium
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+from pypdf import PdfReader
+
+import roadfl
+from roadfl.maps import encoding, payload
+from roadfl.maps.colours import area_colours
+from roadfl.maps.scenario import Scenario
+
+from builders import degrees, study
+
+AWKWARD = [
+    "</script><script>window.broken=1</script>",
+    "<img src=x onerror=window.broken=1>",
+    "`${window.broken=1}`",
+    "{{ 7*7 }} {% raw %} {#",
+    "\"double\" 'single' &amp;",
+    "back\\slash\\n \\u0041",
+    "<!-- 北京 مستشفى",
+    "Töölö 🚲",
+]
+MAP = "document.querySelector('.folium-map').roadfl.map"
+VIEW = "document.querySelector('.folium-map').roadfl.view"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = (
+        os.environ.get("ROADFL_CHROMIUM")
+        or shutil.which("chromium")
+        or shutil.which("google-chrome")
+    )
+    if not found:
+        (pytest.fail if os.environ.get("ROADFL_REQUIRE_BROWSER") else pytest.skip)(
+            "Chromium is not installed"
+        )
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=found, args=[*quiet, "--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    trouble = []
+
+    def route(request):
+        if request.request.url.startswith("file:"):
+            return request.continue_()
+        trouble.append(request.request.url)
+        return request.abort()
+
+    with ExitStack() as pages:
+
+        def open_map(drawn, width=1200, height=800):
+            drawn.save(tmp_path / "map.html")
+            page = pages.enter_context(
+                browser.new_page(viewport={"width": width, "height": height})
+            )
+            page.route("**/*", route)
+            page.on("pageerror", lambda error: trouble.append(str(error)))
+            page.on(
+                "console", lambda message: message.type == "error" and trouble.append(message.text)
+            )
+            page.goto((tmp_path / "map.html").as_uri())
+            return page
+
+        yield open_map
+    assert trouble == []
+
+
+def picture(page):
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    return page.evaluate("document.querySelector('.rf-canvas').toDataURL()")
+
+
+def point_at(page, site):
+    picture(page)
+    box, at = page.locator(".folium-map").bounding_box(), page.evaluate(f"{VIEW}.position({site})")
+    return box["x"] + at["x"], box["y"] + at["y"]
+
+
+@pytest.fixture(scope="module")
+def plan(helsinki):
+    return helsinki.solve()
+
+
+def test_the_first_view_explains_itself(show, plan):
+    page = show(plan.map("Docks"))
+    text = page.locator(".rf-panel").inner_text()
+    assert page.title() == "Docks"
+    assert f"{len(plan.opened)}\nsites open" in text
+    assert f"{1000 * plan.statistics()['median'].iloc[0]:.0f} m\ntypical trip" in text
+    assert f"{plan.cost:,.0f}" in text
+    assert plan.gap <= float(text.split("at most ")[1].split("%")[0]) / 100 < plan.gap + 0.001
+    assert page.locator(".rf-site").count() == len(plan.opened)
+    assert "OpenStreetMap" in page.locator(".leaflet-control-attribution").inner_text()
+    assert page.locator(".leaflet-control-scale").is_visible()
+
+
+def test_each_layer_switches(show, plan):
+    page = show(plan.map())
+    page.hover(".leaflet-control-layers")
+    first, boxes = picture(page), page.locator(".leaflet-control-layers-overlays label").all()
+    names = [box.inner_text().strip() for box in boxes]
+    assert len(names) == 12
+    assert not boxes[names.index("Separators and portals")].locator("input").is_checked()
+    for name, box in zip(names[:-1], boxes, strict=False):  # the last is the online tiles
+        box.click()
+        assert picture(page) != first, name
+        box.click()
+        assert picture(page) == first, name
+    page.mouse.move(0, 0)
+    page.get_by_text("How it was solved").click()
+    assert "form a ring" in page.locator(".rf-explain").inner_text()
+
+
+def test_a_site_is_where_it_should_be_and_a_click_highlights_it(show, plan):
+    page, site = show(plan.map()), plan.sites.query("open").sort_values("demand").iloc[-1]
+    first, (x, y) = picture(page), point_at(page, site.name)
+    true = page.evaluate(f"{MAP}.latLngToContainerPoint([{site.geometry.y}, {site.geometry.x}])")
+    assert page.evaluate(f"{VIEW}.position({site.name})") == pytest.approx(true, abs=1)
+    page.mouse.click(x, y)
+    card = page.locator(".rf-card").inner_text()
+    assert site.id in card
+    assert f"{site.demand:,.0f}" in card
+    assert picture(page) != first
+    page.locator(".leaflet-popup-close-button").click()
+    assert page.evaluate(f"{VIEW}.selected") == -1
+
+    scale = page.locator(".leaflet-control-scale").inner_text()
+    page.locator(".rf-site").last.click()
+    assert page.locator(".leaflet-control-scale").inner_text() != scale
+
+
+def test_scenarios_switch(show, helsinki):
+    sweep = helsinki.sweep(count=[3, 7])
+    page = show(sweep.map())
+    first = picture(page)
+    page.get_by_role("button", name="7 new sites").click()
+    assert page.locator(".rf-site").count() == 7
+    assert picture(page) != first
+
+    page = show(roadfl.compare(sweep[3], sweep[7]).map())
+    assert "Shorter trips" in page.locator(".rf-facts").inner_text()
+    page.get_by_role("button", name="Before").click()
+    assert page.locator(".rf-site").count() == 3
+
+
+def test_awkward_names_are_shown_literally(show):
+    graph, clients, sites = study()
+    for k, (*_, data) in enumerate(graph.edges(data=True)):
+        data["name"] = AWKWARD[k % 8]
+    corners = [graph.nodes[node] for node in (9, 11, 13, 25, 29, 41, 43, 45)]
+    sites = sites.assign(id=AWKWARD).set_geometry(
+        sites.geometry.from_xy(
+            *zip(*[(c["x"], c["y"]) for c in corners], strict=True), crs=sites.crs
+        )
+    )
+    clients = clients.assign(id=clients.id + AWKWARD[1]).rename(columns={"people": AWKWARD[0]})
+    plan = roadfl.Problem(roadfl.load_network(graph), clients, sites, weight=AWKWARD[0]).solve(
+        count=8
+    )
+    title = " ".join(AWKWARD)
+    page = show(plan.map(title))
+    assert page.title() == page.locator("h1").inner_text() == title
+    assert sorted(page.locator(".rf-site bdi").all_inner_texts()) == sorted(AWKWARD)
+    for site, name in enumerate(AWKWARD):
+        page.mouse.move(*point_at(page, site))
+        assert page.locator(".leaflet-tooltip").last.inner_text() == name
+        page.mouse.click(*point_at(page, site))
+        assert page.locator(".rf-card strong").last.inner_text() == name
+        page.evaluate(f"void {MAP}.closePopup()")
+        page.locator(".leaflet-popup").wait_for(state="detached")
+    assert page.evaluate("window.broken") is None
+    change = roadfl.compare(plan, plan.what_if(close=AWKWARD[:2], count=6))
+    assert AWKWARD[0] in show(change.map()).locator(".rf-facts").inner_text()
+    assert (
+        "<script" not in change._repr_html_() + plan._repr_html_() + plan.map(title)._repr_html_()
+    )
+
+
+def test_users_can_add_to_the_map(show, town_plan):
+    drawn = town_plan.map()
+    assert isinstance(drawn, folium.Map)
+    drawn.get_root().render()  # as when a notebook has shown it once
+    mine = folium.FeatureGroup("Mine").add_to(drawn)
+    folium.Marker(degrees(350, 350)[::-1], popup="Town hall").add_to(mine)
+    folium.LayerControl().add_to(drawn)
+    page = show(drawn)
+    page.locator(".leaflet-marker-icon").click()
+    assert page.locator(".leaflet-popup-content").inner_text() == "Town hall"
+    assert page.locator(".leaflet-control-layers").count() == 1
+    assert "Mine" in page.locator(".leaflet-control-layers").text_content()
+
+
+def test_phone_width_and_print(show, plan):
+    page = show(plan.map(), 375, 700)
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+    for part in ("h1", ".rf-proof", ".leaflet-control-attribution", ".folium-map"):
+        box = page.locator(part).bounding_box()
+        assert box["x"] + box["width"] <= 375, part
+        assert box["y"] + box["height"] <= 700, part
+    for paper in ("A4", "Letter"):
+        (sheet,) = PdfReader(io.BytesIO(page.pdf(format=paper))).pages
+        assert "OpenStreetMap" in sheet.extract_text()
+        assert "Proven" in sheet.extract_text()
+
+
+def test_many_clients_are_grouped_and_the_map_says_so(show, plan, monkeypatch):
+    monkeypatch.setattr(payload, "MOST_DOTS", 200)
+    monkeypatch.setattr(payload, "MOST_ROADS", 2000)
+    page = show(plan.map())
+    text = page.locator(".rf-legend").inner_text()
+    assert f"{len(plan.assignments)} clients are drawn as" in text
+    assert "2,000 busiest" in text
+    assert page.evaluate(f"{VIEW}.scenario.dots.length") <= 200
+    assert sum(page.evaluate(f"{VIEW}.scenario.dots.weight")) == pytest.approx(
+        plan.assignments.weight.sum(), rel=1e-3
+    )
+
+
+def test_neighbours_differ_in_colour(plan):
+    answer = plan._answer
+    colour, streets = area_colours(answer, {}), answer.question.streets
+    a, b = answer.service.node_site[streets.tail], answer.service.node_site[streets.head]
+    assert (a != b).sum() > 100
+    assert (colour[a] != colour[b])[a != b].all()
+
+
+def test_a_sweep_holds_the_roads_once(helsinki):
+    scenarios = [Scenario("", plan._answer) for plan in helsinki.sweep(count=[2, 3, 4])]
+    assert len({each["roads"] for each in payload.payload(scenarios, "")["scenarios"]}) == 1
+
+
+def test_numbers_are_packed_five_bits_a_character():
+    assert encoding.pack(np.array([0, 1, 0, 16, 16])) == "ACBgBA"

@@ -38,14 +38,17 @@ def brute_force(travel, weight, opening, count=None, forced=(), banned=(), limit
 
 
 def graph_optimum(graph, clients, sites, **options):
-    travel = distances(graph, clients, sites)
+    clients = {node: weight for node, weight in clients.items() if weight}
+    travel = distances(graph, clients, sites).reshape(len(clients), len(sites))
     return brute_force(travel, list(clients.values()), list(sites.values()), **options)[0]
 
 
 def graph_cost(graph, clients, sites, opened):
     back = graph.reverse(copy=False) if graph.is_directed() else graph
-    travel = nx.multi_source_dijkstra_path_length(back, set(opened), weight="length")
-    return sum(sites[f] for f in opened) + sum(w * travel[c] for c, w in clients.items())
+    travel = (
+        nx.multi_source_dijkstra_path_length(back, set(opened), weight="length") if opened else {}
+    )
+    return sum(sites[f] for f in opened) + sum(w * travel[c] for c, w in clients.items() if w)
 
 
 def highs_optimum(travel, weight, opening, count=None):

@@ -9,7 +9,7 @@ import numpy as np
 from roadfl.base.arrays import Floats, Ints, floats, ints, z_order
 from roadfl.base.checks import is_number
 from roadfl.base.control import Control
-from roadfl.base.errors import InfeasibleError, InputError, listing
+from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, listing
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
 from roadfl.solver.instance import Instance
@@ -95,7 +95,14 @@ def solve_graph(
     control = Control(settings.time_limit, workers, executor)
     instance = graph_instance(graph, clients, sites, weight, settings)
     with control.running():
-        found = solve(instance, settings, control)
+        try:
+            found = solve(instance, settings, control)
+        except TooFewSitesError as error:
+            raise TooFewSitesError(
+                f"count={count} cannot serve every client, since some reach only sites that others "
+                f"cannot. {error.enough} sites would do: raise the count.",
+                error.enough,
+            ) from None
     opened = [node for node, is_open in zip(sites, found.opened, strict=True) if is_open]
     gap = gap_between(found.cost, found.lower_bound)
     return GraphResult(opened, found.cost, found.lower_bound, gap, gap <= epsilon, found.stages)
@@ -125,7 +132,7 @@ def graph_instance(
     def make_plane(check: Callable[[], None]) -> Plane:
         return _plane(nodes, xy[order], tail, head, length, settings.method == "paper", check)
 
-    matters = demand > 0 if demand.any() else demand == 0
+    matters = demand > 0
     roads = Roads(len(number), tail, head, length, make_plane)
     forced = np.zeros(len(sites), bool)
     instance = Instance(

@@ -41,7 +41,14 @@ class InfeasibleError(RoadFLError):
 
 
 class TooFewSitesError(InfeasibleError):
-    """Each client could be served, but not all at once by so few sites."""
+    """Each client could be served, but not all at once by so few sites. ``enough`` would do."""
+
+    def __init__(self, message: str, enough: int = 0) -> None:
+        super().__init__(message)
+        self.enough = enough
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.enough)
 
 
 class OutOfTimeError(InfeasibleError):

@@ -7,6 +7,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.paths.search import SLACK
+from roadfl.solver.allowance import Allowance
 from roadfl.solver.trips.roads import RoadTrips
 
 
@@ -48,6 +49,34 @@ class Instance:
         """Each client's travel to the nearest allowed site, and that site."""
         return self.assign(self.allowed)
 
+    @cached_property
+    def parts_without_site(self) -> Ints:
+        """The parts of the network that have clients and no forced site. Each needs a new one."""
+        of_client, of_site = self.trips.parts
+        return np.setdiff1d(of_client, of_site[self.forced])
+
+    @cached_property
+    def allowance(self) -> Allowance:
+        if self.count is not None:
+            return Allowance(self.count, self.count)
+        return Allowance(int(self.forced.sum()) + len(self.parts_without_site), self.sites)
+
+    @cached_property
+    def _outlays(self) -> tuple[Floats, Floats]:
+        """The least and the most that opening costs, by the number of sites beside the forced."""
+        optional = np.sort(self.opening[self.allowed & ~self.forced])
+        sunk = self.opening[self.forced].sum()
+        return np.cumsum([sunk, *optional]), np.cumsum([sunk, *optional[::-1]])
+
+    def fixed_cost(self, bound: float) -> float:
+        """Give the opening cost that no plan can avoid, when none costs less than ``bound``."""
+        cheapest, dearest = self._outlays
+        # Travel within a limit can make up only so much of the bound.
+        at_least = bound - float(self.weight.sum()) * self.limit if self.limit < np.inf else 0.0
+        needed = int(np.searchsorted(dearest, at_least * (1 - 1e-9)))
+        sites = max(self.allowance.least - int(self.forced.sum()), needed)
+        return max(float(cheapest[min(sites, len(cheapest) - 1)]), at_least)
+
     def assign(self, opened: Mask) -> tuple[Floats, Ints]:
         """Give each client's travel and site: infinity and -1 when none is within the limit."""
         sites = np.flatnonzero(opened)
@@ -60,7 +89,7 @@ class Instance:
         """Give a plan's true cost, or infinity when it breaks a constraint."""
         if travel is None:
             travel = self.assign(opened)[0]
-        wrong_count = self.count is not None and opened.sum() != self.count
-        if wrong_count or (self.forced & ~opened).any() or np.isinf(travel).any():
+        permitted = self.allowance.admits(opened) and not (self.forced & ~opened).any()
+        if not permitted or np.isinf(travel).any():
             return np.inf
         return float(self.opening[opened].sum() + (self.weight * travel).sum())

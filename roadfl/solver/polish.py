@@ -14,13 +14,17 @@ from roadfl.paths.search import SLACK
 from roadfl.solver.certificate.pairs import Pairs
 from roadfl.solver.instance import Instance
 
+_MOST_SWEEPS = 200
+
 
 def polish(
     instance: Instance, pairs: Pairs, opened: Mask, tolerance: float, control: Control
 ) -> Mask:
     """Improve a plan until a sweep gains less than ``tolerance`` of its cost, or time is up."""
     opened = opened.copy()
-    while control.seconds_left > 0:
+    for _ in range(_MOST_SWEEPS):
+        if control.seconds_left <= 0:
+            break
         cost, site, _ = _service(instance, opened)
         total = instance.opening[opened].sum() + cost[:, 0].sum()
         served = instance.opening[opened].sum() + cost[site[:, 0] >= 0, 0].sum()
@@ -57,10 +61,10 @@ def _service(instance: Instance, opened: Mask) -> tuple[Floats, Ints, float]:
     travel, position = instance.trips.two_nearest(sites)
     usable = (position >= 0) & (travel <= instance.limit * SLACK)
     cost = instance.weight[:, None] * np.where(usable, travel, 0.0)
-    dearest = instance.opening[instance.allowed].max()
-    unserved = 4 * float(cost.sum() + instance.opening[sites].sum() + dearest) or 1.0
+    unserved = 4 * float(cost.sum() + instance.opening[sites].sum()) or 1.0
     if not usable[:, 0].all():
-        unserved += 4 * float(instance.weight.sum()) * instance.horizon
+        dearest = instance.opening[instance.allowed].max()
+        unserved += 4 * float(dearest + instance.weight.sum() * instance.horizon)
     cost = np.column_stack([np.where(usable, cost, unserved), np.full(len(cost), unserved)])
     return cost, np.where(usable, np.append(sites, -1)[position], -1), unserved
 

@@ -17,6 +17,9 @@ from roadfl.solver.instance import Instance
 if TYPE_CHECKING:
     from roadfl.solver.ptas.structure import Structure
 
+MUCH_FIXED = 0.25  # of the bound: with so much fixed cost, the rest gets a gap of its own
+_ROUNDING = 1e-11  # of a cost: a bound cannot be told from it more finely
+_MOST_WINDOWS = 200
 _WINDOW = 20  # passes between looks at the gap and at the balls
 _PAIRS_A_CALL = 600_000_000  # about half a second, after which the clock is read
 _PRESSING = 0.05  # a price at its cap wants a wider ball when it rises at least this steeply
@@ -54,6 +57,7 @@ class Progress:
         self, instance: Instance, epsilon: float, control: Control, judge: Instance | None = None
     ) -> None:
         self.instance, self.epsilon, self.control, self._judge = instance, epsilon, control, judge
+        self.allowance = instance.allowance  # HiGHS may show that it takes more sites
         self.near: Neighbours = unexplored(instance)
         self.opened: Mask = instance.forced.copy()
         self.cost = np.inf
@@ -73,8 +77,17 @@ class Progress:
         return gap_between(self.cost, self.bound)
 
     @property
+    def needed(self) -> float:
+        """The bound that would end the work: within epsilon, also of the part that can change."""
+        fixed = self.instance.fixed_cost(self.bound)
+        if fixed < MUCH_FIXED * self.bound or np.isinf(self.cost):
+            return self.cost / (1 + self.epsilon)
+        rest = (self.cost - fixed) * self.epsilon / (1 + self.epsilon)
+        return self.cost - max(rest, _ROUNDING * self.cost)
+
+    @property
     def certified(self) -> bool:
-        return self.gap <= self.epsilon
+        return self.bound >= self.needed
 
     @contextmanager
     def stage(self, name: str) -> Iterator[list[str]]:
@@ -108,7 +121,7 @@ class Progress:
     def relaxation(self) -> Relaxation:
         instance, cap = self.instance, np.maximum(self.near.cap, self._floor)
         return Relaxation(
-            self.near.pairs, instance.opening, instance.forced, instance.count, self._floor, cap
+            self.near.pairs, instance.opening, instance.forced, self.allowance, self._floor, cap
         )
 
     def restart_prices(self, prices: Floats, step: float = 0.1) -> None:
@@ -121,14 +134,16 @@ class Progress:
         They are too slow when ``patience`` more windows like the last would not do.
         """
         ascent, until = self.ascent, self.ascent.passes + at_least
-        while not self.certified or ascent.passes < until:
+        for _ in range(_MOST_WINDOWS):
+            if self.certified and ascent.passes >= until:
+                return
             before, window = ascent.bound, min(max(_WINDOW, ascent.passes // 5), 10 * _WINDOW)
             for _ in range(window // _WINDOW):
                 self._climb(_WINDOW)
                 if self.certified and ascent.passes >= until:
                     return
-            missing = self.cost / (1 + self.epsilon) - ascent.bound
-            if ascent.passes >= until and (ascent.bound - before) * patience < missing:
+            missing = self.needed - self.bound
+            if ascent.passes >= until and not (ascent.bound - before) * patience >= missing:
                 return
 
     def _climb(self, passes: int) -> None:
@@ -160,6 +175,6 @@ class Progress:
 
     def _keep_prices(self, prices: Floats, bound: float) -> None:
         bound -= 1e-12 * (float(prices.sum()) + abs(bound))  # more than rounding can have added
-        if bound > self.price_bound:
+        self.bound = max(self.bound, bound)
+        if bound > self.price_bound and self.allowance is self.instance.allowance:
             self.prices, self.price_bound = prices.copy(), bound
-            self.bound = max(self.bound, bound)

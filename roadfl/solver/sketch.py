@@ -32,7 +32,11 @@ def sketch(instance: Instance) -> Sketch:
     )
     sampled = radius >= 0
     sites = order[sampled]
-    surcharge = float(np.median(paid[sampled] - cost[sites])) if counted and len(sites) else 0.0
+    surcharge = 0.0
+    if counted and len(sites):
+        # A cost that means "never" says nothing about the going rate.
+        rival = cost[sites] <= cost[order[: instance.count]].max() + paid.max()
+        surcharge = float(np.median((paid[sampled] - cost[sites])[rival]))
 
     radius = np.append(radius[sampled], np.zeros(instance.forced.sum()))
     sites = np.append(sites, np.flatnonzero(instance.forced))

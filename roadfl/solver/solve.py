@@ -26,6 +26,7 @@ class Solution:
     cost: float
     lower_bound: float
     price_bound: float  # the part of the bound that the prices prove; HiGHS proves any more
+    fixed_cost: float  # the opening cost that no plan can avoid
     prices: Floats
     stages: list[Stage]
     structure: Structure | None = field(default=None, repr=False)
@@ -40,6 +41,8 @@ def solve(
     tuning: Tuning | None = None,
 ) -> Solution:
     """Solve an instance in which each client can reach some allowed site."""
+    if not instance.clients:
+        return _for_nobody(instance)
     progress = Progress(instance, settings.epsilon, control)
     with suppress(TimeUp):
         if settings.method == "paper":
@@ -76,12 +79,25 @@ def certify(
     return _solution(progress)
 
 
+def _for_nobody(instance: Instance) -> Solution:
+    """Open only what must be open, as cheaply as can be."""
+    opened, cheapest = (
+        np.zeros(instance.sites, bool),
+        np.lexsort((instance.opening, ~instance.forced)),
+    )
+    opened[cheapest[: instance.allowance.least]] = True
+    cost = instance.cost(opened)
+    stage = Stage(0, "no demand", cost, cost, 0.0, "")
+    return Solution(opened, cost, cost, cost, cost, np.empty(0), [stage])
+
+
 def _solution(progress: Progress) -> Solution:
     bounds = min(progress.bound, progress.cost), min(progress.price_bound, progress.cost)
     return Solution(
         progress.opened,
         progress.cost,
         *bounds,
+        progress.instance.fixed_cost(bounds[0]),
         progress.prices,
         progress.stages,
         progress.structure,

@@ -129,14 +129,14 @@ def test_ctrl_c_stops_the_threads():
     assert stopped.acquire(timeout=30)
 
 
-def test_highs_in_a_process_of_its_own(monkeypatch):
-    monkeypatch.setattr(highs, "_QUICK_COLUMNS", 0)
-    one = np.ones(2)
-    model = {"cost": np.array([3.0, 2.0]), "low": 0 * one, "high": one, "whole": one}
-    model |= {"row": np.zeros(2, int), "column": np.arange(2), "value": one}
-    model |= {"row_low": one[:1], "row_high": one[:1]}
-    assert list(highs.solve(model, 0.0, lambda: math.inf)["x"]) == [0, 1]
-    assert highs.solve(model, 0.0, lambda: 0.0)["status"] == highs.STOPPED
+def test_highs_keeps_its_best_answer_when_the_time_is_up():
+    rng, one = np.random.default_rng(0), np.ones(1500)
+    matrix = (rng.random((1500, 1500)) < 0.01) | np.eye(1500, dtype=bool)
+    model = highs.Model(one, matrix * 1.0, one, one * np.inf, 0 * one, one, 1500)
+    found = highs.solve(model, Control(time_limit=1.0), 0.0, start=one)
+    assert not found.finished
+    assert (matrix @ found.x > 0.99).all()
+    assert found.bound <= found.x.sum() <= 1500
 
 
 class Dying:

@@ -1,87 +1,98 @@
-"""Runs HiGHS so that a time limit and Ctrl-C always get through.
+"""Runs HiGHS so that a time limit and Ctrl-C get through, and its best answer is never lost."""
 
-HiGHS cannot be interrupted from Python and can overrun its own limit, so anything but a quick job
-runs this file as a process of its own. That is why it imports nothing from roadfl.
-"""
-
-import subprocess
-import sys
-import tempfile
-from collections.abc import Callable, Mapping
-from pathlib import Path
+import math
+import threading
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
 
-Arrays = Mapping[str, NDArray[Any]]
+from roadfl.base.arrays import Array, Floats
+from roadfl.base.control import Control
 
-OPTIMAL, STOPPED, INFEASIBLE = 0, 1, 2
-_QUICK_COLUMNS, _QUICK_SECONDS = 20_000, 1.0
-
-
-def solve(model: Arrays, gap: float, seconds_left: Callable[[], float]) -> Arrays:
-    """Give HiGHS's ``status``, its best ``x`` (perhaps empty) and its ``bound``."""
-    if len(model["cost"]) <= _QUICK_COLUMNS:
-        answer = _run(model, gap, min(_QUICK_SECONDS, seconds_left()))
-        if answer["status"] != STOPPED or seconds_left() <= 0:
-            return answer
-    with tempfile.TemporaryDirectory(prefix="roadfl-") as folder:
-        np.savez(Path(folder, "model.npz"), allow_pickle=False, **model)
-        limit = max(seconds_left() - 1.0, 0.1)  # it needs a second to start and to answer
-        command = [sys.executable, "-P", __file__, folder, repr(gap), repr(limit)]
-        with (
-            Path(folder, "log").open("w") as output,
-            subprocess.Popen(command, stdout=output, stderr=output) as process,
-        ):
-            try:
-                while process.poll() is None:
-                    if seconds_left() <= 0:
-                        return _answer(STOPPED, None, None)
-                    _wait(process)
-            finally:
-                process.kill()
-        if process.returncode:
-            said = Path(folder, "log").read_text()[-500:]
-            raise RuntimeError(f"HiGHS ended with code {process.returncode}. {said}")
-        with np.load(Path(folder, "answer.npz")) as saved:
-            return dict(saved)
+_POLL_SECONDS, _GRACE_SECONDS = 0.1, 0.3
 
 
-def _wait(process: "subprocess.Popen[bytes]") -> None:
+@dataclass(frozen=True)
+class Model:
+    """Minimise ``cost @ x`` with ``row_low <= matrix @ x <= row_high``."""
+
+    cost: Floats
+    matrix: Any
+    row_low: Floats
+    row_high: Floats
+    low: Array
+    high: Array
+    whole: int  # so many columns, from the first, are whole numbers
+
+
+@dataclass
+class Outcome:
+    """What HiGHS has found so far. The bound is infinite when no solution exists."""
+
+    x: Floats = field(default_factory=lambda: np.empty(0))
+    bound: float = -math.inf
+    finished: bool = False
+
+
+def solve(model: Model, control: Control, gap: float, start: Array | None = None) -> Outcome:
+    """Stop when cost and bound are within the absolute ``gap``. ``start`` is of whole columns."""
+    import highspy
+
+    highs, outcome, stop = load(model), Outcome(), threading.Event()
+    options = {"mip_rel_gap": 0.0, "mip_abs_gap": gap, "time_limit": max(control.seconds_left, 0.0)}
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    if start is not None:
+        highs.setSolution(model.whole, np.arange(model.whole, dtype=np.int32), start.astype(float))
+
+    def improved(event: Any) -> None:
+        outcome.x = np.array(event.data_out.mip_solution)
+
+    def asked(event: Any) -> None:
+        if math.isfinite(event.data_out.mip_dual_bound):
+            outcome.bound = event.data_out.mip_dual_bound
+        event.interrupt(stop.is_set())
+
+    highs.cbMipImprovingSolution.subscribe(improved)
+    highs.cbMipInterrupt.subscribe(asked)
+    # HiGHS can overrun its own limit, so it gets a thread that may be left to wind down.
+    thread = threading.Thread(target=highs.run, name="roadfl-highs")
+    thread.start()
     try:
-        process.wait(0.1)
-    except subprocess.TimeoutExpired:
-        return
+        while thread.is_alive() and control.seconds_left > 0:
+            thread.join(_POLL_SECONDS)
+    finally:
+        stop.set()
+    thread.join(_GRACE_SECONDS)
+    if thread.is_alive():
+        return Outcome(outcome.x, outcome.bound)
+
+    status, states = highs.getModelStatus(), highspy.HighsModelStatus
+    if status == states.kInfeasible:
+        return Outcome(bound=math.inf, finished=True)
+    if status not in (states.kOptimal, states.kTimeLimit, states.kInterrupt, states.kSolutionLimit):
+        raise RuntimeError(f"HiGHS failed: {highs.modelStatusToString(status)}")
+    if highs.getSolution().value_valid and highs.getInfo().primal_solution_status == 2:
+        outcome.x = np.array(highs.getSolution().col_value)
+    if status == states.kOptimal:
+        return Outcome(outcome.x, highs.getInfo().mip_dual_bound, True)
+    return outcome
 
 
-def _answer(status: int, x: Any, bound: float | None) -> Arrays:
-    return {
-        "status": np.array(status),
-        "x": np.empty(0) if x is None else x,
-        "bound": np.array(-np.inf if bound is None else bound),
-    }
+def load(model: Model) -> Any:
+    """Give a silent HiGHS that holds the model."""
+    import highspy
 
-
-def _run(model: Arrays, gap: float, seconds: float) -> Arrays:
-    from scipy.optimize import Bounds, LinearConstraint, milp
-    from scipy.sparse import csc_array
-
-    shape = (len(model["row_low"]), len(model["cost"]))
-    matrix = csc_array((model["value"], (model["row"], model["column"])), shape)
-    result = milp(
-        model["cost"],
-        constraints=LinearConstraint(matrix, model["row_low"], model["row_high"]),
-        integrality=model["whole"],
-        bounds=Bounds(model["low"], model["high"]),
-        options={"mip_rel_gap": gap, "time_limit": max(seconds, 0.0)},
-    )
-    if result.status not in (OPTIMAL, STOPPED, INFEASIBLE):
-        raise RuntimeError(f"HiGHS failed: {result.message}")
-    return _answer(result.status, result.x, result.mip_dual_bound)
-
-
-if __name__ == "__main__":
-    _folder, _gap, _seconds = Path(sys.argv[1]), float(sys.argv[2]), float(sys.argv[3])
-    _result = _run(np.load(_folder / "model.npz"), _gap, _seconds)
-    np.savez(_folder / "answer.npz", allow_pickle=False, **_result)
+    highs, matrix, lp = highspy.Highs(), sparse.csc_array(model.matrix), highspy.HighsLp()
+    highs.setOptionValue("output_flag", False)
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = model.cost, model.low * 1.0, model.high * 1.0
+    lp.row_lower_, lp.row_upper_ = model.row_low, model.row_high
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+    lp.a_matrix_.value_ = matrix.data
+    highs.passModel(lp)
+    whole = np.arange(model.whole, dtype=np.int32)
+    highs.changeColsIntegrality(model.whole, whole, np.ones(model.whole, np.uint8))
+    return highs

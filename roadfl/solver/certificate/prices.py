@@ -2,7 +2,7 @@
 
 A site's reduced cost is its opening cost less what clients would pay it, ``max(0, price - travel
 cost)`` each. The sum of the prices and of the negative reduced costs is at most the optimum. Forced
-sites always count, and when exactly K sites must open, the K smallest count whatever their sign.
+sites always count, and when at least or at most K sites must open, the K smallest take their place.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Index, Ints, Mask
 from roadfl.base.jit import kernel, summing_kernel
+from roadfl.solver.allowance import Allowance
 from roadfl.solver.certificate.pairs import Pairs
 
 # How much of the direction a new subgradient may make up. It halves over the first passes.
@@ -27,7 +28,8 @@ class _Sites(NamedTuple):
     cost: Floats
     opening: Floats
     forced: Mask
-    free: int  # how many more must open; -1 for any number
+    least: int  # of the sites that are not forced
+    most: int
 
 
 class _Clients(NamedTuple):
@@ -53,14 +55,15 @@ class Relaxation:
     pairs: Pairs
     opening: Floats
     forced: Mask
-    count: int | None
+    allowance: Allowance
     floor: Floats  # no price gains by being lower
     cap: Floats
 
     @property
     def _sites(self) -> _Sites:
-        free = -1 if self.count is None else self.count - int(self.forced.sum())
-        return _Sites(*self.pairs.arrays, self.opening, self.forced, free)
+        forced = int(self.forced.sum())
+        room = self.allowance.least - forced, self.allowance.most - forced
+        return _Sites(*self.pairs.arrays, self.opening, self.forced, *room)
 
     def relax(self, prices: Floats) -> "Priced":
         """Evaluate prices, which must not pass their caps."""
@@ -134,12 +137,14 @@ def _kth_smallest(values: Floats, rank: int) -> float:
 
 @kernel
 def _relax(sites: _Sites, prices: Floats, reduced: Floats, chosen: Mask) -> tuple[float, float]:
-    start, client, cost, opening, forced, free = sites
+    start, client, cost, opening, forced, least, most = sites
+    gaining = 0
     for site in range(len(opening)):
         first, last = start[site], start[site + 1]
         reduced[site] = opening[site] - _offers(client[first:last], cost[first:last], prices)
-    threshold, ties = 0.0, 0
-    if free >= 0:
+        gaining += reduced[site] < 0 and not forced[site]
+    threshold, ties, free = 0.0, 0, min(max(gaining, least), most)
+    if free != gaining or least == most:
         optional = reduced.copy()
         for site in range(len(opening)):
             if forced[site]:

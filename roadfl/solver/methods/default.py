@@ -25,15 +25,15 @@ def run(progress: Progress, settings: Settings, warm: WarmStart | None, tuning: 
     solver, idle = PrunedRings(progress, tuning, settings.seed), 0
     while progress.round < _MOST_ROUNDS and idle < _IDLE_ROUNDS + 3 * (not settings.polish):
         progress.round += 1
-        excess = progress.gap - progress.epsilon
+        excess = progress.needed - progress.bound
         improve_prices(progress)
         run_round(progress, tuning.scheme, solver)
         finish(progress, settings.polish, patience=15)
         if progress.certified:
             return
-        left = progress.gap - progress.epsilon
+        left = progress.needed - progress.bound
         idle = 0 if left < _IDLE * excess else idle + 1
         if not left < _SLOW * excess:
             solver.widen(one_ring=idle >= _IDLE_ROUNDS)
     if settings.polish:
-        mip.close_gap(progress, progress.epsilon)
+        mip.close_gap(progress)

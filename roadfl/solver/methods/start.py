@@ -37,7 +37,7 @@ def begin(progress: Progress, warm: WarmStart | None, opening_scale: float) -> N
                 polish(progress.instance, progress.near.pairs, opened, 0.0, progress.control)
             )
     if np.isinf(progress.cost):
-        mip.close_gap(progress, progress.epsilon)
+        mip.close_gap(progress)
     if np.isinf(progress.cost):
         raise TimeUp
 

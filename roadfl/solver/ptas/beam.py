@@ -15,6 +15,7 @@ from roadfl.base.arrays import Floats, Index, Ints, Mask, group_by, offsets, own
 from roadfl.base.control import Control
 from roadfl.base.jit import inline_kernel, kernel, summing_kernel
 from roadfl.paths.search import balls_around_sources
+from roadfl.solver.allowance import Allowance
 from roadfl.solver.certificate.pairs import Pairs
 from roadfl.solver.certificate.prices import Ascent, Relaxation
 from roadfl.solver.ptas.portals import place_portals
@@ -135,7 +136,8 @@ def _fit_prices(
     np.minimum.at(paid, pairs.client[used], pairs.cost[used])
     cost = float(opening[held].sum() + paid.sum())
     floor = np.minimum.reduceat(by_client, start[:-1]) if len(by_client) else task.fallback
-    relaxation = Relaxation(pairs, opening, np.zeros_like(held), None, floor, task.fallback)
+    anything = Allowance(0, len(held))
+    relaxation = Relaxation(pairs, opening, np.zeros_like(held), anything, floor, task.fallback)
     ascent = Ascent(np.clip(task.prices, floor, task.fallback), len(held), step=0.05)
     ascent.climb(relaxation, ascent.prices.copy(), cost, task.passes)
     relaxed = relaxation.relax(ascent.prices)

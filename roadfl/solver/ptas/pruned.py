@@ -62,6 +62,9 @@ class PrunedRings:
         """Give the opening costs as the clusters feel them: with a count's surcharge, none sunk."""
         progress = self._progress
         self._relaxed = progress.relaxation().relax(progress.ascent.prices)
+        self._counted = progress.instance.count is not None
+        if not self._counted:  # a ring may then open fewer, which only the merge can judge
+            self._relaxed = replace(self._relaxed, surcharge=0.0)
         felt = np.maximum(progress.instance.opening + self._relaxed.surcharge, 0.0)
         return np.where(progress.instance.forced, 0.0, felt)
 
@@ -145,7 +148,7 @@ class PrunedRings:
         nearest, its_ring, other = _two_rings(
             *pairs.arrays, progress.opened[self._core], ring_of[self._core], self._beyond
         )
-        slack = None if instance.count is None else progress.cost - progress.bound
+        slack = progress.cost - progress.bound if self._counted else None
 
         def task(ring: int) -> RingTask:
             sites = band.sites[ring]
@@ -178,7 +181,7 @@ class PrunedRings:
         """Put the rings' choices together. The true network has the last word."""
         progress = self._progress
         changes = [(s, choices[0].opened) for s, choices in zip(band.sites, answers, strict=True)]
-        if progress.instance.count is not None:
+        if self._counted:
             changes = _keep_count(progress.opened, band.sites, answers)
         changes = [(s, opened) for s, opened in changes if (progress.opened[s] != opened).any()]
         if not progress.offer(_applied(progress.opened, changes)) and len(changes) > 1:

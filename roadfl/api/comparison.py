@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from roadfl.api.plan import Plan
-from roadfl.base.arrays import Floats
+from roadfl.base.arrays import Floats, Mask
 from roadfl.base.errors import InputError, listing
-from roadfl.base.units import amount, facts_html, facts_text, trip
-from roadfl.reports.tables import site_ids, travel_figures
+from roadfl.base.units import amount, down, facts_html, facts_text, portion, trip, up
+from roadfl.reports.claims import who
+from roadfl.reports.tables import headline, site_ids
 
 if TYPE_CHECKING:
     import folium
@@ -51,11 +52,17 @@ class Comparison:
 
     @property
     def cost_change(self) -> float:
-        return self.after.cost - self.before.cost
+        """The change in opening costs, and in the travel of the clients that both plans serve."""
+        return float(self.table["change"]["cost"])
 
     @property
     def cost_change_bounds(self) -> tuple[float, float]:
-        """The proven range of the change between the two problems' best possible costs."""
+        """The proven range of the change between the two problems' best possible costs.
+
+        It is unbounded when the plans serve different clients, or one breaks its own rules.
+        """
+        if self._differ or np.isinf([self.before.gap, self.after.gap]).any():
+            return -np.inf, np.inf
         return self.after.lower_bound - self.before.cost, self.after.cost - self.before.lower_bound
 
     @cached_property
@@ -69,6 +76,16 @@ class Comparison:
             -np.inf,
         )
         return np.asarray(change)
+
+    @cached_property
+    def _differ(self) -> bool:
+        """Whether some demand is served by one plan only."""
+        return bool((np.isinf(self._change) & self._weighty).any())
+
+    @property
+    def _weighty(self) -> Mask:
+        old, new = self.before._answer.question, self.after._answer.question
+        return np.asarray(old.weight[self._rows] + new.weight > 0)
 
     @cached_property
     def clients(self) -> gpd.GeoDataFrame:
@@ -88,8 +105,17 @@ class Comparison:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """The headline figures before and after, and their change."""
-        table = pd.DataFrame({"before": headline(self.before), "after": headline(self.after)})
+        """The headline figures before and after, and their change.
+
+        Costs and travel are those of the clients that both plans serve.
+        """
+        old, new = self.before._answer, self.after._answer
+        both = new.service.served & old.service.served[self._rows]
+        columns = {
+            "before": headline(old, both[np.argsort(self._rows)]),
+            "after": headline(new, both),
+        }
+        table = pd.DataFrame(columns)
         return table.assign(change=table["after"] - table["before"])
 
     def map(self, title: str | None = None, *, tiles: Any = None) -> "folium.Map":
@@ -98,7 +124,7 @@ class Comparison:
         from roadfl.maps.scenario import Change, Scenario
 
         old, new = self.before._answer, self.after._answer
-        change = Change(old, self._change, self.facts)
+        change = Change(old, self._change, self.facts, self.table.to_dict())
         scenarios = [
             Scenario("What changes", new, change),
             Scenario("Before", old),
@@ -109,25 +135,35 @@ class Comparison:
     @property
     def facts(self) -> dict[str, str]:
         """The change in a few sentences, by subject."""
-        question = self.after._answer.question
+        answer, facts = self.after._answer, {}
+        question = answer.question
+        for name, infinite in (("cut off", np.inf), ("newly served", -np.inf)):
+            if (clients := self._change == infinite).any():
+                facts[name] = f"{who(answer, clients)}: {listing(question.clients.ids[clients], 4)}"
+        facts["opens"] = listing(self.opened) or "no site"
+        facts["closes"] = listing(self.closed) or "no site"
         sign, size = "+" if self.cost_change >= 0 else "−", abs(self.cost_change)
         share = f" ({sign}{size / self.before.cost:.2%})" if self.before.cost else ""
-        facts = {
-            "opens": listing(self.opened) or "no site",
-            "closes": listing(self.closed) or "no site",
-            "cost": f"{sign}{amount(size)}{share}",
-        }
+        facts["cost"] = f"{sign}{amount(size)}{share}"
+        if self._differ:
+            facts["cost"] = (
+                "not comparable, since the plans serve different clients. Trips are compared for "
+                "those that both serve."
+            )
         finite = np.isfinite(self._change)
-        for name, who in (("shorter trips", self._change < 0), ("longer trips", self._change > 0)):
-            weight = question.weight[who & finite]
-            facts[name] = f"{weight.sum() / question.weight.sum():.1%} of the demand"
+        for name, some in (("shorter trips", self._change < 0), ("longer trips", self._change > 0)):
+            weight = question.weight[some & finite]
+            facts[name] = f"{portion(weight.sum() / question.weight.sum())} of the demand"
             if weight.any():
-                mean = abs(weight @ self._change[who & finite]) / weight.sum()
+                mean = abs(weight @ self._change[some & finite]) / weight.sum()
                 facts[name] += f", by {trip(mean, question.routing.metric)} on average"
-        for name, infinite in (("newly served", -np.inf), ("cut off", np.inf)):
-            if (self._change == infinite).any():
-                share_of = question.weight[self._change == infinite].sum() / question.weight.sum()
-                facts[name] = f"{share_of:.1%} of the demand, which one of the costs leaves out"
+        low, high = self.cost_change_bounds
+        # Given sites are not meant to be the best, so their change says nothing about the best.
+        if np.isfinite(low) and not (answer.given or self.before._answer.given):
+            facts["proven"] = (
+                "between the two questions, the least possible cost changes by "
+                f"{amount(low, down)} to {amount(high, up)}"
+            )
         return facts
 
     def __repr__(self) -> str:
@@ -135,23 +171,6 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         return facts_html("Comparison", self.facts)
-
-
-def headline(plan: Plan) -> dict[str, float]:
-    """Give the figures by which plans are compared."""
-    answer = plan._answer
-    travel = travel_figures(answer.service.travel, answer.question.weight)
-    return {
-        "new_sites": len(answer.new),
-        "open_sites": int(answer.opened.sum()),
-        "cost": plan.cost,
-        "opening_cost": plan.opening_cost,
-        "travel_cost": plan.travel_cost,
-        **{f"{key}_travel": travel[key] for key in ("mean", "median", "p90", "longest")},
-        "unserved": travel["unserved"],
-        "lower_bound": plan.lower_bound,
-        "gap": plan.gap,
-    }
 
 
 def _only(plan: Plan, other: Plan) -> list[Any]:

@@ -74,6 +74,10 @@ def _answer(arrays: dict[str, Array], values: dict[str, Any]) -> Answer:
         **some(archive.QUESTION_ARRAYS),
         **values["model"],
     )
+    if "fixed_cost" not in values["answer"]:  # format 1
+        given = arrays["opened"] if values["answer"]["given"] else None
+        instance = question.pose(values["settings"]["count"], given).instance
+        values["answer"]["fixed_cost"] = instance.fixed_cost(values["answer"]["lower_bound"])
     rings = archive.unpack(arrays["rings"])
     outlines = Outlines(rings, separators=lines("separators"), **some(archive.OUTLINE_ARRAYS))
     return Answer(

@@ -63,7 +63,7 @@ class Panel:
             disabled=not question.priced,
             **lazy,
         )
-        labels, ids = site_labels(self.plan._answer), question.sites.ids.tolist()
+        labels, ids = site_labels(question.sites.table), question.sites.ids.tolist()
         options = [(labels[row], ids[row]) for row in np.flatnonzero(question.allowed)]
         self.pinned = ipywidgets.SelectMultiple(options=options, description="Pin")
         self.banned = ipywidgets.SelectMultiple(options=options, description="Ban")

@@ -16,7 +16,7 @@ from roadfl.reports import sentences, tables
 from roadfl.study import answers, changes
 from roadfl.study.answers import Answer
 from roadfl.study.inputs import check_max_travel, find_rows
-from roadfl.study.swaps import best_swaps
+from roadfl.study.swaps import best_swaps, swapped_in
 
 if TYPE_CHECKING:
     import folium
@@ -59,8 +59,27 @@ class Plan:
 
     @property
     def gap(self) -> float:
-        """``cost / lower_bound - 1``: the most by which the plan can exceed the best."""
+        """``cost / lower_bound - 1``: the most by which the plan can exceed the best.
+
+        It is infinite for given sites that break ``max_travel``, or that leave out clients whom a
+        candidate could serve.
+        """
         return self._answer.gap
+
+    @property
+    def fixed_cost(self) -> float:
+        """The opening cost that no plan for this problem can avoid."""
+        return self._answer.fixed_cost
+
+    @property
+    def variable_gap(self) -> float:
+        """The gap on the rest of the cost, which is the part that a plan can change."""
+        return self._answer.variable_gap
+
+    @property
+    def given(self) -> bool:
+        """Whether the sites were given to `Problem.evaluate`, rather than chosen."""
+        return self._answer.given
 
     @property
     def certified(self) -> bool:
@@ -191,11 +210,18 @@ class Plan:
         return Plan(answers.evaluate(question, chosen & question.allowed, settings, before))
 
     def why_not(self, site: Any, *, epsilon: float = 0.001) -> "Comparison":
-        """Force a site open, solve again, and compare: what it costs, and which sites give way."""
+        """Force a site open, solve again, and compare: what it costs, and which sites give way.
+
+        Among given sites it takes the place of the one that is missed least, and no other moves.
+        """
         from roadfl.api.comparison import compare
 
-        tighter = min(epsilon, self._answer.settings.epsilon)
-        return compare(self, self.what_if(open=[site], epsilon=tighter))
+        answer = self._answer
+        settings = replace(answer.settings, epsilon=min(epsilon, answer.settings.epsilon))
+        if not answer.given:
+            return compare(self, self.what_if(open=[site], epsilon=settings.epsilon))
+        chosen = swapped_in(answer, find_rows(answer.question.sites.table, [site], "site")[0])
+        return compare(self, Plan(answers.evaluate(answer.question, chosen, settings, answer)))
 
     def alternatives(self, site: Any, most: int = 5) -> pd.DataFrame:
         """List the best unused sites to put in an open one's place, all else unchanged."""

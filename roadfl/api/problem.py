@@ -10,11 +10,13 @@ from roadfl.base.control import log
 from roadfl.base.errors import InputError, warn
 from roadfl.base.units import amount, facts_html, facts_text, trip
 from roadfl.network.network import Network
+from roadfl.network.snap import Snapper
+from roadfl.points.place import settle
 from roadfl.points.read import Reading
 from roadfl.reports import tables
 from roadfl.solver.settings import Settings
 from roadfl.study import answers
-from roadfl.study.inputs import Snapping, check_max_travel, load_clients, load_sites, select
+from roadfl.study.inputs import check_max_travel, load_clients, load_sites, select
 from roadfl.study.question import DIRECTIONS, METRICS, SNAPS, Question, Routing
 
 if TYPE_CHECKING:
@@ -93,24 +95,23 @@ class Problem:
             raise InputError(f"decimal must be '.' or ','; got {decimal!r}.")
         travel_cost = check_amount("travel_cost", travel_cost)
         max_travel = check_max_travel(max_travel)
-        snapping = Snapping(snap, check_amount("max_snap", max_snap, positive=True))
+        snapper = Snapper(network._streets, snap, check_amount("max_snap", max_snap, positive=True))
         how = Reading(crs, encoding, decimal, keep_going)
 
         log.info("Placing clients and sites on the roads")
-        streets, demand = load_clients(
-            network, clients, weight, spread, clients_layer, how, snapping
+        demand = load_clients(network, clients, weight, spread, clients_layer, how, snapper)
+        supply = load_sites(
+            network, sites, opening_cost, existing, ruled_out, sites_layer, how, snapper
         )
-        streets, supply = load_sites(
-            network, streets, sites, opening_cost, existing, ruled_out, sites_layer, how, snapping
-        )
+        streets, (homes, places) = settle(network._streets, demand.points, supply.points)
         for note in demand.notes + supply.notes:
             warn(note)
         streets, number = streets.in_order()
         self._question = Question(
             network=network,
             routing=Routing(streets, metric, direction),
-            clients=replace(demand.points, node=number[demand.points.node]),
-            sites=replace(supply.points, node=number[supply.points.node]),
+            clients=replace(homes, node=number[homes.node]),
+            sites=replace(places, node=number[places.node]),
             weight=demand.weight,
             opening=supply.opening,
             priced=opening_cost is not None,
@@ -120,7 +121,7 @@ class Problem:
             travel_cost=travel_cost,
             max_travel=max_travel,
             snap=snap,
-            max_snap=snapping.max_snap,
+            max_snap=snapper.max_snap,
             weight_name=demand.weight_name,
             notes=(*network.notes, *demand.notes, *supply.notes),
         )

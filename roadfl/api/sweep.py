@@ -5,13 +5,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from roadfl.api.comparison import headline
 from roadfl.api.plan import Plan
 from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, warn
 from roadfl.base.units import amount, counted
+from roadfl.reports.tables import headline
 from roadfl.solver.instance import Instance
 from roadfl.solver.settings import Settings
 from roadfl.solver.solve import Solution, solve
@@ -55,8 +56,12 @@ class Sweep:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """A row for each value, which is the index: sites, costs, travel, bound and gap."""
-        rows = [headline(plan) | {"certified": plan.certified} for plan in self]
+        """A row for each value, which is the index: sites, costs, travel, bound and gap.
+
+        Costs and travel are those of the clients that every plan serves.
+        """
+        served = np.logical_and.reduce([plan._answer.service.served for plan in self])
+        rows = [headline(plan._answer, served) | {"certified": plan.certified} for plan in self]
         name = self.over if self.over == "count" else f"unit_{self.over}"
         return pd.DataFrame(rows, index=pd.Index(self.plans, name=name))
 
@@ -140,7 +145,7 @@ def run_sweep(
     for (value, (changed, own, posed)), solution in zip(scenarios.items(), found, strict=True):
         if isinstance(solution, InfeasibleError):
             failure = (
-                answers.explain(changed, own)
+                answers.explain(changed, own, posed, solution)
                 if isinstance(solution, TooFewSitesError)
                 else solution
             )

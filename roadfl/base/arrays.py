@@ -41,7 +41,7 @@ def ranges(first: Ints, counts: Ints) -> Ints:
     return np.repeat(first - start[:-1], counts) + np.arange(start[-1])
 
 
-def totals(group: Array, values: Floats, groups: int) -> Floats:
+def totals(group: Array, values: Array, groups: int) -> Floats:
     """Sum the values of each group."""
     return np.bincount(group, values, minlength=groups).astype(np.float64, copy=False)
 

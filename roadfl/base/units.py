@@ -1,26 +1,54 @@
 """Numbers in words, and small tables for notebooks."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
 
 
-def amount(value: float) -> str:
+def amount(value: float, rounding: Callable[[float], int] = round) -> str:
     """Write a cost or a demand with about as many digits as a reader wants."""
+    if value and math.isfinite(value):
+        step = 10.0 ** min(math.floor(math.log10(abs(value))) - 2, 0)
+        value = rounding(value / step) * step
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def trip(value: float, metric: str) -> str:
+def trip(value: float, metric: str, rounding: Callable[[float], int] = round) -> str:
     """Write kilometres or minutes with their unit."""
+    scale, unit, digits = (1, "min", int(abs(value) < 100)) if metric == "time" else (1, "km", 1)
+    if metric != "time" and abs(rounding(value * 1000)) < 1000:
+        scale, unit, digits = 1000, "m", 0
+    return f"{rounding(value * scale * 10**digits) / 10**digits:,.{digits}f} {unit}"
+
+
+def up(value: float) -> int:
+    """Round so that "at most" stays true."""
+    return math.ceil(value - 1e-9)
+
+
+def down(value: float) -> int:
+    """Round so that "at least" stays true."""
+    return math.floor(value + 1e-9)
+
+
+def standard(value: float, metric: str) -> str:
+    """Write a limit that the user set, in full."""
     if metric == "time":
-        return f"{value:.1f} min" if abs(value) < 100 else f"{value:,.0f} min"
-    return f"{value * 1000:.0f} m" if abs(value) < 0.9995 else f"{value:,.1f} km"
+        return f"{value:,.10g} minute{'' if value == 1 else 's'}"
+    return f"{value * 1000:.10g} m" if value < 1 else f"{value:,.10g} km"
+
+
+def portion(share: float) -> str:
+    """Write a share so that some is never shown as none, nor nearly all as all."""
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    return "over 99.9%" if 0.999 < share < 1 - 1e-12 else f"{share:.1%}"
 
 
 def percent_up(share: float) -> str:
     """Write a share, rounded up so that "at most" stays true."""
     digits = 2 if share < 0.001 else 1
-    return f"{math.ceil(share * 100 * 10**digits - 1e-9) / 10**digits:,.{digits}f}%"
+    return f"{up(share * 100 * 10**digits) / 10**digits:,.{digits}f}%"
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,6 +1,7 @@
 """The commands. Each reads its options, calls the Python interface and prints the result."""
 
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ import typer
 import roadfl
 from roadfl.base.checks import check_choice
 from roadfl.base.errors import InputError
+from roadfl.base.units import percent_up
 from roadfl.cli import options as o
 from roadfl.cli.terminal import cluster, print_facts, print_table, progress
 
@@ -117,11 +119,10 @@ def _report(plan: "Plan", out: Path, limits: str | None = None, by: str | None =
 
 
 def _report_change(comparison: "Comparison") -> None:
-    from roadfl.base.units import amount
-
-    low, high = map(amount, comparison.cost_change_bounds)
-    print_facts(comparison.facts | {"proven": f"the best possible cost changes by {low} to {high}"})
-    print_table(comparison.table.drop("gap"))
+    print_facts(comparison.facts)
+    given = comparison.before.given or comparison.after.given
+    rows = ["gap", "lower_bound", *(["new_sites"] if given else [])]
+    print_table(comparison.table.drop(rows))
 
 
 @app.command()
@@ -268,9 +269,9 @@ def what_if(
         after.save(out, title=title)
         comparison = roadfl.compare(before, after)
         save_comparison(comparison, out, title)
-    _report(after, out)
-    print()
     _report_change(comparison)
+    print()
+    _report(after, out)
 
 
 @app.command()
@@ -310,12 +311,13 @@ def verify(folder: o.Saved) -> None:
     """Compute a saved plan's cost and bound again, without the solver. Exit 1 if it was altered."""
     with progress():
         found = roadfl.verify(folder)
+    gap = f"at most {percent_up(found.gap)}" if math.isfinite(found.gap) else "none proven"
     proof = "the saved prices, and HiGHS run again" if found.by_highs else "the saved prices"
     print_facts(
         {
             "verified": "every file agrees with the saved network",
             "cost": f"{found.cost:,.3f}",
             "lower bound": f"{found.lower_bound:,.3f}, from {proof}",
-            "gap": f"{found.gap:.4%} ({'certified' if found.certified else 'not certified'})",
+            "gap": f"{gap} ({'certified' if found.certified else 'not certified'})",
         }
     )

@@ -13,14 +13,14 @@ from roadfl.maps.labels import street_labels
 from roadfl.maps.scenario import Scenario
 from roadfl.maps.summary import summarise
 from roadfl.network.lines import Lines, transform
-from roadfl.network.streets import Streets
+from roadfl.network.streets import ACCESS, Streets
 from roadfl.reports.tables import site_labels, sites_table
 from roadfl.study.answers import Answer
 from roadfl.study.ring_outlines import Outlines
 
 MOST_ROADS, MOST_DOTS = 300_000, 12_000
 
-_KINDS = {"unused": 0, "ruled out": 1, "closed": 1, "new": 2, "existing": 3}
+_KINDS = {"unused": 0, "ruled out": 1, "closed": 1, "new": 2, "existing": 3, "given": 6}
 _CLOSED_SINCE, _OPENED_SINCE = 4, 5
 
 
@@ -59,7 +59,7 @@ class _Shared:
             importance = np.maximum(np.where(streets.rank == 0, 2, 0), busy) + 4 * streets.closed
             order = np.argsort(-importance, kind="stable")[:MOST_ROADS]
             shapes = encoding.lines(streets.lines.take(order), streets.crs, _tolerance(streets))
-            rank = np.where(streets.closed, 3, streets.rank)[order]
+            rank = np.where(streets.closed, ACCESS, streets.rank)[order]
             more = {"rank": encoding.pack(rank), "labels": street_labels(streets)}
             self._roads[id(streets)] = order, self.add(shapes | more)
         return self._roads[id(streets)]
@@ -139,7 +139,7 @@ def _group(xy: Floats, kind: Array) -> tuple[Ints, float]:
 
 def _sites(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
     answer = scenario.answer
-    table, labels = sites_table(answer), site_labels(answer)
+    table, labels = sites_table(answer), site_labels(answer.question.sites.table)
     kind, place = table["status"].map(_KINDS).to_numpy(np.int64, copy=True), table.geometry
     if scenario.change is not None:
         before = scenario.change.before
@@ -152,7 +152,7 @@ def _sites(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
         kind = np.append(
             np.where(ids.isin(was_open) & ~answer.opened, -1, kind), [_CLOSED_SINCE] * len(gone)
         )
-        labels += np.array(site_labels(before), object)[gone].tolist()
+        labels += np.array(site_labels(before.question.sites.table), object)[gone].tolist()
         place = pd.concat([place, before.question.sites.table.geometry.iloc[gone]])
     lonlat = np.column_stack([place.x, place.y])
     kind[~(np.abs(lonlat[:, 1]) < 85)] = -1
@@ -165,6 +165,7 @@ def _sites(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
         "places": shared.add(encoding.points(lonlat, 4326) | {"labels": labels}),
         "costs": shared.add(costs),
         "kind": encoding.pack(kind),
+        "pinned": np.flatnonzero(table["pinned"]).tolist(),
         "open": [[int(s), int(colour[s]), *row] for s, row in zip(opened, rows, strict=True)],
     }
 

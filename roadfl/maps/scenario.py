@@ -13,6 +13,7 @@ class Change:
     before: Answer
     travel: Floats  # for each client, after less before
     facts: dict[str, str]
+    figures: dict[str, dict[str, float]]  # "before" and "after", of the clients that both serve
 
 
 @dataclass(frozen=True)

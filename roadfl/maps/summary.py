@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from roadfl.base.units import amount, trip
+from roadfl.base.units import amount, standard, trip, up
 from roadfl.maps.scenario import Scenario
-from roadfl.reports import sentences
+from roadfl.reports import claims, sentences
 from roadfl.reports.tables import travel_figures
 from roadfl.study.answers import Answer
 
@@ -30,32 +30,44 @@ def summarise(scenario: Scenario) -> dict[str, Any]:
     unit = demand_name(answer) if question.weight_name or (question.weight == 1).all() else "weight"
     who = f"{served} clients" if unit == "clients" else f"a demand of {served} ({unit})"
     story = (
-        f"Serves {who}. Half travel at most {trip(figures['median'], metric)}, and nine in ten at "
-        f"most {trip(figures['p90'], metric)}, {sentences.journey(answer)}."
+        f"Serves {who}. Half travel at most {trip(figures['median'], metric, up)}, and nine in ten "
+        f"at most {trip(figures['p90'], metric, up)}, {sentences.journey(answer)}."
     )
     facts = {"Cost": sentences.cost(answer)}
     if question.max_travel is not None:
-        facts["Limit"] = f"no trip over {trip(question.max_travel, metric)}"
-    if lost := sentences.unserved(answer):
-        facts["Unserved"] = lost
-    if scenario.change is not None:
-        story = (
-            f"Before: {sentences.sites(scenario.change.before)}. After: {sentences.sites(answer)}."
-        )
-        facts = {name.capitalize(): text for name, text in scenario.change.facts.items()}
+        facts["Limit"] = f"no trip over {standard(question.max_travel, metric)}"
     new, total = len(answer.new), int(answer.opened.sum())
     sites = [f"{total:,}", "site open" if total == 1 else "sites open"]
     if 0 < new < total:
-        sites = [f"{new:,} new", f"+ {total - new:,} existing"]
+        sites = [f"{new:,} {'given' if answer.given else 'new'}", f"+ {total - new:,} existing"]
+    tiles = [
+        sites,
+        [trip(figures["median"], metric), "typical trip"],
+        [trip(figures["longest"], metric, up), "longest trip"],
+    ]
+    lost = sentences.unserved(answer)
+    alert = f"The figures leave out {lost}." if lost and figures["unserved"] else None
+    if lost and not alert:
+        facts["Unserved"] = lost
+    guarantee = claims.guarantee(answer)
+    if (change := scenario.change) is not None:
+        story = f"Before: {sentences.sites(change.before)}. After: {sentences.sites(answer)}."
+        facts = {name.capitalize(): text for name, text in change.facts.items()}
+        lead = [
+            f"{name}: {facts.pop(name)}." for name in ("Cut off", "Newly served") if name in facts
+        ]
+        alert, guarantee = " ".join(lead) or alert, f"The plan after the change: {guarantee}"
+        for tile, key, rounding in ((1, "median_travel", round), (2, "longest_travel", up)):
+            was, now = (change.figures[when][key] for when in ("before", "after"))
+            if np.isfinite(now):
+                name = f"{tiles[tile][1]}, was {trip(was, metric, rounding)}"
+                tiles[tile] = [trip(now, metric, rounding), name]
     return {
-        "tiles": [
-            sites,
-            [trip(figures["median"], metric), "typical trip"],
-            [trip(figures["longest"], metric), "longest trip"],
-        ],
+        "alert": alert,
+        "tiles": tiles,
         "story": story,
         "facts": list(facts.items()),
-        "guarantee": sentences.guarantee(answer),
+        "guarantee": guarantee,
         "certified": answer.certified,
         "chart": _histogram(answer, figures["longest"]),
         "worstFrom": figures["p90"],

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from pyproj import Transformer
 
-from roadfl.base.arrays import Array, Floats, Ints, offsets, owners, ranges, totals
+from roadfl.base.arrays import Array, Floats, Ints, Mask, offsets, owners, ranges, totals
 
 _EARTH_RADIUS = 6_371_009.0  # the sphere that OSMnx measures on
 
@@ -32,16 +32,23 @@ class Lines:
             return np.empty(0, object)
         return np.asarray(shapely.linestrings(self.xy, indices=owners(self.start)))
 
-    def take(self, lines: Ints) -> "Lines":
+    def take(self, lines: Ints, backwards: Mask | None = None) -> "Lines":
         counts = np.diff(self.start)[lines]
-        return Lines(offsets(counts), self.xy[ranges(self.start[lines], counts)])
+        points = ranges(self.start[lines], counts)
+        if backwards is not None:
+            mirror = np.repeat(2 * self.start[lines] + counts - 1, counts) - points
+            points = np.where(np.repeat(backwards, counts), mirror, points)
+        return Lines(offsets(counts), self.xy[points])
+
+    def followed_by(self, more: "Lines") -> "Lines":
+        start = np.append(self.start, more.start[1:] + self.start[-1])
+        return Lines(start, np.concatenate([self.xy, more.xy]))
 
     def substituted(self, rows: Ints, new: "Lines", order: Ints | None = None) -> "Lines":
         """Take the lines in ``order`` (default: as they are), but the new ones at these rows."""
         source = np.arange(len(self)) if order is None else order.copy()
         source[rows] = len(self) + np.arange(len(rows))
-        start = np.append(self.start, new.start[1:] + self.start[-1])
-        return Lines(start, np.concatenate([self.xy, new.xy])).take(source)
+        return self.followed_by(new).take(source)
 
     def transformed(self, source: object, target: object) -> "Lines":
         return Lines(self.start, transform(self.xy, source, target))

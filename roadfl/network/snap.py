@@ -1,12 +1,12 @@
 """Putting points on the network: on a new node on the nearest road, or on the nearest junction."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
-from roadfl.base.arrays import Floats, Ints, Mask, totals
+from roadfl.base.arrays import Array, Floats, Ints, Mask, totals
 from roadfl.network.streets import Streets
 
 # A point beside a scrap of road, such as a yard that a mapper left unconnected, goes to the main
@@ -27,52 +27,71 @@ class Spots:
     passed_over: Mask  # a scrap of road was nearer
 
 
-def locate(streets: Streets, xy: Floats, snap: str) -> Spots:
-    """Find each point's spot, without changing the streets."""
-    part = streets.part[streets.tail]
-    if snap == "edge":
-        fit = streets.snappable
-    else:
-        fit = streets.junction[streets.tail] | streets.junction[streets.head]
-    fit, main = fit & ~streets.closed, (part == 0) & ~streets.closed
-    if not (fit & main).any():
-        fit = fit | main  # a network of nothing but bridges, or a single loop
-    nearest = _nearest_road if snap == "edge" else _nearest_junction
-    road, share, distance = nearest(streets, np.flatnonzero(fit), xy)
+class Snapper:
+    """Finds spots on one set of streets. Its spatial index is built once."""
 
-    size = totals(part, streets.length, 0)
-    scrap = np.flatnonzero((part[road] > 0) & (size[part[road]] < min(ISLAND_METRES, size[0] / 10)))
-    passed_over = np.zeros(len(xy), bool)
-    if len(scrap):
-        instead = nearest(streets, np.flatnonzero(fit & main), xy[scrap])
-        moves = instead[2] <= distance[scrap] + DETOUR_METRES
-        for values, other in zip((road, share, distance), instead, strict=True):
-            values[scrap[moves]] = other[moves]
-        passed_over[scrap[moves]] = True
-    return Spots(road, share, distance, passed_over)
+    def __init__(self, streets: Streets, snap: str, max_snap: float) -> None:
+        self.streets, self.max_snap, self._to_roads = streets, max_snap, snap == "edge"
+        self._part = streets.part[streets.tail]
+        ends_at_junction = streets.junction[streets.tail] | streets.junction[streets.head]
+        fit = (streets.snappable if self._to_roads else ends_at_junction) & streets.open
+        main = (self._part == 0) & streets.open
+        if not (fit & main).any():
+            fit |= main  # a network of nothing but bridges, or a single loop
+        self._roads = np.flatnonzero(fit)
+
+    @cached_property
+    def _ends(self) -> Ints:
+        """For each junction, one road that ends there: twice its number, plus 1 for its head."""
+        streets, roads = self.streets, self._roads
+        end_of = np.full(len(streets.xy), -1)
+        end_of[streets.tail[roads]], end_of[streets.head[roads]] = 2 * roads, 2 * roads + 1
+        junctions = (end_of >= 0) & streets.junction
+        lacking = ~np.isin(streets.part, streets.part[junctions]) & (streets.part == 0)
+        return np.asarray(end_of[junctions | (lacking & (end_of >= 0))])
+
+    @cached_property
+    def _index(self) -> tuple[shapely.STRtree, Ints]:
+        """The shapes to snap to, and the road of each."""
+        streets = self.streets
+        if self._to_roads:
+            return shapely.STRtree(streets.lines.take(self._roads).to_shapely()), self._roads
+        nodes = np.column_stack([streets.tail, streets.head]).ravel()[self._ends]
+        return shapely.STRtree(shapely.points(streets.xy[nodes])), self._ends // 2
+
+    def locate(self, xy: Floats) -> Spots:
+        """Find each point's spot, without changing the streets."""
+        (tree, road), points = self._index, shapely.points(xy)
+        (point, found), away = tree.query_nearest(points, return_distance=True)
+        first = _first(point, found, away)
+        shape, distance = found[first], away[first]
+
+        size, part = totals(self._part, self.streets.length, 0), self._part[road[shape]]
+        scrap = np.flatnonzero((part > 0) & (size[part] < min(ISLAND_METRES, size[0] / 10)))
+        point, found = tree.query(points[scrap], "dwithin", distance[scrap] + DETOUR_METRES)
+        on_main = self._part[road[found]] == 0
+        point, found = scrap[point[on_main]], found[on_main]
+        away = shapely.distance(points[point], tree.geometries[found])
+        first, passed_over = _first(point, found, away), np.zeros(len(xy), bool)
+        moved = point[first]
+        shape[moved], distance[moved], passed_over[moved] = found[first], away[first], True
+        if self._to_roads:
+            return Spots(
+                road[shape], _shares(tree.geometries[shape], points), distance, passed_over
+            )
+        return Spots(road[shape], self._ends[shape] % 2 * 1.0, distance, passed_over)
 
 
-def _nearest_road(streets: Streets, roads: Ints, xy: Floats) -> tuple[Ints, Floats, Floats]:
-    lines, points = streets.lines.take(roads).to_shapely(), shapely.points(xy)
-    (point, line), distance = shapely.STRtree(lines).query_nearest(points, return_distance=True)
-    order = np.lexsort((line, point))  # of equally near roads, take the first
-    first = order[np.unique(point[order], return_index=True)[1]]
-    road, length = roads[line[first]], shapely.length(lines[line[first]])
-    along = np.zeros(len(xy))
-    along[length > 0] = shapely.line_locate_point(
-        lines[line[first]][length > 0], points[length > 0]
-    )
-    share = np.round(along / np.maximum(length, _SAME_PLACE), 9)
+def _first(point: Ints, shape: Ints, distance: Floats) -> Ints:
+    """Pick each point's nearest match; of equally near shapes, the first."""
+    order = np.lexsort((shape, distance, point))
+    return order[np.diff(point[order], prepend=-1) > 0]
+
+
+def _shares(lines: Array, points: Array) -> Floats:
+    length, along = shapely.length(lines), np.zeros(len(points))
+    along[length > 0] = shapely.line_locate_point(lines[length > 0], points[length > 0])
+    share: Floats = np.round(along / np.maximum(length, _SAME_PLACE), 9)
     share[along >= length - _SAME_PLACE] = 1.0
     share[along <= _SAME_PLACE] = 0.0
-    return road, share, distance[first]
-
-
-def _nearest_junction(streets: Streets, roads: Ints, xy: Floats) -> tuple[Ints, Floats, Floats]:
-    end_of = np.full(len(streets.xy), -1)
-    end_of[streets.tail[roads]], end_of[streets.head[roads]] = 2 * roads, 2 * roads + 1
-    junctions = (end_of >= 0) & streets.junction
-    nodes = np.flatnonzero(junctions if junctions.any() else end_of >= 0)
-    distance, found = KDTree(streets.xy[nodes]).query(xy)
-    end = end_of[nodes[found]]
-    return end // 2, (end % 2).astype(float), distance
+    return share

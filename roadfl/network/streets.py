@@ -8,6 +8,8 @@ import numpy as np
 from roadfl.base.arrays import Array, Floats, Ints, Mask, offsets, owners, z_order
 from roadfl.network.lines import Lines
 
+ACCESS = 3  # the rank of a closed road's copy, kept for those who stand on it
+
 NODE_COLUMNS = ("xy", "junction", "part")
 ROAD_COLUMNS = ("tail", "head", "metres", "minutes", "snappable", "rank", "name", "way")
 
@@ -26,7 +28,7 @@ class Streets:
     minutes: Floats
     lines: Lines
     snappable: Mask  # false for motorways, bridges and tunnels
-    rank: Array  # 0 for a major road, 1 for a street, 2 for a path
+    rank: Array  # 0 for a major road, 1 for a street, 2 for a path; or ACCESS
     name: Array  # a position in ``names``
     way: Ints  # the OpenStreetMap way; 0 for none
     names: tuple[str, ...]
@@ -39,6 +41,11 @@ class Streets:
     @cached_property
     def closed(self) -> Mask:
         return np.asarray(np.isinf(self.metres).all(axis=1))
+
+    @cached_property
+    def open(self) -> Mask:
+        """Which roads anyone may use."""
+        return np.asarray(~self.closed & (self.rank != ACCESS))
 
     def arcs(self) -> tuple[Ints, Ints, Ints]:
         """List the allowed directions: tails, heads, and positions in ``metres.ravel()``."""
@@ -60,11 +67,6 @@ class Streets:
         number[nodes] = np.arange(len(nodes))
         columns = {column: getattr(self, column)[nodes] for column in NODE_COLUMNS}
         return replace(self, tail=number[self.tail], head=number[self.head], **columns), number
-
-    def closing(self, roads: Mask) -> "Streets":
-        """Forbid travel on these roads."""
-        metres, minutes = (np.where(roads[:, None], np.inf, x) for x in (self.metres, self.minutes))
-        return replace(self, metres=metres, minutes=minutes)
 
     def split(self, road: Ints, share: Floats) -> tuple["Streets", Ints]:
         """Put a node at a share of the way along each of these roads, and give those nodes.

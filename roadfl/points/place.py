@@ -10,7 +10,7 @@ import shapely
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.errors import InputError
 from roadfl.network.lines import transform
-from roadfl.network.snap import locate
+from roadfl.network.snap import Snapper
 from roadfl.network.streets import Streets
 from roadfl.points.read import Shapes
 from roadfl.points.rows import Rows
@@ -34,6 +34,27 @@ class Points:
         return self.table["id"]
 
 
+@dataclass(frozen=True)
+class Located:
+    """Points that know their spots, before the roads are split there."""
+
+    table: gpd.GeoDataFrame
+    road: Ints  # -1 for a row that takes no part
+    share: Floats
+    snap_distance: Floats
+
+
+def settle(streets: Streets, *groups: Located) -> tuple[Streets, list[Points]]:
+    """Split the roads at the spots. Give the streets with the new nodes, and the points."""
+    road = np.concatenate([group.road for group in groups])
+    share, node = np.concatenate([group.share for group in groups]), np.full(len(road), -1)
+    streets, node[road >= 0] = streets.split(road[road >= 0], share[road >= 0])
+    nodes = np.split(node, np.cumsum([len(group.road) for group in groups])[:-1])
+    return streets, [
+        Points(g.table, n, g.snap_distance) for g, n in zip(groups, nodes, strict=True)
+    ]
+
+
 def centres(shapes: Shapes) -> Floats:
     """Give a point for each shape: its centroid or, if that is outside it, a point inside."""
     geometry = shapes.geometry.copy()
@@ -46,10 +67,9 @@ def centres(shapes: Shapes) -> Floats:
     return np.column_stack([shapely.get_x(geometry), shapely.get_y(geometry)])
 
 
-def place(
-    streets: Streets, rows: Rows, shapes: Shapes, snap: str, max_snap: float
-) -> tuple[Streets, Points]:
-    """Snap the rows. Give the streets with the new nodes, and the points."""
+def locate(snapper: Snapper, rows: Rows, shapes: Shapes) -> Located:
+    """Find the rows' spots on the roads, and account for those that have none."""
+    streets, max_snap = snapper.streets, snapper.max_snap
     given = centres(shapes)
     xy = transform(given, shapes.crs, streets.crs)
     located, near = ~np.isnan(given[:, 0]), _around(streets, xy, max_snap)
@@ -61,18 +81,18 @@ def place(
             "round. Exchange the two columns."
         )
 
-    node, distance = np.full(len(xy), -1), np.full(len(xy), np.nan)
+    road, share, distance = np.full(len(xy), -1), np.zeros(len(xy)), np.full(len(xy), np.nan)
     finite = np.isfinite(xy).all(axis=1)
     passed_over = np.zeros(len(xy), bool)
     if finite.any():
-        spots = locate(streets, xy[finite], snap)
+        spots = snapper.locate(xy[finite])
         distance[finite], passed_over[finite] = spots.distance, spots.passed_over
-        kept = spots.distance <= max_snap
-        streets, node[np.flatnonzero(finite)[kept]] = streets.split(
-            spots.road[kept], spots.share[kept]
+        road[finite], share[finite] = (
+            np.where(spots.distance <= max_snap, spots.road, -1),
+            spots.share,
         )
-    _report(rows, located & (node < 0), swapped, distance, max_snap, bool((node < 0).all()))
-    far = (node >= 0) & (distance > FAR_METRES)
+    _report(rows, located & (road < 0), swapped, distance, max_snap, bool((road < 0).all()))
+    far = (road >= 0) & (distance > FAR_METRES)
     if far.any():
         rows.notes.append(
             f"{_with_distances(rows, far, distance)}: far from the network, over "
@@ -86,7 +106,7 @@ def place(
     lonlat = transform(given, shapes.crs, 4326)
     points = np.where(np.isfinite(lonlat).all(axis=1), shapely.points(np.nan_to_num(lonlat)), None)
     table = rows.cells.rename(columns={"geometry": "geometry_input"})
-    return streets, Points(gpd.GeoDataFrame(table, geometry=points, crs=4326), node, distance)
+    return Located(gpd.GeoDataFrame(table, geometry=points, crs=4326), road, share, distance)
 
 
 def _around(streets: Streets, xy: Floats, margin: float) -> Mask:

@@ -37,8 +37,10 @@ class Rows:
         names = [f"{row}" if detail is None else f"{row} ({detail})" for row, detail in pairs]
         return f"{self.source}, row{'s' * (len(names) > 1)} {listing(names)}"
 
-    def fault(self, problem: str, cure: str, going_on: str) -> None:
+    def fault(self, problem: str, cure: str, going_on: str | None) -> None:
         """Refuse a fault, unless the user has chosen to go on; then note what was done."""
+        if going_on is None:  # the caller has no such choice
+            raise InputError(f"{problem} {cure}")
         if not self.keep_going:
             raise InputError(
                 f"{problem} {cure} Or go on with keep_going=True (--keep-going): {going_on}."
@@ -67,7 +69,9 @@ class Rows:
             )
         return readings.values(mark or ".")
 
-    def amounts(self, name: str, what: str, going_on: str, optional: Mask | None = None) -> Floats:
+    def amounts(
+        self, name: str, what: str, going_on: str | None, optional: Mask | None = None
+    ) -> Floats:
         """Read weights or costs. An empty one is not a number, or 0 where it is optional."""
         column = self.column(name)
         values = self.numbers(column)

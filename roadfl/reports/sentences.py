@@ -1,8 +1,7 @@
 """A plan in plain words, for the terminal, the notebook and the map alike."""
 
-import math
-
-from roadfl.base.units import amount, counted, percent_up, trip
+from roadfl.base.units import amount, counted, trip, up
+from roadfl.reports.claims import guarantee, who
 from roadfl.reports.tables import travel_figures
 from roadfl.study.answers import Answer
 
@@ -16,24 +15,8 @@ def sites(answer: Answer) -> str:
         return counted(total, "site")
     if new == 0:
         return counted(total, "existing site")
-    return f"{counted(new, 'new site')} beside {total - new:,} existing ({total:,} in all)"
-
-
-def guarantee(answer: Answer) -> str:
-    """Say what the certificate proves."""
-    rival = "the best possible plan"
-    if answer.settings.count is not None:
-        rival += " with this many sites"
-    if math.isinf(answer.gap):
-        return f"Not certified: nothing is proven about how near this is to {rival}."
-    if answer.gap < 1e-9:
-        return f"Proven to be {rival}."
-    most = f"at most {percent_up(answer.gap)} above {rival}"
-    if answer.certified:
-        return f"Proven to cost {most}."
-    if answer.given:
-        return f"Not certified: these sites were given, not chosen. They cost {most}."
-    return f"Not certified: {answer.settings.epsilon * 100:g}% was not reached. It costs {most}."
+    kind = "given site" if answer.given else "new site"
+    return f"{counted(new, kind)} beside {total - new:,} existing ({total:,} in all)"
 
 
 def cost(answer: Answer) -> str:
@@ -53,23 +36,21 @@ def journey(answer: Answer) -> str:
 
 
 def unserved(answer: Answer) -> str | None:
-    lost, weight = ~answer.service.served, answer.question.weight
-    if not lost.any():
-        return None
-    share = weight[lost].sum() / weight.sum()
-    return f"{counted(lost.sum(), 'client')} with no route to a site ({share:.1%} of the demand)"
+    lost = ~answer.service.served
+    return f"{who(answer, lost)} with no route to a site" if lost.any() else None
 
 
 def facts(answer: Answer) -> dict[str, str]:
     metric = answer.question.routing.metric
     figures = travel_figures(answer.service.travel, answer.question.weight)
-    names = {"median": "median", "mean": "mean", "p90": "9 in 10 within", "longest": "longest"}
+    trips = [f"{key} {trip(figures[key], metric)}" for key in ("median", "mean")]
+    trips.append(f"9 in 10 within {trip(figures['p90'], metric, up)}")
+    trips.append(f"longest {trip(figures['longest'], metric, up)}")
     found = {
+        "unserved": unserved(answer),
         "open": sites(answer),
         "cost": cost(answer),
-        "travel": ", ".join(f"{word} {trip(figures[key], metric)}" for key, word in names.items()),
+        "travel": ", ".join(trips) + (", for those served" if figures["unserved"] else ""),
         "certificate": guarantee(answer),
     }
-    if lost := unserved(answer):
-        found["unserved"] = lost
-    return found
+    return {subject: words for subject, words in found.items() if words}

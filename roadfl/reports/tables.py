@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from roadfl.base.arrays import Floats, Ints, totals, weighted_quantile
+from roadfl.base.arrays import Floats, Ints, Mask, totals, weighted_quantile
 from roadfl.base.checks import check_amount
 from roadfl.files.columns import find_column, require_column
 from roadfl.paths.search import SLACK
@@ -24,13 +24,14 @@ def sites_table(answer: Answer) -> gpd.GeoDataFrame:
     np.fmax.at(longest, site[weight > 0], travel[weight > 0])
     status = np.select(
         [answer.opened & question.existing, answer.opened, question.allowed, question.existing],
-        ["existing", "new", "unused", "closed"],
+        ["existing", "given" if answer.given else "new", "unused", "closed"],
         "ruled out",
     )
     columns = {
         "open": answer.opened,
         "status": status,
         "existing": question.existing,
+        "pinned": question.pinned & answer.opened,
         "demand": demand,
         "clients": np.bincount(site, minlength=count),
         "mean_travel": totals(site, weight * travel, count) / np.where(demand > 0, demand, np.nan),
@@ -83,9 +84,8 @@ def site_ids(answer: Answer, rows: Ints) -> pd.Series:
     return ids.reindex(rows).reset_index(drop=True)
 
 
-def site_labels(answer: Answer) -> list[str]:
+def site_labels(table: pd.DataFrame) -> list[str]:
     """Give what to call each site: its name with its id, or else its id."""
-    table = answer.question.sites.table
     column = find_column(table.columns, ("name",))
     names = [None] * len(table) if column is None else table[column]
     labels = []
@@ -115,6 +115,25 @@ def travel_figures(
         covered = share[trips <= limit * SLACK].sum()
         figures[f"within_{limit:g}"] = covered / demand if demand else np.nan
     return figures
+
+
+def headline(answer: Answer, clients: Mask) -> dict[str, float]:
+    """Give the figures by which plans are compared, with the trips of these served clients."""
+    question, trips = answer.question, answer.service.travel
+    travel = travel_figures(trips[clients], question.weight[clients])
+    all_served = not question.weight[answer.service.served & ~clients].any()
+    travel_cost = question.travel_cost * float(question.weight[clients] @ trips[clients])
+    return {
+        "new_sites": len(answer.new),
+        "open_sites": int(answer.opened.sum()),
+        "cost": answer.cost if all_served else answer.opening_cost + travel_cost,
+        "opening_cost": answer.opening_cost,
+        "travel_cost": travel_cost,
+        **{f"{key}_travel": travel[key] for key in ("mean", "median", "p90", "longest")},
+        "unserved": float(question.weight[~answer.service.served].sum()),
+        "lower_bound": answer.lower_bound if all_served else np.nan,
+        "gap": answer.gap,
+    }
 
 
 def statistics(answer: Answer, within: Any, by: str | None) -> pd.DataFrame:

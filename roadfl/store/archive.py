@@ -27,7 +27,7 @@ QUESTION_VALUES = (
     "weight_name",
     "notes",
 )
-ANSWER_VALUES = ("cost", "lower_bound", "price_bound", "given", "notes")
+ANSWER_VALUES = ("cost", "lower_bound", "price_bound", "fixed_cost", "given", "notes")
 OUTLINE_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals")
 
 

@@ -16,7 +16,7 @@ from typing import Any
 
 from roadfl.base.errors import InputError, OutputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # The summary moves last, so that a first save that is cut short is not taken for a result.
 FILES = ("plan.npz", "plan.gpkg", "sites.csv", "assignments.csv", "map.html", "summary.json")
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 Array = NDArray[Any]
 
@@ -31,6 +31,14 @@ class Saved:
     forced: Array
     count: int | None
     limit: float
+
+    @property
+    def fewest_new(self) -> int:
+        """Beside the forced sites: the count, or one for each cut-off part that has none."""
+        if self.count is not None:
+            return self.count - int(self.forced.sum())
+        part = connected_components(self.graph, directed=False)[1]
+        return len(set(part[self.client_node]) - set(part[self.site_node[self.forced]]))
 
     def trips(self, sites: Array, radius: float) -> Iterator[tuple[Array, Array]]:
         """Give batches of sites, each with its weighted travel to every client; inf if too far."""
@@ -70,14 +78,19 @@ def price_bound(saved: Saved) -> tuple[float, Array]:
     for batch, cost in saved.trips(np.arange(len(reduced)), radius * (1 + 1e-9)):
         reduced[batch] -= np.maximum(saved.prices - cost, 0.0).sum(axis=1)
     optional = np.sort(reduced[~saved.forced])
-    taken = (
-        optional[optional < 0]
-        if saved.count is None
-        else optional[: saved.count - saved.forced.sum()]
-    )
-    displaced = taken[-1] if saved.count is not None and len(taken) else 0.0
+    gaining = int((optional < 0).sum())
+    taken = optional[: max(gaining, saved.fewest_new) if saved.count is None else saved.fewest_new]
+    displaced = taken[-1] if len(taken) and (saved.count is not None or taken[-1] > 0) else 0.0
     bound = saved.prices.sum() + reduced[saved.forced].sum() + taken.sum()
     return float(bound), np.where(saved.forced, 0.0, np.maximum(reduced - displaced, 0.0))
+
+
+def fixed_cost(saved: Saved, bound: float) -> float:
+    """Give what every plan pays to open sites, if none costs less than the bound."""
+    optional, sunk = np.sort(saved.opening[~saved.forced]), saved.opening[saved.forced].sum()
+    at_least = bound - saved.weight.sum() * saved.limit if np.isfinite(saved.limit) else 0.0
+    too_few = np.cumsum([sunk, *optional[::-1]]) < at_least * (1 - 1e-9)
+    return float(max(sunk + optional[: max(saved.fewest_new, too_few.sum())].sum(), at_least))
 
 
 def proves_no_plan_below(saved: Saved, bound: float, penalty: Array, claim: float) -> bool:

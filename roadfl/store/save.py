@@ -13,7 +13,7 @@ from roadfl.base.control import log
 from roadfl.base.version import VERSION
 from roadfl.maps.page import draw
 from roadfl.maps.scenario import Scenario
-from roadfl.reports import tables
+from roadfl.reports import claims, tables
 from roadfl.reports.tables import travel_figures
 from roadfl.store.archive import storable, write_archive
 from roadfl.store.folder import FORMAT_VERSION, digest, replacing
@@ -70,6 +70,9 @@ def _summary(answer: Answer) -> dict[str, Any]:
         "price_bound": answer.price_bound,
         "gap": answer.gap,
         "certified": answer.certified,
+        "fixed_cost": answer.fixed_cost,
+        "variable_gap": answer.variable_gap,
+        "claim": claims.guarantee(answer),
         "opened": answer.opened_ids,
         "new_sites": answer.new_ids,
         "unserved": answer.unserved_ids,

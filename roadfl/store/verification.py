@@ -85,11 +85,14 @@ def _check(
     site_node, client_node = arrays["site_node"], arrays["client_node"]
     travel = recompute.nearest_travel(graph, site_node[opened], client_node)
     served, limit = np.isfinite(travel), (question["max_travel"] or np.inf) * (1 + 1e-11)
-    _require((travel[served] <= limit).all(), "a trip is longer than max_travel")
-    counts = (arrays["weight"] > 0) | np.isfinite(limit)
+    could_be = np.isfinite(recompute.nearest_travel(graph, site_node[allowed], client_node))
+    within = bool((travel[served] <= limit).all())
+    whole = bool(served[could_be & ((arrays["weight"] > 0) | np.isfinite(limit))].all())
     if not values["answer"]["given"]:
-        could_be = np.isfinite(recompute.nearest_travel(graph, site_node[allowed], client_node))
-        _require(served[could_be & counts].all(), "it leaves out a client that a site could serve")
+        _require(within, "a trip is longer than max_travel")
+        _require(whole, "it leaves out a client that a site could serve")
+    limit = limit if within else np.inf
+    counts = (arrays["weight"] > 0) | np.isfinite(limit)
     weight = arrays["weight"] * question["travel_cost"]
     parts = float(arrays["opening"][opened].sum()), float(weight[served] @ travel[served])
     cost = sum(parts)
@@ -100,7 +103,7 @@ def _check(
     clients = client_node[rows], weight[rows], arrays["prices"][rows]
     sites = site_node[allowed], arrays["opening"][allowed], forced[allowed]
     saved = recompute.Saved(graph, *clients, *sites, total, limit)
-    verified = _check_bound(summary, saved, cost)
+    verified = _check_bound(summary, saved, cost, within and whole)
     for key in ("cost", "lower_bound"):
         _require(_same(values["answer"][key], summary[key]), f"the files disagree on the {key}")
     _check_tables(folder, summary, arrays, graph, np.where(served, travel, np.nan))
@@ -108,7 +111,17 @@ def _check(
     return verified
 
 
-def _check_bound(summary: dict[str, Any], saved: recompute.Saved, cost: float) -> Verified:
+def _gap(high: float, low: float) -> float:
+    return 0.0 if high <= low else high / low - 1 if low > 0 else np.inf
+
+
+def _number(value: float | None) -> float:
+    return np.inf if value is None else value
+
+
+def _check_bound(
+    summary: dict[str, Any], saved: recompute.Saved, cost: float, sound: bool
+) -> Verified:
     claim, (bound, penalty) = summary["lower_bound"], recompute.price_bound(saved)
     rounding = 1e-9 * (abs(claim) + saved.prices.sum())
     _require(
@@ -124,10 +137,20 @@ def _check_bound(summary: dict[str, Any], saved: recompute.Saved, cost: float) -
             and recompute.proves_no_plan_below(saved, bound, penalty, claim),
             f"the prices prove a lower bound of {bound:,.6f}, and nothing proves {claim}",
         )
-    gap = 0.0 if summary["cost"] <= claim else summary["cost"] / claim - 1 if claim > 0 else np.inf
-    _require(_same(np.inf if summary["gap"] is None else summary["gap"], gap), f"the gap is {gap}")
-    certified = bool(gap <= summary["settings"]["epsilon"])
-    _require(summary["certified"] is certified, f"a gap of {gap:.4%} makes certified {certified}")
+    gap, old = _gap(summary["cost"], claim), summary["format_version"] == 1
+    stated = gap if sound or old else np.inf  # format 1 gave a gap to sites that leave people out
+    _require(_same(_number(summary["gap"]), stated), f"the gap is {stated}")
+    certified = bool(stated <= summary["settings"]["epsilon"])
+    _require(
+        summary["certified"] is certified, f"a gap of {stated:.4%} makes certified {certified}"
+    )
+    if not old:
+        fixed = recompute.fixed_cost(saved, claim)
+        _require(_same(summary["fixed_cost"], fixed), f"the fixed cost is {fixed}")
+        fixed = summary["fixed_cost"]
+        rest = stated if stated in (0, np.inf) else _gap(summary["cost"] - fixed, claim - fixed)
+        _require(_same(_number(summary["variable_gap"]), rest), f"the variable gap is {rest}")
+    gap, certified = gap if sound else np.inf, certified and sound
     return Verified(
         cost, claim if by_highs else min(max(bound, 0.0), cost), gap, certified, by_highs
     )

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Ints, Mask, totals
+from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.control import Control
 from roadfl.base.errors import InputError, TooFewSitesError, listing, warn
 from roadfl.base.units import counted, percent_up
-from roadfl.paths.search import SLACK
 from roadfl.solver.certificate.pairs import Neighbours
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.progress import Stage, gap_between
@@ -33,6 +32,7 @@ class Answer:
     cost: float
     lower_bound: float
     price_bound: float
+    fixed_cost: float  # the opening cost that no plan can avoid
     prices: Floats
     stages: list[Stage]
     given: bool  # the sites were the user's choice
@@ -43,7 +43,32 @@ class Answer:
 
     @property
     def gap(self) -> float:
+        if self.abandoned.any() or self.too_far.any():
+            return np.inf  # these sites do not answer the question, so they are near no answer
         return gap_between(self.cost, self.lower_bound)
+
+    @property
+    def variable_gap(self) -> float:
+        """The gap on the part of the cost that can change."""
+        if self.gap in (0, np.inf):
+            return self.gap
+        return gap_between(self.cost - self.fixed_cost, self.lower_bound - self.fixed_cost)
+
+    @cached_property
+    def abandoned(self) -> Mask:
+        """The clients who have no route to the given sites, though they have to a candidate."""
+        question = self.question
+        if not self.given:
+            return np.zeros(len(question.clients), bool)
+        reachable = np.isfinite(question.travel_to(question.allowed))
+        return np.asarray(reachable & question.counts & ~self.service.served)
+
+    @cached_property
+    def too_far(self) -> Mask:
+        """The clients whose trip to the given sites is over the limit."""
+        if not self.given:
+            return np.zeros(len(self.question.clients), bool)
+        return self.question.over_limit(self.service.travel)
 
     @property
     def certified(self) -> bool:
@@ -78,6 +103,11 @@ class Answer:
     def unserved_ids(self) -> list[Any]:
         return list(self.question.clients.ids[~self.service.served].tolist())
 
+    def everyone_reachable(self) -> Translation:
+        """Pose the question with no count, and with no limit if these sites break it."""
+        flawed = self.too_far.any() or self.abandoned.any()
+        return (replace(self.question, max_travel=None) if flawed else self.question).pose(None)
+
     @property
     def all_notes(self) -> tuple[str, ...]:
         return self.question.notes + self.notes
@@ -106,33 +136,23 @@ def optimise(
             solution = solve(
                 posed.instance, settings, control, _warm(earlier, question, posed, control)
             )
-        except TooFewSitesError:
-            raise explain(question, settings) from None
+        except TooFewSitesError as error:
+            raise explain(question, settings, posed, error) from None
     return announce(from_solution(question, settings, posed, solution), earlier)
 
 
 def evaluate(
     question: Question, chosen: Mask, settings: Settings, earlier: Answer | None = None
 ) -> Answer:
-    opened, notes = chosen | question.forced, []
+    opened = chosen | question.forced
     if (opened & ~question.allowed).any():
         ids = listing(question.sites.ids[opened & ~question.allowed])
         raise InputError(f"The sites {ids} are ruled out or off the network. Leave them out.")
     if not opened.any():
         raise InputError("There are no sites to score. Give their ids, or mark some as existing.")
-    if question.max_travel is not None:
-        beyond = np.nan_to_num(serve(question, opened).travel) > question.max_travel * SLACK
-        if beyond.any():
-            notes.append(
-                f"These sites leave {counted(beyond.sum(), 'client')} beyond max_travel="
-                f"{question.max_travel:g}, so they are scored without that limit: "
-                f"{listing(question.clients.ids[beyond])}."
-            )
-            question = replace(question, max_travel=None)
     count = None if question.priced else int((opened & ~question.existing).sum())
     settings, control = replace(settings, count=count), Control(settings.time_limit)
     posed = question.pose(count, opened)
-    posed.notes.extend(notes)
     with control.running():
         warm = _warm(earlier, question, posed, control)
         solution = certify(posed.instance, opened[posed.sites], settings, control, warm)
@@ -153,6 +173,7 @@ def from_solution(
         solution.cost,
         solution.lower_bound,
         solution.price_bound,
+        solution.fixed_cost,
         posed.row_prices(solution.prices, question.weight),
         solution.stages,
         False,
@@ -173,16 +194,26 @@ def announce(answer: Answer, earlier: Answer | None = None) -> Answer:
     return answer
 
 
-def explain(question: Question, settings: Settings) -> TooFewSitesError:
-    """Say in the user's terms why a count cannot serve everyone."""
-    if question.max_travel is None:
-        cause = "each cut-off part of the network needs a site of its own. Raise the count."
-    else:
+def explain(
+    question: Question, settings: Settings, posed: Translation, error: TooFewSitesError
+) -> TooFewSitesError:
+    """Say in the user's terms why a count cannot serve everyone, and what would."""
+    instance, existing = posed.instance, int((question.existing & question.allowed).sum())
+    cause, cure = "each cut-off part of the network needs a site of its own", ""
+    parts = instance.forced.sum() + len(instance.parts_without_site)
+    if question.max_travel is not None and parts <= instance.allowance.most:
         cause = (
             f"each client has a candidate within max_travel={question.max_travel:g}, but so few "
-            "cannot cover them all. Raise the count or the limit."
+            "cannot cover them all"
         )
-    return TooFewSitesError(f"No plan has {counted(settings.count or 0, 'new site')}: {cause}")
+        cure = " or the limit"
+    enough = error.enough - existing
+    would_do = f" {counted(enough, 'new site')} would do." if error.enough else ""
+    return TooFewSitesError(
+        f"No plan has {counted(settings.count or 0, 'new site')}: {cause}.{would_do} "
+        f"Raise the count{cure}.",
+        enough,
+    )
 
 
 def _warm(
@@ -190,12 +221,11 @@ def _warm(
 ) -> WarmStart | None:
     if earlier is None:
         return None
-    before, rows = earlier.question, np.flatnonzero(posed.client >= 0)
+    before = earlier.question
     opened = np.zeros(len(question.sites), bool)
     opened[: len(earlier.opened)] = earlier.opened
     # A price is in proportion to the weight, so it is the price for each unit that carries over.
     old, new = before.weight * before.travel_cost, question.weight * question.travel_cost
     prices = earlier.prices * np.divide(new, old, out=np.ones(len(old)), where=old > 0)
-    summed = totals(posed.client[rows], prices[rows], posed.instance.clients)
     near = carry_over(before.routing, earlier.searched, question.routing, posed, control)
-    return WarmStart(opened[posed.sites], summed, near)
+    return WarmStart(opened[posed.sites], posed.summed(prices), near)

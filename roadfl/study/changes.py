@@ -15,12 +15,13 @@ from roadfl.base.arrays import Mask
 from roadfl.base.checks import check_amount, is_number
 from roadfl.base.errors import InputError, listing, warn
 from roadfl.files.columns import find_column
+from roadfl.network.closures import close
 from roadfl.network.lines import transform
-from roadfl.network.snap import locate
+from roadfl.network.snap import Snapper
 from roadfl.network.streets import Streets
-from roadfl.points.place import FAR_METRES, Points
+from roadfl.points.place import Points, settle
 from roadfl.points.read import Reading
-from roadfl.study.inputs import Snapping, changed_amounts, load_sites, select
+from roadfl.study.inputs import changed_amounts, load_sites, select
 from roadfl.study.question import Question
 
 _POINTING = 30.0  # metres: how near a point must be to the road that it closes
@@ -62,10 +63,9 @@ def add_sites(question: Question, source: Any) -> Question:
         source = [source]
     if isinstance(source, list):
         source = pd.DataFrame(source)
-    snapping = Snapping(question.snap, question.max_snap)
-    streets, added = load_sites(
-        question.network, question.streets, source, None, None, None, None, Reading(), snapping
-    )
+    snapper = Snapper(question.streets, question.snap, question.max_snap)
+    added = load_sites(question.network, source, None, None, None, None, Reading(), snapper)
+    streets, (new,) = settle(question.streets, added.points)
     table, opening = added.points.table, added.opening
     column = find_column(table.columns, ("openingcost", "cost"))
     usual = np.unique(question.opening[~question.existing])
@@ -85,7 +85,7 @@ def add_sites(question: Question, source: Any) -> Question:
     both = pd.concat([question.sites.table, table], ignore_index=True)
     if both["id"].dtype == object:
         both["id"] = both["id"].astype(str)
-    old, new, no = question.sites, added.points, np.zeros(len(table), bool)
+    old, no = question.sites, np.zeros(len(table), bool)
     sites = Points(
         both, np.append(old.node, new.node), np.append(old.snap_distance, new.snap_distance)
     )
@@ -113,42 +113,28 @@ def close_roads(question: Question, roads: Any) -> Question:
     closed = np.zeros(len(question.streets.tail), bool)
     for road in roads:
         closed |= _find_roads(question.streets, road)
+    closed &= question.streets.open
     if not closed.any():
         return question
-    streets, clients, moved_clients = _move_off(
-        question, question.streets.closing(closed), question.clients
-    )
-    streets, sites, moved_sites = _move_off(question, streets, question.sites)
-    notes = [
-        f"These {role} stood on a closed road, and now use the nearest open one: {listing(ids)}."
-        for role, ids in (("clients", moved_clients), ("sites", moved_sites))
-        if ids
-    ]
-    for note in notes:
-        warn(note)
-    routing = replace(question.routing, streets=streets)
+    points = {"clients": question.clients, "sites": question.sites}
+    roles = list(points)[:: 1 if question.routing.direction == "to_site" else -1]
+    streets, *nodes = close(question.streets, closed, *(points[role].node for role in roles))
+    notes = []
+    for role, node in zip(roles, nodes, strict=True):
+        if len(ids := points[role].ids[node != points[role].node]):
+            notes.append(
+                f"These {role} stand on a closed road. Their own trips may still use it as far as "
+                f"the open network, and that way is counted: {listing(ids)}."
+            )
+            warn(notes[-1])
+        points[role] = replace(points[role], node=node)
     return replace(
-        question, routing=routing, clients=clients, sites=sites, notes=(*question.notes, *notes)
+        question,
+        routing=replace(question.routing, streets=streets),
+        clients=points["clients"],
+        sites=points["sites"],
+        notes=(*question.notes, *notes),
     )
-
-
-def _move_off(
-    question: Question, streets: Streets, points: Points
-) -> tuple[Streets, Points, list[Any]]:
-    """Snap again the points that have no open road left, if one is near in the same part."""
-    has_road = np.zeros(len(streets.xy) + 1, bool)
-    has_road[streets.tail[~streets.closed]] = has_road[streets.head[~streets.closed]] = True
-    rows = np.flatnonzero((points.node >= 0) & ~has_road[points.node])
-    if not len(rows) or not has_road[:-1][streets.part == 0].any():
-        return streets, points, []
-    xy = points.table.geometry.iloc[rows].to_crs(streets.crs).get_coordinates().to_numpy()
-    spots = locate(streets, xy, question.snap)
-    fits = spots.distance <= points.snap_distance[rows] + FAR_METRES
-    fits &= streets.part[streets.tail[spots.road]] == streets.part[points.node[rows]]
-    node, distance = points.node.copy(), points.snap_distance.copy()
-    streets, node[rows[fits]] = streets.split(spots.road[fits], spots.share[fits])
-    distance[rows[fits]] = spots.distance[fits]
-    return streets, Points(points.table, node, distance), points.ids.iloc[rows[fits]].tolist()
 
 
 def _find_roads(streets: Streets, road: Any) -> Mask:

@@ -12,23 +12,17 @@ from roadfl.base.checks import check_amount
 from roadfl.base.errors import InputError, listing
 from roadfl.files.columns import find_column
 from roadfl.network.network import Network
-from roadfl.network.streets import Streets
+from roadfl.network.snap import Snapper
 from roadfl.points import osm
-from roadfl.points.place import Points, place
+from roadfl.points.place import Located, locate
 from roadfl.points.read import Reading, Shapes, read_points
 from roadfl.points.rows import Rows
 from roadfl.points.spread import spread_zones
 
 
 @dataclass(frozen=True)
-class Snapping:
-    snap: str
-    max_snap: float
-
-
-@dataclass(frozen=True)
 class Clients:
-    points: Points
+    points: Located
     weight: Floats
     weight_name: str | None
     notes: list[str]
@@ -36,7 +30,7 @@ class Clients:
 
 @dataclass(frozen=True)
 class Sites:
-    points: Points
+    points: Located
     opening: Floats
     existing: Mask
     ruled_out: Mask
@@ -76,7 +70,7 @@ def changed_amounts(table: pd.DataFrame, old: Floats, change: Any, role: str, wh
     """Apply a change: a number for every row, another column, or new values by id."""
     if isinstance(change, str):
         rows = Rows(pd.DataFrame(table).copy(), f"the {role}s table", np.arange(len(table)) + 1)
-        return rows.amounts(change, what, "")
+        return rows.amounts(change, what, None)
     if not isinstance(change, Mapping | pd.Series):
         return np.full(len(old), check_amount(f"The {what}", change))
     new, items = old.copy(), list(change.items())
@@ -92,8 +86,8 @@ def load_clients(
     spread: bool,
     layer: str | None,
     how: Reading,
-    snapping: Snapping,
-) -> tuple[Streets, Clients]:
+    snapper: Snapper,
+) -> Clients:
     if isinstance(source, str) and source == "osm:buildings" and weight is None:
         weight = "floor_area"
     rows, shapes = _read(network, source, "client", layer, how)
@@ -108,21 +102,19 @@ def load_clients(
         rows, shapes, values = spread_zones(network._streets, rows, shapes, values)
         if name is not None:
             rows.cells[name] = values
-    streets, points = place(network._streets, rows, shapes, snapping.snap, snapping.max_snap)
-    return streets, Clients(points, values, name, rows.notes)
+    return Clients(locate(snapper, rows, shapes), values, name, rows.notes)
 
 
 def load_sites(
     network: Network,
-    streets: Streets,
     source: Any,
     opening_cost: Any,
     existing: Any,
     ruled_out: Any,
     layer: str | None,
     how: Reading,
-    snapping: Snapping,
-) -> tuple[Streets, Sites]:
+    snapper: Snapper,
+) -> Sites:
     rows, shapes = _read(network, source, "site", layer, how)
     stays, banned = (_marks(rows, given) for given in (existing, ruled_out))
     if (stays & banned).any():
@@ -133,9 +125,9 @@ def load_sites(
     else:
         each = 0.0 if opening_cost is None else check_amount("opening_cost", opening_cost)
         opening = np.full(len(rows.cells), each)
-    streets, points = place(streets, rows, shapes, snapping.snap, snapping.max_snap)
+    points = locate(snapper, rows, shapes)
     banned |= np.isnan(opening)
-    return streets, Sites(points, np.nan_to_num(opening), stays, banned, rows.notes)
+    return Sites(points, np.nan_to_num(opening), stays, banned, rows.notes)
 
 
 def _read(

@@ -8,7 +8,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
 from roadfl.base.errors import InfeasibleError, InputError, listing
-from roadfl.base.units import counted, trip
+from roadfl.base.units import counted, portion, trip, up
 from roadfl.network.network import Network
 from roadfl.network.streets import Streets
 from roadfl.paths import search
@@ -64,6 +64,11 @@ class Translation:
     sites: Ints  # the row of each of the instance's sites
     notes: list[str]
 
+    def summed(self, values: Floats) -> Floats:
+        """Add up the rows' values for each of the instance's clients."""
+        rows = self.client >= 0
+        return totals(self.client[rows], values[rows], self.instance.clients)
+
     def row_prices(self, prices: Floats, weight: Floats) -> Floats:
         """Split each price among its rows by weight, which leaves the bound as it was."""
         rows = np.flatnonzero(self.client >= 0)
@@ -105,20 +110,41 @@ class Question:
     def allowed(self) -> Mask:
         return ~self.ruled_out & (self.sites.node >= 0)
 
+    @property
+    def counts(self) -> Mask:
+        """The clients that have a say: those with weight, and under a limit all."""
+        return np.asarray((self.weight > 0) | (self.max_travel is not None))
+
+    def travel_to(self, sites: Mask) -> Floats:
+        """Give each client's travel to the nearest of these; not a number if it has no node."""
+        distance = search.nearest(self.routing.roads.from_sites, self.sites.node[sites])[0]
+        return np.where(self.clients.node >= 0, distance[self.clients.node], np.nan)
+
+    def over_limit(self, travel: Floats) -> Mask:
+        """Mark the trips that break ``max_travel``."""
+        return np.isfinite(travel) & (travel > (self.max_travel or np.inf) * search.SLACK)
+
     def pose(self, count: int | None, given: Mask | None = None) -> Translation:
         """Make the instance with ``count`` new sites, for the clients that a site can serve.
 
-        With ``given`` sites, that means the clients that those can serve.
+        With ``given`` sites, that means the clients that those can serve, and no limit if they
+        break it.
         """
         sites = np.flatnonzero(self.sites.node >= 0)
         usable = self.allowed if given is None else given
         if not usable.any():
             raise InputError("There are no sites left: every one is ruled out or closed.")
-        distance = search.nearest(self.routing.roads.from_sites, self.sites.node[usable])[0]
-        nearest = np.where(self.clients.node >= 0, distance[self.clients.node], np.nan)
-        served = np.isfinite(nearest)
-        self._check_limit(nearest, served)
-        takes_part = served & ((self.weight > 0) | (self.max_travel is not None))
+        nearest = self.travel_to(usable)
+        served, beyond = np.isfinite(nearest), self.over_limit(nearest)
+        if given is not None and beyond.any():
+            posed = replace(self, max_travel=None).pose(count, given)
+            posed.notes.append(
+                f"These sites leave {counted(beyond.sum(), 'client')} beyond max_travel="
+                f"{self.max_travel:g}: {listing(self.clients.ids[beyond])}."
+            )
+            return posed
+        self._check_limit(nearest, beyond)
+        takes_part = served & self.counts
         if not self.weight[takes_part].any():
             raise InfeasibleError(
                 "No client with any weight has a route to a site: they are on parts of the network "
@@ -149,15 +175,14 @@ class Question:
             )
         return count + existing
 
-    def _check_limit(self, nearest: Floats, served: Mask) -> None:
-        if self.max_travel is None:
-            return
-        beyond = served & (np.nan_to_num(nearest) > self.max_travel * search.SLACK)
+    def _check_limit(self, nearest: Floats, beyond: Mask) -> None:
         if beyond.any():
             order = np.flatnonzero(beyond)[np.argsort(-nearest[beyond], kind="stable")]
             metric, worst = self.routing.metric, float(nearest[order[0]])
             ids = self.clients.ids.iloc[order]
-            names = (f"{i} ({trip(d, metric)})" for i, d in zip(ids, nearest[order], strict=True))
+            names = (
+                f"{i} ({trip(d, metric, up)})" for i, d in zip(ids, nearest[order], strict=True)
+            )
             raise InfeasibleError(
                 f"max_travel={self.max_travel:g} cannot be met for {counted(len(ids), 'client')}, "
                 f"even by the nearest site: {listing(names)}. The smallest limit that every client "
@@ -172,7 +197,7 @@ class Question:
             return []
         share = self.weight[stranded].sum() / self.weight.sum()
         return [
-            f"{counted(stranded.sum(), 'client')} ({share:.2%} of the demand) on an island or "
-            "another cut-off part cannot reach any site, so the plan and its cost leave them "
+            f"{counted(stranded.sum(), 'client')} ({portion(share)} of the demand) on an island or "
+            "another cut-off part cannot reach any open site, so the plan and its cost leave them "
             f"unserved: {listing(self.clients.ids[stranded], 20)}."
         ]

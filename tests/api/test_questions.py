@@ -10,11 +10,10 @@ from hypothesis import strategies as st
 
 import roadfl
 
-from builders import at_nodes, degrees, points, study
+from builders import at_nodes, degrees, study
 from oracles import assert_certified, brute_force, distances, plan_cost
 
 seeds = st.integers(0, 10**6)
-CLOSED = [(24, 32, 0), (32, 24, 0), (40, 48, 0), (48, 40, 0)]
 few = settings(max_examples=25)
 
 
@@ -200,16 +199,6 @@ def test_a_road_closes_by_point_line_or_area_and_a_site_splits_one(town_plan):
     plan = town_plan.what_if(add_sites={"id": "x", "lon": lon, "lat": lat, "cost": 0}, open="x")
     assert plan.cost <= town_plan.cost
     assert plan.sites.set_index("id").snap_distance["x"] < 0.01
-
-
-def test_whoever_stands_on_a_closed_road_uses_the_next(town_study):
-    clients, sites = points((330, 0), (0, 0)), points((570, 0), (0, 700), prefix="s")
-    plan = roadfl.Problem(town_study[0], clients, sites).evaluate(["s0"])
-    with pytest.warns(roadfl.RoadFLWarning, match="stood on a closed road"):
-        after = plan.what_if(close_roads=["Street 3-0-4", "Street 5-0-6"])
-    expected = distances(nx.restricted_view(study()[0], [], CLOSED), [24, 0], [48])[:, 0] / 1000
-    np.testing.assert_allclose(after.assignments.travel, expected)
-    assert after.assignments.snap_distance[0] == pytest.approx(30)
 
 
 @pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")

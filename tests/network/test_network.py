@@ -276,3 +276,12 @@ def test_junctions_keep_their_spacing_and_cover_the_town():
     apart = np.linalg.norm(some[:, None] - some, axis=2) + 1e9 * np.eye(len(some))
     assert apart.min() >= 250
     assert np.linalg.norm(every[:, None] - some, axis=2).min(axis=1).max() < 250
+
+
+def test_clients_and_sites_share_one_spatial_index(town_study, monkeypatch):
+    built, tree = [], shapely.STRtree
+    monkeypatch.setattr(
+        shapely, "STRtree", lambda shapes: built.append(len(shapes)) or tree(shapes)
+    )
+    roadfl.Problem(*town_study)
+    assert len(built) == 1

@@ -4,8 +4,8 @@ const DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_
 const CODES = new Uint8Array(128);
 for (let k = 0; k < 64; k++) CODES[DIGITS.charCodeAt(k)] = k;
 
-const UNUSED = 0, RULED_OUT = 1, NEW = 2, EXISTING = 3, CLOSED_SINCE = 4, OPENED_SINCE = 5;
-const KIND_NAMES = ["Unused site", "Ruled out or closed", "New site", "Existing site", "Closes", "Opens"];
+const UNUSED = 0, RULED_OUT = 1, NEW = 2, EXISTING = 3, CLOSED_SINCE = 4, OPENED_SINCE = 5, GIVEN = 6;
+const KIND_NAMES = ["Unused site", "Ruled out or closed", "New site", "Existing site", "Closes", "Opens", "Given site"];
 
 function unpack(text) {
   const values = new Int32Array(text.length);
@@ -63,6 +63,7 @@ function readScenario(data, number) {
   dots.heavy = weights[Math.floor(0.95 * (weights.length - 1))] || 1;
 
   const sites = { ...shared(raw.sites.places, readPoints), kind: unpack(raw.sites.kind) };
+  sites.pinned = new Set(raw.sites.pinned);
   sites.costs = data.parts[raw.sites.costs];
   sites.open = raw.sites.open
     .map(([site, colour, demand, clients, mean, longest]) => ({ site, colour, demand, clients, mean, longest }))
@@ -95,7 +96,9 @@ function amount(value) {
   return value.toLocaleString("en", value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 }
 
-function trip(value, metric) {
-  if (metric === "time") return value.toFixed(1) + " min";
-  return value < 0.9995 ? Math.round(1000 * value) + " m" : value.toFixed(1) + " km";
+function up(value) { return Math.ceil(value - 1e-9); }
+
+function trip(value, metric, round = Math.round) {
+  if (metric !== "time" && round(1000 * value) < 1000) return round(1000 * value) + " m";
+  return (round(10 * value) / 10).toFixed(1) + (metric === "time" ? " min" : " km");
 }

@@ -45,12 +45,12 @@ function siteCard(view, site) {
     const share = ((100 * figures.demand) / (sites.demand || 1)).toFixed(1);
     pairs.push(["Demand", `${amount(figures.demand)} (${summary.unit}), ${share}% of all`], ["Clients", amount(figures.clients)]);
     if (figures.demand > 0) {
-      pairs.push(["Mean trip", trip(figures.mean, view.metric)], ["Longest", trip(figures.longest, view.metric)]);
+      pairs.push(["Mean trip", trip(figures.mean, view.metric)], ["Longest", trip(figures.longest, view.metric, up)]);
     }
   }
   if (site < sites.costs.length) pairs.push(["Opening cost", amount(sites.costs[site])]);
   const name = make("strong", "", make("bdi", "", sites.labels[site]));
-  return make("div", "rf-card", name, make("div", "rf-small", KIND_NAMES[sites.kind[site]]), factList(pairs));
+  return make("div", "rf-card", name, make("div", "rf-small", KIND_NAMES[sites.kind[site]] + (sites.pinned.has(site) ? ", pinned open" : "")), factList(pairs));
 }
 
 function dotCard(view, dot) {
@@ -81,6 +81,8 @@ function legend(view) {
   const plain = !isMuted(view);
   return make("section", "rf-legend", make("ul", "",
     has(NEW) && row(swatch("circle", fill), dots.change ? "Open in both" : "New site"),
+    has(GIVEN) && row(swatch("circle", fill), dots.change ? "Open in both" : "Given site"),
+    sites.pinned.size > 0 && row(swatch("circle", null, INK, 7), "Pinned open"),
     has(EXISTING) && row(swatch("square", fill), "Existing site"),
     has(OPENED_SINCE) && row(swatch("diamond", "#009e73"), "Opens"),
     has(CLOSED_SINCE) && row(swatch("cross", null), "Closes"),
@@ -102,7 +104,7 @@ function explanations(view) {
   const { layout, summary } = view.scenario;
   return Object.keys(EXPLANATIONS).filter(view.shown).map((key) => {
     let text = EXPLANATIONS[key];
-    if (key === "worst") text += ` They travel ${trip(summary.worstFrom, view.metric)} or more.`;
+    if (key === "worst") text += ` They travel ${trip(summary.worstFrom, view.metric, Math.floor)} or more.`;
     else if (!layout.layers.length) text = "No ring was solved for this plan, so there is nothing to show here.";
     else if (key === "crossings" && !layout.crossings.length) text = "No two roads here cross without meeting.";
     return make("p", "rf-explain", text);
@@ -147,6 +149,7 @@ function fillPanel(panel, view) {
   panel.replaceChildren(...[
     make("h1", "", make("bdi", "", view.title)),
     scenarioSwitch(view),
+    summary.alert && make("p", "rf-proof rf-unproven", summary.alert),
     make("div", "rf-tiles", ...tiles),
     make("p", summary.certified ? "rf-proof" : "rf-proof rf-unproven", summary.guarantee),
     make("p", "rf-story", summary.story),

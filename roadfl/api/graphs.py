@@ -1,7 +1,7 @@
 """The solver alone, on a networkx graph."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +12,12 @@ from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, listing
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
+from roadfl.solver import feasibility
+from roadfl.solver.aims import gap_between
 from roadfl.solver.instance import Instance
 from roadfl.solver.methods.paper import PAPER_MOST_VERTICES
-from roadfl.solver.progress import Stage, gap_between
+from roadfl.solver.objectives import OBJECTIVES
+from roadfl.solver.progress import Stage
 from roadfl.solver.settings import Settings
 from roadfl.solver.solve import solve
 from roadfl.solver.trips.roads import Roads, RoadTrips
@@ -33,24 +36,29 @@ class GraphResult:
     opened
         The nodes of the open sites, in the order in which the sites were given.
     cost, lower_bound
-        The plan's cost, and a proven bound that no plan can beat.
+        Opening costs plus travel and, if that is the objective, a proven bound on it.
+    objective, value, bound
+        What was asked for, the plan's value, and a value that no plan can beat.
     gap, certified
-        ``cost / lower_bound - 1``, and whether that is within epsilon.
+        The larger of those two over the smaller, less 1; and whether that is within epsilon.
     """
 
     opened: list[Hashable]
     cost: float
-    lower_bound: float
+    lower_bound: float | None
     gap: float
     certified: bool
     _stages: list[Stage] = field(repr=False, compare=False)
+    objective: str = "cost"
+    value: float = np.nan
+    bound: float = np.nan
 
     @property
     def stages(self) -> "pd.DataFrame":
-        """A row for each stage that ran: round, stage, cost, lower_bound, seconds, detail."""
+        """A row for each stage that ran: round, stage, value, bound, seconds, detail."""
         import pandas as pd
 
-        return pd.DataFrame([asdict(stage) for stage in self._stages])
+        return pd.DataFrame([stage.row(self.objective) for stage in self._stages])
 
 
 def solve_graph(
@@ -67,6 +75,11 @@ def solve_graph(
     seed: int = 0,
     workers: int | None = None,
     executor: Any = None,
+    objective: str = "cost",
+    within: float | None = None,
+    share: float | None = None,
+    decay: Any = None,
+    budget: float | None = None,
 ) -> GraphResult:
     """Open sites so as to minimise opening costs plus weight times path length to the nearest.
 
@@ -79,7 +92,8 @@ def solve_graph(
         Each client node's weight, and each site node's opening cost.
     weight
         The edge attribute that holds the length.
-    epsilon, method, polish, count, time_limit, seed, workers, executor
+    epsilon, method, polish, count, time_limit, seed, workers, executor, objective, within, share,
+    decay, budget
         As for `Problem.solve`.
 
     Examples
@@ -91,21 +105,26 @@ def solve_graph(
     >>> result.opened, result.cost, result.certified
     ([0, 2], 6.0, True)
     """
-    settings = Settings(epsilon, method, polish, count, time_limit, seed)
+    settings = Settings(
+        epsilon, method, polish, count, time_limit, seed, objective, within, share, decay, budget
+    )
+    feasibility.check_asked(settings, priced=True)
     control = Control(settings.time_limit, workers, executor)
     instance = graph_instance(graph, clients, sites, weight, settings)
     with control.running():
         try:
             found = solve(instance, settings, control)
         except TooFewSitesError as error:
-            raise TooFewSitesError(
-                f"count={count} cannot serve every client, since some reach only sites that others "
-                f"cannot. {error.enough} sites would do: raise the count.",
-                error.enough,
-            ) from None
+            raise feasibility.explain(instance, settings, error) from None
     opened = [node for node, is_open in zip(sites, found.opened, strict=True) if is_open]
-    gap = gap_between(found.cost, found.lower_bound)
-    return GraphResult(opened, found.cost, found.lower_bound, gap, gap <= epsilon, found.stages)
+    travel, gap = instance.assign(found.opened)[0], gap_between(found.value, found.bound)
+    cost = float(
+        floats(list(sites.values()))[found.opened].sum()
+        + instance.weight @ np.nan_to_num(travel, posinf=0.0)
+    )
+    cost, lower_bound = (found.value, found.bound) if objective == "cost" else (cost, None)
+    figures = cost, lower_bound, gap, gap <= epsilon
+    return GraphResult(opened, *figures, found.stages, objective, found.value, found.bound)
 
 
 def graph_instance(
@@ -132,25 +151,38 @@ def graph_instance(
     def make_plane(check: Callable[[], None]) -> Plane:
         return _plane(nodes, xy[order], tail, head, length, settings.method == "paper", check)
 
-    matters = demand > 0
-    roads = Roads(len(number), tail, head, length, make_plane)
-    forced = np.zeros(len(sites), bool)
+    objective, given = OBJECTIVES[settings.objective], list(clients)
+    trips = RoadTrips(Roads(len(number), tail, head, length, make_plane), client_node, site_node)
+    nearest = trips.nearest(np.arange(len(sites)))[0]
+    if settings.objective != "cost" and not demand.any():
+        raise InputError("Every client's weight is 0, so there is no demand to serve.")
+    feasibility.check_standard(settings, demand, nearest, lambda rows: [given[i] for i in rows], "")
+    lost, matters = (
+        (demand > 0) & np.isinf(nearest),
+        np.flatnonzero((demand > 0) & (nearest < np.inf)),
+    )
+    if lost.any() and (objective.serves_all or not len(matters)):
+        names = [given[i] for i in np.flatnonzero(lost)]
+        raise InfeasibleError(
+            f"No site can be reached from the clients {listing(names)}. "
+            "Add a site that they can reach, or leave them out.",
+            names,
+        )
+    no, budget = np.zeros(len(sites), bool), np.inf if settings.budget is None else settings.budget
+    trips = trips.gathered(matters, matters[:0])
     instance = Instance(
-        RoadTrips(roads, client_node[matters], site_node),
+        trips,
         demand[matters],
         opening,
-        forced,
+        no,
+        no,
+        opening,
+        float(demand.sum()),
         settings.count,
+        budget,
     )
-    if np.isinf(instance.closest[0]).any():
-        given = list(clients)
-        lost = [given[i] for i in np.flatnonzero(matters)[np.isinf(instance.closest[0])]]
-        raise InfeasibleError(
-            f"No site can be reached from the clients {listing(lost)}. "
-            "Add a site that they can reach, or leave them out.",
-            lost,
-        )
-    return instance
+    feasibility.check_budget(instance)
+    return objective.restate(instance, settings)
 
 
 def _floats(values: list[Any]) -> Floats:

@@ -29,26 +29,36 @@ class InfeasibleError(RoadFLError):
         Ids of the clients that no allowed site can serve. Empty when each could be served, but
         not all at once by the given count.
     smallest_limit
-        The smallest ``max_travel`` that every client could meet, when a limit is the cause.
+        The smallest ``max_travel`` that every client could meet, when a limit is the cause; or
+        the smallest ``within`` that the share could meet.
+    largest_share
+        The largest share of the demand that could be within the standard, when that is the cause.
     """
 
     def __init__(
-        self, message: str, clients: Iterable[Any] = (), smallest_limit: float | None = None
+        self,
+        message: str,
+        clients: Iterable[Any] = (),
+        smallest_limit: float | None = None,
+        largest_share: float | None = None,
     ) -> None:
         super().__init__(message)
         self.clients = list(clients)
-        self.smallest_limit = smallest_limit
+        self.smallest_limit, self.largest_share = smallest_limit, largest_share
 
 
 class TooFewSitesError(InfeasibleError):
-    """Each client could be served, but not all at once by so few sites. ``enough`` would do."""
+    """Each client could be served, but not all at once by so few sites.
 
-    def __init__(self, message: str, enough: int = 0) -> None:
+    ``enough`` would do, for ``outlay``.
+    """
+
+    def __init__(self, message: str, enough: int = 0, outlay: float = 0.0) -> None:
         super().__init__(message)
-        self.enough = enough
+        self.enough, self.outlay = enough, outlay
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.enough)
+        return type(self), (str(self), self.enough, self.outlay)
 
 
 class OutOfTimeError(InfeasibleError):

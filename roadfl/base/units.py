@@ -51,6 +51,11 @@ def percent_up(share: float) -> str:
     return f"{up(share * 100 * 10**digits) / 10**digits:,.{digits}f}%"
 
 
+def percent_down(share: float) -> str:
+    """Write a share, rounded down so that "at least" stays true."""
+    return f"{down(share * 1000) / 10:.1f}%".replace("100.0%", "100%")
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

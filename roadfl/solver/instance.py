@@ -1,26 +1,33 @@
 """A facility location instance on the true, directed network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.paths.search import SLACK
-from roadfl.solver.allowance import Allowance
+from roadfl.solver.allowance import ROUNDING, Allowance
+from roadfl.solver.curves import LINEAR, Curve
 from roadfl.solver.trips.roads import RoadTrips
 
 
 @dataclass(frozen=True)
 class Instance:
-    """Open sites so as to minimise opening costs plus weighted travel, serving every client."""
+    """Open sites so as to minimise opening costs plus weight times the curve of each trip."""
 
     trips: RoadTrips
     weight: Floats
     opening: Floats  # infinite for a site that is ruled out
     forced: Mask
+    existing: Mask  # the forced sites that are not new
+    outlay: Floats  # what each site takes from the budget
+    demand: float  # all weight, also of clients that no site can serve and that are not here
     count: int | None = None  # how many sites are open, the forced ones included
-    limit: float = np.inf  # the longest trip allowed
+    budget: float = np.inf
+    limit: float | Floats = np.inf  # the longest trip allowed: to all, or to each client
+    curve: Curve = LINEAR
 
     @property
     def clients(self) -> int:
@@ -35,14 +42,30 @@ class Instance:
         return np.isfinite(self.opening)
 
     @cached_property
+    def limited(self) -> bool:
+        return bool(np.isfinite(self.limit).any())
+
+    @property
+    def rationed(self) -> bool:
+        """Whether sites compete for a count or a budget."""
+        return self.count is not None or self.budget < np.inf
+
+    @cached_property
     def positive_weight(self) -> Floats:
         """The weights, lifted above zero: a client of no weight must still be served."""
         return np.where(self.weight > 0, self.weight, 1e-9 * (self.weight.mean() or 1.0))
 
     @cached_property
-    def horizon(self) -> float:
-        """A radius that holds every site that a client may use."""
-        return min(self.limit, self.trips.longest)
+    def escape(self) -> Floats:
+        """What each client costs when it is not served; infinite if it must be."""
+        must = np.isfinite(self.limit) | np.isinf(self.curve.level)
+        return np.where(must, np.inf, self.weight)
+
+    @cached_property
+    def horizon(self) -> Floats:
+        """For each client, a radius that holds every site that can matter to it."""
+        radius = np.where(np.isinf(self.escape), self.limit, self.curve.flat)
+        return np.minimum(radius, self.trips.longest)
 
     @cached_property
     def closest(self) -> tuple[Floats, Ints]:
@@ -51,31 +74,46 @@ class Instance:
 
     @cached_property
     def parts_without_site(self) -> Ints:
-        """The parts of the network that have clients and no forced site. Each needs a new one."""
+        """The parts of the network that must get a site, and have no forced one."""
         of_client, of_site = self.trips.parts
-        return np.setdiff1d(of_client, of_site[self.forced])
+        return np.setdiff1d(of_client[np.isinf(self.escape)], of_site[self.forced])
 
     @cached_property
     def allowance(self) -> Allowance:
+        forced = int(self.forced.sum())
+        least, most = (
+            max(forced + len(self.parts_without_site), 1 if self.clients else 0),
+            self.sites,
+        )
         if self.count is not None:
-            return Allowance(self.count, self.count)
-        return Allowance(int(self.forced.sum()) + len(self.parts_without_site), self.sites)
+            least = most = self.count
+        if self.budget < np.inf:
+            cheapest = np.sort(self.outlay[self.allowed & ~self.forced])
+            spent = np.cumsum([self.outlay[self.forced].sum(), *cheapest])
+            most = min(most, forced - 1 + int((spent <= self.budget * ROUNDING).sum()))
+        return Allowance(least, most, self.outlay, self.budget)
 
     @cached_property
-    def _outlays(self) -> tuple[Floats, Floats]:
+    def _openings(self) -> tuple[Floats, Floats]:
         """The least and the most that opening costs, by the number of sites beside the forced."""
         optional = np.sort(self.opening[self.allowed & ~self.forced])
         sunk = self.opening[self.forced].sum()
-        return np.cumsum([sunk, *optional]), np.cumsum([sunk, *optional[::-1]])
+        return np.cumsum(np.append(sunk, optional)), np.cumsum(np.append(sunk, optional[::-1]))
 
     def fixed_cost(self, bound: float) -> float:
         """Give the opening cost that no plan can avoid, when none costs less than ``bound``."""
-        cheapest, dearest = self._outlays
-        # Travel within a limit can make up only so much of the bound.
-        at_least = bound - float(self.weight.sum()) * self.limit if self.limit < np.inf else 0.0
+        cheapest, dearest = self._openings
+        at_least = 0.0
+        if np.isfinite(
+            self.limit
+        ).all():  # travel within a limit makes up only so much of the bound
+            at_least = bound - float((self.weight * self.limit).sum())
         needed = int(np.searchsorted(dearest, at_least * (1 - 1e-9)))
         sites = max(self.allowance.least - int(self.forced.sum()), needed)
         return max(float(cheapest[min(sites, len(cheapest) - 1)]), at_least)
+
+    def without_opening_costs(self, curve: Curve = LINEAR) -> Self:
+        return replace(self, opening=np.where(self.allowed, 0.0, np.inf), curve=curve)
 
     def assign(self, opened: Mask) -> tuple[Floats, Ints]:
         """Give each client's travel and site: infinity and -1 when none is within the limit."""
@@ -85,11 +123,20 @@ class Instance:
         site = np.append(sites, -1)[position]
         return travel, np.where(np.isfinite(travel), site, -1)
 
+    def paid(self, travel: Floats) -> Floats:
+        """Give what each client's trip costs."""
+        served = np.isfinite(travel)
+        return np.where(
+            served, self.weight * self.curve(np.where(served, travel, 0.0)), self.escape
+        )
+
+    def reach(self, prices: Floats) -> Floats:
+        """Give the radius within which each client's price exceeds the cost of a trip."""
+        return np.minimum(self.curve.reach(prices / self.positive_weight), self.horizon)
+
     def cost(self, opened: Mask, travel: Floats | None = None) -> float:
         """Give a plan's true cost, or infinity when it breaks a constraint."""
-        if travel is None:
-            travel = self.assign(opened)[0]
-        permitted = self.allowance.admits(opened) and not (self.forced & ~opened).any()
-        if not permitted or np.isinf(travel).any():
+        if not self.allowance.admits(opened) or (self.forced & ~opened).any():
             return np.inf
-        return float(self.opening[opened].sum() + (self.weight * travel).sum())
+        paid = self.paid(self.assign(opened)[0] if travel is None else travel)
+        return float(self.opening[opened].sum() + paid.sum())

@@ -4,12 +4,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, log
+from roadfl.solver.aims import LEAST_COST, Aim, gap_between
 from roadfl.solver.certificate.pairs import Neighbours, grow, unexplored
 from roadfl.solver.certificate.prices import Ascent, Relaxation
 from roadfl.solver.instance import Instance
@@ -17,8 +18,6 @@ from roadfl.solver.instance import Instance
 if TYPE_CHECKING:
     from roadfl.solver.ptas.structure import Structure
 
-MUCH_FIXED = 0.25  # of the bound: with so much fixed cost, the rest gets a gap of its own
-_ROUNDING = 1e-11  # of a cost: a bound cannot be told from it more finely
 _MOST_WINDOWS = 200
 _WINDOW = 20  # passes between looks at the gap and at the balls
 _PAIRS_A_CALL = 600_000_000  # about half a second, after which the clock is read
@@ -30,21 +29,27 @@ _LEAST_SCALE, _LEAST_SCALE_UNDER_LIMIT = 0.25, 0.1  # of a price's step, as shar
 
 @dataclass(frozen=True)
 class Stage:
-    """One line of a solve's history. Cost and bound are the best so far, on the true network."""
+    """One line of a solve's history. Value and bound are the best so far, on the true network."""
 
     round: int
     stage: str
-    cost: float
-    lower_bound: float
+    value: float
+    bound: float
     seconds: float
     detail: str
 
-
-def gap_between(cost: float, bound: float) -> float:
-    """Give ``cost / bound - 1``: the most by which the cost can exceed the optimum."""
-    if cost <= bound:
-        return 0.0
-    return cost / bound - 1 if bound > 0 else np.inf
+    def row(self, objective: str) -> dict[str, Any]:
+        """Give the stage as a row of a table. A value that is a cost also goes by that name."""
+        cost = {"cost": self.value, "lower_bound": self.bound} if objective == "cost" else {}
+        return {
+            "round": self.round,
+            "stage": self.stage,
+            **cost,
+            "seconds": self.seconds,
+            "detail": self.detail,
+            "value": self.value,
+            "bound": self.bound,
+        }
 
 
 class Progress:
@@ -54,8 +59,14 @@ class Progress:
     """
 
     def __init__(
-        self, instance: Instance, epsilon: float, control: Control, judge: Instance | None = None
+        self,
+        instance: Instance,
+        epsilon: float,
+        control: Control,
+        aim: Aim = LEAST_COST,
+        judge: Instance | None = None,
     ) -> None:
+        self.aim = aim
         self.instance, self.epsilon, self.control, self._judge = instance, epsilon, control, judge
         self.allowance = instance.allowance  # HiGHS may show that it takes more sites
         self.near: Neighbours = unexplored(instance)
@@ -63,7 +74,7 @@ class Progress:
         self.cost = np.inf
         self.travel = np.full(instance.clients, np.inf)
         # No client pays less than the way to its nearest site, so these prices need no search.
-        self._floor = instance.weight * instance.closest[0]
+        self._floor = instance.paid(instance.closest[0])
         self.prices = self._floor
         self.price_bound = self.bound = 0.0
         self._keep_prices(self.prices, self.relaxation().relax(self.prices).bound)
@@ -74,16 +85,24 @@ class Progress:
 
     @property
     def gap(self) -> float:
-        return gap_between(self.cost, self.bound)
+        return gap_between(*self.stated(self.cost))
+
+    def stated(self, cost: float) -> tuple[float, float]:
+        """Give the value of a plan of this cost, and the bound, in the user's terms."""
+        return self.aim.value(self.instance, cost), self.aim.value(
+            self.instance, min(self.bound, cost)
+        )
 
     @property
     def needed(self) -> float:
-        """The bound that would end the work: within epsilon, also of the part that can change."""
-        fixed = self.instance.fixed_cost(self.bound)
-        if fixed < MUCH_FIXED * self.bound or np.isinf(self.cost):
-            return self.cost / (1 + self.epsilon)
-        rest = (self.cost - fixed) * self.epsilon / (1 + self.epsilon)
-        return self.cost - max(rest, _ROUNDING * self.cost)
+        """The bound that would certify the plan."""
+        return self.aim.needed(self.instance, self.cost, self.bound, self.epsilon)
+
+    @property
+    def shortfall(self) -> float:
+        """How far the bound is from the aim's ambition, which may lie beyond being certified."""
+        epsilon = self.epsilon * self.aim.ambition
+        return self.aim.needed(self.instance, self.cost, self.bound, epsilon) - self.bound
 
     @property
     def certified(self) -> bool:
@@ -100,8 +119,10 @@ class Progress:
             yield details
         finally:
             cost = self.cost if self._judge is None else self._judge.cost(self.opened)
-            bound, seconds = min(self.bound, cost), time.perf_counter() - began
-            self.stages.append(Stage(self.round, name, cost, bound, seconds, "; ".join(details)))
+            seconds = time.perf_counter() - began
+            self.stages.append(
+                Stage(self.round, name, *self.stated(cost), seconds, "; ".join(details))
+            )
 
     def offer(self, opened: Mask, *, insist: bool = False) -> bool:
         """Cost a plan on the network, and keep it if it is the best yet."""
@@ -148,16 +169,13 @@ class Progress:
 
     def _climb(self, passes: int) -> None:
         ascent, instance, near = self.ascent, self.instance, self.near
-        if ((ascent.prices >= near.cap) & (ascent.direction > _PRESSING)).any():
+        if ((ascent.prices >= near.cap) & (ascent.direction > _PRESSING) & ~near.complete).any():
             # Widen the balls that are nearly full too, or they would be next.
             tight = ascent.prices >= _NEARLY_FULL * near.cap
             self.explore(np.where(tight, self._wider(), 0.0))
-        usual = (
-            ascent.prices.sum() / instance.positive_weight.sum()
-            or self.cost / instance.positive_weight.sum()
-        )
+        usual = (ascent.prices.sum() or self.cost) / instance.positive_weight.sum()
         scale = np.maximum(ascent.prices, _LEAST_SCALE * usual * instance.positive_weight)
-        if np.isfinite(instance.limit):
+        if instance.limited:
             # However light a client is, it may have to pay for a whole site within its limit.
             scale = np.maximum(scale, _LEAST_SCALE_UNDER_LIMIT * scale.mean())
         relaxation = self.relaxation()
@@ -169,9 +187,8 @@ class Progress:
 
     def _wider(self) -> Floats:
         radius = self.near.radius
-        return np.maximum(
-            _GROWTH * radius, _LEAST_RADIUS * (radius.mean() or self.instance.horizon)
-        )
+        usual = float(radius.mean() or self.instance.horizon.mean())
+        return np.maximum(_GROWTH * radius, _LEAST_RADIUS * usual)
 
     def _keep_prices(self, prices: Floats, bound: float) -> None:
         bound -= 1e-12 * (float(prices.sum()) + abs(bound))  # more than rounding can have added

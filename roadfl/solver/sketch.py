@@ -14,28 +14,39 @@ class Sketch:
 
     reach: Floats  # each client's likely price per unit of weight
     sites: Ints  # cheap sites, well spread
-    surcharge: float  # added to each opening cost, it makes about ``count`` sites worth opening
+    surcharge: float  # added to each opening cost, it makes about so many sites worth opening
+
+
+def expected_sites(instance: Instance) -> int:
+    """Guess how many sites a count or a budget will open. Cheap ones are favoured."""
+    if instance.count is not None:
+        return instance.count
+    outlay = instance.outlay[instance.allowed & ~instance.forced]
+    usual = np.quantile(outlay, 0.25) if len(outlay) else 0.0
+    affordable = instance.allowance.room(instance.forced) / usual if usual else np.inf
+    return max(int(min(instance.forced.sum() + affordable, instance.allowance.most)), 1)
 
 
 def sketch(instance: Instance) -> Sketch:
     """Size the catchments of a sample of sites, as Mettu and Plaxton do for every site."""
     cost = np.where(instance.forced, 0.0, instance.opening)
-    order = np.argsort(cost, kind="stable")[: instance.allowed.sum()]
+    order = np.lexsort((instance.outlay, cost))[: instance.allowed.sum()]
     order = order[~instance.forced[order]]
-    counted = instance.count is not None
+    counted = instance.rationed
+    count = expected_sites(instance) if counted else 1
     radius, paid = instance.trips.catchments(
         order,
         np.full(len(order), np.inf) if counted else cost[order],
         instance.positive_weight,
-        float(instance.positive_weight.sum()) / (instance.count or 1) * (1 - 1e-9),
-        float(instance.limit),
+        float(instance.positive_weight.sum()) / count * (1 - 1e-9),
+        float(np.max(instance.limit)),
     )
     sampled = radius >= 0
     sites = order[sampled]
     surcharge = 0.0
     if counted and len(sites):
         # A cost that means "never" says nothing about the going rate.
-        rival = cost[sites] <= cost[order[: instance.count]].max() + paid.max()
+        rival = cost[sites] <= cost[order[:count]].max() + paid.max()
         surcharge = float(np.median((paid[sampled] - cost[sites])[rival]))
 
     radius = np.append(radius[sampled], np.zeros(instance.forced.sum()))
@@ -49,13 +60,18 @@ def sketch(instance: Instance) -> Sketch:
 def first_plan(instance: Instance, guess: Sketch) -> Mask:
     """Make a plan with no further search, for a time limit that leaves room for nothing else."""
     opened = instance.forced.copy()
-    if instance.count is None:
+    if not instance.rationed:
         opened[guess.sites] = True
         opened[instance.closest[1][np.isinf(instance.assign(opened)[0])]] = True
         return opened
-    closest = instance.closest[1]
+    closest, allowance = instance.closest[1], instance.allowance
     one_a_part = closest[np.unique(instance.trips.parts[0], True)[1]]
-    ranked = np.concatenate([one_a_part, guess.sites, np.flatnonzero(instance.allowed)])
-    ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
-    opened[ranked[~opened[ranked]][: instance.count - opened.sum()]] = True
+    cheapest = np.flatnonzero(instance.allowed)[np.argsort(instance.outlay[instance.allowed])]
+    for ranked in (np.concatenate([one_a_part, guess.sites, cheapest]), cheapest):
+        ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
+        ranked = ranked[~instance.forced[ranked]][: allowance.most - instance.forced.sum()]
+        opened = instance.forced.copy()
+        opened[ranked[np.cumsum(instance.outlay[ranked]) <= allowance.room(opened)]] = True
+        if allowance.admits(opened):
+            break
     return opened

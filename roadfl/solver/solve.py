@@ -1,105 +1,88 @@
-"""The three methods, from an instance to a plan with its certificate."""
+"""From an instance to a plan with its certificate, and the certificate of a given plan."""
 
-from contextlib import suppress
-from dataclasses import dataclass, field
+import time
+from dataclasses import replace
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Mask
-from roadfl.base.control import Control, TimeUp
-from roadfl.base.errors import OutOfTimeError
-from roadfl.solver.certificate.pairs import Neighbours
+from roadfl.base.arrays import Mask
+from roadfl.base.control import Control
 from roadfl.solver.instance import Instance
-from roadfl.solver.methods import default, exact, paper
-from roadfl.solver.methods.start import WarmStart, begin
-from roadfl.solver.methods.steps import improve_locally
-from roadfl.solver.progress import Progress, Stage
-from roadfl.solver.ptas.scheme import Tuning
-from roadfl.solver.ptas.structure import Structure
+from roadfl.solver.methods.start import WarmStart
+from roadfl.solver.objectives import OBJECTIVES
+from roadfl.solver.progress import Stage
 from roadfl.solver.settings import Settings
-from roadfl.solver.sketch import first_plan, sketch
-
-
-@dataclass(frozen=True)
-class Solution:
-    opened: Mask
-    cost: float
-    lower_bound: float
-    price_bound: float  # the part of the bound that the prices prove; HiGHS proves any more
-    fixed_cost: float  # the opening cost that no plan can avoid
-    prices: Floats
-    stages: list[Stage]
-    structure: Structure | None = field(default=None, repr=False)
-    near: Neighbours | None = field(default=None, repr=False)
+from roadfl.solver.solution import Solution
 
 
 def solve(
-    instance: Instance,
-    settings: Settings,
-    control: Control,
-    warm: WarmStart | None = None,
-    tuning: Tuning | None = None,
+    instance: Instance, settings: Settings, control: Control, warm: WarmStart | None = None
 ) -> Solution:
-    """Solve an instance in which each client can reach some allowed site."""
+    """Solve an instance that its objective has restated."""
     if not instance.clients:
         return _for_nobody(instance)
-    progress = Progress(instance, settings.epsilon, control)
-    with suppress(TimeUp):
-        if settings.method == "paper":
-            paper.run(progress)
-        elif settings.method == "mip":
-            exact.run(progress, warm)
-        else:
-            default.run(progress, settings, warm, tuning or Tuning())
-    if np.isinf(progress.cost):
-        with progress.stage("first guess (out of time)"):
-            progress.offer(first_plan(instance, sketch(instance)))
-    if np.isinf(progress.cost):
-        raise OutOfTimeError(
-            "The time limit passed before any plan with this count served every client. "
-            "Allow more time, or more sites."
-        )
-    return _solution(progress)
+    objective = OBJECTIVES[settings.objective]
+    found, began = objective.solve(instance, settings, control, warm), time.perf_counter()
+    if not settings.polish or control.seconds_left <= 0:
+        return found
+    opened = objective.break_ties(instance, settings, found.opened, control)
+    if (opened == found.opened).all():
+        return found
+    return _with_plan(found, instance, settings, opened, "shorter trips", began)
 
 
 def certify(
     instance: Instance, opened: Mask, settings: Settings, control: Control, warm: WarmStart | None
 ) -> Solution:
     """Bound how far a given plan is from the best, without changing it."""
-    progress = Progress(instance, settings.epsilon, control)
-    with suppress(TimeUp):
-        begin(progress, warm, 1.0)
-        improve_locally(progress)
-        with progress.stage("certificate"):
-            progress.raise_bound(patience=30)
-    progress.opened, progress.cost = opened, instance.cost(opened)
-    with progress.stage("given sites"):
-        pass
-    progress.stages = progress.stages[-1:]
-    return _solution(progress)
+    began = time.perf_counter()
+    objective = OBJECTIVES[settings.objective]
+    if (instance.allowed & ~instance.forced).any():
+        found = objective.prove(instance, settings, control, warm)
+    else:  # there is no other plan, and what each client pays proves that
+        travel = instance.assign(opened)[0]
+        value = objective.value(instance, opened, travel)
+        found = Solution(
+            opened, value, value, value, instance.paid(travel), [], objective.witnesses(instance)
+        )
+    by_highs = [stage for stage in found.stages if "HiGHS" in stage.stage]
+    found = replace(found, stages=by_highs, structure=None)
+    return _with_plan(found, instance, settings, opened, "given sites", began)
+
+
+def _with_plan(
+    found: Solution, instance: Instance, settings: Settings, opened: Mask, stage: str, began: float
+) -> Solution:
+    objective = OBJECTIVES[settings.objective]
+    value = objective.value(instance, opened, instance.assign(opened)[0])
+    safer = max if objective.maximised else min
+    bound, price_bound = safer(found.bound, value), safer(found.price_bound, value)
+    last = Stage(
+        found.stages[-1].round if found.stages else 0,
+        stage,
+        value,
+        bound,
+        time.perf_counter() - began,
+        "",
+    )
+    return replace(
+        found,
+        opened=opened,
+        value=value,
+        bound=bound,
+        price_bound=price_bound,
+        stages=[*found.stages, last],
+    )
 
 
 def _for_nobody(instance: Instance) -> Solution:
     """Open only what must be open, as cheaply as can be."""
     opened, cheapest = (
         np.zeros(instance.sites, bool),
-        np.lexsort((instance.opening, ~instance.forced)),
+        np.lexsort((instance.outlay, ~instance.forced)),
     )
     opened[cheapest[: instance.allowance.least]] = True
     cost = instance.cost(opened)
-    stage = Stage(0, "no demand", cost, cost, 0.0, "")
-    return Solution(opened, cost, cost, cost, cost, np.empty(0), [stage])
-
-
-def _solution(progress: Progress) -> Solution:
-    bounds = min(progress.bound, progress.cost), min(progress.price_bound, progress.cost)
     return Solution(
-        progress.opened,
-        progress.cost,
-        *bounds,
-        progress.instance.fixed_cost(bounds[0]),
-        progress.prices,
-        progress.stages,
-        progress.structure,
-        progress.near,
+        opened, cost, cost, cost, np.empty(0), [Stage(0, "no demand", cost, cost, 0.0, "")]
     )

@@ -184,7 +184,8 @@ def test_pruning_by_prices_never_loses_the_optimum(seed):
 @given(st.integers(0, 10**6))
 def test_under_a_count_each_number_of_sites_gets_its_best(seed):
     task, cost_of = pruned_task(seed, count_slack=1e9)
-    found = [cost_of(choice.opened[None])[0] for choice in solve_ring(task, Control())]
+    choices = np.array([choice.opened for choice in solve_ring(task, Control())])
+    found = [cost_of(choices[choices.sum(axis=1) == k]).min() for k in range(9)]
     assert found == pytest.approx(
         [cost_of(ALL_SETS[ALL_SETS.sum(axis=1) == k]).min() for k in range(9)]
     )

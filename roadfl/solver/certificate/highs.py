@@ -11,6 +11,10 @@ from scipy import sparse
 from roadfl.base.arrays import Array, Floats
 from roadfl.base.control import Control
 
+STAGE = "mip (HiGHS)"
+TOLERANCE = 1e-6  # of a bound, in the model's unit
+ROW_SIZE = 1e4  # what a budget is scaled to, so that the tolerance on it is a tiny share
+
 _POLL_SECONDS, _GRACE_SECONDS = 0.1, 0.3
 
 
@@ -36,12 +40,23 @@ class Outcome:
     finished: bool = False
 
 
-def solve(model: Model, control: Control, gap: float, start: Array | None = None) -> Outcome:
-    """Stop when cost and bound are within the absolute ``gap``. ``start`` is of whole columns."""
+def solve(
+    model: Model, control: Control, gap: float, start: Array | None = None, nodes: int | None = None
+) -> Outcome:
+    """Stop when cost and bound are within the absolute ``gap``, or after so many nodes.
+
+    ``start`` holds values for the whole columns.
+    """
     import highspy
 
     highs, outcome, stop = load(model), Outcome(), threading.Event()
-    options = {"mip_rel_gap": 0.0, "mip_abs_gap": gap, "time_limit": max(control.seconds_left, 0.0)}
+    options = {
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": min(gap, 1e30),
+        "time_limit": max(control.seconds_left, 0.0),
+    }
+    if nodes is not None:
+        options["mip_max_nodes"] = nodes
     for name, value in options.items():
         highs.setOptionValue(name, value)
     if start is not None:
@@ -79,6 +94,11 @@ def solve(model: Model, control: Control, gap: float, start: Array | None = None
     if status == states.kOptimal:
         return Outcome(outcome.x, highs.getInfo().mip_dual_bound, True)
     return outcome
+
+
+def shares_of_budget(outlay: Floats, budget: float) -> Floats:
+    """Give a budget's row, which must add up to at most `ROW_SIZE`."""
+    return np.minimum(outlay / (budget or 1e-200), 2.0) * ROW_SIZE
 
 
 def load(model: Model) -> Any:

@@ -37,11 +37,11 @@ class Neighbours:
 
 def tabulate(instance: Instance, balls: Balls, radius: Floats) -> Neighbours:
     """Weigh the pairs, and work out how far each price may rise."""
-    cost, seen = _weigh(balls.target, balls.distance, instance.weight)
+    cost, seen = _weigh(balls.target, instance.curve(balls.distance), instance.weight)
     client_part, site_part = instance.trips.parts
     within_part = np.bincount(site_part, minlength=client_part.max() + 1)
     complete = (radius >= instance.horizon) | (seen == within_part[client_part])
-    cap = np.where(complete, np.inf, instance.weight * np.maximum(radius, 0))
+    cap = np.where(complete, instance.escape, instance.paid(np.maximum(radius, 0)))
     return Neighbours(balls, radius, Pairs(balls.start, balls.target, cost), complete, cap)
 
 
@@ -53,6 +53,8 @@ def unexplored(instance: Instance) -> Neighbours:
 
 def grow(instance: Instance, known: Neighbours, wanted: Floats, control: Control) -> Neighbours:
     """Widen the balls that are smaller than wanted."""
+    # A ball in which every trip costs the same would let no price rise.
+    wanted = np.where(wanted > 0, np.maximum(wanted, instance.curve.free * (1 + 1e-9)), wanted)
     wanted = np.minimum(wanted, instance.horizon)
     grows = (wanted > known.radius) & ~known.complete
     clients = np.flatnonzero(grows)

@@ -3,6 +3,7 @@
 A site's reduced cost is its opening cost less what clients would pay it, ``max(0, price - travel
 cost)`` each. The sum of the prices and of the negative reduced costs is at most the optimum. Forced
 sites always count, and when at least or at most K sites must open, the K smallest take their place.
+A budget gets a price of its own, which is added to each site in proportion to its outlay.
 """
 
 from dataclasses import dataclass
@@ -19,17 +20,28 @@ from roadfl.solver.certificate.pairs import Pairs
 _FIRST_BLEND, _LAST_BLEND, _BLEND_PASSES = 0.2, 0.01, 100
 # The step grows after a gain, and shrinks after so many misses.
 _FASTER, _SLOWER, _MISSES = 1.2, 0.66, 6
+# With many pairs, once the prices have settled, a call looks only at so many sites for each chosen
+# one, and at those that were among them in so many calls before.
+_MANY_PAIRS, _SETTLING, _CONTENDERS, _MEMORY = 150_000, 20, 6, 2
+_MOST_RATES = 60  # tried for the budget; a handful is usual
 _SHORTEST_STEP, _LONGEST_STEP = 1e-4, 2.0
 
 
 class _Sites(NamedTuple):
-    start: Ints
+    first: Ints  # of each site's pairs
+    last: Ints
     client: Index
     cost: Floats
     opening: Floats
     forced: Mask
     least: int  # of the sites that are not forced
     most: int
+    outlay: Floats
+    room: float  # the budget, less the forced sites
+
+    def only(self, sites: Ints) -> "_Sites":
+        names = ("first", "last", "opening", "forced", "outlay")
+        return self._replace(**{name: getattr(self, name)[sites] for name in names})
 
 
 class _Clients(NamedTuple):
@@ -62,13 +74,17 @@ class Relaxation:
     @property
     def _sites(self) -> _Sites:
         forced = int(self.forced.sum())
-        room = self.allowance.least - forced, self.allowance.most - forced
-        return _Sites(*self.pairs.arrays, self.opening, self.forced, *room)
+        allowance = self.allowance
+        free = max(allowance.least - forced, 0), allowance.most - forced
+        money = allowance.outlay, allowance.room(self.forced)
+        start, client, cost = self.pairs.arrays
+        return _Sites(start[:-1], start[1:], client, cost, self.opening, self.forced, *free, *money)
 
     def relax(self, prices: Floats) -> "Priced":
         """Evaluate prices, which must not pass their caps."""
-        reduced, chosen = np.empty(len(self.opening)), np.empty(len(self.opening), np.bool_)
-        bound, surcharge = _relax(self._sites, prices, reduced, chosen)
+        reduced, chosen = np.empty(len(self.opening)), np.empty(len(self.opening))
+        bound, for_each, rate = _relax(self._sites, prices, reduced, chosen)
+        surcharge = for_each + rate * self.allowance.outlay
         return Priced(bound, reduced + surcharge, surcharge, chosen)
 
 
@@ -78,8 +94,8 @@ class Priced:
 
     bound: float
     reduced: Floats  # surcharge included: opening the site raises the bound by at least this
-    surcharge: float  # the price of one more site under a count
-    chosen: Mask
+    surcharge: Floats  # for what each site takes of the count and the budget
+    chosen: Floats  # a share, where the budget pays for part of a site
 
 
 class Ascent:
@@ -96,14 +112,35 @@ class Ascent:
         self.share = np.zeros(sites)  # how often each site was chosen lately
         self.passes = 0
         self._step, self._misses = step, 0
+        self._last: tuple[Pairs, Priced] | None = None
+        self._lately = np.zeros(sites, np.int64)
 
     def climb(self, relaxation: Relaxation, scale: Floats, target: float, passes: int) -> None:
         """Take some steps towards a bound of ``target``, the cost of a known plan."""
         np.clip(self.prices, relaxation.floor, relaxation.cap, out=self.prices)
         clients = _Clients(relaxation.floor, relaxation.cap, scale, self.prices, self.direction)
         pace = _Pace(float(target), self._step, self._misses, self.passes, passes)
-        self.bound, self._step, self._misses = _climb(relaxation._sites, clients, self.share, pace)
+        sites, active = relaxation._sites, np.arange(len(self.share))
+        if len(sites.cost) > _MANY_PAIRS and self.passes >= _SETTLING:
+            active = self._contenders(relaxation)
+            sites = sites.only(active)
+        share, self.share[:] = self.share[active], 0.0
+        self.bound, self._step, self._misses = _climb(sites, clients, share, pace)
+        self.share[active] = share
+        if len(active) < len(self.share):  # only a bound that has seen every site is one
+            self._last = relaxation.pairs, relaxation.relax(self.prices)
+            self.bound = self._last[1].bound
         self.passes += passes
+
+    def _contenders(self, relaxation: Relaxation) -> Ints:
+        """Pick the sites that could be chosen in the next few passes."""
+        if self._last is None or self._last[0] is not relaxation.pairs:
+            self._last = relaxation.pairs, relaxation.relax(self.prices)
+        priced = self._last[1]
+        number = max(_CONTENDERS * int(np.count_nonzero(priced.chosen)), len(self.share) // 10)
+        self._lately = np.maximum(self._lately - 1, 0)
+        self._lately[np.argsort(priced.reduced, kind="stable")[:number]] = _MEMORY
+        return np.flatnonzero((self._lately > 0) | (priced.chosen > 0) | (self.share > 1e-3))
 
 
 @summing_kernel
@@ -136,40 +173,75 @@ def _kth_smallest(values: Floats, rank: int) -> float:
 
 
 @kernel
-def _relax(sites: _Sites, prices: Floats, reduced: Floats, chosen: Mask) -> tuple[float, float]:
-    start, client, cost, opening, forced, least, most = sites
-    gaining = 0
-    for site in range(len(opening)):
-        first, last = start[site], start[site + 1]
-        reduced[site] = opening[site] - _offers(client[first:last], cost[first:last], prices)
-        gaining += reduced[site] < 0 and not forced[site]
-    threshold, ties, free = 0.0, 0, min(max(gaining, least), most)
-    if free != gaining or least == most:
-        optional = reduced.copy()
-        for site in range(len(opening)):
-            if forced[site]:
-                optional[site] = np.inf
-        threshold, ties = _kth_smallest(optional, max(free - 1, 0)), free
-        for value in optional:
-            ties -= value < threshold
-    bound = prices.sum()
-    for site in range(len(opening)):
-        chosen[site] = forced[site] or reduced[site] < threshold
-        if not chosen[site] and ties > 0 and reduced[site] == threshold:
-            chosen[site], ties = True, ties - 1
+def _choose(
+    sites: _Sites, reduced: Floats, rate: float, chosen: Floats
+) -> tuple[float, float, float]:
+    """Take the best sites when money costs this rate. Give their sum, outlay and threshold."""
+    rated, gaining = np.empty(len(reduced)), 0
+    for site in range(len(reduced)):
+        rated[site] = np.inf if sites.forced[site] else reduced[site] + rate * sites.outlay[site]
+        gaining += bool(rated[site] < 0)
+    threshold, ties, free = 0.0, 0, min(max(gaining, sites.least), sites.most)
+    if free != gaining or sites.least == sites.most:
+        threshold, ties = _kth_smallest(rated.copy(), max(free - 1, 0)), free
+        for value in rated:
+            ties -= bool(value < threshold)
+    total = spent = 0.0
+    for site in range(len(reduced)):
+        tied = bool(ties > 0 and rated[site] == threshold)
+        ties -= tied
+        chosen[site] = sites.forced[site] or tied or rated[site] < threshold
         if chosen[site]:
-            bound += reduced[site]
-    return bound, -threshold if threshold < np.inf else 0.0
+            total += reduced[site]
+            spent += 0.0 if sites.forced[site] else sites.outlay[site]
+    return total, spent, threshold if threshold < np.inf else 0.0
 
 
 @kernel
-def _subgradient(sites: _Sites, chosen: Mask, prices: Floats, slope: Floats) -> None:
-    start, client, cost = sites.start, sites.client, sites.cost
+def _relax(
+    sites: _Sites, prices: Floats, reduced: Floats, chosen: Floats
+) -> tuple[float, float, float]:
+    """Give the bound, the surcharge on each site, and the rate of that on money."""
+    for site in range(len(reduced)):
+        first, last = sites.first[site], sites.last[site]
+        offers = _offers(sites.client[first:last], sites.cost[first:last], prices)
+        reduced[site] = sites.opening[site] - offers
+    dear, over, threshold = _choose(sites, reduced, 0.0, chosen)
+    if over <= sites.room:
+        return prices.sum() + dear, -threshold, 0.0
+
+    # The bound is concave in the rate. Each choice is a line above it, and the best rate lies
+    # between a choice over the budget and one within it: try where their lines cross.
+    thrifty, trial = np.empty(len(reduced)), np.empty(len(reduced))
+    rate = bound = 0.0
+    cheap, under, _ = _choose(sites, reduced, 1e150, thrifty)
+    for _ in range(_MOST_RATES):
+        rate = max((cheap - dear) / (over - under), 0.0) if over > under else 0.0
+        total, spent, threshold = _choose(sites, reduced, rate, trial)
+        bound = total + rate * (spent - sites.room)
+        if bound >= dear + rate * (over - sites.room) - 1e-12 * abs(dear):
+            break
+        kept = chosen if spent > sites.room else thrifty
+        for site in range(len(reduced)):
+            kept[site] = trial[site]
+        if spent > sites.room:
+            dear, over = total, spent
+        else:
+            cheap, under = total, spent
+    share = (sites.room - under) / (over - under) if over > under else 0.0
+    for site in range(len(reduced)):
+        chosen[site] = thrifty[site] + share * (chosen[site] - thrifty[site])
+    return prices.sum() + bound, -threshold, rate
+
+
+@kernel
+def _subgradient(sites: _Sites, chosen: Floats, prices: Floats, slope: Floats) -> None:
+    client, cost = sites.client, sites.cost
     slope[:] = 1.0
     for site in range(len(chosen)):
         if chosen[site]:
-            for pair in range(start[site], start[site + 1]):
-                slope[client[pair]] -= cost[pair] < prices[client[pair]]
+            for pair in range(sites.first[site], sites.last[site]):
+                slope[client[pair]] -= chosen[site] * (cost[pair] < prices[client[pair]])
 
 
 @kernel
@@ -178,7 +250,7 @@ def _climb(
 ) -> tuple[float, float, int]:
     floor, cap, scale, prices, direction = clients
     target, step, misses, done, passes = pace
-    reduced, chosen = np.empty(len(share)), np.empty(len(share), np.bool_)
+    reduced, chosen = np.empty(len(share)), np.empty(len(share))
     trial, slope = prices.copy(), np.empty(len(prices))
     best = _relax(sites, prices, reduced, chosen)[0]
     if done == 0:

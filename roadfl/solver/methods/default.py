@@ -10,7 +10,7 @@ from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.settings import Settings
 
 # Rounds are cheap and HiGHS is not, so it gets its turn only when they have stopped gaining.
-_IDLE_ROUNDS, _MOST_ROUNDS = 5, 60
+_IDLE_ROUNDS, _IDLE_ONCE_CERTIFIED, _MOST_ROUNDS = 5, 2, 60
 # The share of the excess gap that a round leaves: above the first it was idle, and above the
 # second the next round tries harder.
 _IDLE, _SLOW = 0.98, 0.75
@@ -20,20 +20,20 @@ def run(progress: Progress, settings: Settings, warm: WarmStart | None, tuning: 
     begin(progress, warm, tuning.scheme.opening_scale)
     if warm is not None:
         finish(progress, settings.polish, patience=20)
-        if progress.certified:
+        if progress.shortfall <= 0:
             return
     solver, idle = PrunedRings(progress, tuning, settings.seed), 0
     while progress.round < _MOST_ROUNDS and idle < _IDLE_ROUNDS + 3 * (not settings.polish):
         progress.round += 1
-        excess = progress.needed - progress.bound
+        before, cost = progress.shortfall, progress.cost
         improve_prices(progress)
         run_round(progress, tuning.scheme, solver)
         finish(progress, settings.polish, patience=15)
-        if progress.certified:
+        gained = progress.cost < cost if progress.certified else progress.shortfall < _IDLE * before
+        idle = 0 if gained else idle + 1
+        if progress.shortfall <= 0 or (progress.certified and idle >= _IDLE_ONCE_CERTIFIED):
             return
-        left = progress.needed - progress.bound
-        idle = 0 if left < _IDLE * excess else idle + 1
-        if not left < _SLOW * excess:
+        if not progress.shortfall < _SLOW * before:
             solver.widen(one_ring=idle >= _IDLE_ROUNDS)
     if settings.polish:
-        mip.close_gap(progress)
+        mip.close_gap(progress, settings.thorough)

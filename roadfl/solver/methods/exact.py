@@ -15,4 +15,4 @@ def run(progress: Progress, warm: WarmStart | None) -> None:
     progress.round = 1
     finish(progress, True, patience=100)
     progress.epsilon = _EXACT
-    mip.close_gap(progress)
+    mip.close_gap(progress, thorough=True)

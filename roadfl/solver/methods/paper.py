@@ -40,8 +40,8 @@ def run(progress: Progress) -> None:
 
 
 def _check_paper_size(instance: Instance) -> None:
-    if instance.count is not None or np.isfinite(instance.limit):
-        raise InputError('method="paper" knows no count or max_travel. Use method="ptas".')
+    if instance.rationed or instance.limited:
+        raise InputError('method="paper" knows no count, budget or max_travel. Use method="ptas".')
     sites, vertices = int(instance.allowed.sum()), instance.trips.roads.nodes
     if sites <= PAPER_MOST_SITES and vertices <= PAPER_MOST_VERTICES:
         vertices = instance.trips.roads.plane().vertices

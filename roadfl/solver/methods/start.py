@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
-from roadfl.base.control import TimeUp
-from roadfl.solver.certificate import mip
 from roadfl.solver.certificate.pairs import Neighbours
-from roadfl.solver.polish import fit_count, polish
+from roadfl.solver.covers.cheapest import serving_all
+from roadfl.solver.polish import fit
 from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.robust import robust_solution
 from roadfl.solver.sketch import sketch
@@ -30,16 +29,13 @@ class WarmStart:
 def begin(progress: Progress, warm: WarmStart | None, opening_scale: float) -> None:
     """Get a first plan that meets every constraint, and first prices."""
     opened = _cold_start(progress, opening_scale) if warm is None else _warm_start(progress, warm)
-    if np.isinf(progress.cost):  # a count with a limit, or with several islands
-        with progress.stage("repair"):
-            progress.explore(np.full(progress.instance.clients, np.inf))
-            progress.offer(
-                polish(progress.instance, progress.near.pairs, opened, 0.0, progress.control)
-            )
-    if np.isinf(progress.cost):
-        mip.close_gap(progress)
-    if np.isinf(progress.cost):
-        raise TimeUp
+    if np.isinf(progress.cost):  # few sites with a limit, or with several islands
+        instance = progress.instance
+        with progress.stage("repair") as details:
+            opened = serving_all(instance, opened, progress.control, details)
+            travel = instance.assign(opened)[0]
+            progress.explore(np.where(travel > progress.near.radius, _WARM_RADIUS * travel, 0.0))
+            progress.offer(opened)
 
 
 def _cold_start(progress: Progress, opening_scale: float) -> Mask:
@@ -60,17 +56,17 @@ def _warm_start(progress: Progress, warm: WarmStart) -> Mask:
         progress.near = warm.near
         opened = (warm.opened & instance.allowed) | instance.forced
         travel = instance.assign(opened)[0]
-        if instance.count is None:
+        if not instance.rationed:
             opened[instance.closest[1][np.isinf(travel)]] = True
-        prices = np.maximum(warm.prices, instance.weight * instance.closest[0])
-        needed = np.maximum(np.nan_to_num(travel, posinf=0.0), prices / instance.positive_weight)
+        prices = np.maximum(warm.prices, instance.paid(instance.closest[0]))
+        needed = np.maximum(np.nan_to_num(travel, posinf=0.0), instance.reach(prices))
         needed = np.where(instance.weight > 0, needed, np.inf)
-        short = needed > progress.near.radius * (1 + 1e-9)
+        short = (needed > progress.near.radius * (1 + 1e-9)) & ~progress.near.complete
         progress.explore(
             np.where(short, np.maximum(_WARM_RADIUS * needed, instance.closest[0]), -1.0)
         )
-        if instance.count is not None:
-            opened = fit_count(instance, progress.near.pairs, opened, progress.control)
+        if instance.rationed:
+            opened = fit(instance, progress.near.pairs, opened, progress.control)
         progress.offer(opened)
         progress.restart_prices(prices, step=_WARM_STEP)
         details.append(f"{short.sum():,} of {instance.clients:,} clients searched again")

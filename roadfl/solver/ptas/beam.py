@@ -41,7 +41,9 @@ class RingTask:
     spacing: float  # of the portals; 0 to keep states with equal requests apart
     beam: int
     passes: int
-    count_slack: float | None  # under a count: the gain that other rings might offer for a site
+    count_slack: (
+        float | None
+    )  # under a count or a budget: the gain that other rings might offer for a site
 
 
 class Choice(NamedTuple):
@@ -88,7 +90,7 @@ class _Table(NamedTuple):
 
 
 def solve_ring(task: RingTask, control: Control) -> list[Choice]:
-    """Give the best choice that the DP finds; under a count, the best for each number of sites."""
+    """Give the best choice that the DP finds; when sites are rationed, every one that it kept."""
     faces = triangulate(task.graph)
     portals = place_portals(task.graph, task.spacing or np.inf)
     plan = schedule(faces, decompose(faces, task.site_vertex), portals, task.site_vertex)
@@ -122,8 +124,7 @@ def solve_ring(task: RingTask, control: Control) -> list[Choice]:
     opened = np.empty_like(whole.opened)
     opened[:, plan.order] = whole.opened
     by_penalty = np.argsort(whole.penalty, kind="stable")
-    firsts = by_penalty[np.unique(opened[by_penalty].sum(axis=1), return_index=True)[1]]
-    states = by_penalty[:1] if task.count_slack is None else firsts
+    states = by_penalty[:1] if task.count_slack is None else by_penalty
     return [Choice(opened[s], float(whole.penalty[whole.held] - whole.penalty[s])) for s in states]
 
 
@@ -136,7 +137,7 @@ def _fit_prices(
     np.minimum.at(paid, pairs.client[used], pairs.cost[used])
     cost = float(opening[held].sum() + paid.sum())
     floor = np.minimum.reduceat(by_client, start[:-1]) if len(by_client) else task.fallback
-    anything = Allowance(0, len(held))
+    anything = Allowance(0, len(held), np.zeros(len(held)))
     relaxation = Relaxation(pairs, opening, np.zeros_like(held), anything, floor, task.fallback)
     ascent = Ascent(np.clip(task.prices, floor, task.fallback), len(held), step=0.05)
     ascent.climb(relaxation, ascent.prices.copy(), cost, task.passes)

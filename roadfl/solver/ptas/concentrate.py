@@ -42,9 +42,14 @@ class Concentrated:
 def find_clusters(instance: Instance, opened: Mask, opening: Floats) -> Clusters:
     """Cluster the clients round the open sites. A site without clients has average cost 0."""
     site = np.flatnonzero(opened)
-    travel, of_client, of_site = instance.trips.clusters(site)
+    (travel, of_client), of_site = (
+        instance.trips.nearest(site),
+        instance.trips.between_sites(site)[1],
+    )
+    of_client = np.maximum(of_client, 0)  # one that is left out may join any cluster
     weight = totals(of_client, instance.positive_weight, len(site))
-    total = opening[site] + totals(of_client, instance.positive_weight * travel, len(site))
+    paid = instance.positive_weight * instance.curve(travel)
+    total = opening[site] + totals(of_client, paid, len(site))
     average = np.divide(total, weight, out=np.zeros(len(site)), where=weight > 0)
     return Clusters(site, opening[site], weight, average, of_site, of_client, travel)
 
@@ -53,11 +58,13 @@ def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Con
     """Move the clients whose travel is not within a factor ``closeness`` of the average cost.
 
     Afterwards all trips in a cluster are of one magnitude, and by Lemma 6 any plan costs about what
-    it did. Under a limit on travel nobody moves, because the limit holds for each client.
+    it did. Nobody moves under a limit or a standard, since a step can then change everything.
     """
     average = clusters.average_cost[clusters.of_client]
-    moved = (clusters.travel < closeness * average) | (clusters.travel * closeness > average)
-    moved &= np.isinf(instance.limit)
+    moved = (clusters.travel < closeness * average) | (
+        closeness > 0 and clusters.travel * closeness > average
+    )
+    moved &= not instance.limited and np.isinf(instance.curve.level)
     stays = np.flatnonzero(~moved)
     merged, position = np.unique(clusters.of_client[moved], return_inverse=True)
     of_client = np.cumsum(~moved) - 1
@@ -68,5 +75,7 @@ def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Con
     offset = np.concatenate([np.zeros(len(stays)), closeness * clusters.average_cost[merged]])
     weight = totals(of_client, instance.weight, len(cluster))
     travel = np.concatenate([clusters.travel[stays], offset[len(stays) :]])
-    contribution = clusters.opening + totals(cluster, weight * travel, len(clusters.site))
+    contribution = clusters.opening + totals(
+        cluster, weight * instance.curve(travel), len(clusters.site)
+    )
     return Concentrated(trips, weight, offset, cluster, of_client, moved, contribution)

@@ -33,6 +33,7 @@ _CORE_GROWTH, _LARGEST_CORE = 1.3, 12.0  # sites for each one expected to open
 _RARELY = 0.02  # a site chosen in fewer passes than this share is ranked by its reduced cost
 _ROOM = 1.4  # a client sees the core within at least this times its reach
 _FURTHER = 1.5  # times its radius: the trip supposed of a client with no open site in sight
+_MOST_MERGES = 400  # partial choices kept while the rings share a budget
 _MOST_LAYERS = 60  # where clients hardly travel, thinner layers would only make many tiny rings
 
 
@@ -62,9 +63,8 @@ class PrunedRings:
         """Give the opening costs as the clusters feel them: with a count's surcharge, none sunk."""
         progress = self._progress
         self._relaxed = progress.relaxation().relax(progress.ascent.prices)
-        self._counted = progress.instance.count is not None
-        if not self._counted:  # a ring may then open fewer, which only the merge can judge
-            self._relaxed = replace(self._relaxed, surcharge=0.0)
+        if not progress.instance.rationed:  # it is then only for the first site
+            self._relaxed = replace(self._relaxed, surcharge=0 * self._relaxed.surcharge)
         felt = np.maximum(progress.instance.opening + self._relaxed.surcharge, 0.0)
         return np.where(progress.instance.forced, 0.0, felt)
 
@@ -79,22 +79,23 @@ class PrunedRings:
         core[ranked[: max(_SMALLEST_CORE, int(self._tuning.core * expected))]] = True
         self._core = np.flatnonzero(core)
 
-        walked = np.where(clients.moved, instance.weight * structure.clusters.travel, 0.0)
+        walked = instance.weight * np.where(clients.moved, structure.clusters.travel, 0.0)
         prices = np.maximum(progress.ascent.prices - walked, 0.0)
         self._prices = totals(clients.of_client, prices, len(clients.weight))
         weight = totals(clients.of_client, instance.positive_weight, len(clients.weight))
-        self._reach = np.minimum(self._prices / weight, instance.horizon)
+        horizon, escape = np.empty(len(weight)), np.empty(len(weight))
+        horizon[clients.of_client], escape[clients.of_client] = instance.horizon, instance.escape
+        self._reach = np.minimum(instance.curve.reach(self._prices / weight), horizon)
         second = clients.trips.two_nearest(np.flatnonzero(progress.opened))[0][:, 1]
         radius = self._tuning.core_radius * np.maximum(second, _ROOM * self._reach)
-        radius = np.minimum(radius, instance.horizon)
+        radius = np.minimum(radius, horizon)
         balls = clients.trips.balls(self._core, np.arange(len(radius)), radius, progress.control)
-        cost = clients.weight[balls.target] * balls.distance
+        cost = clients.weight[balls.target] * instance.curve(balls.distance)
         self._pairs = Pairs(balls.start, balls.target, cost)
         # With no open site in its ball a client goes somewhat further, unless it may not.
-        stranded = (_FURTHER * radius >= instance.horizon) | (clients.weight == 0)
-        self._beyond = _FURTHER * clients.weight * radius + np.where(
-            stranded, 2 * progress.cost + 1, 0.0
-        )
+        stranded = ((_FURTHER * radius >= horizon) | (clients.weight == 0)) & np.isinf(escape)
+        further = clients.weight * instance.curve(_FURTHER * radius)
+        self._beyond = further + np.where(stranded, 2 * progress.cost + 1, 0.0)
 
     def divide(self, structure: Structure, number: int) -> Band:
         """Lay out a band's rings, with layers as wide as its clients reach."""
@@ -148,7 +149,7 @@ class PrunedRings:
         nearest, its_ring, other = _two_rings(
             *pairs.arrays, progress.opened[self._core], ring_of[self._core], self._beyond
         )
-        slack = progress.cost - progress.bound if self._counted else None
+        slack = progress.cost - progress.bound if instance.rationed else None
 
         def task(ring: int) -> RingTask:
             sites = band.sites[ring]
@@ -163,7 +164,7 @@ class PrunedRings:
             return RingTask(
                 ring_graph(band.tree, band.rings[ring]),
                 band.rings[ring].local(band.tree, instance.trips.site_node[sites]),
-                instance.opening[sites] + self._relaxed.surcharge,
+                instance.opening[sites] + self._relaxed.surcharge[sites],
                 progress.opened[sites],
                 Pairs(offsets(useful)[offsets(counts)], local, cost[useful]),
                 fallback[present],
@@ -181,8 +182,8 @@ class PrunedRings:
         """Put the rings' choices together. The true network has the last word."""
         progress = self._progress
         changes = [(s, choices[0].opened) for s, choices in zip(band.sites, answers, strict=True)]
-        if self._counted:
-            changes = _keep_count(progress.opened, band.sites, answers)
+        if progress.instance.rationed:
+            changes = _share_out(progress, self._relaxed.surcharge, band.sites, answers)
         changes = [(s, opened) for s, opened in changes if (progress.opened[s] != opened).any()]
         if not progress.offer(_applied(progress.opened, changes)) and len(changes) > 1:
             # Two rings can both count on a site that the other one closes.
@@ -198,22 +199,33 @@ def _applied(opened: Mask, changes: list[tuple[Ints, Mask]]) -> Mask:
     return opened
 
 
-def _keep_count(
-    opened: Mask, sites: list[Ints], answers: list[list[Choice]]
+def _share_out(
+    progress: Progress, surcharge: Floats, sites: list[Ints], answers: list[list[Choice]]
 ) -> list[tuple[Ints, Mask]]:
-    """Pick a choice in each ring so as to save most with the total count unchanged: a knapsack."""
-    best: dict[int, tuple[float, list[tuple[Ints, Mask]]]] = {0: (0.0, [])}
+    """Pick a choice in each ring so as to save most within the count and the budget: a knapsack."""
+    allowance, opened = progress.allowance, progress.opened
+    money = allowance.outlay * (allowance.budget < np.inf)
+    # For each partial pick: sites added, money spent, surcharge incurred, and saving with that.
+    sums, picks = np.zeros((1, 4)), np.empty((1, 0), np.int64)
     for ring, choices in zip(sites, answers, strict=True):
-        earlier, best = best, {}
-        for choice in choices:
-            step = int(choice.opened.sum() - opened[ring].sum())
-            for surplus, (saving, changes) in earlier.items():
-                if saving + choice.saving > best.get(surplus + step, (-np.inf, []))[0]:
-                    best[surplus + step] = (
-                        saving + choice.saving,
-                        [*changes, (ring, choice.opened)],
-                    )
-    return best[0][1]
+        change = np.array([choice.opened for choice in choices]) * 1.0 - opened[ring]
+        takes = change @ np.column_stack([np.ones(len(ring)), money[ring], surcharge[ring]])
+        own = np.column_stack([takes, [choice.saving for choice in choices]])
+        sums = (sums[:, None] + own).reshape(-1, 4)
+        order = np.argsort(-sums[:, 3], kind="stable")
+        kept = order[np.sort(np.unique(sums[order, :2], axis=0, return_index=True)[1])]
+        kept = np.union1d(kept[:_MOST_MERGES], kept[~sums[kept, :2].any(axis=1)])
+        sums, picks = sums[kept], np.column_stack([picks[kept // len(own)], kept % len(own)])
+    count = opened.sum() + sums[:, 0]
+    fits = (
+        (allowance.least <= count)
+        & (count <= allowance.most)
+        & (sums[:, 1] <= allowance.room(opened))
+    )
+    best = picks[np.argmax(np.where(fits, sums[:, 2] + sums[:, 3], -np.inf))]
+    return [
+        (ring, choices[k].opened) for ring, choices, k in zip(sites, answers, best, strict=True)
+    ]
 
 
 @kernel

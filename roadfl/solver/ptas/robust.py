@@ -9,11 +9,12 @@ import heapq
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Index, Ints, Mask
+from roadfl.base.arrays import Floats, Index, Ints, Mask, totals
 from roadfl.base.jit import kernel
 from roadfl.solver.instance import Instance
-from roadfl.solver.polish import fit_count
+from roadfl.solver.polish import fit
 from roadfl.solver.progress import Progress
+from roadfl.solver.sketch import expected_sites
 
 _PAIRS_A_CALL = 30_000_000
 
@@ -23,21 +24,42 @@ def robust_solution(
 ) -> tuple[Mask, Floats]:
     """Run the greedy of Jain, Mahdian and Saberi. Give the plan, and what each client offered.
 
-    Under a count, opening costs are surcharged instead, until about that many sites open.
+    Under a count or a budget, opening costs are surcharged instead, until about so much opens.
     """
     instance = progress.instance
-    if instance.count is None:
+    if instance.curve.level < np.inf:
+        return _greedy_cover(progress)
+    if not instance.rationed:
         return _closed_greedy(progress, instance.opening * scale)
+    size, room = np.ones(instance.sites), float(expected_sites(instance))
+    if instance.count is None and (money := instance.allowance.room(instance.forced)) > 0:
+        size, surcharge = instance.outlay * (room / money), max(surcharge, 0.0)
     cheapest = float(instance.opening[instance.allowed].min())
     for _ in range(4):
-        opened, offers = _closed_greedy(progress, np.maximum(instance.opening + surcharge, 0.0))
-        ratio = opened.sum() / instance.count
+        opened, offers = _closed_greedy(
+            progress, np.maximum(instance.opening + surcharge * size, 0.0)
+        )
+        ratio = size[opened].sum() / room
         if 0.97 <= ratio <= 1.15:
             break
         # On a plane, the number of open sites goes as the opening cost to the power -2/3.
         typical = max(float(instance.opening[opened].mean()), cheapest) + surcharge
         surcharge += abs(typical) * ((ratio / 1.05) ** 1.5 - 1)
-    return fit_count(instance, progress.near.pairs, opened, progress.control), offers
+    return fit(instance, progress.near.pairs, opened, progress.control), offers
+
+
+def _greedy_cover(progress: Progress) -> tuple[Mask, Floats]:
+    """When clients may be left out, take the most useful site each time: a factor of 1 - 1/e."""
+    instance = progress.instance
+    opened = fit(instance, progress.near.pairs, instance.forced, progress.control)
+    travel, site = instance.assign(opened)
+    paid = np.minimum(instance.paid(travel), instance.weight)
+    # The clients of each site share the price of the last one, which is the least useful.
+    kept = totals(site + 1, instance.weight - paid, instance.sites + 1)
+    last = kept[1:][opened & ~instance.forced].min(initial=kept.max())
+    return opened, paid + (instance.weight - paid) * np.minimum(
+        last / np.maximum(kept[site + 1], 1e-300), 1.0
+    )
 
 
 def add_improving(progress: Progress, opening: Floats, opened: Mask, offers: Floats) -> Ints:

@@ -80,10 +80,9 @@ class RoadTrips:
         travel, position = search.two_nearest(self.roads.from_sites, self.site_node[sites])
         return travel[self.client_node], position[self.client_node]
 
-    def clusters(self, sites: Ints) -> tuple[Floats, Ints, Ints]:
-        """Give what `nearest` does, and also the position that is nearest to each site."""
-        travel, position = search.nearest(self.roads.from_sites, self.site_node[sites])
-        return travel[self.client_node], position[self.client_node], position[self.site_node]
+    def between_sites(self, sites: Ints) -> tuple[Floats, Ints]:
+        """Give the same as `nearest`, from every site instead of every client."""
+        return replace(self, client_node=self.site_node).nearest(sites)
 
     def balls(self, sites: Ints, clients: Ints, radius: Floats, control: Control) -> Balls:
         """Find the pairs within each client's radius, searching from whichever side is fewer."""

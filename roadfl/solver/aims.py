@@ -1,0 +1,77 @@
+"""When a solve has done enough, and how its cost is told to the user."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from roadfl.solver.instance import Instance
+
+MUCH_FIXED = 0.25  # of the bound: with so much fixed cost, the rest gets a gap of its own
+_INSIDE = 1 - 1e-9  # so that rounding cannot leave the gap just above epsilon
+_ROUNDING = 1e-11  # of a cost: a bound cannot be told from it more finely
+
+
+def gap_between(value: float, bound: float) -> float:
+    """Give the larger over the smaller, less 1: the most by which a plan can miss the best."""
+    low, high = sorted((value, bound))
+    if high == low:
+        return 0.0
+    return high / low - 1 if low > 0 else np.inf
+
+
+class LeastCost:
+    """Come within epsilon of the least cost, and also of the part of it that can change."""
+
+    ambition = 1.0  # while rounds still gain, work on to this share of epsilon
+
+    def value(self, instance: Instance, cost: float) -> float:
+        return cost
+
+    def needed(self, instance: Instance, cost: float, bound: float, epsilon: float) -> float:
+        """Give the bound that would end the work."""
+        fixed, epsilon = instance.fixed_cost(bound), epsilon * _INSIDE
+        if fixed < MUCH_FIXED * bound or np.isinf(cost):
+            return cost / (1 + epsilon)
+        return cost - max((cost - fixed) * epsilon / (1 + epsilon), _ROUNDING * cost)
+
+    def tolerance(self, cost: float, needed: float) -> float:
+        """Give the gap at which HiGHS may stop."""
+        return (cost - needed) / 2
+
+
+class MostServed(LeastCost):
+    """The cost is the demand that is lost, and the gap is on the demand that is kept."""
+
+    # One resident in a hundred is a lot to leave out for no reason, and the last rounds are quick.
+    ambition = 0.2
+
+    def value(self, instance: Instance, cost: float) -> float:
+        return min(max(float(instance.weight.sum()) - cost, 0.0) / instance.demand, 1.0)
+
+    def needed(self, instance: Instance, cost: float, bound: float, epsilon: float) -> float:
+        total = float(instance.weight.sum())
+        return (
+            cost - max((total - cost) * epsilon * _INSIDE, _ROUNDING * total)
+            if cost < np.inf
+            else cost
+        )
+
+
+@dataclass(frozen=True)
+class Enough(MostServed):
+    """Find a plan that loses at most so much, or prove that there is none."""
+
+    spare: float
+    ambition = 1.0
+
+    def needed(self, instance: Instance, cost: float, bound: float, epsilon: float) -> float:
+        if cost <= self.spare:
+            return 0.0
+        return min(self.spare + 1e-9 * instance.demand, cost - _ROUNDING * instance.demand)
+
+    def tolerance(self, cost: float, needed: float) -> float:
+        return 0.0  # a better plan that still loses too much would need a closer bound
+
+
+Aim = LeastCost
+LEAST_COST = LeastCost()

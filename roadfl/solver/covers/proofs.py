@@ -1,0 +1,103 @@
+"""How little a cover can cost: by prices, and by HiGHS."""
+
+import numpy as np
+from scipy import sparse
+
+from roadfl.base.arrays import Floats, Index, Ints, Mask, owners
+from roadfl.base.control import Control
+from roadfl.base.jit import kernel
+from roadfl.solver.allowance import Allowance
+from roadfl.solver.certificate import highs
+from roadfl.solver.certificate.pairs import Pairs
+from roadfl.solver.certificate.prices import Ascent, Relaxation
+from roadfl.solver.covers.table import Table
+
+_WINDOW, _MOST_WINDOWS = 100, 30
+_STALLED = 2e-4  # a window that gains less of the bound is the last
+
+
+def cover_prices(table: Table, cost: Floats, enough: float, control: Control) -> Floats:
+    """Price the rows so that no site is offered more than it costs. Their sum is then a bound."""
+    (rows, sites), (start, row) = table.cells.shape, table.by_column
+    if not rows:
+        return np.empty(0)
+    prices = np.full(rows, np.inf)
+    np.minimum.at(prices, row, (cost / np.maximum(np.diff(start), 1))[owners(start)])
+    anything, pairs = Allowance(0, sites, np.zeros(sites)), Pairs(start, row, np.zeros(len(row)))
+    relaxation = Relaxation(
+        pairs, cost, np.zeros(sites, bool), anything, np.zeros(rows), np.full(rows, np.inf)
+    )
+    ascent = Ascent(prices, sites)
+    for _ in range(_MOST_WINDOWS):
+        control.check()
+        before = ascent.bound
+        ascent.climb(
+            relaxation, np.maximum(ascent.prices, ascent.prices.mean()), 1.05 * enough, _WINDOW
+        )
+        if ascent.bound > 1.01 * enough or ascent.bound - before <= _STALLED * ascent.bound:
+            break
+    _make_fair(start, row, *table.by_row, cost, ascent.prices)
+    return ascent.prices
+
+
+@kernel
+def _make_fair(
+    start: Ints, row: Index, row_start: Ints, site: Index, cost: Floats, prices: Floats
+) -> None:
+    """Cut the prices of each overpaid site's rows, and then raise any that has room."""
+    room = cost.copy()
+    for cutting in (True, False):
+        for f in range(len(cost)):
+            offers = 0.0
+            for i in row[start[f] : start[f + 1]]:
+                offers += prices[i]
+            room[f] = cost[f] - offers
+            for i in row[start[f] : start[f + 1] if cutting and offers > cost[f] else 0]:
+                prices[i] *= cost[f] / offers
+    for i in range(len(prices)):
+        rise = np.inf
+        for f in site[row_start[i] : row_start[i + 1]]:
+            rise = min(rise, max(room[f], 0.0))
+        prices[i] += rise
+        for f in site[row_start[i] : row_start[i + 1]]:
+            room[f] -= rise
+
+
+def least_outlay(offers: Floats, need: float, outlay: Floats) -> float:
+    """Give the least money for sites whose offers add up to ``need``; infinity if none do."""
+    if need <= 0:
+        return 0.0
+    number = int(np.searchsorted(np.cumsum(np.sort(offers)[::-1]), need)) + 1
+    if number > len(offers):
+        return np.inf
+    order = np.flatnonzero(offers > 0)
+    order = order[np.argsort(outlay[order] / offers[order])]
+    in_parts = np.interp(need, np.cumsum([0, *offers[order]]), np.cumsum([0, *outlay[order]]))
+    return max(float(in_parts) * (1 - 1e-7), float(np.sort(outlay)[:number].sum()))
+
+
+def best_cover(
+    table: Table,
+    cost: Floats,
+    allowance: Allowance,
+    gap: float,
+    start: Mask | None,
+    control: Control,
+    nodes: int | None,
+) -> tuple[Mask | None, float]:
+    """Ask HiGHS for the cheapest cover in the allowance. Give it, and a bound on its cost."""
+    (rows, sites), unit = table.cells.shape, float(cost.max(initial=0.0)) or 1.0
+    if not sites:
+        return np.zeros(0, bool), 0.0
+    money = highs.shares_of_budget(allowance.outlay, allowance.budget)
+    model = highs.Model(
+        cost / unit,
+        sparse.vstack([table.cells * 1.0, np.ones((1, sites)), money[None, :]]),
+        np.append(np.ones(rows), [allowance.least, 0.0]),
+        np.append(np.full(rows, np.inf), [allowance.most, highs.ROW_SIZE]),
+        np.zeros(sites),
+        np.ones(sites),
+        sites,
+    )
+    found = highs.solve(model, control, gap / unit, start, nodes)
+    return found.x > 0.5 if len(found.x) else None, (found.bound - highs.TOLERANCE) * unit

@@ -1,0 +1,108 @@
+"""Refusing a question that plainly has no answer, with what could be asked instead."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from roadfl.base.arrays import Floats, Ints, weighted_quantile
+from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, listing
+from roadfl.base.units import amount, counted, portion, up
+from roadfl.paths.search import SLACK
+from roadfl.solver.instance import Instance
+from roadfl.solver.settings import TAKES, Settings
+
+
+def check_asked(settings: Settings, priced: bool) -> None:
+    """Refuse settings that leave the number of sites open, or that need missing costs."""
+    objective, rationed = (
+        settings.objective,
+        settings.count is not None or settings.budget is not None,
+    )
+    if not priced and (settings.budget is not None or objective == "cheapest"):
+        what = "A budget" if settings.budget is not None else "The objective 'cheapest'"
+        raise InputError(f"{what} needs opening costs: give opening_cost (--opening-cost).")
+    if objective == "cost" and not (priced or rationed):
+        raise InputError(
+            "With no opening cost every site would open. Give opening_cost (--opening-cost), a "
+            "column or a number, or say how many to open with count (--count)."
+        )
+    if objective != "cost" and "count" in TAKES[objective] and not rationed:
+        raise InputError(
+            f"With the objective {objective!r} every site would open. Say how many may with count "
+            "(--count), or what they may cost with budget (--budget)."
+        )
+
+
+def check_budget(instance: Instance) -> None:
+    """Refuse a budget that does not pay for the forced sites and the count, or for one site."""
+    forced = int(instance.forced.sum())
+    wanted = max(instance.count or 1, forced)
+    if instance.allowance.most < wanted:
+        cheapest = np.sort(instance.outlay[instance.allowed & ~instance.forced])[: wanted - forced]
+        least = instance.outlay[instance.forced].sum() + cheapest.sum()
+        raise InfeasibleError(
+            f"budget={instance.budget:g} is too small: the cheapest plan with "
+            f"{counted(wanted - int(instance.existing.sum()), 'new site')}, any pinned ones among "
+            f"them, costs {amount(least, up)}. Raise the budget."
+        )
+
+
+def check_standard(
+    settings: Settings,
+    weight: Floats,
+    nearest: Floats,
+    ids: Callable[[Ints], list[object]],
+    unit: str,
+) -> None:
+    """Refuse a share that all the sites together could not bring within the standard."""
+    if "share" not in TAKES[settings.objective] or settings.within is None:
+        return
+    nearest, share = np.nan_to_num(nearest, nan=np.inf, posinf=np.inf), settings.share or 1.0
+    out = np.flatnonzero((nearest > settings.within * SLACK) & (weight > 0))
+    possible = 1 - weight[out].sum() / weight.sum()
+    if not len(out) or (share < 1 and possible >= share * (1 - 1e-12)):
+        return
+    out = out[np.argsort(-nearest[out], kind="stable")]
+    least = float(nearest[out[0]]) if share == 1 else weighted_quantile(nearest, weight, share)
+    trips = (f"{up(d * 100) / 100:g}{unit}" if d < np.inf else "no route" for d in nearest[out[:8]])
+    names = [f"{name} ({trip})" for name, trip in zip(ids(out[:8]), trips, strict=True)]
+    cures = [f"lower share to {int(possible * 1e4) / 1e4:g}"] * int(possible >= 1e-4)
+    cures += [f"raise within to {up(least * 1000) / 1000:g}{unit}"] if least < np.inf else []
+    raise InfeasibleError(
+        f"Even with every site open, {share * 100:g}% of the demand cannot be within "
+        f"{settings.within:g}{unit}. Out of reach: {counted(len(out), 'client')} "
+        f"({portion(1 - possible)} of the demand), {listing([*names, *out[8:]])}. "
+        f"You could {', or '.join([*cures, 'add sites near them'])}.",
+        ids(out),
+        least if least < np.inf else None,
+        float(possible),
+    )
+
+
+def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> TooFewSitesError:
+    """Say why a count or a budget cannot serve everyone, and what would."""
+    cause, cure = "each cut-off part of the network needs a site of its own", ""
+    parts = instance.forced.sum() + len(instance.parts_without_site)
+    if instance.limited and parts <= instance.allowance.most:
+        cause = (
+            f"each client has a candidate within max_travel={np.max(instance.limit):g}, but so few "
+            "cannot cover them all"
+        )
+        cure = " or the limit"
+    enough = error.enough - int(instance.existing.sum())
+    asked, would_do, knob = (
+        f"has {counted(settings.count or 0, 'new site')}",
+        counted(enough, "new site"),
+        "count",
+    )
+    if settings.budget is not None:
+        asked = (
+            f"{'' if settings.count is None else asked + ' and '}fits budget={settings.budget:g}"
+        )
+        would_do += f" for {amount(error.outlay, up)}"
+        knob = "budget" if settings.count is None else "count and the budget"
+    return TooFewSitesError(
+        f"No plan {asked}: {cause}. {would_do} would do. Raise the {knob}{cure}.",
+        enough,
+        error.outlay,
+    )

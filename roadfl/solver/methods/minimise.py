@@ -1,0 +1,73 @@
+"""The least cost of an instance, by whichever method was asked for."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from roadfl.base.control import Control, TimeUp
+from roadfl.base.errors import OutOfTimeError
+from roadfl.solver.aims import LEAST_COST, Aim
+from roadfl.solver.instance import Instance
+from roadfl.solver.methods import default, exact, paper
+from roadfl.solver.methods.start import WarmStart, begin
+from roadfl.solver.methods.steps import finish
+from roadfl.solver.progress import Progress
+from roadfl.solver.ptas.scheme import Tuning
+from roadfl.solver.settings import Settings
+from roadfl.solver.sketch import first_plan, sketch
+from roadfl.solver.solution import Solution
+
+
+def minimise(
+    instance: Instance,
+    settings: Settings,
+    control: Control,
+    warm: WarmStart | None = None,
+    aim: Aim = LEAST_COST,
+) -> Progress:
+    """Solve an instance in which each client can reach some allowed site."""
+    progress = Progress(instance, settings.epsilon, control, aim)
+    with suppress(TimeUp):
+        if settings.method == "paper":
+            paper.run(progress)
+        elif settings.method == "mip":
+            exact.run(progress, warm)
+        else:
+            default.run(progress, settings, warm, Tuning())
+    if np.isinf(progress.cost):
+        with progress.stage("first guess (out of time)"):
+            progress.offer(first_plan(instance, sketch(instance)))
+    if np.isinf(progress.cost):
+        raise out_of_time()
+    return progress
+
+
+def bound_only(
+    instance: Instance, settings: Settings, control: Control, warm: WarmStart | None, aim: Aim
+) -> Progress:
+    """Find a bound, and a plan only as a target for it."""
+    progress = Progress(instance, settings.epsilon, control, aim)
+    with suppress(TimeUp):
+        begin(progress, warm, 1.0)
+        finish(progress, polishing=True, patience=30)
+    return progress
+
+
+def out_of_time() -> OutOfTimeError:
+    return OutOfTimeError(
+        "The time limit passed before any plan with so few sites served every client. "
+        "Allow more time, or more sites."
+    )
+
+
+def solution(progress: Progress) -> Solution:
+    by_prices = progress.aim.value(progress.instance, min(progress.price_bound, progress.cost))
+    return Solution(
+        progress.opened,
+        *progress.stated(progress.cost),
+        by_prices,
+        progress.prices,
+        progress.stages,
+        structure=progress.structure,
+        near=progress.near,
+    )

@@ -1,0 +1,46 @@
+"""What every objective provides."""
+
+from abc import ABC, abstractmethod
+
+from roadfl.base.arrays import Floats, Mask
+from roadfl.base.control import Control
+from roadfl.solver.instance import Instance
+from roadfl.solver.methods.start import WarmStart
+from roadfl.solver.settings import Settings
+from roadfl.solver.solution import Solution
+
+
+class Objective(ABC):
+    maximised = False
+    in_money = False  # weights are multiplied by the cost of travel
+    serves_all = True  # a plan may leave out no client that a candidate could serve
+
+    @abstractmethod
+    def restate(self, instance: Instance, settings: Settings) -> Instance:
+        """Turn an instance of least cost into the one that the other methods take."""
+
+    @abstractmethod
+    def value(self, instance: Instance, opened: Mask, travel: Floats) -> float:
+        """Give the value of any sites, whether or not they meet the constraints."""
+
+    @abstractmethod
+    def solve(
+        self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None
+    ) -> Solution:
+        """Find a plan and a bound."""
+
+    def prove(
+        self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None
+    ) -> Solution:
+        """Find a bound, when the plan is not wanted."""
+        return self.solve(instance, settings, control, warm)
+
+    def witnesses(self, instance: Instance) -> Mask | None:
+        """Give the clients that bound the value even when every site is open, if any do."""
+        return None
+
+    def break_ties(
+        self, instance: Instance, settings: Settings, opened: Mask, control: Control
+    ) -> Mask:
+        """Give a plan that is no worse, with shorter trips if one is found."""
+        return opened

@@ -1,0 +1,30 @@
+"""The most demand within a standard (maximal covering), or kept under a decay (attendance)."""
+
+import numpy as np
+
+from roadfl.base.arrays import Mask
+from roadfl.base.control import Control
+from roadfl.paths.search import SLACK
+from roadfl.solver import shorten
+from roadfl.solver.aims import MostServed
+from roadfl.solver.instance import Instance
+from roadfl.solver.objectives.cost import Cost
+from roadfl.solver.settings import Settings
+
+
+class Served(Cost):
+    maximised, in_money, serves_all = True, False, False
+    aim = MostServed()
+
+    def restate(self, instance: Instance, settings: Settings) -> Instance:
+        return instance.without_opening_costs(settings.loss)
+
+    def break_ties(
+        self, instance: Instance, settings: Settings, opened: Mask, control: Control
+    ) -> Mask:
+        opened = shorten.among_ties(instance, opened, control)
+        travel = instance.assign(opened)[0]
+        lost = (instance.curve(travel) == 1) | (instance.weight == 0)
+        limit = np.where(lost, np.inf, np.maximum(travel, instance.curve.free / SLACK))
+        shorter = shorten.within_limits(instance, opened, limit, control)
+        return shorter if instance.cost(shorter) <= instance.cost(opened, travel) else opened

@@ -1,0 +1,21 @@
+"""A plan with its certificate."""
+
+from dataclasses import dataclass, field
+
+from roadfl.base.arrays import Floats, Mask
+from roadfl.solver.certificate.pairs import Neighbours
+from roadfl.solver.progress import Stage
+from roadfl.solver.ptas.structure import Structure
+
+
+@dataclass(frozen=True)
+class Solution:
+    opened: Mask
+    value: float
+    bound: float  # no plan has a better value
+    price_bound: float  # the part of the bound that the prices prove; HiGHS proves any more
+    prices: Floats
+    stages: list[Stage]
+    witnesses: Mask | None = None  # the clients that alone prove the bound, when some do
+    structure: Structure | None = field(default=None, repr=False)
+    near: Neighbours | None = field(default=None, repr=False)

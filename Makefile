@@ -29,6 +29,7 @@ lowest:
 
 benchmarks: .venv/.bench
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/questions.py
 	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/maps.py
 

@@ -5,14 +5,17 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from statistics import median
+from typing import Any
 
 import instances
+import questions
 from harness import print_machine, print_table
 
 from roadfl.api.graphs import graph_instance
 from roadfl.base.control import Control
 from roadfl.solver.methods.start import begin
 from roadfl.solver.methods.steps import improve_locally, improve_prices
+from roadfl.solver.objectives import OBJECTIVES
 from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.pruned import PrunedRings
@@ -51,28 +54,47 @@ VARIANTS: dict[str, Step] = {
     "beam 16, no magnitude layers": dp(scheme=replace(USUAL.scheme, magnitude_ratio=1e30)),
     "beam 16, prices not fitted to rings": dp(ring_passes=0),
     "one round, then local search (default)": dp(1, polish=True),
+    "two rounds, then local search": dp(polish=True),
 }
 
 
-def cell(graph: object, name: str, step: Step) -> str:
-    seconds, given = [], instances.load(name)
+def cell(graph: object, name: str, asked: dict[str, Any], best: float, step: Step) -> str:
+    seconds, given, settings = [], instances.load(name), Settings(**asked)
     for _ in range(3):
         began, control = time.perf_counter(), Control()
         with control.running():
-            progress = Progress(graph_instance(graph, *given, "length", Settings()), 0.01, control)
+            instance = graph_instance(graph, *given, "length", settings)
+            progress = Progress(instance, 0.01, control, OBJECTIVES[settings.objective].aim)
             begin(progress, None, USUAL.scheme.opening_scale)
             step(progress)
         seconds.append(time.perf_counter() - began)
-    return f"{progress.cost / instances.best_cost(name) - 1:.2%}, {1000 * median(seconds):.0f}"
+    behind = (progress.stated(progress.cost)[0] / best - 1) * (-1 if "within" in asked else 1)
+    return f"{behind:.2%}, {1000 * median(seconds):.0f}"
+
+
+def table(title: str, cases: dict[str, tuple[str, dict[str, Any], float]]) -> None:
+    roads = instances.graph()
+    rows = (
+        (label, *(cell(roads, *case, step) for case in cases.values()))
+        for label, step in VARIANTS.items()
+    )
+    print_table(f"{title}, and milliseconds", ("variant", *cases), rows)
 
 
 if __name__ == "__main__":
     if not instances.DATA.is_dir():
         sys.exit(f"Skipped: {instances.MISSING}")
     print_machine()
-    roads = instances.graph()
-    rows = (
-        (label, *(cell(roads, name, step) for name in instances.NAMES))
-        for label, step in VARIANTS.items()
+    table(
+        "Cost above the best known",
+        {name: (name, {}, instances.best_cost(name)) for name in instances.NAMES},
     )
-    print_table("Cost above the best known, and milliseconds", ("variant", *instances.NAMES), rows)
+    coverage = {
+        f"{row['instance']}, {row['count']:g} within {row['within']:g}": (
+            row["instance"],
+            {"objective": "coverage", **questions.asked(row)},
+            row["best_known"],
+        )
+        for row in questions.rows_of("coverage")
+    }
+    table("Coverage below the best known", coverage)

@@ -33,14 +33,14 @@ def roadfl_graph(name: str, count: int | None = None) -> Run:
     return run
 
 
-def _distances(name: str) -> tuple[Callable[[], Any], Any, Any]:
+def distances(name: str, limit: float = np.inf) -> tuple[Callable[[], Any], Any, Any]:
     arcs, (clients, sites) = instances.table("arcs"), instances.load(name)
     ends = arcs.target.to_numpy(np.int32), arcs.source.to_numpy(np.int32)
     nodes = len(instances.table("nodes"))
     reverse = sparse.csr_array((arcs.length.to_numpy(float), ends), (nodes, nodes))
 
     def matrix() -> Any:
-        return dijkstra(reverse, indices=list(sites))[:, list(clients)].T
+        return dijkstra(reverse, indices=list(sites), limit=limit)[:, list(clients)].T
 
     return matrix, np.array(list(clients.values()), float), np.array(list(sites.values()), float)
 
@@ -54,7 +54,7 @@ def scipy_matrix(name: str) -> Run:
 
 def dijkstra_and_highs(name: str) -> Run:
     """The textbook model, to a gap of 1%."""
-    matrix, weight, opening = _distances(name)
+    matrix, weight, opening = distances(name)
 
     def run() -> dict[str, Any]:
         travel = matrix()
@@ -78,7 +78,7 @@ def spopt_median(name: str, count: int) -> Run:
     import pulp
     from spopt.locate import PMedian
 
-    matrix, weight, _ = _distances(name)
+    matrix, weight, _ = distances(name)
 
     def run() -> dict[str, Any]:
         model = PMedian.from_cost_matrix(matrix(), weight, count)

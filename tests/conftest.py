@@ -1,13 +1,15 @@
 import socket
 import warnings
 
+import networkx as nx
+import pandas as pd
 import pytest
 from hypothesis import settings
 
 import roadfl
 
 from builders import study
-from oracles import DATA
+from oracles import DATA, SHARED
 
 settings.register_profile("quick", deadline=None, derandomize=True, database=None, max_examples=60)
 settings.load_profile("quick")
@@ -49,3 +51,20 @@ def helsinki():
         warnings.simplefilter("ignore", roadfl.RoadFLWarning)
         network = roadfl.load_network(DATA / "helsinki.osm.pbf", "walk")
         return roadfl.Problem(network, sites="osm:junctions:50", opening_cost=2000)
+
+
+@pytest.fixture(scope="session")
+def reference():
+    def table(name):
+        return pd.read_csv(SHARED / "instances" / f"{name}.csv").to_numpy(object).tolist()
+
+    graph = nx.DiGraph()
+    graph.add_nodes_from((node, {"x": x, "y": y}) for node, x, y in table("nodes"))
+    graph.add_weighted_edges_from(table("arcs"), weight="length")
+    known = {name: (bound, best) for name, *_, bound, best in table("optima")}
+    return lambda name: (
+        graph,
+        dict(table(f"{name}.clients")),
+        dict(table(f"{name}.sites")),
+        *known[name],
+    )

@@ -73,3 +73,64 @@ def assert_certified(result, optimum, epsilon):
     assert optimum * (1 - 1e-9) <= result.cost <= (1 + epsilon) * optimum * (1 + 1e-9)
     assert result.cost <= (1 + epsilon) * result.lower_bound * (1 + 1e-12)
     assert result.certified
+
+
+def best_plans(
+    travel, weight, opening, objective, existing=(), pinned=(), banned=(), limit=np.inf, **asked
+):
+    """Try every plan. Give the feasible ones as (value, travel in all, sites), the best first."""
+    weight, opening = np.asarray(weight, float), np.asarray(opening, float)
+    within, count, budget = (
+        asked.get("within", np.inf),
+        asked.get("count"),
+        asked.get("budget", np.inf),
+    )
+    allowed = [f for f in range(len(opening)) if f not in banned]
+    free = [f for f in allowed if f not in (*existing, *pinned)]
+    reachable = np.isfinite(travel[:, allowed].min(axis=1))
+    must = reachable & (
+        np.isfinite(limit) | ((weight > 0) & (objective in ("cost", "travel", "longest")))
+    )
+    decay = asked.get("decay", "linear")
+    decay = {
+        "linear": lambda d: max(0, 1 - d / within),
+        "exponential": lambda d: np.exp(-d / within),
+    }.get(decay, decay)
+    found = []
+    for more in (plan for size in range(len(free) + 1) for plan in combinations(free, size)):
+        new = [*pinned, *more]
+        trips = travel[:, [*existing, *new]].min(axis=1, initial=np.inf)
+        served = np.isfinite(trips)
+        if not (existing or new) or count not in (None, len(new)) or opening[new].sum() > budget:
+            continue
+        covered = weight[served & (trips <= within * (1 + 1e-11))].sum() / weight.sum()
+        too_few = objective in ("fewest", "cheapest") and covered < asked.get("share", 1) - 1e-12
+        if too_few or not (served & (trips <= limit * (1 + 1e-11)))[must].all():
+            continue
+        total = weight[served] @ trips[served]
+        value = {
+            "cost": opening[[*existing, *new]].sum() + total,
+            "travel": total,
+            "coverage": covered,
+            "fewest": len(new),
+            "cheapest": opening[new].sum(),
+            "longest": trips[served & (weight > 0)].max(initial=0),
+        }.get(objective)
+        if value is None:
+            value = weight[served] @ [decay(d) for d in trips[served]] / weight.sum()
+        found.append((value, total, sorted([*existing, *new])))
+    sign = -1 if objective in ("coverage", "attendance") else 1
+    return sorted(found, key=lambda plan: (round(sign * plan[0], 9), plan[1]))
+
+
+def assert_between(result, plans, opened, epsilon=0.01):
+    """The plan is feasible and has its value, and the optimum lies between that and the bound."""
+    own = [value for value, _, sites in plans if sites == sorted(opened)]
+    assert own == [pytest.approx(result.value, abs=1e-9)]
+    low, high = sorted((result.value, result.bound))
+    assert low - 1e-9 <= plans[0][0] <= high + 1e-9
+    assert (result.bound >= result.value) == (
+        result.objective in ("coverage", "attendance")
+    ) or low == high
+    assert result.gap <= epsilon
+    assert result.certified

@@ -11,11 +11,12 @@ from roadfl.network.lines import Lines
 from roadfl.network.network import Network, Origin
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS, Streets
 from roadfl.points.place import Points
+from roadfl.solver.curves import Loss
 from roadfl.solver.progress import Stage
 from roadfl.solver.settings import Settings
 from roadfl.store import archive
 from roadfl.store.folder import current, read_summary
-from roadfl.study.answers import Answer
+from roadfl.study.answer import Answer
 from roadfl.study.question import Question, Routing
 from roadfl.study.ring_outlines import Outlines
 
@@ -74,16 +75,20 @@ def _answer(arrays: dict[str, Array], values: dict[str, Any]) -> Answer:
         **some(archive.QUESTION_ARRAYS),
         **values["model"],
     )
+    if values["settings"]["decay"] == "own":
+        values["settings"]["decay"] = Loss(arrays["decay_travel"], arrays["decay_lost"])
+    settings = Settings(**values["settings"])
     if "fixed_cost" not in values["answer"]:  # format 1
         given = arrays["opened"] if values["answer"]["given"] else None
-        instance = question.pose(values["settings"]["count"], given).instance
-        values["answer"]["fixed_cost"] = instance.fixed_cost(values["answer"]["lower_bound"])
+        instance = question.pose(settings, given).instance
+        values["answer"]["fixed_cost"] = instance.fixed_cost(values["answer"]["bound"])
     rings = archive.unpack(arrays["rings"])
     outlines = Outlines(rings, separators=lines("separators"), **some(archive.OUTLINE_ARRAYS))
     return Answer(
         question=question,
-        settings=Settings(**values["settings"]),
+        settings=settings,
         opened=arrays["opened"],
+        witnesses=arrays["witnesses"],
         prices=arrays["prices"],
         stages=[Stage(**stage) for stage in values["stages"]],
         outlines=lambda: outlines,

@@ -13,8 +13,8 @@ from roadfl.base.errors import RoadFLError, RoadFLWarning
 from roadfl.base.units import facts_html
 from roadfl.reports.sentences import facts
 from roadfl.reports.tables import site_labels
-from roadfl.solver.settings import Settings
-from roadfl.study import answers
+from roadfl.solver.settings import TAKES, Settings
+from roadfl.study import asking
 from roadfl.study.changes import force_sites
 
 try:
@@ -28,25 +28,40 @@ else:
 class Panel:
     """Sliders and lists that solve a problem again and redraw its map. Needs the widgets extra.
 
+    The keywords are as for `Problem.solve`.
+
     Attributes
     ----------
     plan
         The plan on show.
-    fix_count, count, cost, pinned, banned
+    objective, within, share, budget, fix_count, count, cost, pinned, banned
         The controls. ``cost`` multiplies every opening cost.
     """
 
     def __init__(
-        self, problem: Problem, *, count: int | None = None, epsilon: float = 0.01
+        self,
+        problem: Problem,
+        *,
+        count: int | None = None,
+        epsilon: float = 0.01,
+        objective: str = "cost",
+        within: float | None = None,
+        share: float | None = None,
+        decay: Any = None,
+        budget: float | None = None,
     ) -> None:
         if _MISSING:
             raise RoadFLError("The panel needs ipywidgets: pip install ipywidgets") from _MISSING
-        self._question, self._epsilon = problem._question, epsilon
-        question = self._question
+        self._question = problem._question
+        asked, question = (
+            Settings(objective=objective, within=within, share=share, decay=decay, budget=budget),
+            self._question,
+        )
         candidates = int((question.allowed & ~question.existing).sum())
-        if count is None and not question.priced:
+        if count is None and asked.budget is None and self._needs_count(asked.objective):
             count = min(5, candidates)
-        self.plan = problem.solve(epsilon, count=count)
+        self._settings = replace(asked, epsilon=epsilon, count=count)
+        self.plan = Plan(asking.optimise(question, self._settings))
         new, lazy = len(self.plan.new_sites), {"continuous_update": False}
         most, least = min(candidates, max(3 * new, 20)), int(not question.existing.any())
 
@@ -63,16 +78,31 @@ class Panel:
             disabled=not question.priced,
             **lazy,
         )
+        offered = [name for name in TAKES if question.priced or name != "cheapest"]
+        self.objective = ipywidgets.Dropdown(
+            options=offered, value=asked.objective, description="Question"
+        )
+        usual = float(f"{self.plan.statistics()['p90'].iloc[0]:.2g}") or 1.0
+        self.within = ipywidgets.FloatText(
+            asked.within or usual, description=f"Within, {problem.unit}"
+        )
+        self.share = ipywidgets.FloatSlider(
+            asked.share or 1.0, min=0.05, max=1, step=0.01, description="Share", **lazy
+        )
+        self.budget = ipywidgets.FloatText(
+            asked.budget or 0.0, description="Budget (0: none)", disabled=not question.priced
+        )
         labels, ids = site_labels(question.sites.table), question.sites.ids.tolist()
         options = [(labels[row], ids[row]) for row in np.flatnonzero(question.allowed)]
         self.pinned = ipywidgets.SelectMultiple(options=options, description="Pin")
         self.banned = ipywidgets.SelectMultiple(options=options, description="Ban")
         self.summary, self.view = ipywidgets.HTML(), ipywidgets.HTML()
         sliders = ipywidgets.VBox([self.fix_count, self.count, self.cost])
-        controls = ipywidgets.HBox([sliders, self.pinned, self.banned])
+        asks = ipywidgets.VBox([self.objective, self.within, self.share, self.budget])
+        controls = ipywidgets.HBox([asks, sliders, self.pinned, self.banned])
         self.widget = ipywidgets.VBox([controls, self.summary, self.view])
         self._updating = False
-        for control in (self.fix_count, self.count, self.cost, self.pinned, self.banned):
+        for control in (*asks.children, *sliders.children, self.pinned, self.banned):
             control.observe(self._changed, "value")
         self._show()
 
@@ -95,10 +125,21 @@ class Panel:
     def _solve(self) -> None:
         question = force_sites(self._question, self.pinned.value, self.banned.value)
         question = replace(question, opening=question.opening * self.cost.value)
-        settings = Settings(self._epsilon, count=self.count.value if self.fix_count.value else None)
-        self.plan = Plan(answers.optimise(question, settings, self.plan._answer))
+        objective, budget = self.objective.value, self.budget.value or None
+        counted = self.fix_count.value or (budget is None and self._needs_count(objective))
+        asked = {
+            "count": self.count.value if counted else None,
+            "budget": budget,
+            "share": self.share.value,
+        }
+        asked = {name: value for name, value in asked.items() if name in TAKES[objective]}
+        settings = self._settings.changed(objective=objective, within=self.within.value, **asked)
+        self.plan = Plan(asking.optimise(question, settings, self.plan._answer))
         self.count.max = max(self.count.max, len(self.plan.new_sites))
         self.count.value = len(self.plan.new_sites)
+
+    def _needs_count(self, objective: str) -> bool:
+        return "count" in TAKES[objective] and not (objective == "cost" and self._question.priced)
 
     def _show(self) -> None:
         answer = self.plan._answer

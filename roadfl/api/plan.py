@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +13,8 @@ import pandas as pd
 from roadfl.base.checks import check_whole
 from roadfl.base.units import facts_html, facts_text
 from roadfl.reports import sentences, tables
-from roadfl.study import answers, changes
-from roadfl.study.answers import Answer
+from roadfl.study import asking, changes
+from roadfl.study.answer import Answer
 from roadfl.study.inputs import check_max_travel, find_rows
 from roadfl.study.swaps import best_swaps, swapped_in
 
@@ -53,16 +53,42 @@ class Plan:
         return self._answer.travel_cost
 
     @property
-    def lower_bound(self) -> float:
-        """No plan for this problem costs less."""
+    def objective(self) -> str:
+        """What was asked for; see `Problem.solve`."""
+        return self._answer.settings.objective
+
+    @property
+    def value(self) -> float:
+        """What the objective measures: a cost, a share, a number of new sites or a trip."""
+        return self._answer.value
+
+    @property
+    def bound(self) -> float:
+        """No plan for this problem has a better value."""
+        return self._answer.bound
+
+    @property
+    def witnesses(self) -> list[Any]:
+        """The ids of a few clients that alone prove the bound, for a cover or the longest trip."""
+        return self._answer.witness_ids
+
+    @property
+    def today(self) -> "Plan | None":
+        """The existing sites alone, when the plan adds to some."""
+        now = asking.today(self._answer)
+        return None if now is None else Plan(now)
+
+    @property
+    def lower_bound(self) -> float | None:
+        """No plan for this problem costs less. None unless the objective is the cost."""
         return self._answer.lower_bound
 
     @property
     def gap(self) -> float:
-        """``cost / lower_bound - 1``: the most by which the plan can exceed the best.
+        """The larger of value and bound over the smaller, less 1.
 
-        It is infinite for given sites that break ``max_travel``, or that leave out clients whom a
-        candidate could serve.
+        It is infinite for given sites that break a limit, a budget or a share, or that leave out
+        clients whom a candidate could serve.
         """
         return self._answer.gap
 
@@ -140,14 +166,15 @@ class Plan:
 
     @cached_property
     def stages(self) -> pd.DataFrame:
-        """A row for each stage that ran: round, stage, cost, lower_bound, seconds, detail."""
-        return pd.DataFrame([asdict(stage) for stage in self._answer.stages])
+        """A row for each stage that ran: round, stage, value, bound, seconds, detail."""
+        return pd.DataFrame([stage.row(self.objective) for stage in self._answer.stages])
 
     def statistics(
         self, within: float | Iterable[float] = (), by: str | None = None
     ) -> pd.DataFrame:
         """Give the weighted mean, median, p90 and longest travel, and the share within each limit.
 
+        The limit is the plan's own standard unless others are given.
         There is one row, or with ``by`` a row for each value of that column of the clients.
         """
         return tables.statistics(self._answer, within, by)
@@ -170,6 +197,12 @@ class Plan:
         max_travel: float | None = _SAME,
         epsilon: float | None = None,
         time_limit: float | None = _SAME,
+        objective: str = _SAME,
+        within: float | None = _SAME,
+        share: float | None = _SAME,
+        decay: Any = _SAME,
+        budget: float | None = _SAME,
+        by: str | None = _SAME,
     ) -> "Plan":
         """Solve again after a change, starting from this plan, its distances and its prices.
 
@@ -187,8 +220,10 @@ class Plan:
             all leaves an existing site that costs nothing free.
         close_roads
             Names, OpenStreetMap ways, points ``(lon, lat)``, or shapes in degrees.
-        count, max_travel, time_limit
+        count, max_travel, time_limit, within, share, decay, budget, by
             A new value, or None to lift it.
+        objective
+            Another question. Of the settings above, it keeps those that it takes.
         """
         before, question = self._answer, self._answer.question
         if add_sites is not None:
@@ -202,12 +237,14 @@ class Plan:
             "time_limit": time_limit,
             "epsilon": _SAME if epsilon is None else epsilon,
         }
-        settings = replace(before.settings, **{k: v for k, v in asked.items() if v is not _SAME})
+        asked |= {"objective": objective, "within": within, "share": share, "decay": decay}
+        asked |= {"budget": budget, "by": by}
+        settings = before.settings.changed(**{k: v for k, v in asked.items() if v is not _SAME})
         if not before.given or count is not _SAME:
-            return Plan(answers.optimise(question, settings, before))
+            return Plan(asking.optimise(question, settings, before))
         chosen = question.forced
         chosen[: len(before.opened)] |= before.opened
-        return Plan(answers.evaluate(question, chosen & question.allowed, settings, before))
+        return Plan(asking.evaluate(question, chosen & question.allowed, settings, before))
 
     def why_not(self, site: Any, *, epsilon: float = 0.001) -> "Comparison":
         """Force a site open, solve again, and compare: what it costs, and which sites give way.
@@ -221,7 +258,7 @@ class Plan:
         if not answer.given:
             return compare(self, self.what_if(open=[site], epsilon=settings.epsilon))
         chosen = swapped_in(answer, find_rows(answer.question.sites.table, [site], "site")[0])
-        return compare(self, Plan(answers.evaluate(answer.question, chosen, settings, answer)))
+        return compare(self, Plan(asking.evaluate(answer.question, chosen, settings, answer)))
 
     def alternatives(self, site: Any, most: int = 5) -> pd.DataFrame:
         """List the best unused sites to put in an open one's place, all else unchanged."""
@@ -236,9 +273,9 @@ class Plan:
         ``tiles`` is a `folium.TileLayer` to offer as the online layer, in place of OpenStreetMap's.
         """
         from roadfl.maps.page import draw
-        from roadfl.maps.scenario import Scenario
+        from roadfl.maps.scenario import of_plan
 
-        return draw([Scenario("Plan", self._answer)], title or self._answer.title, tiles)
+        return draw(of_plan(self._answer), title or self._answer.title, tiles)
 
     def save(self, folder: str | os.PathLike[str], *, title: str | None = None) -> Path:
         """Write the map, the tables and all that `load_plan` needs. Other files there stay."""

@@ -15,7 +15,7 @@ from roadfl.points.place import settle
 from roadfl.points.read import Reading
 from roadfl.reports import tables
 from roadfl.solver.settings import Settings
-from roadfl.study import answers
+from roadfl.study import asking
 from roadfl.study.inputs import check_max_travel, load_clients, load_sites, select
 from roadfl.study.question import DIRECTIONS, METRICS, SNAPS, Question, Routing
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Problem:
-    """Minimise the opening costs of the open sites plus ``travel_cost`` × weight × travel.
+    """Roads, clients and sites. `solve` takes the question to ask of them.
 
     Parameters
     ----------
@@ -34,7 +34,10 @@ class Problem:
         From `load_network`.
     clients, sites
         A file, a DataFrame or a GeoDataFrame. Or from OpenStreetMap: "osm:buildings",
-        "osm:junctions", "osm:junctions:200" (metres apart) or "osm:amenity=hospital".
+        "osm:junctions", "osm:junctions:200" (metres apart) or "osm:amenity=hospital". Or a list of
+        these, which add up.
+    existing_sites
+        Today's sites, from sources of their own. They stay open, and cost nothing.
     weight
         The clients' column of demand. Without it each weighs 1, and a building its floor area.
     opening_cost
@@ -85,6 +88,7 @@ class Problem:
         decimal: str | None = None,
         clients_layer: str | None = None,
         sites_layer: str | None = None,
+        existing_sites: Any = None,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError("The first argument must be a network: call roadfl.load_network.")
@@ -101,7 +105,15 @@ class Problem:
         log.info("Placing clients and sites on the roads")
         demand = load_clients(network, clients, weight, spread, clients_layer, how, snapper)
         supply = load_sites(
-            network, sites, opening_cost, existing, ruled_out, sites_layer, how, snapper
+            network,
+            sites,
+            existing_sites,
+            opening_cost,
+            existing,
+            ruled_out,
+            sites_layer,
+            how,
+            snapper,
         )
         streets, (homes, places) = settle(network._streets, demand.points, supply.points)
         for note in demand.notes + supply.notes:
@@ -167,11 +179,31 @@ class Problem:
         polish: bool = True,
         workers: int | None = None,
         executor: Any = None,
+        objective: str = "cost",
+        within: float | None = None,
+        share: float | None = None,
+        decay: Any = None,
+        budget: float | None = None,
+        by: str | None = None,
     ) -> Plan:
-        """Find a plan, and prove that it costs at most ``1 + epsilon`` times the best.
+        """Find a plan, and prove that its value is within a factor ``1 + epsilon`` of the best.
 
         Parameters
         ----------
+        objective
+            The least "cost" (opening and travel) or "travel"; the most "coverage" or "attendance";
+            the "fewest" or "cheapest" sites that meet the standard; or the shortest "longest" trip.
+        within
+            The standard, in km or minutes. Any plan reports the share of the demand that meets it.
+        share
+            How much of all demand must meet it, for "fewest" and "cheapest". The default is all.
+        decay
+            For "attendance": "linear" (none come from ``within`` away), "exponential"
+            (``exp(-travel / within)``), or a function from a travel to the share that comes.
+        budget
+            The most that the new sites may cost to open.
+        by
+            A column of the clients, to report by.
         method
             "ptas"; "mip", which is exact whatever epsilon is; or "paper", for tiny instances.
         time_limit
@@ -186,17 +218,44 @@ class Problem:
             The number of threads (default: every core), and a Dask client to solve the rings on.
             Neither changes the plan.
         """
-        settings = Settings(epsilon, method, polish, count, time_limit, seed)
-        return Plan(answers.optimise(self._question, settings, workers=workers, executor=executor))
+        settings = Settings(
+            epsilon,
+            method,
+            polish,
+            count,
+            time_limit,
+            seed,
+            objective,
+            within,
+            share,
+            decay,
+            budget,
+            by,
+        )
+        return Plan(asking.optimise(self._question, settings, workers=workers, executor=executor))
 
-    def evaluate(self, site_ids: Iterable[Any] = (), *, epsilon: float = 0.01) -> Plan:
+    def evaluate(
+        self,
+        site_ids: Iterable[Any] = (),
+        *,
+        epsilon: float = 0.01,
+        objective: str = "cost",
+        within: float | None = None,
+        share: float | None = None,
+        decay: Any = None,
+        budget: float | None = None,
+        by: str | None = None,
+    ) -> Plan:
         """Score these sites, together with the existing ones, without changing them.
 
-        The gap says how far they can be from the best plan: from the best with as many sites, when
-        the problem has no opening costs.
+        The gap says how far they can be from the best plan: from the best with as many sites,
+        unless opening costs or a budget decide that. The rest is as for `solve`.
         """
         chosen = select(self._question.sites.table, site_ids, "site")
-        return Plan(answers.evaluate(self._question, chosen, Settings(epsilon)))
+        settings = Settings(
+            epsilon, "ptas", True, None, None, 0, objective, within, share, decay, budget, by
+        )
+        return Plan(asking.evaluate(self._question, chosen, settings))
 
     def sweep(
         self,
@@ -210,8 +269,14 @@ class Problem:
         seed: int = 0,
         workers: int | None = None,
         executor: Any = None,
+        objective: str = "cost",
+        within: float | Iterable[float] | None = None,
+        share: float | Iterable[float] | None = None,
+        decay: Any = None,
+        budget: float | Iterable[float] | None = None,
+        by: str | None = None,
     ) -> "Sweep":
-        """Solve once for each value of one of ``count``, ``opening_cost`` and ``travel_cost``.
+        """Solve for each value of a count, a cost, ``within``, ``share`` or ``budget``.
 
         Give that one a list; a single number for another holds throughout. The time limit is for
         each solve. The rest is as for `solve`.
@@ -219,7 +284,9 @@ class Problem:
         from roadfl.api.sweep import run_sweep
 
         values = {"count": count, "opening_cost": opening_cost, "travel_cost": travel_cost}
-        settings = Settings(epsilon, method, time_limit=time_limit, seed=seed)
+        values |= {"within": within, "share": share, "budget": budget}
+        settings = {"epsilon": epsilon, "method": method, "time_limit": time_limit, "seed": seed}
+        settings |= {"objective": objective, "decay": decay, "by": by}
         return run_sweep(self._question, values, settings, workers, executor)
 
     def _facts(self) -> dict[str, str]:

@@ -10,13 +10,15 @@ import pandas as pd
 
 from roadfl.api.plan import Plan
 from roadfl.base.control import Control
-from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, warn
-from roadfl.base.units import amount, counted
-from roadfl.reports.tables import headline
+from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, listing, warn
+from roadfl.base.units import amount, counted, standard
+from roadfl.reports.tables import headline, percentages
+from roadfl.solver import feasibility
 from roadfl.solver.instance import Instance
 from roadfl.solver.settings import Settings
-from roadfl.solver.solve import Solution, solve
-from roadfl.study import answers
+from roadfl.solver.solution import Solution
+from roadfl.solver.solve import solve
+from roadfl.study import asking
 from roadfl.study.changes import change_costs
 from roadfl.study.question import Question
 
@@ -28,6 +30,18 @@ _AXES = {
     "count": "New sites",
     "opening_cost": "Opening cost of a site",
     "travel_cost": "Cost of a unit of travel",
+    "within": "Standard",
+    "share": "Share that must meet the standard",
+    "budget": "Budget",
+}
+_VALUES = {
+    "cost": "Cost",
+    "travel": "Cost of travel",
+    "coverage": "Share within the standard",
+    "attendance": "Share that comes",
+    "fewest": "New sites",
+    "cheapest": "Opening costs",
+    "longest": "Longest trip",
 }
 
 
@@ -37,7 +51,7 @@ class Sweep:
     Attributes
     ----------
     over
-        "count", "opening_cost" or "travel_cost".
+        "count", "opening_cost", "travel_cost", "within", "share" or "budget".
     plans
         The plan for each value; ``sweep[value]`` gives the same.
     """
@@ -61,12 +75,16 @@ class Sweep:
         Costs and travel are those of the clients that every plan serves.
         """
         served = np.logical_and.reduce([plan._answer.service.served for plan in self])
-        rows = [headline(plan._answer, served) | {"certified": plan.certified} for plan in self]
-        name = self.over if self.over == "count" else f"unit_{self.over}"
+        rows = [
+            headline(plan._answer, served, plan._answer.settings.within)
+            | {"certified": plan.certified}
+            for plan in self
+        ]
+        name = f"unit_{self.over}" if self.over.endswith("_cost") else self.over
         return pd.DataFrame(rows, index=pd.Index(self.plans, name=name))
 
     def chart(self) -> "Figure":
-        """Plot travel, and cost or the number of sites, against the swept value."""
+        """Plot travel, and the value or the number of sites, against the swept value."""
         from roadfl.reports.charts import Chart
 
         table, figure = self.table.sort_index(), Chart(figsize=(9, 3.6), layout="constrained")
@@ -81,10 +99,10 @@ class Sweep:
         trips.set_ylabel("Travel, km" if metric == "distance" else "Travel, minutes")
         trips.set_ylim(0)
         trips.legend(frameon=False)
-        if self.over == "count":
-            other.plot(table["cost"], "-o", color="#d55e00", markersize=3, label="plan")
-            other.plot(table["lower_bound"], ":", color="black", label="proven lower bound")
-            other.set_ylabel("Cost")
+        if not self.over.endswith("_cost"):
+            other.plot(table["value"], "-o", color="#d55e00", markersize=3, label="plan")
+            other.plot(table["bound"], ":", color="black", label="no plan does better")
+            other.set_ylabel(_VALUES[next(iter(self)).objective])
             other.legend(frameon=False)
         else:
             other.plot(table["new_sites"], "-o", color="#d55e00", markersize=3)
@@ -103,6 +121,10 @@ class Sweep:
         def label(value: Any) -> str:
             if self.over == "count":
                 return counted(value, "new site")
+            if self.over == "within":
+                return f"Within {standard(value, self[value]._answer.question.routing.metric)}"
+            if self.over == "share":
+                return f"For {value * 100:g}%"
             return f"{self.over.replace('_', ' ').capitalize()} {amount(value)}"
 
         scenarios = [Scenario(label(value), plan._answer) for value, plan in self.plans.items()]
@@ -112,13 +134,17 @@ class Sweep:
         return repr(self.table)
 
     def _repr_html_(self) -> str:
-        return str(self.table.to_html(float_format=amount, formatters={"gap": "{:.2%}".format}))
+        return str(
+            self.table.to_html(
+                float_format=amount, formatters=percentages(self.table, next(iter(self)).objective)
+            )
+        )
 
 
 def run_sweep(
     question: Question,
     given: dict[str, Any],
-    settings: Settings,
+    settings: dict[str, Any],
     workers: int | None,
     executor: Any,
 ) -> Sweep:
@@ -127,36 +153,38 @@ def run_sweep(
         k: list(v) for k, v in given.items() if isinstance(v, Iterable) and not isinstance(v, str)
     }
     if len(lists) != 1 or not all(lists.values()):
-        raise InputError("Give a list of values for one of count, opening_cost and travel_cost.")
+        raise InputError(f"Give a list of values for one of {listing(given)}.")
     over, values = lists.popitem()
     control, scenarios = Control(None, workers, executor), {}
+    failures: dict[Any, InfeasibleError] = {}
     for value in values:
         each = given | {over: value}
-        changed = change_costs(question, each["opening_cost"], each["travel_cost"], None)
-        own = replace(settings, count=each["count"])
-        scenarios[value] = (changed, own, answers.pose(changed, own))
-    if settings.method != "mip":
+        changed = change_costs(question, each.pop("opening_cost"), each.pop("travel_cost"), None)
+        own = Settings(**settings, **each)
+        settings = settings | {"decay": own.decay}  # tabulated once
+        try:
+            scenarios[value] = (changed, own, asking.pose(changed, own))
+        except InfeasibleError as error:
+            failures[value] = error
+    if own.method != "mip":
         question.routing.roads.plane()  # once, rather than in every task
     with control.running():
         found = control.distribute(_solve, [(p.instance, s) for _, s, p in scenarios.values()])
 
     plans: dict[Any, Plan] = {}
-    failure: InfeasibleError | None = None
     for (value, (changed, own, posed)), solution in zip(scenarios.items(), found, strict=True):
-        if isinstance(solution, InfeasibleError):
-            failure = (
-                answers.explain(changed, own, posed, solution)
-                if isinstance(solution, TooFewSitesError)
-                else solution
-            )
-            warn(f"{over}={value} is left out of the sweep. {failure}")
-            continue
-        first = next((plan._answer for plan in plans.values()), None)
-        plans[value] = Plan(
-            answers.announce(answers.from_solution(changed, own, posed, solution), first)
-        )
-    if failure is not None and not plans:
-        raise failure
+        if isinstance(solution, TooFewSitesError):
+            failures[value] = feasibility.explain(posed.instance, own, solution)
+        elif isinstance(solution, InfeasibleError):
+            failures[value] = solution
+        else:
+            first = next((plan._answer for plan in plans.values()), None)
+            answer = asking.from_solution(changed, own, posed, solution)
+            plans[value] = Plan(asking.announce(answer, first))
+    if not plans:
+        raise failures[values[-1]]
+    for value, failure in failures.items():
+        warn(f"{over}={value} is left out of the sweep. {failure}")
     return Sweep(over, plans)
 
 

@@ -3,7 +3,6 @@
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,10 +13,13 @@ from roadfl.base.checks import check_choice
 from roadfl.base.errors import InputError
 from roadfl.base.units import percent_up
 from roadfl.cli import options as o
+from roadfl.cli.study import Study
 from roadfl.cli.terminal import cluster, print_facts, print_table, progress
 
 if TYPE_CHECKING:
-    from roadfl import Comparison, Plan, Problem
+    from roadfl import Comparison, Plan
+
+_SWEPT = ("count", "opening-cost", "travel-cost", "within", "share", "budget")
 
 app = typer.Typer(
     help="Where to open sites on real roads, with a proof of how good the plan is.",
@@ -40,56 +42,6 @@ def _main(
     ] = False,
 ) -> None:
     pass
-
-
-@dataclass(frozen=True)
-class Study:
-    """The options that state a problem."""
-
-    network: o.Network
-    mode: o.Mode = "drive"
-    within: o.Within = None
-    network_layer: o.NetworkLayer = None
-    oneway: o.Oneway = None
-    speed: o.Speed = None
-    clients: o.Clients = "osm:buildings"
-    sites: o.Sites = "osm:junctions"
-    weight: o.Weight = None
-    existing: o.Existing = None
-    ruled_out: o.RuledOut = None
-    snap: o.Snap = "edge"
-    max_snap: o.MaxSnap = 2000.0
-    spread: o.Spread = False
-    keep_going: o.KeepGoing = False
-    crs: o.Crs = None
-    encoding: o.Encoding = None
-    decimal: o.Decimal = None
-    clients_layer: o.Layer = None
-    sites_layer: o.Layer = None
-    opening_cost: o.OpeningCost = None
-    travel_cost: o.TravelCost = 1.0
-    metric: o.Metric = "distance"
-    direction: o.Direction = "to_site"
-    max_travel: o.MaxTravel = None
-
-    def problem(self) -> "Problem":
-        from roadfl.files import sizes
-
-        for file in (self.clients, self.sites):  # before a long download, not after
-            if not file.startswith("osm:"):
-                sizes.check_file(Path(file).expanduser(), sizes.MOST_TABLE_BYTES)
-        given = dict(vars(self))
-        network = roadfl.load_network(
-            o.box_or_text(given.pop("network")),
-            given.pop("mode"),
-            within=o.box_or_text(given.pop("within")),
-            layer=given.pop("network_layer"),
-            oneway=given.pop("oneway"),
-            speed=given.pop("speed"),
-            crs=self.crs,
-        )
-        given["opening_cost"] = o.number_or_text(self.opening_cost)
-        return roadfl.Problem(network, **given)
 
 
 def study_command(command: Callable[..., None]) -> Callable[..., None]:
@@ -121,8 +73,10 @@ def _report(plan: "Plan", out: Path, limits: str | None = None, by: str | None =
 def _report_change(comparison: "Comparison") -> None:
     print_facts(comparison.facts)
     given = comparison.before.given or comparison.after.given
-    rows = ["gap", "lower_bound", *(["new_sites"] if given else [])]
-    print_table(comparison.table.drop(rows))
+    rows = ["gap", "lower_bound", "value", "bound", "share_within", *["new_sites"] * given]
+    if comparison.after.objective not in ("cost", "travel"):
+        rows += ["cost", "travel_cost"]
+    print_table(comparison.table.drop(rows, errors="ignore"))
 
 
 @app.command()
@@ -149,20 +103,25 @@ def solve(
     seed: o.Seed = 0,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
-    limits: o.Limits = None,
-    by: o.By = None,
 ) -> None:
     """Find where to open sites, and save the plan with its map."""
     from roadfl.solver.settings import Settings
 
-    Settings(epsilon, method, True, count, time_limit, seed)  # refuse bad ones before loading
+    Settings(epsilon, method, True, count, time_limit, seed, **study.asked())  # before loading
     _check_out(out)
     with progress(), cluster(scheduler) as executor:
         plan = study.problem().solve(
-            epsilon, method, time_limit, seed, count=count, workers=workers, executor=executor
+            epsilon,
+            method,
+            time_limit,
+            seed,
+            count=count,
+            workers=workers,
+            executor=executor,
+            **study.asked(),
         )
         plan.save(out, title=title)
-    _report(plan, out, limits, by)
+    _report(plan, out, study.limits, study.by)
 
 
 @study_command
@@ -172,24 +131,26 @@ def evaluate(
     site: Annotated[list[str] | None, typer.Option(help="A site's id. Repeat for each.")] = None,
     every_site: Annotated[bool, typer.Option("--all", help="Score all the sites.")] = False,
     title: o.Title = None,
-    limits: o.Limits = None,
-    by: o.By = None,
 ) -> None:
     """Score given sites, together with the existing ones."""
     _check_out(out)
     with progress():
         problem = study.problem()
         sites = problem.sites
-        plan = problem.evaluate(sites["id"][sites["allowed"]] if every_site else site or [])
+        plan = problem.evaluate(
+            sites["id"][sites["allowed"]] if every_site else site or [], **study.asked()
+        )
         plan.save(out, title=title)
-    _report(plan, out, limits, by)
+    _report(plan, out, study.limits, study.by)
 
 
 @study_command
 def sweep(
     study: Study,
     out: o.Out,
-    over: Annotated[str, typer.Option(help="count, opening-cost or travel-cost.")],
+    over: Annotated[
+        str, typer.Option(help="count, opening-cost, travel-cost, within, share or budget.")
+    ],
     values: Annotated[str, typer.Option(help="Such as 500,1000,2000 or 2..10.")],
     title: o.Title = None,
     count: o.Count = None,
@@ -202,8 +163,8 @@ def sweep(
     """Solve for each value of a setting. Writes sweep.html, sweep.csv and sweep.png."""
     from roadfl.api.exports import save_sweep
 
-    check_choice("--over", over.replace("_", "-"), ("count", "opening-cost", "travel-cost"))
-    given: dict[str, Any] = {"count": count, over.replace("-", "_"): o.numbers(values, "--values")}
+    check_choice("--over", over.replace("_", "-"), _SWEPT)
+    given = study.asked() | {"count": count, over.replace("-", "_"): o.numbers(values, "--values")}
     with progress(), cluster(scheduler) as executor:
         result = study.problem().sweep(
             **given,
@@ -223,7 +184,11 @@ def sweep(
         "longest_travel",
         "gap",
     ]
-    print_table(result.table[columns])
+    objective = study.objective or "cost"
+    if objective != "cost":
+        columns[2:3] = ["value", "bound"]
+    columns += ["share_within"] * ("share_within" in result.table and objective != "coverage")
+    print_table(result.table[columns], objective)
     print_facts({"map": str(out / "sweep.html")})
 
 
@@ -243,6 +208,12 @@ def what_if(
     travel_cost: Annotated[float | None, typer.Option(help="A new cost of travel.")] = None,
     count: o.Count = None,
     max_travel: o.MaxTravel = None,
+    objective: o.Objective = None,
+    within: Annotated[float | None, typer.Option(help="A new standard.")] = None,
+    share: o.Share = None,
+    decay: o.Decay = None,
+    budget: o.Budget = None,
+    by: o.By = None,
     epsilon: Annotated[float | None, typer.Option(help="A new gap to prove.")] = None,
     title: o.Title = None,
 ) -> None:
@@ -252,7 +223,8 @@ def what_if(
     if out.resolve() == folder.resolve():
         raise InputError("--out must be another folder, so that the earlier plan stays.")
     _check_out(out)
-    limits: dict[str, Any] = {"count": count, "max_travel": max_travel}
+    limits: dict[str, Any] = {"count": count, "max_travel": max_travel, "objective": objective}
+    limits |= {"within": within, "share": share, "decay": decay, "budget": budget, "by": by}
     with progress():
         before = roadfl.load_plan(folder)
         after = before.what_if(
@@ -299,7 +271,7 @@ def why_not(folder: o.Saved, site: Annotated[str, typer.Argument(help="A site's 
     plan = roadfl.load_plan(folder)
     if (select(plan.sites, site, "site") & plan.sites["open"]).any():
         print(f"{site} is open. In its place, all else unchanged:")
-        print_table(plan.alternatives(site), index=False)
+        print_table(plan.alternatives(site), plan.objective, index=False)
         return
     with progress():
         comparison = plan.why_not(site)
@@ -308,16 +280,18 @@ def why_not(folder: o.Saved, site: Annotated[str, typer.Argument(help="A site's 
 
 @app.command()
 def verify(folder: o.Saved) -> None:
-    """Compute a saved plan's cost and bound again, without the solver. Exit 1 if it was altered."""
+    """Compute a saved plan's value and bound again, without the solver. Exit 1 if altered."""
     with progress():
         found = roadfl.verify(folder)
     gap = f"at most {percent_up(found.gap)}" if math.isfinite(found.gap) else "none proven"
+    side = "upper" if found.objective in ("coverage", "attendance") else "lower"
+    digits = 3 if found.value > 1 else 5
     proof = "the saved prices, and HiGHS run again" if found.by_highs else "the saved prices"
     print_facts(
         {
             "verified": "every file agrees with the saved network",
-            "cost": f"{found.cost:,.3f}",
-            "lower bound": f"{found.lower_bound:,.3f}, from {proof}",
+            found.objective: f"{found.value:,.{digits}f}",
+            f"{side} bound": f"{found.bound:,.{digits}f}, from {proof}",
             "gap": f"{gap} ({'certified' if found.certified else 'not certified'})",
         }
     )

@@ -21,15 +21,28 @@ Network = Annotated[
     _in("Network", "A place name, a box west,south,east,north, an extract, GraphML or lines."),
 ]
 Mode = Annotated[str, _in("Network", "drive, walk or bike.")]
-Within = Annotated[str | None, _in("Network", "A box west,south,east,north to cut out.")]
+Area = Annotated[str | None, _in("Network", "A box west,south,east,north to cut out.")]
 NetworkLayer = Annotated[str | None, _in("Network", "The layer of a file of lines.")]
 Oneway = Annotated[str | None, _in("Network", "The lines' one-way column.")]
 Speed = Annotated[str | None, _in("Network", "The lines' column of km/h.")]
 
 _POINTS = "Clients and sites"
-Clients = Annotated[str, _in(_POINTS, "A file, osm:buildings, osm:junctions or osm:KEY=VALUE.")]
+Clients = Annotated[
+    list[str] | None,
+    _in(
+        _POINTS,
+        "A file, osm:buildings (the default), osm:junctions or osm:KEY=VALUE. Repeatable.",
+    ),
+]
 Sites = Annotated[
-    str, _in(_POINTS, "A file, osm:junctions, osm:junctions:METRES or osm:KEY=VALUE.")
+    list[str] | None,
+    _in(
+        _POINTS,
+        "A file, osm:junctions (the default), osm:junctions:METRES or osm:KEY=VALUE. Repeatable.",
+    ),
+]
+ExistingSites = Annotated[
+    list[str] | None, _in(_POINTS, "Today's sites, which stay open: a file or osm:KEY=VALUE.")
 ]
 Weight = Annotated[str | None, _in(_POINTS, "The clients' column of demand.")]
 Existing = Annotated[str | None, _in(_POINTS, "The yes-or-no column of sites that stay open.")]
@@ -46,6 +59,19 @@ Decimal = Annotated[str | None, _in(_POINTS, "The decimal mark, when a file leav
 Layer = Annotated[str | None, _in(_POINTS, "The file's layer or sheet.")]
 
 _QUESTION = "Question"
+Objective = Annotated[
+    str | None,
+    _in(
+        _QUESTION, "cost (the default), travel, coverage, attendance, fewest, cheapest or longest."
+    ),
+]
+Within = Annotated[
+    list[str] | None,
+    _in(_QUESTION, "The standard, in km or minutes. Four numbers are read as --area."),
+]
+Share = Annotated[float | None, _in(_QUESTION, "How much of the demand must meet it: 0.95.")]
+Decay = Annotated[str | None, _in(_QUESTION, "How attendance falls: linear or exponential.")]
+Budget = Annotated[float | None, _in(_QUESTION, "The most that the new sites may cost.")]
 OpeningCost = Annotated[str | None, _in(_QUESTION, "The sites' column of costs, or one number.")]
 TravelCost = Annotated[float, _in(_QUESTION, "The cost of a unit of weight for a km or minute.")]
 Metric = Annotated[str, _in(_QUESTION, "distance (km) or time (minutes).")]
@@ -61,7 +87,7 @@ Workers = Annotated[int | None, _in("Solver", "Threads. The default is every cor
 Scheduler = Annotated[str | None, _in("Solver", "The address of a Dask scheduler.")]
 
 Limits = Annotated[str | None, _in("Report", "Give the share of demand within these limits: 5,10.")]
-By = Annotated[str | None, _in("Report", "Give the travel for each value of this client column.")]
+By = Annotated[str | None, _in("Report", "Report for each value of this client column.")]
 
 
 def number_or_text(text: str | None) -> Any:
@@ -78,6 +104,16 @@ def box_or_text(text: str | None) -> Any:
     return (
         tuple(numbers) if len(numbers) > 1 and all(isinstance(n, float) for n in numbers) else text
     )
+
+
+def standard_and_area(words: list[str] | None) -> tuple[float | None, Any]:
+    """Read --within, where one number is a standard and anything else an area."""
+    values = [number_or_text(word) for word in words or []]
+    standards = [value for value in values if isinstance(value, float)]
+    areas = [box_or_text(value) for value in values if isinstance(value, str)]
+    if len(standards) > 1:
+        raise InputError("--within takes one standard. Give more to report with --limits.")
+    return (standards[0] if standards else None), (areas[-1] if areas else None)
 
 
 def numbers(text: str | None, option: str) -> list[float]:

@@ -67,12 +67,12 @@ def cluster(address: str | None) -> Iterator[Any]:
 
 def print_facts(facts: Mapping[str, str]) -> None:
     for name, value in facts.items():
-        print(f"{name.capitalize() + ':':<{max(map(len, facts)) + 2}}{value}")
+        print(f"{name[0].upper() + name[1:] + ':':<{max(map(len, facts)) + 2}}{value}")
 
 
-def print_table(table: Any, *, index: bool = True) -> None:
+def print_table(table: Any, objective: str = "cost", *, index: bool = True) -> None:
     from roadfl.base.units import amount
+    from roadfl.reports.tables import percentages
 
-    shares = [c for c in table.columns if c in ("gap", "extra_share") or c.startswith("within_")]
-    formats = dict.fromkeys(shares, "{:.2%}".format)
-    print(table.to_string(index=index, float_format=amount, formatters=formats))
+    formats = percentages(table, objective)
+    print(table.to_string(index=index, float_format=amount, formatters=formats, na_rep="–"))

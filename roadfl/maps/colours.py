@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
 from roadfl.base.arrays import Ints
-from roadfl.study.answers import Answer
+from roadfl.study.answer import Answer
 
 # Okabe and Ito's set without its yellow, which is too faint for a thin line, and Tol's indigo.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288")

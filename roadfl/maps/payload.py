@@ -15,7 +15,7 @@ from roadfl.maps.summary import summarise
 from roadfl.network.lines import Lines, transform
 from roadfl.network.streets import ACCESS, Streets
 from roadfl.reports.tables import site_labels, sites_table
-from roadfl.study.answers import Answer
+from roadfl.study.answer import Answer
 from roadfl.study.ring_outlines import Outlines
 
 MOST_ROADS, MOST_DOTS = 300_000, 12_000

@@ -2,22 +2,21 @@
 
 from dataclasses import dataclass
 
-from roadfl.base.arrays import Floats
-from roadfl.study.answers import Answer
-
-
-@dataclass(frozen=True)
-class Change:
-    """How a scenario differs from an earlier plan."""
-
-    before: Answer
-    travel: Floats  # for each client, after less before
-    facts: dict[str, str]
-    figures: dict[str, dict[str, float]]  # "before" and "after", of the clients that both serve
+from roadfl.reports.difference import Difference
+from roadfl.study.answer import Answer
+from roadfl.study.asking import today
 
 
 @dataclass(frozen=True)
 class Scenario:
     label: str
     answer: Answer
-    change: Change | None = None
+    change: Difference | None = None
+
+
+def of_plan(answer: Answer) -> list[Scenario]:
+    """Show a plan and, when it adds to existing sites, those alone and the difference."""
+    plan = Scenario("Plan", answer)
+    if (now := today(answer)) is None:
+        return [plan]
+    return [plan, Scenario("Today", now), Scenario("What changes", answer, Difference(now, answer))]

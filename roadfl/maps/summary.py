@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from roadfl.base.units import amount, standard, trip, up
+from roadfl.base.units import amount, percent_down, standard, trip, up
 from roadfl.maps.scenario import Scenario
 from roadfl.reports import claims, sentences
 from roadfl.reports.tables import travel_figures
-from roadfl.study.answers import Answer
+from roadfl.study.answer import Answer
 
 
 def default_title(answer: Answer) -> str:
@@ -33,7 +33,12 @@ def summarise(scenario: Scenario) -> dict[str, Any]:
         f"Serves {who}. Half travel at most {trip(figures['median'], metric, up)}, and nine in ten "
         f"at most {trip(figures['p90'], metric, up)}, {sentences.journey(answer)}."
     )
-    facts = {"Cost": sentences.cost(answer)}
+    if result := claims.result(answer):
+        story = f"{result} {story}"
+    elsewhere = ("unserved", "result", "open", "travel", "certificate")
+    facts = {
+        k[0].upper() + k[1:]: v for k, v in sentences.facts(answer).items() if k not in elsewhere
+    }
     if question.max_travel is not None:
         facts["Limit"] = f"no trip over {standard(question.max_travel, metric)}"
     new, total = len(answer.new), int(answer.opened.sum())
@@ -45,6 +50,11 @@ def summarise(scenario: Scenario) -> dict[str, Any]:
         [trip(figures["median"], metric), "typical trip"],
         [trip(figures["longest"], metric, up), "longest trip"],
     ]
+    if answer.settings.within is not None:
+        within = answer.settings.within
+        tiles.append(
+            [percent_down(answer.share_within(within)), f"within {standard(within, metric)}"]
+        )
     lost = sentences.unserved(answer)
     alert = f"The figures leave out {lost}." if lost and figures["unserved"] else None
     if lost and not alert:
@@ -58,7 +68,7 @@ def summarise(scenario: Scenario) -> dict[str, Any]:
         ]
         alert, guarantee = " ".join(lead) or alert, f"The plan after the change: {guarantee}"
         for tile, key, rounding in ((1, "median_travel", round), (2, "longest_travel", up)):
-            was, now = (change.figures[when][key] for when in ("before", "after"))
+            was, now = (change.table[when][key] for when in ("before", "after"))
             if np.isfinite(now):
                 name = f"{tiles[tile][1]}, was {trip(was, metric, rounding)}"
                 tiles[tile] = [trip(now, metric, rounding), name]

@@ -6,10 +6,22 @@ import numpy as np
 
 from roadfl.base.arrays import Mask
 from roadfl.base.errors import listing
-from roadfl.base.units import amount, counted, down, percent_up, portion, standard
+from roadfl.base.units import (
+    amount,
+    counted,
+    down,
+    percent_down,
+    percent_up,
+    portion,
+    standard,
+    trip,
+    up,
+)
+from roadfl.files.columns import plain
 from roadfl.reports.tables import site_labels
-from roadfl.solver.progress import MUCH_FIXED
-from roadfl.study.answers import Answer
+from roadfl.solver.aims import MUCH_FIXED
+from roadfl.solver.objectives import OBJECTIVES
+from roadfl.study.answer import Answer
 
 _EXACT = 1e-9  # a smaller gap is rounding
 _NEARLY_EXACT = 1e-6  # the same for the part that can change, which is a difference
@@ -20,9 +32,46 @@ def guarantee(answer: Answer) -> str:
     """Say what the certificate proves."""
     if flaw := _flaw(answer):
         return f"Not certified: these sites {flaw}."
-    if answer.given and answer.settings.count is not None and not _has_choice(answer):
+    if answer.given and _has_no_rival(answer):
         return "These sites were given, and there are no other candidates to compare them with."
     return " ".join(filter(None, [_claim(answer), _variable_part(answer), conditions(answer)]))
+
+
+def result(answer: Answer) -> str | None:
+    """Say what the plan achieves, in the words of its question. A cost speaks for itself."""
+    objective, metric = answer.settings.objective, answer.question.routing.metric
+    new, existing = len(answer.new), int((answer.opened & answer.question.existing).sum())
+    sites = counted(new, "site") if not existing else counted(existing, "existing site")
+    if new and existing:
+        kind = "given site" if answer.given else "new site"
+        sites = f"{counted(new, kind)} and {existing:,} existing"
+    s = "s" * (new + existing == 1)
+    if objective == "longest":
+        return f"With {sites}, the longest trip is {trip(answer.value, metric, up)}."
+    if objective == "attendance":
+        share = percent_down(answer.value)
+        return f"{sites} attract{s} {share} of {people(answer)}, {_decay(answer)}."
+    if objective in ("cost", "travel"):
+        return None
+    money = f", for {amount(answer.value, up)}" if objective == "cheapest" else ""
+    return f"{sites} bring{s} {within(answer)}{money}."
+
+
+def within(answer: Answer, limit: float | None = None) -> str:
+    """Say how much of the demand meets the standard."""
+    limit = limit or answer.settings.within or math.inf
+    share = percent_down(answer.share_within(limit))
+    return f"{share} of {people(answer)} within {standard(limit, answer.question.routing.metric)}"
+
+
+def people(answer: Answer) -> str:
+    """Name the demand, so as to follow "half of"."""
+    name = plain(answer.question.weight_name or "")
+    if not name:
+        return "clients" if np.ptp(answer.question.weight) == 0 else "the demand"
+    if name in ("people", "population", "pop", "residents", "inhabitants", "persons"):
+        return "people"
+    return "the floor area" if name == "floorarea" else "the demand"
 
 
 def conditions(answer: Answer) -> str:
@@ -40,7 +89,8 @@ def conditions(answer: Answer) -> str:
         rules.append(f"{_closed_roads(answer)} closed to traffic")
     if question.max_travel is not None:
         rules.append(f"no trip over {standard(question.max_travel, question.routing.metric)}")
-    if (lost := question.weight[~answer.service.served].sum()) > 0:
+    lost = question.weight[~answer.service.served].sum()
+    if lost > 0 and OBJECTIVES[answer.settings.objective].serves_all:
         share = portion(lost / question.weight.sum())
         rules.append(f"the demand that no site can reach ({share}) left out")
     return f"This holds with {'; '.join(rules)}." if rules else ""
@@ -60,35 +110,97 @@ def _flaw(answer: Answer) -> str | None:
     if question.max_travel is not None and answer.too_far.any():
         limit = standard(question.max_travel, question.routing.metric)
         return f"leave {who(answer, answer.too_far)} beyond the limit of {limit}"
+    if answer.over_budget:
+        return f"cost {amount(answer.outlay, up)}, which is over the budget"
+    if answer.short_of_share:
+        return f"do not bring {_asked_share(answer)} within the standard"
     return None
 
 
-def _has_choice(answer: Answer) -> bool:
-    return bool((answer.question.allowed & ~answer.opened).any())
+def _has_no_rival(answer: Answer) -> bool:
+    question = answer.question
+    others = (question.allowed & ~answer.opened).any()
+    return not others and (
+        answer.settings.count is not None or not (answer.opened & ~question.forced).any()
+    )
+
+
+def _asked_share(answer: Answer) -> str:
+    share = answer.settings.share or 1.0
+    return "everyone" if share == 1 else f"{share * 100:g}%"
+
+
+def _decay(answer: Answer) -> str:
+    settings = answer.settings
+    scale = standard(settings.within or 0.0, answer.question.routing.metric)
+    if settings.decay == "exponential":
+        return f"if use falls by 63% with every {scale}"
+    return (
+        f"if use falls evenly to none at {scale}"
+        if settings.decay in (None, "linear")
+        else "by the given decay"
+    )
 
 
 def _claim(answer: Answer) -> str:
-    question, count = answer.question, answer.settings.count
+    question, settings = answer.question, answer.settings
     candidates = int((question.allowed & ~question.existing).sum())
-    among = "the one candidate site" if candidates == 1 else f"these {candidates:,} candidate sites"
-    rival = f"the best choice {'from' if count is None else f'of {count:,} from'} {among}"
     if not candidates:
-        rival = "the only plan there is, since no candidate site was given"
-    if math.isinf(answer.gap):
-        return f"Not certified: nothing is proven about how near this is to {rival}."
-    if answer.gap < _EXACT and answer.variable_gap < _NEARLY_EXACT:
-        return f"Proven to be {rival}."
-    most = f"at most {percent_up(answer.gap)} above {rival}"
+        return "This is the only plan there is, since no candidate site was given."
+    among = "the one candidate site" if candidates == 1 else f"these {candidates:,} candidate sites"
+    choice = f"choice {'from' if settings.count is None else f'of {settings.count:,} from'} {among}"
+    if settings.budget is not None:
+        choice += f" within a budget of {settings.budget:,.10g}"
+    exact = answer.gap < _EXACT and answer.variable_gap < _NEARLY_EXACT
+    if math.isinf(answer.gap) and not OBJECTIVES[settings.objective].maximised:
+        return f"Not certified: nothing is proven about how near this is to the best {choice}."
+    claim = _rivals(answer, among, choice, exact)
     if answer.certified:
-        return f"Proven to cost {most}."
-    if answer.given:
-        return f"Not certified: these sites were given, not chosen. They cost {most}."
-    return f"Not certified: {answer.settings.epsilon * 100:g}% was not reached. It costs {most}."
+        return (
+            f"Proven to {claim}."
+            if settings.objective in ("cost", "travel")
+            else f"{claim} (proven)."
+        )
+    why = (
+        "these sites were given, not chosen"
+        if answer.given
+        else f"{settings.epsilon * 100:g}% was not reached"
+    )
+    if settings.objective in ("cost", "travel"):
+        claim = f"{'They are' if answer.given else 'It is'} proven to {claim}"
+    return f"Not certified: {why}. {claim}."
+
+
+def _rivals(answer: Answer, among: str, choice: str, exact: bool) -> str:
+    """Say what no other plan can do."""
+    settings, bound, metric = answer.settings, answer.bound, answer.question.routing.metric
+    if settings.objective == "cost":
+        return (
+            f"be the best {choice}"
+            if exact
+            else f"cost at most {percent_up(answer.gap)} above the best {choice}"
+        )
+    if settings.objective == "travel":
+        more = "no" if exact else f"at most {percent_up(answer.gap)}"
+        return f"need {more} more travel than the best {choice}"
+    if settings.objective == "fewest":
+        return f"No fewer than {bound:,.0f} of {among} can do it for {_asked_share(answer)}"
+    if settings.objective == "cheapest":
+        less = "less" if exact else f"less than {amount(bound, down)}"
+        return f"No {choice} can do it for {_asked_share(answer)} for {less}"
+    nobody = f"No {choice}"
+    if settings.budget is None and (settings.count or 0) > 1:
+        nobody = f"No {settings.count:,} of {among}"
+    if settings.objective == "longest":
+        shorter = "shorten it" if exact else f"bring it below {trip(bound, metric, down)}"
+        few = counted(answer.witnesses.sum(), "remote client")
+        return f"{nobody} can {shorter}, even for {few} alone"
+    return f"{nobody} can {'do better' if exact else f'exceed {percent_up(min(bound, 1.0))}'}"
 
 
 def _variable_part(answer: Answer) -> str:
     """Keep a large fixed cost from making a poor plan look good."""
-    if answer.fixed_cost < MUCH_FIXED * answer.lower_bound or answer.variable_gap < _NEARLY_EXACT:
+    if answer.fixed_cost <= MUCH_FIXED * answer.bound or answer.variable_gap < _NEARLY_EXACT:
         return ""
     fixed = f"Every plan pays {amount(answer.fixed_cost, down)} or more to open sites"
     if math.isinf(answer.variable_gap):

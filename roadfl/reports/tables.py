@@ -12,7 +12,8 @@ from roadfl.base.checks import check_amount
 from roadfl.files.columns import find_column, require_column
 from roadfl.paths.search import SLACK
 from roadfl.points.place import Points
-from roadfl.study.answers import Answer
+from roadfl.solver.objectives import OBJECTIVES
+from roadfl.study.answer import Answer
 from roadfl.study.question import Question
 
 
@@ -117,10 +118,11 @@ def travel_figures(
     return figures
 
 
-def headline(answer: Answer, clients: Mask) -> dict[str, float]:
+def headline(answer: Answer, clients: Mask, within: float | None) -> dict[str, float]:
     """Give the figures by which plans are compared, with the trips of these served clients."""
     question, trips = answer.question, answer.service.travel
     travel = travel_figures(trips[clients], question.weight[clients])
+    is_cost = answer.settings.objective == "cost"
     all_served = not question.weight[answer.service.served & ~clients].any()
     travel_cost = question.travel_cost * float(question.weight[clients] @ trips[clients])
     return {
@@ -131,13 +133,29 @@ def headline(answer: Answer, clients: Mask) -> dict[str, float]:
         "travel_cost": travel_cost,
         **{f"{key}_travel": travel[key] for key in ("mean", "median", "p90", "longest")},
         "unserved": float(question.weight[~answer.service.served].sum()),
-        "lower_bound": answer.lower_bound if all_served else np.nan,
+        **({"lower_bound": answer.bound if all_served else np.nan} if is_cost else {}),
         "gap": answer.gap,
+        "value": answer.value,
+        "bound": answer.bound,
+        **({} if within is None else {"share_within": answer.share_within(within)}),
     }
+
+
+def percentages(table: pd.DataFrame, objective: str = "cost") -> dict[str, Any]:
+    """Give a formatter for each column that holds shares."""
+    shares = [
+        "gap",
+        "extra_share",
+        "share_within",
+        *["value", "bound"] * OBJECTIVES[objective].maximised,
+    ]
+    return {c: "{:.2%}".format for c in table if c in shares or str(c).startswith("within_")}
 
 
 def statistics(answer: Answer, within: Any, by: str | None) -> pd.DataFrame:
     limits = [check_amount("A limit in within", x) for x in np.atleast_1d(np.array(within, object))]
+    if not limits and answer.settings.within is not None:
+        limits = [answer.settings.within]
     travel, weight = answer.service.travel, answer.question.weight
     if by is None:
         return pd.DataFrame([travel_figures(travel, weight, limits)], index=["all"])

@@ -15,7 +15,7 @@ from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError
 from roadfl.files import sizes
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS
-from roadfl.study.answers import Answer
+from roadfl.study.answer import Answer
 
 QUESTION_ARRAYS = ("weight", "opening", "existing", "pinned", "ruled_out")
 QUESTION_VALUES = (
@@ -27,15 +27,16 @@ QUESTION_VALUES = (
     "weight_name",
     "notes",
 )
-ANSWER_VALUES = ("cost", "lower_bound", "price_bound", "fixed_cost", "given", "notes")
+ANSWER_VALUES = ("value", "bound", "price_bound", "fixed_cost", "given", "notes")
 OUTLINE_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals")
 
 
-def write_archive(answer: Answer, title: str | None, path: Path) -> None:
+def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path: Path) -> None:
     question, streets, outlines = answer.question, answer.question.streets, answer.outlines()
     origin = question.network._origin
     values = {
         "title": title,
+        "words": words,  # of summary.json: those that only describe
         "crs": streets.crs,
         "names": streets.names,
         "metric": question.routing.metric,
@@ -44,7 +45,7 @@ def write_archive(answer: Answer, title: str | None, path: Path) -> None:
         "origin": {"name": origin.name, "own_data": origin.own_data},
         "model": {name: getattr(question, name) for name in QUESTION_VALUES},
         "answer": {name: getattr(answer, name) for name in ANSWER_VALUES},
-        "settings": asdict(answer.settings),
+        "settings": answer.settings.plain(),
         "stages": [asdict(stage) for stage in answer.stages],
     }
     arrays: dict[str, Any] = {
@@ -54,8 +55,14 @@ def write_archive(answer: Answer, title: str | None, path: Path) -> None:
         **{name: getattr(outlines, name) for name in OUTLINE_ARRAYS},
         "opened": answer.opened,
         "prices": answer.prices,
+        "witnesses": answer.witnesses,
         "rings": _pack(outlines.rings),
     }
+    if answer.settings.objective == "attendance":
+        arrays |= {
+            "decay_travel": answer.settings.loss.travel,
+            "decay_lost": answer.settings.loss.lost,
+        }
     for name, lines in (("lines", streets.lines), ("separators", outlines.separators)):
         arrays |= {f"{name}_start": lines.start, f"{name}_xy": lines.xy}
     for name, points in (("client", question.clients), ("site", question.sites)):
@@ -76,11 +83,25 @@ def read_archive(path: Path) -> tuple[dict[str, Array], dict[str, Any]]:
         sizes.check_size(str(path), size, 4 * sizes.MOST_EXTRACT_BYTES, "bytes unpacked", "")
         with np.load(path, allow_pickle=False) as saved:
             arrays = dict(saved)
-        return arrays, json.loads(arrays["values"].tobytes())
+        return _upgraded(arrays, json.loads(arrays["values"].tobytes()))
     except InputError:
         raise
     except Exception as error:  # zipfile, zlib, NumPy and json each have their own
         raise InputError(f"{path} is damaged ({error!r}). Solve and save again.") from error
+
+
+def _upgraded(
+    arrays: dict[str, Array], values: dict[str, Any]
+) -> tuple[dict[str, Array], dict[str, Any]]:
+    """Read format 1, which knew only the least cost, as format 2."""
+    if "objective" not in values["settings"]:
+        for figures in (values["answer"], *values["stages"]):
+            figures["value"], figures["bound"] = figures.pop("cost"), figures.pop("lower_bound")
+        values["settings"] |= {"objective": "cost"} | dict.fromkeys(
+            ("within", "share", "decay", "budget", "by")
+        )
+        arrays["witnesses"] = np.zeros(len(arrays["weight"]), bool)
+    return arrays, values
 
 
 def unpack(array: Array) -> gpd.GeoDataFrame:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 Array = NDArray[Any]
@@ -20,34 +19,56 @@ _CELLS = 20_000_000  # distances held at once
 
 @dataclass(frozen=True)
 class Saved:
-    """The problem as saved, for the clients that some site can serve."""
+    """A problem of least cost, for the clients that some site can serve."""
 
     graph: Any  # from sites towards clients
     client_node: Array
-    weight: Array  # times the travel cost
+    weight: Array
     prices: Array
-    site_node: Array  # of the allowed sites, as are the next two
+    limit: Array  # of each client's travel
+    site_node: Array  # of the allowed sites, as are the next three
     opening: Array
     forced: Array
+    outlay: Array
     count: int | None
-    limit: float
+    budget: float
+    loss: (
+        tuple[Array, Array] | None
+    )  # knots of the share lost by travel; None if a trip costs its length
 
     @property
-    def fewest_new(self) -> int:
-        """Beside the forced sites: the count, or one for each cut-off part that has none."""
-        if self.count is not None:
-            return self.count - int(self.forced.sum())
-        part = connected_components(self.graph, directed=False)[1]
-        return len(set(part[self.client_node]) - set(part[self.site_node[self.forced]]))
+    def escape(self) -> Array:
+        """What each client costs when it goes to no site."""
+        return np.where(np.isfinite(self.limit) | (self.loss is None), np.inf, self.weight)
+
+    @property
+    def new_sites(self) -> tuple[int, int]:
+        """The fewest and the most sites that can open beside the forced ones."""
+        part, forced = connected_components(self.graph, directed=False)[1], int(self.forced.sum())
+        needy = part[self.client_node[np.isinf(self.escape)]]
+        least = max(len(np.setdiff1d(needy, part[self.site_node[self.forced]])), int(not forced))
+        most = int((np.cumsum(np.sort(self.outlay[~self.forced])) <= self.room).sum())
+        if self.count is None:
+            return least, most
+        return self.count - forced, min(most, self.count - forced)
+
+    @property
+    def room(self) -> float:
+        return float(self.budget * (1 + 1e-12) - self.outlay[self.forced].sum())
+
+    def paid(self, travel: Array) -> Array:
+        """Give the cost of these trips; infinite for one that is not allowed."""
+        usable = np.isfinite(travel) & (travel <= self.limit)
+        each = np.where(usable, travel, 0.0)
+        each = each if self.loss is None else np.interp(each, *self.loss)
+        return np.where(usable, self.weight * each, np.inf)
 
     def trips(self, sites: Array, radius: float) -> Iterator[tuple[Array, Array]]:
-        """Give batches of sites, each with its weighted travel to every client; inf if too far."""
+        """Give batches of sites, each with its cost to every client; inf if too far."""
         for batch in np.array_split(sites, 1 + len(sites) * self.graph.shape[0] // _CELLS):
-            reach = min(radius, self.limit)
+            reach = min(radius, self.limit.max(initial=0.0))
             travel = dijkstra(self.graph, indices=self.site_node[batch], limit=reach)
-            travel = travel[:, self.client_node]
-            finite = np.isfinite(travel)
-            yield batch, np.where(finite, self.weight * np.where(finite, travel, 0.0), np.inf)
+            yield batch, self.paid(travel[:, self.client_node])
 
 
 def road_graph(arrays: dict[str, Array], metric: str, direction: str) -> Any:
@@ -71,64 +92,46 @@ def nearest_travel(graph: Any, site_node: Array, client_node: Array) -> Array:
 
 def price_bound(saved: Saved) -> tuple[float, Array]:
     """Give the Lagrangian bound, and what opening each site would add to it at least."""
-    paying = saved.prices > 0
+    prices = np.minimum(saved.prices, saved.escape)
     with np.errstate(divide="ignore"):
-        radius = float((saved.prices[paying] / saved.weight[paying]).max(initial=0.0))
+        radius = float((prices[prices > 0] / saved.weight[prices > 0]).max(initial=0.0))
+    if saved.loss is not None:  # beyond the first knot that loses as much, nobody offers anything
+        radius = np.append(saved.loss[0], np.inf)[np.searchsorted(saved.loss[1], radius)]
     reduced = saved.opening.copy()
     for batch, cost in saved.trips(np.arange(len(reduced)), radius * (1 + 1e-9)):
-        reduced[batch] -= np.maximum(saved.prices - cost, 0.0).sum(axis=1)
-    optional = np.sort(reduced[~saved.forced])
-    gaining = int((optional < 0).sum())
-    taken = optional[: max(gaining, saved.fewest_new) if saved.count is None else saved.fewest_new]
-    displaced = taken[-1] if len(taken) and (saved.count is not None or taken[-1] > 0) else 0.0
-    bound = saved.prices.sum() + reduced[saved.forced].sum() + taken.sum()
-    return float(bound), np.where(saved.forced, 0.0, np.maximum(reduced - displaced, 0.0))
+        reduced[batch] -= np.maximum(prices - cost, 0.0).sum(axis=1)
+    (least, most), outlay, optional = (
+        saved.new_sites,
+        saved.outlay[~saved.forced],
+        reduced[~saved.forced],
+    )
+    if least > most or saved.room < 0:
+        return np.inf, np.zeros(len(reduced))
+
+    def choose(rate: float) -> tuple[float, float, Array]:
+        """Charge for money instead of limiting it. Give the bound, overspending and penalties."""
+        rated = optional + rate * outlay
+        taken = np.argsort(rated)[: np.clip((rated < 0).sum(), least, most)]
+        last = rated[taken].max(initial=-np.inf)
+        displaced = last if len(taken) and (len(taken) == most or last > 0) else 0.0
+        over = outlay[taken].sum() - saved.room
+        return optional[taken].sum() + (rate and rate * over), over, rated - displaced
+
+    low, high = 0.0, 0.0 if choose(0.0)[1] <= 0 else 1e-30
+    while high < 1e100 and choose(high)[1] > 0:
+        low, high = high, 16 * high
+    for _ in range(60 if high else 0):
+        middle = (low + high) / 2
+        low, high = (middle, high) if choose(middle)[1] > 0 else (low, middle)
+    best, _, added = max(choose(low), choose(high), key=lambda found: found[0])
+    penalty = np.zeros(len(reduced))
+    penalty[~saved.forced] = np.maximum(added, 0.0)
+    return float(prices.sum() + reduced[saved.forced].sum() + best), penalty
 
 
 def fixed_cost(saved: Saved, bound: float) -> float:
     """Give what every plan pays to open sites, if none costs less than the bound."""
     optional, sunk = np.sort(saved.opening[~saved.forced]), saved.opening[saved.forced].sum()
-    at_least = bound - saved.weight.sum() * saved.limit if np.isfinite(saved.limit) else 0.0
+    at_least = bound - saved.weight @ saved.limit if np.isfinite(saved.limit).all() else 0.0
     too_few = np.cumsum([sunk, *optional[::-1]]) < at_least * (1 - 1e-9)
-    return float(max(sunk + optional[: max(saved.fewest_new, too_few.sum())].sum(), at_least))
-
-
-def proves_no_plan_below(saved: Saved, bound: float, penalty: Array, claim: float) -> bool:
-    """Have HiGHS confirm a claim above the prices' bound, on the choices that could beat it."""
-    slack = claim - bound
-    sites = np.flatnonzero(penalty <= slack)
-    if not len(sites):
-        return True
-    found = []
-    for batch, cost in saved.trips(sites, np.inf):
-        row, client = np.nonzero(
-            np.maximum(cost - saved.prices, 0.0) + penalty[batch, None] <= slack
-        )
-        found.append((np.searchsorted(sites, batch)[row], client, cost[row, client]))
-    site, client, cost = (np.concatenate(column) for column in zip(*found, strict=True))
-    pair, columns = len(sites) + np.arange(len(cost)), len(sites) + len(cost)
-    ones, is_site = np.ones(len(cost)), np.arange(columns) < len(sites)
-
-    def matrix(row: Array, column: Array, rows: int) -> Any:
-        return sparse.csr_array((ones, (row, column)), (rows, columns))
-
-    each = np.arange(len(cost))
-    rules = [
-        LinearConstraint(matrix(client, pair, len(saved.prices)), 1, 1),
-        LinearConstraint(matrix(each, pair, len(cost)) - matrix(each, site, len(cost)), -np.inf, 0),
-    ]
-    if saved.count is not None:
-        rules.append(LinearConstraint(is_site[None, :] * 1.0, saved.count, saved.count))
-    elif np.isfinite(saved.limit):  # knowing how few sites can cover everyone saves much search
-        reaches = LinearConstraint(matrix(client, site, len(saved.prices))[:, : len(sites)], 1)
-        cover = milp(np.ones(len(sites)), constraints=reaches, integrality=1, bounds=Bounds(0, 1))
-        if cover.status == 0:
-            rules.append(
-                LinearConstraint(is_site[None, :] * 1.0, np.ceil(cover.mip_dual_bound - 1e-6))
-            )
-    objective = np.concatenate([saved.opening[sites], cost]) * (1e6 / claim)
-    low = np.concatenate([saved.forced[sites], np.zeros(len(cost))])
-    # Look only for a plan that undercuts the claim. There must be none.
-    rules.append(LinearConstraint(objective[None, :], -np.inf, 1e6 * (1 - 1e-6)))
-    result = milp(objective, constraints=rules, integrality=is_site, bounds=Bounds(low, 1))
-    return bool(result.status == 2)
+    return float(max(sunk + optional[: max(saved.new_sites[0], too_few.sum())].sum(), at_least))

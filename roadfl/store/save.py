@@ -3,7 +3,6 @@
 import json
 import math
 import warnings
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +11,23 @@ import pyogrio
 from roadfl.base.control import log
 from roadfl.base.version import VERSION
 from roadfl.maps.page import draw
-from roadfl.maps.scenario import Scenario
+from roadfl.maps.scenario import of_plan
 from roadfl.reports import claims, tables
 from roadfl.reports.tables import travel_figures
 from roadfl.store.archive import storable, write_archive
 from roadfl.store.folder import FORMAT_VERSION, digest, replacing
 from roadfl.store.spreadsheet import write_csv
-from roadfl.study.answers import Answer
+from roadfl.study.answer import Answer
+from roadfl.study.asking import today
 
 
 def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
     log.info("Drawing the map and saving")
     folder = folder.expanduser()
     with replacing(folder) as staging:
-        draw([Scenario("Plan", answer)], title, None).save(staging / "map.html")
-        write_archive(answer, title, staging / "plan.npz")
+        draw(of_plan(answer), title, None).save(staging / "map.html")
+        words = _finite(_words(answer))
+        write_archive(answer, title, words, staging / "plan.npz")
         layers = {
             "sites": tables.sites_table(answer),
             "assignments": tables.assignments_table(answer),
@@ -36,7 +37,7 @@ def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
         for name in ("sites", "assignments"):
             write_csv(layers[name], staging / f"{name}.csv")
         _write_layers(layers, staging / "plan.gpkg")
-        summary = _summary(answer) | {"map_sha256": digest(staging / "map.html")}
+        summary = _summary(answer) | words | {"map_sha256": digest(staging / "map.html")}
         text = json.dumps(_finite(summary), indent=2, ensure_ascii=False, allow_nan=False)
         (staging / "summary.json").write_text(text + "\n", encoding="utf-8")
     return folder
@@ -63,6 +64,9 @@ def _summary(answer: Answer) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "roadfl_version": VERSION,
+        "objective": answer.settings.objective,
+        "value": answer.value,
+        "bound": answer.bound,
         "cost": answer.cost,
         "opening_cost": answer.opening_cost,
         "travel_cost": answer.travel_cost,
@@ -72,13 +76,12 @@ def _summary(answer: Answer) -> dict[str, Any]:
         "certified": answer.certified,
         "fixed_cost": answer.fixed_cost,
         "variable_gap": answer.variable_gap,
-        "claim": claims.guarantee(answer),
         "opened": answer.opened_ids,
         "new_sites": answer.new_ids,
         "unserved": answer.unserved_ids,
-        "travel": travel_figures(answer.service.travel, question.weight),
+        "travel": _travel(answer),
         "settings": {
-            **asdict(answer.settings),
+            **answer.settings.plain(),
             "sites_given": answer.given,
             "network": question.network._origin.name,
             "mode": question.network.mode,
@@ -90,8 +93,30 @@ def _summary(answer: Answer) -> dict[str, Any]:
             "max_travel": question.max_travel,
         },
         "notes": answer.all_notes,
-        "stages": [asdict(stage) for stage in answer.stages],
+        "stages": [stage.row(answer.settings.objective) for stage in answer.stages],
     }
+
+
+def _travel(answer: Answer) -> dict[str, float]:
+    within = answer.settings.within
+    figures = travel_figures(
+        answer.service.travel, answer.question.weight, [within] if within else []
+    )
+    return figures | ({"share_within": answer.share_within(within)} if within else {})
+
+
+def _words(answer: Answer) -> dict[str, Any]:
+    """Give the part of the summary that describes the plan, and adds no claim to its figures."""
+    words = {
+        "result": claims.result(answer),
+        "claim": claims.guarantee(answer),
+        "witnesses": answer.witness_ids,
+    }
+    now, by = today(answer), answer.settings.by
+    groups = (
+        None if by is None else tables.statistics(answer, (), by).rename(index=str).to_dict("index")
+    )
+    return words | {"today": None if now is None else _travel(now), "groups": groups}
 
 
 def _finite(value: Any) -> Any:

@@ -6,15 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyogrio
-from scipy.sparse.csgraph import dijkstra
 
 from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError, VerificationError
-from roadfl.store import archive, recompute
+from roadfl.store import archive, recompute, verify_bound
 from roadfl.store.folder import FILES, current, digest, read_summary
-from roadfl.store.spreadsheet import as_text
+from roadfl.store.verify_bound import SLACK, require, same
+from roadfl.store.verify_tables import check_tables
 
 
 @dataclass(frozen=True)
@@ -22,14 +20,17 @@ class Verified:
     """The figures as computed again. ``by_highs`` tells that the bound needed more than prices."""
 
     cost: float
-    lower_bound: float
+    lower_bound: float | None
     gap: float
     certified: bool
     by_highs: bool
+    objective: str
+    value: float
+    bound: float
 
 
 def verify(folder: str | os.PathLike[str]) -> Verified:
-    """Compute a saved plan's cost and bound again, without the solver, and check every file.
+    """Compute a saved plan's value and bound again, without the solver, and check every file.
 
     Raises
     ------
@@ -39,7 +40,7 @@ def verify(folder: str | os.PathLike[str]) -> Verified:
     summary = read_summary(Path(folder).expanduser())
     folder = current(Path(folder).expanduser())
     for name in FILES:
-        _require((folder / name).is_file(), f"{name} is missing")
+        require((folder / name).is_file(), f"{name} is missing")
     try:
         arrays, values = archive.read_archive(folder / "plan.npz")
         return _check(folder, summary, arrays, values)
@@ -57,158 +58,156 @@ def verify(folder: str | os.PathLike[str]) -> Verified:
         ) from error
 
 
-def _require(holds: Any, otherwise: str) -> None:
-    if not holds:
-        raise VerificationError(f"The plan does not verify: {otherwise}.")
-
-
-def _same(claimed: Any, found: Any) -> bool:
-    return bool(np.allclose(np.asarray(claimed, float), found, 1e-9, 1e-12, equal_nan=True))
-
-
 def _check(
     folder: Path, summary: dict[str, Any], arrays: dict[str, Array], values: dict[str, Any]
 ) -> Verified:
+    old = summary["format_version"] == 1
+    if old:
+        summary = summary | {
+            "value": summary["cost"],
+            "bound": summary["lower_bound"],
+            "objective": "cost",
+        }
     settings, question, opened = values["settings"], values["model"], arrays["opened"]
-    stated = settings | {key: question[key] for key in ("travel_cost", "max_travel", "snap")}
-    stated |= {key: values[key] for key in ("metric", "direction")}
-    for key, value in stated.items():
-        _require(summary["settings"][key] == value, f"the setting {key} was changed")
-    allowed = ~arrays["ruled_out"] & (arrays["site_node"] >= 0)
-    forced, existing = (arrays["existing"] | arrays["pinned"]) & allowed, arrays["existing"]
-    _require(not (opened & ~allowed).any(), "it opens a site that is ruled out")
-    _require(not (forced & ~opened).any(), "it closes a site that must stay open")
-    count = settings["count"]
-    _require(count in (None, (opened & ~existing).sum()), f"it does not open {count} new sites")
-
+    _check_statements(summary, values)
     graph = recompute.road_graph(arrays, values["metric"], values["direction"])
-    site_node, client_node = arrays["site_node"], arrays["client_node"]
-    travel = recompute.nearest_travel(graph, site_node[opened], client_node)
-    served, limit = np.isfinite(travel), (question["max_travel"] or np.inf) * (1 + 1e-11)
-    could_be = np.isfinite(recompute.nearest_travel(graph, site_node[allowed], client_node))
-    within = bool((travel[served] <= limit).all())
-    whole = bool(served[could_be & ((arrays["weight"] > 0) | np.isfinite(limit))].all())
-    if not values["answer"]["given"]:
-        _require(within, "a trip is longer than max_travel")
-        _require(whole, "it leaves out a client that a site could serve")
-    limit = limit if within else np.inf
-    counts = (arrays["weight"] > 0) | np.isfinite(limit)
-    weight = arrays["weight"] * question["travel_cost"]
-    parts = float(arrays["opening"][opened].sum()), float(weight[served] @ travel[served])
-    cost = sum(parts)
-    for key, found in (("cost", cost), ("opening_cost", parts[0]), ("travel_cost", parts[1])):
-        _require(_same(summary[key], found), f"the {key} is {found:,.6f}, not {summary[key]}")
+    travel = recompute.nearest_travel(graph, arrays["site_node"][opened], arrays["client_node"])
+    served = np.isfinite(travel)
+    trips = float(arrays["weight"][served] @ travel[served]) * question["travel_cost"]
+    opening = float(arrays["opening"][opened].sum())
+    for key, found in (
+        ("cost", opening + trips),
+        ("opening_cost", opening),
+        ("travel_cost", trips),
+    ):
+        require(same(summary[key], found), f"the {key} is {found:,.6f}, not {summary[key]}")
 
-    rows, total = served & counts, None if count is None else int(opened.sum())
-    clients = client_node[rows], weight[rows], arrays["prices"][rows]
-    sites = site_node[allowed], arrays["opening"][allowed], forced[allowed]
-    saved = recompute.Saved(graph, *clients, *sites, total, limit)
-    verified = _check_bound(summary, saved, cost, within and whole)
-    for key in ("cost", "lower_bound"):
-        _require(_same(values["answer"][key], summary[key]), f"the files disagree on the {key}")
-    _check_tables(folder, summary, arrays, graph, np.where(served, travel, np.nan))
-    _require(digest(folder / "map.html") == summary["map_sha256"], "map.html was changed")
-    return verified
+    saved, rows, flaw = _problem(arrays, values, graph, travel)
+    require(values["answer"]["given"] or not flaw, flaw)
+    value, by_highs = _check_value(summary, saved, settings, arrays, rows, travel)
+    for key in ("value", "bound"):
+        require(same(values["answer"][key], summary[key]), f"the files disagree on the {key}")
+    # Format 1 gave a gap even to sites that leave people out.
+    _check_gaps(summary, saved, bool(flaw) and not old, not old)
+    check_tables(folder, summary, arrays, graph, np.where(served, travel, np.nan))
+    require(digest(folder / "map.html") == summary["map_sha256"], "map.html was changed")
+    bound, objective = summary["bound"], settings["objective"]
+    gap = np.inf if flaw else _gap(summary["value"], bound)
+    figures = gap, gap <= settings["epsilon"], by_highs, objective, value, bound
+    return Verified(opening + trips, bound if objective == "cost" else None, *figures)
 
 
-def _gap(high: float, low: float) -> float:
-    return 0.0 if high <= low else high / low - 1 if low > 0 else np.inf
+def _check_statements(summary: dict[str, Any], values: dict[str, Any]) -> None:
+    stated = values["settings"] | {key: values[key] for key in ("metric", "direction")}
+    stated |= {key: values["model"][key] for key in ("travel_cost", "max_travel", "snap")}
+    said = {"objective": "cost"} | summary["settings"]
+    for key, value in stated.items():
+        require(said.get(key) == value, f"the setting {key} was changed")
+    for key, words in ({"objective": stated["objective"]} | values.get("words", {})).items():
+        require(summary[key] == words, f"the {key} in summary.json was changed")
 
 
-def _number(value: float | None) -> float:
-    return np.inf if value is None else value
+def _problem(
+    arrays: dict[str, Array], values: dict[str, Any], graph: Any, travel: Array
+) -> tuple[recompute.Saved, Array, str]:
+    """Give the problem that the bound is about, its clients' rows, and any rule that is broken."""
+    settings, opened, existing = values["settings"], arrays["opened"], arrays["existing"]
+    objective, count, weight = settings["objective"], settings["count"], arrays["weight"]
+    allowed = ~arrays["ruled_out"] & (arrays["site_node"] >= 0)
+    forced = (existing | arrays["pinned"]) & allowed
+    require(not (opened & ~allowed).any(), "it opens a site that is ruled out")
+    require(not (forced & ~opened).any(), "it closes a site that must stay open")
+    require(count in (None, (opened & ~existing).sum()), f"it does not open {count} new sites")
 
-
-def _check_bound(
-    summary: dict[str, Any], saved: recompute.Saved, cost: float, sound: bool
-) -> Verified:
-    claim, (bound, penalty) = summary["lower_bound"], recompute.price_bound(saved)
-    rounding = 1e-9 * (abs(claim) + saved.prices.sum())
-    _require(
-        summary["price_bound"] <= max(bound, 0.0) + rounding,
-        f"the prices prove a bound of {bound:,.6f}, not {summary['price_bound']}",
+    loss, served = verify_bound.loss_of(settings, arrays), np.isfinite(travel)
+    reachable = np.isfinite(
+        recompute.nearest_travel(graph, arrays["site_node"][allowed], arrays["client_node"])
     )
-    by_highs = bool(claim > max(bound, 0.0) + rounding)
-    if by_highs:
-        ran = any("HiGHS" in stage["stage"] for stage in summary["stages"])
-        _require(
-            ran
-            and claim <= cost + rounding
-            and recompute.proves_no_plan_below(saved, bound, penalty, claim),
-            f"the prices prove a lower bound of {bound:,.6f}, and nothing proves {claim}",
-        )
-    gap, old = _gap(summary["cost"], claim), summary["format_version"] == 1
-    stated = gap if sound or old else np.inf  # format 1 gave a gap to sites that leave people out
-    _require(_same(_number(summary["gap"]), stated), f"the gap is {stated}")
-    certified = bool(stated <= summary["settings"]["epsilon"])
-    _require(
-        summary["certified"] is certified, f"a gap of {stated:.4%} makes certified {certified}"
+    limit = (values["model"]["max_travel"] or np.inf) * SLACK
+    budget = np.inf if settings["budget"] is None else settings["budget"]
+    outlay = np.where(existing, 0.0, 1.0 if objective == "fewest" else arrays["opening"])
+    too_far = (travel[served] > limit).any()
+    left_out = (reachable & ~served & (np.isfinite(limit) | ((weight > 0) & (loss is None)))).any()
+    flaws = {
+        "a trip is longer than max_travel": too_far,
+        "it leaves out a client that a site could serve": left_out,
+        "it is over the budget": outlay[opened].sum() > budget * (1 + 1e-12),
+    }
+    if objective in ("fewest", "cheapest"):
+        share = weight[travel <= settings["within"] * SLACK].sum() / weight.sum()
+        flaws["too few are within the standard"] = share < (settings["share"] or 1.0) * (1 - 2e-12)
+    limit = np.inf if too_far or (left_out and loss is not None) else limit
+    rows = (served if loss is None else reachable) & ((weight > 0) | np.isfinite(limit))
+    in_money = values["model"]["travel_cost"] if objective in ("cost", "travel") else 1.0
+    saved = recompute.Saved(
+        graph,
+        arrays["client_node"][rows],
+        weight[rows] * in_money,
+        arrays["prices"][rows],
+        np.full(rows.sum(), limit),
+        arrays["site_node"][allowed],
+        arrays["opening"][allowed] * (objective == "cost"),
+        forced[allowed],
+        outlay[allowed],
+        None if count is None else int(opened.sum()),
+        budget,
+        loss,
     )
-    if not old:
-        fixed = recompute.fixed_cost(saved, claim)
-        _require(_same(summary["fixed_cost"], fixed), f"the fixed cost is {fixed}")
-        fixed = summary["fixed_cost"]
-        rest = stated if stated in (0, np.inf) else _gap(summary["cost"] - fixed, claim - fixed)
-        _require(_same(_number(summary["variable_gap"]), rest), f"the variable gap is {rest}")
-    gap, certified = gap if sound else np.inf, certified and sound
-    return Verified(
-        cost, claim if by_highs else min(max(bound, 0.0), cost), gap, certified, by_highs
-    )
+    return saved, rows, next((flaw for flaw, holds in flaws.items() if holds), "")
 
 
-def _check_tables(
-    folder: Path, summary: dict[str, Any], arrays: dict[str, Array], graph: Any, travel: Array
+def _check_value(
+    summary: dict[str, Any],
+    saved: recompute.Saved,
+    settings: dict[str, Any],
+    arrays: dict[str, Array],
+    rows: Array,
+    travel: Array,
+) -> tuple[float, bool]:
+    """Check the value and the bound. Give the first, and whether the second needed HiGHS."""
+    objective, bound, demand = settings["objective"], summary["bound"], arrays["weight"].sum()
+    new, witnesses = arrays["opened"] & ~arrays["existing"], arrays["witnesses"][rows]
+    cost = float(np.minimum(saved.paid(travel[rows]), saved.escape).sum())
+    cost += summary["opening_cost"] * (objective == "cost")
+    total, shares = saved.weight.sum(), objective in ("coverage", "attendance")
+    value = {
+        "longest": travel[rows][saved.weight > 0].max(initial=0.0),
+        "fewest": new.sum(),
+        "cheapest": arrays["opening"][new].sum(),
+    }.get(objective, (total - cost) / demand if shares else cost)
+    require(same(summary["value"], value), f"the value is {value:,.6f}, not {summary['value']}")
+    if objective == "cost":
+        bound = summary["lower_bound"]
+    if objective == "longest":
+        by_highs = verify_bound.check_longest(saved, bound, witnesses)
+    elif objective in ("fewest", "cheapest"):
+        by_highs = verify_bound.check_standard(saved, settings, bound, witnesses, demand)
+    else:
+        claims = (total - b * demand if shares else b for b in (bound, summary["price_bound"]))
+        by_highs = verify_bound.check_sum(saved, next(claims), next(claims), cost)
+    lower_bound = summary["bound"] if objective == "cost" else None
+    require(summary["lower_bound"] == lower_bound, "the lower bound is not the bound")
+    return float(value), by_highs
+
+
+def _check_gaps(
+    summary: dict[str, Any], saved: recompute.Saved, flawed: bool, with_fixed: bool
 ) -> None:
-    site_ids, client_ids = (archive.unpack(arrays[f"{r}_table"])["id"] for r in ("site", "client"))
-    opened, weight, served = arrays["opened"], arrays["weight"], np.isfinite(travel)
-    _require(summary["opened"] == site_ids[opened].tolist(), "the list of opened sites was changed")
-    new = site_ids[opened & ~arrays["existing"]].tolist()
-    _require(summary["new_sites"] == new, "the list of new sites was changed")
-    _require(summary["unserved"] == client_ids[~served].tolist(), "the unserved were changed")
-    trips, share = travel[served & (weight > 0)], weight[served & (weight > 0)]
-    figures = {"mean": np.average(trips, weights=share), "longest": trips.max()}
-    for key, part in (("median", 0.5), ("p90", 0.9)):
-        figures[key] = np.quantile(trips, part - 1e-12, weights=share, method="inverted_cdf")
-    for key, found in figures.items():
-        _require(_same(summary["travel"][key], found), f"the {key} travel is {found}")
-
-    chosen = []
-    for kind, spelled in (("csv", lambda i: str(as_text(i))), ("gpkg", str)):
-        sites, clients = (_read(folder, name, kind) for name in ("sites", "assignments"))
-        where = "the CSV files" if kind == "csv" else "plan.gpkg"
-        for table, ids in ((sites, site_ids), (clients, client_ids)):
-            _require(
-                table["id"].tolist() == list(map(spelled, ids)), f"rows of {where} were changed"
-            )
-        row = pd.Index(sites["id"]).get_indexer(clients["site"])
-        demand = np.bincount(row[served].clip(0), weight[served], len(opened))
-        _require(
-            ((sites["open"].str.lower() == "true") == opened).all(), f"other sites open in {where}"
-        )
-        _require((opened[row] & (row >= 0) == served).all(), f"{where} use a site that is not open")
-        for table, column, found in (
-            (clients, "travel", travel),
-            (clients, "weight", weight),
-            (sites, "demand", demand),
-            (sites, "opening_cost", arrays["opening"]),
-        ):
-            claimed = table[column].replace("", "nan").astype(float)
-            _require(_same(claimed, found), f"{column} was changed in {where}")
-        chosen.append(row)
-    _require((chosen[0] == chosen[1]).all(), "the tables disagree on who goes where")
-    for site in np.unique(chosen[0][served]):
-        mine = chosen[0] == site
-        reach = float(travel[mine].max()) * (1 + 1e-9)
-        own = dijkstra(graph, indices=arrays["site_node"][site], limit=reach)
-        nearest = _same(own[arrays["client_node"][mine]], travel[mine])
-        _require(nearest, f"a client of site {site_ids.iloc[site]} has a nearer one")
+    value, bound = summary["value"], summary["bound"]
+    gaps = {"gap": np.inf if flawed else _gap(value, bound)}
+    certified = bool(gaps["gap"] <= summary["settings"]["epsilon"])
+    require(
+        summary["certified"] is certified, f"a gap of {gaps['gap']:.4%} makes certified {certified}"
+    )
+    if with_fixed:
+        fixed = recompute.fixed_cost(saved, bound) if summary["objective"] == "cost" else 0.0
+        require(same(summary["fixed_cost"], fixed), f"the fixed cost is {fixed}")
+        rest = _gap(value - summary["fixed_cost"], bound - summary["fixed_cost"])
+        gaps["variable_gap"] = gaps["gap"] if gaps["gap"] in (0, np.inf) else rest
+    for key, gap in gaps.items():
+        require(same(np.inf if summary[key] is None else summary[key], gap), f"the {key} is {gap}")
 
 
-def _read(folder: Path, name: str, kind: str) -> pd.DataFrame:
-    """Read a table with every cell as text."""
-    if kind == "csv":
-        return pd.read_csv(folder / f"{name}.csv", dtype=str, na_filter=False, encoding="utf-8-sig")
-    table = pyogrio.read_dataframe(folder / "plan.gpkg", name, read_geometry=False)
-    if "site" in table and pd.api.types.is_float_dtype(table["site"]):  # whole numbers with gaps
-        table["site"] = table["site"].astype("Int64")
-    return table.astype(object).where(table.notna(), "").map(str)
+def _gap(value: float, bound: float) -> float:
+    low, high = sorted((value, bound))
+    return 0.0 if high == low else high / low - 1 if low > 0 else np.inf

@@ -64,7 +64,7 @@ def add_sites(question: Question, source: Any) -> Question:
     if isinstance(source, list):
         source = pd.DataFrame(source)
     snapper = Snapper(question.streets, question.snap, question.max_snap)
-    added = load_sites(question.network, source, None, None, None, None, Reading(), snapper)
+    added = load_sites(question.network, source, None, None, None, None, None, Reading(), snapper)
     streets, (new,) = settle(question.streets, added.points)
     table, opening = added.points.table, added.opening
     column = find_column(table.columns, ("openingcost", "cost"))

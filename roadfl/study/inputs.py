@@ -10,13 +10,14 @@ import pandas as pd
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.checks import check_amount
 from roadfl.base.errors import InputError, listing
-from roadfl.files.columns import find_column
+from roadfl.files.columns import find_column, plain
 from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
 from roadfl.points import osm
 from roadfl.points.place import Located, locate
 from roadfl.points.read import Reading, Shapes, read_points
 from roadfl.points.rows import Rows
+from roadfl.points.sources import as_list, joined
 from roadfl.points.spread import spread_zones
 
 
@@ -53,7 +54,7 @@ def find_rows(table: pd.DataFrame, wanted: Any, role: str) -> list[int]:
     keys = [str(key) for key in (wanted if several else [wanted])]
     if not keys:
         return []
-    row = {str(key): k for k, key in enumerate(table["id"].tolist())}
+    row = {str(key): k for k, key in reversed(list(enumerate(table["id"].tolist())))}
     name = find_column(table.columns, ("name",))
     if name is not None and not row.keys() >= set(keys):
         names = table[name].reset_index(drop=True).dropna().drop_duplicates(keep=False)
@@ -81,33 +82,43 @@ def changed_amounts(table: pd.DataFrame, old: Floats, change: Any, role: str, wh
 
 def load_clients(
     network: Network,
-    source: Any,
+    sources: Any,
     weight: Any,
     spread: bool,
     layer: str | None,
     how: Reading,
     snapper: Snapper,
 ) -> Clients:
-    if isinstance(source, str) and source == "osm:buildings" and weight is None:
+    sources, parts, weights, notes = as_list(sources, "clients"), [], [], list[str]()
+    if weight is None and [s for s in sources if isinstance(s, str)] == ["osm:buildings"] * len(
+        sources
+    ):
         weight = "floor_area"
-    rows, shapes = _read(network, source, "client", layer, how)
-    if isinstance(weight, str):
-        values = np.nan_to_num(rows.amounts(weight, "weight", "such clients weigh 0"))
-    else:
-        values = np.full(len(rows.cells), 1.0 if weight is None else check_amount("weight", weight))
-    if not values.any():
-        raise InputError(f"Every weight in {rows.source} is 0, so there is no demand to serve.")
-    name = rows.column(weight) if isinstance(weight, str) else None
-    if spread:
-        rows, shapes, values = spread_zones(network._streets, rows, shapes, values)
-        if name is not None:
-            rows.cells[name] = values
-    return Clients(locate(snapper, rows, shapes), values, name, rows.notes)
+    for source in sources:
+        rows, shapes = _read(network, source, "client", layer, how)
+        if isinstance(weight, str):
+            values = np.nan_to_num(rows.amounts(weight, "weight", "such clients weigh 0"))
+        else:
+            values = np.full(
+                len(rows.cells), 1.0 if weight is None else check_amount("weight", weight)
+            )
+        if not values.any():
+            raise InputError(f"Every weight in {rows.source} is 0, so there is no demand to serve.")
+        name = rows.column(weight) if isinstance(weight, str) else None
+        if spread:
+            rows, shapes, values = spread_zones(network._streets, rows, shapes, values)
+            if name is not None:
+                rows.cells[name] = values
+        parts.append((rows, locate(snapper, rows, shapes)))
+        weights.append(values)
+    points, kept = joined(parts, notes)
+    return Clients(points, np.concatenate(weights)[kept], name, notes)
 
 
 def load_sites(
     network: Network,
-    source: Any,
+    sources: Any,
+    todays: Any,
     opening_cost: Any,
     existing: Any,
     ruled_out: Any,
@@ -115,19 +126,29 @@ def load_sites(
     how: Reading,
     snapper: Snapper,
 ) -> Sites:
-    rows, shapes = _read(network, source, "site", layer, how)
-    stays, banned = (_marks(rows, given) for given in (existing, ruled_out))
-    if (stays & banned).any():
-        raise InputError(f"{rows.name(stays & banned)}: both existing and ruled out. Choose one.")
-    if isinstance(opening_cost, str):
-        ruled = "such sites are ruled out"
-        opening = rows.amounts(opening_cost, "opening cost", ruled, optional=stays | banned)
-    else:
-        each = 0.0 if opening_cost is None else check_amount("opening_cost", opening_cost)
-        opening = np.full(len(rows.cells), each)
-    points = locate(snapper, rows, shapes)
-    banned |= np.isnan(opening)
-    return Sites(points, np.nan_to_num(opening), stays, banned, rows.notes)
+    """Read the candidates, after ``todays`` sites, which exist and are paid for."""
+    todays = [] if todays is None else as_list(todays, "existing_sites")
+    read = [_read(network, source, "site", None, how) for source in todays]
+    read += [_read(network, source, "site", layer, how) for source in as_list(sources, "sites")]
+    tables = [rows for rows, _ in read]
+    stays, banned = (_marks(tables, given) for given in (existing, ruled_out))
+    costs = []
+    for number, rows in enumerate(tables):
+        stays[number] |= number < len(todays)
+        if (both := stays[number] & banned[number]).any():
+            raise InputError(f"{rows.name(both)}: both existing and ruled out. Choose one.")
+        if number < len(todays) or opening_cost is None:
+            costs.append(np.zeros(len(rows.cells)))
+        elif isinstance(opening_cost, str):
+            free, ruled = stays[number] | banned[number], "such sites are ruled out"
+            costs.append(rows.amounts(opening_cost, "opening cost", ruled, optional=free))
+        else:
+            costs.append(np.full(len(rows.cells), check_amount("opening_cost", opening_cost)))
+    notes: list[str] = []
+    points, kept = joined([(rows, locate(snapper, rows, shapes)) for rows, shapes in read], notes)
+    opening = np.concatenate(costs)[kept]
+    stay, ban = (np.concatenate(column)[kept] for column in (stays, banned))
+    return Sites(points, np.nan_to_num(opening), stay, ban | np.isnan(opening), notes)
 
 
 def _read(
@@ -141,8 +162,16 @@ def _read(
     return rows, shapes
 
 
-def _marks(rows: Rows, given: Any) -> Mask:
-    """Read a yes-or-no column, or a list of ids."""
-    if given is None:
-        return np.zeros(len(rows.cells), bool)
-    return rows.flags(given) if isinstance(given, str) else select(rows.cells, given, "site")
+def _marks(tables: list[Rows], given: Any) -> list[Mask]:
+    """Read a yes-or-no column from the tables that have it, or a list of ids."""
+    marks = [np.zeros(len(rows.cells), bool) for rows in tables]
+    if isinstance(given, str):
+        having = [k for k, rows in enumerate(tables) if plain(given) in map(plain, rows.cells)]
+        for number in having or [len(tables) - 1]:
+            marks[number] = tables[number].flags(given)
+    elif given is not None:
+        cells = pd.concat([rows.cells for rows in tables], ignore_index=True)
+        marks = np.split(
+            select(cells, given, "site"), np.cumsum([len(mark) for mark in marks])[:-1]
+        )
+    return marks

@@ -15,7 +15,10 @@ from roadfl.paths import search
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
 from roadfl.points.place import Points
+from roadfl.solver import feasibility
 from roadfl.solver.instance import Instance
+from roadfl.solver.objectives import OBJECTIVES
+from roadfl.solver.settings import Settings
 from roadfl.solver.trips.roads import Roads, RoadTrips
 
 METRICS, DIRECTIONS, SNAPS = ("distance", "time"), ("to_site", "from_site"), ("edge", "node")
@@ -124,44 +127,63 @@ class Question:
         """Mark the trips that break ``max_travel``."""
         return np.isfinite(travel) & (travel > (self.max_travel or np.inf) * search.SLACK)
 
-    def pose(self, count: int | None, given: Mask | None = None) -> Translation:
-        """Make the instance with ``count`` new sites, for the clients that a site can serve.
+    def pose(self, settings: Settings, given: Mask | None = None) -> Translation:
+        """Make the instance for these settings, of the clients that a site can serve.
 
-        With ``given`` sites, that means the clients that those can serve, and no limit if they
-        break it.
+        ``given`` sites are to be scored. If they break the limit, it is left out. If they leave
+        out clients that the objective must serve, so are those.
         """
-        sites = np.flatnonzero(self.sites.node >= 0)
-        usable = self.allowed if given is None else given
-        if not usable.any():
+        objective, sites = OBJECTIVES[settings.objective], np.flatnonzero(self.sites.node >= 0)
+        if not self.allowed.any():
             raise InputError("There are no sites left: every one is ruled out or closed.")
-        nearest = self.travel_to(usable)
-        served, beyond = np.isfinite(nearest), self.over_limit(nearest)
-        if given is not None and beyond.any():
-            posed = replace(self, max_travel=None).pose(count, given)
-            posed.notes.append(
-                f"These sites leave {counted(beyond.sum(), 'client')} beyond max_travel="
-                f"{self.max_travel:g}: {listing(self.clients.ids[beyond])}."
-            )
-            return posed
-        self._check_limit(nearest, beyond)
-        takes_part = served & self.counts
+        nearest = self.travel_to(self.allowed)
+        if given is None:
+            unit = " km" if self.routing.metric == "distance" else " minutes"
+            feasibility.check_standard(settings, self.weight, nearest, self._client_ids, unit)
+            self._check_limit(nearest, self.over_limit(nearest))
+        else:
+            trips = self.travel_to(given)
+            left_out = np.isfinite(nearest) & np.isinf(trips) & (not objective.serves_all)
+            if self.max_travel is not None and (beyond := self.over_limit(trips) | left_out).any():
+                posed = replace(self, max_travel=None).pose(settings, given)
+                posed.notes.append(
+                    f"These sites leave {counted(beyond.sum(), 'client')} beyond max_travel="
+                    f"{self.max_travel:g}: {listing(self.clients.ids[beyond])}."
+                )
+                return posed
+            nearest = trips if objective.serves_all else nearest
+        takes_part = np.isfinite(nearest) & self.counts
         if not self.weight[takes_part].any():
             raise InfeasibleError(
                 "No client with any weight has a route to a site: they are on parts of the network "
                 "that do not connect. Add a site on the clients' side.",
-                self.clients.ids[~served],
+                self.clients.ids[~np.isfinite(nearest)],
             )
         client = np.full(len(self.clients), -1)
         nodes, client[takes_part] = np.unique(self.clients.node[takes_part], return_inverse=True)
+        weight = self.weight_for(settings)
         instance = Instance(
             RoadTrips(self.routing.roads, nodes, self.sites.node[sites]),
-            totals(client[takes_part], self.weight[takes_part] * self.travel_cost, len(nodes)),
+            totals(client[takes_part], weight[takes_part], len(nodes)),
             np.where(self.allowed, self.opening, np.inf)[sites],
             self.forced[sites],
-            None if count is None else self._total(count),
+            (self.existing & self.allowed)[sites],
+            np.where(self.existing, 0.0, self.opening)[sites],
+            float(weight.sum()),
+            None if settings.count is None else self._total(settings.count),
+            np.inf if settings.budget is None else settings.budget,
             np.inf if self.max_travel is None else self.max_travel,
         )
-        return Translation(instance, client, sites, self._stranded(np.isinf(nearest)))
+        feasibility.check_budget(instance)
+        notes = self._stranded(np.isinf(nearest), objective.serves_all)
+        return Translation(objective.restate(instance, settings), client, sites, notes)
+
+    def weight_for(self, settings: Settings) -> Floats:
+        """Give the weights as the objective counts them."""
+        return self.weight * (self.travel_cost if OBJECTIVES[settings.objective].in_money else 1.0)
+
+    def _client_ids(self, rows: Ints) -> list[object]:
+        return list(self.clients.ids.iloc[rows].tolist())
 
     def _total(self, count: int) -> int:
         existing = int((self.existing & self.allowed).sum())
@@ -192,12 +214,15 @@ class Question:
                 worst,
             )
 
-    def _stranded(self, stranded: Mask) -> list[str]:
+    def _stranded(self, stranded: Mask, left_out: bool) -> list[str]:
         if not stranded.any():
             return []
         share = self.weight[stranded].sum() / self.weight.sum()
+        effect = (
+            "the plan and its cost leave them unserved" if left_out else "they count as not covered"
+        )
         return [
             f"{counted(stranded.sum(), 'client')} ({portion(share)} of the demand) on an island or "
-            "another cut-off part cannot reach any open site, so the plan and its cost leave them "
-            f"unserved: {listing(self.clients.ids[stranded], 20)}."
+            f"another cut-off part cannot reach any open site, so {effect}: "
+            f"{listing(self.clients.ids[stranded], 20)}."
         ]

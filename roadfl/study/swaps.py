@@ -1,66 +1,106 @@
-"""Plans that differ from an answer by one site, costed exactly."""
+"""Plans that differ from an answer by one site, valued exactly."""
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from roadfl.base.arrays import Mask, owners, totals
+from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control
 from roadfl.base.errors import InputError
-from roadfl.study.answers import Answer
+from roadfl.paths.search import SLACK
+from roadfl.solver.objectives import OBJECTIVES
+from roadfl.solver.settings import TAKES
+from roadfl.study.answer import Answer
 
 _PAIRS_AT_ONCE = 20_000_000
 
 
+class _Judge:
+    """Ranks other sets of sites against an answer's."""
+
+    def __init__(self, answer: Answer) -> None:
+        self._answer, question = answer, answer.question
+        self._objective = OBJECTIVES[answer.settings.objective]
+        unlimited = replace(
+            question, max_travel=None, weight=question.weight + 1e-300 * question.counts
+        )
+        posed = unlimited.pose(answer.settings.changed(count=None, budget=None), question.allowed)
+        self.instance, self.sites = posed.instance, posed.sites
+        self._demand, self.opened = posed.summed(question.weight), answer.opened[posed.sites]
+        self._served = np.isfinite(self.instance.assign(self.opened)[0])
+
+    def figures(self, opened: Mask, travel: Floats) -> dict[str, float]:
+        question, settings, demand = self._answer.question, self._answer.settings, self._demand
+        reached, sites = np.isfinite(travel), self.sites[opened]
+        trips, opening = np.where(reached, travel, 0.0), question.opening[sites]
+        broken = int(question.over_limit(travel).sum())
+        if settings.budget is not None:
+            broken += opening[~question.existing[sites]].sum() > settings.budget * (1 + 1e-12)
+        if "share" in TAKES[settings.objective]:
+            covered = demand @ (travel <= (settings.within or np.inf) * SLACK)
+            broken += covered < (settings.share or 1.0) * question.weight.sum() * (1 - 2e-12)
+        costs = question.travel_cost * demand * trips
+        return {
+            "cut_off": float((self._served & ~reached) @ (demand + 1e-300)),
+            "broken": broken,
+            "newly_served": float((~self._served & reached) @ demand),
+            "cost": opening.sum() + costs.sum(),
+            "alike": opening.sum() + costs @ self._served,
+            "value": self._objective.value(
+                self.instance, opened, trips if self._objective.serves_all else travel
+            ),
+        }
+
+    def ranked(self, table: pd.DataFrame) -> pd.DataFrame:
+        objective = self._objective
+        keys = ["newly_served"] * objective.serves_all + ["value", "alike"]
+        keys = ["cut_off", "broken", *keys]
+        rising = [
+            key != "newly_served" and not (key == "value" and objective.maximised) for key in keys
+        ]
+        return table.sort_values(keys, ascending=rising, kind="stable")
+
+
 def best_swaps(answer: Answer, row: int, most: int) -> pd.DataFrame:
-    """Rank the plans that replace this one site by an unused one, and cut nobody off."""
+    """Rank the plans that replace this one site by an unused one, and break no further rule."""
     question = answer.question
     if not answer.opened[row]:
         raise InputError(f"Site {question.sites.ids.iloc[row]} is not open. Ask why_not about it.")
-    posed = answer.everyone_reachable()
-    instance, opened = posed.instance, answer.opened[posed.sites]
-    rest, candidates = opened & (posed.sites != row), np.flatnonzero(instance.allowed & ~opened)
-    served, travel = np.isfinite(instance.assign(opened)[0]), instance.assign(rest)[0]
-    stranded, radius = np.isinf(travel), np.minimum(travel, instance.horizon)
-    travel, demand = np.where(stranded, 0.0, travel), posed.summed(question.weight)
-
-    sums, control = [np.empty((4, 0))], Control()
-    with control.running():
-        size = max(_PAIRS_AT_ONCE // instance.clients, 1)
-        for some in np.split(candidates, range(size, len(candidates), size)):
-            balls = instance.trips.balls(some, np.arange(instance.clients), radius, control)
-            site, client = owners(balls.start), balls.target
-            change, was = (
-                instance.weight[client] * (balls.distance - travel[client]),
-                served[client],
-            )
-            parts = (
-                change * was,
-                change * ~was,
-                demand[client] * ~was,
-                1.0 * (stranded[client] & was),
-            )
-            sums.append(np.array([totals(site, part, len(some)) for part in parts]))
-    change, new_trips, newly_served, rescued = np.hstack(sums)
-    alike = (
-        instance.opening[rest].sum()
-        + instance.weight @ travel
-        + instance.opening[candidates]
-        + change
-    )
-    order = np.lexsort((alike, -newly_served))
-    best = order[rescued[order] == (stranded & served).sum()][:most]
-    rows, xy = posed.sites[candidates[best]], question.streets.xy[question.sites.node]
-    extra = alike[best] - answer.cost
+    judge = _Judge(answer)
+    as_it_is = judge.figures(judge.opened, judge.instance.assign(judge.opened)[0])
+    swaps = dict(_replacements(judge, row))
+    table = judge.ranked(pd.DataFrame(list(swaps.values()), list(swaps), list(as_it_is), float))
+    table = table[(table["cut_off"] == 0) & (table["broken"] <= as_it_is["broken"])][:most]
+    rows, xy = table.index.to_numpy(np.int64), question.streets.xy[question.sites.node]
+    extra = table["alike"].to_numpy() - answer.cost
     return pd.DataFrame(
         {
             "id": question.sites.ids.iloc[rows].to_numpy(),
-            "cost": alike[best] + new_trips[best],
+            "cost": table["cost"].to_numpy(),
             "extra_cost": extra,
             "extra_share": extra / (answer.cost or np.nan),
             "metres_away": np.hypot(*(xy[rows] - xy[row]).T),
-            "newly_served": newly_served[best],
+            "newly_served": table["newly_served"].to_numpy(),
+            "value": table["value"].to_numpy(),
         }
     )
+
+
+def _replacements(judge: _Judge, row: int) -> Iterator[tuple[int, dict[str, float]]]:
+    instance, rest = judge.instance, judge.opened & (judge.sites != row)
+    candidates, control = np.flatnonzero(instance.allowed & ~judge.opened), Control()
+    without, size = instance.assign(rest)[0], max(_PAIRS_AT_ONCE // instance.clients, 1)
+    radius = np.minimum(without, instance.trips.longest)
+    with control.running():
+        for first in range(0, len(candidates), size):
+            some = candidates[first : first + size]
+            balls = instance.trips.balls(some, np.arange(instance.clients), radius, control)
+            for site, low, high in zip(some, balls.start, balls.start[1:], strict=False):
+                opened, travel = rest.copy(), without.copy()
+                opened[site], travel[balls.target[low:high]] = True, balls.distance[low:high]
+                yield int(judge.sites[site]), judge.figures(opened, travel)
 
 
 def swapped_in(answer: Answer, row: int) -> Mask:
@@ -70,16 +110,16 @@ def swapped_in(answer: Answer, row: int) -> Mask:
     opened[row] = True
     if answer.opened[row] or not question.allowed[row] or not len(movable):
         return opened
-    posed = answer.everyone_reachable()
-    instance, sites = posed.instance, np.flatnonzero(opened[posed.sites])
-    travel, position = instance.trips.two_nearest(sites)
-    served = position[:, 0] >= 0
-    travel, weight = travel[served], instance.weight[served]
-    site = posed.sites[sites[position[served, 0]]]
-    alone = np.isinf(travel[:, 1])
-    cut_off = totals(site, posed.summed(question.weight)[served] * alone, len(opened))
-    too_far = totals(site, 1.0 * question.over_limit(travel[:, 1]), len(opened))
-    further = weight * (np.where(alone, 0.0, travel[:, 1]) - travel[:, 0])
-    loss = totals(site, further, len(opened)) - question.opening
-    opened[movable[np.lexsort((loss[movable], too_far[movable], cut_off[movable]))[0]]] = False
+    judge = _Judge(answer)
+    sites = np.flatnonzero(opened[judge.sites])
+    travel, position = judge.instance.trips.two_nearest(sites)
+    first = judge.sites[sites[position[:, 0]]]
+    figures = [
+        judge.figures(
+            opened[judge.sites] & (judge.sites != gone),
+            np.where(first == gone, travel[:, 1], travel[:, 0]),
+        )
+        for gone in movable
+    ]
+    opened[judge.ranked(pd.DataFrame(figures, movable)).index[0]] = False
     return opened

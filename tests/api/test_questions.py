@@ -101,16 +101,16 @@ def test_a_longest_trip(seed, room, count):
 
 
 def test_a_limit_when_opening_costs_dominate(tmp_path):
-    needed_highs = 0
+    needed_a_cover = 0
     for seed in range(40):
         case = Case(seed, sites=12)
         limit = 1.2 * case.travel.min(axis=1).max()
         plan = case.problem(opening_cost=1e4, max_travel=limit).solve()
         case.check(plan, opening=np.full(12, 1e4), limit=limit)
-        if plan.stages.stage.str.contains("HiGHS").any():
-            needed_highs += 1
+        if "fewest sites" in set(plan.stages.stage):
+            needed_a_cover += 1
             assert roadfl.verify(plan.save(tmp_path / "out")).certified
-    assert needed_highs
+    assert needed_a_cover
 
 
 def test_a_limit_that_cannot_be_met_names_the_clients():

@@ -1,6 +1,5 @@
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,7 +8,6 @@ import roadfl
 
 from builders import planar_graph, rough_graph, town
 from oracles import (
-    SHARED,
     assert_certified,
     distances,
     graph_cost,
@@ -158,23 +156,6 @@ def test_a_client_that_reaches_no_site_is_named():
     with pytest.raises(roadfl.InfeasibleError) as caught:
         roadfl.solve_graph(graph, {"home": 1}, {"site": 1})
     assert caught.value.clients == ["home"]
-
-
-@pytest.fixture(scope="module")
-def reference():
-    def table(name):
-        return pd.read_csv(SHARED / "instances" / f"{name}.csv").to_numpy(object).tolist()
-
-    graph = nx.DiGraph()
-    graph.add_nodes_from((node, {"x": x, "y": y}) for node, x, y in table("nodes"))
-    graph.add_weighted_edges_from(table("arcs"), weight="length")
-    known = {name: (bound, best) for name, *_, bound, best in table("optima")}
-    return lambda name: (
-        graph,
-        dict(table(f"{name}.clients")),
-        dict(table(f"{name}.sites")),
-        *known[name],
-    )
 
 
 @needs_shared

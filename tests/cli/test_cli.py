@@ -182,3 +182,32 @@ def test_kernels_are_cached_when_the_package_cannot_be_written(tmp_path):
     assert str(package) in first.stdout
     assert "compiling" in first.stderr
     assert second.stderr == ""
+
+
+def test_objectives_standards_and_several_sources(run, files):
+    code, out, _ = run(
+        "solve", files, "--objective coverage --within 0.3 --count 2 --by district --out a"
+    )
+    assert code == run("verify a")[0] == 0
+    assert "% of people within 300 m" in out
+    assert (summary("a")["objective"], summary("a")["lower_bound"]) == ("coverage", None)
+    assert run("what-if a --objective fewest --share 0.5 --out b")[0] == run("verify b")[0] == 0
+    assert (
+        run(
+            "sweep", files, "--objective coverage --count 2 --over within --values 0.2,0.4 --out c"
+        )[0]
+        == 0
+    )
+    assert list(pd.read_csv("c/sweep.csv").within) == [0.2, 0.4]
+    box = "--within 14,46,16,48 --within 0.3"
+    assert (
+        run(
+            "solve",
+            files,
+            box,
+            "--sites osm:junctions --existing-sites people.csv --count 1 --out d",
+        )[0]
+        == 0
+    )
+    assert len(pd.read_csv("d/sites.csv")) > 8 + 30
+    assert summary("d")["today"]["share_within"] == 1

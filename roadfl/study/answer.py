@@ -1,0 +1,149 @@
+"""A solved question, and what follows from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from roadfl.base.arrays import Floats, Ints, Mask
+from roadfl.paths.search import SLACK
+from roadfl.solver.aims import gap_between
+from roadfl.solver.allowance import ROUNDING
+from roadfl.solver.certificate.pairs import Neighbours
+from roadfl.solver.objectives import OBJECTIVES
+from roadfl.solver.progress import Stage
+from roadfl.solver.settings import TAKES, Settings
+from roadfl.study.question import Question, Translation
+from roadfl.study.ring_outlines import Outlines
+from roadfl.study.service import Service, serve
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A solved question, in terms of the user's rows. A `Plan` is its public face."""
+
+    question: Question
+    settings: Settings
+    opened: Mask
+    value: float
+    bound: float
+    price_bound: float
+    fixed_cost: float  # the part of a cost that no plan can avoid
+    prices: Floats
+    witnesses: Mask  # the clients that alone prove the bound, when some do
+    stages: list[Stage]
+    given: bool  # the sites were the user's choice
+    notes: tuple[str, ...]
+    outlines: Callable[[], Outlines] = field(repr=False)
+    searched: tuple[Translation, Neighbours] | None = field(default=None, repr=False)
+    title: str | None = None  # of the map, when the plan was saved with one
+
+    @property
+    def cost(self) -> float:
+        return (
+            self.value
+            if self.settings.objective == "cost"
+            else self.opening_cost + self.travel_cost
+        )
+
+    @property
+    def lower_bound(self) -> float | None:
+        return self.bound if self.settings.objective == "cost" else None
+
+    @property
+    def gap(self) -> float:
+        if self.abandoned.any() or self.too_far.any() or self.over_budget or self.short_of_share:
+            return np.inf  # these sites do not answer the question, so they are near no answer
+        return gap_between(self.value, self.bound)
+
+    @property
+    def variable_gap(self) -> float:
+        """The gap on the part of the cost that can change."""
+        if self.gap in (0, np.inf):
+            return self.gap
+        return gap_between(self.value - self.fixed_cost, self.bound - self.fixed_cost)
+
+    @property
+    def certified(self) -> bool:
+        return self.gap <= self.settings.epsilon
+
+    @cached_property
+    def abandoned(self) -> Mask:
+        """The clients who must be served, and have a route to a candidate but to no given site."""
+        question, must = self.question, OBJECTIVES[self.settings.objective].serves_all
+        if not self.given or not (must or question.max_travel is not None):
+            return np.zeros(len(question.clients), bool)
+        reachable = np.isfinite(question.travel_to(question.allowed))
+        return np.asarray(reachable & question.counts & ~self.service.served)
+
+    @cached_property
+    def too_far(self) -> Mask:
+        """The clients whose trip to the given sites is over the limit."""
+        if not self.given:
+            return np.zeros(len(self.question.clients), bool)
+        return self.question.over_limit(self.service.travel)
+
+    @property
+    def over_budget(self) -> bool:
+        return (
+            self.given
+            and self.settings.budget is not None
+            and self.outlay > self.settings.budget * ROUNDING
+        )
+
+    @property
+    def short_of_share(self) -> bool:
+        if not self.given or "share" not in TAKES[self.settings.objective]:
+            return False
+        return self.share_within(self.settings.within or np.inf) < (self.settings.share or 1.0) * (
+            1 - 2e-12
+        )
+
+    def share_within(self, within: float) -> float:
+        """Give the share of all demand whose trip is no longer."""
+        weight = self.question.weight
+        return float(weight[self.service.travel <= within * SLACK].sum() / weight.sum())
+
+    @property
+    def opening_cost(self) -> float:
+        return float(self.question.opening[self.opened].sum())
+
+    @property
+    def outlay(self) -> float:
+        """The opening costs of the new sites."""
+        return float(self.question.opening[self.new].sum())
+
+    @cached_property
+    def service(self) -> Service:
+        return serve(self.question, self.opened)
+
+    @property
+    def new(self) -> Ints:
+        return np.flatnonzero(self.opened & ~self.question.existing)
+
+    @property
+    def travel_cost(self) -> float:
+        weight, served = self.question.travel_cost * self.question.weight, self.service.served
+        return float(weight[served] @ self.service.travel[served])
+
+    @property
+    def opened_ids(self) -> list[Any]:
+        return list(self.question.sites.ids[self.opened].tolist())
+
+    @property
+    def new_ids(self) -> list[Any]:
+        return list(self.question.sites.ids.iloc[self.new].tolist())
+
+    @property
+    def unserved_ids(self) -> list[Any]:
+        return list(self.question.clients.ids[~self.service.served].tolist())
+
+    @property
+    def witness_ids(self) -> list[Any]:
+        return list(self.question.clients.ids[self.witnesses].tolist())
+
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        return self.question.notes + self.notes

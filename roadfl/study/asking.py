@@ -1,0 +1,159 @@
+"""Putting a question to the solver, cold or from an earlier answer."""
+
+from dataclasses import replace
+from functools import cache, partial
+from operator import attrgetter
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from roadfl.base.arrays import Mask
+from roadfl.base.control import Control
+from roadfl.base.errors import InputError, TooFewSitesError, listing, warn
+from roadfl.base.units import percent_up
+from roadfl.files.columns import require_column
+from roadfl.solver import feasibility
+from roadfl.solver.methods.start import WarmStart
+from roadfl.solver.settings import TAKES, Settings
+from roadfl.solver.solution import Solution
+from roadfl.solver.solve import certify, solve
+from roadfl.study.answer import Answer
+from roadfl.study.question import Question, Translation
+from roadfl.study.reuse import carry_over
+from roadfl.study.ring_outlines import outline
+
+_TODAY = WeakKeyDictionary[Answer, Answer]()
+
+
+def pose(question: Question, settings: Settings, given: Mask | None = None) -> Translation:
+    feasibility.check_asked(settings, question.priced)
+    if settings.by is not None:
+        require_column(question.clients.table.columns, settings.by, "The clients table")
+    return question.pose(settings, given)
+
+
+def optimise(
+    question: Question,
+    settings: Settings,
+    earlier: Answer | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+) -> Answer:
+    control = Control(settings.time_limit, workers, executor)
+    posed = pose(question, settings)
+    with control.running():
+        try:
+            warm = _warm(earlier, question, settings, posed, control)
+            solution = solve(posed.instance, settings, control, warm)
+        except TooFewSitesError as error:
+            raise feasibility.explain(posed.instance, settings, error) from None
+    return announce(from_solution(question, settings, posed, solution), earlier)
+
+
+def evaluate(
+    question: Question, chosen: Mask, settings: Settings, earlier: Answer | None = None
+) -> Answer:
+    opened = chosen | question.forced
+    if (opened & ~question.allowed).any():
+        ids = listing(question.sites.ids[opened & ~question.allowed])
+        raise InputError(f"The sites {ids} are ruled out or off the network. Leave them out.")
+    if not opened.any():
+        raise InputError("There are no sites to score. Give their ids, or mark some as existing.")
+    return announce(score(question, opened, settings, earlier), earlier)
+
+
+def score(
+    question: Question, opened: Mask, settings: Settings, earlier: Answer | None = None
+) -> Answer:
+    """Value these sites. Their rivals have as many, unless money decides how many open."""
+    by_money = settings.budget is not None or (settings.objective == "cost" and question.priced)
+    counted = "count" in TAKES[settings.objective] and not by_money
+    settings = replace(
+        settings, count=int((opened & ~question.existing).sum()) if counted else None
+    )
+    posed, control = pose(question, settings, opened), Control(settings.time_limit)
+    with control.running():
+        try:
+            warm = _warm(earlier, question, settings, posed, control)
+            solution = certify(posed.instance, opened[posed.sites], settings, control, warm)
+        except TooFewSitesError as error:
+            raise feasibility.explain(posed.instance, settings, error) from None
+    return replace(from_solution(question, settings, posed, solution), given=True)
+
+
+def today(answer: Answer) -> Answer | None:
+    """Score the existing sites alone, when the plan adds to some."""
+    question = answer.question
+    existing = question.existing & question.allowed
+    if (
+        not (len(answer.new) and existing.any())
+        or not question.weight[np.isfinite(question.travel_to(existing))].any()
+    ):
+        return None
+    alone = replace(question, ruled_out=~existing, pinned=existing & False, max_travel=None)
+    if answer not in _TODAY:
+        _TODAY[answer] = score(alone, existing, answer.settings)
+    return _TODAY[answer]
+
+
+def from_solution(
+    question: Question, settings: Settings, posed: Translation, solution: Solution
+) -> Answer:
+    opened = np.zeros(len(question.sites), bool)
+    opened[posed.sites] = solution.opened
+    witnesses = np.zeros(len(question.clients), bool)
+    if solution.witnesses is not None:
+        witnesses = np.append(solution.witnesses, False)[posed.client]
+    return Answer(
+        question,
+        settings,
+        opened,
+        solution.value,
+        solution.bound,
+        solution.price_bound,
+        posed.instance.fixed_cost(solution.bound) if settings.objective == "cost" else 0.0,
+        posed.row_prices(solution.prices, question.weight),
+        witnesses,
+        solution.stages,
+        False,
+        tuple(posed.notes),
+        cache(partial(outline, question, posed.sites, solution.structure)),
+        None if solution.near is None else (posed, solution.near),
+    )
+
+
+def announce(answer: Answer, earlier: Answer | None = None) -> Answer:
+    """Warn of what is new: clients left out, and a gap that was not reached."""
+    for note in answer.notes:
+        if earlier is None or note not in earlier.notes:
+            warn(note)
+    if not answer.certified and not answer.given:
+        proven = f"within {percent_up(answer.gap)}" if np.isfinite(answer.gap) else "no bound"
+        more = (
+            "" if answer.settings.thorough else " A time_limit (--time-limit) asks for more work."
+        )
+        warn(f"The plan is not certified at {answer.settings.epsilon:.2%}. Proven: {proven}.{more}")
+    return answer
+
+
+def _warm(
+    earlier: Answer | None,
+    question: Question,
+    settings: Settings,
+    posed: Translation,
+    control: Control,
+) -> WarmStart | None:
+    """Carry over an earlier answer, unless its trips were costed in another way."""
+    kind = attrgetter("objective", "within", "decay")
+    if earlier is None or (earlier.settings.objective != settings.objective):
+        return None
+    if posed.instance.curve.level < np.inf and kind(earlier.settings) != kind(settings):
+        return None
+    before, opened = earlier.question, np.zeros(len(question.sites), bool)
+    opened[: len(earlier.opened)] = earlier.opened
+    # A price is in proportion to the weight, so it is the price for each unit that carries over.
+    old, new = before.weight_for(settings), question.weight_for(settings)
+    prices = earlier.prices * np.divide(new, old, out=np.ones(len(old)), where=old > 0)
+    near = carry_over(before.routing, earlier.searched, question.routing, posed, control)
+    return WarmStart(opened[posed.sites], posed.summed(prices), near)

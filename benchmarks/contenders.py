@@ -53,19 +53,22 @@ def scipy_matrix(name: str) -> Run:
 
 
 def dijkstra_and_highs(name: str) -> Run:
-    """The textbook model, to a gap of 1%."""
+    """The textbook model to a gap of 1%, less the pairs that cost more than opening a site."""
     matrix, weight, opening = distances(name)
 
     def run() -> dict[str, Any]:
-        travel = matrix()
-        n, m = travel.shape
-        each_client = sparse.kron(sparse.eye(n), np.ones((1, m)))
-        served = sparse.hstack([sparse.csr_array((n, m)), each_client])
-        open_only = sparse.hstack([-sparse.kron(np.ones((n, 1)), sparse.eye(m)), sparse.eye(n * m)])
+        cost = weight[:, None] * matrix()
+        client, site = np.nonzero(cost <= (cost + opening).min(axis=1, keepdims=True))
+        (n, m), pairs = cost.shape, len(client)
+        each, one = np.arange(pairs), np.ones(pairs)
+        served = sparse.csr_array((one, (client, m + each)), (n, m + pairs))
+        open_only = sparse.hstack(
+            [sparse.csr_array((-one, (each, site)), (pairs, m)), sparse.eye(pairs)]
+        )
         result = milp(
-            np.concatenate([opening, (weight[:, None] * travel).ravel()]),
+            np.concatenate([opening, cost[client, site]]),
             constraints=[LinearConstraint(served, 1, 1), LinearConstraint(open_only, -np.inf, 0)],
-            integrality=np.arange(m + n * m) < m,
+            integrality=np.arange(m + pairs) < m,
             bounds=Bounds(0, 1),
             options={"mip_rel_gap": 0.01},
         )
@@ -145,14 +148,14 @@ def closing_a_site(name: str) -> Run:
     return run
 
 
-def _warm_up() -> None:
+def warm_up() -> None:
     roads, clients, sites = synthetic.metropolis(2500)
     roadfl.Problem(roadfl.load_network(roads), clients, sites, opening_cost=20).solve().map()
 
 
 def metropolis(nodes: int, opened: int) -> Run:
     """From a layer of lines to a certified plan. The input counts towards the peak memory."""
-    _warm_up()
+    warm_up()
     given = list(synthetic.metropolis(nodes))
     given[2]["cost"] *= synthetic.opening_cost(nodes / opened)
 
@@ -169,7 +172,7 @@ def metropolis(nodes: int, opened: int) -> Run:
 
 
 def time_limit(nodes: int, opened: int, limits: tuple[float, ...]) -> Run:
-    _warm_up()
+    warm_up()
     roads, clients, sites = synthetic.metropolis(nodes)
     sites["cost"] *= synthetic.opening_cost(nodes / opened)
     network = roadfl.load_network(roads)

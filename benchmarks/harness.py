@@ -1,12 +1,18 @@
 """Runs each contender in a process of its own, for its time and its peak memory."""
 
+import io
 import multiprocessing
 import os
 import platform
 import resource
+import subprocess
+import sys
+import tarfile
+import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -84,3 +90,21 @@ def verdict(claim: str, holds: bool) -> None:
 
 def print_machine() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+
+
+@contextmanager
+def release(commit: str) -> Iterator[Path]:
+    """Have contenders import roadfl as it was at a commit. Give the folder that holds it."""
+    root = Path(__file__).parents[1]
+    folder = Path(tempfile.gettempdir(), f"roadfl-{commit}")
+    if not folder.is_dir():
+        packed = subprocess.run(
+            ["git", "archive", commit], cwd=root, capture_output=True, check=True
+        )
+        with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
+            files.extractall(folder, filter="data")
+    sys.path.insert(0, str(folder))
+    try:
+        yield folder
+    finally:
+        sys.path.remove(str(folder))

@@ -59,3 +59,15 @@ def metropolis(
 def opening_cost(nodes_a_site: float) -> float:
     """Give the cost at which about one site opens for so many nodes."""
     return 0.18 * nodes_a_site**1.5
+
+
+def addresses(roads: gpd.GeoDataFrame, number: int, seed: int = 0) -> gpd.GeoDataFrame:
+    """Scatter made-up households along real roads, in proportion to their length."""
+    rng, roads = np.random.default_rng(seed), roads[roads["part"] == 0]
+    road = rng.choice(len(roads), number, p=roads.length / roads.length.sum())
+    spots = shapely.line_interpolate_point(
+        roads.geometry.to_numpy()[road], rng.random(number), normalized=True
+    )
+    doors = shapely.get_coordinates(spots) + rng.normal(0, 6, (number, 2))
+    people = rng.integers(1, 6, number)
+    return gpd.GeoDataFrame({"people": people}, geometry=shapely.points(doors), crs=roads.crs)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Ints, floats, ints, z_order
+from roadfl.base.arrays import Floats, Ints, floats, hilbert_order, ints
 from roadfl.base.checks import is_number
 from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, listing
@@ -138,7 +138,7 @@ def graph_instance(
     if not hasattr(graph, "adjacency"):
         raise InputError(f"graph must be a networkx graph; got {type(graph).__name__}.")
     xy = _coordinates(graph)
-    order = z_order(xy) if len(xy) and np.isfinite(xy).all() else np.arange(len(xy))
+    order = hilbert_order(xy) if len(xy) and np.isfinite(xy).all() else np.arange(len(xy))
     names = list(graph)
     nodes = [names[k] for k in order.tolist()]
     number = {node: k for k, node in enumerate(nodes)}

@@ -1,6 +1,6 @@
 """Array types, and the few array operations that every layer uses."""
 
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,10 @@ Mask: TypeAlias = NDArray[np.bool_]
 # Unsigned, so that kernels index with it without a test for negative values.
 Index: TypeAlias = NDArray[np.uint32]
 Array: TypeAlias = NDArray[Any]
+# Kernels are compiled from their annotations, so they tell two axes from one.
+FloatGrid: TypeAlias = Annotated[Floats, 2]
+IntGrid: TypeAlias = Annotated[Ints, 2]
+MaskGrid: TypeAlias = Annotated[Mask, 2]
 
 
 def floats(values: ArrayLike) -> Floats:
@@ -53,12 +57,23 @@ def weighted_quantile(values: Floats, weight: Floats, share: float) -> float:
     return float(values[order[np.searchsorted(below, share * below[-1] * (1 - 1e-12))]])
 
 
-def z_order(xy: Floats) -> Ints:
-    """Sort points along a space-filling curve, so that most near ones end up near in memory."""
-    cell = ((xy - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1.0) * 65535).astype(np.int64)
-    for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
-        cell = (cell | cell << shift) & mask
-    return np.argsort(cell[:, 0] | cell[:, 1] << 1, kind="stable")
+def hilbert_order(xy: Floats) -> Ints:
+    """Sort points along a space-filling curve, so that any run of them lies close together."""
+    x, y = ((xy - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1.0) * 65535).astype(np.int64).T
+    return np.argsort(_hilbert(x.copy(), y.copy()), kind="stable")
+
+
+@kernel
+def _hilbert(xs: Ints, ys: Ints) -> Ints:
+    along = np.zeros(len(xs), np.int64)
+    for point in range(len(xs)):
+        x, y = xs[point], ys[point]
+        for bit in range(15, -1, -1):
+            right, upper = (x >> bit) & 1, (y >> bit) & 1
+            along[point] = (along[point] << 2) | ((3 * right) ^ upper)
+            if not upper:  # turn the quarter, so that its own curve joins those beside it
+                x, y = y ^ -right, x ^ -right
+    return along
 
 
 @kernel

@@ -2,16 +2,18 @@
 
 import logging
 import math
-import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from roadfl.base.checks import check_whole
+from roadfl.base.compiling import cores
 from roadfl.base.errors import InputError
+from roadfl.base.jit import FIRST_RUN
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -19,17 +21,30 @@ R = TypeVar("R")
 log = logging.getLogger("roadfl")
 
 _POLL_SECONDS = 0.1
+_MOST_TASKS = 48  # for an executor, in one call: each has a cost of its own
 
 
 class TimeUp(Exception):
     """The time limit has passed, or the solve was abandoned."""
 
 
-def cores() -> int:
-    """Count the cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def _now() -> float:
+    return time.monotonic() - FIRST_RUN.seconds
+
+
+class _Parcel:
+    """Keeps Dask from looking inside an argument for tasks of its own."""
+
+    def __init__(self, content: Any) -> None:
+        self._content = content
+
+    def open(self) -> Any:
+        return self._content
+
+
+def _run(parcel: _Parcel, control: "Control", *shared: Any) -> list[Any]:
+    function, tasks = parcel.open()
+    return control.distribute(function, tasks, *shared)
 
 
 class Control:
@@ -46,11 +61,12 @@ class Control:
             check_whole("workers", workers, 1)
         if executor is not None and not hasattr(executor, "submit"):
             raise InputError(f"executor must be a Dask client; got {type(executor).__name__}.")
-        self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+        self._deadline = _now() + (math.inf if time_limit is None else time_limit)
         self._workers = workers or cores()
         self._executor = executor
         self._pool: ThreadPoolExecutor | None = None
         self._abandoned = threading.Event()
+        self._shared: dict[int, tuple[Any, Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another machine has its own clock, so it gets the time that is left.
@@ -64,7 +80,7 @@ class Control:
 
     @property
     def seconds_left(self) -> float:
-        return 0.0 if self._abandoned.is_set() else self._deadline - time.monotonic()
+        return 0.0 if self._abandoned.is_set() else self._deadline - _now()
 
     def check(self) -> None:
         """Raise `TimeUp` once there is no time left."""
@@ -78,6 +94,7 @@ class Control:
             yield
         finally:
             self._abandoned.set()
+            self._shared.clear()
             if self._pool is not None:
                 self._pool.shutdown(wait=False, cancel_futures=True)
 
@@ -94,13 +111,36 @@ class Control:
             self._pool = ThreadPoolExecutor(self._workers, "roadfl")
         return self._gather([self._pool.submit(checked, item) for item in items])
 
-    def distribute(self, function: Callable[[T, "Control"], R], tasks: Sequence[T]) -> list[R]:
-        """Run self-contained tasks on the user's executor, or else on threads."""
+    def distribute(self, function: Callable[..., R], tasks: Sequence[Any], *shared: Any) -> list[R]:
+        """Call ``function(task, control, *shared)`` for each task, on the executor or on threads.
+
+        A Dask cluster gets each shared object once, and keeps it until the solve ends.
+        """
         if self._executor is None:
-            return self.map(lambda task: function(task, self), tasks)
-        # Dask would otherwise hash each task to look for an earlier result.
-        options = {"pure": False} if hasattr(self._executor, "scheduler_info") else {}
-        return self._gather([self._executor.submit(function, t, self, **options) for t in tasks])
+            return self.map(lambda task: function(task, self, *shared), tasks)
+        options: dict[str, Any] = {}
+        with warnings.catch_warnings():
+            if hasattr(self._executor, "scheduler_info"):
+                warnings.filterwarnings("ignore", "Sending large graph")
+                options = {"pure": False}  # or Dask would hash each task to look for its result
+                shared = tuple(map(self._sent, shared))
+            size = 1 + len(tasks) // _MOST_TASKS
+            futures = [
+                self._executor.submit(
+                    _run, _Parcel((function, tasks[k : k + size])), self, *shared, **options
+                )
+                for k in range(0, len(tasks), size)
+            ]
+        return [result for results in self._gather(futures) for result in results]
+
+    def _sent(self, thing: Any) -> Any:
+        """Send as a task's result, which Dask can make again when a worker dies."""
+        if id(thing) not in self._shared:
+            self._shared[id(thing)] = (
+                thing,
+                self._executor.submit(_Parcel.open, _Parcel(thing), pure=False),
+            )
+        return self._shared[id(thing)][1]
 
     def _gather(self, futures: list[Any]) -> list[Any]:
         try:

@@ -65,6 +65,10 @@ class OutOfTimeError(InfeasibleError):
     """The time limit passed before any plan met the constraints."""
 
 
+class TooLargeError(RoadFLError, MemoryError):
+    """The job does not fit in memory."""
+
+
 class OutputError(RoadFLError):
     """A result could not be written. Any earlier result is as it was."""
 

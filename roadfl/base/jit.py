@@ -1,11 +1,14 @@
 """How kernels are compiled: once, cached on disk, and free of the GIL."""
 
 import sys
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from roadfl.base import compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -17,8 +20,15 @@ def kernel(function: F) -> F:
 
     Numba caches beside the source, or in the user's cache folder when that is read-only. It
     notices a change in a kernel's own file only, so a kernel never calls one from another file.
+    Its annotations must be the types that it is called with, since it is compiled ahead by them.
     """
     return _compile(function)
+
+
+def inner_kernel(function: F) -> F:
+    """Compile a kernel that only kernels call. Its way in from Python would take as long again."""
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+    return cast(F, numba.njit(**options)(function))
 
 
 def summing_kernel(function: F) -> F:
@@ -32,7 +42,7 @@ def inline_kernel(function: F) -> F:
 
 
 def _compile(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable; the notice below says so
@@ -40,24 +50,37 @@ def _compile(function: F, **options: Any) -> F:
         return cast(F, numba.njit(**options)(function))
 
 
-class _CompileNotice(event.Listener):
-    """Tell the user, once, why the first run is slow. Numba is quiet on a cache hit."""
+class _FirstRun(event.Listener):
+    """At the first kernel that is not in the cache, compile them all. A cache hit is silent."""
 
-    said = False
+    seen = False
+    _depth, _began, _spent = 0, 0.0, 0.0
+
+    @property
+    def seconds(self) -> float:
+        """The time spent compiling so far, which no time limit counts."""
+        return self._spent + (time.monotonic() - self._began if self._depth else 0.0)
 
     def on_start(self, started: Any) -> None:
-        if self.said or not started.data["dispatcher"].py_func.__module__.startswith("roadfl."):
+        if not self._depth:
+            self._began = time.monotonic()
+        self._depth += 1
+        if self.seen or not started.data["dispatcher"].py_func.__module__.startswith("roadfl."):
             return
-        self.said = True
-        later = (
-            "No cache folder is writable, so every run will: set NUMBA_CACHE_DIR to keep them."
-            if _uncached
-            else "Later runs reuse them."
-        )
-        print(f"roadfl is compiling its kernels, for up to a minute. {later}", file=sys.stderr)
+        self.seen = True
+        later = "This happens once."
+        if _uncached:
+            later = "No cache folder is writable, so every run will: set NUMBA_CACHE_DIR to one."
+        print(f"roadfl is compiling itself, for up to a minute. {later}", file=sys.stderr)
+        if not _uncached:
+            compiling.compile_all()
 
     def on_end(self, ended: Any) -> None:
-        """Nothing to add."""
+        self._spent, self._depth = (
+            self.seconds if self._depth == 1 else self._spent,
+            self._depth - 1,
+        )
 
 
-event.register("numba:compile", _CompileNotice())
+FIRST_RUN = _FirstRun()
+event.register("numba:compile", FIRST_RUN)

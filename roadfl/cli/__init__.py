@@ -4,6 +4,7 @@ import io
 import sys
 
 from roadfl.base.errors import RoadFLError, VerificationError
+from roadfl.base.memory import ADVICE
 from roadfl.cli.commands import app
 
 __all__ = ["app", "main"]
@@ -18,3 +19,6 @@ def main() -> None:
     except RoadFLError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(1 if isinstance(error, VerificationError) else 2)
+    except MemoryError:
+        print(f"Error: This job does not fit in memory. {ADVICE}", file=sys.stderr)
+        sys.exit(2)

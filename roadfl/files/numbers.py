@@ -10,6 +10,7 @@ from roadfl.base.arrays import Floats, Mask, floats
 _NOTHING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–")
 _UNITS = r"^(?:R\$|US\$|[$€£¥₹])\s*|\s*[$€£¥₹°]$"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
+_PLAIN = r"-?[0-9]{1,15}(?:\.[0-9]{1,2}|\.[0-9]{4,})?"
 _SPACED = r"[+-]?[1-9][0-9]{0,2}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?"
 
 
@@ -50,6 +51,10 @@ def read_numbers(cells: pd.Series) -> Readings:
     is_text = np.array([isinstance(cell, str) for cell in cells], bool)
     others = floats([_as_float(cell) for cell in cells[~is_text]])
     text = cells[is_text].astype("string[pyarrow]").str.strip()
+    if is_text.all() and text.str.fullmatch(_PLAIN).all():  # as a program writes them
+        values = floats(text.astype("float64[pyarrow]"))
+        with_comma = np.where(text.str.contains(".", regex=False), np.nan, values)
+        return Readings(values, with_comma, ~is_text)
     if text.str.contains("[０-９]").any():
         text = text.str.translate(_FULL_WIDTH)
     text = text.str.replace("[\u00a0\u202f\u2009]", " ", regex=True).str.replace("−", "-")

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from roadfl.base.arrays import Array, Floats, Ints, Mask, offsets, owners, z_order
+from roadfl.base.arrays import Array, Floats, Ints, Mask, hilbert_order, offsets, owners
 from roadfl.network.lines import Lines
 
 ACCESS = 3  # the rank of a closed road's copy, kept for those who stand on it
@@ -62,7 +62,7 @@ class Streets:
         """Drop unused nodes, and number near ones alike for the cache. Give the new numbers."""
         used = np.zeros(len(self.xy), bool)
         used[self.tail] = used[self.head] = True
-        nodes = np.flatnonzero(used)[z_order(self.xy[used])]
+        nodes = np.flatnonzero(used)[hilbert_order(self.xy[used])]
         number = np.full(len(used) + 1, -1)  # the last keeps -1 for "no node"
         number[nodes] = np.arange(len(nodes))
         columns = {column: getattr(self, column)[nodes] for column in NODE_COLUMNS}

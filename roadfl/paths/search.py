@@ -1,11 +1,12 @@
 """Every variant of Dijkstra's algorithm that the solver needs. They share one heap."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from roadfl.base import memory
 from roadfl.base.arrays import Floats, Index, Ints, Mask, group_by, offsets
 from roadfl.base.control import Control
 from roadfl.base.jit import inline_kernel, kernel
@@ -17,7 +18,8 @@ SLACK = 1 + 1e-11
 # A batch of searches covers at most this many nodes, which takes about half a second. Between
 # batches the time limit and Ctrl-C are noticed.
 _BATCH_NODES = 8_000_000
-_BATCH_SOURCES = 128
+_BATCH_SOURCES, _FEWEST_BATCHES = 128, 4
+_BATCHES_A_LOOK, _BYTES_A_PAIR = 8, 20  # at the memory; what a pair will take beside itself
 
 
 @dataclass(frozen=True)
@@ -72,12 +74,25 @@ def balls_around_targets(
 ) -> Balls:
     """Find the same pairs when the radii belong to the targets, still searching from sources.
 
-    One search back from the targets gives each node the most radius that any target has left
-    there. A search that arrives with more than that can reach no target in time, and stops.
+    A search that arrives at a node after its allowance can reach no target in time, and stops.
     """
-    spent = _nearest(*reverse.arrays, reverse.block_bits, targets, -radius * SLACK**2, 0.0)[0]
-    unlimited = np.full(len(sources), np.inf)
-    return _balls(graph, sources, unlimited, -spent, targets, radius * SLACK, control)
+    allowance, unlimited = (
+        allowances(reverse, targets, radius * SLACK**2),
+        np.full(len(sources), np.inf),
+    )
+    return _balls(graph, sources, unlimited, allowance, targets, radius * SLACK, control)
+
+
+def allowances(reverse: Graph, targets: Ints, radius: Floats) -> Floats:
+    """Give each node the most radius that any target has left there; negative where none has."""
+    return -_nearest(*reverse.arrays, reverse.block_bits, targets, -radius, 0.0)[0]
+
+
+def joint_ball(graph: Graph, sources: Ints, allowance: Floats) -> Index:
+    """Give the nodes that some source reaches within their allowance, nearest first."""
+    distance, keys, items, order = _scratch(graph, len(sources))
+    starts = np.unique(sources[allowance[sources] >= 0])
+    return order[: _ball(*graph.arrays, starts, np.inf, allowance, distance, keys, items, order)]
 
 
 def sample_catchments(
@@ -92,6 +107,38 @@ def sample_catchments(
     return _sample_catchments(*graph.arrays, sources, cost, demand, enough, limit)
 
 
+@dataclass(frozen=True)
+class _Wanted:
+    """What all batches of one search share."""
+
+    allowance: Floats
+    target_start: Ints
+    target: Index
+    target_radius: Floats
+    scratch: dict[int, Any] = field(default_factory=dict)  # as large as the graph: one a thread
+    found: list[int] = field(default_factory=list)  # the pairs of each batch so far
+
+
+def _scratch(graph: Graph, sources: int = 1) -> tuple[Floats, Floats, Ints, Index]:
+    room = len(graph.head) + sources + 2
+    heap = np.empty(room), np.empty(room, np.int64)
+    return np.full(graph.nodes, np.inf), *heap, np.empty(graph.nodes, np.uint32)
+
+
+def _search(
+    batch: tuple[Ints, Floats], control: Control, graph: Graph, wanted: _Wanted
+) -> tuple[Ints, Index, Floats]:
+    if (thread := threading.get_ident()) not in wanted.scratch:
+        wanted.scratch[thread] = _scratch(graph)
+    targets = wanted.target_start, wanted.target, wanted.target_radius
+    balls = *batch, wanted.allowance
+    found = _ball_batch(*graph.arrays, *balls, *targets, *wanted.scratch[thread])
+    wanted.found.append(len(found[1]))
+    if len(wanted.found) % _BATCHES_A_LOOK == 1:
+        memory.require(_BYTES_A_PAIR * sum(wanted.found), "The distances")
+    return found
+
+
 def _balls(
     graph: Graph,
     sources: Ints,
@@ -102,20 +149,17 @@ def _balls(
     control: Control,
 ) -> Balls:
     at, order = group_by(targets, graph.nodes)
-    found = (at, order.astype(np.uint32), target_radius[order])
+    wanted = _Wanted(allowance, at, order.astype(np.uint32), target_radius[order])
     size = int(np.clip(_BATCH_NODES // graph.nodes, 8, _BATCH_SOURCES))
-    active, scratch = np.flatnonzero(allowance[sources] >= 0), threading.local()
-
-    def search(batch: Ints) -> tuple[Ints, Index, Floats]:
-        if not hasattr(scratch, "arrays"):  # as large as the graph, so made once a thread
-            heap = np.empty(len(graph.head) + 3), np.empty(len(graph.head) + 3, np.int64)
-            scratch.arrays = np.full(graph.nodes, np.inf), *heap, np.empty(graph.nodes, np.uint32)
-        balls = sources[batch], source_radius[batch], allowance
-        return _ball_batch(*graph.arrays, *balls, *found, *scratch.arrays)
-
+    size = min(size, max(len(sources) // _FEWEST_BATCHES, 8))
+    active = np.flatnonzero(allowance[sources] >= 0)
     active = active[np.argsort(sources[active], kind="stable")]  # the next ball is then in cache
     batches = [active[i : i + size] for i in range(0, len(active), size)]
-    parts, counts = control.map(search, batches), np.zeros(len(sources), np.int64)
+    tasks = [(sources[batch], source_radius[batch]) for batch in batches]
+    parts, counts = (
+        control.distribute(_search, tasks, graph, wanted),
+        np.zeros(len(sources), np.int64),
+    )
     for batch, part in zip(batches, parts, strict=True):
         counts[batch] = part[0]
     start = offsets(counts)
@@ -288,7 +332,7 @@ def _ball(
     start: Ints,
     head: Index,
     length: Floats,
-    source: int,
+    sources: Ints,
     radius: float,
     allowance: Floats,
     distance: Floats,
@@ -297,9 +341,10 @@ def _ball(
     order: Index,
 ) -> int:
     """Settle one ball into ``order``. Every node that gets a distance is settled too."""
-    distance[source] = 0.0
-    size = _push(keys, items, 0, 0.0, source)
-    settled = 0
+    size = settled = 0
+    for source in sources:
+        distance[source] = 0.0
+        size = _push(keys, items, size, 0.0, source)
     while size:
         here, node = keys[1], np.uint32(items[1])
         size = _drop_top(keys, items, size)
@@ -336,7 +381,8 @@ def _ball_batch(
     found = np.empty(len(sources) * len(target), np.uint32)
     found_distance = np.empty(len(found))
     used = 0
-    for position, source in enumerate(sources):
+    for position in range(len(sources)):
+        source = sources[position : position + 1]
         settled = _ball(
             start, head, length, source, radius[position], allowance, distance, keys, items, order
         )

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Ints, group_by
+from roadfl.base.arrays import FloatGrid, Floats, Ints, group_by
 from roadfl.base.errors import InputError
-from roadfl.base.jit import kernel
+from roadfl.base.jit import inner_kernel, kernel
 
 _CELLS_A_BATCH = 200_000
 
@@ -50,7 +50,7 @@ def _cross(a: Floats, b: Floats) -> Floats:
 
 
 @kernel
-def _cells(xy: Floats, first: Ints, second: Ints, buckets: int) -> tuple[Ints, Ints]:
+def _cells(xy: FloatGrid, first: Ints, second: Ints, buckets: int) -> tuple[Ints, Ints]:
     """List the unit cells that each segment passes through, column by column."""
     room = 0
     for s in range(len(first)):
@@ -72,15 +72,15 @@ def _cells(xy: Floats, first: Ints, second: Ints, buckets: int) -> tuple[Ints, I
     return bucket[:used], segment[:used]
 
 
-@kernel
-def _is_left(xy: Floats, a: int, b: int, c: int) -> bool:
+@inner_kernel
+def _is_left(xy: FloatGrid, a: int, b: int, c: int) -> bool:
     ahead = (xy[b, 0] - xy[a, 0]) * (xy[c, 1] - xy[a, 1])
     return bool(ahead > (xy[b, 1] - xy[a, 1]) * (xy[c, 0] - xy[a, 0]))
 
 
 @kernel
 def _crossing_pairs(
-    xy: Floats, first: Ints, second: Ints, start: Ints, segment: Ints, room: int
+    xy: FloatGrid, first: Ints, second: Ints, start: Ints, segment: Ints, room: int
 ) -> Ints:
     found, used = np.empty(room, np.int64), 0
     for bucket in range(len(start) - 1):

@@ -52,7 +52,8 @@ class Loss:
 
     def reach(self, cost: Floats) -> Floats:
         """Give a travel beyond which every trip costs at least this."""
-        return np.minimum(np.interp(cost, self.lost, self.travel), self.flat)
+        never = np.inf if self.lost[-1] < 1 else self.flat
+        return np.minimum(np.interp(cost, self.lost, self.travel, right=never), self.flat)
 
     @classmethod
     def step(cls, within: float) -> Self:

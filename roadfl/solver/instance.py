@@ -6,18 +6,18 @@ from typing import Self
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Ints, Mask
+from roadfl.base.arrays import Floats, Ints, Mask, floats
 from roadfl.paths.search import SLACK
 from roadfl.solver.allowance import ROUNDING, Allowance
 from roadfl.solver.curves import LINEAR, Curve
-from roadfl.solver.trips.roads import RoadTrips
+from roadfl.solver.trips.source import Trips
 
 
 @dataclass(frozen=True)
 class Instance:
     """Open sites so as to minimise opening costs plus weight times the curve of each trip."""
 
-    trips: RoadTrips
+    trips: Trips
     weight: Floats
     opening: Floats  # infinite for a site that is ruled out
     forced: Mask
@@ -28,6 +28,9 @@ class Instance:
     budget: float = np.inf
     limit: float | Floats = np.inf  # the longest trip allowed: to all, or to each client
     curve: Curve = LINEAR
+    ceiling: float | Floats = (
+        np.inf
+    )  # what a client costs at most, when trips are known only so far
 
     @property
     def clients(self) -> int:
@@ -59,13 +62,13 @@ class Instance:
     def escape(self) -> Floats:
         """What each client costs when it is not served; infinite if it must be."""
         must = np.isfinite(self.limit) | np.isinf(self.curve.level)
-        return np.where(must, np.inf, self.weight)
+        return np.minimum(np.where(must, np.inf, self.weight), self.ceiling)
 
     @cached_property
     def horizon(self) -> Floats:
         """For each client, a radius that holds every site that can matter to it."""
-        radius = np.where(np.isinf(self.escape), self.limit, self.curve.flat)
-        return np.minimum(radius, self.trips.longest)
+        radius = np.where(np.isfinite(self.limit), self.limit, self.curve.flat)
+        return floats(np.minimum(radius, np.full(self.clients, self.trips.longest)))
 
     @cached_property
     def closest(self) -> tuple[Floats, Ints]:
@@ -132,7 +135,9 @@ class Instance:
 
     def reach(self, prices: Floats) -> Floats:
         """Give the radius within which each client's price exceeds the cost of a trip."""
-        return np.minimum(self.curve.reach(prices / self.positive_weight), self.horizon)
+        each = prices / self.positive_weight
+        beyond_any_trip = (each > self.curve.level) | (self.weight == 0)
+        return np.minimum(np.where(beyond_any_trip, np.inf, self.curve.reach(each)), self.horizon)
 
     def cost(self, opened: Mask, travel: Floats | None = None) -> float:
         """Give a plan's true cost, or infinity when it breaks a constraint."""

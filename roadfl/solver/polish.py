@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Index, Ints, Mask
+from roadfl.base.arrays import FloatGrid, Floats, Index, IntGrid, Ints, Mask
 from roadfl.base.control import Control
-from roadfl.base.jit import kernel, summing_kernel
+from roadfl.base.jit import inner_kernel, kernel, summing_kernel
 from roadfl.paths.search import SLACK
 from roadfl.solver.certificate.pairs import Pairs
 from roadfl.solver.instance import Instance
@@ -30,8 +30,8 @@ class _Book(NamedTuple):
     outlay: Floats
     opened: Mask
     movable: Mask
-    cost: Floats  # client by rank: at its first and second site, and at none
-    site: Ints
+    cost: FloatGrid  # client by rank: at its first and second site, and at none
+    site: IntGrid
     room: Floats  # the money left, in one cell
 
 
@@ -124,7 +124,7 @@ def _open_book(instance: Instance, pairs: Pairs, opened: Mask) -> _Book:
     )
 
 
-@kernel
+@inner_kernel
 def _drop_gains(book: _Book) -> tuple[Floats, Ints]:
     """Give the gain of dropping each site, and the movable sites with the best of them first."""
     gain, ranked = np.full(len(book.opening), -np.inf), np.empty(len(book.opening), np.int64)
@@ -142,7 +142,7 @@ def _drop_gains(book: _Book) -> tuple[Floats, Ints]:
     return gain, ranked[:used]
 
 
-@kernel
+@inner_kernel
 def _best_with(
     book: _Book, f: int, drop_gain: Floats, ranked: Ints, may_add: bool, relief: Floats
 ) -> tuple[float, int]:
@@ -179,7 +179,7 @@ def _rank_moves(book: _Book, any_count: bool) -> tuple[Floats, Ints]:
     return gain, partner
 
 
-@kernel
+@inner_kernel
 def _add(book: _Book, f: int) -> None:
     cost, site = book.cost, book.site
     book.opened[f] = True
@@ -193,7 +193,7 @@ def _add(book: _Book, f: int) -> None:
             cost[i, 1], site[i, 1] = trip, f
 
 
-@kernel
+@inner_kernel
 def _drop(book: _Book, f: int) -> None:
     cost, site = book.cost, book.site
     book.opened[f] = book.movable[f] = False

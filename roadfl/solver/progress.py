@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,9 +12,10 @@ import numpy as np
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, log
 from roadfl.solver.aims import LEAST_COST, Aim, gap_between
-from roadfl.solver.certificate.pairs import Neighbours, grow, unexplored
-from roadfl.solver.certificate.prices import Ascent, Relaxation
+from roadfl.solver.certificate.pairs import Neighbours, Pairs, grow, unexplored
+from roadfl.solver.certificate.prices import Ascent, Priced, Relaxation
 from roadfl.solver.instance import Instance
+from roadfl.solver.sketch import Sketch, sketch
 
 if TYPE_CHECKING:
     from roadfl.solver.ptas.structure import Structure
@@ -76,6 +78,7 @@ class Progress:
         # No client pays less than the way to its nearest site, so these prices need no search.
         self._floor = instance.paid(instance.closest[0])
         self.prices = self._floor
+        self._offers: Floats | None = None
         self.price_bound = self.bound = 0.0
         self._keep_prices(self.prices, self.relaxation().relax(self.prices).bound)
         self.ascent = Ascent(self.prices, instance.sites)
@@ -145,6 +148,28 @@ class Progress:
             self.near.pairs, instance.opening, instance.forced, self.allowance, self._floor, cap
         )
 
+    @cached_property
+    def guess(self) -> Sketch:
+        return sketch(self.instance)
+
+    @property
+    def offers(self) -> Floats:
+        """What each site is offered at the best prices, or more."""
+        return self.relaxation().offers(self.prices) if self._offers is None else self._offers
+
+    def try_prices(self, prices: Floats, offers: Floats) -> Priced:
+        """Take prices whose offers to every site were added up without the pairs."""
+        instance = self.instance
+        no_pairs = Pairs(
+            np.zeros(instance.sites + 1, np.int64), np.empty(0, np.uint32), np.empty(0)
+        )
+        net = Relaxation(
+            no_pairs, instance.opening - offers, instance.forced, self.allowance, prices, prices
+        )
+        priced = net.relax(prices)
+        self._keep_prices(prices, priced.bound - 1e-11 * float(offers.max()), offers)
+        return priced
+
     def restart_prices(self, prices: Floats, step: float = 0.1) -> None:
         """Climb from these prices next."""
         self.ascent = Ascent(np.maximum(prices, self._floor), self.instance.sites, step)
@@ -190,8 +215,8 @@ class Progress:
         usual = float(radius.mean() or self.instance.horizon.mean())
         return np.maximum(_GROWTH * radius, _LEAST_RADIUS * usual)
 
-    def _keep_prices(self, prices: Floats, bound: float) -> None:
+    def _keep_prices(self, prices: Floats, bound: float, offers: Floats | None = None) -> None:
         bound -= 1e-12 * (float(prices.sum()) + abs(bound))  # more than rounding can have added
         self.bound = max(self.bound, bound)
         if bound > self.price_bound and self.allowance is self.instance.allowance:
-            self.prices, self.price_bound = prices.copy(), bound
+            self.prices, self.price_bound, self._offers = prices.copy(), bound, offers

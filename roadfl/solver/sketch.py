@@ -27,8 +27,20 @@ def expected_sites(instance: Instance) -> int:
     return max(int(min(instance.forced.sum() + affordable, instance.allowance.most)), 1)
 
 
+def spread_sites(instance: Instance, among: Mask, score: Floats, number: int) -> Ints:
+    """Cut the marked sites into so many runs of neighbours, and give the lowest score of each."""
+    sites = np.flatnonzero(among)
+    sites = sites[np.argsort(instance.trips.site_node[sites], kind="stable")]
+    run = np.arange(len(sites)) * number // max(len(sites), 1)
+    order = np.lexsort((score[sites], run))
+    return sites[order[np.diff(run[order], prepend=-1) > 0]]
+
+
 def sketch(instance: Instance) -> Sketch:
     """Size the catchments of a sample of sites, as Mettu and Plaxton do for every site."""
+    if instance.curve.free > 0:  # a standard is its own reach
+        spread = spread_sites(instance, instance.allowed, instance.outlay, expected_sites(instance))
+        return Sketch(np.full(instance.clients, instance.curve.free), spread, 0.0)
     cost = np.where(instance.forced, 0.0, instance.opening)
     order = np.lexsort((instance.outlay, cost))[: instance.allowed.sum()]
     order = order[~instance.forced[order]]

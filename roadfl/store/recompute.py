@@ -5,7 +5,8 @@ This file must stay independent: it imports nothing from the solver, and shares 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 Array = NDArray[Any]
 
 _CELLS = 20_000_000  # distances held at once
+_SITES, _CLIENTS = 32, 1024  # a block of costs stays in the cache
+_AS_ONE, _MANY_SITES = 8, 4096
 
 
 @dataclass(frozen=True)
@@ -56,19 +59,109 @@ class Saved:
     def room(self) -> float:
         return float(self.budget * (1 + 1e-12) - self.outlay[self.forced].sum())
 
-    def paid(self, travel: Array) -> Array:
-        """Give the cost of these trips; infinite for one that is not allowed."""
-        usable = np.isfinite(travel) & (travel <= self.limit)
-        each = np.where(usable, travel, 0.0)
-        each = each if self.loss is None else np.interp(each, *self.loss)
-        return np.where(usable, self.weight * each, np.inf)
+    def paid(self, travel: Array, rows: Any = slice(None)) -> Array:
+        """Give the cost of these trips, a row for each client; infinite for one not allowed."""
+        travel, shape = travel.copy(), (-1, *[1] * (travel.ndim - 1))
+        barred = travel > np.minimum(self.limit[rows], 1e300).reshape(shape)
+        travel[barred] = 0.0
+        cost: Array = travel if self.loss is None else np.interp(travel, *self.loss)
+        cost *= self.weight[rows].reshape(shape)
+        cost[barred] = np.inf
+        return cost
 
-    def trips(self, sites: Array, radius: float) -> Iterator[tuple[Array, Array]]:
-        """Give batches of sites, each with its cost to every client; inf if too far."""
-        for batch in np.array_split(sites, 1 + len(sites) * self.graph.shape[0] // _CELLS):
-            reach = min(radius, self.limit.max(initial=0.0))
-            travel = dijkstra(self.graph, indices=self.site_node[batch], limit=reach)
-            yield batch, self.paid(travel[:, self.client_node])
+    @cached_property
+    def junctions(self) -> "Junctions":
+        return without_chains(self.graph, self.site_node)
+
+    def trips(
+        self, sites: Array, reach: Array, as_one: int = 1
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Give blocks of sites, clients and costs, with every pair that is within a client's reach.
+
+        Runs of ``as_one`` sites can be searched together, which gives the least cost of any.
+        """
+        graph, number, ends, ways = self.junctions
+        ends, ways, reach = (
+            ends[:, self.client_node],
+            ways[:, self.client_node],
+            np.minimum(reach, self.limit),
+        )
+        size, limit = (
+            int(np.clip(_CELLS // graph.shape[0], 1, _SITES)) * as_one,
+            reach.max(initial=0.0),
+        )
+        for first in range(0, len(sites), size):
+            batch = sites[first : first + size]
+            nodes = number[self.site_node[batch]]
+            runs = np.split(nodes, range(as_one, len(nodes), as_one))
+            if as_one == 1:
+                travel = dijkstra(graph, indices=nodes, limit=limit)
+            else:
+                travel = np.array(
+                    [
+                        dijkstra(graph, indices=np.unique(r), limit=limit, min_only=True)
+                        for r in runs
+                    ]
+                )
+            near = np.flatnonzero((travel.min(axis=0)[ends] + ways).min(axis=0) <= reach)
+            travel = np.ascontiguousarray(travel.T)
+            for rows in np.split(near, range(_CLIENTS, len(near), _CLIENTS)):
+                by_end = (travel[ends[k, rows]] + ways[k, rows, None] for k in range(2))
+                cost = self.paid(np.minimum(*by_end), rows)
+                yield (
+                    batch,
+                    rows,
+                    cost if as_one == 1 else np.repeat(cost, as_one, axis=1)[:, : len(batch)],
+                )
+
+
+class Junctions(NamedTuple):
+    """A smaller graph. The way to a node runs through one of two ``ends``, and ``ways`` further."""
+
+    graph: Any
+    number: Array  # in it, of each node that it keeps
+    ends: Array
+    ways: Array
+
+
+def without_chains(graph: Any, keep: Array) -> Junctions:
+    """Take out the nodes with at most two neighbours. A chain of them has at most two ways in."""
+    arcs, nodes = graph.tocoo(), graph.shape[0]
+    tail, head, length = arcs.row, arcs.col, arcs.data
+    links = sparse.csr_array((np.ones(len(tail)), (tail, head)), graph.shape)
+    kept = np.diff((links + links.T).indptr) > 2
+    kept[keep] = True
+    number, inner = np.cumsum(kept) - 1, ~kept[tail] & ~kept[head]
+    chain = connected_components(_graph(tail[inner], head[inner], length[inner], nodes), False)[1]
+    entries = np.flatnonzero(kept[tail] & ~kept[head])
+    second = np.ones(len(entries), bool)
+    second[np.unique(chain[head[entries]], return_index=True)[1]] = False
+    ends, ways = np.zeros((2, nodes), int), np.zeros((2, nodes))
+    for side, some in enumerate((entries[~second], entries[second])):
+        used = np.append(np.flatnonzero(inner), some)
+        start = np.where(kept[tail[used]], nodes, tail[used])  # one node for all the ways in
+        ways[side] = dijkstra(_graph(start, head[used], length[used], nodes + 1), indices=nodes)[
+            :-1
+        ]
+        ends[side, chain[head[some]]] = number[tail[some]]
+    ends = np.where(kept, number, ends[:, chain])
+    ways[:, kept] = 0.0
+    last = kept[head]
+    shorter = _graph(
+        ends[:, tail[last]].ravel(),
+        np.tile(number[head[last]], 2),
+        (ways[:, tail[last]] + length[last]).ravel(),
+        int(kept.sum()),
+    )
+    return Junctions(shorter, number, ends, ways)
+
+
+def _graph(start: Array, end: Array, cost: Array, nodes: int) -> Any:
+    order = np.argsort(cost)[: np.isfinite(cost).sum()]
+    # SciPy would add up parallel arcs, so only the shortest of them goes in.
+    order = order[np.unique((start.astype(np.int64) * nodes + end)[order], return_index=True)[1]]
+    ends = (start[order].astype(np.int32), end[order].astype(np.int32))
+    return sparse.csr_array((cost[order], ends), (nodes, nodes))
 
 
 def road_graph(arrays: dict[str, Array], metric: str, direction: str) -> Any:
@@ -77,12 +170,7 @@ def road_graph(arrays: dict[str, Array], metric: str, direction: str) -> Any:
     end, cost = np.concatenate([arrays["head"], arrays["tail"]]), cost.T.ravel()
     if direction == "to_site":
         start, end = end, start
-    nodes = len(arrays["xy"])
-    order = np.argsort(cost)[: np.isfinite(cost).sum()]
-    # SciPy would add up parallel arcs, so only the shortest of them goes in.
-    order = order[np.unique((start * nodes + end)[order], return_index=True)[1]]
-    ends = (start[order].astype(np.int32), end[order].astype(np.int32))
-    return sparse.csr_array((cost[order], ends), (nodes, nodes))
+    return _graph(start, end, cost, len(arrays["xy"]))
 
 
 def nearest_travel(graph: Any, site_node: Array, client_node: Array) -> Array:
@@ -90,16 +178,28 @@ def nearest_travel(graph: Any, site_node: Array, client_node: Array) -> Array:
     return np.where(client_node >= 0, travel[client_node], np.inf)
 
 
+def _offers(saved: Saved, prices: Array, rough: bool) -> Array:
+    """Give what the clients offer each site; or more, where that still leaves it unpaid."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reach = np.where(prices > 0, prices / saved.weight, -1.0)
+    if saved.loss is not None:  # beyond the first knot that loses as much, nobody offers anything
+        reach = np.append(saved.loss[0], np.inf)[np.searchsorted(saved.loss[1], reach)]
+    offers, sites = np.zeros(len(saved.opening)), np.argsort(saved.site_node)
+    for as_one in (_AS_ONE, 1) if rough else (1,):
+        offers[sites] = 0.0
+        for batch, rows, cost in saved.trips(sites, reach * (1 + 1e-9), as_one):
+            offers[batch] += np.maximum(prices[rows, None] - cost, 0.0).sum(axis=0)
+        sites = sites[(offers > saved.opening)[sites] | saved.forced[sites]]
+    return offers
+
+
 def price_bound(saved: Saved) -> tuple[float, Array]:
     """Give the Lagrangian bound, and what opening each site would add to it at least."""
     prices = np.minimum(saved.prices, saved.escape)
-    with np.errstate(divide="ignore"):
-        radius = float((prices[prices > 0] / saved.weight[prices > 0]).max(initial=0.0))
-    if saved.loss is not None:  # beyond the first knot that loses as much, nobody offers anything
-        radius = np.append(saved.loss[0], np.inf)[np.searchsorted(saved.loss[1], radius)]
-    reduced = saved.opening.copy()
-    for batch, cost in saved.trips(np.arange(len(reduced)), radius * (1 + 1e-9)):
-        reduced[batch] -= np.maximum(prices - cost, 0.0).sum(axis=1)
+    rough = len(saved.opening) > _MANY_SITES and saved.count is None and np.isinf(saved.budget)
+    reduced = saved.opening - _offers(saved, prices, rough)
+    if rough and (reduced[~saved.forced] < 0).sum() < saved.new_sites[0]:  # unpaid sites count too
+        reduced = saved.opening - _offers(saved, prices, rough=False)
     (least, most), outlay, optional = (
         saved.new_sites,
         saved.outlay[~saved.forced],

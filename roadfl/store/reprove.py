@@ -16,12 +16,12 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, most: float) -> bo
     """Have HiGHS confirm that no plan costs so little, among the choices that the prices allow."""
     slack, prices, clients = most - bound, np.minimum(saved.prices, saved.escape), len(saved.prices)
     slack += 1e-9 * (abs(most) + prices.sum())
-    sites, found = np.flatnonzero(penalty <= slack), []
-    for batch, cost in saved.trips(sites, np.inf):
-        row, client = np.nonzero(
-            (np.maximum(cost - prices, 0.0) + penalty[batch, None] <= slack) & (cost < saved.escape)
-        )
-        found.append((np.searchsorted(sites, batch)[row], client, cost[row, client]))
+    sites, nothing = np.flatnonzero(penalty <= slack), np.empty(0, int)
+    found, escape = [(nothing, nothing, np.empty(0))], saved.escape
+    for batch, rows, cost in saved.trips(sites, saved.limit):
+        added = np.maximum(cost - prices[rows, None], 0.0) + penalty[batch]
+        row, column = np.nonzero((added <= slack) & (cost < escape[rows, None]))
+        found.append((np.searchsorted(sites, batch)[column], rows[row], cost[row, column]))
     site, client, cost = (np.concatenate(column) for column in zip(*found, strict=True))
     # Columns: the sites; a client's trips of one cost; going to no site.
     trips, trip = np.unique(client + 1j * cost, return_inverse=True)
@@ -69,7 +69,9 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, most: float) -> bo
 def no_cover(saved: Saved) -> bool:
     """Have HiGHS confirm that no plan has every client within its limit."""
     every = np.arange(len(saved.opening))
-    covers = np.vstack([np.isfinite(cost) for _, cost in saved.trips(every, np.inf)])
+    covers = np.zeros((len(every), len(saved.limit)), bool)
+    for batch, rows, cost in saved.trips(every, saved.limit):
+        covers[np.ix_(batch, rows)] = np.isfinite(cost).T
     covers = covers[:, ~covers[saved.forced].any(axis=0)]
     sites, (least, most) = every[~saved.forced], saved.new_sites
     if saved.count is None or np.isinf(

@@ -211,3 +211,10 @@ def test_objectives_standards_and_several_sources(run, files):
     )
     assert len(pd.read_csv("d/sites.csv")) > 8 + 30
     assert summary("d")["today"]["share_within"] == 1
+
+
+def test_running_out_of_memory_exits_with_2(run, files, monkeypatch):
+    monkeypatch.setattr(roadfl.Problem, "solve", lambda *_, **__: bytearray(2**60))
+    code, _, err = run("solve", files, "--count 1 --out out")
+    assert code == 2
+    assert "does not fit in memory. Reduce the sites" in err

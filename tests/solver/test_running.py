@@ -14,7 +14,9 @@ from distributed import Client, LocalCluster
 
 import roadfl
 from roadfl.base.control import Control
+from roadfl.paths.graph import Graph
 from roadfl.solver.certificate import highs
+from roadfl.solver.methods import reduced
 from roadfl.solver.ptas.beam import RingTask, solve_ring
 from roadfl.solver.ptas.pruned import PrunedRings
 
@@ -177,3 +179,19 @@ def test_dask_gives_the_same_plans_even_when_a_worker_dies(helsinki, client, tmp
     here, there = (helsinki.sweep(count=[4, 9], executor=e) for e in (None, client))
     assert list(map(outcome, there)) == list(map(outcome, here))
     assert len(there[9].rings)
+
+
+def test_searches_and_streamed_passes_go_to_the_cluster(helsinki, client, monkeypatch, tmp_path):
+    monkeypatch.setattr(reduced, "MANY_PAIRS", 0)
+    local = outcome(helsinki.solve(count=3))
+    dying, sent = Dying(client, tmp_path / "died"), []
+    submit = dying.submit
+    dying.submit = lambda f, parcel, *rest, **more: (
+        sent.append(parcel.open()) or submit(f, parcel, *rest, **more)
+    )
+    assert outcome(helsinki.solve(count=3, executor=dying)) == local
+    assert {"_search", "_group", "solve_ring"} <= {
+        s[0].__name__ for s in sent if isinstance(s, tuple)
+    }
+    graphs = [id(thing) for thing in sent if isinstance(thing, Graph)]
+    assert len(graphs) == len(set(graphs)) > 0

@@ -66,6 +66,12 @@ def grow(instance: Instance, known: Neighbours, wanted: Floats, control: Control
     return tabulate(instance, new, np.where(grows, wanted, known.radius))
 
 
+def united(old: Balls, new: Balls) -> Balls:
+    """Put together two tables with the same sites and clients, and no pair in common."""
+    clients = 1 + int(max(old.target.max(initial=0), new.target.max(initial=0)))
+    return replace_clients(old, np.zeros(clients, bool), new, np.arange(clients))
+
+
 def replace_clients(old: Balls, stale: Mask, new: Balls, new_client: Ints) -> Balls:
     """Drop the pairs of stale clients, and add new pairs whose targets index ``new_client``."""
     return Balls(

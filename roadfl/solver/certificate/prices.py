@@ -6,13 +6,13 @@ sites always count, and when at least or at most K sites must open, the K smalle
 A budget gets a price of its own, which is added to each site in proportion to its outlay.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from roadfl.base.arrays import Floats, Index, Ints, Mask
-from roadfl.base.jit import kernel, summing_kernel
+from roadfl.base.jit import inner_kernel, kernel, summing_kernel
 from roadfl.solver.allowance import Allowance
 from roadfl.solver.certificate.pairs import Pairs
 
@@ -79,6 +79,11 @@ class Relaxation:
         money = allowance.outlay, allowance.room(self.forced)
         start, client, cost = self.pairs.arrays
         return _Sites(start[:-1], start[1:], client, cost, self.opening, self.forced, *free, *money)
+
+    def offers(self, prices: Floats) -> Floats:
+        """Give what the clients offer to each site."""
+        free = replace(self, opening=np.zeros(len(self.opening))).relax(prices)
+        return np.maximum(free.surcharge - free.reduced, 0.0)
 
     def relax(self, prices: Floats) -> "Priced":
         """Evaluate prices, which must not pass their caps."""
@@ -151,7 +156,7 @@ def _offers(client: Index, cost: Floats, prices: Floats) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _kth_smallest(values: Floats, rank: int) -> float:
     """Hoare's selection. NumPy's would triple this file's time to compile."""
     low, high = 0, len(values) - 1
@@ -172,7 +177,7 @@ def _kth_smallest(values: Floats, rank: int) -> float:
     return float(values[rank])
 
 
-@kernel
+@inner_kernel
 def _choose(
     sites: _Sites, reduced: Floats, rate: float, chosen: Floats
 ) -> tuple[float, float, float]:
@@ -234,7 +239,7 @@ def _relax(
     return prices.sum() + bound, -threshold, rate
 
 
-@kernel
+@inner_kernel
 def _subgradient(sites: _Sites, chosen: Floats, prices: Floats, slope: Floats) -> None:
     client, cost = sites.client, sites.cost
     slope[:] = 1.0

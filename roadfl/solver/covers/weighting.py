@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roadfl.base.arrays import Floats, Index, Ints, Mask
-from roadfl.base.jit import kernel
+from roadfl.base.jit import inner_kernel, kernel
 from roadfl.solver.covers.table import Table
 
 _WORK, _OPEN, _LEFT_OUT, _STEP, _RANDOM, _LAST = range(6)
@@ -107,7 +107,7 @@ def _flip(state: _State, site: int) -> None:
     score[site], state.may_open[site] = own, False
 
 
-@kernel
+@inner_kernel
 def _least_missed(state: _State, spared: int) -> int:
     best, least = spared, np.inf
     for site in state.plan[: state.counters[_OPEN]]:

@@ -22,8 +22,17 @@ def run(progress: Progress, settings: Settings, warm: WarmStart | None, tuning: 
         finish(progress, settings.polish, patience=20)
         if progress.shortfall <= 0:
             return
-    solver, idle = PrunedRings(progress, tuning, settings.seed), 0
-    while progress.round < _MOST_ROUNDS and idle < _IDLE_ROUNDS + 3 * (not settings.polish):
+    rounds(progress, settings, tuning)
+    if settings.polish:
+        mip.close_gap(progress, settings.thorough)
+
+
+def rounds(
+    progress: Progress, settings: Settings, tuning: Tuning, most: int = _MOST_ROUNDS
+) -> None:
+    """Run at least one round, and more while they gain and the aim is not met."""
+    solver, idle, last = PrunedRings(progress, tuning, settings.seed), 0, progress.round + most
+    while progress.round < last and idle < _IDLE_ROUNDS + 3 * (not settings.polish):
         progress.round += 1
         before, cost = progress.shortfall, progress.cost
         improve_prices(progress)
@@ -35,5 +44,3 @@ def run(progress: Progress, settings: Settings, warm: WarmStart | None, tuning: 
             return
         if not progress.shortfall < _SLOW * before:
             solver.widen(one_ring=idle >= _IDLE_ROUNDS)
-    if settings.polish:
-        mip.close_gap(progress, settings.thorough)

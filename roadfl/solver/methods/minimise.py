@@ -8,13 +8,13 @@ from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import OutOfTimeError
 from roadfl.solver.aims import LEAST_COST, Aim
 from roadfl.solver.instance import Instance
-from roadfl.solver.methods import default, exact, paper
+from roadfl.solver.methods import default, exact, paper, reduced
 from roadfl.solver.methods.start import WarmStart, begin
 from roadfl.solver.methods.steps import finish
 from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.settings import Settings
-from roadfl.solver.sketch import first_plan, sketch
+from roadfl.solver.sketch import first_plan
 from roadfl.solver.solution import Solution
 
 
@@ -32,11 +32,13 @@ def minimise(
             paper.run(progress)
         elif settings.method == "mip":
             exact.run(progress, warm)
+        elif size := reduced.size_of(progress):
+            reduced.run(progress, size, settings, warm)
         else:
             default.run(progress, settings, warm, Tuning())
     if np.isinf(progress.cost):
         with progress.stage("first guess (out of time)"):
-            progress.offer(first_plan(instance, sketch(instance)))
+            progress.offer(first_plan(instance, progress.guess))
     if np.isinf(progress.cost):
         raise out_of_time()
     return progress
@@ -48,8 +50,11 @@ def bound_only(
     """Find a bound, and a plan only as a target for it."""
     progress = Progress(instance, settings.epsilon, control, aim)
     with suppress(TimeUp):
-        begin(progress, warm, 1.0)
-        finish(progress, polishing=True, patience=30)
+        if size := reduced.size_of(progress):
+            reduced.run(progress, size, settings, warm, rings=False)
+        else:
+            begin(progress, warm, 1.0)
+            finish(progress, polishing=True, patience=30)
     return progress
 
 

@@ -9,6 +9,7 @@ from roadfl.solver.ptas.literal import LiteralRings, on_the_plane
 from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.robust import robust_solution
 from roadfl.solver.ptas.scheme import PAPER_LOSS, Scheme
+from roadfl.solver.trips.roads import RoadTrips
 
 PAPER_MOST_SITES, PAPER_MOST_VERTICES = 12, 150
 
@@ -42,9 +43,11 @@ def run(progress: Progress) -> None:
 def _check_paper_size(instance: Instance) -> None:
     if instance.rationed or instance.limited:
         raise InputError('method="paper" knows no count, budget or max_travel. Use method="ptas".')
+    if not isinstance(instance.trips, RoadTrips):
+        raise InputError('method="paper" needs roads, and a matrix has none. Use method="ptas".')
     sites, vertices = int(instance.allowed.sum()), instance.trips.roads.nodes
     if sites <= PAPER_MOST_SITES and vertices <= PAPER_MOST_VERTICES:
-        vertices = instance.trips.roads.plane().vertices
+        vertices = instance.trips.plane().vertices
     if sites > PAPER_MOST_SITES or vertices > PAPER_MOST_VERTICES:
         raise InputError(
             f'method="paper" takes at most {PAPER_MOST_SITES} sites and {PAPER_MOST_VERTICES} '

@@ -10,7 +10,6 @@ from roadfl.solver.covers.cheapest import serving_all
 from roadfl.solver.polish import fit
 from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.robust import robust_solution
-from roadfl.solver.sketch import sketch
 
 _FIRST_RADIUS = 1.4  # times the sketched reach; a ball that proves too small grows
 _WARM_RADIUS = 1.1  # times the reach that the earlier prices need
@@ -38,11 +37,16 @@ def begin(progress: Progress, warm: WarmStart | None, opening_scale: float) -> N
             progress.offer(opened)
 
 
-def _cold_start(progress: Progress, opening_scale: float) -> Mask:
+def first_radius(progress: Progress) -> Floats:
     instance = progress.instance
+    radius = np.where(instance.weight > 0, _FIRST_RADIUS * progress.guess.reach, np.inf)
+    return np.minimum(np.maximum(radius, instance.curve.free * (1 + 1e-9)), instance.horizon)
+
+
+def _cold_start(progress: Progress, opening_scale: float) -> Mask:
     with progress.stage("robust solution") as details:
-        guess = sketch(instance)
-        progress.explore(np.where(instance.weight > 0, _FIRST_RADIUS * guess.reach, np.inf))
+        guess = progress.guess
+        progress.explore(first_radius(progress))
         opened, offers = robust_solution(progress, opening_scale, guess.surcharge)
         progress.offer(opened)
         progress.restart_prices(offers)

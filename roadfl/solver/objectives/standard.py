@@ -18,6 +18,7 @@ from roadfl.solver.covers import cheapest
 from roadfl.solver.covers.covering import Covering
 from roadfl.solver.covers.proofs import least_outlay
 from roadfl.solver.instance import Instance
+from roadfl.solver.methods import reduced
 from roadfl.solver.methods.minimise import minimise
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.objectives.journal import Journal
@@ -111,8 +112,7 @@ class Cheapest(Objective):
         progress, best = Progress(instance, settings.epsilon, control, aim), instance.forced.copy()
         best[instance.closest[1]] = True
         with suppress(TimeUp):
-            progress.explore(np.full(instance.clients, np.inf))
-            greedy = fit(instance, progress.near.pairs, instance.forced, control, aim.spare)
+            greedy = _greedy(progress, aim.spare)
             best = greedy if instance.cost(greedy) <= aim.spare else best
         spent = float(instance.outlay[best].sum())
         one = 0.0 if instance.forced.any() else instance.outlay[instance.allowed].min()
@@ -169,11 +169,19 @@ class Fewest(Cheapest):
         return refuted + 1
 
 
+def _greedy(progress: Progress, spare: float) -> Mask:
+    instance = progress.instance
+    if (size := reduced.size_of(progress)) is None:
+        progress.explore(np.full(instance.clients, np.inf))
+        return fit(instance, progress.near.pairs, instance.forced, progress.control, spare)
+    small, near = reduced.first_reduction(progress, size, instance.forced).stand_in()
+    return fit(small, near.pairs, instance.forced, progress.control, spare * _FIRST_CUT)
+
+
 def _proven(progress: Progress, spare: float) -> float:
     """Give the least outlay for which these prices leave room for a plan that covers enough."""
     instance, prices = progress.instance, progress.prices
-    relaxed = progress.relaxation().relax(prices)
-    offers, optional = relaxed.surcharge - relaxed.reduced, instance.allowed & ~instance.forced
+    offers, optional = progress.offers, instance.allowed & ~instance.forced
     need = prices.sum() * (1 - 1e-9) - spare - offers[instance.forced].sum()
-    more = least_outlay(np.maximum(offers[optional], 0.0), float(need), instance.outlay[optional])
+    more = least_outlay(offers[optional], float(need), instance.outlay[optional])
     return float(instance.outlay[instance.forced].sum()) + more

@@ -11,9 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Index, Ints, Mask, group_by, offsets, owners, ranges
+from roadfl.base.arrays import (
+    FloatGrid,
+    Floats,
+    Index,
+    Ints,
+    Mask,
+    MaskGrid,
+    group_by,
+    offsets,
+    owners,
+    ranges,
+)
 from roadfl.base.control import Control
-from roadfl.base.jit import inline_kernel, kernel, summing_kernel
+from roadfl.base.jit import inline_kernel, inner_kernel, kernel, summing_kernel
 from roadfl.paths.search import balls_around_sources
 from roadfl.solver.allowance import Allowance
 from roadfl.solver.certificate.pairs import Pairs
@@ -83,9 +94,9 @@ class _Table(NamedTuple):
 
     client: Ints  # those who can use both a site inside and one outside
     outside: Floats  # their prediction, but never below their price
-    best: Floats  # state by client: the cheapest open site inside
+    best: FloatGrid  # state by client: the cheapest open site inside
     penalty: Floats
-    opened: Mask  # state by site
+    opened: MaskGrid  # state by site
     held: int  # the state that agrees with the current plan; it is always kept
 
 
@@ -204,7 +215,7 @@ def _sum_of_minima(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _shared_part(
     table: _Table, columns: Ints, outside: Floats, prices: Floats
 ) -> tuple[Floats, Floats]:
@@ -217,7 +228,7 @@ def _shared_part(
     return rest, pays
 
 
-@kernel
+@inner_kernel
 def _state_requests(opened: Mask, low: int, lists: _Requests, column: Ints, portals: int) -> Ints:
     """Give each state's request at each portal, and in the last column its number of sites."""
     requests = np.full((len(opened), portals + 1), _UNREQUESTED)
@@ -233,13 +244,33 @@ def _state_requests(opened: Mask, low: int, lists: _Requests, column: Ints, port
     return requests
 
 
-@kernel
+@inner_kernel
+def _sink(heap: Ints, size: int, hole: int, key: Floats) -> None:
+    """Restore a heap from this place down. NumPy's sort would take long to compile."""
+    at = hole
+    while 2 * at + 1 < size:
+        left = 2 * at + 1
+        below = left + 1 if left + 1 < size and key[heap[left + 1]] < key[heap[left]] else left
+        if key[heap[at]] <= key[heap[below]]:
+            return
+        heap[at], heap[below] = heap[below], heap[at]
+        at = below
+
+
+@inner_kernel
 def _select(penalty: Floats, left: Ints, right: Ints, held: int, rules: _Rules) -> tuple[Ints, int]:
     """Go through the pairs of states by penalty, and keep the first with each set of requests."""
     kept, keys, used = np.empty(rules.beam + 1, np.int64), np.empty(rules.beam, np.int64), 0
-    for pair in np.argsort(penalty):
-        if used == rules.beam or penalty[pair] == np.inf:
-            break
+    waiting, size = np.empty(len(penalty), np.int64), 0
+    for pair in range(len(penalty)):
+        if penalty[pair] < np.inf:
+            waiting[size], size = pair, size + 1
+    for top in range(size // 2, -1, -1):
+        _sink(waiting, size, top, penalty)
+    while size and used < rules.beam:
+        pair, size = waiting[0], size - 1
+        waiting[0] = waiting[size]
+        _sink(waiting, size, 0 * size, penalty)  # a literal would be compiled apart
         a, b = left[pair // len(right)], right[pair % len(right)]
         key = pair
         if rules.merge:
@@ -259,7 +290,7 @@ def _select(penalty: Floats, left: Ints, right: Ints, held: int, rules: _Rules) 
     return kept[: used + 1], used
 
 
-@kernel
+@inner_kernel
 def _unite_clients(
     a: _Table, b: _Table, low: int, high: int, options: _Options, column: Ints
 ) -> tuple[Ints, Floats, Ints, Ints, Floats]:
@@ -292,7 +323,7 @@ def _unite_clients(
     return client[:used], outside[:used], source[:used], shared[:both], shared_outside[:both]
 
 
-@kernel
+@inner_kernel
 def _pair_penalties(
     a: _Table, b: _Table, shared: Ints, outside: Floats, prices: Floats, slack: float
 ) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
 from roadfl.solver.instance import Instance
-from roadfl.solver.trips.roads import RoadTrips
+from roadfl.solver.trips.source import Trips
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Concentrated:
     each of their trips, so here they stand on the site's own node, merged into one client.
     """
 
-    trips: RoadTrips
+    trips: Trips
     weight: Floats
     offset: Floats
     cluster: Ints
@@ -48,7 +48,9 @@ def find_clusters(instance: Instance, opened: Mask, opening: Floats) -> Clusters
     )
     of_client = np.maximum(of_client, 0)  # one that is left out may join any cluster
     weight = totals(of_client, instance.positive_weight, len(site))
-    paid = instance.positive_weight * instance.curve(travel)
+    paid = np.where(
+        np.isfinite(travel), instance.positive_weight * instance.curve(travel), instance.escape
+    )
     total = opening[site] + totals(of_client, paid, len(site))
     average = np.divide(total, weight, out=np.zeros(len(site)), where=weight > 0)
     return Clusters(site, opening[site], weight, average, of_site, of_client, travel)
@@ -65,6 +67,7 @@ def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Con
         closeness > 0 and clusters.travel * closeness > average
     )
     moved &= not instance.limited and np.isinf(instance.curve.level)
+    moved &= np.isfinite(clusters.travel)
     stays = np.flatnonzero(~moved)
     merged, position = np.unique(clusters.of_client[moved], return_inverse=True)
     of_client = np.cumsum(~moved) - 1
@@ -75,7 +78,6 @@ def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Con
     offset = np.concatenate([np.zeros(len(stays)), closeness * clusters.average_cost[merged]])
     weight = totals(of_client, instance.weight, len(cluster))
     travel = np.concatenate([clusters.travel[stays], offset[len(stays) :]])
-    contribution = clusters.opening + totals(
-        cluster, weight * instance.curve(travel), len(clusters.site)
-    )
+    paid = weight * instance.curve(np.nan_to_num(travel, posinf=0.0))
+    contribution = clusters.opening + totals(cluster, paid, len(clusters.site))
     return Concentrated(trips, weight, offset, cluster, of_client, moved, contribution)

@@ -18,7 +18,7 @@ from roadfl.solver.ptas.robust import add_improving
 from roadfl.solver.ptas.scheme import Scheme
 from roadfl.solver.ptas.structure import Band, Structure
 from roadfl.solver.ptas.tree import grow_tree
-from roadfl.solver.trips.roads import Roads
+from roadfl.solver.trips.roads import Roads, RoadTrips
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,12 @@ class Scale:
 
 def on_the_plane(instance: Instance) -> Instance:
     """Give the same clients and sites on the planar, undirected graph."""
-    plane = instance.trips.roads.plane()
+    plane = instance.trips.plane()
     head = plane.origin.reshape(-1, 2)[:, ::-1].ravel()
     roads = Roads(plane.vertices, plane.origin, head, np.repeat(plane.length, 2), lambda _: plane)
     return replace(
         instance,
-        trips=replace(instance.trips, roads=roads),
+        trips=RoadTrips(roads, instance.trips.client_node, instance.trips.site_node),
         opening=np.where(instance.forced, 0.0, instance.opening),
     )
 
@@ -87,7 +87,7 @@ class LiteralRings:
         instance, scale = self._progress.instance, self.scale(structure, number)
         inside, period = structure.magnitudes.band == number, self._scheme.distance_period
         centres = instance.trips.site_node[structure.clusters.site[inside]]
-        tree = grow_tree(instance.trips.roads.plane(), centres, 4 * scale.radius)
+        tree = grow_tree(instance.trips.plane(), centres, 4 * scale.radius)
         layer = Layering(8 * scale.radius, period, 0).layer(tree.depth[centres])
         residue = cheapest_residue(layer, structure.clients.contribution[inside], period)
         layering = Layering(8 * scale.radius, period, residue)
@@ -133,7 +133,7 @@ class LiteralRings:
 
         inside = of_band[clients.cluster] == band.number
         opening = band_opening(progress.instance, structure, band.number)
-        trips = replace(clients.trips, client_node=clients.trips.client_node[inside])
+        trips = clients.trips.gathered(np.flatnonzero(inside), robust[:0])
         alone = replace(progress.instance, trips=trips, weight=clients.weight[inside])
         add_improving(
             Progress(alone, progress.epsilon, progress.control),

@@ -83,8 +83,11 @@ class PrunedRings:
         prices = np.maximum(progress.ascent.prices - walked, 0.0)
         self._prices = totals(clients.of_client, prices, len(clients.weight))
         weight = totals(clients.of_client, instance.positive_weight, len(clients.weight))
-        horizon, escape = np.empty(len(weight)), np.empty(len(weight))
-        horizon[clients.of_client], escape[clients.of_client] = instance.horizon, instance.escape
+        horizon, escape = (
+            np.empty(len(weight)),
+            totals(clients.of_client, instance.escape, len(weight)),
+        )
+        horizon[clients.of_client] = instance.horizon
         self._reach = np.minimum(instance.curve.reach(self._prices / weight), horizon)
         second = clients.trips.two_nearest(np.flatnonzero(progress.opened))[0][:, 1]
         radius = self._tuning.core_radius * np.maximum(second, _ROOM * self._reach)
@@ -94,7 +97,7 @@ class PrunedRings:
         self._pairs = Pairs(balls.start, balls.target, cost)
         # With no open site in its ball a client goes somewhat further, unless it may not.
         stranded = ((_FURTHER * radius >= horizon) | (clients.weight == 0)) & np.isinf(escape)
-        further = clients.weight * instance.curve(_FURTHER * radius)
+        further = np.minimum(clients.weight * instance.curve(_FURTHER * radius), escape)
         self._beyond = further + np.where(stranded, 2 * progress.cost + 1, 0.0)
 
     def divide(self, structure: Structure, number: int) -> Band:
@@ -102,7 +105,7 @@ class PrunedRings:
         progress, tuning, clusters = self._progress, self._tuning, structure.clusters
         instance, band = progress.instance, structure.magnitudes.band
         if self._tree is None:
-            plane = instance.trips.roads.plane(progress.control.check)
+            plane = instance.trips.plane(progress.control.check)
             densest = np.argsort(np.where(band >= 0, clusters.average_cost, np.inf), kind="stable")
             self._tree = grow_tree(plane, instance.trips.site_node[clusters.site[densest]])
         tree = self._tree

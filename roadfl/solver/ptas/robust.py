@@ -10,7 +10,7 @@ import heapq
 import numpy as np
 
 from roadfl.base.arrays import Floats, Index, Ints, Mask, totals
-from roadfl.base.jit import kernel
+from roadfl.base.jit import inner_kernel, kernel
 from roadfl.solver.instance import Instance
 from roadfl.solver.polish import fit
 from roadfl.solver.progress import Progress
@@ -71,6 +71,7 @@ def add_improving(progress: Progress, opening: Floats, opened: Mask, offers: Flo
         progress.explore(
             np.where(travel > progress.near.radius, _finite_step(progress, travel), 0.0)
         )
+        travel = np.minimum(travel, instance.escape / instance.positive_weight)
         if not _greedy(progress, opening, opened, travel, offers):
             return site
 
@@ -85,11 +86,12 @@ def _closed_greedy(progress: Progress, opening: Floats) -> tuple[Mask, Floats]:
     travel = instance.assign(opened)[0] if opened.any() else np.full(instance.clients, np.inf)
     # A client with a small ball must not open a dear site just because it sees no other.
     travel = np.minimum(travel, np.where(progress.near.complete, np.inf, 2 * progress.near.radius))
+    travel = np.minimum(travel, instance.escape / instance.positive_weight)
     offers = travel.copy()
     _greedy(progress, opening, opened, travel, offers)
     site = add_improving(progress, opening, opened, offers)
     used = instance.forced.copy()
-    used[site] = True
+    used[site[site >= 0]] = True
     return used, np.where(
         np.isfinite(offers), offers, instance.closest[0]
     ) * instance.positive_weight
@@ -107,7 +109,7 @@ def _greedy(
     return bool(opened.sum() > before)
 
 
-@kernel
+@inner_kernel
 def _payday(
     client: Index,
     distance: Floats,

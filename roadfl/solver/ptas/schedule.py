@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadfl.base.arrays import Ints
-from roadfl.base.jit import kernel
+from roadfl.base.arrays import IntGrid, Ints
+from roadfl.base.jit import inner_kernel, kernel
 from roadfl.solver.ptas.portals import Portals
 from roadfl.solver.ptas.separators import Faces, Regions
 
@@ -29,7 +29,7 @@ def schedule(faces: Faces, regions: Regions, portals: Portals, site_vertex: Ints
     return Schedule(order, joins, *portals.along_each(2 * start, ends))
 
 
-@kernel
+@inner_kernel
 def _toggle(rim: Ints, size: int, edges: Ints) -> int:
     """Add a region's edges to the rim of a union. One that is there already is now inside."""
     for edge in edges:
@@ -47,7 +47,7 @@ def _toggle(rim: Ints, size: int, edges: Ints) -> int:
 
 @kernel
 def _joins(
-    parent: Ints, low: Ints, high: Ints, boundary: Ints, sites: int
+    parent: Ints, low: Ints, high: Ints, boundary: IntGrid, sites: int
 ) -> tuple[Ints, Ints, Ints]:
     joins, start = np.empty((sites - 1, 3), np.int64), np.zeros(sites, np.int64)
     edges, rim = np.empty(21 * sites, np.int64), np.empty(21, np.int64)

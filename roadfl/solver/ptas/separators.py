@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roadfl.base.arrays import Ints, Mask
-from roadfl.base.jit import kernel
+from roadfl.base.jit import inner_kernel, kernel
 from roadfl.solver.ptas.rings import RingGraph
 
 
@@ -99,7 +99,7 @@ def _triangulate(tail: Ints, twin: Ints, in_tree: Mask, vertices: int) -> tuple[
     return corners, parent
 
 
-@kernel
+@inner_kernel
 def _cut_faces(block: Ints, edges: Ints, parent: Ints, size: Ints, marks: Ints) -> tuple[int, int]:
     """Find the face that halves a block, and the one that parts its three boundary edges."""
     top = block[-1]
@@ -120,7 +120,7 @@ def _cut_faces(block: Ints, edges: Ints, parent: Ints, size: Ints, marks: Ints) 
     return balanced, parting
 
 
-@kernel
+@inner_kernel
 def _add_edge(row: Ints, edge: int) -> None:
     column = 4
     while row[column] >= 0:

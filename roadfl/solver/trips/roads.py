@@ -54,7 +54,7 @@ class Roads:
 
 @dataclass(frozen=True, eq=False)
 class RoadTrips:
-    """Clients and sites on nodes. A position is a place in the ``sites`` that were asked about."""
+    """Clients and sites on nodes. `Trips` says what each method gives."""
 
     roads: Roads
     client_node: Ints
@@ -62,26 +62,24 @@ class RoadTrips:
 
     @cached_property
     def longest(self) -> float:
-        """More than any trip."""
         return 1.001 * float(self.roads.length.sum()) or 1.0
 
     @property
     def parts(self) -> tuple[Ints, Ints]:
-        """Label the clients and the sites, so that no trip joins two labels."""
         return self.roads.component[self.client_node], self.roads.component[self.site_node]
 
+    def plane(self, check: Callable[[], None] = lambda: None) -> Plane:
+        return self.roads.plane(check)
+
     def nearest(self, sites: Ints, head_start: Floats | None = None) -> tuple[Floats, Ints]:
-        """Give each client's travel to the nearest of these sites, and its position or -1."""
         travel, position = search.nearest(self.roads.from_sites, self.site_node[sites], head_start)
         return travel[self.client_node], position[self.client_node]
 
     def two_nearest(self, sites: Ints) -> tuple[Floats, Ints]:
-        """Give the same for the two nearest, in two columns."""
         travel, position = search.two_nearest(self.roads.from_sites, self.site_node[sites])
         return travel[self.client_node], position[self.client_node]
 
     def between_sites(self, sites: Ints) -> tuple[Floats, Ints]:
-        """Give the same as `nearest`, from every site instead of every client."""
         return replace(self, client_node=self.site_node).nearest(sites)
 
     def balls(self, sites: Ints, clients: Ints, radius: Floats, control: Control) -> Balls:
@@ -98,13 +96,11 @@ class RoadTrips:
     def catchments(
         self, sites: Ints, cost: Floats, weight: Floats, enough: float, limit: float
     ) -> tuple[Floats, Floats]:
-        """Size the catchments of well-spread sites; see `search.sample_catchments`."""
         graph, sources = self.roads.from_sites, self.site_node[sites]
         demand = totals(self.client_node, weight, graph.nodes)
         return search.sample_catchments(graph, sources, cost, demand, enough, limit)
 
     def gathered(self, clients: Ints, sites: Ints) -> Self:
-        """Keep these clients, and add one on each of these sites."""
         return replace(
             self, client_node=np.append(self.client_node[clients], self.site_node[sites])
         )

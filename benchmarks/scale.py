@@ -1,0 +1,257 @@
+"""Few sites among many, beside an earlier release: python benchmarks/scale.py [SECTION ...]"""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from threading import Timer
+from typing import Any
+
+import contenders
+import instances
+import synthetic
+from contenders import Run
+from harness import Measured, measure, print_machine, print_table, release, verdict
+
+import roadfl
+
+EARLIER = "4ad7e53"
+ROADS = instances.DATA / "porto-alegre" / "roads.osm.pbf"
+SITES = "osm:junctions:150"
+
+
+def both(contender: Any, *arguments: Any, **options: Any) -> tuple[Measured, Measured]:
+    with release(EARLIER):
+        before = measure(contender, *arguments, **options)
+    return before, measure(contender, *arguments, **options)
+
+
+def address_problem(number: int) -> "roadfl.Problem":
+    network = roadfl.load_network(ROADS)
+    return roadfl.Problem(
+        network, synthetic.addresses(network.roads, number), SITES, weight="people"
+    )
+
+
+def solving_addresses(folder: str | None, asked: dict[str, Any]) -> Run:
+    contenders.warm_up()
+    problem = address_problem(200_000)
+
+    def run() -> dict[str, Any]:
+        began = time.perf_counter()
+        plan = problem.solve(count=5, **asked)
+        seconds = time.perf_counter() - began
+        if folder is not None:
+            plan.save(folder)
+        return {"solve": seconds, "gap": plan.gap}
+
+    return run
+
+
+def verifying(folder: str) -> Run:
+    verify = roadfl.verify
+    return lambda: {"gap": verify(folder).gap}
+
+
+def addresses() -> None:
+    with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as new:
+        with release(EARLIER):
+            before, checked = measure(solving_addresses, old, {}), measure(verifying, old)
+        after, check = measure(solving_addresses, new, {}), measure(verifying, new)
+    covers = {
+        km: measure(solving_addresses, None, {"objective": "coverage", "within": km})
+        for km in (2, 4)
+    }
+    runs = {EARLIER: before, "now": after} | {
+        f"now, coverage within {km} km": run for km, run in covers.items()
+    }
+    checks = [checked.time, check.time, "", ""]
+    rows = (
+        (
+            name,
+            run.show("solve", ".3g") + " s",
+            f"{run.megabytes:,.0f}",
+            run.show("gap", ".2%"),
+            seconds,
+        )
+        for (name, run), seconds in zip(runs.items(), checks, strict=True)
+    )
+    print_table(
+        "Five sites for 200,000 addresses", ("", "solve", "peak MB", "proven gap", "verify"), rows
+    )
+    ratio, own = before.figures["solve"] / after.figures["solve"], after.figures["solve"]
+    fits = after.megabytes < 1500 and after.figures["gap"] <= 0.01
+    verdict(f"15× faster, in under 1.5 GB: {ratio:.1f}×", ratio >= 15 and fits)
+    verdict(
+        f"verify 5× faster: {checked.seconds / check.seconds:.1f}×",
+        checked.seconds >= 5 * check.seconds,
+    )
+    slowest = max(run.figures["solve"] for run in covers.values()) / own
+    certified = all(run.figures["gap"] <= 0.01 for run in covers.values())
+    verdict(f"coverage in twice that time: {slowest:.1f}×", slowest <= 2 and certified)
+
+
+def files_to_map(file: str) -> Run:
+    contenders.warm_up()
+
+    def run() -> dict[str, Any]:
+        problem = roadfl.Problem(roadfl.load_network(ROADS), file, SITES, weight="people")
+        plan = problem.solve(count=5)
+        plan.save(Path(file).with_suffix(""))
+        return {"gap": plan.gap}
+
+    return run
+
+
+def millions() -> None:
+    runs, roads = {}, roadfl.load_network(ROADS).roads
+    for number in (200_000, 2_000_000):
+        homes = synthetic.addresses(roads, number).to_crs(4326)
+        with tempfile.TemporaryDirectory() as folder:
+            file = str(Path(folder, "addresses.csv"))
+            table = homes.get_coordinates().round(7).set_axis(["lon", "lat"], axis=1)
+            table.assign(people=homes["people"]).to_csv(file, index=False)
+            runs[number] = measure(files_to_map, file)
+    rows = (
+        (f"{n:,}", run.time, f"{run.megabytes:,.0f}", run.show("gap", ".2%"))
+        for n, run in runs.items()
+    )
+    print_table(
+        "From the files to the saved map", ("addresses", "time", "peak MB", "proven gap"), rows
+    )
+    small, large = runs.values()
+    ratio = large.seconds / small.seconds
+    verdict(f"within 12× the tenth, and 5 GB: {ratio:.1f}×", ratio <= 12 and large.megabytes < 5000)
+
+
+def city(opened: int) -> "roadfl.Problem":
+    roads, clients, sites = synthetic.metropolis(1_000_000)
+    sites["cost"] *= synthetic.opening_cost(1_000_000 / opened)
+    return roadfl.Problem(
+        roadfl.load_network(roads), clients, sites, weight="people", opening_cost="cost"
+    )
+
+
+def solving_city(opened: int, time_limit: float | None = None) -> Run:
+    contenders.warm_up()
+    problem = city(opened)
+
+    def run() -> dict[str, Any]:
+        plan = problem.solve(time_limit=time_limit)
+        return {"open": len(plan.opened), "cost": plan.cost, "gap": plan.gap}
+
+    return run
+
+
+def _city_rows(runs: dict[str, Measured]) -> list[tuple[str, ...]]:
+    return [
+        (
+            name,
+            run.show("open", ","),
+            run.time,
+            f"{run.megabytes:,.0f}",
+            run.show("cost", ",.0f"),
+            run.show("gap", ".2%"),
+        )
+        for name, run in runs.items()
+    ]
+
+
+_CITY_COLUMNS = ("", "open", "solve", "peak MB", "cost", "proven gap")
+
+
+def few_open() -> None:
+    before, after = both(solving_city, 15)
+    hurried = measure(solving_city, 15, after.seconds / 4)
+    runs = {EARLIER: before, "now": after, "now, in a quarter of that time": hurried}
+    print_table("The metropolis with few sites open", _CITY_COLUMNS, _city_rows(runs))
+    ratio, fits = (
+        before.seconds / after.seconds,
+        after.megabytes < 3000 and after.figures["gap"] <= 0.01,
+    )
+    verdict(f"4× faster, in under 3 GB: {ratio:.1f}×", ratio >= 4 and fits)
+    behind = hurried.figures["cost"] / after.figures["cost"] - 1
+    verdict(f"within 3% in a quarter of the time: {behind:.1%}", behind <= 0.03)
+
+
+def no_slower() -> None:
+    runs = {"metropolis, 1,000 open": both(solving_city, 1000)}
+    runs |= {name: both(contenders.roadfl_graph, name, repeats=15) for name in instances.NAMES}
+    ratios = {name: before.seconds / after.seconds for name, (before, after) in runs.items()}
+    rows = (
+        (name, *(run.time for run in pair), f"{ratios[name]:.2f}×") for name, pair in runs.items()
+    )
+    print_table("Where many sites open", ("", EARLIER, "now", "ratio"), rows)
+    verdict(f"nothing is slower: at least {min(ratios.values()):.2f}×", min(ratios.values()) >= 1)
+
+
+def on_a_cluster() -> Run:
+    from distributed import Client, LocalCluster
+
+    contenders.warm_up()
+    problem, here = city(15), city(15).solve()
+    client = Client(
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    )
+    client.run(contenders.warm_up)
+
+    def run() -> dict[str, Any]:
+        def cpu() -> tuple[float, float]:
+            return sum(client.run(time.process_time).values()), time.process_time()
+
+        before, plan, after = cpu(), problem.solve(executor=client), cpu()
+        theirs, ours = after[0] - before[0], after[1] - before[1]
+        victim = next(iter(client.run(os.getpid).values()))
+        Timer(theirs / 6, os.kill, (victim, signal.SIGKILL)).start()
+        again = problem.solve(executor=client)
+        same = all((p.opened, p.cost) == (here.opened, here.cost) for p in (plan, again))
+        killed = victim not in client.run(os.getpid).values()
+        client.shutdown()
+        return {"share": theirs / (theirs + ours), "same": same and killed}
+
+    return run
+
+
+def dask() -> None:
+    found = measure(on_a_cluster).figures
+    verdict(f"workers do 70% of the CPU time: {found['share']:.0%}", found["share"] >= 0.7)
+    verdict("the same plan on a cluster, also with a worker killed", found["same"])
+
+
+def first_demo() -> None:
+    def seconds(source: Path) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            for part in ("roadfl", "data"):
+                shutil.copytree(
+                    source / part, Path(folder, part), ignore=shutil.ignore_patterns("__pycache__")
+                )
+            began = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-m", "roadfl", "demo"],
+                cwd=folder,
+                check=True,
+                capture_output=True,
+            )
+            return time.perf_counter() - began
+
+    with release(EARLIER) as earlier:
+        before, after = seconds(earlier), seconds(Path(__file__).parents[1])
+    print_table("The first demo", (EARLIER, "now"), [(f"{before:.1f} s", f"{after:.1f} s")])
+    verdict(f"two thirds of the time: {after / before:.0%}", after <= before * 2 / 3)
+
+
+SECTIONS = {
+    f.__name__.replace("_", "-"): f
+    for f in (addresses, millions, few_open, no_slower, dask, first_demo)
+}
+
+if __name__ == "__main__":
+    if not instances.DATA.is_dir():
+        sys.exit(f"Skipped: {instances.MISSING}")
+    print_machine()
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()

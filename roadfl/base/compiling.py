@@ -1,0 +1,105 @@
+"""Compiling every kernel into the cache, in a process for each core."""
+
+import gc
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+import numba
+import numpy as np
+
+_PACKAGE = Path(__file__).parents[1]
+_MOST_PROCESSES = 6
+_SERVE = "from roadfl.base import compiling, jit; jit.FIRST_RUN.seen = True; compiling.serve()"
+
+log = logging.getLogger("roadfl")
+
+
+def cores() -> int:
+    """Count the cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def modules() -> list[str]:
+    """Name the modules that have kernels, those with the most code first."""
+    found = []
+    for path in _PACKAGE.rglob("*.py"):
+        _, mark, kernels = path.read_text(encoding="utf-8").partition("kernel\ndef ")
+        if mark:
+            found.append(
+                (-len(kernels), ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts))
+            )
+    return [name for _, name in sorted(found)]
+
+
+def compile_all() -> None:
+    """A kernel that this leaves out, should a process fail, is compiled when it is first called."""
+    waiting, done = modules(), list[str]()
+    queue = iter(waiting)
+    total, environment = len(waiting), os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+
+    def work(_: int) -> None:
+        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with subprocess.Popen(
+            [sys.executable, "-P", "-c", _SERVE], env=environment, **pipes
+        ) as process:
+            assert process.stdin is not None
+            assert process.stdout is not None
+            for module in queue:
+                print(module, file=process.stdin, flush=True)
+                if not (name := process.stdout.readline()):
+                    return
+                done.append(name)
+                log.info("Compiled %d of %d parts", len(done), total)
+
+    with ThreadPoolExecutor(processes := min(cores(), _MOST_PROCESSES)) as pool:
+        try:
+            list(pool.map(work, range(processes)))
+        except OSError as error:
+            print(f"Compiling on one core instead ({error}).", file=sys.stderr)
+        finally:
+            waiting.clear()  # at Ctrl-C too
+
+
+def serve() -> None:
+    gc.disable()  # compiling makes millions of objects, and this process soon ends
+    for name in sys.stdin:
+        for kernel, signature in entry_points(name.strip()):
+            kernel.compile(signature)
+        print(name.strip(), flush=True)
+
+
+def entry_points(module: str) -> Iterator[tuple[Any, tuple[Any, ...]]]:
+    """Give the kernels that no other calls, with their types. They compile the rest in turn."""
+    kernels = {
+        name: thing
+        for name, thing in vars(import_module(module)).items()
+        if hasattr(thing, "py_func") and thing.py_func.__module__ == module
+    }
+    called = {name for kernel in kernels.values() for name in kernel.py_func.__code__.co_names}
+    for name, kernel in kernels.items():
+        if name not in called:
+            hints = get_type_hints(kernel.py_func, include_extras=True)
+            yield (
+                kernel,
+                tuple(numba.typeof(_example(h)) for key, h in hints.items() if key != "return"),
+            )
+
+
+def _example(hint: Any) -> Any:
+    if hint in (int, float, bool):
+        return hint()
+    if hasattr(hint, "_fields"):
+        return hint(*map(_example, get_type_hints(hint, include_extras=True).values()))
+    hint, axes = get_args(hint) if get_origin(hint) is Annotated else (hint, 1)
+    while get_args(hint):  # down to the type of the cells, which comes last
+        hint = get_args(hint)[-1]
+    return np.empty((2,) * axes, hint)

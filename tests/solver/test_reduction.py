@@ -1,0 +1,115 @@
+"""The stand-in for large instances, forced upon small ones, and the searches that serve it."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import roadfl
+from roadfl.base.control import Control
+from roadfl.paths import lanes
+from roadfl.paths.skeleton import Skeleton
+from roadfl.solver.curves import LINEAR, Loss
+from roadfl.solver.methods import reduced
+from roadfl.store import recompute
+
+from builders import instance_of, points, rough_graph, town
+from oracles import distances
+
+pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
+seeds = st.integers(0, 10**6)
+CURVES = [LINEAR, Loss.step(6), Loss.ramp(9), Loss.of(lambda travel: 0.8**travel, 5)]
+
+
+def with_chains(seed):
+    """A rough digraph in which some roads have nodes along them."""
+    rng, (graph, _, sites) = np.random.default_rng(seed), rough_graph(seed, nodes=90, sites=70)
+    for a, b, key in list(graph.edges)[::2]:
+        graph.remove_edge(a, b, key)
+        path = [a, *range(len(graph), len(graph) + int(rng.integers(4))), b]
+        graph.add_nodes_from(path[1:-1], x=rng.random(), y=rng.random())
+        for way in [path, path[::-1]][: rng.integers(1, 3)]:
+            graph.add_weighted_edges_from(
+                zip(way, way[1:], rng.integers(4, size=9).tolist(), strict=False), "length"
+            )
+    reached = np.isfinite(distances(graph, graph, sites)).any(axis=1)
+    return (
+        graph,
+        {n: 1 + rng.random() for n, fits in zip(graph, reached, strict=True) if fits},
+        sites,
+    )
+
+
+@settings(max_examples=30)
+@given(seeds, st.sampled_from(CURVES))
+def test_lanes_never_understate_an_offer_and_barely_overstate_it(seed, curve):
+    graph, clients, sites = with_chains(seed)
+    instance, travel = instance_of(graph, clients, sites), distances(graph, clients, sites)
+    trips, weight = instance.trips, instance.weight
+    each = np.random.default_rng(seed).random(len(weight)) * min(curve.level, 12)
+    skeleton = Skeleton.of(trips.roads.from_sites, trips.roads.to_sites, trips.site_node)
+    assert skeleton.graph.nodes < trips.roads.nodes
+    bids = trips.client_node, weight * each, weight, curve.reach(each), curve
+    found = lanes.offers(skeleton, trips.site_node, *bids, Control())
+    true = weight @ np.maximum(each[:, None] - curve(travel), 0)
+    assert (found >= true * (1 - 1e-12)).all()
+    np.testing.assert_allclose(found, true, atol=1e-6 if curve in CURVES[:3] else 0.05, rtol=1e-4)
+
+
+@settings(max_examples=30)
+@given(seeds)
+def test_verifys_own_contraction_keeps_every_distance(seed):
+    graph, clients, sites = with_chains(seed)
+    tail, head, length = np.array(list(graph.edges(data="length"))).T
+    small, number, ends, ways = recompute.without_chains(
+        recompute._graph(head, tail, length * 1.0, len(graph)), list(sites)
+    )
+    between = recompute.dijkstra(small, indices=number[list(sites)])
+    found = (between[:, ends] + ways).min(axis=1)[:, list(clients)]
+    np.testing.assert_array_equal(found.T, distances(graph, clients, sites))
+
+
+@pytest.fixture(scope="module")
+def crowded():
+    rng = np.random.default_rng(0)
+    homes = points(*rng.random((3000, 2)) * 1500, people=rng.integers(1, 9, 3000))
+    plots = points(*rng.random((150, 2)) * 1500, prefix="s", cost=rng.integers(200, 400, 150))
+    network = roadfl.load_network(town(side=16))
+    return roadfl.Problem(
+        network, homes, plots, weight="people", opening_cost="cost", existing=["s0"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("asked", "change"),
+    [
+        ({}, {"close_roads": "Street 3-3-4"}),
+        ({"count": 3}, {"max_travel": 1.3}),
+        ({"objective": "travel", "budget": 900}, {"open": "s1"}),
+        ({"objective": "coverage", "within": 0.5, "count": 3}, {"count": 2}),
+        (
+            {"objective": "attendance", "within": 0.3, "count": 2, "decay": "exponential"},
+            {"close": "s0"},
+        ),
+        ({"objective": "fewest", "within": 0.6, "share": 0.8}, {"share": 0.7}),
+    ],
+)
+def test_the_stand_in_agrees_with_the_whole(crowded, monkeypatch, tmp_path, asked, change):
+    whole = crowded.solve(**asked)
+    wholes = [whole, whole.what_if(**change)]
+    for name, value in (
+        ("MANY_PAIRS", 0),
+        ("_FEWEST_DELEGATES", 200),
+        ("_DELEGATES", 40),
+        ("_FEWEST_JOINING", 10),
+    ):
+        monkeypatch.setattr(reduced, name, value)
+    monkeypatch.setattr(recompute, "_MANY_SITES", 0)
+    plan = crowded.solve(**asked)
+    assert {"stand-in", "all sites"} <= set(plan.stages.stage)
+    for small, large in zip([plan, plan.what_if(**change)], wholes, strict=True):
+        low, high = sorted((small.value, small.bound))
+        assert low <= max(large.value, large.bound)
+        assert high >= min(large.value, large.bound)
+        assert small.gap <= max(large.gap, 0.01) + 0.01
+        assert roadfl.verify(small.save(tmp_path)).value == pytest.approx(small.value)

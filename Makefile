@@ -30,6 +30,8 @@ lowest:
 benchmarks: .venv/.bench
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/questions.py
+	$(BIN)/python benchmarks/capacity.py
+	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/maps.py
 

@@ -63,7 +63,7 @@ def cell(graph: object, name: str, asked: dict[str, Any], best: float, step: Ste
     for _ in range(3):
         began, control = time.perf_counter(), Control()
         with control.running():
-            instance = graph_instance(graph, *given, "length", settings)
+            instance = graph_instance(graph, *given, "length", settings)[0]
             progress = Progress(instance, 0.01, control, OBJECTIVES[settings.objective].aim)
             begin(progress, None, USUAL.scheme.opening_scale)
             step(progress)

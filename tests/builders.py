@@ -70,7 +70,7 @@ def corridor(seed, length=60, sites=10):
 
 
 def instance_of(graph, clients, sites, **settings):
-    return graph_instance(graph, clients, sites, "length", Settings(**settings))
+    return graph_instance(graph, clients, sites, "length", Settings(**settings))[0]
 
 
 def town(seed=0, side=8, block=100.0, one_way=0.15):

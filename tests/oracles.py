@@ -134,3 +134,46 @@ def assert_between(result, plans, opened, epsilon=0.01):
     ) or low == high
     assert result.gap <= epsilon
     assert result.certified
+
+
+def capacitated_optimum(
+    travel, weight, opening, capacity, objective, split=True, limit=np.inf, **asked
+):
+    """The whole model for HiGHS, with a column for every pair. None if it has no solution."""
+    weight, opening, (n, m) = np.asarray(weight, float), np.asarray(opening, float), travel.shape
+    usable = np.isfinite(travel) & (travel <= limit)
+    trips, near = np.where(usable, travel, 0), usable & (travel <= asked.get("within", np.inf))
+    must = (objective in ("cost", "travel") or np.isfinite(limit)) & np.isfinite(travel).any(axis=1)
+    covered, no_pairs = (weight[:, None] * near).ravel() / weight.sum(), np.zeros(n * m)
+    cost = {
+        "cost": [opening, (weight[:, None] * trips).ravel()],
+        "travel": [0 * opening, (weight[:, None] * trips).ravel()],
+        "coverage": [0 * opening, -covered],
+        "fewest": [np.ones(m), no_pairs],
+        "cheapest": [opening, no_pairs],
+    }[objective]
+    room = np.minimum(capacity, weight.sum())
+    rules = [
+        LinearConstraint(np.hstack([np.zeros((n, m)), np.kron(np.eye(n), np.ones(m))]), must, 1),
+        LinearConstraint(np.hstack([-np.diag(room), np.kron(weight, np.eye(m))]), ub=0),
+        LinearConstraint(
+            np.append(np.ones(m), no_pairs), asked.get("count", 1), asked.get("count", m)
+        ),
+        LinearConstraint(np.append(opening, no_pairs), ub=asked.get("budget", np.inf)),
+    ]
+    if objective in ("fewest", "cheapest"):
+        rules.append(
+            LinearConstraint(np.append(np.zeros(m), covered), asked.get("share", 1) - 1e-9)
+        )
+    whole, bounds = (
+        np.append(np.ones(m), no_pairs + (not split)),
+        Bounds(0, np.append(np.ones(m), usable)),
+    )
+    found = milp(
+        np.concatenate(cost),
+        constraints=rules,
+        integrality=whole,
+        bounds=bounds,
+        options={"mip_rel_gap": 0},
+    )
+    return abs(found.fun) if found.status == 0 else None

@@ -1,19 +1,23 @@
 """The solver alone, on a networkx graph."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, floats, hilbert_order, ints
-from roadfl.base.checks import is_number
+from roadfl.base.checks import check_capacity, is_number
 from roadfl.base.control import Control
-from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, listing
+from roadfl.base.errors import InfeasibleError, InputError, ShortageError, TooFewSitesError, listing
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
 from roadfl.solver import feasibility
 from roadfl.solver.aims import gap_between
+from roadfl.solver.capacity import shortage
+from roadfl.solver.capacity.flows import Flows
+from roadfl.solver.capacity.limits import Capacities
 from roadfl.solver.instance import Instance
 from roadfl.solver.methods.paper import PAPER_MOST_VERTICES
 from roadfl.solver.objectives import OBJECTIVES
@@ -52,6 +56,14 @@ class GraphResult:
     objective: str = "cost"
     value: float = np.nan
     bound: float = np.nan
+    _flows: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def flows(self) -> "pd.DataFrame":
+        """A row for each client and site that it uses: client, site, demand, travel."""
+        import pandas as pd
+
+        return pd.DataFrame(self._flows)
 
     @property
     def stages(self) -> "pd.DataFrame":
@@ -80,16 +92,19 @@ def solve_graph(
     share: float | None = None,
     decay: Any = None,
     budget: float | None = None,
+    capacity: Mapping[Any, float] | float | None = None,
+    split: bool = True,
 ) -> GraphResult:
     """Open sites so as to minimise opening costs plus weight times path length to the nearest.
 
     Parameters
     ----------
     graph
-        Any networkx graph. Nodes carry planar ``x`` and ``y``, unless the graph is planar or the
-        method is "mip".
+        Any networkx graph. The rings need a planar graph, or planar ``x`` and ``y`` on each node.
     clients, sites
         Each client node's weight, and each site node's opening cost.
+    capacity, split
+        How much weight a site can take, by node or for all; and whether a client may use several.
     weight
         The edge attribute that holds the length.
     epsilon, method, polish, count, time_limit, seed, workers, executor, objective, within, share,
@@ -110,21 +125,50 @@ def solve_graph(
     )
     feasibility.check_asked(settings, priced=True)
     control = Control(settings.time_limit, workers, executor)
-    instance = graph_instance(graph, clients, sites, weight, settings)
+    instance, members = graph_instance(graph, clients, sites, weight, settings)
+    if capacity is not None:
+        shortage.check_objective(settings)
+        instance = replace(
+            instance, capacities=Capacities(_capacities(capacity, sites), instance.weight, split)
+        )
+    places = list(sites)
     with control.running():
         try:
             found = solve(instance, settings, control)
         except TooFewSitesError as error:
             raise feasibility.explain(instance, settings, error) from None
-    opened = [node for node, is_open in zip(sites, found.opened, strict=True) if is_open]
-    travel, gap = instance.assign(found.opened)[0], gap_between(found.value, found.bound)
-    cost = float(
-        floats(list(sites.values()))[found.opened].sum()
-        + instance.weight @ np.nan_to_num(travel, posinf=0.0)
-    )
+        except ShortageError as error:
+            raise shortage.named(
+                error, instance, partial(_at, members), partial(_at, places)
+            ) from None
+    travel, site = instance.assign(found.opened)
+    served = np.flatnonzero(site >= 0)
+    flows = found.flows or Flows(served, site[served], np.ones(len(served)), travel[served])
+    demand = flows.share * instance.weight[flows.client]
+    cost = float(floats(list(sites.values()))[found.opened].sum() + demand @ flows.travel)
     cost, lower_bound = (found.value, found.bound) if objective == "cost" else (cost, None)
+    gap, opened = gap_between(found.value, found.bound), _at(places, np.flatnonzero(found.opened))
+    table = {
+        "client": _at(members, flows.client),
+        "site": _at(places, flows.site),
+        "demand": demand,
+        "travel": flows.travel,
+    }
     figures = cost, lower_bound, gap, gap <= epsilon
-    return GraphResult(opened, *figures, found.stages, objective, found.value, found.bound)
+    return GraphResult(opened, *figures, found.stages, objective, found.value, found.bound, table)
+
+
+def _at(items: list[Any], positions: Ints) -> list[Any]:
+    return [items[position] for position in positions.tolist()]
+
+
+def _capacities(given: Any, sites: Mapping[Any, float]) -> Floats:
+    given = given if isinstance(given, Mapping) else dict.fromkeys(sites, given)
+    if unknown := [node for node in given if node not in sites]:
+        raise InputError(f"capacity names nodes that are not sites: {listing(map(repr, unknown))}.")
+    return floats(
+        [check_capacity(f"The capacity of site {node!r}", given.get(node)) for node in sites]
+    )
 
 
 def graph_instance(
@@ -133,8 +177,8 @@ def graph_instance(
     sites: Mapping[Any, float],
     weight: str,
     settings: Settings,
-) -> Instance:
-    """Check the input and turn it into arrays."""
+) -> tuple[Instance, list[Any]]:
+    """Check the input and turn it into arrays. Also give the clients that take part."""
     if not hasattr(graph, "adjacency"):
         raise InputError(f"graph must be a networkx graph; got {type(graph).__name__}.")
     xy = _coordinates(graph)
@@ -148,15 +192,15 @@ def graph_instance(
         raise InputError(f"count must be from 1 to {len(sites)}, the number of sites.")
     tail, head, length = _arcs(graph, number, weight)
 
-    def make_plane(check: Callable[[], None]) -> Plane:
-        return _plane(nodes, xy[order], tail, head, length, settings.method == "paper", check)
+    def make_plane(check: Callable[[], None]) -> Plane | None:
+        return _plane(xy[order], tail, head, length, settings.method == "paper", check)
 
     objective, given = OBJECTIVES[settings.objective], list(clients)
     trips = RoadTrips(Roads(len(number), tail, head, length, make_plane), client_node, site_node)
     nearest = trips.nearest(np.arange(len(sites)))[0]
     if settings.objective != "cost" and not demand.any():
         raise InputError("Every client's weight is 0, so there is no demand to serve.")
-    feasibility.check_standard(settings, demand, nearest, lambda rows: [given[i] for i in rows], "")
+    feasibility.check_standard(settings, demand, nearest, partial(_at, given), "")
     lost, matters = (
         (demand > 0) & np.isinf(nearest),
         np.flatnonzero((demand > 0) & (nearest < np.inf)),
@@ -182,7 +226,7 @@ def graph_instance(
         budget,
     )
     feasibility.check_budget(instance)
-    return objective.restate(instance, settings)
+    return objective.restate(instance, settings), _at(given, matters)
 
 
 def _floats(values: list[Any]) -> Floats:
@@ -246,26 +290,21 @@ def _coordinates(graph: "nx.Graph") -> Floats:
 
 
 def _plane(
-    nodes: list[Any],
     xy: Floats,
     tail: Ints,
     head: Ints,
     length: Floats,
     keep_metric: bool,
     check: Callable[[], None],
-) -> Plane:
+) -> Plane | None:
     """Embed by the coordinates. The paper's method first tries to do without any crossing."""
     drawn = bool(np.isfinite(xy).all())
-    if not drawn or (keep_metric and len(nodes) <= PAPER_MOST_VERTICES):
+    if not drawn or (keep_metric and len(xy) <= PAPER_MOST_VERTICES):
         from roadfl.planar.abstract import embed
 
-        if (plane := embed(len(nodes), tail, head, length)) is not None:
+        if (plane := embed(len(xy), tail, head, length)) is not None:
             return plane
     if not drawn:
-        node = nodes[int(np.argmin(np.isfinite(xy).all(axis=1)))]
-        raise InputError(
-            f"The graph is not planar, and node {node!r} has no numeric x and y to find its "
-            'crossings by. Give each node coordinates, or use method="mip".'
-        )
+        return None
     straight = np.zeros(len(tail) + 1, np.int64)
     return planarize(Drawing(xy, tail, head, length, straight, np.empty((0, 2))), check)

@@ -10,6 +10,7 @@ from roadfl.base.errors import InputError
 from roadfl.network.lines import Lines
 from roadfl.network.network import Network, Origin
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS, Streets
+from roadfl.paths.search import Balls
 from roadfl.points.place import Points
 from roadfl.solver.curves import Loss
 from roadfl.solver.progress import Stage
@@ -17,8 +18,11 @@ from roadfl.solver.settings import Settings
 from roadfl.store import archive
 from roadfl.store.folder import current, read_summary
 from roadfl.study.answer import Answer
-from roadfl.study.question import Question, Routing
+from roadfl.study.from_matrix import matrix_of
+from roadfl.study.question import Question
 from roadfl.study.ring_outlines import Outlines
+from roadfl.study.routing import Matrix, Routing
+from roadfl.study.service import Legs
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:
@@ -39,13 +43,24 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
 
 def check_indices(arrays: dict[str, Array]) -> None:
     """Kernels do not check their indices, so a file's must be sound before they see them."""
-    nodes, roads = len(arrays["xy"]), len(arrays["tail"])
-    for name, least in (("tail", 0), ("head", 0), ("client_node", -1), ("site_node", -1)):
-        if not least <= arrays[name].min() <= arrays[name].max() < nodes:
-            raise ValueError(f"{name} names a node that does not exist")
-    for name in ("metres", "minutes"):
-        if arrays[name].shape != (roads, 2) or not (arrays[name] >= 0).all():
-            raise ValueError(f"{name} does not hold two lengths a road")
+    clients, sites = len(arrays["weight"]), len(arrays["opening"])
+    ranges = {"flow_client": (0, clients), "flow_site": (0, sites), "matrix_client": (0, clients)}
+    if "xy" in arrays:
+        ranges |= dict.fromkeys(("tail", "head"), (0, len(arrays["xy"])))
+        for name in ("metres", "minutes"):
+            if arrays[name].shape != (len(arrays["tail"]), 2) or not (arrays[name] >= 0).all():
+                raise ValueError(f"{name} does not hold two lengths a road")
+    if "matrix_start" in arrays:
+        ranges |= {"client_node": (0, clients), "site_node": (0, sites)}
+        pairs = len(arrays["matrix_travel"])
+        ranges["matrix_start"] = 0, min(pairs, len(arrays["matrix_client"])) + 1
+        if len(arrays["matrix_start"]) != sites + 1:
+            raise ValueError("the matrix does not have a column for each site")
+    else:
+        ranges |= dict.fromkeys(("client_node", "site_node"), (-1, len(arrays["xy"])))
+    for name, (least, end) in ranges.items():
+        if name in arrays and not ((least <= arrays[name]) & (arrays[name] < end)).all():
+            raise ValueError(f"{name} names something that does not exist")
 
 
 def _answer(arrays: dict[str, Array], values: dict[str, Any]) -> Answer:
@@ -59,19 +74,25 @@ def _answer(arrays: dict[str, Array], values: dict[str, Any]) -> Answer:
         table = archive.unpack(arrays[f"{name}_table"])
         return Points(table, arrays[f"{name}_node"], arrays[f"{name}_snap"])
 
-    for part in ("network", "model", "answer"):
+    for part in values.keys() & {"network", "model", "answer"}:
         values[part]["notes"] = tuple(values[part]["notes"])
-    streets = Streets(
-        crs=values["crs"],
-        lines=lines("lines"),
-        names=tuple(values["names"]),
-        **some(NODE_COLUMNS + ROAD_COLUMNS),
-    )
+    network, clients, sites = None, points("client"), points("site")
+    if "network" in values:
+        columns = some(NODE_COLUMNS + ROAD_COLUMNS)
+        streets = Streets(
+            crs=values["crs"], lines=lines("lines"), names=tuple(values["names"]), **columns
+        )
+        network = Network(**values["network"], _streets=streets, _origin=Origin(**values["origin"]))
+    if "matrix_start" in arrays:
+        table = Balls(arrays["matrix_start"], arrays["matrix_client"], arrays["matrix_travel"])
+        routing: Routing | Matrix = matrix_of(table, len(clients), sites, values["metric"], network)
+    else:
+        routing = Routing(streets, values["metric"], values["direction"])
     question = Question(
-        network=Network(**values["network"], _streets=streets, _origin=Origin(**values["origin"])),
-        routing=Routing(streets, values["metric"], values["direction"]),
-        clients=points("client"),
-        sites=points("site"),
+        network=network,
+        routing=routing,
+        clients=clients,
+        sites=sites,
         **some(archive.QUESTION_ARRAYS),
         **values["model"],
     )
@@ -92,6 +113,10 @@ def _answer(arrays: dict[str, Array], values: dict[str, Any]) -> Answer:
         prices=arrays["prices"],
         stages=[Stage(**stage) for stage in values["stages"]],
         outlines=lambda: outlines,
+        flows=Legs(*(arrays[f"flow_{name}"] for name in Legs._fields))
+        if "savings" in arrays
+        else None,
+        savings=arrays.get("savings"),
         title=values["title"],
         **values["answer"],
     )

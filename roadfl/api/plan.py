@@ -155,6 +155,11 @@ class Plan:
         return tables.assignments_table(self._answer)
 
     @cached_property
+    def flows(self) -> pd.DataFrame:
+        """A row for each client and site that it uses: client, site, demand, travel."""
+        return tables.flows_table(self._answer)
+
+    @cached_property
     def routes(self) -> gpd.GeoDataFrame:
         """A row for each road that a client travels: site, the demand on it, and its travel."""
         return tables.routes_table(self._answer)
@@ -203,6 +208,8 @@ class Plan:
         decay: Any = _SAME,
         budget: float | None = _SAME,
         by: str | None = _SAME,
+        capacity: Any = None,
+        split: bool | None = None,
     ) -> "Plan":
         """Solve again after a change, starting from this plan, its distances and its prices.
 
@@ -218,6 +225,8 @@ class Plan:
         opening_cost, weight
             A dict of new values by id, another column, or one number for all. One opening cost for
             all leaves an existing site that costs nothing free.
+        capacity, split
+            The same for capacities, where None is no limit; and whether demand may be split.
         close_roads
             Names, OpenStreetMap ways, points ``(lon, lat)``, or shapes in degrees.
         count, max_travel, time_limit, within, share, decay, budget, by
@@ -230,6 +239,7 @@ class Plan:
             question = changes.add_sites(question, add_sites)
         question = changes.close_roads(changes.force_sites(question, open, close), close_roads)
         question = changes.change_costs(question, opening_cost, travel_cost, weight)
+        question = changes.change_capacity(question, capacity, split)
         if max_travel is not _SAME:
             question = replace(question, max_travel=check_max_travel(max_travel))
         asked: dict[str, Any] = {

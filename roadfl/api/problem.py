@@ -7,17 +7,28 @@ from typing import TYPE_CHECKING, Any, Self
 from roadfl.api.plan import Plan
 from roadfl.base.checks import check_amount, check_choice
 from roadfl.base.control import log
-from roadfl.base.errors import InputError, warn
+from roadfl.base.errors import InputError
 from roadfl.base.units import amount, facts_html, facts_text, trip
 from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
+from roadfl.points.matrix import read_matrix
 from roadfl.points.place import settle
 from roadfl.points.read import Reading
 from roadfl.reports import tables
 from roadfl.solver.settings import Settings
-from roadfl.study import asking
-from roadfl.study.inputs import check_max_travel, load_clients, load_sites, select
-from roadfl.study.question import DIRECTIONS, METRICS, SNAPS, Question, Routing
+from roadfl.study import asking, from_matrix
+from roadfl.study.changes import change_capacity
+from roadfl.study.inputs import (
+    SiteColumns,
+    Source,
+    Terms,
+    assemble,
+    load_clients,
+    load_sites,
+    select,
+)
+from roadfl.study.question import DIRECTIONS, METRICS, SNAPS, Question
+from roadfl.study.routing import Routing
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -42,6 +53,9 @@ class Problem:
         The clients' column of demand. Without it each weighs 1, and a building its floor area.
     opening_cost
         The sites' column of costs, or one number. It may be left out when a count is given.
+    capacity, split
+        The sites' column of how much weight each can take, or one number; an empty cell is no
+        limit. And whether a client's demand may be split between sites.
     travel_cost
         The cost of one unit of weight travelling one km, or one minute.
     metric
@@ -89,54 +103,99 @@ class Problem:
         clients_layer: str | None = None,
         sites_layer: str | None = None,
         existing_sites: Any = None,
+        capacity: str | float | None = None,
+        split: bool = True,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError("The first argument must be a network: call roadfl.load_network.")
         check_choice("metric", metric, METRICS)
         check_choice("direction", direction, DIRECTIONS)
         check_choice("snap", snap, SNAPS)
-        if decimal not in (None, ".", ","):
-            raise InputError(f"decimal must be '.' or ','; got {decimal!r}.")
-        travel_cost = check_amount("travel_cost", travel_cost)
-        max_travel = check_max_travel(max_travel)
-        snapper = Snapper(network._streets, snap, check_amount("max_snap", max_snap, positive=True))
         how = Reading(crs, encoding, decimal, keep_going)
-
+        snapper = Snapper(network._streets, snap, check_amount("max_snap", max_snap, positive=True))
         log.info("Placing clients and sites on the roads")
-        demand = load_clients(network, clients, weight, spread, clients_layer, how, snapper)
-        supply = load_sites(
-            network,
-            sites,
-            existing_sites,
-            opening_cost,
-            existing,
-            ruled_out,
-            sites_layer,
-            how,
-            snapper,
+        reader, columns = (
+            Source(network, how, snapper),
+            SiteColumns(opening_cost, existing, ruled_out, capacity),
         )
-        streets, (homes, places) = settle(network._streets, demand.points, supply.points)
-        for note in demand.notes + supply.notes:
-            warn(note)
+        demand = load_clients(reader, clients, weight, spread, clients_layer)
+        supply = load_sites(reader, sites, existing_sites, columns, sites_layer)
+        streets, points = settle(network._streets, demand.points, supply.points)
         streets, number = streets.in_order()
-        self._question = Question(
-            network=network,
-            routing=Routing(streets, metric, direction),
-            clients=replace(homes, node=number[homes.node]),
-            sites=replace(places, node=number[places.node]),
-            weight=demand.weight,
-            opening=supply.opening,
-            priced=opening_cost is not None,
-            existing=supply.existing,
-            pinned=supply.existing & False,
-            ruled_out=supply.ruled_out,
-            travel_cost=travel_cost,
-            max_travel=max_travel,
-            snap=snap,
-            max_snap=snapper.max_snap,
-            weight_name=demand.weight_name,
-            notes=(*network.notes, *demand.notes, *supply.notes),
+        homes, places = (replace(some, node=number[some.node]) for some in points)
+        placed = Routing(streets, metric, direction), homes, places
+        terms = Terms(
+            opening_cost is not None, travel_cost, max_travel, split, snap, snapper.max_snap
         )
+        self._question = assemble(network, *placed, demand, supply, terms, [])
+
+    @classmethod
+    def from_matrix(
+        cls,
+        travel: Any,
+        clients: Any = None,
+        sites: Any = None,
+        unit: str = "minutes",
+        *,
+        weight: str | float | None = None,
+        opening_cost: str | float | None = None,
+        capacity: str | float | None = None,
+        split: bool = True,
+        travel_cost: float = 1.0,
+        existing: str | Iterable[Any] | None = None,
+        existing_sites: Any = None,
+        ruled_out: str | Iterable[Any] | None = None,
+        max_travel: float | None = None,
+        network: Network | None = None,
+        travel_column: str | None = None,
+        keep_going: bool = False,
+        crs: Any = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        clients_layer: str | None = None,
+        sites_layer: str | None = None,
+    ) -> Self:
+        """State a problem with your own travel times or distances.
+
+        Parameters
+        ----------
+        travel
+            A file or a DataFrame: wide (a row a client, a column a site) or long (from, to, value).
+            An empty or absent pair has no route.
+        clients, sites
+            Tables that are joined to it by id. They need a location only to be drawn.
+        unit
+            "seconds", "minutes", "metres" or "km". Results, and every limit, are in minutes or km.
+        network
+            Roads to draw under the plan and to cut the rings from. They supply no travel.
+        travel_column
+            Of a long table with several.
+
+        The rest is as for `Problem`.
+        """
+        how, notes = Reading(crs, encoding, decimal, keep_going), list[str]()
+        log.info("Reading the matrix")
+        pairs = read_matrix(travel, travel_column, from_matrix.unit_of(unit)[0], how)
+        reader = Source(network, how, None, {*pairs.origins, *pairs.destinations})
+        columns = SiteColumns(opening_cost, existing, ruled_out, capacity)
+        demand = (
+            None if clients is None else load_clients(reader, clients, weight, False, clients_layer)
+        )
+        supply = (
+            None
+            if sites is None
+            else load_sites(reader, sites, existing_sites, columns, sites_layer)
+        )
+        pairs = from_matrix.oriented(pairs, demand, supply, notes)
+        demand = demand or load_clients(
+            reader, from_matrix.ids_alone(pairs.origins), weight, False, None
+        )
+        supply = supply or load_sites(
+            reader, from_matrix.ids_alone(pairs.destinations), existing_sites, columns, None
+        )
+        placed = from_matrix.join(pairs, demand, supply, unit, network, keep_going, notes)
+        terms = Terms(opening_cost is not None, travel_cost, max_travel, split)
+        return cls._of(assemble(network, *placed, demand, supply, terms, pairs.notes + notes))
 
     @classmethod
     def _of(cls, question: Question) -> Self:
@@ -145,7 +204,7 @@ class Problem:
         return problem
 
     @property
-    def network(self) -> Network:
+    def network(self) -> Network | None:
         return self._question.network
 
     @property
@@ -179,6 +238,7 @@ class Problem:
         polish: bool = True,
         workers: int | None = None,
         executor: Any = None,
+        split: bool | None = None,
         objective: str = "cost",
         within: float | None = None,
         share: float | None = None,
@@ -202,6 +262,8 @@ class Problem:
             (``exp(-travel / within)``), or a function from a travel to the share that comes.
         budget
             The most that the new sites may cost to open.
+        split
+            With capacities: overrides the problem's.
         by
             A column of the clients, to report by.
         method
@@ -232,7 +294,14 @@ class Problem:
             budget,
             by,
         )
-        return Plan(asking.optimise(self._question, settings, workers=workers, executor=executor))
+        return Plan(
+            asking.optimise(
+                change_capacity(self._question, None, split),
+                settings,
+                workers=workers,
+                executor=executor,
+            )
+        )
 
     def evaluate(
         self,
@@ -274,9 +343,10 @@ class Problem:
         share: float | Iterable[float] | None = None,
         decay: Any = None,
         budget: float | Iterable[float] | None = None,
+        capacity: float | Iterable[float] | None = None,
         by: str | None = None,
     ) -> "Sweep":
-        """Solve for each value of a count, a cost, ``within``, ``share`` or ``budget``.
+        """Solve for each value of a count, a cost, a capacity, ``within``, ``share`` or ``budget``.
 
         Give that one a list; a single number for another holds throughout. The time limit is for
         each solve. The rest is as for `solve`.
@@ -284,7 +354,7 @@ class Problem:
         from roadfl.api.sweep import run_sweep
 
         values = {"count": count, "opening_cost": opening_cost, "travel_cost": travel_cost}
-        values |= {"within": within, "share": share, "budget": budget}
+        values |= {"within": within, "share": share, "budget": budget, "capacity": capacity}
         settings = {"epsilon": epsilon, "method": method, "time_limit": time_limit, "seed": seed}
         settings |= {"objective": objective, "decay": decay, "by": by}
         return run_sweep(self._question, values, settings, workers, executor)
@@ -300,7 +370,9 @@ class Problem:
             "opening cost": f"{amount(costs.min())} to {amount(costs.max())}"
             if question.priced
             else "none",
-            "travel": f"{question.network.mode}, by {metric}, {question.routing.direction}",
+            "travel": f"{question.network.mode}, by {metric}, {question.routing.direction}"
+            if question.network and question.on_roads
+            else f"from a matrix, in {self.unit}",
         }
         if question.max_travel is not None:
             facts["longest trip allowed"] = trip(question.max_travel, metric)

@@ -10,16 +10,15 @@ import pandas as pd
 
 from roadfl.api.plan import Plan
 from roadfl.base.control import Control
-from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, listing, warn
+from roadfl.base.errors import InfeasibleError, InputError, listing, warn
 from roadfl.base.units import amount, counted, standard
 from roadfl.reports.tables import headline, percentages
-from roadfl.solver import feasibility
 from roadfl.solver.instance import Instance
 from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import solve
 from roadfl.study import asking
-from roadfl.study.changes import change_costs
+from roadfl.study.changes import change_capacity, change_costs
 from roadfl.study.question import Question
 
 if TYPE_CHECKING:
@@ -33,6 +32,7 @@ _AXES = {
     "within": "Standard",
     "share": "Share that must meet the standard",
     "budget": "Budget",
+    "capacity": "Capacity of a site",
 }
 _VALUES = {
     "cost": "Cost",
@@ -51,7 +51,7 @@ class Sweep:
     Attributes
     ----------
     over
-        "count", "opening_cost", "travel_cost", "within", "share" or "budget".
+        "count", "opening_cost", "travel_cost", "within", "share", "budget" or "capacity".
     plans
         The plan for each value; ``sweep[value]`` gives the same.
     """
@@ -160,6 +160,7 @@ def run_sweep(
     for value in values:
         each = given | {over: value}
         changed = change_costs(question, each.pop("opening_cost"), each.pop("travel_cost"), None)
+        changed = change_capacity(changed, each.pop("capacity"), None)
         own = Settings(**settings, **each)
         settings = settings | {"decay": own.decay}  # tabulated once
         try:
@@ -167,20 +168,24 @@ def run_sweep(
         except InfeasibleError as error:
             failures[value] = error
     if own.method != "mip":
-        question.routing.roads.plane()  # once, rather than in every task
+        for _, _, posed in list(scenarios.values())[:1]:
+            posed.instance.trips.plane()  # once, rather than in every task
     with control.running():
         found = control.distribute(_solve, [(p.instance, s) for _, s, p in scenarios.values()])
 
     plans: dict[Any, Plan] = {}
     for (value, (changed, own, posed)), solution in zip(scenarios.items(), found, strict=True):
-        if isinstance(solution, TooFewSitesError):
-            failures[value] = feasibility.explain(posed.instance, own, solution)
-        elif isinstance(solution, InfeasibleError):
-            failures[value] = solution
-        else:
-            first = next((plan._answer for plan in plans.values()), None)
-            answer = asking.from_solution(changed, own, posed, solution)
-            plans[value] = Plan(asking.announce(answer, first))
+        try:
+            with asking.explained(changed, own, posed):
+                if isinstance(solution, InfeasibleError):
+                    raise solution
+        except InfeasibleError as error:
+            failures[value] = error
+            continue
+        first = next((plan._answer for plan in plans.values()), None)
+        plans[value] = Plan(
+            asking.announce(asking.from_solution(changed, own, posed, solution), first)
+        )
     if not plans:
         raise failures[values[-1]]
     for value, failure in failures.items():

@@ -27,3 +27,9 @@ def check_amount(name: str, value: Any, *, positive: bool = False) -> float:
         least = "above 0" if positive else "of at least 0, not negative"
         raise InputError(f"{name} must be a number {least}; got {value!r}.")
     return float(value)
+
+
+def check_capacity(name: str, value: Any) -> float:
+    """Nothing, or infinity, is no limit."""
+    unlimited = value is None or (isinstance(value, float) and not value < math.inf)
+    return math.inf if unlimited else check_amount(name, value)

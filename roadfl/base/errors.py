@@ -61,6 +61,19 @@ class TooFewSitesError(InfeasibleError):
         return type(self), (str(self), self.enough, self.outlay)
 
 
+class ShortageError(InfeasibleError):
+    """Capacity is short by ``amount`` for some clients, at some sites. Both are positions."""
+
+    def __init__(
+        self, message: str, amount: float, clients: Iterable[Any], sites: Iterable[Any]
+    ) -> None:
+        super().__init__(message, clients)
+        self.amount, self.sites = amount, list(sites)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.amount, self.clients, self.sites)
+
+
 class OutOfTimeError(InfeasibleError):
     """The time limit passed before any plan met the constraints."""
 

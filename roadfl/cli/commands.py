@@ -19,7 +19,7 @@ from roadfl.cli.terminal import cluster, print_facts, print_table, progress
 if TYPE_CHECKING:
     from roadfl import Comparison, Plan
 
-_SWEPT = ("count", "opening-cost", "travel-cost", "within", "share", "budget")
+_SWEPT = ("count", "opening-cost", "travel-cost", "within", "share", "budget", "capacity")
 
 app = typer.Typer(
     help="Where to open sites on real roads, with a proof of how good the plan is.",
@@ -149,7 +149,8 @@ def sweep(
     study: Study,
     out: o.Out,
     over: Annotated[
-        str, typer.Option(help="count, opening-cost, travel-cost, within, share or budget.")
+        str,
+        typer.Option(help="count, opening-cost, travel-cost, within, share, budget or capacity."),
     ],
     values: Annotated[str, typer.Option(help="Such as 500,1000,2000 or 2..10.")],
     title: o.Title = None,
@@ -205,6 +206,7 @@ def what_if(
     close_road: Annotated[Repeated, typer.Option(help="A road's name, OSM way or lon,lat.")] = None,
     opening_cost: Annotated[Repeated, typer.Option(help="A number, a column or ID=NUMBER.")] = None,
     weight: Annotated[Repeated, typer.Option(help="A number, a column or ID=NUMBER.")] = None,
+    capacity: Annotated[Repeated, typer.Option(help="A number, a column or ID=NUMBER.")] = None,
     travel_cost: Annotated[float | None, typer.Option(help="A new cost of travel.")] = None,
     count: o.Count = None,
     max_travel: o.MaxTravel = None,
@@ -234,6 +236,7 @@ def what_if(
             close_roads=[int(r) if r.isdecimal() else o.box_or_text(r) for r in close_road or []],
             opening_cost=o.changes(opening_cost, "--opening-cost"),
             weight=o.changes(weight, "--weight"),
+            capacity=o.changes(capacity, "--capacity"),
             travel_cost=travel_cost,
             epsilon=epsilon,
             **{name: value for name, value in limits.items() if value is not None},

@@ -17,9 +17,12 @@ Title = Annotated[str | None, typer.Option(help="The map's title.")]
 Saved = Annotated[Path, typer.Argument(help="The folder of a saved plan.")]
 
 Network = Annotated[
-    str,
+    str | None,
     _in("Network", "A place name, a box west,south,east,north, an extract, GraphML or lines."),
 ]
+TravelMatrix = Annotated[str | None, _in("Network", "Your own travel: a table, wide or long.")]
+Unit = Annotated[str | None, _in("Network", "The matrix's: seconds, minutes, metres or km.")]
+TravelColumn = Annotated[str | None, _in("Network", "Of a long matrix with several.")]
 Mode = Annotated[str, _in("Network", "drive, walk or bike.")]
 Area = Annotated[str | None, _in("Network", "A box west,south,east,north to cut out.")]
 NetworkLayer = Annotated[str | None, _in("Network", "The layer of a file of lines.")]
@@ -73,6 +76,8 @@ Share = Annotated[float | None, _in(_QUESTION, "How much of the demand must meet
 Decay = Annotated[str | None, _in(_QUESTION, "How attendance falls: linear or exponential.")]
 Budget = Annotated[float | None, _in(_QUESTION, "The most that the new sites may cost.")]
 OpeningCost = Annotated[str | None, _in(_QUESTION, "The sites' column of costs, or one number.")]
+Capacity = Annotated[str | None, _in(_QUESTION, "The sites' column of capacities, or one number.")]
+Split = Annotated[bool, _in(_QUESTION, "Whether a client may be split between full sites.")]
 TravelCost = Annotated[float, _in(_QUESTION, "The cost of a unit of weight for a km or minute.")]
 Metric = Annotated[str, _in(_QUESTION, "distance (km) or time (minutes).")]
 Direction = Annotated[str, _in(_QUESTION, "to_site or from_site.")]

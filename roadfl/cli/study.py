@@ -1,23 +1,30 @@
 """The options that state a problem and the question asked of it."""
 
-from dataclasses import dataclass
+import inspect
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import roadfl
+from roadfl.base.errors import InputError
 from roadfl.cli import options as o
 
 if TYPE_CHECKING:
     from roadfl import Problem
 
 _ASKED = ("objective", "share", "decay", "budget", "by")
+_NOT_THE_PROBLEM = (*_ASKED, "within", "limits")
+_NETWORK = ("network", "mode", "area", "network_layer", "oneway", "speed")
 
 
 @dataclass(frozen=True)
 class Study:
     """The options that state a problem."""
 
-    network: o.Network
+    network: o.Network = None
+    travel_matrix: o.TravelMatrix = None
+    unit: o.Unit = None
+    travel_column: o.TravelColumn = None
     mode: o.Mode = "drive"
     area: o.Area = None
     network_layer: o.NetworkLayer = None
@@ -44,6 +51,8 @@ class Study:
     decay: o.Decay = None
     budget: o.Budget = None
     opening_cost: o.OpeningCost = None
+    capacity: o.Capacity = None
+    split: o.Split = True
     travel_cost: o.TravelCost = 1.0
     metric: o.Metric = "distance"
     direction: o.Direction = "to_site"
@@ -69,18 +78,37 @@ class Study:
         for file in (self.clients or []) + (self.sites or []) + (self.existing_sites or []):
             if not file.startswith("osm:"):  # before a long download, not after
                 sizes.check_file(Path(file).expanduser(), sizes.MOST_TABLE_BYTES)
+        if self.network is None and self.travel_matrix is None:
+            raise InputError(
+                "Give the roads with --network, or your own travel with --travel-matrix."
+            )
+        defaults = {field.name: field.default for field in fields(self)}
         given = {
-            k: v for k, v in vars(self).items() if k not in (*_ASKED, "limits") and v is not None
+            k: v for k, v in vars(self).items() if v != defaults[k] and k not in _NOT_THE_PROBLEM
         }
-        area = o.standard_and_area(given.pop("within", None))[1]
-        network = roadfl.load_network(
-            o.box_or_text(given.pop("network")),
-            given.pop("mode"),
-            within=o.box_or_text(given.pop("area", None)) or area,
-            layer=given.pop("network_layer", None),
-            oneway=given.pop("oneway", None),
-            speed=given.pop("speed", None),
-            crs=self.crs,
-        )
-        given["opening_cost"] = o.number_or_text(self.opening_cost)
-        return roadfl.Problem(network, **given)
+        for name in given.keys() & {"opening_cost", "capacity"}:
+            given[name] = o.number_or_text(given[name])
+        network = self._network({name: given.pop(name) for name in _NETWORK if name in given})
+        if self.travel_matrix is None:
+            self._refuse(given, roadfl.Problem, "needs --travel-matrix")
+            return roadfl.Problem(network, **given)
+        if self.unit is None:
+            raise InputError(
+                "Say what the matrix holds with --unit: seconds, minutes, metres or km."
+            )
+        matrix = given.pop("travel_matrix")
+        self._refuse(given, roadfl.Problem.from_matrix, "has no meaning with --travel-matrix")
+        return roadfl.Problem.from_matrix(matrix, network=network, **given)
+
+    def _network(self, given: dict[str, Any]) -> Any:
+        if self.network is None:
+            self._refuse(given, lambda: None, "needs --network")
+            return None
+        area = o.box_or_text(given.pop("area", None)) or o.standard_and_area(self.within)[1]
+        source, layer = o.box_or_text(given.pop("network")), given.pop("network_layer", None)
+        return roadfl.load_network(source, within=area, layer=layer, crs=self.crs, **given)
+
+    @staticmethod
+    def _refuse(given: dict[str, Any], taker: Any, why: str) -> None:
+        if unused := sorted(given.keys() - inspect.signature(taker).parameters.keys()):
+            raise InputError(f"--{unused[0].replace('_', '-')} {why}. Leave it out.")

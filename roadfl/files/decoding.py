@@ -15,13 +15,13 @@ _MARKS = (
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5"]
 
 
-def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, list[str]]:
-    """Give the text, and a note when the code page had to be guessed."""
+def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, list[str], str]:
+    """Give the text, a note when the code page had to be guessed, and the code page."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if marked is None and data[:4000].count(0) > len(data[:4000]) // 4:
         marked = "utf-16-le" if data[1:4000:2].count(0) > data[:4000:2].count(0) else "utf-16-be"
     try:
-        return data.decode(marked or "utf-8").lstrip("\ufeff"), []
+        return data.decode(marked or "utf-8").lstrip("\ufeff"), [], marked or "utf-8"
     except UnicodeDecodeError as error:
         damaged = data.count(b"\n", 0, error.start) + 1
     if not (encoding or marked) and _mostly_utf8(data):
@@ -39,11 +39,12 @@ def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, list[st
         ) from None
     example = re.search(r"\w{0,12}[^\x00-\x7f][\w ]{0,20}", text)
     if encoding or example is None:
-        return text, []
-    return text, [
+        return text, [], chosen
+    note = (
         f"{source} is not UTF-8, and was read as {chosen}, which gives {example[0]!r}. If that is "
         "wrong, name the code page with encoding= (--encoding)."
-    ]
+    )
+    return text, [note], chosen
 
 
 def _mostly_utf8(data: bytes) -> bool:

@@ -17,7 +17,7 @@ SUFFIXES = (".geojson", ".json")
 
 def read_geojson(path: Path, encoding: str | None) -> gpd.GeoDataFrame:
     """Give a row for every feature. One whose shape cannot be read has none."""
-    text, notes = decode(path.read_bytes(), encoding, path.name)
+    text, notes, _ = decode(path.read_bytes(), encoding, path.name)
     try:
         document = _members(json.loads(text))
     except (ValueError, RecursionError) as error:

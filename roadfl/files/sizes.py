@@ -5,6 +5,8 @@ from pathlib import Path
 from roadfl.base.errors import InputError
 
 MOST_ROWS = 5_000_000
+MOST_COLUMNS = 20_000
+MOST_PAIRS = 50_000_000  # of a travel matrix
 MOST_NODES = 20_000_000
 MOST_TABLE_BYTES = 2 * 10**9  # unpacked, for a zip or a workbook
 MOST_EXTRACT_BYTES = 4 * 10**9

@@ -22,6 +22,7 @@ from roadfl.files.headers import WANTED, place_columns
 TEXT, WORKBOOKS = (".csv", ".tsv", ".txt", ".tab"), (".xlsx", ".xlsm")
 
 _HEADER_WITHIN = 50  # rows
+_FEWER_COLUMNS = "Keep those that the study needs. A matrix can be given a row for each pair."
 _FEWER_ROWS = "Merge nearby rows, or cut the table down to the area of the study."
 
 
@@ -31,18 +32,24 @@ class Table:
     row: Ints  # as a spreadsheet would number it
     separator: str | None
     notes: list[str]
+    header: int = 1  # its row
+    encoding: str = "utf-8"
 
 
-def read_text(path: Path, encoding: str | None) -> Table:
+def read_text(path: Path, encoding: str | None, located: bool, head: int = -1) -> Table:
+    """Read the rows below a header, which names a location if ``located``; or the first bytes."""
     sizes.check_file(path, sizes.MOST_TABLE_BYTES)
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(head)
+            if len(data) == head:  # end with a whole line, also in UTF-16
+                data = data[: data.rfind(b"\n") + 1 + (data[1:4:2] in (b"\xfe\0", b"\0\0"))]
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook, not text. Save it as .xlsx or as CSV.")
     sizes.check_size(str(path), data.count(b"\n"), sizes.MOST_ROWS, "rows", _FEWER_ROWS)
-    text, notes = decode(data, encoding, path.name)
+    text, notes, encoding = decode(data, encoding, path.name)
     csv.field_size_limit(max(csv.field_size_limit(), 2**27))  # the WKT of a zone can be long
 
     def rows(separator: str, strict: bool) -> Iterator[list[str]]:
@@ -61,17 +68,17 @@ def read_text(path: Path, encoding: str | None) -> Table:
                 ) from None
             yield from _loosely(rows(separator, False), number, path.name)
 
-    widths = {s: _header(rows(s, False)) for s in ",;\t|"}
+    widths = {s: _header(rows(s, False), located) for s in ",;\t|"}
     found = {separator: header for separator, header in widths.items() if header}
     if not found:
         first = next((line for line in text[:5000].splitlines() if line.strip()), "")
         raise InputError(f"{path} has no columns {WANTED}. It begins {first[:100]!r}.")
     separator = max(found, key=lambda s: found[s][1])
     cells, row = _below(rows(separator, True), found[separator][0], path.name)
-    return Table(cells, row, separator, notes)
+    return Table(cells, row, separator, notes, found[separator][0], encoding)
 
 
-def read_workbook(path: Path, sheet: str | None, option: str) -> Table:
+def read_workbook(path: Path, sheet: str | None, option: str, located: bool) -> Table:
     """Read the named sheet, or the only one that has coordinates."""
     import openpyxl
 
@@ -83,7 +90,9 @@ def read_workbook(path: Path, sheet: str | None, option: str) -> Table:
             sheets = {page.title: page for page in book.worksheets}
             if sheet is not None and sheet not in sheets:
                 raise InputError(f"{path} has no sheet {sheet!r}. It has: {listing(sheets)}.")
-            headers = {n: _header(_cells(sheets[n])) for n in ([sheet] if sheet else sheets)}
+            headers = {
+                n: _header(_cells(sheets[n]), located) for n in ([sheet] if sheet else sheets)
+            }
             found = {name: header for name, header in headers.items() if header}
             if not found:
                 raise InputError(f"{path} has no sheet with columns {WANTED}.")
@@ -120,14 +129,36 @@ def _shown(cell: Any) -> Any:
     return cell.value
 
 
-def _header(rows: Iterable[list[Any]]) -> tuple[int, int] | None:
+def _header(rows: Iterable[list[Any]], located: bool) -> tuple[int, int] | None:
     """Give the header's row number and width. A title that names the columns is not the header."""
+    first = list(islice(rows, _HEADER_WITHIN))
+    sizes.check_size(
+        "The table", max(map(len, first), default=0), sizes.MOST_COLUMNS, "columns", _FEWER_COLUMNS
+    )
+    widths = [sum(cell not in (None, "") for cell in row) for row in first]
     found = [
-        (number, sum(cell not in (None, "") for cell in row))
-        for number, row in enumerate(islice(rows, _HEADER_WITHIN), 1)
+        (number + 1, widths[number])
+        for number, row in enumerate(first)
         if place_columns(cell for cell in row if isinstance(cell, str) and len(cell) < 40)[0]
     ]
-    return max(found[:2], key=lambda header: header[1], default=None)
+    if found or located or not any(widths):
+        return max(found[:2], key=lambda header: header[1], default=None)
+    # Otherwise it is the first row that is as wide as any, or nearly so and just above figures.
+    ends = [
+        max((k + 1 for k, cell in enumerate(row) if cell not in (None, "")), default=0)
+        for row in first
+    ]
+    figures = [any(re.fullmatch(r"[\d.,]+", str(cell)) for cell in row) for row in [*first[1:], []]]
+    number = next(
+        k
+        for k, end in enumerate(ends)
+        if end == max(ends) or (figures[k] and widths[k] >= max(2, max(ends) - 1))
+    )
+    ragged = (
+        len({len(row) for row, width in zip(first[number:], widths[number:], strict=True) if width})
+        > 1
+    )
+    return number + 1, max(ends[number] - ragged, 1) if ends[number] > 1 else 0
 
 
 def _trimmed(cell: Any) -> Any:

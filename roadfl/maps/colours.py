@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
 from roadfl.base.arrays import Ints
+from roadfl.maps.ground import lonlat
 from roadfl.study.answer import Answer
 
 # Okabe and Ito's set without its yellow, which is too faint for a thin line, and Tol's indigo.
@@ -34,15 +35,17 @@ def area_colours(answer: Answer, preferred: dict[str, int]) -> Ints:
 
 def _neighbours(answer: Answer) -> nx.Graph:
     """Join the areas that a road joins, and, more weakly, those that only lie side by side."""
-    streets, owner = answer.question.streets, answer.service.node_site
     sites, graph = np.flatnonzero(answer.opened), nx.Graph()
     graph.add_nodes_from(sites.tolist())
     try:
-        triangles = sites[Delaunay(streets.xy[answer.question.sites.node[sites]]).simplices]
-    except (QhullError, ValueError):  # fewer than three, or all in a row
+        triangles = sites[Delaunay(lonlat(answer.question.sites)[sites]).simplices]
+    except (QhullError, ValueError):  # fewer than three, or all in a row, or with no place
         triangles = np.empty((0, 3), np.int64)
     for triangle in triangles.tolist():
         nx.add_cycle(graph, triangle, weight=1)
+    if answer.routes is None:
+        return graph
+    streets, owner = answer.question.streets, answer.routes.node_site
     ends = np.column_stack([owner[streets.tail], owner[streets.head]])
     borders = ends[(ends[:, 0] != ends[:, 1]) & (ends >= 0).all(axis=1)]
     graph.add_edges_from(np.unique(borders, axis=0).tolist(), weight=1000)

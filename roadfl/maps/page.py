@@ -102,8 +102,14 @@ def draw(scenarios: list[Scenario], title: str | None, tiles: Any) -> folium.Map
     tiles.overlay, tiles.show = True, False
 
     data = payload(scenarios, title)
-    own = answer.question.network._origin.own_data
-    data["credit"] = f"Roads as supplied | {_OSM}" if own else _OSM
+    network = answer.question.network
+    data["credit"] = (
+        ""
+        if network is None
+        else f"Roads as supplied | {_OSM}"
+        if network._origin.own_data
+        else _OSM
+    )
     facts = "".join(f"<p>{escape(k)}: {escape(v)}</p>" for k, v in sentences.facts(answer).items())
     fallback = (
         f'<noscript><div class="rf-noscript"><h1>{escape(title)}</h1>{facts}'

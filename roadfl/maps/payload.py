@@ -9,14 +9,14 @@ import shapely
 from roadfl.base.arrays import Array, Floats, Ints, totals
 from roadfl.maps import encoding
 from roadfl.maps.colours import PALETTE, area_colours
+from roadfl.maps.ground import Ground, ground_of, lonlat
 from roadfl.maps.labels import street_labels
 from roadfl.maps.scenario import Scenario
 from roadfl.maps.summary import summarise
 from roadfl.network.lines import Lines, transform
-from roadfl.network.streets import ACCESS, Streets
+from roadfl.network.streets import ACCESS
 from roadfl.reports.tables import site_labels, sites_table
 from roadfl.study.answer import Answer
-from roadfl.study.ring_outlines import Outlines
 
 MOST_ROADS, MOST_DOTS = 300_000, 12_000
 
@@ -41,61 +41,73 @@ class _Shared:
     def __init__(self) -> None:
         self.parts: list[Any] = []
         self.colours: dict[str, int] = {}
-        self._roads: dict[int, tuple[Ints, int]] = {}
+        self._roads: dict[int, tuple[Ground, Ints, int]] = {}
 
     def add(self, part: Any) -> int:
         if part not in self.parts:
             self.parts.append(part)
         return self.parts.index(part)
 
-    def roads(self, answer: Answer) -> tuple[Ints, int]:
-        """Give the roads to draw, the most telling first, and the part that holds their shapes."""
-        streets = answer.question.streets
-        if id(streets) not in self._roads:
-            flow = answer.service.flow
+    def roads(self, ground: Ground) -> tuple[Ints, int]:
+        """Give the lines to draw, the most telling first, and the part that holds their shapes."""
+        if id(ground.lines) not in self._roads:
+            flow, rank = ground.flow, ground.rank
             busy = np.searchsorted(
                 np.quantile(flow[flow > 0] if flow.any() else [0], [0, 0.5, 0.9]), flow, "right"
             )
-            importance = np.maximum(np.where(streets.rank == 0, 2, 0), busy) + 4 * streets.closed
+            importance = np.maximum(np.where(rank == 0, 2, 0), busy) + 4 * (rank == ACCESS)
             order = np.argsort(-importance, kind="stable")[:MOST_ROADS]
-            shapes = encoding.lines(streets.lines.take(order), streets.crs, _tolerance(streets))
-            rank = np.where(streets.closed, ACCESS, streets.rank)[order]
-            more = {"rank": encoding.pack(rank), "labels": street_labels(streets)}
-            self._roads[id(streets)] = order, self.add(shapes | more)
-        return self._roads[id(streets)]
+            shapes = encoding.lines(ground.lines.take(order), ground.crs, _tolerance(ground))
+            more = {
+                "rank": encoding.pack(rank[order]),
+                "labels": ground.streets and street_labels(ground.streets),
+            }
+            self._roads[id(ground.lines)] = ground, order, self.add(shapes | more)
+        return self._roads[id(ground.lines)][1:]
 
 
-def _tolerance(streets: Streets) -> float:
-    return float(np.clip(np.ptp(streets.xy, axis=0).max() / 10_000, 0.5, 5.0))
+def _tolerance(ground: Ground) -> float:
+    return (
+        float(np.clip(np.ptp(ground.lines.xy, axis=0).max() / 10_000, 0.5, 5.0))
+        if len(ground.lines)
+        else 0.0
+    )
 
 
 def _scenario(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
-    answer, service = scenario.answer, scenario.answer.service
-    order, roads = shared.roads(answer)
-    flow = np.sqrt(service.flow / (service.flow.max() or 1.0))
-    dots, notices = _dots(scenario)
+    answer, ground = scenario.answer, ground_of(scenario.answer)
+    order, roads = shared.roads(ground)
+    flow = np.sqrt(ground.flow / (ground.flow.max(initial=0.0) or 1.0))
+    dots, notices = _dots(scenario, ground.crs)
     if len(order) < len(flow):
         notices.append(f"The {len(order):,} busiest of {len(flow):,} roads are drawn.")
+    if answer.routes is None:
+        located = (
+            "Straight lines show who goes where"
+            if ground.on_route.any()
+            else "Who goes where is in the tables"
+        )
+        notices.append(f"{located}. The travel is the given matrix's.")
     return {
         "label": scenario.label,
         "summary": summarise(scenario),
         "notices": notices,
         "roads": roads,
-        "roadSite": encoding.pack(service.road_site[order]),
-        "roadFlow": encoding.pack(np.where(service.on_route, 1 + np.round(4 * flow), 0)[order]),
+        "onRoads": answer.routes is not None,
+        "roadSite": encoding.pack(ground.site[order]),
+        "roadFlow": encoding.pack(np.where(ground.on_route, 1 + np.round(4 * flow), 0)[order]),
         "dots": dots | {"places": shared.add(dots["places"])},
         "sites": _sites(scenario, shared),
-        "layout": shared.add(_outlines(answer.outlines(), answer.question.streets, order)),
+        "layout": shared.add(_outlines(answer, ground, order)),
     }
 
 
-def _dots(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
+def _dots(scenario: Scenario, crs: str) -> tuple[dict[str, Any], list[str]]:
     """Give a dot for each client or, when they are many, for those of one site in one grid cell."""
     question, service = scenario.answer.question, scenario.answer.service
-    points = question.clients.table.geometry
-    rows = np.flatnonzero(np.abs(points.y.to_numpy()) < 85)  # false too with no location
-    xy = transform(points.iloc[rows].get_coordinates().to_numpy(), 4326, question.streets.crs)
-    rows, xy = rows[np.isfinite(xy).all(axis=1)], xy[np.isfinite(xy).all(axis=1)]
+    xy = transform(lonlat(question.clients), 4326, crs)
+    rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
+    xy = xy[rows]
     change = np.zeros(len(rows)) if scenario.change is None else scenario.change.travel[rows]
     group, notices = np.arange(len(rows)), []
     if len(rows) > MOST_DOTS:
@@ -110,9 +122,7 @@ def _dots(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     def mean(values: Floats) -> Floats:
         return totals(group, values * share, 0) / totals(group, share, 0)
 
-    places: dict[str, Any] = encoding.points(
-        np.column_stack([*map(mean, xy.T)]), question.streets.crs
-    )
+    places: dict[str, Any] = encoding.points(np.column_stack([*map(mean, xy.T)]), crs)
     places["weight"] = [float(f"{value:.4g}") for value in totals(group, weight, 0)]
     places["members"] = encoding.pack(members)
     places["ids"] = question.clients.ids.iloc[rows[first]].astype(str).tolist()
@@ -154,23 +164,36 @@ def _sites(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
         )
         labels += np.array(site_labels(before.question.sites.table), object)[gone].tolist()
         place = pd.concat([place, before.question.sites.table.geometry.iloc[gone]])
-    lonlat = np.column_stack([place.x, place.y])
-    kind[~(np.abs(lonlat[:, 1]) < 85)] = -1
-    lonlat[~(np.abs(lonlat[:, 1]) < 85)] = 0.0
+    xy = np.column_stack([place.x, place.y])
+    nowhere = ~(np.abs(xy[:, 1]) < 85)
+    xy[nowhere] = 0.0
     colour, opened = area_colours(answer, shared.colours), np.flatnonzero(answer.opened)
     figures = ["demand", "clients", "mean_travel", "longest_travel"]
     rows = table.iloc[opened][figures].fillna(0).round(4).to_numpy(float).tolist()
     costs = answer.question.opening.round(4).tolist() if answer.question.priced else []
     return {
-        "places": shared.add(encoding.points(lonlat, 4326) | {"labels": labels}),
+        "places": shared.add(
+            encoding.points(xy, 4326)
+            | {"labels": labels, "nowhere": np.flatnonzero(nowhere).tolist()}
+        ),
         "costs": shared.add(costs),
         "kind": encoding.pack(kind),
+        "capacity": {
+            int(s): float(c)
+            for s, c in zip(opened, answer.question.capacity[opened], strict=True)
+            if c < np.inf
+        },
+        "full": np.flatnonzero(answer.full).tolist(),
+        "savings": {}
+        if answer.savings is None
+        else {int(s): answer.savings[s] for s in np.flatnonzero(answer.full)},
         "pinned": np.flatnonzero(table["pinned"]).tolist(),
         "open": [[int(s), int(colour[s]), *row] for s, row in zip(opened, rows, strict=True)],
     }
 
 
-def _outlines(outlines: Outlines, streets: Streets, order: Ints) -> dict[str, Any]:
+def _outlines(answer: Answer, ground: Ground, order: Ints) -> dict[str, Any]:
+    outlines, on_roads = answer.outlines(), answer.routes is not None
     parts, row = shapely.get_parts(outlines.rings.geometry.to_numpy(), return_index=True)
     edges, part = shapely.get_rings(parts, return_index=True)
     ring = outlines.rings["ring"].fillna(-1).to_numpy(np.int64)
@@ -178,22 +201,24 @@ def _outlines(outlines: Outlines, streets: Streets, order: Ints) -> dict[str, An
         "rings": encoding.lines(Lines.from_shapely(edges), 4326),
         "ringLayer": encoding.pack(row[part]),
         "layers": np.where(outlines.rings["separator"], -2, ring).tolist(),
-        "magnitude": encoding.pack(outlines.node_magnitude[streets.tail[order]]),
-        "crossings": encoding.points(outlines.crossings, streets.crs),
-        "separators": encoding.lines(outlines.separators, streets.crs, _tolerance(streets)),
-        "portals": encoding.points(outlines.portals, streets.crs),
+        "magnitude": encoding.pack(
+            outlines.node_magnitude[answer.question.streets.tail[order]]
+            if on_roads
+            else order * 0 - 1
+        ),
+        "crossings": encoding.points(outlines.crossings, ground.crs),
+        "separators": encoding.lines(outlines.separators, ground.crs, _tolerance(ground)),
+        "portals": encoding.points(outlines.portals, ground.crs),
     }
 
 
-def _bounds(answers: list[Answer]) -> list[list[float]]:
-    """Frame the open sites and the clients that are on the network."""
-    boxes = [
-        points.table.geometry[shown].total_bounds
-        for a in answers
-        for points, shown in (
-            (a.question.sites, a.opened),
-            (a.question.clients, a.question.clients.node >= 0),
-        )
-    ]
-    (west, south), (east, north) = np.min(boxes, axis=0)[:2], np.max(boxes, axis=0)[2:]
+def _bounds(answers: list[Answer]) -> list[list[float]] | None:
+    """Frame the open sites and the clients that take part, if any has a place."""
+    shown = [lonlat(a.question.sites)[a.opened] for a in answers]
+    xy = np.vstack(
+        [*shown, lonlat(answers[0].question.clients)[answers[0].question.clients.node >= 0]]
+    )
+    if not np.isfinite(xy).any():
+        return None
+    (west, south), (east, north) = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
     return [[south - 2e-4, west - 2e-4], [north + 2e-4, east + 2e-4]]

@@ -7,7 +7,7 @@ import numpy as np
 from roadfl.base.units import amount, percent_down, standard, trip, up
 from roadfl.maps.scenario import Scenario
 from roadfl.reports import claims, sentences
-from roadfl.reports.tables import travel_figures
+from roadfl.reports.tables import figures_of
 from roadfl.study.answer import Answer
 
 
@@ -25,7 +25,7 @@ def demand_name(answer: Answer) -> str:
 def summarise(scenario: Scenario) -> dict[str, Any]:
     answer = scenario.answer
     question, metric = answer.question, answer.question.routing.metric
-    figures = travel_figures(answer.service.travel, question.weight)
+    figures = figures_of(answer)
     served = amount(figures["demand"] - figures["unserved"])
     unit = demand_name(answer) if question.weight_name or (question.weight == 1).all() else "weight"
     who = f"{served} clients" if unit == "clients" else f"a demand of {served} ({unit})"
@@ -90,11 +90,9 @@ def _histogram(answer: Answer, longest: float) -> dict[str, Any]:
     """Share the demand among at most ten bins of a round width."""
     power = 10.0 ** np.floor(np.log10(max(longest, 1e-3) / 10))
     step = next(power * k for k in (1, 2, 5, 10) if longest <= 10 * power * k * (1 + 1e-9))
-    served = answer.service.served & (answer.question.weight > 0)
-    bins = np.minimum(answer.service.travel[served] // step, 9).astype(np.int64)
-    shares = (
-        np.bincount(bins, answer.question.weight[served]) / answer.question.weight[served].sum()
-    )
+    legs = answer.service.legs
+    _, _, demand, travel = legs.only((legs.site >= 0) & (legs.demand > 0))
+    shares = np.bincount(np.minimum(travel // step, 9).astype(np.int64), demand) / demand.sum()
     scale, unit = (1000, "m") if longest < 1 else (1, "km")
     if answer.question.routing.metric == "time":
         scale, unit = 1, "minutes"

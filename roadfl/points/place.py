@@ -103,10 +103,25 @@ def locate(snapper: Snapper, rows: Rows, shapes: Shapes) -> Located:
             f"{rows.name(passed_over)}: the nearest road is a small piece cut off from the rest, "
             "so the main network beside it was used."
         )
-    lonlat = transform(given, shapes.crs, 4326)
+    return Located(_table(rows, given, shapes), road, share, distance)
+
+
+def unplaced(rows: Rows, shapes: Shapes) -> Located:
+    """Keep the rows' places, where they have any, only to draw them."""
+    size = len(rows.cells)
+    return Located(
+        _table(rows, centres(shapes), shapes),
+        np.full(size, -1),
+        np.zeros(size),
+        np.full(size, np.nan),
+    )
+
+
+def _table(rows: Rows, xy: Floats, shapes: Shapes) -> gpd.GeoDataFrame:
+    lonlat = transform(xy, shapes.crs, 4326)
     points = np.where(np.isfinite(lonlat).all(axis=1), shapely.points(np.nan_to_num(lonlat)), None)
     table = rows.cells.rename(columns={"geometry": "geometry_input"})
-    return Located(gpd.GeoDataFrame(table, geometry=points, crs=4326), road, share, distance)
+    return gpd.GeoDataFrame(table, geometry=points, crs=4326)
 
 
 def _around(streets: Streets, xy: Floats, margin: float) -> Mask:

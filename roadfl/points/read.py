@@ -1,6 +1,7 @@
 """Clients or sites from a file or a frame: ids, shapes, and the user's own columns."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,10 @@ class Reading:
     decimal: str | None = None
     keep_going: bool = False
 
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ','; got {self.decimal!r}.")
+
 
 @dataclass(frozen=True)
 class Shapes:
@@ -36,9 +41,18 @@ class Shapes:
     crs: CRS
 
 
-def read_points(source: Any, role: str, layer: str | None, how: Reading) -> tuple[Rows, Shapes]:
-    """Read a table of ``role``s. Its first column is then a unique ``id``."""
-    frame, rows, table = _open(source, role, layer, how)
+def read_points(
+    source: Any,
+    role: str,
+    layer: str | None,
+    how: Reading,
+    known_ids: Collection[str] | None = None,
+) -> tuple[Rows, Shapes]:
+    """Read a table of ``role``s. Its first column is then a unique ``id``.
+
+    With ``known_ids`` it is to be joined by id, and needs no location.
+    """
+    frame, rows, table = open_table(source, role, layer, how, located=known_ids is None)
     if frame.empty:
         raise InputError(f"There are no {role}s: {rows.source} has no rows.")
     sizes.check_size(rows.source, len(frame), sizes.MOST_ROWS, "rows", "Merge nearby rows.")
@@ -48,18 +62,26 @@ def read_points(source: Any, role: str, layer: str | None, how: Reading) -> tupl
         rows.cells = rows.cells.drop(columns=frame.geometry.name)
     else:
         used, in_degrees = place_columns(rows.cells.columns)
-        if not used:
+        if not used and known_ids is None:
             raise InputError(f"{rows.source} has no columns {WANTED}. Add or rename them.")
         used = [rows.column(column) for column in used]
         separator = table.separator if table else None
-        geometry = _from_xy(rows, used, separator) if len(used) == 2 else _from_wkt(rows, used[0])
-    _name_rows(rows, role, frame.index if table is None else pd.Index(rows.row))
+        geometry = np.full(len(frame), None)
+        if used:
+            geometry = (
+                _from_xy(rows, used, separator) if len(used) == 2 else _from_wkt(rows, used[0])
+            )
+        elif separator in (",", "\t", "|"):
+            rows.usual_mark = "."
+    _name_rows(rows, role, frame.index if table is None else pd.Index(rows.row), known_ids or ())
     if table is not None:
         _find_numbers(rows)
 
     geometry[shapely.is_empty(geometry)] = None
     nowhere = ~np.isfinite(shapely.bounds(geometry)).all(axis=1)
-    if nowhere.any():
+    if known_ids is not None and nowhere.all():
+        return rows, Shapes(geometry, CRS.from_epsg(4326))
+    if nowhere.any() and known_ids is None:
         problem = f"{rows.name(nowhere)}: the location is missing."
         rows.fault(problem, "Fill it in or delete the row.", "such rows take no part")
         geometry[nowhere] = None
@@ -68,8 +90,8 @@ def read_points(source: Any, role: str, layer: str | None, how: Reading) -> tupl
     return rows, Shapes(geometry, _choose_crs(rows, geometry[~nowhere], crs, in_degrees, how))
 
 
-def _open(
-    source: Any, role: str, layer: str | None, how: Reading
+def open_table(
+    source: Any, role: str, layer: str | None, how: Reading, *, located: bool
 ) -> tuple[pd.DataFrame, Rows, tables.Table | None]:
     name, table, option = f"the {role}s table", None, f"{role}s_layer= (--{role}s-layer)"
     if isinstance(source, gpd.GeoSeries):
@@ -78,9 +100,9 @@ def _open(
         path = Path(os.path.expanduser(source))
         name, suffix = path.name, path.suffix.lower()
         if suffix in tables.TEXT:
-            table = tables.read_text(path, how.encoding)
+            table = tables.read_text(path, how.encoding, located)
         elif suffix in tables.WORKBOOKS:
-            table = tables.read_workbook(path, layer, option)
+            table = tables.read_workbook(path, layer, option, located)
         elif suffix not in gis.SUFFIXES:
             sizes.check_file(path, sizes.MOST_TABLE_BYTES)
             kinds = ", ".join((*tables.TEXT[:2], ".xlsx", *gis.SUFFIXES))
@@ -128,8 +150,10 @@ def _from_wkt(rows: Rows, column: Any) -> Array:
     return np.asarray(geometry)
 
 
-def _name_rows(rows: Rows, role: str, fallback: pd.Index) -> None:
+def _name_rows(rows: Rows, role: str, fallback: pd.Index, known: Collection[str]) -> None:
     column = find_column(rows.cells.columns, ("id", f"{role}id"))
+    if known:
+        column = best_key(rows.cells, known, column, fallback)
     if column is None:
         flat = fallback.nlevels == 1
         ids = pd.Series(fallback if flat else ["/".join(map(str, key)) for key in fallback])
@@ -137,7 +161,8 @@ def _name_rows(rows: Rows, role: str, fallback: pd.Index) -> None:
         ids = rows.cells[rows.column(column)]
         if plain(column) == "id":
             rows.cells = rows.cells.drop(columns=column)
-    ids = ids.astype(object).map(_tidy_id)
+    rows.cells = rows.cells.rename(columns={"id": "id_input"})
+    ids = ids.astype(object).map(tidy_id)
     if column is None and ids.astype(str).duplicated().any():  # as after pandas.concat
         ids = pd.Series(rows.row - 1)
     blank = ids.isna().to_numpy()
@@ -146,7 +171,7 @@ def _name_rows(rows: Rows, role: str, fallback: pd.Index) -> None:
         rows.fault(problem, "Give each row an id.", "such rows are named by their number")
         ids = ids.astype(object).mask(blank, pd.Series([f"row {row}" for row in rows.row]))
     if len({type(value) for value in ids}) > 1:
-        ids = ids.map(_tidy_id).astype(str)
+        ids = ids.map(tidy_id).astype(str)
     twice = ids.duplicated(keep=False).to_numpy()
     if twice.any():
         problem = f"{rows.name(twice, ids[twice])}: duplicate ids."
@@ -156,7 +181,25 @@ def _name_rows(rows: Rows, role: str, fallback: pd.Index) -> None:
     rows.cells.insert(0, "id", ids.infer_objects())
 
 
-def _tidy_id(value: Any) -> Any:
+def best_key(cells: pd.DataFrame, known: Collection[str], usual: Any, index: pd.Index) -> Any:
+    """Find the column with most of these ids, lost zeros aside; None if the index has more."""
+    bare = {key.lstrip("0") for key in known}
+
+    def matches(values: pd.Series) -> int:
+        return len(bare & {str(tidy_id(value)).lstrip("0") for value in values[:5000].tolist()})
+
+    if usual is not None and matches(cells[usual]):
+        return usual
+    found = {column: matches(cells[column]) for column in cells}
+    best = max(found, key=lambda column: found[column], default=None)
+    if best is None or found[best] < max(matches(index.to_series()), 1) - (
+        best == cells.columns[0]
+    ):
+        return usual
+    return best if found[best] else usual or best
+
+
+def tidy_id(value: Any) -> Any:
     """Make an id text or a whole number. One empty cell turns a column of those into floats."""
     if isinstance(value, str):
         return value.strip() or None

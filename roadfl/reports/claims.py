@@ -85,7 +85,11 @@ def conditions(answer: Answer) -> str:
     ):
         if marked.any():
             rules.append(f"{_named(answer, marked)} {rule}")
-    if question.streets.closed.any():
+    if question.capacitated:
+        rules.append(
+            "no site over its capacity" + ("" if question.split else ", and no client split")
+        )
+    if question.on_roads and question.streets.closed.any():
         rules.append(f"{_closed_roads(answer)} closed to traffic")
     if question.max_travel is not None:
         rules.append(f"no trip over {standard(question.max_travel, question.routing.metric)}")

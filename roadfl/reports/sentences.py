@@ -1,10 +1,13 @@
 """A plan in plain words, for the terminal, the notebook and the map alike."""
 
+import numpy as np
+
 from roadfl.base.errors import listing
-from roadfl.base.units import amount, counted, percent_down, trip, up
+from roadfl.base.units import amount, counted, percent_down, portion, trip, up
 from roadfl.reports import tables
 from roadfl.reports.claims import guarantee, result, who, within
-from roadfl.reports.tables import travel_figures
+from roadfl.reports.tables import figures_of
+from roadfl.solver.objectives import OBJECTIVES
 from roadfl.study.answer import Answer
 from roadfl.study.asking import today
 
@@ -35,18 +38,52 @@ def cost(answer: Answer) -> str:
 
 
 def journey(answer: Answer) -> str:
+    network, site = (
+        answer.question.network,
+        "an open site with room" if answer.flows else "the nearest open site",
+    )
+    if network is None or not answer.question.on_roads:
+        return f"by the given matrix, to {site}"
     way = "to" if answer.question.routing.direction == "to_site" else "from"
-    return f"{_BY[answer.question.network.mode]}, {way} the nearest open site"
+    return f"{_BY[network.mode]}, {way} {site}"
 
 
 def unserved(answer: Answer) -> str | None:
-    lost = ~answer.service.served
-    return f"{who(answer, lost)} with no route to a site" if lost.any() else None
+    lost, weight = np.isnan(answer.service.nearest), answer.question.weight
+    words = [f"{who(answer, lost)} with no route to a site"] if lost.any() else []
+    if (crowded_out := answer.service.unserved_demand - weight[lost].sum()) > 1e-9 * weight.sum():
+        words.append(f"{portion(crowded_out / weight.sum())} of the demand, which finds no room")
+    return " and ".join(words) or None
+
+
+def crowding(answer: Answer) -> str | None:
+    """Say which sites are full, and what that costs whom."""
+    if answer.savings is None:
+        return None
+    question, legs, full = answer.question, answer.service.legs, np.flatnonzero(answer.full)
+    words = f"{len(full):,} of {counted(int(answer.opened.sum()), 'site')} full."
+    further = np.nan_to_num(legs.travel - answer.service.nearest[legs.client])
+    moved, metric = (further > 1e-9) & (legs.demand > 0), question.routing.metric
+    if moved.any():
+        demand, further = legs.demand[moved], further[moved]
+        words += (
+            f" {portion(demand.sum() / question.weight.sum())} of the demand, in "
+            f"{counted(len(np.unique(legs.client[moved])), 'client')}, does not go to its "
+            f"nearest site, and travels {trip(demand @ further / demand.sum(), metric)} further on "
+            f"average, at most {trip(further.max(), metric, up)}."
+        )
+    if answer.savings.any():
+        best = int(np.argmax(answer.savings))
+        gain = "save" if OBJECTIVES[answer.settings.objective].in_money else "cover"
+        name = tables.site_labels(question.sites.table.iloc[[best]])[0]
+        most = amount(answer.savings[best])
+        words += f" One more unit of capacity would {gain} most at {name}: {most}."
+    return words
 
 
 def travel(answer: Answer) -> str:
     metric = answer.question.routing.metric
-    figures = travel_figures(answer.service.travel, answer.question.weight)
+    figures = figures_of(answer)
     trips = [f"{key} {trip(figures[key], metric)}" for key in ("median", "mean")]
     trips.append(f"9 in 10 within {trip(figures['p90'], metric, up)}")
     trips.append(f"longest {trip(figures['longest'], metric, up)}")
@@ -70,7 +107,8 @@ def groups(answer: Answer) -> str | None:
 def as_things_are(answer: Answer) -> str | None:
     """Say what the existing sites achieve without the new ones."""
     if (now := today(answer)) is None:
-        return None
+        some = len(answer.new) and answer.question.existing[answer.opened].any()
+        return "the existing sites alone have too little room" if some and answer.flows else None
     words = [f"{sites(now)}: {travel(now)}", unserved(now)]
     if answer.settings.within is not None:
         words.insert(1, within(now))
@@ -86,6 +124,7 @@ def facts(answer: Answer) -> dict[str, str]:
         "open": sites(answer),
         "cost": cost(answer) if settings.objective in ("cost", "travel") else spending(answer),
         "travel": travel(answer),
+        "capacity": crowding(answer),
         "standard": None if settings.within is None or stated else within(answer),
         f"by {settings.by}": groups(answer),
         "today": as_things_are(answer),

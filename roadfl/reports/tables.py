@@ -18,9 +18,8 @@ from roadfl.study.question import Question
 
 
 def sites_table(answer: Answer) -> gpd.GeoDataFrame:
-    question, service, count = answer.question, answer.service, len(answer.question.sites)
-    site, served = service.site[service.served], service.served
-    weight, travel = question.weight[served], service.travel[served]
+    question, legs, count = answer.question, answer.service.legs, len(answer.question.sites)
+    _, site, weight, travel = legs.only(legs.site >= 0)
     demand, longest = totals(site, weight, count), np.full(count, np.nan)
     np.fmax.at(longest, site[weight > 0], travel[weight > 0])
     status = np.select(
@@ -39,7 +38,19 @@ def sites_table(answer: Answer) -> gpd.GeoDataFrame:
         "longest_travel": longest,
         "opening_cost": question.opening,
     }
+    if answer.savings is not None:
+        capacity = np.where(np.isinf(question.capacity), np.nan, question.capacity)
+        columns |= {"capacity": capacity, "full": answer.full, "unit_saving": answer.savings}
     return _beside(question.sites, columns)
+
+
+def flows_table(answer: Answer) -> pd.DataFrame:
+    client, site, demand, travel = answer.service.legs.only(answer.service.legs.site >= 0)
+    ids = (
+        answer.question.clients.ids.iloc[client].to_numpy(),
+        answer.question.sites.ids.iloc[site].to_numpy(),
+    )
+    return pd.DataFrame({"client": ids[0], "site": ids[1], "demand": demand, "travel": travel})
 
 
 def assignments_table(answer: Answer) -> gpd.GeoDataFrame:
@@ -66,14 +77,15 @@ def candidates_table(question: Question) -> gpd.GeoDataFrame:
 
 
 def routes_table(answer: Answer) -> gpd.GeoDataFrame:
-    streets, service = answer.question.streets, answer.service
-    roads = np.flatnonzero(service.on_route)
+    if answer.routes is None:
+        return gpd.GeoDataFrame({"site": [], "demand": [], "travel": []}, geometry=[], crs=4326)
+    streets, used = answer.question.streets, answer.routes.used
     table = {
-        "site": site_ids(answer, service.road_site[roads]),
-        "demand": service.flow[roads],
-        "travel": answer.question.routing.cost[roads, _column_used(answer, roads)],
+        "site": site_ids(answer, used["site"].to_numpy()),
+        "demand": used["demand"],
+        "travel": used["travel"],
     }
-    lines = streets.lines.take(roads).transformed(streets.crs, 4326)
+    lines = streets.lines.take(used["road"].to_numpy()).transformed(streets.crs, 4326)
     return gpd.GeoDataFrame(table, geometry=lines.to_shapely(), crs=4326)
 
 
@@ -118,13 +130,20 @@ def travel_figures(
     return figures
 
 
+def figures_of(answer: Answer, within: Iterable[float] = ()) -> dict[str, float]:
+    return travel_figures(answer.service.legs.travel, answer.service.legs.demand, within)
+
+
 def headline(answer: Answer, clients: Mask, within: float | None) -> dict[str, float]:
     """Give the figures by which plans are compared, with the trips of these served clients."""
-    question, trips = answer.question, answer.service.travel
-    travel = travel_figures(trips[clients], question.weight[clients])
+    question, legs = answer.question, answer.service.legs
+    _, _, demand, trips = legs.only(clients[legs.client] & (legs.site >= 0))
+    travel, travel_cost = (
+        travel_figures(trips, demand),
+        question.travel_cost * float(demand @ trips),
+    )
     is_cost = answer.settings.objective == "cost"
     all_served = not question.weight[answer.service.served & ~clients].any()
-    travel_cost = question.travel_cost * float(question.weight[clients] @ trips[clients])
     return {
         "new_sites": len(answer.new),
         "open_sites": int(answer.opened.sum()),
@@ -132,7 +151,7 @@ def headline(answer: Answer, clients: Mask, within: float | None) -> dict[str, f
         "opening_cost": answer.opening_cost,
         "travel_cost": travel_cost,
         **{f"{key}_travel": travel[key] for key in ("mean", "median", "p90", "longest")},
-        "unserved": float(question.weight[~answer.service.served].sum()),
+        "unserved": answer.service.unserved_demand,
         **({"lower_bound": answer.bound if all_served else np.nan} if is_cost else {}),
         "gap": answer.gap,
         "value": answer.value,
@@ -156,20 +175,29 @@ def statistics(answer: Answer, within: Any, by: str | None) -> pd.DataFrame:
     limits = [check_amount("A limit in within", x) for x in np.atleast_1d(np.array(within, object))]
     if not limits and answer.settings.within is not None:
         limits = [answer.settings.within]
-    travel, weight = answer.service.travel, answer.question.weight
+    client, _, weight, travel = answer.service.legs
     if by is None:
         return pd.DataFrame([travel_figures(travel, weight, limits)], index=["all"])
-    groups = pd.Series(np.arange(len(weight))).groupby(_groups(answer, by), dropna=False)
+    groups = pd.Series(np.arange(len(weight))).groupby(
+        _groups(answer, by).iloc[client].reset_index(drop=True), dropna=False
+    )
     rows = {name: travel_figures(travel[k], weight[k], limits) for name, k in groups}
     return pd.DataFrame(rows.values(), index=pd.Index(rows, name=by))
 
 
 def loads(answer: Answer, by: str | None) -> pd.DataFrame:
-    service, opened = answer.service, np.flatnonzero(answer.opened)
-    served = service.served
-    groups = pd.Series("demand", range(len(served))) if by is None else _groups(answer, by)
-    weight = pd.Series(answer.question.weight)[served]
-    table = weight.groupby([service.site[served], groups[served]], dropna=False).sum().unstack()
+    (client, site, demand, _), opened = answer.service.legs, np.flatnonzero(answer.opened)
+    groups = (
+        np.full(len(client), "demand") if by is None else _groups(answer, by).to_numpy()[client]
+    )
+    served = site >= 0
+    table = (
+        pd.Series(demand[served])
+        .groupby([site[served], groups[served]], dropna=False)
+        .sum()
+        .unstack()
+    )
+    table.columns.name = by
     table = table.reindex(opened).fillna(0.0)
     return table.set_axis(pd.Index(answer.question.sites.ids.iloc[opened], name="site"))
 
@@ -177,14 +205,6 @@ def loads(answer: Answer, by: str | None) -> pd.DataFrame:
 def _groups(answer: Answer, by: str) -> pd.Series:
     table = answer.question.clients.table
     return table[require_column(table.columns, by, "The clients table")]
-
-
-def _column_used(answer: Answer, roads: Ints) -> Ints:
-    """Tell which way each road of a route is travelled: 0 from its tail, 1 from its head."""
-    streets, to_site = answer.question.streets, answer.service.node_travel
-    tail_nearer = to_site[streets.tail[roads]] < to_site[streets.head[roads]]
-    column = (tail_nearer == (answer.question.routing.direction == "to_site")).astype(np.int64)
-    return np.asarray(column ^ np.isinf(streets.metres[roads, column]))
 
 
 def _beside(points: Points, columns: dict[str, Any]) -> gpd.GeoDataFrame:

@@ -89,6 +89,11 @@ def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> 
             "cannot cover them all"
         )
         cure = " or the limit"
+    if not error.enough:
+        return TooFewSitesError(
+            "No plan within the count and the budget has room for every client, though all the "
+            "sites together do. Raise those, the capacities or any limit."
+        )
     enough = error.enough - int(instance.existing.sum())
     asked, would_do, knob = (
         f"has {counted(settings.count or 0, 'new site')}",

@@ -9,6 +9,7 @@ import numpy as np
 from roadfl.base.arrays import Floats, Ints, Mask, floats
 from roadfl.paths.search import SLACK
 from roadfl.solver.allowance import ROUNDING, Allowance
+from roadfl.solver.capacity.limits import Capacities
 from roadfl.solver.curves import LINEAR, Curve
 from roadfl.solver.trips.source import Trips
 
@@ -28,6 +29,7 @@ class Instance:
     budget: float = np.inf
     limit: float | Floats = np.inf  # the longest trip allowed: to all, or to each client
     curve: Curve = LINEAR
+    capacities: Capacities | None = None
     ceiling: float | Floats = (
         np.inf
     )  # what a client costs at most, when trips are known only so far
@@ -88,6 +90,11 @@ class Instance:
             max(forced + len(self.parts_without_site), 1 if self.clients else 0),
             self.sites,
         )
+        if self.capacities is not None:
+            least = max(
+                least,
+                self.capacities.fewest_sites(self.allowed, self.forced, np.isinf(self.escape)),
+            )
         if self.count is not None:
             least = most = self.count
         if self.budget < np.inf:
@@ -140,7 +147,7 @@ class Instance:
         return np.minimum(np.where(beyond_any_trip, np.inf, self.curve.reach(each)), self.horizon)
 
     def cost(self, opened: Mask, travel: Floats | None = None) -> float:
-        """Give a plan's true cost, or infinity when it breaks a constraint."""
+        """Give a plan's true cost, capacities aside; infinity when it breaks a constraint."""
         if not self.allowance.admits(opened) or (self.forced & ~opened).any():
             return np.inf
         paid = self.paid(self.assign(opened)[0] if travel is None else travel)

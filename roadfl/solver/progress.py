@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, log
 from roadfl.solver.aims import LEAST_COST, Aim, gap_between
+from roadfl.solver.capacity.flows import Flows, assign
 from roadfl.solver.certificate.pairs import Neighbours, Pairs, grow, unexplored
 from roadfl.solver.certificate.prices import Ascent, Priced, Relaxation
 from roadfl.solver.instance import Instance
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from roadfl.solver.ptas.structure import Structure
 
 _MOST_WINDOWS = 200
+_AHEAD = 1.05  # of the bound: the least target
 _WINDOW = 20  # passes between looks at the gap and at the balls
 _PAIRS_A_CALL = 600_000_000  # about half a second, after which the clock is read
 _PRESSING = 0.05  # a price at its cap wants a wider ball when it rises at least this steeply
@@ -74,6 +76,8 @@ class Progress:
         self.near: Neighbours = unexplored(instance)
         self.opened: Mask = instance.forced.copy()
         self.cost = np.inf
+        self.target = 0.0  # what the prices climb towards, until there is a plan
+        self.flows: Flows | None = None  # of that plan, when sites have capacities
         self.travel = np.full(instance.clients, np.inf)
         # No client pays less than the way to its nearest site, so these prices need no search.
         self._floor = instance.paid(instance.closest[0])
@@ -132,11 +136,21 @@ class Progress:
         if np.isfinite(self.cost) and np.array_equal(opened, self.opened):
             return False
         travel = self.instance.assign(opened)[0]
-        cost = self.instance.cost(opened, travel)
+        cost, flows = self.instance.cost(opened, travel), self.flows
+        if self.instance.capacities is not None and cost < self.cost:
+            flows = assign(self.instance, opened, self.control)
+            cost = float(self.instance.opening[opened].sum()) + flows.cost(self.instance)
         if cost < self.cost or insist:
+            self.flows = flows
             self.opened, self.cost, self.travel = opened.copy(), cost, travel
             return True
         return False
+
+    def adopt(self, inner: "Progress") -> None:
+        """List the stages of a solve that served this one, with this one's figures."""
+        value, bound = self.stated(self.cost)
+        self.stages += [replace(stage, value=value, bound=bound) for stage in inner.stages]
+        self.round, self.structure = inner.round, inner.structure or self.structure
 
     def explore(self, radius: Floats) -> None:
         """Make each client's ball at least this large."""
@@ -145,7 +159,13 @@ class Progress:
     def relaxation(self) -> Relaxation:
         instance, cap = self.instance, np.maximum(self.near.cap, self._floor)
         return Relaxation(
-            self.near.pairs, instance.opening, instance.forced, self.allowance, self._floor, cap
+            self.near.pairs,
+            instance.opening,
+            instance.forced,
+            self.allowance,
+            self._floor,
+            cap,
+            instance.capacities,
         )
 
     @cached_property
@@ -198,7 +218,9 @@ class Progress:
             # Widen the balls that are nearly full too, or they would be next.
             tight = ascent.prices >= _NEARLY_FULL * near.cap
             self.explore(np.where(tight, self._wider(), 0.0))
-        usual = (ascent.prices.sum() or self.cost) / instance.positive_weight.sum()
+        usual = (
+            ascent.prices.sum() or min(self.cost, self.target or np.inf)
+        ) / instance.positive_weight.sum()
         scale = np.maximum(ascent.prices, _LEAST_SCALE * usual * instance.positive_weight)
         if instance.limited:
             # However light a client is, it may have to pay for a whole site within its limit.
@@ -207,7 +229,11 @@ class Progress:
         size = int(np.clip(_PAIRS_A_CALL // (1 + len(relaxation.pairs.cost)), 1, passes))
         for _ in range(passes // size):
             self.control.check()
-            ascent.climb(relaxation, scale, self.cost, size)
+            if np.isinf(self.cost):
+                self.target = max(self.target, _AHEAD * ascent.bound)
+            ascent.climb(
+                relaxation, scale, self.cost if np.isfinite(self.cost) else self.target, size
+            )
             self._keep_prices(ascent.prices, ascent.bound)
 
     def _wider(self) -> Floats:

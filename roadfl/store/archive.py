@@ -16,8 +16,9 @@ from roadfl.base.errors import InputError
 from roadfl.files import sizes
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS
 from roadfl.study.answer import Answer
+from roadfl.study.routing import Matrix
 
-QUESTION_ARRAYS = ("weight", "opening", "existing", "pinned", "ruled_out")
+QUESTION_ARRAYS = ("weight", "opening", "existing", "pinned", "ruled_out", "capacity")
 QUESTION_VALUES = (
     "priced",
     "travel_cost",
@@ -26,31 +27,25 @@ QUESTION_VALUES = (
     "max_snap",
     "weight_name",
     "notes",
+    "split",
 )
 ANSWER_VALUES = ("value", "bound", "price_bound", "fixed_cost", "given", "notes")
 OUTLINE_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals")
 
 
 def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path: Path) -> None:
-    question, streets, outlines = answer.question, answer.question.streets, answer.outlines()
-    origin = question.network._origin
-    values = {
+    question, routing, outlines = answer.question, answer.question.routing, answer.outlines()
+    values: dict[str, Any] = {
         "title": title,
         "words": words,  # of summary.json: those that only describe
-        "crs": streets.crs,
-        "names": streets.names,
         "metric": question.routing.metric,
         "direction": question.routing.direction,
-        "network": {"mode": question.network.mode, "notes": question.network.notes},
-        "origin": {"name": origin.name, "own_data": origin.own_data},
         "model": {name: getattr(question, name) for name in QUESTION_VALUES},
         "answer": {name: getattr(answer, name) for name in ANSWER_VALUES},
         "settings": answer.settings.plain(),
         "stages": [asdict(stage) for stage in answer.stages],
     }
     arrays: dict[str, Any] = {
-        "values": np.frombuffer(json.dumps(values).encode(), np.uint8),
-        **{name: getattr(streets, name) for name in (*NODE_COLUMNS, *ROAD_COLUMNS)},
         **{name: getattr(question, name) for name in QUESTION_ARRAYS},
         **{name: getattr(outlines, name) for name in OUTLINE_ARRAYS},
         "opened": answer.opened,
@@ -63,8 +58,27 @@ def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path
             "decay_travel": answer.settings.loss.travel,
             "decay_lost": answer.settings.loss.lost,
         }
-    for name, lines in (("lines", streets.lines), ("separators", outlines.separators)):
-        arrays |= {f"{name}_start": lines.start, f"{name}_xy": lines.xy}
+    arrays |= {
+        "separators_start": outlines.separators.start,
+        "separators_xy": outlines.separators.xy,
+    }
+    if (network := question.network) is not None and (streets := routing.streets) is not None:
+        values |= {"crs": streets.crs, "names": streets.names}
+        values["network"] = {"mode": network.mode, "notes": network.notes}
+        values["origin"] = {"name": network._origin.name, "own_data": network._origin.own_data}
+        arrays |= {name: getattr(streets, name) for name in (*NODE_COLUMNS, *ROAD_COLUMNS)}
+        arrays |= {"lines_start": streets.lines.start, "lines_xy": streets.lines.xy}
+    if isinstance(routing, Matrix):
+        table = routing.table
+        arrays |= {
+            "matrix_start": table.start,
+            "matrix_client": table.target,
+            "matrix_travel": table.distance,
+        }
+    if answer.flows is not None:
+        arrays |= {f"flow_{name}": column for name, column in answer.flows._asdict().items()}
+        arrays["savings"] = answer.savings
+    arrays["values"] = np.frombuffer(json.dumps(values).encode(), np.uint8)
     for name, points in (("client", question.clients), ("site", question.sites)):
         arrays |= {f"{name}_node": points.node, f"{name}_snap": points.snap_distance}
         arrays[f"{name}_table"] = _pack(points.table)
@@ -101,11 +115,13 @@ def _upgraded(
             ("within", "share", "decay", "budget", "by")
         )
         arrays["witnesses"] = np.zeros(len(arrays["weight"]), bool)
+        arrays["capacity"], values["model"]["split"] = np.full(len(arrays["opening"]), np.inf), True
     return arrays, values
 
 
-def unpack(array: Array) -> gpd.GeoDataFrame:
-    return gpd.read_parquet(io.BytesIO(array.tobytes()))
+def unpack(array: Array, columns: list[str] | None = None) -> gpd.GeoDataFrame:
+    read = gpd.read_parquet if columns is None else pd.read_parquet
+    return read(io.BytesIO(array.tobytes()), columns=columns)
 
 
 def storable(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -19,6 +19,8 @@ from roadfl.base.errors import InputError, OutputError
 FORMAT_VERSION = 2
 # The summary moves last, so that a first save that is cut short is not taken for a result.
 FILES = ("plan.npz", "plan.gpkg", "sites.csv", "assignments.csv", "map.html", "summary.json")
+FLOWS = "flows.csv"  # only when sites have capacities
+_ALL = (FLOWS, *FILES)
 
 _STAGING, _BACKUP = ".roadfl-new", ".roadfl-earlier"
 
@@ -95,17 +97,33 @@ def replacing(folder: Path) -> Iterator[Path]:
 
 
 def _commit(folder: Path, staging: Path) -> None:
+    if (staging / FLOWS).exists() and (folder / FLOWS).exists() and not _has_flows(folder):
+        raise OutputError(
+            f"{folder / FLOWS} is not part of a saved plan. Move it, or choose another folder."
+        )
     earlier = staging / "earlier"
     earlier.mkdir()
-    for name in FILES:
+    written = [name for name in _ALL if (staging / name).exists()]
+    for name in written:
         with (staging / name).open("rb+") as file:
             os.fsync(file.fileno())
+    stale = FLOWS not in written and _has_flows(folder)
+    for name in [FLOWS] * stale + written:
         if (folder / name).exists():
             _link(folder / name, earlier / name)
     os.replace(earlier, folder / _BACKUP)
-    for name in FILES:
+    if stale:
+        (folder / FLOWS).unlink(missing_ok=True)
+    for name in written:
         os.replace(staging / name, folder / name)
     os.replace(folder / _BACKUP, earlier)
+
+
+def _has_flows(folder: Path) -> bool:
+    """Tell whether a flows.csv there is the earlier plan's, and not the user's own."""
+    with suppress(InputError):
+        return bool(read_summary(folder).get("full_sites") is not None)
+    return False
 
 
 def _restore(folder: Path) -> None:
@@ -114,7 +132,7 @@ def _restore(folder: Path) -> None:
         return
     spare = folder / _STAGING / "restoring"
     spare.parent.mkdir(exist_ok=True)
-    for name in FILES:
+    for name in _ALL if (backup / FLOWS).exists() else FILES:
         if not (backup / name).exists():
             (folder / name).unlink(missing_ok=True)
         elif not ((folder / name).exists() and (folder / name).samefile(backup / name)):

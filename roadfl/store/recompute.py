@@ -6,14 +6,13 @@ This file must stay independent: it imports nothing from the solver, and shares 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import groupby
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 
-Array = NDArray[Any]
+from roadfl.store.distances import Array, Junctions, Table, from_site, parts, without_chains
 
 _CELLS = 20_000_000  # distances held at once
 _SITES, _CLIENTS = 32, 1024  # a block of costs stays in the cache
@@ -39,17 +38,28 @@ class Saved:
         tuple[Array, Array] | None
     )  # knots of the share lost by travel; None if a trip costs its length
 
+    capacity: Array  # infinite for no limit
+    load: Array  # of each client, against that
+    split: bool
+
     @property
     def escape(self) -> Array:
         """What each client costs when it goes to no site."""
         return np.where(np.isfinite(self.limit) | (self.loss is None), np.inf, self.weight)
 
-    @property
+    @cached_property
     def new_sites(self) -> tuple[int, int]:
         """The fewest and the most sites that can open beside the forced ones."""
-        part, forced = connected_components(self.graph, directed=False)[1], int(self.forced.sum())
-        needy = part[self.client_node[np.isinf(self.escape)]]
+        (of_client, part), forced = parts(self.graph), int(self.forced.sum())
+        needy = of_client[self.client_node[np.isinf(self.escape)]]
         least = max(len(np.setdiff1d(needy, part[self.site_node[self.forced]])), int(not forced))
+        largest = np.append(
+            self.capacity[self.forced].sum(), np.sort(self.capacity[~self.forced])[::-1]
+        )
+        least = max(
+            least,
+            int((np.cumsum(largest) < self.load[np.isinf(self.escape)].sum() * (1 - 1e-9)).sum()),
+        )
         most = int((np.cumsum(np.sort(self.outlay[~self.forced])) <= self.room).sum())
         if self.count is None:
             return least, most
@@ -70,7 +80,7 @@ class Saved:
         return cost
 
     @cached_property
-    def junctions(self) -> "Junctions":
+    def junctions(self) -> Junctions:
         return without_chains(self.graph, self.site_node)
 
     def trips(
@@ -80,6 +90,9 @@ class Saved:
 
         Runs of ``as_one`` sites can be searched together, which gives the least cost of any.
         """
+        if isinstance(self.graph, Table):
+            yield from self._from_table(sites)
+            return
         graph, number, ends, ways = self.junctions
         ends, ways, reach = (
             ends[:, self.client_node],
@@ -114,68 +127,10 @@ class Saved:
                     cost if as_one == 1 else np.repeat(cost, as_one, axis=1)[:, : len(batch)],
                 )
 
-
-class Junctions(NamedTuple):
-    """A smaller graph. The way to a node runs through one of two ``ends``, and ``ways`` further."""
-
-    graph: Any
-    number: Array  # in it, of each node that it keeps
-    ends: Array
-    ways: Array
-
-
-def without_chains(graph: Any, keep: Array) -> Junctions:
-    """Take out the nodes with at most two neighbours. A chain of them has at most two ways in."""
-    arcs, nodes = graph.tocoo(), graph.shape[0]
-    tail, head, length = arcs.row, arcs.col, arcs.data
-    links = sparse.csr_array((np.ones(len(tail)), (tail, head)), graph.shape)
-    kept = np.diff((links + links.T).indptr) > 2
-    kept[keep] = True
-    number, inner = np.cumsum(kept) - 1, ~kept[tail] & ~kept[head]
-    chain = connected_components(_graph(tail[inner], head[inner], length[inner], nodes), False)[1]
-    entries = np.flatnonzero(kept[tail] & ~kept[head])
-    second = np.ones(len(entries), bool)
-    second[np.unique(chain[head[entries]], return_index=True)[1]] = False
-    ends, ways = np.zeros((2, nodes), int), np.zeros((2, nodes))
-    for side, some in enumerate((entries[~second], entries[second])):
-        used = np.append(np.flatnonzero(inner), some)
-        start = np.where(kept[tail[used]], nodes, tail[used])  # one node for all the ways in
-        ways[side] = dijkstra(_graph(start, head[used], length[used], nodes + 1), indices=nodes)[
-            :-1
-        ]
-        ends[side, chain[head[some]]] = number[tail[some]]
-    ends = np.where(kept, number, ends[:, chain])
-    ways[:, kept] = 0.0
-    last = kept[head]
-    shorter = _graph(
-        ends[:, tail[last]].ravel(),
-        np.tile(number[head[last]], 2),
-        (ways[:, tail[last]] + length[last]).ravel(),
-        int(kept.sum()),
-    )
-    return Junctions(shorter, number, ends, ways)
-
-
-def _graph(start: Array, end: Array, cost: Array, nodes: int) -> Any:
-    order = np.argsort(cost)[: np.isfinite(cost).sum()]
-    # SciPy would add up parallel arcs, so only the shortest of them goes in.
-    order = order[np.unique((start.astype(np.int64) * nodes + end)[order], return_index=True)[1]]
-    ends = (start[order].astype(np.int32), end[order].astype(np.int32))
-    return sparse.csr_array((cost[order], ends), (nodes, nodes))
-
-
-def road_graph(arrays: dict[str, Array], metric: str, direction: str) -> Any:
-    cost = arrays["metres"] / 1000 if metric == "distance" else arrays["minutes"]
-    start = np.concatenate([arrays["tail"], arrays["head"]])
-    end, cost = np.concatenate([arrays["head"], arrays["tail"]]), cost.T.ravel()
-    if direction == "to_site":
-        start, end = end, start
-    return _graph(start, end, cost, len(arrays["xy"]))
-
-
-def nearest_travel(graph: Any, site_node: Array, client_node: Array) -> Array:
-    travel = dijkstra(graph, indices=np.unique(site_node), min_only=True)
-    return np.where(client_node >= 0, travel[client_node], np.inf)
+    def _from_table(self, sites: Array) -> Iterator[tuple[Array, Array, Array]]:
+        for site in sites:
+            travel = from_site(self.graph, self.site_node[site], self.client_node, np.inf)
+            yield np.array([site]), np.arange(len(travel)), self.paid(travel[:, None])
 
 
 def _offers(saved: Saved, prices: Array, rough: bool) -> Array:
@@ -185,6 +140,8 @@ def _offers(saved: Saved, prices: Array, rough: bool) -> Array:
     if saved.loss is not None:  # beyond the first knot that loses as much, nobody offers anything
         reach = np.append(saved.loss[0], np.inf)[np.searchsorted(saved.loss[1], reach)]
     offers, sites = np.zeros(len(saved.opening)), np.argsort(saved.site_node)
+    if np.isfinite(saved.capacity).any():
+        return _offers_with_room(saved, prices, reach)
     for as_one in (_AS_ONE, 1) if rough else (1,):
         offers[sites] = 0.0
         for batch, rows, cost in saved.trips(sites, reach * (1 + 1e-9), as_one):
@@ -193,10 +150,27 @@ def _offers(saved: Saved, prices: Array, rough: bool) -> Array:
     return offers
 
 
+def _offers_with_room(saved: Saved, prices: Array, reach: Array) -> Array:
+    """Let each site take the clients who offer most for their load, until it is full."""
+    offers = np.zeros(len(saved.opening))
+    blocks = saved.trips(np.argsort(saved.site_node), reach * (1 + 1e-9))
+    for sites, same in groupby(blocks, lambda block: tuple(block[0])):
+        rows, cost = (np.concatenate(column) for column in list(zip(*same, strict=True))[1:])
+        for site, gain in zip(sites, (prices[rows, None] - cost).T, strict=True):
+            gain, load = gain[gain > 0], saved.load[rows][gain > 0]
+            order = np.flatnonzero(load)[np.argsort(-gain[load > 0] / load[load > 0])]
+            held, gained = (np.append(0.0, np.cumsum(x[order])) for x in (load, gain))
+            offers[site] = gain[load == 0].sum() + np.interp(
+                min(saved.capacity[site], held[-1]), held, gained
+            )
+    return offers
+
+
 def price_bound(saved: Saved) -> tuple[float, Array]:
     """Give the Lagrangian bound, and what opening each site would add to it at least."""
     prices = np.minimum(saved.prices, saved.escape)
     rough = len(saved.opening) > _MANY_SITES and saved.count is None and np.isinf(saved.budget)
+    rough &= not isinstance(saved.graph, Table)
     reduced = saved.opening - _offers(saved, prices, rough)
     if rough and (reduced[~saved.forced] < 0).sum() < saved.new_sites[0]:  # unpaid sites count too
         reduced = saved.opening - _offers(saved, prices, rough=False)

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from roadfl.store.recompute import Array, Saved
+from roadfl.store.distances import Array
+from roadfl.store.recompute import Saved
 
 
 def no_plan_costs(saved: Saved, bound: float, penalty: Array, most: float) -> bool:
@@ -17,6 +18,8 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, most: float) -> bo
     slack, prices, clients = most - bound, np.minimum(saved.prices, saved.escape), len(saved.prices)
     slack += 1e-9 * (abs(most) + prices.sum())
     sites, nothing = np.flatnonzero(penalty <= slack), np.empty(0, int)
+    limited = np.isfinite(saved.capacity).any()
+    slack = 1e300 if limited and saved.split else slack  # a part of a client pays a part of a trip
     found, escape = [(nothing, nothing, np.empty(0))], saved.escape
     for batch, rows, cost in saved.trips(sites, saved.limit):
         added = np.maximum(cost - prices[rows, None], 0.0) + penalty[batch]
@@ -25,9 +28,12 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, most: float) -> bo
     site, client, cost = (np.concatenate(column) for column in zip(*found, strict=True))
     # Columns: the sites; a client's trips of one cost; going to no site.
     trips, trip = np.unique(client + 1j * cost, return_inverse=True)
+    if limited:
+        trips, trip = client + 1j * cost, np.arange(len(cost))
     leavers = np.flatnonzero(np.isfinite(saved.escape))
     payer, scale = np.append(trips.real.astype(int), leavers), 1e6 / (abs(most) or 1.0)
     objective = np.concatenate([saved.opening[sites], trips.imag, saved.escape[leavers]]) * scale
+    objective = np.minimum(objective, 1e9 if limited else 2e6)
     each, columns = np.arange(len(payer)), len(objective)
 
     def matrix(row: Array, column: Array, rows: int) -> Any:
@@ -51,18 +57,27 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, most: float) -> bo
         LinearConstraint(
             matrix(own, len(sites) + own, len(own)) - matrix(trip, site, len(own)), ub=0
         ),
-        LinearConstraint(np.minimum(objective, 2e6)[None, :], ub=most * scale),
+        LinearConstraint(objective[None, :], ub=most * scale),
         *_allowance(saved, sites, columns, least, greatest),
     ]
     low, whole = (
         np.append(saved.forced[sites], np.zeros(len(payer))),
         np.arange(columns) < len(sites),
     )
+    if limited:
+        whole |= (np.arange(columns) < len(sites) + len(own)) & (not saved.split)
+        room, unit = np.minimum(saved.capacity[sites], saved.load.sum()), saved.load.mean()
+        cells = (
+            np.append(site, np.arange(len(sites))),
+            np.append(len(sites) + own, np.arange(len(sites))),
+        )
+        loads = sparse.csr_array(
+            (np.append(saved.load[client], -room) / unit, cells), (len(sites), columns)
+        )
+        rules.append(LinearConstraint(loads, ub=0))
     if not columns or least > greatest:
         return True
-    result = milp(
-        np.minimum(objective, 2e6), constraints=rules, integrality=whole, bounds=Bounds(low, 1)
-    )
+    result = milp(objective, constraints=rules, integrality=whole, bounds=Bounds(low, 1))
     return bool(result.status == 2)
 
 

@@ -13,9 +13,9 @@ from roadfl.base.version import VERSION
 from roadfl.maps.page import draw
 from roadfl.maps.scenario import of_plan
 from roadfl.reports import claims, tables
-from roadfl.reports.tables import travel_figures
+from roadfl.reports.tables import figures_of
 from roadfl.store.archive import storable, write_archive
-from roadfl.store.folder import FORMAT_VERSION, digest, replacing
+from roadfl.store.folder import FLOWS, FORMAT_VERSION, digest, replacing
 from roadfl.store.spreadsheet import write_csv
 from roadfl.study.answer import Answer
 from roadfl.study.asking import today
@@ -36,6 +36,8 @@ def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
         }
         for name in ("sites", "assignments"):
             write_csv(layers[name], staging / f"{name}.csv")
+        if answer.flows is not None:
+            write_csv(tables.flows_table(answer), staging / FLOWS)
         _write_layers(layers, staging / "plan.gpkg")
         summary = _summary(answer) | words | {"map_sha256": digest(staging / "map.html")}
         text = json.dumps(_finite(summary), indent=2, ensure_ascii=False, allow_nan=False)
@@ -60,7 +62,7 @@ def _write_layers(layers: dict[str, Any], path: Path) -> None:
 
 
 def _summary(answer: Answer) -> dict[str, Any]:
-    question = answer.question
+    question, network = answer.question, answer.question.network
     return {
         "format_version": FORMAT_VERSION,
         "roadfl_version": VERSION,
@@ -83,8 +85,10 @@ def _summary(answer: Answer) -> dict[str, Any]:
         "settings": {
             **answer.settings.plain(),
             "sites_given": answer.given,
-            "network": question.network._origin.name,
-            "mode": question.network.mode,
+            "network": network and network._origin.name,
+            "mode": network and network.mode,
+            "matrix": not question.on_roads,
+            "split": question.split,
             "metric": question.routing.metric,
             "direction": question.routing.direction,
             "snap": question.snap,
@@ -99,19 +103,20 @@ def _summary(answer: Answer) -> dict[str, Any]:
 
 def _travel(answer: Answer) -> dict[str, float]:
     within = answer.settings.within
-    figures = travel_figures(
-        answer.service.travel, answer.question.weight, [within] if within else []
-    )
+    figures = figures_of(answer, [within] if within else [])
     return figures | ({"share_within": answer.share_within(within)} if within else {})
 
 
 def _words(answer: Answer) -> dict[str, Any]:
     """Give the part of the summary that describes the plan, and adds no claim to its figures."""
-    words = {
+    words: dict[str, Any] = {
         "result": claims.result(answer),
         "claim": claims.guarantee(answer),
         "witnesses": answer.witness_ids,
     }
+    words["full_sites"] = (
+        None if answer.flows is None else answer.question.sites.ids[answer.full].tolist()
+    )
     now, by = today(answer), answer.settings.by
     groups = (
         None if by is None else tables.statistics(answer, (), by).rename(index=str).to_dict("index")

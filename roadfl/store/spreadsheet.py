@@ -13,12 +13,13 @@ def as_text(value: Any) -> Any:
     return f"'{value}" if runs and value.strip() else value
 
 
-def write_csv(table: gpd.GeoDataFrame, path: Path) -> None:
+def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write with a byte-order mark, without which Excel guesses a code page."""
-    flat = pd.DataFrame(table.drop(columns="geometry"))
-    for name, values in (("lon", table.geometry.x), ("lat", table.geometry.y)):
-        if name not in flat:
-            flat[name] = values.round(7)
+    flat = pd.DataFrame(table.drop(columns="geometry", errors="ignore"))
+    if isinstance(table, gpd.GeoDataFrame) and table.geometry.notna().any():
+        for name, values in (("lon", table.geometry.x), ("lat", table.geometry.y)):
+            if name not in flat:
+                flat[name] = values.round(7)
     for column in flat:
         if not pd.api.types.is_numeric_dtype(flat[column]):
             flat[column] = flat[column].astype(object).map(as_text)

@@ -9,10 +9,10 @@ import numpy as np
 
 from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError, VerificationError
-from roadfl.store import archive, recompute, verify_bound
+from roadfl.store import archive, distances, recompute, verify_bound
 from roadfl.store.folder import FILES, current, digest, read_summary
 from roadfl.store.verify_bound import SLACK, require, same
-from roadfl.store.verify_tables import check_tables
+from roadfl.store.verify_tables import Legs, check_flows, check_tables
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,10 @@ def _check(
         }
     settings, question, opened = values["settings"], values["model"], arrays["opened"]
     _check_statements(summary, values)
-    graph = recompute.road_graph(arrays, values["metric"], values["direction"])
-    travel = recompute.nearest_travel(graph, arrays["site_node"][opened], arrays["client_node"])
-    served = np.isfinite(travel)
-    trips = float(arrays["weight"][served] @ travel[served]) * question["travel_cost"]
+    graph = distances.road_graph(arrays, values["metric"], values["direction"])
+    travel = distances.nearest_travel(graph, arrays["site_node"][opened], arrays["client_node"])
+    legs = check_flows(arrays, question, graph, travel)
+    trips = float(legs.demand @ legs.travel) * question["travel_cost"]
     opening = float(arrays["opening"][opened].sum())
     for key, found in (
         ("cost", opening + trips),
@@ -82,14 +82,14 @@ def _check(
     ):
         require(same(summary[key], found), f"the {key} is {found:,.6f}, not {summary[key]}")
 
-    saved, rows, flaw = _problem(arrays, values, graph, travel)
+    saved, rows, flaw = _problem(arrays, values, graph, travel, legs)
     require(values["answer"]["given"] or not flaw, flaw)
-    value, by_highs = _check_value(summary, saved, settings, arrays, rows, travel)
+    value, by_highs = _check_value(summary, saved, settings, arrays, rows, legs)
     for key in ("value", "bound"):
         require(same(values["answer"][key], summary[key]), f"the files disagree on the {key}")
     # Format 1 gave a gap even to sites that leave people out.
     _check_gaps(summary, saved, bool(flaw) and not old, not old)
-    check_tables(folder, summary, arrays, graph, np.where(served, travel, np.nan))
+    check_tables(folder, summary, arrays, graph, legs)
     require(digest(folder / "map.html") == summary["map_sha256"], "map.html was changed")
     bound, objective = summary["bound"], settings["objective"]
     gap = np.inf if flaw else _gap(summary["value"], bound)
@@ -108,7 +108,7 @@ def _check_statements(summary: dict[str, Any], values: dict[str, Any]) -> None:
 
 
 def _problem(
-    arrays: dict[str, Array], values: dict[str, Any], graph: Any, travel: Array
+    arrays: dict[str, Array], values: dict[str, Any], graph: Any, travel: Array, legs: Legs
 ) -> tuple[recompute.Saved, Array, str]:
     """Give the problem that the bound is about, its clients' rows, and any rule that is broken."""
     settings, opened, existing = values["settings"], arrays["opened"], arrays["existing"]
@@ -121,12 +121,12 @@ def _problem(
 
     loss, served = verify_bound.loss_of(settings, arrays), np.isfinite(travel)
     reachable = np.isfinite(
-        recompute.nearest_travel(graph, arrays["site_node"][allowed], arrays["client_node"])
+        distances.nearest_travel(graph, arrays["site_node"][allowed], arrays["client_node"])
     )
     limit = (values["model"]["max_travel"] or np.inf) * SLACK
     budget = np.inf if settings["budget"] is None else settings["budget"]
     outlay = np.where(existing, 0.0, 1.0 if objective == "fewest" else arrays["opening"])
-    too_far = (travel[served] > limit).any()
+    too_far = (legs.travel > limit).any()
     left_out = (reachable & ~served & (np.isfinite(limit) | ((weight > 0) & (loss is None)))).any()
     flaws = {
         "a trip is longer than max_travel": too_far,
@@ -134,8 +134,13 @@ def _problem(
         "it is over the budget": outlay[opened].sum() > budget * (1 + 1e-12),
     }
     if objective in ("fewest", "cheapest"):
-        share = weight[travel <= settings["within"] * SLACK].sum() / weight.sum()
+        share = legs.demand[legs.travel <= settings["within"] * SLACK].sum() / weight.sum()
         flaws["too few are within the standard"] = share < (settings["share"] or 1.0) * (1 - 2e-12)
+    placed = np.bincount(legs.client, legs.demand, len(weight)) >= weight * (1 - 1e-8)
+    require(
+        placed[served].all() or not (loss is None or np.isfinite(limit)) or too_far or left_out,
+        "the flows leave out demand",
+    )
     limit = np.inf if too_far or (left_out and loss is not None) else limit
     rows = (served if loss is None else reachable) & ((weight > 0) | np.isfinite(limit))
     in_money = values["model"]["travel_cost"] if objective in ("cost", "travel") else 1.0
@@ -152,6 +157,9 @@ def _problem(
         None if count is None else int(opened.sum()),
         budget,
         loss,
+        arrays["capacity"][allowed],
+        weight[rows],
+        values["model"]["split"],
     )
     return saved, rows, next((flaw for flaw, holds in flaws.items() if holds), "")
 
@@ -162,16 +170,17 @@ def _check_value(
     settings: dict[str, Any],
     arrays: dict[str, Array],
     rows: Array,
-    travel: Array,
+    legs: Legs,
 ) -> tuple[float, bool]:
     """Check the value and the bound. Give the first, and whether the second needed HiGHS."""
     objective, bound, demand = settings["objective"], summary["bound"], arrays["weight"].sum()
     new, witnesses = arrays["opened"] & ~arrays["existing"], arrays["witnesses"][rows]
-    cost = float(np.minimum(saved.paid(travel[rows]), saved.escape).sum())
-    cost += summary["opening_cost"] * (objective == "cost")
     total, shares = saved.weight.sum(), objective in ("coverage", "attendance")
+    cost = summary["travel_cost"] + summary["opening_cost"] * (objective == "cost")
+    if saved.loss is not None:
+        cost = total - legs.demand @ (1 - np.interp(legs.travel, *saved.loss))
     value = {
-        "longest": travel[rows][saved.weight > 0].max(initial=0.0),
+        "longest": legs.travel[legs.demand > 0].max(initial=0.0),
         "fewest": new.sum(),
         "cheapest": arrays["opening"][new].sum(),
     }.get(objective, (total - cost) / demand if shares else cost)

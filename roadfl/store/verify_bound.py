@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from roadfl.base.errors import VerificationError
-from roadfl.store import recompute, reprove
-from roadfl.store.recompute import Array, Saved
+from roadfl.store import distances, recompute, reprove
+from roadfl.store.distances import Array
+from roadfl.store.recompute import Saved
 
 SLACK = 1 + 1e-11
 _JUST_UNDER, _UNDER_FOR_HIGHS = 1 - 1e-9, 1 - 1e-5
@@ -86,9 +87,9 @@ def check_standard(
     else:
         less, lesser = (replace(saved, budget=bound * f) for f in (_JUST_UNDER, _UNDER_FOR_HIGHS))
     within = settings["within"] * SLACK
-    hopeless = recompute.nearest_travel(saved.graph, saved.site_node, saved.client_node) > within
+    hopeless = distances.nearest_travel(saved.graph, saved.site_node, saved.client_node) > within
     spare = saved.weight.sum() - (settings["share"] or 1.0) * demand * (1 - 1e-12)
-    if spare - saved.weight[hopeless].sum() <= 2e-12 * demand:
+    if spare - saved.weight[hopeless].sum() <= 2e-12 * demand and np.isinf(saved.capacity).all():
         limit = np.minimum(saved.limit, np.where((saved.weight > 0) & ~hopeless, within, np.inf))
         return _check_no_cover(less, lesser, limit, witnesses, bound)
     if recompute.price_bound(less)[0] > spare + 1e-12 * saved.prices.sum():
@@ -107,7 +108,7 @@ def _check_no_cover(
         "prices": less.prices[rows],
         "limit": limit[rows],
     }
-    only |= {"weight": np.zeros(rows.sum())}
+    only |= {"weight": np.zeros(rows.sum()), "load": less.load[rows]}
     if recompute.price_bound(replace(less, loss=None, **only))[0] > 1e-12 * less.prices.sum():
         return False
     require(

@@ -17,7 +17,9 @@ from roadfl.solver.progress import Stage
 from roadfl.solver.settings import TAKES, Settings
 from roadfl.study.question import Question, Translation
 from roadfl.study.ring_outlines import Outlines
-from roadfl.study.service import Service, serve
+from roadfl.study.routes import Routes, find_routes
+from roadfl.study.routing import Routing
+from roadfl.study.service import Legs, Service, serve
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,8 @@ class Answer:
     outlines: Callable[[], Outlines] = field(repr=False)
     searched: tuple[Translation, Neighbours] | None = field(default=None, repr=False)
     title: str | None = None  # of the map, when the plan was saved with one
+    flows: Legs | None = field(default=None, repr=False)  # when sites have capacities
+    savings: Floats | None = field(default=None, repr=False)  # of one more unit of capacity
 
     @property
     def cost(self) -> float:
@@ -103,8 +107,8 @@ class Answer:
 
     def share_within(self, within: float) -> float:
         """Give the share of all demand whose trip is no longer."""
-        weight = self.question.weight
-        return float(weight[self.service.travel <= within * SLACK].sum() / weight.sum())
+        legs = self.service.legs
+        return float(legs.demand[legs.travel <= within * SLACK].sum() / self.question.weight.sum())
 
     @property
     def opening_cost(self) -> float:
@@ -117,7 +121,19 @@ class Answer:
 
     @cached_property
     def service(self) -> Service:
-        return serve(self.question, self.opened)
+        return serve(self.question, self.opened, self.flows)
+
+    @cached_property
+    def routes(self) -> Routes | None:
+        routing = self.question.routing
+        if not isinstance(routing, Routing):
+            return None
+        return find_routes(self.question, routing, self.opened, self.service.legs)
+
+    @property
+    def full(self) -> Mask:
+        loads = self.service.loads(len(self.opened))
+        return self.opened & (loads >= self.question.capacity * (1 - 1e-9))
 
     @property
     def new(self) -> Ints:
@@ -125,8 +141,8 @@ class Answer:
 
     @property
     def travel_cost(self) -> float:
-        weight, served = self.question.travel_cost * self.question.weight, self.service.served
-        return float(weight[served] @ self.service.travel[served])
+        legs = self.service.legs
+        return self.question.travel_cost * float(legs.demand @ np.nan_to_num(legs.travel))
 
     @property
     def opened_ids(self) -> list[Any]:

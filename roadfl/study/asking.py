@@ -1,5 +1,7 @@
 """Putting a question to the solver, cold or from an earlier answer."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from operator import attrgetter
@@ -10,10 +12,11 @@ import numpy as np
 
 from roadfl.base.arrays import Mask
 from roadfl.base.control import Control
-from roadfl.base.errors import InputError, TooFewSitesError, listing, warn
+from roadfl.base.errors import InputError, ShortageError, TooFewSitesError, listing, warn
 from roadfl.base.units import percent_up
 from roadfl.files.columns import require_column
 from roadfl.solver import feasibility
+from roadfl.solver.capacity import shortage
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.settings import TAKES, Settings
 from roadfl.solver.solution import Solution
@@ -22,8 +25,9 @@ from roadfl.study.answer import Answer
 from roadfl.study.question import Question, Translation
 from roadfl.study.reuse import carry_over
 from roadfl.study.ring_outlines import outline
+from roadfl.study.service import Legs
 
-_TODAY = WeakKeyDictionary[Answer, Answer]()
+_TODAY = WeakKeyDictionary[Answer, Answer | None]()
 
 
 def pose(question: Question, settings: Settings, given: Mask | None = None) -> Translation:
@@ -31,6 +35,26 @@ def pose(question: Question, settings: Settings, given: Mask | None = None) -> T
     if settings.by is not None:
         require_column(question.clients.table.columns, settings.by, "The clients table")
     return question.pose(settings, given)
+
+
+@contextmanager
+def explained(question: Question, settings: Settings, posed: Translation) -> Iterator[None]:
+    """Put the solver's refusals in the user's terms."""
+    try:
+        yield
+    except TooFewSitesError as error:
+        raise feasibility.explain(posed.instance, settings, error) from None
+    except ShortageError as error:
+        clients, sites = (
+            question.clients.ids[posed.client >= 0],
+            question.sites.ids.iloc[posed.sites],
+        )
+        raise shortage.named(
+            error,
+            posed.instance,
+            lambda k: clients.iloc[k].tolist(),
+            lambda k: sites.iloc[k].tolist(),
+        ) from None
 
 
 def optimise(
@@ -42,12 +66,9 @@ def optimise(
 ) -> Answer:
     control = Control(settings.time_limit, workers, executor)
     posed = pose(question, settings)
-    with control.running():
-        try:
-            warm = _warm(earlier, question, settings, posed, control)
-            solution = solve(posed.instance, settings, control, warm)
-        except TooFewSitesError as error:
-            raise feasibility.explain(posed.instance, settings, error) from None
+    with control.running(), explained(question, settings, posed):
+        warm = _warm(earlier, question, settings, posed, control)
+        solution = solve(posed.instance, settings, control, warm)
     return announce(from_solution(question, settings, posed, solution), earlier)
 
 
@@ -73,12 +94,9 @@ def score(
         settings, count=int((opened & ~question.existing).sum()) if counted else None
     )
     posed, control = pose(question, settings, opened), Control(settings.time_limit)
-    with control.running():
-        try:
-            warm = _warm(earlier, question, settings, posed, control)
-            solution = certify(posed.instance, opened[posed.sites], settings, control, warm)
-        except TooFewSitesError as error:
-            raise feasibility.explain(posed.instance, settings, error) from None
+    with control.running(), explained(question, settings, posed):
+        warm = _warm(earlier, question, settings, posed, control)
+        solution = certify(posed.instance, opened[posed.sites], settings, control, warm)
     return replace(from_solution(question, settings, posed, solution), given=True)
 
 
@@ -93,7 +111,10 @@ def today(answer: Answer) -> Answer | None:
         return None
     alone = replace(question, ruled_out=~existing, pinned=existing & False, max_travel=None)
     if answer not in _TODAY:
-        _TODAY[answer] = score(alone, existing, answer.settings)
+        try:
+            _TODAY[answer] = score(alone, existing, answer.settings)
+        except ShortageError:  # the report says so
+            _TODAY[answer] = None
     return _TODAY[answer]
 
 
@@ -105,6 +126,13 @@ def from_solution(
     witnesses = np.zeros(len(question.clients), bool)
     if solution.witnesses is not None:
         witnesses = np.append(solution.witnesses, False)[posed.client]
+    flows, savings = None, np.zeros(len(opened))
+    if (found := solution.flows) is not None:
+        rows = np.flatnonzero(posed.client >= 0)[found.client]
+        flows = Legs(
+            rows, posed.sites[found.site], found.share * question.weight[rows], found.travel
+        )
+        savings[posed.sites] = solution.savings
     return Answer(
         question,
         settings,
@@ -120,6 +148,8 @@ def from_solution(
         tuple(posed.notes),
         cache(partial(outline, question, posed.sites, solution.structure)),
         None if solution.near is None else (posed, solution.near),
+        flows=flows,
+        savings=None if flows is None else savings,
     )
 
 

@@ -1,6 +1,6 @@
 """What-if changes to a question. Each gives a new question and leaves the old one as it was."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from numbers import Integral
@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 
 from roadfl.base.arrays import Mask
-from roadfl.base.checks import check_amount, is_number
+from roadfl.base.checks import check_amount, check_capacity, is_number
 from roadfl.base.errors import InputError, listing, warn
 from roadfl.files.columns import find_column
 from roadfl.network.closures import close
@@ -21,7 +21,16 @@ from roadfl.network.snap import Snapper
 from roadfl.network.streets import Streets
 from roadfl.points.place import Points, settle
 from roadfl.points.read import Reading
-from roadfl.study.inputs import changed_amounts, load_sites, select
+from roadfl.points.rows import Rows
+from roadfl.study.inputs import (
+    SiteColumns,
+    Source,
+    capacities,
+    changed_amounts,
+    find_rows,
+    load_sites,
+    select,
+)
 from roadfl.study.question import Question
 
 _POINTING = 30.0  # metres: how near a point must be to the road that it closes
@@ -57,6 +66,23 @@ def change_costs(question: Question, opening_cost: Any, travel_cost: Any, weight
     return question
 
 
+def change_capacity(question: Question, capacity: Any, split: bool | None) -> Question:
+    if capacity is not None:
+        table, new = question.sites.table, question.capacity.copy()
+        if isinstance(capacity, Mapping | pd.Series):
+            values = [
+                check_capacity(f"The capacity of {key!r}", value) for key, value in capacity.items()
+            ]
+            new[find_rows(table, list(capacity.keys()), "site")] = values
+        else:
+            new = capacities(
+                [Rows(pd.DataFrame(table).copy(), "the sites table", np.arange(len(table)) + 1)],
+                capacity,
+            )
+        question = replace(question, capacity=new)
+    return question if split is None else replace(question, split=bool(split))
+
+
 def add_sites(question: Question, source: Any) -> Question:
     """Add candidates, each with its cost in a column called opening_cost or cost."""
     if isinstance(source, dict):
@@ -64,7 +90,9 @@ def add_sites(question: Question, source: Any) -> Question:
     if isinstance(source, list):
         source = pd.DataFrame(source)
     snapper = Snapper(question.streets, question.snap, question.max_snap)
-    added = load_sites(question.network, source, None, None, None, None, None, Reading(), snapper)
+    added = load_sites(
+        Source(question.network, Reading(), snapper), source, None, SiteColumns(), None
+    )
     streets, (new,) = settle(question.streets, added.points)
     table, opening = added.points.table, added.opening
     column = find_column(table.columns, ("openingcost", "cost"))
@@ -77,6 +105,17 @@ def add_sites(question: Question, source: Any) -> Question:
         )
     else:
         opening = opening + usual.sum()
+    room, held = (
+        np.unique(question.capacity[~question.existing]),
+        find_column(table.columns, ("capacity",)),
+    )
+    if question.capacitated and held is None and len(room) > 1:
+        raise InputError("The added sites need a column capacity, since the others' differ.")
+    capacity = np.full(len(table), room.max(initial=0.0) if len(room) else np.inf)
+    if question.capacitated and held is not None:
+        capacity = capacities(
+            [Rows(pd.DataFrame(table), "the added sites", np.arange(len(table)) + 1)], held
+        )
     if len(taken := np.intersect1d(table["id"].astype(str), question.sites.ids.astype(str))):
         raise InputError(
             f"The ids {listing(taken)} are taken. Give each added site an id of its own."
@@ -96,6 +135,7 @@ def add_sites(question: Question, source: Any) -> Question:
         routing=replace(question.routing, streets=streets),
         sites=sites,
         opening=np.append(question.opening, opening),
+        capacity=np.append(question.capacity, capacity),
         existing=np.append(question.existing, no),
         pinned=np.append(question.pinned, no),
         ruled_out=np.append(question.ruled_out, no),
@@ -110,6 +150,8 @@ def close_roads(question: Question, roads: Any) -> Question:
     one_point = isinstance(roads, tuple) and len(roads) == 2 and isinstance(roads[0], float)
     if one_point or isinstance(roads, str) or not isinstance(roads, Iterable):
         roads = [roads]
+    if not (roads := list(roads)):
+        return question
     closed = np.zeros(len(question.streets.tail), bool)
     for road in roads:
         closed |= _find_roads(question.streets, road)

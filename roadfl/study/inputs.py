@@ -1,6 +1,6 @@
 """From the arguments of `Problem` to a `Question`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,17 +8,58 @@ import numpy as np
 import pandas as pd
 
 from roadfl.base.arrays import Floats, Mask
-from roadfl.base.checks import check_amount
-from roadfl.base.errors import InputError, listing
+from roadfl.base.checks import check_amount, check_capacity
+from roadfl.base.errors import InputError, listing, warn
 from roadfl.files.columns import find_column, plain
 from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
 from roadfl.points import osm
-from roadfl.points.place import Located, locate
+from roadfl.points.place import Located, Points, locate, unplaced
 from roadfl.points.read import Reading, Shapes, read_points
 from roadfl.points.rows import Rows
 from roadfl.points.sources import as_list, joined
 from roadfl.points.spread import spread_zones
+from roadfl.study.question import Question
+from roadfl.study.routing import Matrix, Routing
+
+
+@dataclass(frozen=True)
+class Source:
+    """How tables are read and put in their places. With a matrix nothing is snapped."""
+
+    network: Network | None
+    how: Reading
+    snapper: Snapper | None
+    known_ids: Collection[str] = ()  # those of a matrix
+
+    def read(self, source: Any, role: str, layer: str | None) -> tuple[Rows, Shapes]:
+        if not (isinstance(source, str) and source.startswith(osm.PREFIX)):
+            return read_points(
+                source, role, layer, self.how, None if self.snapper else self.known_ids
+            )
+        if self.network is None:
+            raise InputError(f"{source} needs a network. Give one, or a file of {role}s.")
+        # The user cannot correct OpenStreetMap's rows, so a hut far from any road is only noted.
+        rows, shapes = read_points(
+            osm.from_words(self.network, source, role), role, None, Reading()
+        )
+        rows.source, rows.keep_going = source, True
+        return rows, shapes
+
+    def locate(self, rows: Rows, shapes: Shapes) -> Located:
+        return (
+            unplaced(rows, shapes) if self.snapper is None else locate(self.snapper, rows, shapes)
+        )
+
+
+@dataclass(frozen=True)
+class SiteColumns:
+    """Each is a column, a number for all, or for the marks a list of ids."""
+
+    opening_cost: Any = None
+    existing: Any = None
+    ruled_out: Any = None
+    capacity: Any = None
 
 
 @dataclass(frozen=True)
@@ -35,7 +76,53 @@ class Sites:
     opening: Floats
     existing: Mask
     ruled_out: Mask
+    capacity: Floats
     notes: list[str]
+
+
+@dataclass(frozen=True)
+class Terms:
+    priced: bool
+    travel_cost: float
+    max_travel: float | None
+    split: bool
+    snap: str = "edge"
+    max_snap: float = 0.0
+
+
+def assemble(
+    network: Network | None,
+    routing: Routing | Matrix,
+    clients: Points,
+    sites: Points,
+    demand: Clients,
+    supply: Sites,
+    terms: Terms,
+    notes: list[str],
+) -> Question:
+    notes = [*demand.notes, *supply.notes, *notes]
+    for note in notes:
+        warn(note)
+    return Question(
+        network=network,
+        routing=routing,
+        clients=clients,
+        sites=sites,
+        weight=demand.weight,
+        opening=supply.opening,
+        priced=terms.priced,
+        existing=supply.existing,
+        pinned=supply.existing & False,
+        ruled_out=supply.ruled_out,
+        travel_cost=check_amount("travel_cost", terms.travel_cost),
+        max_travel=check_max_travel(terms.max_travel),
+        snap=terms.snap,
+        max_snap=terms.max_snap,
+        weight_name=demand.weight_name,
+        notes=(*(network.notes if network else ()), *notes),
+        capacity=supply.capacity,
+        split=bool(terms.split),
+    )
 
 
 def check_max_travel(value: Any) -> float | None:
@@ -81,13 +168,7 @@ def changed_amounts(table: pd.DataFrame, old: Floats, change: Any, role: str, wh
 
 
 def load_clients(
-    network: Network,
-    sources: Any,
-    weight: Any,
-    spread: bool,
-    layer: str | None,
-    how: Reading,
-    snapper: Snapper,
+    reader: Source, sources: Any, weight: Any, spread: bool, layer: str | None
 ) -> Clients:
     sources, parts, weights, notes = as_list(sources, "clients"), [], [], list[str]()
     if weight is None and [s for s in sources if isinstance(s, str)] == ["osm:buildings"] * len(
@@ -95,7 +176,7 @@ def load_clients(
     ):
         weight = "floor_area"
     for source in sources:
-        rows, shapes = _read(network, source, "client", layer, how)
+        rows, shapes = reader.read(source, "client", layer)
         if isinstance(weight, str):
             values = np.nan_to_num(rows.amounts(weight, "weight", "such clients weigh 0"))
         else:
@@ -105,34 +186,27 @@ def load_clients(
         if not values.any():
             raise InputError(f"Every weight in {rows.source} is 0, so there is no demand to serve.")
         name = rows.column(weight) if isinstance(weight, str) else None
-        if spread:
-            rows, shapes, values = spread_zones(network._streets, rows, shapes, values)
+        if spread and reader.snapper is not None:
+            rows, shapes, values = spread_zones(reader.snapper.streets, rows, shapes, values)
             if name is not None:
                 rows.cells[name] = values
-        parts.append((rows, locate(snapper, rows, shapes)))
+        parts.append((rows, reader.locate(rows, shapes)))
         weights.append(values)
     points, kept = joined(parts, notes)
     return Clients(points, np.concatenate(weights)[kept], name, notes)
 
 
 def load_sites(
-    network: Network,
-    sources: Any,
-    todays: Any,
-    opening_cost: Any,
-    existing: Any,
-    ruled_out: Any,
-    layer: str | None,
-    how: Reading,
-    snapper: Snapper,
+    reader: Source, sources: Any, todays: Any, columns: SiteColumns, layer: str | None
 ) -> Sites:
     """Read the candidates, after ``todays`` sites, which exist and are paid for."""
     todays = [] if todays is None else as_list(todays, "existing_sites")
-    read = [_read(network, source, "site", None, how) for source in todays]
-    read += [_read(network, source, "site", layer, how) for source in as_list(sources, "sites")]
+    read = [reader.read(source, "site", None) for source in todays]
+    read += [reader.read(source, "site", layer) for source in as_list(sources, "sites")]
     tables = [rows for rows, _ in read]
-    stays, banned = (_marks(tables, given) for given in (existing, ruled_out))
-    costs = []
+    stays, banned = (_marks(tables, given) for given in (columns.existing, columns.ruled_out))
+    costs, opening_cost = [], columns.opening_cost
+    capacity = capacities(tables, columns.capacity, len(todays))
     for number, rows in enumerate(tables):
         stays[number] |= number < len(todays)
         if (both := stays[number] & banned[number]).any():
@@ -145,21 +219,27 @@ def load_sites(
         else:
             costs.append(np.full(len(rows.cells), check_amount("opening_cost", opening_cost)))
     notes: list[str] = []
-    points, kept = joined([(rows, locate(snapper, rows, shapes)) for rows, shapes in read], notes)
+    points, kept = joined([(rows, reader.locate(rows, shapes)) for rows, shapes in read], notes)
     opening = np.concatenate(costs)[kept]
     stay, ban = (np.concatenate(column)[kept] for column in (stays, banned))
-    return Sites(points, np.nan_to_num(opening), stay, ban | np.isnan(opening), notes)
+    return Sites(
+        points, np.nan_to_num(opening), stay, ban | np.isnan(opening), capacity[kept], notes
+    )
 
 
-def _read(
-    network: Network, source: Any, role: str, layer: str | None, how: Reading
-) -> tuple[Rows, Shapes]:
-    if not (isinstance(source, str) and source.startswith(osm.PREFIX)):
-        return read_points(source, role, layer, how)
-    # The user cannot correct OpenStreetMap's rows, so a hut far from any road is only noted.
-    rows, shapes = read_points(osm.from_words(network, source, role), role, None, Reading())
-    rows.source, rows.keep_going = source, True
-    return rows, shapes
+def capacities(tables: list[Rows], given: Any, optional: int = 0) -> Floats:
+    """Read a column, which the first ``optional`` tables may lack, or one number for all."""
+    if not isinstance(given, str):
+        return np.full(sum(len(rows.cells) for rows in tables), check_capacity("capacity", given))
+    parts = []
+    for number, rows in enumerate(tables):
+        if number < optional and plain(given) not in map(plain, rows.cells):
+            rows.notes.append(f"{rows.source} has no column {given!r}, so its sites have no limit.")
+            parts.append(np.full(len(rows.cells), np.inf))
+            continue
+        values = rows.amounts(given, "capacity", None, optional=np.ones(len(rows.cells), bool))
+        parts.append(np.where(rows.cells[rows.column(given)].isna(), np.inf, values))
+    return np.concatenate(parts)
 
 
 def _marks(tables: list[Rows], given: Any) -> list[Mask]:

@@ -1,8 +1,6 @@
 """A question with every input resolved, and its translation for the solver."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,50 +10,16 @@ from roadfl.base.units import counted, portion, trip, up
 from roadfl.network.network import Network
 from roadfl.network.streets import Streets
 from roadfl.paths import search
-from roadfl.planar.planarize import Drawing, planarize
-from roadfl.planar.plane import Plane
 from roadfl.points.place import Points
 from roadfl.solver import feasibility
+from roadfl.solver.capacity import shortage
+from roadfl.solver.capacity.limits import Capacities
 from roadfl.solver.instance import Instance
 from roadfl.solver.objectives import OBJECTIVES
 from roadfl.solver.settings import Settings
-from roadfl.solver.trips.roads import Roads, RoadTrips
+from roadfl.study.routing import Matrix, Routing
 
 METRICS, DIRECTIONS, SNAPS = ("distance", "time"), ("to_site", "from_site"), ("edge", "node")
-
-
-@dataclass(frozen=True, eq=False)
-class Routing:
-    """Streets measured in one way. Models that share one share its graphs and its plane."""
-
-    streets: Streets
-    metric: str
-    direction: str
-
-    @cached_property
-    def cost(self) -> Floats:
-        """Kilometres or minutes, along each road and back."""
-        return self.streets.metres / 1000 if self.metric == "distance" else self.streets.minutes
-
-    @cached_property
-    def arc_road(self) -> Ints:
-        return self.streets.arcs()[2] // 2
-
-    @cached_property
-    def roads(self) -> Roads:
-        tail, head, position = self.streets.arcs()
-        if self.direction == "from_site":
-            tail, head = head, tail
-        make_plane = partial(_plane, self.streets, self.cost.min(axis=1))
-        return Roads(len(self.streets.xy), tail, head, self.cost.ravel()[position], make_plane)
-
-
-def _plane(streets: Streets, length: Floats, check: Callable[[], None]) -> Plane:
-    usable = np.flatnonzero(np.isfinite(length))
-    lines = streets.lines if len(usable) == len(length) else streets.lines.take(usable)
-    ends = streets.tail[usable], streets.head[usable]
-    plane = planarize(Drawing(streets.xy, *ends, length[usable], *lines.bends()), check)
-    return replace(plane, road=usable[plane.road])
 
 
 @dataclass(frozen=True)
@@ -84,8 +48,8 @@ class Translation:
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    network: Network
-    routing: Routing  # its streets have the nodes that snapping added
+    network: Network | None
+    routing: Routing | Matrix  # its streets have the nodes that snapping added
     clients: Points
     sites: Points
     weight: Floats
@@ -100,10 +64,22 @@ class Question:
     max_snap: float
     weight_name: str | None
     notes: tuple[str, ...]
+    capacity: Floats  # infinite for no limit
+    split: bool
 
     @property
     def streets(self) -> Streets:
+        if isinstance(self.routing, Matrix):
+            raise InputError("That needs roads, and this problem's travel comes from a matrix.")
         return self.routing.streets
+
+    @property
+    def on_roads(self) -> bool:
+        return isinstance(self.routing, Routing)
+
+    @property
+    def capacitated(self) -> bool:
+        return bool(np.isfinite(self.capacity[self.allowed]).any())
 
     @property
     def forced(self) -> Mask:
@@ -120,8 +96,10 @@ class Question:
 
     def travel_to(self, sites: Mask) -> Floats:
         """Give each client's travel to the nearest of these; not a number if it has no node."""
-        distance = search.nearest(self.routing.roads.from_sites, self.sites.node[sites])[0]
-        return np.where(self.clients.node >= 0, distance[self.clients.node], np.nan)
+        distance = self.routing.trips(self.clients.node, self.sites.node).nearest(
+            np.flatnonzero(sites)
+        )[0]
+        return np.where(self.clients.node >= 0, distance, np.nan)
 
     def over_limit(self, travel: Floats) -> Mask:
         """Mark the trips that break ``max_travel``."""
@@ -160,10 +138,16 @@ class Question:
                 self.clients.ids[~np.isfinite(nearest)],
             )
         client = np.full(len(self.clients), -1)
-        nodes, client[takes_part] = np.unique(self.clients.node[takes_part], return_inverse=True)
+        nodes, capacities = self.clients.node[takes_part], None
+        if self.capacitated:  # those in one place may then go different ways
+            shortage.check_objective(settings)
+            client[takes_part] = np.arange(len(nodes))
+            capacities = Capacities(self.capacity[sites], self.weight[takes_part], self.split)
+        else:
+            nodes, client[takes_part] = np.unique(nodes, return_inverse=True)
         weight = self.weight_for(settings)
         instance = Instance(
-            RoadTrips(self.routing.roads, nodes, self.sites.node[sites]),
+            self.routing.trips(nodes, self.sites.node[sites]),
             totals(client[takes_part], weight[takes_part], len(nodes)),
             np.where(self.allowed, self.opening, np.inf)[sites],
             self.forced[sites],
@@ -173,6 +157,7 @@ class Question:
             None if settings.count is None else self._total(settings.count),
             np.inf if settings.budget is None else settings.budget,
             np.inf if self.max_travel is None else self.max_travel,
+            capacities=capacities,
         )
         feasibility.check_budget(instance)
         notes = self._stranded(np.isinf(nearest), objective.serves_all)

@@ -8,19 +8,20 @@ from roadfl.base.arrays import Mask, offsets
 from roadfl.base.control import Control, TimeUp
 from roadfl.paths.search import SLACK, Balls, nearest
 from roadfl.solver.certificate.pairs import Neighbours, replace_clients, tabulate, unexplored
-from roadfl.study.question import Routing, Translation
+from roadfl.study.question import Translation
+from roadfl.study.routing import Matrix, Routing
 
 
 def carry_over(
-    before: Routing,
+    before: Routing | Matrix,
     searched: tuple[Translation, Neighbours] | None,
-    after: Routing,
+    after: Routing | Matrix,
     posed: Translation,
     control: Control,
 ) -> Neighbours:
     """Keep each client's ball, unless a closed road is in it. Add the pairs of added sites."""
     instance = posed.instance
-    if searched is None:
+    if searched is None or instance.capacities or searched[0].instance.capacities:
         return unexplored(instance)
     old, near = searched[0].instance, searched[1]
     if not np.array_equal(
@@ -34,6 +35,9 @@ def carry_over(
         and all(np.array_equal(*pair) for pair in same)
     ):
         return near
+
+    if isinstance(before, Matrix) or isinstance(after, Matrix):  # its pairs need no search
+        return unexplored(instance)
 
     # Clients are sorted by node, and a change never renumbers a node.
     now = np.minimum(

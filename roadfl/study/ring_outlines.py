@@ -16,6 +16,7 @@ from roadfl.solver.ptas.separators import decompose, triangulate
 from roadfl.solver.ptas.structure import Band, Structure
 from roadfl.solver.ptas.tree import Tree
 from roadfl.study.question import Question
+from roadfl.study.routing import Matrix
 
 _TOP_LEVELS = 2  # of each ring's decomposition, that are kept to be shown
 _RING_COLUMNS = {"layer": "int64", "ring": "Int64", "separator": "bool", "band": "int64"}
@@ -35,17 +36,22 @@ class Outlines:
 
 
 def outline(question: Question, site_rows: Ints, structure: Structure | None) -> Outlines:
-    """Describe a round. With none, as for a plan that needed no ring, everything is empty."""
-    streets, nowhere = question.streets, np.empty((0, 2))
-    site_ring, magnitude = np.full(len(question.sites), -1), np.full(len(streets.xy), -1)
-    if structure is None or not structure.bands:
+    """Describe a round. With none, or with a matrix in place of roads, everything is empty."""
+    routing, nowhere, site_ring = (
+        question.routing,
+        np.empty((0, 2)),
+        np.full(len(question.sites), -1),
+    )
+    if structure is None or not structure.bands or isinstance(routing, Matrix):
         no_lines = Lines(np.zeros(1, np.int64), nowhere)
-        return Outlines(_frame([], streets.crs), site_ring, magnitude, nowhere, no_lines, nowhere)
+        magnitude = np.full(0 if routing.streets is None else len(routing.streets.xy), -1)
+        return Outlines(_frame([], "EPSG:4326"), site_ring, magnitude, nowhere, no_lines, nowhere)
+    streets = routing.streets
 
     plane = structure.bands[0].tree.plane
     xy = np.concatenate([streets.xy, plane.crossings])
     centres = question.sites.node[site_rows[structure.clusters.site]]
-    cluster = nearest(question.routing.roads.from_sites, centres)[1]
+    cluster = nearest(routing.roads.from_sites, centres)[1]
     layer = structure.magnitudes.layer
     magnitude = np.append(layer.max() - layer, -1)[cluster]
     node_band = np.append(structure.magnitudes.band, 0)[cluster]

@@ -1,57 +1,59 @@
-"""Who goes where under a plan, and by which roads."""
+"""Who goes where under a plan."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
-from roadfl.base.jit import kernel
-from roadfl.paths.search import forest
 from roadfl.study.question import Question
+
+
+class Legs(NamedTuple):
+    """A row for each client and site that it uses. Demand that goes nowhere has site -1."""
+
+    client: Ints
+    site: Ints
+    demand: Floats
+    travel: Floats  # not a number when it goes nowhere
+
+    def only(self, rows: Ints | Mask) -> "Legs":
+        return Legs(self.client[rows], self.site[rows], self.demand[rows], self.travel[rows])
 
 
 @dataclass(frozen=True)
 class Service:
-    site: Ints  # of each client; -1 when unserved
-    travel: Floats  # not a number when unserved
-    node_site: Ints
-    node_travel: Floats
-    road_site: Ints  # whose area each road is in
-    on_route: Mask  # of each road. Routes form a forest, so a road leads to one site only.
-    flow: Floats  # the weight that travels each road
+    site: Ints  # of each client: the one that takes most of it; -1 when unserved
+    travel: Floats  # to that site; not a number when unserved
+    nearest: Floats  # the travel to the nearest open site, which may be full
+    legs: Legs
 
     @property
     def served(self) -> Mask:
         return self.site >= 0
 
+    @property
+    def unserved_demand(self) -> float:
+        return float(self.legs.demand[self.legs.site < 0].sum())
 
-def serve(question: Question, opened: Mask) -> Service:
-    """Send each client to the nearest open site."""
-    streets, graph, sites = (
-        question.streets,
-        question.routing.roads.from_sites,
-        np.flatnonzero(opened),
-    )
-    paths = forest(graph, question.sites.node[sites])
-    node_site, node = np.append(sites, -1)[paths.source], question.clients.node
-    site = np.where(node >= 0, node_site[node], -1)
-    served = site >= 0
-
-    nodes = paths.order[paths.slot[paths.order] >= 0]
-    road = question.routing.arc_road[graph.arc[paths.slot[nodes]]]
-    parent = streets.tail[road] + streets.head[road] - nodes
-    flow, travellers = np.zeros(len(streets.tail)), np.zeros(len(streets.tail))
-    for total, each in ((flow, question.weight[served]), (travellers, np.ones(served.sum()))):
-        total[road] = _gather(nodes, parent, totals(node[served], each, graph.nodes))[nodes]
-    tail_nearer = paths.distance[streets.tail] <= paths.distance[streets.head]
-    road_site = node_site[np.where(tail_nearer, streets.tail, streets.head)]
-    road_site[road] = node_site[nodes]
-    travel = np.where(served, paths.distance[node], np.nan)
-    return Service(site, travel, node_site, paths.distance, road_site, travellers > 0, flow)
+    def loads(self, sites: int) -> Floats:
+        return totals(self.legs.site + 1, self.legs.demand, sites + 1)[1:]
 
 
-@kernel
-def _gather(nodes: Ints, parent: Ints, load: Floats) -> Floats:
-    for k in range(len(nodes) - 1, -1, -1):
-        load[parent[k]] += load[nodes[k]]
-    return load
+def serve(question: Question, opened: Mask, flows: Legs | None) -> Service:
+    """Send each client as the flows say or, with none or with no weight, to the nearest site."""
+    sites, node, weight = np.flatnonzero(opened), question.clients.node, question.weight
+    nearest, position = question.routing.trips(node, question.sites.node).nearest(sites)
+    site = np.where(node >= 0, np.append(sites, -1)[position], -1)
+    nearest, everyone = np.where(site >= 0, nearest, np.nan), np.arange(len(node))
+    if flows is None:
+        return Service(site, nearest, nearest, Legs(everyone, site, weight, nearest))
+    flows = flows.only(flows.demand > 0)
+    left = weight - totals(flows.client, flows.demand, len(weight))
+    rest = (weight == 0) | (left > 1e-9 * weight)
+    others = everyone, np.where(weight == 0, site, -1), left, np.where(weight == 0, nearest, np.nan)
+    legs = Legs(*(np.append(own, other[rest]) for own, other in zip(flows, others, strict=True)))
+    order = np.lexsort((-legs.demand, legs.site < 0, legs.client))
+    legs = legs.only(order)
+    main = np.searchsorted(legs.client, everyone)
+    return Service(legs.site[main], legs.travel[main], nearest, legs)

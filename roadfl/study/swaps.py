@@ -8,13 +8,17 @@ import pandas as pd
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control
-from roadfl.base.errors import InputError
+from roadfl.base.errors import InfeasibleError, InputError
 from roadfl.paths.search import SLACK
 from roadfl.solver.objectives import OBJECTIVES
 from roadfl.solver.settings import TAKES
 from roadfl.study.answer import Answer
+from roadfl.study.asking import score
+from roadfl.study.question import Question
+from roadfl.study.routing import Matrix
 
 _PAIRS_AT_ONCE = 20_000_000
+_TRIED = 4  # with capacities: swaps that are valued in full, for each one listed
 
 
 class _Judge:
@@ -24,7 +28,10 @@ class _Judge:
         self._answer, question = answer, answer.question
         self._objective = OBJECTIVES[answer.settings.objective]
         unlimited = replace(
-            question, max_travel=None, weight=question.weight + 1e-300 * question.counts
+            question,
+            max_travel=None,
+            capacity=np.full(len(question.sites), np.inf),
+            weight=question.weight + 1e-300 * question.counts,
         )
         posed = unlimited.pose(answer.settings.changed(count=None, budget=None), question.allowed)
         self.instance, self.sites = posed.instance, posed.sites
@@ -72,8 +79,11 @@ def best_swaps(answer: Answer, row: int, most: int) -> pd.DataFrame:
     as_it_is = judge.figures(judge.opened, judge.instance.assign(judge.opened)[0])
     swaps = dict(_replacements(judge, row))
     table = judge.ranked(pd.DataFrame(list(swaps.values()), list(swaps), list(as_it_is), float))
-    table = table[(table["cut_off"] == 0) & (table["broken"] <= as_it_is["broken"])][:most]
-    rows, xy = table.index.to_numpy(np.int64), question.streets.xy[question.sites.node]
+    table = table[(table["cut_off"] == 0) & (table["broken"] <= as_it_is["broken"])]
+    if question.capacitated:
+        table = judge.ranked(_with_capacities(answer, row, table[: _TRIED * most]))
+    table = table[:most]
+    rows, xy = table.index.to_numpy(np.int64), _places(question)
     extra = table["alike"].to_numpy() - answer.cost
     return pd.DataFrame(
         {
@@ -85,6 +95,31 @@ def best_swaps(answer: Answer, row: int, most: int) -> pd.DataFrame:
             "newly_served": table["newly_served"].to_numpy(),
             "value": table["value"].to_numpy(),
         }
+    )
+
+
+def _with_capacities(answer: Answer, row: int, table: pd.DataFrame) -> pd.DataFrame:
+    """Value the swaps again with the demand fitted in, and drop those that have too little room."""
+    question, table = answer.question, table.copy()
+    for other in table.index:
+        only = answer.opened.copy()
+        only[row], only[other] = False, True
+        alone = replace(question, ruled_out=~only, pinned=only & ~question.existing)
+        try:
+            swap = score(alone, only, answer.settings)
+        except InfeasibleError:
+            swap = None
+        if swap is None or swap.short_of_share:
+            table = table.drop(other)
+        else:
+            table.loc[other, ["cost", "alike", "value"]] = swap.cost, swap.cost, swap.value
+    return table
+
+
+def _places(question: Question) -> Floats:
+    routing = question.routing
+    return (
+        routing.site_xy if isinstance(routing, Matrix) else routing.streets.xy[question.sites.node]
     )
 
 

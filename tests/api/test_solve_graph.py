@@ -144,11 +144,11 @@ def test_bad_input_is_named(change, words):
         roadfl.solve_graph(graph, **{"clients": clients, "sites": sites} | change)
 
 
-def test_a_graph_that_is_not_planar_needs_coordinates():
-    graph = nx.complete_graph(6)
+def test_the_paper_needs_a_plane():
+    graph = nx.complete_graph(5)
     nx.set_edge_attributes(graph, 1, "length")
-    with pytest.raises(roadfl.InputError, match="x and y"):
-        roadfl.solve_graph(graph, {0: 1}, {1: 1, 2: 1})
+    with pytest.raises(roadfl.InputError, match="planar"):
+        roadfl.solve_graph(graph, {0: 1}, {1: 1, 2: 1}, method="paper")
 
 
 def test_a_client_that_reaches_no_site_is_named():

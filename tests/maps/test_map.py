@@ -233,7 +233,7 @@ def test_many_clients_are_grouped_and_the_map_says_so(show, plan, monkeypatch):
 def test_neighbours_differ_in_colour(plan):
     answer = plan._answer
     colour, streets = area_colours(answer, {}), answer.question.streets
-    a, b = answer.service.node_site[streets.tail], answer.service.node_site[streets.head]
+    a, b = answer.routes.node_site[streets.tail], answer.routes.node_site[streets.head]
     assert (a != b).sum() > 100
     assert (colour[a] != colour[b])[a != b].all()
 

@@ -11,6 +11,7 @@ from roadfl.paths import lanes
 from roadfl.paths.skeleton import Skeleton
 from roadfl.solver.curves import LINEAR, Loss
 from roadfl.solver.methods import reduced
+from roadfl.store import distances as saved
 from roadfl.store import recompute
 
 from builders import instance_of, points, rough_graph, town
@@ -61,10 +62,10 @@ def test_lanes_never_understate_an_offer_and_barely_overstate_it(seed, curve):
 def test_verifys_own_contraction_keeps_every_distance(seed):
     graph, clients, sites = with_chains(seed)
     tail, head, length = np.array(list(graph.edges(data="length"))).T
-    small, number, ends, ways = recompute.without_chains(
-        recompute._graph(head, tail, length * 1.0, len(graph)), list(sites)
+    small, number, ends, ways = saved.without_chains(
+        saved._graph(head, tail, length * 1.0, len(graph)), list(sites)
     )
-    between = recompute.dijkstra(small, indices=number[list(sites)])
+    between = saved.dijkstra(small, indices=number[list(sites)])
     found = (between[:, ends] + ways).min(axis=1)[:, list(clients)]
     np.testing.assert_array_equal(found.T, distances(graph, clients, sites))
 

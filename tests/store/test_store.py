@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -14,8 +15,8 @@ import pyogrio
 import pytest
 
 import roadfl
+from roadfl.store import distances, recompute, reprove, save
 from roadfl.store import folder as store_folder
-from roadfl.store import recompute, save
 
 from builders import CRS, EAST, NORTH, at_nodes
 
@@ -185,7 +186,9 @@ def test_a_bound_from_highs_is_proven_again(tmp_path):
 
 
 def test_verify_is_independent_of_the_solver():
-    assert "roadfl" not in Path(recompute.__file__).read_text()
+    for module in (distances, recompute, reprove):
+        imported = re.findall(r"roadfl[.\w]*", Path(module.__file__).read_text())
+        assert set(imported) <= {"roadfl.store.distances", "roadfl.store.recompute"}
 
 
 def test_text_stays_text_in_a_spreadsheet(town_study, tmp_path):

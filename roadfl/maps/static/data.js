@@ -30,6 +30,7 @@ function readPoints(part) {
 }
 
 function readLabels(part) {
+  if (!part) return { length: 0 };
   return { ...readPoints(part), lengths: unpack(part.lengths) };
 }
 
@@ -64,6 +65,7 @@ function readScenario(data, number) {
 
   const sites = { ...shared(raw.sites.places, readPoints), kind: unpack(raw.sites.kind) };
   sites.pinned = new Set(raw.sites.pinned);
+  Object.assign(sites, { full: new Set(raw.sites.full), capacity: raw.sites.capacity, savings: raw.sites.savings });
   sites.costs = data.parts[raw.sites.costs];
   sites.open = raw.sites.open
     .map(([site, colour, demand, clients, mean, longest]) => ({ site, colour, demand, clients, mean, longest }))

@@ -1,5 +1,5 @@
 // How each layer is painted, bottom to top.
-const INK = "#1d2530", QUIET = "#9aa3ad", GAIN = "#0072b2", LOSS = "#d55e00";
+const INK = "#1d2530", QUIET = "#9aa3ad", GAIN = "#0072b2", LOSS = "#d55e00", FULL = "#b3001b";
 const RING_TINTS = ["#56b4e9", "#e69f00", "#009e73"];
 const MAGNITUDES = ["#440154", "#31688e", "#35b779", "#c9b400", "#e69f00"];
 const SITE_SHAPES = { [NEW]: "circle", [GIVEN]: "circle", [EXISTING]: "square", [OPENED_SINCE]: "diamond" };
@@ -154,6 +154,7 @@ function paintSites(pen, view) {
     const fill = siteFill(view, site);
     pen.mark(SITE_SHAPES[kind], x, y, radius, null, site === selected ? "#f0e442" : "#fff", site === selected ? 11 : largest / 3);
     pen.mark(SITE_SHAPES[kind], x, y, radius, fill, INK, clamp(largest / 8, 0.8, 2));
+    if (sites.full.has(site)) pen.mark(SITE_SHAPES[kind], x, y, radius + 2, null, FULL, 3);
     if (sites.pinned.has(site)) pen.mark("circle", x, y, 1.3 * radius + 3, null, INK, 1.5);
     view.drawnSites.push([site, radius + 6]);
   }

@@ -4,11 +4,12 @@ function show(map, groups, dataId) {
   const container = map.getContainer(), panel = make("aside", "rf-panel"), frame = make("div", "rf-page", panel);
   container.before(frame);
   frame.append(container);
+  frame.classList.toggle("rf-no-map", !data.bounds);
 
   const place = (points, k) => map.unproject([points.x[k], points.y[k]], WORLD_ZOOM);
   const fit = () => {
     map.invalidateSize({ pan: false });
-    map.fitBounds(data.bounds, { padding: [14, 14], animate: false, maxZoom: 18 });
+    map.fitBounds(data.bounds || [[0, 0], [1, 1]], { padding: [14, 14], animate: false, maxZoom: 18 });
   };
   const popup = L.popup({ maxWidth: 260, closeOnClick: false }), tooltip = L.tooltip({ direction: "top", offset: [0, -8] });
   const painting = new Painting((pen) => paint(pen, view));
@@ -19,6 +20,7 @@ function show(map, groups, dataId) {
 
   const view = {
     title: data.title,
+    drawn: Boolean(data.bounds),
     palette: data.palette,
     metric: data.metric,
     labels: data.scenarios.map((scenario) => scenario.label),
@@ -38,6 +40,7 @@ function show(map, groups, dataId) {
     },
     select(site, zoom) {
       const { sites, dots } = view.scenario, at = place(sites, site);
+      if (sites.nowhere.includes(site)) return;
       map.closePopup(popup);
       if (zoom) {
         const area = L.latLngBounds([at]);

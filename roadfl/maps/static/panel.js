@@ -48,6 +48,8 @@ function siteCard(view, site) {
       pairs.push(["Mean trip", trip(figures.mean, view.metric)], ["Longest", trip(figures.longest, view.metric, up)]);
     }
   }
+  if (site in sites.capacity) pairs.push(["Capacity", amount(sites.capacity[site]) + (sites.full.has(site) ? ", full" : "")]);
+  if (sites.savings[site] > 0) pairs.push(["One unit more", "is worth " + amount(sites.savings[site])]);
   if (site < sites.costs.length) pairs.push(["Opening cost", amount(sites.costs[site])]);
   const name = make("strong", "", make("bdi", "", sites.labels[site]));
   return make("div", "rf-card", name, make("div", "rf-small", KIND_NAMES[sites.kind[site]] + (sites.pinned.has(site) ? ", pinned open" : "")), factList(pairs));
@@ -83,6 +85,7 @@ function legend(view) {
     has(NEW) && row(swatch("circle", fill), dots.change ? "Open in both" : "New site"),
     has(GIVEN) && row(swatch("circle", fill), dots.change ? "Open in both" : "Given site"),
     sites.pinned.size > 0 && row(swatch("circle", null, INK, 7), "Pinned open"),
+    sites.full.size > 0 && row(swatch("circle", null, FULL, 7), "Full"),
     has(EXISTING) && row(swatch("square", fill), "Existing site"),
     has(OPENED_SINCE) && row(swatch("diamond", "#009e73"), "Opens"),
     has(CLOSED_SINCE) && row(swatch("cross", null), "Closes"),
@@ -115,7 +118,7 @@ function siteList(view) {
   const { sites, summary } = view.scenario, list = make("ol", "");
   const order = [...sites.open].sort((a, b) => (sites.kind[a.site] === EXISTING) - (sites.kind[b.site] === EXISTING));
   const item = ({ site, demand }) => make("li", "", button("rf-site", () => view.select(site, true),
-    swatch(SITE_SHAPES[sites.kind[site]], siteFill(view, site)), make("bdi", "", sites.labels[site]), make("span", "", amount(demand))));
+    swatch(SITE_SHAPES[sites.kind[site]], siteFill(view, site)), make("bdi", "", sites.labels[site]), make("span", "", amount(demand) + (site in sites.capacity ? ` of ${amount(sites.capacity[site])}${sites.full.has(site) ? ", full" : ""}` : ""))));
   list.append(...order.slice(0, LISTED).map(item));
   const more = order.length > LISTED && button("rf-toggle", () => {
     for (const figures of order.slice(LISTED)) list.append(item(figures));
@@ -154,8 +157,8 @@ function fillPanel(panel, view) {
     make("p", summary.certified ? "rf-proof" : "rf-proof rf-unproven", summary.guarantee),
     make("p", "rf-story", summary.story),
     factList(summary.facts),
-    legend(view),
-    make("div", "rf-row rf-views", toggle("worst", "Who is worst served"), toggle("rings", "How it was solved")),
+    view.drawn && legend(view),
+    view.drawn && make("div", "rf-row rf-views", toggle("worst", "Who is worst served"), view.scenario.onRoads && toggle("rings", "How it was solved")),
     ...explanations(view),
     chart(summary.chart),
     siteList(view),

@@ -45,7 +45,7 @@ def solve(
 ) -> Outcome:
     """Stop when cost and bound are within the absolute ``gap``, or after so many nodes.
 
-    ``start`` holds values for the whole columns.
+    ``start`` holds values for the first columns.
     """
     import highspy
 
@@ -60,7 +60,7 @@ def solve(
     for name, value in options.items():
         highs.setOptionValue(name, value)
     if start is not None:
-        highs.setSolution(model.whole, np.arange(model.whole, dtype=np.int32), start.astype(float))
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start.astype(float))
 
     def improved(event: Any) -> None:
         outcome.x = np.array(event.data_out.mip_solution)

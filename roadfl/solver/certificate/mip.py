@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from roadfl.base.arrays import Ints, owners
+from roadfl.base.errors import TooFewSitesError
+from roadfl.solver.capacity.limits import Capacities
 from roadfl.solver.certificate import highs
 from roadfl.solver.covers.cheapest import Cheapest, must_serve
 from roadfl.solver.covers.covering import Covering
@@ -24,6 +26,7 @@ class _Reduced(NamedTuple):
 
     model: highs.Model
     sites: Ints
+    escapes: Ints  # the clients with a column for going beyond their ball
     offset: float
     unit: float
 
@@ -38,19 +41,27 @@ def close_gap(progress: Progress, thorough: bool) -> None:
     if progress.certified:
         return
     progress.control.check()
-    if instance.limited and not instance.rationed:
+    if np.isinf(progress.cost):  # with capacities, even a first plan can be hard to find
+        progress.explore(np.full(instance.clients, np.inf))
+        thorough = True
+    if instance.limited and not instance.rationed and instance.capacities is None:
         _cover_first(progress, thorough)
     for _ in range(_MOST_MODELS):
         progress.control.check()
         reduced = None if progress.certified else _reduced_model(progress, thorough)
         if reduced is None:
             return
-        (model, sites, offset, unit), before = reduced, progress.cost
+        (model, sites, escapes, offset, unit), before = reduced, progress.cost
         with progress.stage(highs.STAGE) as details:
             details += [f"{len(sites):,} sites", f"{len(model.cost):,} columns"]
-            gap = progress.aim.tolerance(before, progress.needed) / unit
+            known = np.isfinite(before)
+            gap = progress.aim.tolerance(before, progress.needed) / unit if known else np.inf
             nodes = None if thorough else _NODES
-            found = highs.solve(model, progress.control, gap, progress.opened[sites], nodes)
+            found = highs.solve(
+                model, progress.control, gap, progress.opened[sites] if known else None, nodes
+            )
+            if found.bound == np.inf and not known:
+                raise TooFewSitesError("No plan has room for every client.")
             if found.bound == np.inf:
                 raise RuntimeError("HiGHS rejected a feasible model. Please report this.")
             opened = np.zeros(instance.sites, bool)
@@ -58,8 +69,10 @@ def close_gap(progress: Progress, thorough: bool) -> None:
                 opened[sites[found.x[: len(sites)] > 0.5]] = True
                 progress.offer(opened)
             proven = min(offset + (found.bound - highs.TOLERANCE) * unit, progress.cost)
-            progress.bound = max(progress.bound, proven * (1 - 1e-12))
+            progress.bound = max(progress.bound, proven * (1 - 1e-12) if known else 0.0)
         travel = instance.assign(opened)[0]
+        if instance.capacities is not None and len(found.x):  # the nearest site may be full
+            travel[escapes[found.x[len(model.cost) - 1 - len(escapes) : -1] > 1e-9]] = np.inf
         beyond = (travel > progress.near.radius) & ~progress.near.complete
         if progress.certified or not (found.finished and (beyond.any() or progress.cost < before)):
             return
@@ -98,24 +111,30 @@ def _reduced_model(progress: Progress, thorough: bool) -> _Reduced | None:
     sites = np.flatnonzero(kept)
 
     site, client, cost = owners(pairs.start), pairs.client, pairs.cost
-    useful = kept[site] & (np.maximum(cost - prices[client], 0.0) + penalty[site] <= slack)
+    held = instance.capacities
+    # A part of a client pays only a part of a dear trip, so that rules out none if it can be split.
+    for_pairs = np.inf if held is not None and held.split else slack
+    useful = kept[site] & (np.maximum(cost - prices[client], 0.0) + penalty[site] <= for_pairs)
     useful &= cost < relaxation.cap[client] + np.where(progress.near.complete, 0, np.inf)[client]
     if not thorough and useful.sum() > _SMALL_MODEL:
         return None
     # A client's sites of one cost share a column, so a standard takes one column a client.
     site = (np.cumsum(kept) - 1)[site[useful]]
-    trips, trip = np.unique(client[useful] + 1j * cost[useful], return_inverse=True)
-    client, cost = trips.real.astype(np.int64), trips.imag
-    escapes = np.flatnonzero(np.isfinite(relaxation.cap) & (relaxation.cap - prices <= slack))
+    client, cost, trip = client[useful].astype(np.int64), cost[useful], np.arange(useful.sum())
+    if held is None:
+        trips, trip = np.unique(client + 1j * cost, return_inverse=True)
+        client, cost = trips.real.astype(np.int64), trips.imag
+    escapes = np.flatnonzero(np.isfinite(relaxation.cap) & (relaxation.cap - prices <= for_pairs))
 
     # What every plan pays stays out of the model, where it would drown the rest.
     forced, opening = instance.forced[sites], instance.opening[sites]
     base = 0.0 if forced.all() else float(opening[~forced].min())
     offset = float(opening[forced].sum() + base * (allowance.least - forced.sum()))
-    unit = max(progress.cost - offset, 1e-9 * progress.cost) / _SIZE or 1.0
+    known = progress.cost if np.isfinite(progress.cost) else offset + opening.sum() + cost.sum()
+    unit = max(known - offset, 1e-9 * known) / _SIZE or 1.0
     # Columns: sites, pairs, escapes, and the sites beyond the least number.
     costs = [np.where(forced, 0.0, opening - base), cost, relaxation.cap[escapes], np.array([base])]
-    objective = np.minimum(np.concatenate(costs) / unit, 2 * _SIZE)
+    objective = np.minimum(np.concatenate(costs) / unit, 2 * _SIZE if held is None else 1e3 * _SIZE)
     # Rows: each client is served, only by open sites; the count; the budget.
     each, clients, last = np.arange(len(cost)), instance.clients, instance.clients + len(cost)
     entries: list[tuple[Any, Any, Any]] = [
@@ -143,4 +162,24 @@ def _reduced_model(progress: Progress, thorough: bool) -> _Reduced | None:
         np.append(np.ones(len(objective) - 1), allowance.most - allowance.least),
         len(sites),
     )
-    return _Reduced(model, sites, offset, unit)
+    if held is not None:
+        model = _with_capacities(model, held, sites, site, client.astype(np.int64))
+    return _Reduced(model, sites, escapes, offset, unit)
+
+
+def _with_capacities(
+    model: highs.Model, held: Capacities, sites: Ints, site: Ints, client: Ints
+) -> highs.Model:
+    """Add a row for each site, which holds its pairs' loads within its capacity if it opens."""
+    mean, each = held.load.mean() or 1.0, np.arange(len(sites))
+    loads = np.append(held.load[client], -np.minimum(held.capacity[sites], held.load.sum())) / mean
+    cells = np.append(site, each), np.append(len(sites) + np.arange(len(site)), each)
+    return replace(
+        model,
+        matrix=sparse.vstack(
+            [model.matrix, sparse.coo_array((loads, cells), (len(sites), len(model.cost)))]
+        ),
+        row_low=np.append(model.row_low, np.full(len(sites), -np.inf)),
+        row_high=np.append(model.row_high, np.zeros(len(sites))),
+        whole=len(sites) if held.split else len(sites) + len(site),
+    )

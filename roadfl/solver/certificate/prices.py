@@ -4,6 +4,7 @@ A site's reduced cost is its opening cost less what clients would pay it, ``max(
 cost)`` each. The sum of the prices and of the negative reduced costs is at most the optimum. Forced
 sites always count, and when at least or at most K sites must open, the K smallest take their place.
 A budget gets a price of its own, which is added to each site in proportion to its outlay.
+A site with a capacity takes the offers that are highest for their load, until it is full.
 """
 
 from dataclasses import dataclass, replace
@@ -11,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Index, Ints, Mask
+from roadfl.base.arrays import FloatGrid, Floats, Index, Ints, Mask
 from roadfl.base.jit import inner_kernel, kernel, summing_kernel
 from roadfl.solver.allowance import Allowance
+from roadfl.solver.capacity.limits import Capacities
 from roadfl.solver.certificate.pairs import Pairs
 
 # How much of the direction a new subgradient may make up. It halves over the first passes.
@@ -38,9 +40,13 @@ class _Sites(NamedTuple):
     most: int
     outlay: Floats
     room: float  # the budget, less the forced sites
+    capacity: Floats
+    load: Floats  # of each client; empty when no site has a capacity
+    toll: Floats  # of each site: a client with a lower offer for its load finds it full
+    part: Floats  # and one with just that offer gets this share in
 
     def only(self, sites: Ints) -> "_Sites":
-        names = ("first", "last", "opening", "forced", "outlay")
+        names = ("first", "last", "opening", "forced", "outlay", "capacity", "toll", "part")
         return self._replace(**{name: getattr(self, name)[sites] for name in names})
 
 
@@ -70,15 +76,29 @@ class Relaxation:
     allowance: Allowance
     floor: Floats  # no price gains by being lower
     cap: Floats
+    capacities: Capacities | None = None
 
     @property
     def _sites(self) -> _Sites:
         forced = int(self.forced.sum())
         allowance = self.allowance
         free = max(allowance.least - forced, 0), allowance.most - forced
+        held = self.capacities
+        limits = (self.opening, np.empty(0)) if held is None else (held.capacity, held.load)
         money = allowance.outlay, allowance.room(self.forced)
         start, client, cost = self.pairs.arrays
-        return _Sites(start[:-1], start[1:], client, cost, self.opening, self.forced, *free, *money)
+        return _Sites(
+            start[:-1],
+            start[1:],
+            client,
+            cost,
+            self.opening,
+            self.forced,
+            *free,
+            *money,
+            *limits,
+            *np.zeros((2, len(self.opening))),
+        )
 
     def offers(self, prices: Floats) -> Floats:
         """Give what the clients offer to each site."""
@@ -88,9 +108,9 @@ class Relaxation:
     def relax(self, prices: Floats) -> "Priced":
         """Evaluate prices, which must not pass their caps."""
         reduced, chosen = np.empty(len(self.opening)), np.empty(len(self.opening))
-        bound, for_each, rate = _relax(self._sites, prices, reduced, chosen)
+        bound, for_each, rate = _relax(sites := self._sites, prices, reduced, chosen)
         surcharge = for_each + rate * self.allowance.outlay
-        return Priced(bound, reduced + surcharge, surcharge, chosen)
+        return Priced(bound, reduced + surcharge, surcharge, chosen, sites.toll)
 
 
 @dataclass(frozen=True)
@@ -101,6 +121,7 @@ class Priced:
     reduced: Floats  # surcharge included: opening the site raises the bound by at least this
     surcharge: Floats  # for what each site takes of the count and the budget
     chosen: Floats  # a share, where the budget pays for part of a site
+    toll: Floats  # on each unit of load, at a site that would be full
 
 
 class Ascent:
@@ -178,6 +199,45 @@ def _kth_smallest(values: Floats, rank: int) -> float:
 
 
 @inner_kernel
+def _fill(
+    client: Index, cost: Floats, prices: Floats, load: Floats, capacity: float, scratch: FloatGrid
+) -> tuple[float, float, float]:
+    """Solve a continuous knapsack by selection. Give its value, the toll and the part at it."""
+    high, total, wanted = 0, 0.0, 0.0
+    for pair in range(len(client)):
+        i = client[pair]
+        if prices[i] > cost[pair]:
+            total, wanted = total + prices[i] - cost[pair], wanted + load[i]
+            scratch[0, high], scratch[1, high] = (prices[i] - cost[pair]) / load[i], load[i]
+            high += load[i] > 0
+    if wanted <= capacity:
+        return total, 0.0, 0.0
+    # Turn away the least keen, until the rest fit.
+    excess, toll, part = wanted - capacity, 0.0, 0.0
+    while high:
+        toll, below, at, lost = scratch[0, high // 2], 0.0, 0.0, 0.0
+        for k in range(high):
+            below += scratch[1, k] * (scratch[0, k] < toll)
+            lost += scratch[0, k] * scratch[1, k] * (scratch[0, k] < toll)
+            at += scratch[1, k] * (scratch[0, k] == toll)
+        lower, kept = below > excess, 0
+        if not lower:
+            turned = min(at, excess - below)
+            total, excess, part = (
+                total - lost - toll * turned,
+                excess - below - turned,
+                1 - turned / at,
+            )
+            if turned < at:
+                break
+        for k in range(high):
+            scratch[0, kept], scratch[1, kept] = scratch[0, k], scratch[1, k]
+            kept += scratch[0, k] < toll if lower else scratch[0, k] > toll
+        high = kept
+    return max(total, 0.0), toll, part
+
+
+@inner_kernel
 def _choose(
     sites: _Sites, reduced: Floats, rate: float, chosen: Floats
 ) -> tuple[float, float, float]:
@@ -207,9 +267,17 @@ def _relax(
     sites: _Sites, prices: Floats, reduced: Floats, chosen: Floats
 ) -> tuple[float, float, float]:
     """Give the bound, the surcharge on each site, and the rate of that on money."""
+    scratch = np.empty((2, len(sites.load)))
     for site in range(len(reduced)):
         first, last = sites.first[site], sites.last[site]
-        offers = _offers(sites.client[first:last], sites.cost[first:last], prices)
+        client, cost = sites.client[first:last], sites.cost[first:last]
+        offers = _offers(client, cost, prices)
+        if len(sites.load) and offers > 0 and sites.capacity[site] < np.inf:
+            offers, sites.toll[site], sites.part[site] = _fill(
+                client, cost, prices, sites.load, sites.capacity[site], scratch
+            )
+        else:
+            sites.toll[site] = sites.part[site] = 0.0
         reduced[site] = sites.opening[site] - offers
     dear, over, threshold = _choose(sites, reduced, 0.0, chosen)
     if over <= sites.room:
@@ -246,7 +314,15 @@ def _subgradient(sites: _Sites, chosen: Floats, prices: Floats, slope: Floats) -
     for site in range(len(chosen)):
         if chosen[site]:
             for pair in range(sites.first[site], sites.last[site]):
-                slope[client[pair]] -= chosen[site] * (cost[pair] < prices[client[pair]])
+                i, taken = client[pair], 1.0 * (cost[pair] < prices[client[pair]])
+                if taken and sites.toll[site] and sites.load[i]:
+                    keenness = (prices[i] - cost[pair]) / sites.load[i]
+                    taken = (
+                        sites.part[site]
+                        if keenness == sites.toll[site]
+                        else 1.0 * (keenness > sites.toll[site])
+                    )
+                slope[i] -= chosen[site] * taken
 
 
 @kernel

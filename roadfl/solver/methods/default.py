@@ -2,7 +2,7 @@
 
 from roadfl.solver.certificate import mip
 from roadfl.solver.methods.start import WarmStart, begin
-from roadfl.solver.methods.steps import finish, improve_prices
+from roadfl.solver.methods.steps import finish, follow_prices, improve_prices
 from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.pruned import PrunedRings
@@ -36,7 +36,10 @@ def rounds(
         progress.round += 1
         before, cost = progress.shortfall, progress.cost
         improve_prices(progress)
-        run_round(progress, tuning.scheme, solver)
+        if progress.instance.trips.plane(progress.control.check) is None:
+            follow_prices(progress)
+        else:
+            run_round(progress, tuning.scheme, solver)
         finish(progress, settings.polish, patience=15)
         gained = progress.cost < cost if progress.certified else progress.shortfall < _IDLE * before
         idle = 0 if gained else idle + 1

@@ -5,7 +5,7 @@ from roadfl.solver.methods.start import WarmStart, begin
 from roadfl.solver.methods.steps import finish
 from roadfl.solver.progress import Progress
 
-_START_GAP, _EXACT = 1e-4, 5e-10
+_START_GAP, EXACT = 1e-4, 5e-10
 
 
 def run(progress: Progress, warm: WarmStart | None) -> None:
@@ -14,5 +14,5 @@ def run(progress: Progress, warm: WarmStart | None) -> None:
     begin(progress, warm, 1.0)
     progress.round = 1
     finish(progress, True, patience=100)
-    progress.epsilon = _EXACT
+    progress.epsilon = EXACT
     mip.close_gap(progress, thorough=True)

@@ -8,7 +8,7 @@ from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import OutOfTimeError
 from roadfl.solver.aims import LEAST_COST, Aim
 from roadfl.solver.instance import Instance
-from roadfl.solver.methods import default, exact, paper, reduced
+from roadfl.solver.methods import capacitated, default, exact, paper, reduced
 from roadfl.solver.methods.start import WarmStart, begin
 from roadfl.solver.methods.steps import finish
 from roadfl.solver.progress import Progress
@@ -30,13 +30,19 @@ def minimise(
     with suppress(TimeUp):
         if settings.method == "paper":
             paper.run(progress)
+        elif instance.capacities is not None:
+            progress.epsilon = settings.slack or exact.EXACT
+            capacitated.run(progress, settings, warm)
         elif settings.method == "mip":
             exact.run(progress, warm)
         elif size := reduced.size_of(progress):
             reduced.run(progress, size, settings, warm)
         else:
             default.run(progress, settings, warm, Tuning())
+    if np.isinf(progress.cost) and progress.certified:  # the prices show that no plan will do
+        return progress
     if np.isinf(progress.cost):
+        progress.control = Control()  # costing even a guess takes a search, if sites can be full
         with progress.stage("first guess (out of time)"):
             progress.offer(first_plan(instance, progress.guess))
     if np.isinf(progress.cost):
@@ -50,7 +56,9 @@ def bound_only(
     """Find a bound, and a plan only as a target for it."""
     progress = Progress(instance, settings.epsilon, control, aim)
     with suppress(TimeUp):
-        if size := reduced.size_of(progress):
+        if instance.capacities is not None:
+            capacitated.run(progress, settings, warm, rings=False)
+        elif size := reduced.size_of(progress):
             reduced.run(progress, size, settings, warm, rings=False)
         else:
             begin(progress, warm, 1.0)
@@ -75,4 +83,5 @@ def solution(progress: Progress) -> Solution:
         progress.stages,
         structure=progress.structure,
         near=progress.near,
+        flows=progress.flows,
     )

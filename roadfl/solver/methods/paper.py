@@ -5,7 +5,7 @@ import numpy as np
 from roadfl.base.errors import InputError
 from roadfl.solver.instance import Instance
 from roadfl.solver.progress import Progress
-from roadfl.solver.ptas.literal import LiteralRings, on_the_plane
+from roadfl.solver.ptas.literal import LiteralRings, on_the_plane, plane_of
 from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.robust import robust_solution
 from roadfl.solver.ptas.scheme import PAPER_LOSS, Scheme
@@ -41,13 +41,15 @@ def run(progress: Progress) -> None:
 
 
 def _check_paper_size(instance: Instance) -> None:
-    if instance.rationed or instance.limited:
-        raise InputError('method="paper" knows no count, budget or max_travel. Use method="ptas".')
+    if instance.rationed or instance.limited or instance.capacities is not None:
+        raise InputError(
+            'method="paper" knows no count, budget, limit or capacity. Use method="ptas".'
+        )
     if not isinstance(instance.trips, RoadTrips):
         raise InputError('method="paper" needs roads, and a matrix has none. Use method="ptas".')
     sites, vertices = int(instance.allowed.sum()), instance.trips.roads.nodes
     if sites <= PAPER_MOST_SITES and vertices <= PAPER_MOST_VERTICES:
-        vertices = instance.trips.plane().vertices
+        vertices = plane_of(instance).vertices
     if sites > PAPER_MOST_SITES or vertices > PAPER_MOST_VERTICES:
         raise InputError(
             f'method="paper" takes at most {PAPER_MOST_SITES} sites and {PAPER_MOST_VERTICES} '

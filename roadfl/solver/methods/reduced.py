@@ -6,7 +6,7 @@ sites into the core. Only a bound that has seen every client and every site is k
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -48,6 +48,8 @@ def size_of(progress: Progress) -> Size | None:
     instance, trips = progress.instance, progress.instance.trips
     sites = np.flatnonzero(instance.allowed)
     if not isinstance(trips, RoadTrips) or instance.clients * len(sites) <= MANY_PAIRS:
+        return None
+    if instance.capacities is not None:
         return None
     some = np.argsort(trips.client_node)[
         np.linspace(0, instance.clients - 1, 2 * _SAMPLE + 1, dtype=int)[1::2]
@@ -142,9 +144,7 @@ def _inside(progress: Progress, inner: Progress) -> Iterator[None]:
     finally:
         if np.isfinite(inner.cost):
             progress.offer(inner.opened)
-        value, bound = progress.stated(progress.cost)
-        progress.stages += [replace(stage, value=value, bound=bound) for stage in inner.stages]
-        progress.round, progress.structure = inner.round, inner.structure or progress.structure
+        progress.adopt(inner)
 
 
 def _solve_stand_in(

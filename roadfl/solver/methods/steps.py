@@ -1,6 +1,8 @@
 """The stages that improve the plan or the bound without taking the city apart."""
 
-from roadfl.solver.polish import polish
+import numpy as np
+
+from roadfl.solver.polish import fit, polish
 from roadfl.solver.progress import Progress
 
 
@@ -19,6 +21,19 @@ def improve_locally(progress: Progress) -> None:
                 progress.instance, progress.near.pairs, progress.opened, tolerance, progress.control
             )
         )
+
+
+def follow_prices(progress: Progress) -> None:
+    """With no plane to cut into rings, start afresh from the sites that the prices choose most."""
+    instance, share, pairs = progress.instance, progress.ascent.share, progress.near.pairs
+    with progress.stage("no rings") as details:
+        details.append("there is no plane, so the plan comes from the prices and local search")
+        opened = instance.forced.copy()
+        opened[np.argsort(-share, kind="stable")[: round(share.sum())]] = True
+        opened &= instance.allowed
+        if instance.rationed:
+            opened = fit(instance, pairs, opened, progress.control)
+        progress.offer(polish(instance, pairs, opened, 0.0, progress.control))
 
 
 def finish(progress: Progress, polishing: bool, patience: float) -> None:

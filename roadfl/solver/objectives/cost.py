@@ -3,6 +3,7 @@
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control
 from roadfl.solver.aims import LEAST_COST
+from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.instance import Instance
 from roadfl.solver.methods.minimise import bound_only, minimise, solution
 from roadfl.solver.methods.start import WarmStart
@@ -21,6 +22,11 @@ class Cost(Objective):
     def value(self, instance: Instance, opened: Mask, travel: Floats) -> float:
         return self.aim.value(
             instance, float(instance.opening[opened].sum() + instance.paid(travel).sum())
+        )
+
+    def value_with(self, instance: Instance, opened: Mask, flows: Flows) -> float:
+        return self.aim.value(
+            instance, float(instance.opening[opened].sum()) + flows.cost(instance)
         )
 
     def solve(

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control
+from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.instance import Instance
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.settings import Settings
@@ -22,6 +23,10 @@ class Objective(ABC):
     @abstractmethod
     def value(self, instance: Instance, opened: Mask, travel: Floats) -> float:
         """Give the value of any sites, whether or not they meet the constraints."""
+
+    def value_with(self, instance: Instance, opened: Mask, flows: Flows) -> float:
+        """Give the same when the clients go as the flows say."""
+        return self.value(instance, opened, flows.travel)
 
     @abstractmethod
     def solve(

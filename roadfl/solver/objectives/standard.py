@@ -56,7 +56,7 @@ class Cheapest(Objective):
     def solve(
         self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None
     ) -> Solution:
-        if needs_everyone(instance, settings):
+        if instance.capacities is None and needs_everyone(instance, settings):
             return self._cover(instance, settings, control, warm)
         return self._search(instance, settings, control)
 
@@ -111,16 +111,19 @@ class Cheapest(Objective):
         aim, journal = Enough(spare_demand(instance, settings)), Journal()
         progress, best = Progress(instance, settings.epsilon, control, aim), instance.forced.copy()
         best[instance.closest[1]] = True
+        best = best if instance.capacities is None else instance.allowed
         with suppress(TimeUp):
-            greedy = _greedy(progress, aim.spare)
-            best = greedy if instance.cost(greedy) <= aim.spare else best
+            progress.offer(_greedy(progress, aim.spare))
+            best = progress.opened if progress.cost <= aim.spare else best
         spent = float(instance.outlay[best].sum())
         one = 0.0 if instance.forced.any() else instance.outlay[instance.allowed].min()
         bound = by_prices = float(instance.outlay[instance.forced].sum() + one)
         journal.note("first cover", spent, bound)
         failed, prices, structure, warm = -np.inf, np.zeros(instance.clients), None, False
         for number in range(_MOST_TRIALS):
-            floor = max(failed, bound, _FIRST_CUT * spent * (number == 0))
+            floor = max(
+                failed, bound, _FIRST_CUT * spent * (number == 0 and instance.capacities is None)
+            )
             trial = max(
                 self.next_trial(floor, spent, settings.slack), bound if failed < bound else -np.inf
             )
@@ -130,7 +133,15 @@ class Cheapest(Objective):
             try:
                 if rationed.allowance.most < rationed.allowance.least:
                     raise TooFewSitesError("Some cut-off part would get no site.")
-                start = WarmStart(best, progress.prices, progress.near) if warm else None
+                start = (
+                    WarmStart(
+                        best if instance.capacities is None else progress.opened,
+                        progress.prices,
+                        progress.near,
+                    )
+                    if warm
+                    else None
+                )
                 progress, warm = minimise(rationed, settings, control, start, aim), True
             except TooFewSitesError:
                 failed, bound = trial, max(bound, self.above(trial))

@@ -9,6 +9,8 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.control import Control
+from roadfl.base.errors import InputError
+from roadfl.planar.plane import Plane
 from roadfl.solver.instance import Instance
 from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.literal_dp import LiteralTask, portal_spacing, solve_literally
@@ -42,9 +44,18 @@ class Scale:
         return cls(*(math.exp(x) if x < 700 else math.inf for x in (log_unit, log_radius)))
 
 
+def plane_of(instance: Instance) -> Plane:
+    if (plane := instance.trips.plane()) is None:
+        raise InputError(
+            'method="paper" needs a planar graph, or a numeric x and y on each node to find the '
+            'crossings by. Give coordinates, or use method="ptas".'
+        )
+    return plane
+
+
 def on_the_plane(instance: Instance) -> Instance:
     """Give the same clients and sites on the planar, undirected graph."""
-    plane = instance.trips.plane()
+    plane = plane_of(instance)
     head = plane.origin.reshape(-1, 2)[:, ::-1].ravel()
     roads = Roads(plane.vertices, plane.origin, head, np.repeat(plane.length, 2), lambda _: plane)
     return replace(
@@ -87,7 +98,7 @@ class LiteralRings:
         instance, scale = self._progress.instance, self.scale(structure, number)
         inside, period = structure.magnitudes.band == number, self._scheme.distance_period
         centres = instance.trips.site_node[structure.clusters.site[inside]]
-        tree = grow_tree(instance.trips.plane(), centres, 4 * scale.radius)
+        tree = grow_tree(plane_of(instance), centres, 4 * scale.radius)
         layer = Layering(8 * scale.radius, period, 0).layer(tree.depth[centres])
         residue = cheapest_residue(layer, structure.clients.contribution[inside], period)
         layering = Layering(8 * scale.radius, period, residue)

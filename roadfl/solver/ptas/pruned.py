@@ -106,6 +106,7 @@ class PrunedRings:
         instance, band = progress.instance, structure.magnitudes.band
         if self._tree is None:
             plane = instance.trips.plane(progress.control.check)
+            assert plane is not None
             densest = np.argsort(np.where(band >= 0, clusters.average_cost, np.inf), kind="stable")
             self._tree = grow_tree(plane, instance.trips.site_node[clusters.site[densest]])
         tree = self._tree

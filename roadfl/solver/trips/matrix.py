@@ -23,7 +23,7 @@ class MatrixTrips:
     site_part: Ints
     own_row: Ints  # the row that is nearest to each site, and stands for a client on it
     site_node: Ints
-    make_plane: Callable[[Callable[[], None]], Plane]
+    make_plane: Callable[[Callable[[], None]], Plane | None]
     longest: float
 
     @classmethod
@@ -32,7 +32,7 @@ class MatrixTrips:
         table: Balls,
         parts: tuple[Ints, Ints],
         site_node: Ints,
-        make_plane: Callable[[Callable[[], None]], Plane],
+        make_plane: Callable[[Callable[[], None]], Plane | None],
     ) -> Self:
         own_row = _nearest_rows(table.start, table.target, table.distance)
         longest = 1.001 * float(table.distance.max(initial=0.0)) or 1.0
@@ -42,7 +42,7 @@ class MatrixTrips:
     def parts(self) -> tuple[Ints, Ints]:
         return self.row_part[self.client_node], self.site_part
 
-    def plane(self, check: Callable[[], None] = lambda: None) -> Plane:
+    def plane(self, check: Callable[[], None] = lambda: None) -> Plane | None:
         return self.make_plane(check)
 
     def nearest(self, sites: Ints, head_start: Floats | None = None) -> tuple[Floats, Ints]:

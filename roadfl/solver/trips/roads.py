@@ -29,7 +29,7 @@ class Roads:
     tail: Ints
     head: Ints
     length: Floats
-    make_plane: Callable[[Callable[[], None]], Plane]
+    make_plane: Callable[[Callable[[], None]], Plane | None]
 
     @cached_property
     def to_sites(self) -> Graph:
@@ -45,10 +45,10 @@ class Roads:
         arcs = coo_array((np.ones(len(self.tail), bool), (self.tail, self.head)), (self.nodes,) * 2)
         return np.asarray(connected_components(arcs, directed=False)[1], np.int64)
 
-    def plane(self, check: Callable[[], None] = lambda: None) -> Plane:
+    def plane(self, check: Callable[[], None] = lambda: None) -> Plane | None:
         if "_plane" not in self.__dict__:
             self.__dict__["_plane"] = self.make_plane(check)
-        plane: Plane = self.__dict__["_plane"]
+        plane: Plane | None = self.__dict__["_plane"]
         return plane
 
 
@@ -68,7 +68,7 @@ class RoadTrips:
     def parts(self) -> tuple[Ints, Ints]:
         return self.roads.component[self.client_node], self.roads.component[self.site_node]
 
-    def plane(self, check: Callable[[], None] = lambda: None) -> Plane:
+    def plane(self, check: Callable[[], None] = lambda: None) -> Plane | None:
         return self.roads.plane(check)
 
     def nearest(self, sites: Ints, head_start: Floats | None = None) -> tuple[Floats, Ints]:

@@ -28,7 +28,8 @@ class Trips(Protocol):
     def site_node(self) -> Ints:
         """Each site's vertex in the plane."""
 
-    def plane(self, check: Callable[[], None] = ...) -> Plane: ...
+    def plane(self, check: Callable[[], None] = ...) -> Plane | None:
+        """Give the plane that the rings are cut from, if there is one."""
 
     def nearest(self, sites: Ints, head_start: Floats | None = None) -> tuple[Floats, Ints]:
         """Give each client's travel to the nearest of these sites, and its position."""

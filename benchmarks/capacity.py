@@ -1,0 +1,152 @@
+"""Capacities and travel matrices, beside their peers: python benchmarks/capacity.py [SECTION]"""
+
+import sys
+import tempfile
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+import contenders
+import instances
+import numpy as np
+import pandas as pd
+from contenders import Run, distances
+from harness import PEER_LIMIT, measure, print_machine, print_table, verdict
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+import roadfl
+
+NEAREST = 40  # sites that the peer's model offers each client
+ROOM = 1.15  # of the demand: what the sites of a count hold together
+
+
+def ours(name: str, capacity: float, count: int | None = None) -> Run:
+    graph, (clients, sites) = instances.graph(), instances.load(name)
+    sites = sites if count is None else dict.fromkeys(sites, 0)
+    roadfl.solve_graph(graph, *instances.load("hospitals-300"), capacity=10**5)  # loads the kernels
+
+    def run() -> dict[str, Any]:
+        result = roadfl.solve_graph(graph, clients, sites, capacity=capacity, count=count)
+        return {"cost": result.cost, "gap": result.gap, "open": len(result.opened)}
+
+    return run
+
+
+def nearest_highs(name: str, capacity: float) -> Run:
+    """The strong formulation to a gap of 1%. Its bound holds only for the pairs that it keeps."""
+    matrix, weight, opening = distances(name)
+
+    def run() -> dict[str, Any]:
+        travel = matrix()
+        (n, m), site = travel.shape, np.argsort(travel, axis=1)[:, :NEAREST].ravel()
+        client, each, one = (
+            np.repeat(np.arange(n), NEAREST),
+            np.arange(len(site)),
+            np.ones(len(site)),
+        )
+        served = sparse.csr_array((one, (client, m + each)), (n, m + len(site)))
+        open_only = [sparse.csr_array((-one, (each, site)), (len(site), m)), sparse.eye(len(site))]
+        held = [
+            -sparse.eye(m),
+            sparse.csr_array((weight[client] / capacity, (site, each)), (m, len(site))),
+        ]
+        result = milp(
+            np.append(opening, weight[client] * travel[client, site]),
+            constraints=[
+                LinearConstraint(served, 1, 1),
+                LinearConstraint(
+                    sparse.vstack([sparse.hstack(open_only), sparse.hstack(held)]), ub=0
+                ),
+            ],
+            integrality=np.arange(m + len(site)) < m,
+            bounds=Bounds(0, 1),
+            options={"mip_rel_gap": 0.01},
+        )
+        return {"cost": result.fun}
+
+    return run
+
+
+def spopt_median(name: str, capacity: float, count: int) -> Run:
+    import pulp
+    from spopt.locate import PMedian
+
+    matrix, weight, opening = distances(name)
+
+    def run() -> dict[str, Any]:
+        held = np.full(len(opening), capacity)
+        model = PMedian.from_cost_matrix(matrix(), weight, count, facility_capacities=held)
+        model.solve(pulp.HiGHS(msg=False, gapRel=0.01), results=False)
+        return {"cost": model.problem.objective.value()}
+
+    return run
+
+
+def _demand(name: str) -> float:
+    return sum(instances.load(name)[0].values())
+
+
+def _compare(title: str, peer_name: str, peer: Any, cases: list[tuple[Any, ...]]) -> None:
+    rows, ratios, gaps = [], [], []
+    for case in cases:
+        run, other = measure(ours, *case, repeats=3), measure(peer, *case, limit=PEER_LIMIT)
+        ratios.append(other.seconds / run.seconds)
+        gaps.append(run.figures["gap"])
+        own = run.show("open", ","), run.show("cost", ",.0f"), run.show("gap", ".2%"), run.time
+        rows.append((case[0], f"{case[1]:,.0f}", *own, other.time, f"{ratios[-1]:.0f}×"))
+    header = ("instance", "capacity", "open", "cost", "proven gap", "roadfl", peer_name, "ratio")
+    print_table(title, header, rows)
+    mean = geometric_mean(ratios)
+    verdict(f"20× {peer_name}, at 1%: {mean:.0f}×", mean >= 20 and max(gaps) <= 0.01)
+
+
+def costs() -> None:
+    rows = instances.table("questions").dropna(subset="capacity")
+    cases = list(zip(rows.instance, rows.capacity, strict=True))
+    _compare("Least cost with capacities", "HiGHS", nearest_highs, cases)
+
+
+def count() -> None:
+    case = "hospitals-300", round(ROOM * _demand("hospitals-300") / 16), 16
+    _compare("16 sites with capacities", "spopt", spopt_median, [case])
+
+
+def docks() -> None:
+    """Each site holds a fifth more than the mean load of the best plan with no capacities."""
+    free = roadfl.solve_graph(instances.graph(), *instances.load("docks-2000"))
+    capacity = round(1.2 * _demand("docks-2000") / len(free.opened))
+    run = measure(ours, "docks-2000", capacity)
+    row = capacity, run.show("open", ","), run.time, f"{run.megabytes:,.0f}", run.show("gap", ".2%")
+    print_table("docks-2000", ("capacity", "open", "time", "peak MB", "proven gap"), [row])
+    verdict("certified in under 2 GB", run.figures["gap"] <= 0.01 and run.megabytes < 2000)
+
+
+def from_file(path: str) -> Run:
+    contenders.warm_up()
+    return lambda: {"gap": roadfl.Problem.from_matrix(path).solve(count=10).gap}
+
+
+def matrix() -> None:
+    """Straight lines between made-up places, in the columns that r5py writes."""
+    homes, sites = np.split(np.random.default_rng(0).random((21_000, 2)) @ [60, 60j], [20_000])
+    table = pd.DataFrame(np.abs(homes[:, None] - sites).round(2)).add_prefix("s").add_prefix("c", 0)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "long.csv")
+        table.stack().rename_axis(["from_id", "to_id"]).rename("travel_time").to_csv(path)
+        run = measure(from_file, str(path))
+    row = run.time, f"{run.megabytes:,.0f}", run.show("gap", ".2%")
+    print_table(
+        "Ten sites from a CSV of 20 million pairs", ("time", "peak MB", "proven gap"), [row]
+    )
+    verdict("certified in under 3 GB", run.figures["gap"] <= 0.01 and run.megabytes < 3000)
+
+
+SECTIONS = {f.__name__: f for f in (costs, count, docks, matrix)}
+
+if __name__ == "__main__":
+    if not instances.DATA.is_dir():
+        sys.exit(f"Skipped: {instances.MISSING}")
+    print_machine()
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()

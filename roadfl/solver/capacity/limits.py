@@ -1,0 +1,22 @@
+"""How much each site can take."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from roadfl.base.arrays import Floats, Mask
+
+TOLERANCE = 1e-9  # of an amount of demand: a smaller difference is rounding
+
+
+@dataclass(frozen=True)
+class Capacities:
+    capacity: Floats  # of each site; infinite for no limit
+    load: Floats  # of each client, in the same unit
+    split: bool  # a client's demand may go to several sites
+
+    def fewest_sites(self, allowed: Mask, forced: Mask, must: Mask) -> int:
+        """Count the sites that it takes to hold these clients, the forced ones included."""
+        largest = np.sort(self.capacity[allowed & ~forced])[::-1]
+        held = np.cumsum(np.append(self.capacity[forced].sum(), largest))
+        return int(forced.sum() + np.searchsorted(held, self.load[must].sum() * (1 - TOLERANCE)))

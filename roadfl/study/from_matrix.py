@@ -1,0 +1,161 @@
+"""From a travel matrix, and tables that are joined to it by id, to a `Question`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from roadfl.base.arrays import Ints, group_by
+from roadfl.base.checks import check_choice
+from roadfl.base.errors import InputError, listing
+from roadfl.network.lines import local_crs, transform
+from roadfl.network.network import Network
+from roadfl.paths.search import Balls
+from roadfl.points.matrix import Pairs
+from roadfl.points.place import Located, Points
+from roadfl.study.inputs import Clients, Sites
+from roadfl.study.routing import Matrix
+
+# The metric, and how many of the unit make a minute or a kilometre.
+UNITS = {
+    "seconds": ("time", 60),
+    "minutes": ("time", 1),
+    "metres": ("distance", 1000),
+    "km": ("distance", 1),
+}
+_SPELLINGS = {
+    "meters": "metres",
+    "m": "metres",
+    "s": "seconds",
+    "min": "minutes",
+    "kilometres": "km",
+}
+
+
+def unit_of(unit: Any) -> tuple[str, int]:
+    unit = _SPELLINGS.get(unit, unit)
+    check_choice("unit", unit, tuple(UNITS))
+    return UNITS[unit]
+
+
+def ids_alone(ids: list[str]) -> pd.DataFrame:
+    """Stand in for a table that was not given. Ids that are plain whole numbers become such."""
+    whole = all(
+        key.isascii() and key.isdigit() and str(int(key)) == key and len(key) < 18 for key in ids
+    )
+    return pd.DataFrame({"id": list(map(int, ids)) if whole else ids})
+
+
+def oriented(pairs: Pairs, clients: Clients | None, sites: Sites | None, notes: list[str]) -> Pairs:
+    """Turn the matrix round if its rows are plainly the sites."""
+    own = [
+        set() if t is None else {_bare(key) for key in t.points.table["id"].tolist()}
+        for t in (clients, sites)
+    ]
+
+    def missing(ends: tuple[list[str], list[str]]) -> int:
+        return sum(len(ids - set(map(_bare, end))) for ids, end in zip(own, ends, strict=True))
+
+    straight, turned = (
+        missing((pairs.origins, pairs.destinations)),
+        missing((pairs.destinations, pairs.origins)),
+    )
+    if turned == 0 < straight:
+        notes.append(
+            f"The rows or origins of {pairs.source} are the sites, so it was read that way round."
+        )
+        return pairs.transposed()
+    mixed = set(map(_bare, pairs.origins)) & (own[1] - own[0]) and set(
+        map(_bare, pairs.destinations)
+    ) & (own[0] - own[1])
+    if straight and mixed and own[0] and own[1]:
+        raise InputError(
+            f"The orientation of {pairs.source} is unclear: sites stand among its rows or "
+            "origins, and clients among its columns or destinations, but not all. Give a row for "
+            "each client."
+        )
+    if straight == turned == 0 and (own[0] or own[1]):
+        notes.append(
+            f"Either side of {pairs.source} could be the clients. Its rows or origins were taken."
+        )
+    return pairs
+
+
+def join(
+    pairs: Pairs,
+    demand: Clients,
+    supply: Sites,
+    unit: Any,
+    network: Network | None,
+    keep_going: bool,
+    notes: list[str],
+) -> tuple[Matrix, Points, Points]:
+    metric, scale = unit_of(unit)
+    client = _rows(pairs.origins, demand.points, "client", pairs.source, keep_going, notes)[
+        pairs.origin
+    ]
+    site = _rows(pairs.destinations, supply.points, "site", pairs.source, keep_going, notes)[
+        pairs.destination
+    ]
+    sites, clients = len(supply.opening), len(demand.weight)
+    site[(client < 0) | (site < 0) | ~np.isfinite(pairs.travel)] = sites
+    start, order = group_by(site, sites + 1)
+    del site
+    order = order[: start[sites]]
+    table = Balls(start[:-1].copy(), client.astype(np.uint32)[order], pairs.travel[order] / scale)
+    points = (
+        Points(p.table, np.arange(len(p.road)), p.snap_distance)
+        for p in (demand.points, supply.points)
+    )
+    homes, places = points
+    return matrix_of(table, clients, places, metric, network), homes, places
+
+
+def matrix_of(
+    table: Balls, clients: int, sites: Points, metric: str, network: Network | None
+) -> Matrix:
+    places = sites.table.geometry.to_numpy()
+    xy = np.column_stack([shapely.get_x(places), shapely.get_y(places)])
+    if np.isfinite(xy).all():
+        xy = transform(xy, 4326, local_crs(xy) if network is None else network.crs)
+    return Matrix(table, clients, metric, None if network is None else network._streets, xy)
+
+
+def _bare(key: Any) -> str:
+    return str(key).lstrip("0")
+
+
+def _rows(
+    ids: list[str], points: Located, role: str, source: str, keep_going: bool, notes: list[str]
+) -> Ints:
+    """Give the table's row for each of the matrix's ids, or -1."""
+    own = pd.Index(points.table["id"].astype(str))
+    rows = np.asarray(own.get_indexer(ids), np.int64)
+    absent, extra = (
+        own.delete(rows[rows >= 0]),
+        [key for key, row in zip(ids, rows, strict=True) if row < 0],
+    )
+    if alike := [
+        (a, b)
+        for a, b in ((a, {_bare(k): k for k in extra}.get(_bare(a))) for a in absent[:50])
+        if b
+    ]:
+        raise InputError(
+            f"Leading zeros were lost: the {role}s table has {listing(repr(a) for a, _ in alike)} "
+            f"where {source} has {listing(repr(b) for _, b in alike)}. Save both ids as text."
+        )
+    if len(absent):
+        only = f" Only {source} has {listing(map(repr, extra))}." if extra else ""
+        problem = f"The {role}s {listing(map(repr, absent))} are not in {source}.{only}"
+        if not keep_going or len(absent) == len(own):
+            raise InputError(
+                f"{problem} Make the ids agree. Or go on with keep_going=True (--keep-going): they "
+                "then have no route."
+            )
+        notes.append(f"{problem} Going on: they have no route.")
+    elif extra:
+        notes.append(
+            f"{source} has {role}s that the table lacks, which are left out: {listing(extra)}."
+        )
+    return rows

@@ -1,0 +1,161 @@
+"""The user's own travel times."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import roadfl
+from roadfl.files import sizes
+from roadfl.points import matrix
+
+from builders import study
+from oracles import SHARED, assert_between, best_plans, distances, graph_optimum, needs_shared
+
+pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
+WIDE = pd.DataFrame(
+    {"A": [1.5, 4.0, None], "B": [3.0, 1.25, 2.0]}, pd.Index(["007", "010", "x"], name="zone")
+)
+LONG = (
+    WIDE.rename_axis("from_id")
+    .reset_index()
+    .melt("from_id", var_name="to_id", value_name="travel_time")
+)
+PEOPLE = pd.DataFrame({"code": ["x", "007", "010"], "people": [1, 10, 100]})
+
+
+@pytest.mark.parametrize("plane", ["none", "sites", "network"])
+def test_a_matrix_from_roads_gives_the_same_optimum(plane, tmp_path):
+    graph, clients, sites = study(3, sites=12)
+    network, options = roadfl.load_network(graph), {"weight": "people", "opening_cost": "cost"}
+    travel = pd.DataFrame(
+        distances(graph, list(clients.node), list(sites.node)), clients.id, sites.id
+    )
+    tables = [t.drop(columns="geometry") if plane == "none" else t for t in (clients, sites)]
+    roads = network if plane == "network" else None
+    problem = roadfl.Problem.from_matrix(travel, *tables, "metres", network=roads, **options)
+    plan = problem.solve(1e-6)
+    assert plan.cost == pytest.approx(
+        roadfl.Problem(network, clients, sites, **options).solve(method="mip").cost
+    )
+    assert (
+        ("no rings" in set(plan.stages.stage))
+        == (plane == "none")
+        != ("ring DP" in set(plan.stages.stage))
+    )
+    assert roadfl.verify(plan.save(tmp_path)).certified
+    changed = roadfl.load_plan(tmp_path).what_if(close=plan.opened[:1], capacity=300)
+    assert roadfl.compare(plan, changed).map().get_root().render()
+    assert roadfl.verify(changed.save(tmp_path)).certified
+    assert len(plan.alternatives(plan.opened[0])) == len(problem.sweep(count=range(1, 6))) == 5
+    with pytest.raises(roadfl.InputError, match="needs roads"):
+        plan.what_if(close_roads="Street 3-3-4")
+
+
+@settings(max_examples=80)
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(["cost", "travel", "coverage", "attendance", "fewest", "longest"]),
+)
+def test_any_matrix_against_brute_force(seed, objective):
+    rng = np.random.default_rng(seed)
+    travel = np.where(rng.random((12, 7)) < 0.3, np.inf, rng.integers(20, size=(12, 7)))
+    travel[0, 0], weight, cost = 1, rng.integers(1, 5, 12), rng.integers(30, size=7)
+    asked = {"objective": objective, "within": 9} | (
+        {"share": 0.7} if objective == "fewest" else {"count": 3}
+    )
+    tables = pd.DataFrame({"people": weight}), pd.DataFrame({"cost": cost})
+    problem = roadfl.Problem.from_matrix(travel, *tables, weight="people", opening_cost="cost")
+    if plans := best_plans(travel, weight, cost, **asked):
+        plan = problem.solve(**asked)
+        assert_between(plan, plans, plan.opened)
+    else:
+        with pytest.raises(roadfl.InfeasibleError):
+            problem.solve(**asked)
+
+
+WRITERS = {
+    "wide.csv": lambda path: WIDE.to_csv(path),
+    "corner.csv": lambda path: WIDE.rename_axis(None).to_csv(path),
+    "semicolons.csv": lambda path: WIDE.to_csv(path, sep=";", decimal=",", encoding="utf-16"),
+    "titled.csv": lambda path: path.write_text("Minutes by bus, 2026\n\n" + WIDE.to_csv()),
+    "turned.tsv": lambda path: WIDE.T.to_csv(path, sep="\t"),
+    "wide.xlsx": lambda path: WIDE.to_excel(path),
+    "wide.parquet": lambda path: WIDE.to_parquet(path),
+    "long.csv": lambda path: LONG.to_csv(path, index=False),
+    "absent.csv": lambda path: (
+        LONG.dropna().set_axis(["a", "b", "c"], axis=1).to_csv(path, index=False)
+    ),
+    "arcgis.csv": lambda path: (
+        LONG.set_axis(["OriginID", "DestinationID", "Total_Time"], axis=1)
+        .assign(Rank=1)
+        .to_csv(path, index=False)
+    ),
+    "long.parquet": lambda path: LONG.to_parquet(path),
+}
+
+
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("name", WRITERS)
+def test_every_way_of_saving_gives_the_same_travel(tmp_path, monkeypatch, name, large):
+    monkeypatch.setattr(matrix, "_LARGE", 0 if large else 10**9)
+    WRITERS[name](tmp_path / name)
+    problem = roadfl.Problem.from_matrix(tmp_path / name, PEOPLE, weight="people")
+    assert list(problem.evaluate(["A", "B"]).assignments.travel) == [2, 1.5, 1.25]
+    assert problem.evaluate(["A"]).unserved == ["x"]
+
+
+@pytest.mark.parametrize(
+    ("travel", "clients", "words"),
+    [
+        (WIDE.rename(index={"007": "7"}), PEOPLE, "Leading zeros were lost.*'007'.*'7'"),
+        (WIDE.rename(index={"x": "y"}), PEOPLE, "clients 'x' are not in.*Only.*'y'"),
+        (pd.concat([LONG, LONG[:1]]), None, "duplicate pairs, in rows 1, 7: 007 to A"),
+        (pd.concat([WIDE, WIDE[:1]]), None, "duplicate"),
+        (WIDE - 2, None, "negative travel for 007 to A"),
+        (LONG.assign(walk_time=1), None, "travel_column="),
+        (WIDE.fillna(0).astype(object).replace(4.0, "far"), None, "holds no number"),
+        (
+            LONG[:3].assign(from_id=["007", "010", "A"], to_id=["A", "B", "x"]),
+            PEOPLE,
+            "orientation",
+        ),
+    ],
+)
+def test_a_faulty_matrix_is_refused(travel, clients, words):
+    with pytest.raises(roadfl.InputError, match=words):
+        roadfl.Problem.from_matrix(travel, clients, pd.DataFrame({"id": ["A", "B"]}))
+
+
+def test_a_matrix_past_the_limit_is_refused_before_it_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(sizes, "MOST_PAIRS", 100_000)
+    monkeypatch.setattr(matrix.csv, "read_csv", None)
+    (tmp_path / "long.csv").write_text("from,to,minutes\n" + "client,site,12.5\n" * 500_000)
+    with pytest.raises(roadfl.InputError, match="by its size"):
+        roadfl.Problem.from_matrix(tmp_path / "long.csv")
+
+
+def test_a_graph_that_is_neither_planar_nor_drawn():
+    graph = nx.complete_graph(9)
+    nx.set_edge_attributes(graph, {edge: 1 + sum(edge) % 4 for edge in graph.edges}, "length")
+    clients, sites = dict.fromkeys(graph, 2), dict.fromkeys(graph, 5)
+    result = roadfl.solve_graph(graph, clients, sites)
+    assert result.lower_bound <= graph_optimum(graph, clients, sites) <= result.cost
+    assert result.certified
+    assert "no rings" in set(result.stages.stage)
+
+
+@needs_shared
+def test_brighton():
+    files = (
+        SHARED / "brighton" / name
+        for name in ("driving-seconds.csv", "demand.csv", "sites.geojson")
+    )
+    problem = roadfl.Problem.from_matrix(*files, "seconds", weight="demand")
+    mean, most = problem.solve(count=3), problem.solve(objective="coverage", within=8, count=3)
+    assert mean.opened == most.opened == ["Site 3", "Site 4", "Site 5"]
+    assert 60 * mean.statistics()["mean"].iloc[0] == pytest.approx(322.33, abs=0.005)
+    assert most.value == pytest.approx(0.89109, abs=5e-6)
+    assert 60 * problem.solve(objective="longest", count=3).value == pytest.approx(1001.33)

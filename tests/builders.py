@@ -5,6 +5,7 @@ from xml.sax.saxutils import quoteattr
 import geopandas as gpd
 import networkx as nx
 import numpy as np
+import shapely
 from pyproj import Transformer
 from scipy.spatial import Delaunay
 
@@ -145,3 +146,9 @@ def metres_between(network, origin, target, **options):
     """The travel from one place to another, through the public interface."""
     problem = roadfl.Problem(network, points(origin), points(target), opening_cost=1, **options)
     return 1000 * problem.solve().assignments.travel[0]
+
+
+def lines(*paths, **columns):
+    """Lines given in metres from the town's corner, perhaps with a height."""
+    shapes = [shapely.LineString(np.add(p, (EAST, NORTH, 0)[: len(p[0])])) for p in paths]
+    return gpd.GeoDataFrame(columns, geometry=shapes, crs=CRS)

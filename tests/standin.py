@@ -11,6 +11,8 @@ from urllib.parse import unquote_plus
 import osmium
 import shapely
 
+from roadfl.network.tags import PLATFORMS
+
 from oracles import DATA
 
 BOX = (24.938, 60.166, 24.951, 60.175)
@@ -29,7 +31,8 @@ def elements(key):
     """The tagged nodes and the ways with this key; a way that the extract cuts, piece by piece."""
     nodes, ways = {}, []
     for item in osmium.FileProcessor(DATA / "helsinki.osm.pbf").with_locations():
-        if key not in item.tags or item.is_relation():
+        platform = key == "highway" and "platform" in map(item.tags.get, PLATFORMS)
+        if not (key in item.tags or platform) or item.is_relation():
             continue
         if item.is_node():
             nodes[item.id] = {"lon": item.lon, "lat": item.lat, "tags": dict(item.tags)}
@@ -50,7 +53,7 @@ def elements(key):
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        self.answer([PLACE] if "Kluuvi" in self.path else [])
+        self.answer(self.server.places if "Kluuvi" in self.path else [])
 
     def do_POST(self):
         query = unquote_plus(self.rfile.read(int(self.headers["Content-Length"])).decode())
@@ -67,7 +70,9 @@ class Handler(BaseHTTPRequestHandler):
 
     def answer(self, content):
         self.server.requests += 1
-        fault, body = self.server.fault, json.dumps(content).encode()
+        self.server.agent = self.headers["User-Agent"]
+        fault = self.server.fault if self.server.requests > self.server.sound else None
+        body = json.dumps(content).encode()
         if fault == "silent":
             time.sleep(2)
             return
@@ -91,6 +96,7 @@ class Handler(BaseHTTPRequestHandler):
 def serving():
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.fault, server.requests, server.queries = None, 0, []
+        server.places, server.sound = [PLACE], 0  # so many requests meet no fault
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:

@@ -11,9 +11,11 @@ from roadfl.base.errors import InputError
 from roadfl.base.units import amount, facts_html, facts_text, trip
 from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
+from roadfl.network.tags import ACCESS_KPH
 from roadfl.points.matrix import read_matrix
 from roadfl.points.place import settle
 from roadfl.points.read import Reading
+from roadfl.points.zones import Zones
 from roadfl.reports import tables
 from roadfl.solver.settings import Settings
 from roadfl.study import asking, from_matrix
@@ -44,9 +46,9 @@ class Problem:
     network
         From `load_network`.
     clients, sites
-        A file, a DataFrame or a GeoDataFrame. Or from OpenStreetMap: "osm:buildings",
-        "osm:junctions", "osm:junctions:200" (metres apart) or "osm:amenity=hospital". Or a list of
-        these, which add up.
+        A file, a DataFrame or a GeoDataFrame; for clients also a GeoTIFF of people. Or from
+        OpenStreetMap: "osm:buildings", "osm:homes", "osm:junctions", "osm:junctions:200" (metres
+        apart) or "osm:amenity=hospital". Or a list of these, which add up.
     existing_sites
         Today's sites, from sources of their own. They stay open, and cost nothing.
     weight
@@ -69,14 +71,20 @@ class Problem:
     max_travel
         The longest trip allowed, in km or minutes.
     spread
-        Spread each polygon's weight over the roads inside it, instead of using one point.
+        Spread each polygon's weight over the roads inside it, instead of using one point; or over
+        its "buildings" or "homes".
+    zones, zone_code
+        Shapes for a clients table that has only their codes; and, if the values do not tell, the
+        table's column of codes, or that and the zones'.
+    count_access
+        Count the straight way between a point and its road as travel.
     max_snap
         A point more than this many metres from the network is a fault.
     keep_going
         Warn of duplicate ids, empty cells and points off the network, instead of stopping.
-    crs, encoding, decimal, clients_layer, sites_layer
-        For files that do not say: the coordinate system, the code page, the decimal mark, and the
-        layer or sheet.
+    crs, encoding, decimal, coordinates, clients_layer, sites_layer
+        For files that do not say: the coordinate system, the code page, the decimal mark, the x
+        and y columns (or one with both), and the layer or sheet.
     """
 
     def __init__(
@@ -94,7 +102,7 @@ class Problem:
         existing: str | Iterable[Any] | None = None,
         ruled_out: str | Iterable[Any] | None = None,
         max_travel: float | None = None,
-        spread: bool = False,
+        spread: bool | str = False,
         max_snap: float = 2000.0,
         keep_going: bool = False,
         crs: Any = None,
@@ -105,27 +113,38 @@ class Problem:
         existing_sites: Any = None,
         capacity: str | float | None = None,
         split: bool = True,
+        count_access: bool = False,
+        coordinates: str | tuple[str, str] | None = None,
+        zones: Any = None,
+        zone_code: str | tuple[str, str] | None = None,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError("The first argument must be a network: call roadfl.load_network.")
         check_choice("metric", metric, METRICS)
         check_choice("direction", direction, DIRECTIONS)
         check_choice("snap", snap, SNAPS)
-        how = Reading(crs, encoding, decimal, keep_going)
+        how = Reading(crs, encoding, decimal, keep_going, coordinates)
         snapper = Snapper(network._streets, snap, check_amount("max_snap", max_snap, positive=True))
         log.info("Placing clients and sites on the roads")
-        reader, columns = (
-            Source(network, how, snapper),
-            SiteColumns(opening_cost, existing, ruled_out, capacity),
-        )
+        located_by = None if zones is None else Zones(zones, zone_code, how)
+        reader = Source(network, how, snapper, (), bool(count_access), located_by)
+        columns = SiteColumns(opening_cost, existing, ruled_out, capacity)
         demand = load_clients(reader, clients, weight, spread, clients_layer)
         supply = load_sites(reader, sites, existing_sites, columns, sites_layer)
-        streets, points = settle(network._streets, demand.points, supply.points)
+        outward = [direction == "from_site", direction == "to_site"]
+        kph = ACCESS_KPH[network.mode] if count_access else None
+        streets, points = settle(network._streets, [demand.points, supply.points], outward, kph)
         streets, number = streets.in_order()
         homes, places = (replace(some, node=number[some.node]) for some in points)
         placed = Routing(streets, metric, direction), homes, places
         terms = Terms(
-            opening_cost is not None, travel_cost, max_travel, split, snap, snapper.max_snap
+            opening_cost is not None,
+            travel_cost,
+            max_travel,
+            split,
+            snap,
+            snapper.max_snap,
+            bool(count_access),
         )
         self._question = assemble(network, *placed, demand, supply, terms, [])
 
@@ -154,6 +173,9 @@ class Problem:
         decimal: str | None = None,
         clients_layer: str | None = None,
         sites_layer: str | None = None,
+        coordinates: str | tuple[str, str] | None = None,
+        zones: Any = None,
+        zone_code: str | tuple[str, str] | None = None,
     ) -> Self:
         """State a problem with your own travel times or distances.
 
@@ -173,10 +195,13 @@ class Problem:
 
         The rest is as for `Problem`.
         """
-        how, notes = Reading(crs, encoding, decimal, keep_going), list[str]()
+        how, notes = Reading(crs, encoding, decimal, keep_going, coordinates), list[str]()
         log.info("Reading the matrix")
         pairs = read_matrix(travel, travel_column, from_matrix.unit_of(unit)[0], how)
-        reader = Source(network, how, None, {*pairs.origins, *pairs.destinations})
+        located_by = None if zones is None else Zones(zones, zone_code, how)
+        reader = Source(
+            network, how, None, {*pairs.origins, *pairs.destinations}, False, located_by
+        )
         columns = SiteColumns(opening_cost, existing, ruled_out, capacity)
         demand = (
             None if clients is None else load_clients(reader, clients, weight, False, clients_layer)

@@ -94,10 +94,25 @@ class RoadFLWarning(UserWarning):
     """Something was left out, moved or assumed, and the user should know."""
 
 
+class Note(str):
+    """A note whose warning is shorter than itself, or that needs none."""
+
+    warning: str
+
+
+def detailed(warning: str, detail: str) -> Note:
+    """Keep the detail for the notes. With no warning, all of it is only a note."""
+    note = Note(f"{warning} {detail}".strip())
+    note.warning = warning
+    return note
+
+
 def warn(message: str) -> None:
     """Raise a `RoadFLWarning` that points at the first caller outside roadfl."""
     import inspect
 
+    if not (message := getattr(message, "warning", message)):
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -165,7 +165,8 @@ def sweep(
     from roadfl.api.exports import save_sweep
 
     check_choice("--over", over.replace("_", "-"), _SWEPT)
-    given = study.asked() | {"count": count, over.replace("-", "_"): o.numbers(values, "--values")}
+    given: dict[str, Any] = {**study.asked(), "count": count}
+    given[over.replace("-", "_")] = o.numbers(values, "--values")
     with progress(), cluster(scheduler) as executor:
         result = study.problem().sweep(
             **given,

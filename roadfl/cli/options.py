@@ -27,14 +27,22 @@ Mode = Annotated[str, _in("Network", "drive, walk or bike.")]
 Area = Annotated[str | None, _in("Network", "A box west,south,east,north to cut out.")]
 NetworkLayer = Annotated[str | None, _in("Network", "The layer of a file of lines.")]
 Oneway = Annotated[str | None, _in("Network", "The lines' one-way column.")]
-Speed = Annotated[str | None, _in("Network", "The lines' column of km/h.")]
+OnewayCodes = Annotated[str | None, _in("Network", "Such as F=forward,T=backward,N=closed.")]
+Speed = Annotated[str | None, _in("Network", "A number, CLASS=NUMBER,..., or the lines' column.")]
+SpeedUnit = Annotated[str | None, _in("Network", "km/h (the default) or mph.")]
+Delays = Annotated[bool, _in("Network", "Add time for junctions and signals.", "--delays")]
+ServiceRoads = Annotated[bool, _in("Network", "Let cars use service roads.", "--service-roads")]
+Margin = Annotated[float | None, _in("Network", "Metres of road to keep round the area.")]
+Tolerance = Annotated[float, _in("Network", "Metres within which a line's end joins another.")]
+JoinCrossings = Annotated[bool, _in("Network", "Lines that cross meet there.", "--join-crossings")]
 
 _POINTS = "Clients and sites"
 Clients = Annotated[
     list[str] | None,
     _in(
         _POINTS,
-        "A file, osm:buildings (the default), osm:junctions or osm:KEY=VALUE. Repeatable.",
+        "A file, osm:buildings (the default), osm:homes, osm:junctions or osm:KEY=VALUE. "
+        "Repeatable.",
     ),
 ]
 Sites = Annotated[
@@ -53,6 +61,13 @@ RuledOut = Annotated[str | None, _in(_POINTS, "The yes-or-no column of sites tha
 Snap = Annotated[str, _in(_POINTS, "edge: the nearest road. node: the nearest junction.")]
 MaxSnap = Annotated[float, _in(_POINTS, "Metres from a road at which a point is a fault.")]
 Spread = Annotated[bool, _in(_POINTS, "Spread each zone's weight over its roads.", "--spread")]
+SpreadOver = Annotated[str | None, _in(_POINTS, "Spread it over its buildings, or its homes.")]
+Zones = Annotated[str | None, _in(_POINTS, "Shapes for a clients table that has only codes.")]
+ZoneCode = Annotated[str | None, _in(_POINTS, "The table's column of codes[,the zones'].")]
+Coordinates = Annotated[str | None, _in(_POINTS, "The columns X,Y, or one with both.")]
+CountAccess = Annotated[
+    bool, _in(_POINTS, "Count the way to the road as travel.", "--count-access")
+]
 KeepGoing = Annotated[
     bool, _in(_POINTS, "Warn of faulty rows instead of stopping.", "--keep-going")
 ]
@@ -109,6 +124,14 @@ def box_or_text(text: str | None) -> Any:
     return (
         tuple(numbers) if len(numbers) > 1 and all(isinstance(n, float) for n in numbers) else text
     )
+
+
+def pairs(text: str, option: str) -> dict[str, Any]:
+    """Read KEY=VALUE,KEY=VALUE."""
+    words = [word.partition("=") for word in text.split(",")]
+    if not all(sign for _, sign, _ in words):
+        raise InputError(f"{option} takes KEY=VALUE, with commas between several; got {text!r}.")
+    return {key.strip(): number_or_text(value.strip()) for key, _, value in words}
 
 
 def standard_and_area(words: list[str] | None) -> tuple[float | None, Any]:

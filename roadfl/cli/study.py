@@ -1,6 +1,7 @@
 """The options that state a problem and the question asked of it."""
 
 import inspect
+import os
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,16 @@ if TYPE_CHECKING:
 
 _ASKED = ("objective", "share", "decay", "budget", "by")
 _NOT_THE_PROBLEM = (*_ASKED, "within", "limits")
-_NETWORK = ("network", "mode", "area", "network_layer", "oneway", "speed")
+_NETWORK: tuple[str, ...] = (
+    "network",
+    "mode",
+    "area",
+    "network_layer",
+    "oneway",
+    "oneway_codes",
+    "speed",
+)
+_NETWORK += ("speed_unit", "delays", "service_roads", "margin", "tolerance", "join_crossings")
 
 
 @dataclass(frozen=True)
@@ -29,7 +39,14 @@ class Study:
     area: o.Area = None
     network_layer: o.NetworkLayer = None
     oneway: o.Oneway = None
+    oneway_codes: o.OnewayCodes = None
     speed: o.Speed = None
+    speed_unit: o.SpeedUnit = None
+    delays: o.Delays = False
+    service_roads: o.ServiceRoads = False
+    margin: o.Margin = None
+    tolerance: o.Tolerance = 0.5
+    join_crossings: o.JoinCrossings = False
     clients: o.Clients = None
     sites: o.Sites = None
     existing_sites: o.ExistingSites = None
@@ -39,6 +56,11 @@ class Study:
     snap: o.Snap = "edge"
     max_snap: o.MaxSnap = 2000.0
     spread: o.Spread = False
+    spread_over: o.SpreadOver = None
+    zones: o.Zones = None
+    zone_code: o.ZoneCode = None
+    coordinates: o.Coordinates = None
+    count_access: o.CountAccess = False
     keep_going: o.KeepGoing = False
     crs: o.Crs = None
     encoding: o.Encoding = None
@@ -76,7 +98,8 @@ class Study:
         from roadfl.files import sizes
 
         for file in (self.clients or []) + (self.sites or []) + (self.existing_sites or []):
-            if not file.startswith("osm:"):  # before a long download, not after
+            # Before a long download, not after.
+            if not file.startswith("osm:") and not os.path.exists(os.path.expanduser(file)):
                 sizes.check_file(Path(file).expanduser(), sizes.MOST_TABLE_BYTES)
         if self.network is None and self.travel_matrix is None:
             raise InputError(
@@ -88,6 +111,10 @@ class Study:
         }
         for name in given.keys() & {"opening_cost", "capacity"}:
             given[name] = o.number_or_text(given[name])
+        for name in given.keys() & {"coordinates", "zone_code"}:
+            given[name] = given[name].split(",")
+        if "spread_over" in given:
+            given["spread"] = given.pop("spread_over")
         network = self._network({name: given.pop(name) for name in _NETWORK if name in given})
         if self.travel_matrix is None:
             self._refuse(given, roadfl.Problem, "needs --travel-matrix")
@@ -104,6 +131,14 @@ class Study:
         if self.network is None:
             self._refuse(given, lambda: None, "needs --network")
             return None
+        if self.oneway_codes:
+            given["oneway_codes"] = o.pairs(self.oneway_codes, "--oneway-codes")
+        if self.speed:
+            given["speed"] = (
+                o.pairs(self.speed, "--speed")
+                if "=" in self.speed
+                else o.number_or_text(self.speed)
+            )
         area = o.box_or_text(given.pop("area", None)) or o.standard_and_area(self.within)[1]
         source, layer = o.box_or_text(given.pop("network")), given.pop("network_layer", None)
         return roadfl.load_network(source, within=area, layer=layer, crs=self.crs, **given)

@@ -1,11 +1,13 @@
-"""Reading GeoJSON. GDAL would take only UTF-8, and skip a misspelled feature in silence."""
+"""GeoJSON and its kin. GDAL would take only UTF-8, and skip a misspelled feature in silence."""
 
+import io
 import json
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
+import pyogrio
 import shapely
 
 from roadfl.base.errors import InputError, warn
@@ -15,7 +17,7 @@ from roadfl.files.decoding import decode
 SUFFIXES = (".geojson", ".json")
 
 
-def read_geojson(path: Path, encoding: str | None) -> gpd.GeoDataFrame:
+def read_geojson(path: Path, encoding: str | None) -> pd.DataFrame:
     """Give a row for every feature. One whose shape cannot be read has none."""
     text, notes, _ = decode(path.read_bytes(), encoding, path.name)
     try:
@@ -24,17 +26,37 @@ def read_geojson(path: Path, encoding: str | None) -> gpd.GeoDataFrame:
         raise InputError(f"{path} is not GeoJSON ({error}). Export it again.") from None
     for note in notes:
         warn(note)
+    if "stations" in (stations := _members(document.get("data"))):
+        return _stations(stations["stations"])
+    if document.get("exceededtransferlimit") or _members(document.get("properties")).get(
+        "exceededtransferlimit"
+    ):
+        raise InputError(
+            f"{path} is only the first page of a server's answer. Export the whole layer."
+        )
+    if "spatialreference" in document or "geometrytype" in document:  # Esri's
+        return pyogrio.read_dataframe(io.BytesIO(text.encode()))
     features = document.get("features", [document] if "geometry" in document else None)
     if not isinstance(features, list):
         raise InputError(f'{path} is not GeoJSON: it has no list of "features". Export it again.')
     sizes.check_size(str(path), len(features), sizes.MOST_ROWS, "rows", "Use a smaller area.")
     features = [_members(feature) for feature in features]
-    rows = [f["properties"] if isinstance(f.get("properties"), dict) else {} for f in features]
+    rows: list[Any] = [
+        f["properties"] if isinstance(f.get("properties"), dict) else {} for f in features
+    ]
     ids = [feature.get("id", number) for number, feature in enumerate(features, 1)]
     table = pd.DataFrame(rows, index=ids, dtype=object).infer_objects()
     crs = _members(_members(document.get("crs")).get("properties")).get("name", 4326)
     shapes = gpd.array.from_shapely([_shape(feature.get("geometry")) for feature in features], crs)
     return gpd.GeoDataFrame(table.rename(columns={"geometry": "geometry_input"}), geometry=shapes)
+
+
+def _stations(stations: Any) -> pd.DataFrame:
+    """Read GBFS's station_information. From version 3, a name is a list of translations."""
+    table = pd.DataFrame(stations).rename(columns={"station_id": "id"})
+    return table.map(
+        lambda v: v[0].get("text") if isinstance(v, list) and v and isinstance(v[0], dict) else v
+    )
 
 
 def _members(item: Any) -> dict[str, Any]:
@@ -44,7 +66,7 @@ def _members(item: Any) -> dict[str, Any]:
 def _shape(geometry: Any) -> shapely.Geometry | None:
     members = _members(geometry)
     try:
-        return shapely.force_2d(shapely.geometry.shape(members | {"type": members["type"].strip()}))
+        return shapely.geometry.shape(members | {"type": members["type"].strip()})
     except (
         KeyError,
         TypeError,

@@ -1,6 +1,12 @@
-"""Reading one layer of a GIS file: GeoJSON, GeoPackage, Shapefile or GeoParquet."""
+"""Reading one layer of a GIS file: GeoJSON, GeoParquet, or one of the kinds that GDAL reads."""
 
+import re
+import shutil
+import tempfile
+import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +20,9 @@ from roadfl.base.errors import InputError, RoadFLError, listing
 from roadfl.files import geojson, sizes
 
 PARQUET = (".parquet", ".geoparquet")
-SUFFIXES = (*geojson.SUFFIXES, ".gpkg", ".shp", ".zip", ".fgb", *PARQUET)
+SUFFIXES = (*geojson.SUFFIXES, ".gpkg", ".shp", ".zip", ".fgb", ".gdb", ".kml", ".kmz", *PARQUET)
 
+_KML_STYLE = ["altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"]
 _FEWER_ROWS = "Cut it down to the area of the study."
 
 
@@ -42,22 +49,26 @@ def read_layer(
     path: Path, layer: str | None, option: str, encoding: str | None = None
 ) -> pd.DataFrame:
     """Read the named layer, or the only one. ``option`` is how the user would name it."""
-    sizes.check_file(path, sizes.MOST_TABLE_BYTES)
+    if not (path.suffix.lower() == ".gdb" and path.is_dir()):
+        sizes.check_file(path, sizes.MOST_TABLE_BYTES)
     try:
         if path.suffix.lower() in PARQUET:
             return _read_parquet(path)
         if path.suffix.lower() in geojson.SUFFIXES:
             return geojson.read_geojson(path, encoding)
-        layers = _layers(path)
-        if layer is None and len(layers) == 1:
-            layer = next(iter(layers))
-        if layer not in layers:
-            wrong = "has several layers" if layer is None else f"has no layer {layer!r}"
-            raise InputError(f"{path} {wrong}. Choose with {option} from: {listing(layers, 20)}.")
-        source, name = layers[layer]
-        rows = pyogrio.read_info(source, layer=name)["features"]
-        sizes.check_size(str(path), rows, sizes.MOST_ROWS, "rows", _FEWER_ROWS)
-        return _read(source, name, encoding)
+        with for_gdal(path) as readable:
+            layers = _layers(readable)
+            if layer is None and len(layers) == 1:
+                layer = next(iter(layers))
+            if layer not in layers:
+                wrong = "has several layers" if layer is None else f"has no layer {layer!r}"
+                raise InputError(
+                    f"{path} {wrong}. Choose with {option} from: {listing(layers, 20)}."
+                )
+            source, name = layers[layer]
+            rows = pyogrio.read_info(source, layer=name)["features"]
+            sizes.check_size(str(path), rows, sizes.MOST_ROWS, "rows", _FEWER_ROWS)
+            return _read(source, name, encoding)
     except RoadFLError:
         raise
     except UnicodeDecodeError:
@@ -69,22 +80,62 @@ def read_layer(
         raise InputError(f"{path} cannot be read ({error}). Export it again.") from error
 
 
+def misread_by_gdal(path: Path) -> bool:
+    """pyogrio takes a path with one of these marks for a URL, or a file in an archive."""
+    return bool(set("!;?") & set(str(path.absolute())))
+
+
+@contextmanager
+def for_gdal(path: Path) -> Iterator[Path]:
+    if not misread_by_gdal(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        stem = re.sub("[!;?]", "_", path.stem)
+        for file in path.parent.iterdir():  # a Shapefile is several
+            if file.stem == path.stem and (file == path or file.is_file()):
+                copy = shutil.copytree if file.is_dir() else shutil.copyfile
+                copy(file, Path(folder, stem + file.suffix))
+        yield Path(folder, stem + path.suffix)
+
+
 def _read(source: str, layer: str, encoding: str | None) -> pd.DataFrame:
     options = {"encoding": encoding} if encoding and source.lower().endswith(".shp") else {}
-    return pyogrio.read_dataframe(source, layer, force_2d=True, fid_as_index=True, **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Measured")  # M values mean nothing here
+        table = pyogrio.read_dataframe(source, layer, fid_as_index=True, **options)
+    if source.lower().endswith((".kml", ".kmz")):
+        table = (
+            table.drop(columns=_KML_STYLE, errors="ignore")
+            .replace({"": None})
+            .dropna(axis=1, how="all")
+        )
+    return table
 
 
 def _layers(path: Path) -> dict[str, tuple[str, str]]:
-    sources = [str(path.absolute())]
-    if path.suffix.lower() == ".zip":
-        wanted = (".shp", ".gpkg")
-        inside = [m for m in check_archive(path) if m.lower().endswith(wanted)]
-        sources = [f"/vsizip/{{{sources[0]}}}/{m}" for m in inside if "__MACOSX" not in m]
+    sources, suffix = [str(path.absolute())], path.suffix.lower()
+    if suffix in (".zip", ".kmz"):
+        found = (
+            re.match(r"(?i).*?\.(gdb(?=/)|(shp|gpkg|kml)$)", name) for name in check_archive(path)
+        )
+        inside = dict.fromkeys(name[0] for name in found if name and "__MACOSX" not in name[0])
+        sources = [f"/vsizip/{{{sources[0]}}}/{name}" for name in inside]
         if not sources:
-            raise InputError(f"{path} holds no Shapefile or GeoPackage. Unpack it first.")
-    found = [(s, name) for s in sources for name, _ in pyogrio.list_layers(s)]
-    # QGIS keeps its styles in a table beside the data.
-    return {name: (s, name) for s, name in found if name != "layer_styles"}
+            raise InputError(
+                f"{path} holds no Shapefile, GeoPackage, geodatabase or KML. Unpack it first."
+            )
+    # QGIS keeps its styles in a table beside the data, and KML has folders that hold only folders.
+    return {
+        name: (source, name)
+        for source in sources
+        for name, _ in pyogrio.list_layers(source)
+        if name != "layer_styles"
+        and not (
+            source.lower().endswith(".kml")
+            and pyogrio.read_info(source, layer=name)["features"] == 0
+        )
+    }
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:

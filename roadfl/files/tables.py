@@ -3,11 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from roadfl.files.decoding import decode
 from roadfl.files.gis import check_archive
 from roadfl.files.headers import WANTED, place_columns
 
-TEXT, WORKBOOKS = (".csv", ".tsv", ".txt", ".tab"), (".xlsx", ".xlsm")
+TEXT, WORKBOOKS = (".csv", ".tsv", ".txt", ".tab"), (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
 _HEADER_WITHIN = 50  # rows
 _FEWER_COLUMNS = "Keep those that the study needs. A matrix can be given a row for each pair."
@@ -68,11 +69,14 @@ def read_text(path: Path, encoding: str | None, located: bool, head: int = -1) -
                 ) from None
             yield from _loosely(rows(separator, False), number, path.name)
 
-    widths = {s: _header(rows(s, False), located) for s in ",;\t|"}
+    widths = {s: _header(rows(s, False), located, path.name) for s in ",;\t|"}
     found = {separator: header for separator, header in widths.items() if header}
     if not found:
         first = next((line for line in text[:5000].splitlines() if line.strip()), "")
-        raise InputError(f"{path} has no columns {WANTED}. It begins {first[:100]!r}.")
+        raise InputError(
+            f"{path} has no columns {WANTED}. It begins {first[:100]!r}. A table of zones needs "
+            "zones= (--zones)."
+        )
     separator = max(found, key=lambda s: found[s][1])
     cells, row = _below(rows(separator, True), found[separator][0], path.name)
     return Table(cells, row, separator, notes, found[separator][0], encoding)
@@ -80,18 +84,16 @@ def read_text(path: Path, encoding: str | None, located: bool, head: int = -1) -
 
 def read_workbook(path: Path, sheet: str | None, option: str, located: bool) -> Table:
     """Read the named sheet, or the only one that has coordinates."""
-    import openpyxl
-
     sizes.check_file(path, sizes.MOST_TABLE_BYTES)
-    check_archive(path)
+    if path.suffix.lower() != ".xls":
+        check_archive(path)
     try:
         with path.open("rb") as file:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {page.title: page for page in book.worksheets}
+            sheets = _sheets(file, path.suffix.lower())
             if sheet is not None and sheet not in sheets:
                 raise InputError(f"{path} has no sheet {sheet!r}. It has: {listing(sheets)}.")
             headers = {
-                n: _header(_cells(sheets[n]), located) for n in ([sheet] if sheet else sheets)
+                n: _header(sheets[n](), located, path.name) for n in ([sheet] if sheet else sheets)
             }
             found = {name: header for name, header in headers.items() if header}
             if not found:
@@ -101,10 +103,10 @@ def read_workbook(path: Path, sheet: str | None, option: str, located: bool) -> 
                     f"{path} has several sheets. Choose with {option}: {listing(found)}."
                 )
             name, (header, _) = found.popitem()
-            return Table(*_below(_cells(sheets[name]), header, path.name), None, [])
+            return Table(*_below(sheets[name](), header, path.name), None, [])
     except RoadFLError:
         raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
+    except Exception as error:  # the readers pass on whatever their parsers raise
         raise InputError(f"{path} is not a readable workbook ({error}). Save it again.") from error
 
 
@@ -114,6 +116,24 @@ def _loosely(rows: Iterator[list[str]], done: int, source: str) -> Iterator[list
         if any("\n" in cell for cell in row):
             raise InputError(f"Row {number} of {source} has a stray quote. Remove or double it.")
         yield row
+
+
+def _sheets(file: IO[bytes], suffix: str) -> dict[str, Callable[[], Iterable[list[Any]]]]:
+    """Give a function for each sheet's rows. Only openpyxl shows how a number is formatted."""
+    if suffix in (".xlsx", ".xlsm"):
+        import openpyxl
+
+        pages = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        return {page.title: partial(_cells, page) for page in pages}
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(file)
+
+    def rows(name: str) -> Iterator[list[Any]]:
+        for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False):
+            yield [int(c) if isinstance(c, float) and c.is_integer() else c for c in row]
+
+    return {name: partial(rows, name) for name in book.sheet_names}
 
 
 def _cells(sheet: Any) -> Iterator[list[Any]]:
@@ -129,12 +149,12 @@ def _shown(cell: Any) -> Any:
     return cell.value
 
 
-def _header(rows: Iterable[list[Any]], located: bool) -> tuple[int, int] | None:
+def _header(rows: Iterable[list[Any]], located: bool, source: str) -> tuple[int, int] | None:
     """Give the header's row number and width. A title that names the columns is not the header."""
-    first = list(islice(rows, _HEADER_WITHIN))
-    sizes.check_size(
-        "The table", max(map(len, first), default=0), sizes.MOST_COLUMNS, "columns", _FEWER_COLUMNS
-    )
+    first = []
+    for row in islice(rows, _HEADER_WITHIN):
+        sizes.check_size(source, len(row), sizes.MOST_COLUMNS, "columns", _FEWER_COLUMNS)
+        first.append(row)
     widths = [sum(cell not in (None, "") for cell in row) for row in first]
     found = [
         (number + 1, widths[number])

@@ -7,11 +7,9 @@ import shapely
 
 from roadfl.base.arrays import Array, Floats, Ints, Mask
 from roadfl.network.lines import Lines, local_crs, transform
-from roadfl.network.streets import ACCESS, Streets
+from roadfl.network.streets import ACCESS, SPUR, Streets
 from roadfl.points.place import Points
 from roadfl.study.answer import Answer
-
-_STRAIGHT = 4  # the rank of a line that is no road
 
 
 @dataclass(frozen=True)
@@ -51,8 +49,8 @@ def ground_of(answer: Answer) -> Ground:
     known = np.vstack([known[np.isfinite(known[:, 0])], [[0.0, 0.0]]])
     crs = local_crs(known[: max(len(known) - 1, 1)]) if streets is None else streets.crs
     xy = ends[drawn].reshape(-1, 2)
-    lines = Lines(2 * np.arange(drawn.sum() + 1), transform(xy, 4326, crs) if len(xy) else xy)
-    rank = np.full(len(lines), _STRAIGHT)
+    lines = Lines(2 * np.arange(drawn.sum() + 1), transform(xy, 4326, crs))
+    rank = np.full(len(lines), SPUR)
     if streets is not None:
         lines, rank = lines.followed_by(streets.lines), np.append(rank, streets.rank)
     roads = len(lines) - int(drawn.sum())

@@ -17,7 +17,7 @@ def street_labels(streets: Streets) -> dict[str, Any]:
     first, last = streets.xy[streets.tail], streets.xy[streets.head]
     middle, step = (first + last) / 2, last - first
     roads = pd.DataFrame({"name": streets.name, "x": middle[:, 0], "y": middle[:, 1]})
-    roads["size"] = streets.length * np.array([4.0, 1.0, 0.3, 0.0])[streets.rank]
+    roads["size"] = streets.length * np.array([4.0, 1.0, 0.3, 0.0, 0.0])[streets.rank]
     roads = roads[np.array([bool(name) for name in streets.names])[streets.name]]
     street = roads.groupby("name")
     off = np.hypot(*(roads[["x", "y"]] - street[["x", "y"]].transform("median")).to_numpy().T)

@@ -29,8 +29,8 @@ def close(streets: Streets, roads: Mask, starts: Ints, ends: Ints) -> tuple[Stre
     leaving[copied] = nodes + np.arange(len(copied))
     arriving[copied] = nodes + len(copied) + np.arange(len(copied))
 
-    # The copies of an earlier closure must lead on to the new ones.
-    earlier = streets.rank == ACCESS
+    # Spurs, and the copies of an earlier closure, must lead on to the new ones.
+    earlier = streets.rank >= ACCESS
     shut = replace(
         streets,
         tail=np.where(earlier, arriving[streets.tail], streets.tail),

@@ -5,138 +5,138 @@ import os
 import socket
 import threading
 import time
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlparse
 
-import geopandas as gpd
 import osmnx as ox
 import platformdirs
 import requests
 import shapely
 import urllib3
+from osmnx import _nominatim, _overpass
 from osmnx._errors import InsufficientResponseError, ResponseStatusCodeError
-from pyproj import Geod
 
-from roadfl.base.arrays import floats, ints, offsets
+from roadfl.base.control import log
 from roadfl.base.errors import DownloadError
+from roadfl.base.version import VERSION
 from roadfl.files import sizes
-from roadfl.network import tags
-from roadfl.network.lines import Lines
-from roadfl.network.ways import Uses, Ways
+from roadfl.network import areas, elements, extract, tags
+from roadfl.network.rules import Rules
 
 _OFFLINE = "Or work from an extract (.osm.pbf), which needs no connection."
-_RETRY_PAUSES = (2.0, 8.0)  # seconds, after a rate limit
+_RETRY_PAUSES = (30.0, 30.0)  # seconds after a rate limit, unless the server asks for more
+_LONGEST_PAUSE = 300.0
 _one_at_a_time = threading.RLock()
 
 
 class _Busy(DownloadError):
     """The server asks for a pause. OSMnx would wait and retry without end."""
 
+    pause = 0.0
+
 
 def cache_folder() -> Path:
     return Path(os.environ.get("ROADFL_CACHE") or platformdirs.user_cache_dir("roadfl")) / "osm"
 
 
-def geocode(place: str) -> tuple[shapely.Geometry, str]:
-    """Give a place's boundary, and the full name of the place that was found."""
-    try:
-        found = _fetch(ox.geocode_to_gdf, place)
-    except (InsufficientResponseError, TypeError):
-        raise DownloadError(
-            f"OpenStreetMap knows no area called {place!r}. Add the region and country, or give a "
-            "box: west, south, east, north."
-        ) from None
-    return shapely.make_valid(found.geometry.iloc[0], method="structure"), found.display_name.iloc[
-        0
+def geocode(place: str) -> tuple[shapely.Geometry, str, list[str]]:
+    """Give a place's boundary, its full name, and a note if a better match has no boundary."""
+    found = _fetch(partial(_nominatim._download_nominatim_element, place, limit=50))
+    found = sorted(found, key=lambda match: -float(match.get("importance") or 0))
+    outlines = [
+        (match, shapely.make_valid(shapely.geometry.shape(match["geojson"]), method="structure"))
+        for match in found
+        if match.get("geojson", {}).get("type") in ("Polygon", "MultiPolygon")
     ]
+    cure = "Add the region and country, or give a box: west, south, east, north."
+    if not outlines:
+        raise DownloadError(f"OpenStreetMap knows no area called {place!r}. {cure}")
+    best, centre = found[0], shapely.Point(float(found[0]["lon"]), float(found[0]["lat"]))
+    # A town is often both a point and a boundary round that point.
+    own = [
+        (match, area)
+        for match, area in outlines
+        if match is best or (match.get("class") in ("boundary", "place") and area.covers(centre))
+    ]
+    match, area = (own or outlines)[0]
+    name, away = match["display_name"], areas.km_between(centre, area.representative_point())
+    note = (
+        f"The best match for {place!r}, {best['display_name']}, has no boundary and was skipped. "
+        f"The roads are those of {name} ({match.get('type', 'an area')}), {away:,.1f} km from it. "
+        f"That may be the wrong place. {cure}"
+    )
+    return area, name, [] if own else [note]
 
 
-def download_ways(area: shapely.Geometry, mode: str) -> Ways:
+def download_roads(area: shapely.Geometry, margin: float, rules: Rules) -> bytes:
     """Fetch the ways with their own tags, so that the same rules apply as to an extract."""
-    _check_area(area)
-    kinds = f'["highway"~"^({"|".join(tags.highway_values(mode))})$"]'
-    try:
-        graph = _fetch(
-            ox.graph_from_polygon, area, custom_filter=kinds, simplify=False, retain_all=True
-        )
-    except (InsufficientResponseError, ValueError) as error:
+    kinds = [f'["highway"~"^({"|".join(tags.highway_values(rules.mode, rules.service_roads))})$"]']
+    kinds += [f'["{key}"="platform"]' for key in tags.PLATFORMS if rules.mode == "walk"]
+
+    def ask(tile: shapely.Geometry) -> Iterator[Any]:
+        for outline in _overpass._make_overpass_polygon_coord_strs(tile):
+            ways = "".join(f"way{kind}(poly:{outline!r});>;" for kind in kinds)
+            query = f"{_overpass._make_overpass_settings()};({ways});out;"
+            yield _overpass._overpass_request(OrderedDict(data=query))
+
+    before = set(cache_folder().glob("*.json"))
+    found = _tiles(area, margin, ask)
+    if not any(element.get("type") == "way" for element in found):
+        for path in set(cache_folder().glob("*.json")) - before:  # the server may do better later
+            path.unlink(missing_ok=True)
         raise DownloadError(
-            f"The answer holds no complete roads for mode {mode!r} in this area ({error}). Check "
-            f"that a box is west, south, east, north, and try again. {_OFFLINE}"
-        ) from error
-    steps: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    way_tags = {}
-    for tail, head, data in graph.edges(data=True):
-        turned = data.get("oneway") in ("-1", "reverse", "T")  # OSMnx has reversed these
-        steps[data["osmid"]][head if turned else tail].append(tail if turned else head)
-        way_tags[data["osmid"]] = data
-    runs, uses = [], []
-    for way in sorted(steps):
-        if use := tags.interpret(way_tags[way], mode, way):
-            for run in _runs(steps[way]):
-                runs.append(run)
-                uses.append(use)
-    points = [node for run in runs for node in run]
-    lonlat = floats([(graph.nodes[n]["x"], graph.nodes[n]["y"]) for n in points]).reshape(-1, 2)
-    return Ways(Lines(offsets([len(run) for run in runs]), lonlat), ints(points), Uses.of(uses))
+            f"The answer holds no complete roads for mode {rules.mode!r} in this area. Check that "
+            f"a box is west, south, east, north, and try again. {_OFFLINE}"
+        )
+    return elements.tidied(found)
 
 
-def download_features(
-    area: shapely.Geometry, wanted: Mapping[str, list[str] | bool], columns: list[str]
-) -> gpd.GeoDataFrame:
-    """Fetch the objects with any of these tags. The table is empty when there are none."""
-    _check_area(area)
-    try:
-        found = _fetch(ox.features_from_polygon, area, dict(wanted))
-    except InsufficientResponseError:
-        return gpd.GeoDataFrame({"id": []} | {key: [] for key in columns}, geometry=[], crs=4326)
-    except KeyError as error:
-        raise DownloadError(f"The answer was cut short. Try again. {_OFFLINE}") from error
-    for key in (key for key, values in wanted.items() if values is True and len(wanted) == 1):
-        found = found[found[key] != "no"]
-    table = found.reindex(columns=columns).reset_index(drop=True)
-    table.insert(0, "id", [f"{kind}/{number}" for kind, number in found.index])
-    return gpd.GeoDataFrame(table, geometry=found.geometry.to_numpy(), crs=4326)
+def download_features(area: shapely.Geometry, wanted: extract.Wanted) -> bytes:
+    ask = partial(_overpass._download_overpass_features, tags=dict(wanted))
+    return elements.tidied(_tiles(area, 0.0, ask))
 
 
-def _runs(following: dict[int, list[int]]) -> Iterator[list[int]]:
-    """Put a way's steps back in order. The boundary may have cut it into several runs."""
-    entered = {head for heads in following.values() for head in heads}
-    for first in sorted(following, key=lambda node: node in entered):
-        while following[first]:
-            run = [first]
-            while following.get(run[-1]):
-                run.append(following[run[-1]].pop())
-            yield run
-
-
-def _check_area(area: shapely.Geometry) -> None:
-    km2 = abs(Geod(ellps="WGS84").geometry_area_perimeter(area.convex_hull)[0]) / 1e6
-    if area.bounds[2] - area.bounds[0] > 90:  # the area of a polygon this wide is ambiguous
-        km2 = max(km2, area.area * 111.0**2 / 2)
+def _tiles(area: shapely.Geometry, margin: float, ask: Callable[[Any], Any]) -> list[Any]:
+    """Ask for each tile on its own, so that those that arrive stay in the cache."""
     cure = "Choose a smaller area, or download an extract (.osm.pbf) and give that."
-    sizes.check_size("The area to download", km2, sizes.MOST_DOWNLOAD_KM2, "km²", cure)
+    sizes.check_size("The area to download", areas.km2(area), sizes.MOST_DOWNLOAD_KM2, "km²", cure)
+    tiles, found = areas.tiles(areas.widened(area, margin), ox.settings.max_query_area_size), []
+    for number, tile in enumerate(tiles):
+        if number:
+            log.info("Downloading tile %d of %d", number + 1, len(tiles))
+        try:
+            for answer in _fetch(partial(lambda shape: list(ask(shape)), tile)):
+                found += answer["elements"]
+        except DownloadError as error:
+            if not number:
+                raise
+            raise DownloadError(
+                f"{error} {number} of {len(tiles)} tiles are cached, and will not be fetched again."
+            ) from error
+    return found
 
 
-def _fetch(function: Any, *arguments: Any, **options: Any) -> Any:
+def _fetch(request: Callable[[], Any]) -> Any:
     for pause in (*_RETRY_PAUSES, None):
         try:
             with _own_settings():
-                return function(*arguments, **options)
-        except _Busy:
-            if pause is None:
+                return request()
+        except _Busy as busy:
+            if pause is None or busy.pause > _LONGEST_PAUSE:
                 raise
-            time.sleep(pause)
+            log.info("The server is busy. Waiting %.0f s", max(pause, busy.pause))
+            time.sleep(max(pause, busy.pause))
         except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
             raise DownloadError(
                 f"No whole answer came from OpenStreetMap's servers ({type(error).__name__}). "
                 f"Check the connection and try again. {_OFFLINE}"
             ) from error
-        except ResponseStatusCodeError as error:
+        except (ResponseStatusCodeError, InsufficientResponseError) as error:
             raise DownloadError(f"{str(error)[:200]}. Try again later. {_OFFLINE}") from error
     raise AssertionError("the last attempt returns or raises")
 
@@ -150,8 +150,7 @@ def _own_settings() -> Iterator[None]:
             "cache_folder": cache,
             "use_cache": _writable(cache),
             "cache_only_mode": False,
-            "all_oneway": True,
-            "useful_tags_way": list(tags.KEYS),
+            "http_user_agent": f"roadfl/{VERSION} {settings.http_user_agent}",
             "overpass_rate_limit": False,  # its wait for a free slot has no end
             "overpass_url": os.environ.get("ROADFL_OVERPASS_URL") or settings.overpass_url,
             "nominatim_url": os.environ.get("ROADFL_NOMINATIM_URL") or settings.nominatim_url,
@@ -159,18 +158,12 @@ def _own_settings() -> Iterator[None]:
             "requests_kwargs": {**settings.requests_kwargs, "hooks": {"response": _inspect}},
         }
         theirs, resolver = {name: getattr(settings, name) for name in ours}, socket.getaddrinfo
-        cached = set(cache.glob("*.json"))
         try:
             for name, value in ours.items():
                 setattr(settings, name, value)
             yield
-        except BaseException as error:
-            if not isinstance(error, _Busy):  # a bad answer must not be found again in the cache
-                for path in set(cache.glob("*.json")) - cached:
-                    path.unlink(missing_ok=True)
-            if isinstance(error, json.JSONDecodeError):
-                raise DownloadError(f"The cache is damaged. Delete the folder {cache}.") from error
-            raise
+        except json.JSONDecodeError as error:
+            raise DownloadError(f"The cache is damaged. Delete the folder {cache}.") from error
         finally:
             socket.getaddrinfo = resolver  # OSMnx replaces it
             for name, value in theirs.items():
@@ -184,14 +177,17 @@ def _writable(folder: Path) -> bool:
 
 
 def _inspect(response: requests.Response, **_: Any) -> None:
-    """See each answer before OSMnx does, which would go on with part of one."""
+    """See each answer before OSMnx does, which would cache part of one and go on."""
     if response.is_redirect:
         return
     host, status = urlparse(response.url).hostname, response.status_code
     if status in (429, 504):
-        raise _Busy(
+        busy = _Busy(
             f"{host} is busy or has hit its rate limit ({status}). Wait a while. {_OFFLINE}"
         )
+        asked = response.headers.get("Retry-After", "")
+        busy.pause = float(asked) if asked.isdecimal() else 0.0
+        raise busy
     if not response.ok:
         raise DownloadError(f"{host} refused with status {status}. Try again later. {_OFFLINE}")
     deadline, chunks = time.monotonic() + 2 * ox.settings.requests_timeout, []
@@ -208,4 +204,11 @@ def _inspect(response: requests.Response, **_: Any) -> None:
         said = str(answer.get("remark", "no elements"))[:200]
         raise DownloadError(
             f"{host}'s answer was cut short ({said}). Try a smaller area. {_OFFLINE}"
+        )
+    found = answer["elements"] if isinstance(answer, dict) else []
+    nodes = {element["id"] for element in found if element.get("type") == "node"}
+    if not all(nodes.issuperset(element.get("nodes", ())) for element in found):
+        raise DownloadError(
+            f"{host}'s answer was cut short, and has no complete roads or outlines. Try again. "
+            f"{_OFFLINE}"
         )

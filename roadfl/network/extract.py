@@ -1,78 +1,175 @@
-"""Reading ways and tagged objects from an OpenStreetMap extract, with pyosmium."""
+"""Reading ways and tagged objects from OpenStreetMap data, with pyosmium."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import bz2
+import gzip
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
 import osmium
 import shapely
 
-from roadfl.base.arrays import Floats, Ints, ints, offsets
-from roadfl.base.errors import InputError
+from roadfl.base.arrays import ints, offsets
+from roadfl.base.errors import InputError, RoadFLError
 from roadfl.files import sizes
-from roadfl.network import tags
+from roadfl.network import elements, tags
 from roadfl.network.lines import Lines
+from roadfl.network.rules import Rules
 from roadfl.network.ways import Uses, Ways
 
-_FORMATS = {".pbf": "pbf", ".osm": "osm", ".xml": "osm", ".gz": "osm.gz", ".bz2": "osm.bz2"}
-SUFFIXES = tuple(_FORMATS)
+_FORMATS = {".pbf": "pbf", ".gz": "osm.gz", ".bz2": "osm.bz2"}
+SUFFIXES = (*_FORMATS, ".osm", ".osh", ".xml")
+
+Extract = Path | bytes  # a file, or what `elements.tidied` gave
+Wanted = Mapping[str, list[str] | bool]
+_Result = TypeVar("_Result")
 
 _UNDEFINED = 2**31 - 1  # libosmium's coordinate for a node that it has not seen
 _CUT = "Cut out the area of the study first, for example with `osmium extract`."
+_UNREAD = (b"action=", b"<remark", b'visible="false', b"visible='false")  # libosmium ignores these
 
 
-def read_ways(path: Path, mode: str) -> Ways:
-    """Read the ways that a mode may use. Nodes that the file lacks get no coordinates."""
-    kinds = osmium.filter.TagFilter(*(("highway", kind) for kind in tags.highway_values(mode)))
-    uses, counts = [], []
-    points: list[tuple[int, int, int]] = []
-    with _opened(path) as file:
-        reader = osmium.FileProcessor(file, osmium.osm.NODE | osmium.osm.WAY).with_locations()
-        reader.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY)).with_filter(kinds)
-        way: Any
-        for way in reader:
-            use = tags.interpret(dict(way.tags), mode, way.id)
-            if use is not None and len(way.nodes) > 1:
-                uses.append(use)
-                counts.append(len(way.nodes))
-                points.extend([(n.ref, n.location.x, n.location.y) for n in way.nodes])
-                sizes.check_size(str(path), len(points), sizes.MOST_NODES, "road points", _CUT)
-        table = ints(points).reshape(-1, 3)
-        lonlat = np.where(table[:, 1:] == _UNDEFINED, np.nan, table[:, 1:] / 1e7)
-        _find_late_nodes(file, table[:, 0], lonlat)
-    return Ways(Lines(offsets(counts), lonlat), table[:, 0], Uses.of(uses))
+class _Untidy(Exception):
+    """The objects are not sorted, or not each there once."""
+
+
+def is_extract(path: Path) -> bool:
+    """Tell by the name or, for JSON, by whether it begins as Overpass's does."""
+    if path.suffix.lower() == ".json":
+        with suppress(OSError), path.open("rb") as file:
+            head = file.read(2000)
+            return b'"elements"' in head and b'"features"' not in head
+    return path.suffix.lower() in SUFFIXES
+
+
+def read_ways(source: Extract, rules: Rules) -> Ways:
+    """Read the ways that a mode may use. Nodes that the source lacks get no coordinates."""
+    return _read(source, partial(_ways, rules=rules))
 
 
 def read_features(
-    path: Path, wanted: Mapping[str, list[str] | bool], columns: list[str]
-) -> tuple[gpd.GeoDataFrame, list[str]]:
-    """Read the objects with any of these tags, and list those whose shape the file lacks."""
-    rows: dict[str, dict[str, Any]] = {}
-    shapes = osmium.geom.WKBFactory()
-    with _opened(path) as file:
-        keys = osmium.filter.KeyFilter(*wanted)
-        item: Any
-        for item in osmium.FileProcessor(file).with_areas(keys).with_filter(keys):
-            if not any(_matches(item.tags.get(key), values) for key, values in wanted.items()):
-                continue
-            row = rows.setdefault(_name(item), {key: item.tags.get(key) for key in columns})
-            try:
-                if item.is_node():
-                    row["geometry"] = shapes.create_point(item)
-                elif item.is_area():
-                    row["geometry"] = shapes.create_multipolygon(item)
-                elif item.is_way() and not item.is_closed():
-                    row["geometry"] = shapes.create_linestring(item)
-            except (RuntimeError, osmium.InvalidLocationError):
-                continue  # it is listed as incomplete below
+    source: Extract, wanted: Wanted, columns: list[str]
+) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Any]]]:
+    """Read the objects with any of these tags, and apart those whose shape the source lacks."""
+    return _read(source, partial(_features, wanted=wanted, columns=columns))
+
+
+def _read(source: Extract, read: Callable[[Any], _Result]) -> _Result:
+    """Read a file as it is if it is in the usual order, which is faster; else tidy it first."""
+    if isinstance(source, bytes):
+        return read(osmium.io.FileBuffer(source, "opl"))
+    sizes.check_file(source, sizes.MOST_EXTRACT_BYTES)
+    suffix = source.suffix.lower()
+    file = osmium.io.File(str(source.absolute()), _FORMATS.get(suffix, "osm"))
+    try:
+        with suppress(_Untidy, RuntimeError):
+            if suffix != ".json" and _looks_tidy(source, file):
+                return read(file)
+        if suffix == ".pbf":
+            return _read(elements.tidied(elements.from_osmium(file)), read)
+        with _unpacked(source) as data:
+            parse = elements.from_json if suffix == ".json" else elements.from_xml
+            return _read(elements.tidied(parse(data, str(source))), read)
+    except RoadFLError:
+        raise
+    except (
+        RuntimeError,
+        ValueError,
+        SyntaxError,
+        OSError,
+        EOFError,
+        LookupError,
+        TypeError,
+    ) as error:
+        raise InputError(
+            f"{source} is not a whole OpenStreetMap extract ({error}). Download it again."
+        ) from error
+
+
+def _unpacked(path: Path) -> IO[bytes]:
+    openers: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open}
+    file: IO[bytes] = openers.get(path.suffix.lower(), open)(path, "rb")
+    return file
+
+
+def _looks_tidy(path: Path, file: Any) -> bool:
+    reader: Any = osmium.FileProcessor(file, osmium.osm.WAY)
+    if reader.header.has_multiple_object_versions or ".osh" in path.suffixes:
+        return False
+    if path.suffix.lower() != ".pbf":
+        with _unpacked(path) as data:
+            while chunk := data.read(1 << 24) + data.readline(1 << 16):
+                if any(mark in chunk for mark in _UNREAD):
+                    return False
+    return True
+
+
+def _check_missing(file: Any, refs: set[int]) -> None:
+    """Nodes that seem to be missing may only be out of order, or be located on their ways."""
+    if not refs or isinstance(file, osmium.io.FileBuffer):
+        return
+    nodes: Any = osmium.FileProcessor(file, osmium.osm.NODE)
+    if min(refs) > 0 and len({ref >> 25 for ref in refs}) < 64:  # the filter is a bitmap
+        nodes.with_filter(osmium.filter.IdFilter(refs))
+    ways: Any = osmium.FileProcessor(file, osmium.osm.WAY)
+    located = next((any(node.location.valid() for node in way.nodes) for way in ways), False)
+    if located or any(node.id in refs for node in nodes):
+        raise _Untidy
+
+
+def _ways(file: Any, rules: Rules) -> Ways:
+    kinds = tags.highway_values(rules.mode, rules.service_roads)
+    wanted = [("highway", kind) for kind in kinds] + [(key, "platform") for key in tags.PLATFORMS]
+    reader = osmium.FileProcessor(file, osmium.osm.NODE | osmium.osm.WAY).with_locations()
+    reader.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
+    uses, counts, points = [], [], list[tuple[int, int, int]]()
+    way: Any
+    for way in reader.with_filter(osmium.filter.TagFilter(*wanted)):
+        found = {"highway": "platform"} | dict(way.tags)
+        use = tags.interpret(found, rules.mode, _own_id(way.id), rules.service_roads)
+        if use is not None and len(way.nodes) > 1:
+            uses.append(use)
+            counts.append(len(way.nodes))
+            points.extend([(n.ref, n.location.x, n.location.y) for n in way.nodes])
+            sizes.check_size("The extract", len(points), sizes.MOST_NODES, "road points", _CUT)
+    if len({use.id for use in uses}) < len(uses):
+        raise _Untidy
+    table = ints(points).reshape(-1, 3)
+    lonlat = np.where(table[:, 1:] == _UNDEFINED, np.nan, table[:, 1:] / 1e7)
+    _check_missing(file, set(table[np.isnan(lonlat[:, 0]), 0].tolist()))
+    return Ways(Lines(offsets(counts), lonlat), table[:, 0], Uses.of(uses))
+
+
+def _features(
+    file: Any, wanted: Wanted, columns: list[str]
+) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Any]]]:
+    rows, missing = dict[str, dict[str, Any]](), set[int]()
+    shapes, keys = osmium.geom.WKBFactory(), osmium.filter.KeyFilter(*wanted)
+    item: Any
+    for item in osmium.FileProcessor(file).with_areas(keys).with_filter(keys):
+        if not any(_matches(item.tags.get(key), values) for key, values in wanted.items()):
+            continue
+        row = rows.setdefault(_name(item), {key: item.tags.get(key) for key in columns})
+        if item.is_way() and (lost := [n.ref for n in item.nodes if not n.location.valid()]):
+            missing.update(lost)
+            continue
+        with suppress(RuntimeError, osmium.InvalidLocationError):  # it is listed as incomplete
+            if item.is_node():
+                row["geometry"] = shapes.create_point(item)
+            elif item.is_area():
+                row["geometry"] = shapes.create_multipolygon(item)
+            elif item.is_way() and not item.is_closed():
+                row["geometry"] = shapes.create_linestring(item)
+    _check_missing(file, missing)
     whole = {name: row for name, row in rows.items() if "geometry" in row}
     table = {key: [row[key] for row in whole.values()] for key in columns}
     geometry = shapely.from_wkb(np.array([row["geometry"] for row in whole.values()], object))
     frame = gpd.GeoDataFrame({"id": list(whole), **table}, geometry=geometry, crs=4326)
-    return frame, [name for name in rows if name not in whole]
+    return frame, {name: row for name, row in rows.items() if name not in whole}
 
 
 def _matches(value: str | None, wanted: list[str] | bool) -> bool:
@@ -81,33 +178,12 @@ def _matches(value: str | None, wanted: list[str] | bool) -> bool:
     return value in wanted
 
 
+def _own_id(number: int) -> int:
+    return number if number < elements.NEW else elements.NEW - number
+
+
 def _name(item: Any) -> str:
     if item.is_area():
-        return f"{'way' if item.from_way() else 'relation'}/{item.orig_id()}"
-    return f"{'node' if item.is_node() else 'way' if item.is_way() else 'relation'}/{item.id}"
-
-
-def _find_late_nodes(file: osmium.io.File, ids: Ints, lonlat: Floats) -> None:
-    """Fill in nodes that the fast index misses: those after their ways, and JOSM's negative ids."""
-    missing = np.flatnonzero(np.isnan(lonlat[:, 0]))
-    if not len(missing):
-        return
-    wanted = set(ids[missing].tolist())
-    reader: Any = osmium.FileProcessor(file, osmium.osm.NODE)
-    if min(wanted) > 0 and len({ref >> 25 for ref in wanted}) < 64:  # the filter is a bitmap
-        reader.with_filter(osmium.filter.IdFilter(wanted))
-    found = {n.id: (n.lon, n.lat) for n in reader if n.id in wanted and n.location.valid()}
-    lonlat[missing] = [found.get(ref, (np.nan, np.nan)) for ref in ids[missing].tolist()]
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[osmium.io.File]:
-    sizes.check_file(path, sizes.MOST_EXTRACT_BYTES)
-    try:
-        yield osmium.io.File(str(path.absolute()), _FORMATS[path.suffix.lower()])
-    except InputError:
-        raise
-    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
-        raise InputError(
-            f"{path} is not a whole OpenStreetMap extract ({error}). Download it again."
-        ) from error
+        return f"{'way' if item.from_way() else 'relation'}/{_own_id(item.orig_id())}"
+    kind = "node" if item.is_node() else "way" if item.is_way() else "relation"
+    return f"{kind}/{_own_id(item.id)}"

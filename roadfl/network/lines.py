@@ -108,6 +108,8 @@ class Lines:
 
 def transform(xy: Floats, source: object, target: object) -> Floats:
     """Convert points, x or longitude first, between two coordinate systems."""
+    if not len(xy):
+        return np.empty((0, 2))
     convert = Transformer.from_crs(source, target, always_xy=True)
     # Lists, since pyproj takes an array of one element for a scalar, which NumPy warns of.
     x, y = xy.T.tolist() if len(xy) == 1 else xy.T

@@ -1,6 +1,7 @@
 """`load_network`: from whatever the user has to a `Network`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,21 +10,23 @@ import numpy as np
 import shapely
 
 from roadfl.base.arrays import Floats, Mask, owners, totals
-from roadfl.base.checks import check_choice, is_number
+from roadfl.base.checks import check_amount
 from roadfl.base.control import log
-from roadfl.base.errors import InputError, warn
+from roadfl.base.errors import InputError, detailed, warn
+from roadfl.base.units import amount
 from roadfl.files import gis
-from roadfl.network import extract
-from roadfl.network.from_graph import read_graphml, streets_from_graph
+from roadfl.network import areas, extract, from_graph
+from roadfl.network.delays import delayed
 from roadfl.network.from_lines import ways_from_lines
 from roadfl.network.lines import transform
-from roadfl.network.network import Network, Origin
+from roadfl.network.network import Account, Network, Origin
+from roadfl.network.rules import Rules
 from roadfl.network.streets import Streets
-from roadfl.network.tags import MODES
 from roadfl.network.tidy import tidy
 from roadfl.network.ways import Ways, split_ways
 
 _SUFFIXES = (*extract.SUFFIXES, ".graphml", *gis.SUFFIXES)
+_DOWNLOAD_MARGIN = 1000.0  # metres
 
 
 def load_network(
@@ -33,8 +36,15 @@ def load_network(
     within: Any = None,
     layer: str | None = None,
     oneway: str | None = None,
-    speed: str | None = None,
+    speed: str | float | dict[str, float] | None = None,
     crs: Any = None,
+    speed_unit: str | None = None,
+    delays: bool = False,
+    service_roads: bool = False,
+    margin: float | None = None,
+    oneway_codes: dict[Any, str] | None = None,
+    tolerance: float = 0.5,
+    join_crossings: bool = False,
 ) -> Network:
     """Load the roads that one mode of travel may use.
 
@@ -42,49 +52,102 @@ def load_network(
     ----------
     source
         To download: a place name, a box ``(west, south, east, north)`` or a polygon, in degrees.
-        Without a connection: an extract (.osm.pbf, .osm, .gz, .bz2), an OSMnx graph or its GraphML,
-        or a layer of lines (a GIS file or a GeoDataFrame).
+        Without a connection: an extract (.osm.pbf, .osm, .gz, .bz2, Overpass's JSON), an OSMnx
+        graph, its edges or its GraphML, or a layer of lines (a GIS file or a GeoDataFrame).
     mode
         "drive", "walk" or "bike".
-    within
-        A box or polygon to cut from the source.
-    layer, oneway, speed
-        For lines: the file's layer, and the columns with the direction and the speed in km/h.
+    within, margin
+        A box or polygon to cut from the source, and the metres of road to keep round the area: by
+        default 1,000 for a download, and none for a file. Buildings and junctions stay inside it.
+    speed, speed_unit
+        A number, a dict of numbers by class of highway, or a column of lines; in "km/h" or "mph".
+    delays
+        Add the time that is lost at junctions and signals.
+    service_roads
+        Let cars use OpenStreetMap's service roads: driveways, car parks and hospital grounds.
+    layer, oneway, oneway_codes
+        For lines: the file's layer, the column with the direction, and what its codes mean:
+        "forward", "backward", "both" or "closed".
+    tolerance, join_crossings
+        For lines: within how many metres an end joins another line, and whether lines that cross
+        on one level meet there.
     crs
         For lines or a graph that carry no coordinate system.
     """
-    check_choice("mode", mode, MODES)
-    area = None if within is None else _as_area(within)
+    rules = Rules(
+        mode, oneway, oneway_codes, speed, speed_unit, tolerance, join_crossings, service_roads
+    )
+    area = None if within is None else areas.as_area(within)
     log.info("Loading the roads")
-    name, path, notes = "the graph", _as_path(source), []
-    if path is not None:
-        name, suffix = path.name, path.suffix.lower()
-        if suffix == ".graphml":
-            source = read_graphml(path)
-        elif suffix in gis.SUFFIXES:
-            source = gis.read_layer(path, layer, "layer= (--network-layer)")
+    path = _as_path(source)
+    from_osm = (
+        extract.is_extract(path)
+        if path
+        else not (hasattr(source, "adjacency") or _holds_lines(source))
+    )
+    usual = _DOWNLOAD_MARGIN if from_osm and path is None else 0.0
+    margin = usual if margin is None else check_amount("margin", margin)
+    account = Account(
+        path.name if path else "the graph" if hasattr(source, "adjacency") else "the line layer"
+    )
+    if path is not None and not from_osm:
+        is_graph = path.suffix.lower() == ".graphml"
+        source = (
+            from_graph.read_graphml(path)
+            if is_graph
+            else gis.read_layer(path, layer, "layer= (--network-layer)")
+        )
+    if from_graph.is_edge_table(source) and oneway is None and oneway_codes is None:
+        source = from_graph.graph_of_edges(source, crs)
 
-    streets: Streets | None
-    if path is not None and path.suffix.lower() in extract.SUFFIXES:
-        origin, ways = Origin(name, path.absolute(), area), extract.read_ways(path, mode)
-        streets, notes = _split(ways, area), _missing_nodes(ways, name)
-    elif hasattr(source, "adjacency"):
-        origin = Origin(name, None, area)
-        streets = _cut(streets_from_graph(source, mode, crs, name), area)
-    elif path is not None or _holds_lines(source):
-        origin = Origin(name if path else "the line layer", None, area, own_data=True)
-        ways, notes = ways_from_lines(source, mode, oneway, speed, crs, origin.name)
-        streets = _split(ways, area)
+    signals, is_graph = np.empty((0, 2)), hasattr(source, "adjacency")
+    if from_osm:
+        if rules.speed_column:
+            raise InputError(
+                f"speed={speed!r} names a column, which only lines have. Give a number, or "
+                "numbers by class."
+            )
+        data: extract.Extract
+        data, area = (path, area) if path else _download(source, area, margin, rules, account)
+        ways = extract.read_ways(data, rules)
+        account.notes += _missing_nodes(ways, account.source)
+        if delays:
+            found = extract.read_features(data, {"highway": ["traffic_signals"]}, [])[0]
+            signals = shapely.get_coordinates(found.geometry.to_numpy())
+    elif not is_graph:
+        ways = ways_from_lines(source, rules, crs, account)
+    kept = None if area is None else areas.widened(area, margin)
+    if is_graph:
+        streets = _cut(from_graph.streets_from_graph(source, rules, crs, account), kept)
+        signals = from_graph.signals_of(source, crs)
     else:
-        origin, ways = _download(source, mode, area)
-        streets = _split(ways, None)
+        streets = split_ways(
+            replace(ways, uses=rules.paced(ways.uses)), _inside(ways.lonlat.xy, kept)
+        )
     if streets is None:
         where = "" if area is None else " inside the box, which is west, south, east, north"
-        raise InputError(f"{origin.name} has no roads for mode {mode!r}{where}.")
-    streets, more = tidy(streets, origin.name)
-    for note in notes + more:
+        raise InputError(f"{account.source} has no roads for mode {mode!r}{where}.")
+    streets, more = tidy(streets, account.source)
+    if delays:
+        streets = delayed(streets, transform(signals, 4326, streets.crs), mode)
+    file, own_data = path.absolute() if path and from_osm else None, not (from_osm or is_graph)
+    origin = Origin(
+        account.source,
+        file,
+        area,
+        own_data,
+        "; ".join(account.basis),
+        rules.pace(account.pace),
+        bool(delays),
+    )
+    notes = [*account.notes, *more]
+    if origin.basis:
+        notes.append(
+            detailed("", f"The roads of {origin.name}: {origin.basis}. Times are {origin.times}.")
+        )
+    for note in notes:
         warn(note)
-    return Network(mode, (*notes, *more), streets, origin)
+    return Network(mode, tuple(notes), streets, origin)
 
 
 def _as_path(source: Any) -> Path | None:
@@ -112,45 +175,26 @@ def _holds_lines(source: Any) -> bool:
     return bool((shapely.get_dimensions(source.geometry.to_numpy()) < 2).all())
 
 
-def _as_area(given: Any) -> shapely.Geometry:
-    if isinstance(given, gpd.GeoDataFrame | gpd.GeoSeries):
-        given = (given.to_crs(4326) if given.crs else given).union_all()
-    if isinstance(given, tuple | list | np.ndarray):
-        if len(given) != 4 or not all(map(is_number, given)):
-            raise InputError(f"A box is four numbers: west, south, east, north; got {given!r}.")
-        if given[0] >= given[2] or given[1] >= given[3]:
-            raise InputError(
-                f"In the box {given!r}, west must be below east and south below north."
-            )
-        given = shapely.box(*given)
-    if not isinstance(given, shapely.Polygon | shapely.MultiPolygon) or given.is_empty:
-        raise InputError(
-            f"A {type(given).__name__} is no area or network. Give a place name, a box, a polygon, "
-            "a file, an OSMnx graph or a GeoDataFrame of lines."
-        )
-    if not shapely.box(-180, -90, 180, 90).covers(given.envelope):
-        raise InputError(f"The area {given.bounds} is not in degrees of longitude and latitude.")
-    return shapely.make_valid(given, method="structure")
-
-
-def _download(source: Any, mode: str, within: Any) -> tuple[Origin, Ways]:
+def _download(
+    source: Any, within: Any, margin: float, rules: Rules, account: Account
+) -> tuple[bytes, Any]:
     from roadfl.network import download
 
-    area, name = download.geocode(source) if isinstance(source, str) else (_as_area(source), "")
+    if isinstance(source, str):
+        area, account.source, account.notes = download.geocode(source)
+    else:
+        area, account.source = areas.as_area(source), "the downloaded area"
     if within is not None:
-        area = _as_area(area.intersection(within))
-    log.info("Downloading the roads of %s", name or "the area")
-    return Origin(name or "the downloaded area", None, area), download.download_ways(area, mode)
+        area = areas.as_area(area.intersection(within))
+    account.basis.append(f"an area of {amount(areas.km2(area))} km², and {margin:,.0f} m round it")
+    log.info("Downloading the roads of %s", account.source)
+    return download.download_roads(area, margin, rules), area
 
 
 def _inside(lonlat: Floats, area: Any) -> Mask:
     if area is None:
         return np.asarray(~np.isnan(lonlat[:, 0]))
     return np.asarray(shapely.intersects_xy(area, lonlat))
-
-
-def _split(ways: Ways, area: Any) -> Streets | None:
-    return split_ways(ways, _inside(ways.lonlat.xy, area))
 
 
 def _cut(streets: Streets, area: Any) -> Streets | None:
@@ -167,5 +211,5 @@ def _missing_nodes(ways: Ways, name: str) -> list[str]:
         return []
     return [
         f"{np.count_nonzero(missing):,} ways in {name} refer to missing nodes, as in a clipped "
-        "extract. They were cut there, and no road was drawn across the gaps."
+        "extract, and were cut there."
     ]

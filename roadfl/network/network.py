@@ -6,8 +6,10 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import shapely
 
 from roadfl.base.units import facts_html
+from roadfl.network.lines import transform
 from roadfl.network.streets import Streets
 
 
@@ -19,6 +21,24 @@ class Origin:
     extract: Path | None = None
     area: Any = None  # a polygon in degrees
     own_data: bool = False  # not from OpenStreetMap
+    basis: str = ""  # the place that was found, or the columns and assumptions that were used
+    pace: str = ""  # how fast travel is
+    delays: bool = False
+
+    @property
+    def times(self) -> str:
+        delays = "with" if self.delays else "without"
+        return f"{self.pace or 'at the saved speeds'}, {delays} delays at junctions and signals"
+
+
+@dataclass
+class Account:
+    """What a reader of roads has to tell the user."""
+
+    source: str
+    notes: list[str] = field(default_factory=list)
+    basis: list[str] = field(default_factory=list)
+    pace: str | None = None  # if the source has speeds of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +77,13 @@ class Network:
         }
         return gpd.GeoDataFrame(table, geometry=streets.lines.to_shapely(), crs=self.crs)
 
+    def _area(self, margin: float) -> Any:
+        """Give the area of the study, in degrees: the given one, or else that round the roads."""
+        if self._origin.area is not None:
+            return self._origin.area
+        hull = shapely.linestrings(self._streets.lines.xy).convex_hull.buffer(margin, quad_segs=2)
+        return shapely.transform(hull, lambda xy: transform(xy, self.crs, 4326))
+
     def _facts(self) -> dict[str, str]:
         streets = self._streets
         main = streets.part[streets.tail] == 0
@@ -67,6 +94,7 @@ class Network:
             "one-way": f"{np.isinf(streets.metres[main]).any(axis=1).mean():.0%}",
             "cut-off parts": f"{streets.part.max():,}",
             "CRS": self.crs,
+            "times": self._origin.times,
         }
 
     def __repr__(self) -> str:

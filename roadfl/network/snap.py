@@ -14,6 +14,8 @@ from roadfl.network.streets import Streets
 ISLAND_METRES = 2000.0
 DETOUR_METRES = 150.0
 
+# A point is on both sides of a divided road if the far side is at most so many times as far.
+_EITHER_SIDE, _WIDEST_ROAD = 1.5, 40.0  # metres
 _SAME_PLACE = 0.01  # metres
 
 
@@ -80,6 +82,38 @@ class Snapper:
                 road[shape], _shares(tree.geometries[shape], points), distance, passed_over
             )
         return Spots(road[shape], self._ends[shape] % 2 * 1.0, distance, passed_over)
+
+    def other_side(self, xy: Floats, spots: Spots) -> tuple[Ints, Floats]:
+        """Give the opposite carriageway, for a point that is about as near to it; else -1."""
+        (tree, roads), streets = self._index, self.streets
+        road, share = np.full(len(xy), -1), np.zeros(len(xy))
+        one_way = np.asarray(np.isinf(streets.metres).any(axis=1))
+        some = np.flatnonzero(one_way[spots.road] & (spots.distance > 1.0) & self._to_roads)
+        points = shapely.points(xy[some])
+        point, found = tree.query(points, "dwithin", _EITHER_SIDE * spots.distance[some])
+        own, other, shapes = spots.road[some[point]], roads[found], tree.geometries[found]
+        fit = one_way[other] & (self._part[other] == self._part[own]) & (other != own)
+        if not fit.any():
+            return road, share
+        point, own, other, shapes = point[fit], own[fit], other[fit], shapes[fit]
+        shares = _shares(shapes, points[point])
+        here, ahead = _heading(streets, own, spots.share[some[point]])
+        there, back = _heading(streets, other, shares)
+        width = np.hypot(*(there - here).T)
+        across = np.abs(((there - here) * ahead).sum(axis=1)) <= width / 2
+        fit = ((ahead * back).sum(axis=1) < -0.9) & (width <= _WIDEST_ROAD) & across
+        first = np.flatnonzero(fit)[_first(point[fit], other[fit], width[fit])]
+        road[some[point[first]]], share[some[point[first]]] = other[first], shares[first]
+        return road, share
+
+
+def _heading(streets: Streets, road: Ints, share: Floats) -> tuple[Floats, Floats]:
+    """Give places on one-way roads, and the direction of travel there."""
+    before, at, after = (
+        streets.lines.points_at(road, np.clip(share + k, 0, 1)) for k in (-0.01, 0, 0.01)
+    )
+    step = (after - before) * np.where(np.isinf(streets.metres[road, :1]), -1, 1)
+    return at, step / np.maximum(np.hypot(*step.T), 1e-9)[:, None]
 
 
 def _first(point: Ints, shape: Ints, distance: Floats) -> Ints:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from roadfl.base.arrays import Array, Floats, Ints, Mask, hilbert_order, offsets
 from roadfl.network.lines import Lines
 
 ACCESS = 3  # the rank of a closed road's copy, kept for those who stand on it
+SPUR = 4  # of the way between a point and its road
 
 NODE_COLUMNS = ("xy", "junction", "part")
 ROAD_COLUMNS = ("tail", "head", "metres", "minutes", "snappable", "rank", "name", "way")
@@ -28,7 +30,7 @@ class Streets:
     minutes: Floats
     lines: Lines
     snappable: Mask  # false for motorways, bridges and tunnels
-    rank: Array  # 0 for a major road, 1 for a street, 2 for a path; or ACCESS
+    rank: Array  # 0 for a major road, 1 for a street, 2 for a path; or ACCESS, or SPUR
     name: Array  # a position in ``names``
     way: Ints  # the OpenStreetMap way; 0 for none
     names: tuple[str, ...]
@@ -45,7 +47,7 @@ class Streets:
     @cached_property
     def open(self) -> Mask:
         """Which roads anyone may use."""
-        return np.asarray(~self.closed & (self.rank != ACCESS))
+        return np.asarray(~self.closed & (self.rank < ACCESS))
 
     def arcs(self) -> tuple[Ints, Ints, Ints]:
         """List the allowed directions: tails, heads, and positions in ``metres.ravel()``."""
@@ -67,6 +69,43 @@ class Streets:
         number[nodes] = np.arange(len(nodes))
         columns = {column: getattr(self, column)[nodes] for column in NODE_COLUMNS}
         return replace(self, tail=number[self.tail], head=number[self.head], **columns), number
+
+    def with_spurs(
+        self, xy: Floats, point: Ints, foot: Ints, outward: bool, kph: float
+    ) -> "Streets":
+        """Add a node at each place, and one-way spurs between these and their feet on the roads.
+
+        All of a point's spurs lead one way, so nobody passes through it. At an infinite speed they
+        cost nothing.
+        """
+        tips, part = len(self.xy) + point, np.zeros(len(xy), np.int64)
+        part[point], ends = self.part[foot], (foot, tips) if outward else (tips, foot)
+        every = np.concatenate([self.xy, xy])
+        lines = Lines(2 * np.arange(len(foot) + 1), every[np.column_stack(ends).ravel()])
+        metres = np.column_stack([lines.lengths() * (kph < np.inf), np.full(len(foot), np.inf)])
+        new: dict[str, Any] = {
+            "tail": ends[0],
+            "head": ends[1],
+            "metres": metres,
+            "minutes": metres * (0.06 / kph or 1.0),
+        }
+        for name, value in (
+            ("snappable", False),
+            ("rank", SPUR),
+            ("name", len(self.names)),
+            ("way", 0),
+        ):
+            new[name] = np.full(len(foot), value, getattr(self, name).dtype)
+        new = {name: np.concatenate([getattr(self, name), more]) for name, more in new.items()}
+        return replace(
+            self,
+            xy=every,
+            junction=np.append(self.junction, np.zeros(len(xy), bool)),
+            part=np.append(self.part, part),
+            lines=self.lines.followed_by(lines),
+            names=(*self.names, ""),
+            **new,
+        )
 
     def split(self, road: Ints, share: Floats) -> tuple["Streets", Ints]:
         """Put a node at a share of the way along each of these roads, and give those nodes.

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 MODES = ("drive", "walk", "bike")
 WALK_KPH, BIKE_KPH = 4.8, 15.0
+ACCESS_KPH = {"walk": WALK_KPH, "bike": 15.0, "drive": 15.0}  # between a point and its road
+PLATFORMS = ("railway", "public_transport")  # keys that make a platform, with no highway
 
 # Assumed where a road has no usable maxspeed.
 _DRIVE_KPH = {
@@ -25,11 +27,12 @@ _DRIVE_KPH = {
     "road": 30,
     "living_street": 10,
 }
+_SERVICE_KPH, OTHER_KPH = 15, 30
 _MOTORWAYS = {"motorway", "motorway_link"}
 _SHARED = (set(_DRIVE_KPH) - _MOTORWAYS) | {"service", "track", "path", "pedestrian", "bridleway"}
 _BY_DEFAULT = {
     "drive": set(_DRIVE_KPH),
-    "walk": _SHARED | {"footway", "steps", "corridor", "elevator"},
+    "walk": _SHARED | {"footway", "steps", "corridor", "elevator", "platform"},
     "bike": _SHARED | {"cycleway"},
 }
 _WHEN_SIGNED = {
@@ -37,14 +40,23 @@ _WHEN_SIGNED = {
     "walk": {"cycleway", "busway"},
     "bike": {"footway", "busway"},
 }
+# In a planner's own layer or graph, only what a mode plainly cannot use is left out.
+_UNBUILT = {"construction", "proposed", "planned", "abandoned", "razed", "raceway"}
+_ON_FOOT = {"footway", "steps", "corridor", "elevator", "escalator", "platform"}
+_NEVER = {
+    "drive": _UNBUILT | _ON_FOOT | {"path", "pedestrian", "cycleway", "bridleway", "busway"},
+    "walk": _UNBUILT | _MOTORWAYS,
+    "bike": _UNBUILT | _MOTORWAYS | _ON_FOOT,
+}
+CLASSES = frozenset().union(*_BY_DEFAULT.values(), *_NEVER.values())
 # The most specific key that is present decides.
-_ACCESS = {
+ACCESS_KEYS = {
     "drive": ("motorcar", "motor_vehicle", "vehicle", "access"),
     "walk": ("foot", "access"),
     "bike": ("bicycle", "vehicle", "access"),
 }
 _ONEWAY = {
-    "drive": ("oneway:motorcar", "oneway:motor_vehicle", "oneway"),
+    "drive": ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway"),
     "walk": ("oneway:foot",),
     "bike": ("oneway:bicycle", "oneway"),
 }
@@ -52,7 +64,7 @@ _BARRED = {"no", "private", "agricultural", "forestry", "military", "emergency",
 _BARRED |= {"bus", "psv"}
 _INVITED = {"yes", "designated", "permissive", "official"}
 _CYCLEWAYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
-_KPH_A_UNIT = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
+KPH_A_UNIT = {"km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
 _SPEED_WORDS = {
     "walk": 7.0,
     "none": 130.0,
@@ -67,14 +79,6 @@ _SPEED_WORDS = {
     "nsl_restricted": 48.3,
 }
 
-KEYS = (
-    *("highway", "name", "area", "junction", "bridge", "tunnel", "motorroad", "service"),
-    *("maxspeed", "maxspeed:forward", "maxspeed:backward"),
-    *_CYCLEWAYS,
-    *(f"{side}:oneway" for side in _CYCLEWAYS[1:3]),
-    *sorted({key for keys in (*_ACCESS.values(), *_ONEWAY.values()) for key in keys}),
-)
-
 
 class Way(NamedTuple):
     """How one way may be used. A speed of 0 forbids that direction."""
@@ -85,29 +89,49 @@ class Way(NamedTuple):
     rank: int
     name: str
     id: int = 0
+    kind: str = ""  # its class of highway
 
 
-def highway_values(mode: str) -> list[str]:
+def highway_values(mode: str, service_roads: bool = False) -> list[str]:
     """List the kinds of highway that a mode could ever use."""
-    return sorted(_BY_DEFAULT[mode] | _WHEN_SIGNED[mode])
+    return sorted(
+        _BY_DEFAULT[mode] | _WHEN_SIGNED[mode] | ({"service"} if service_roads else set())
+    )
 
 
-def interpret(tags: Mapping[str, str], mode: str, way_id: int = 0) -> Way | None:
+def interpret(
+    tags: Mapping[str, str], mode: str, way_id: int = 0, service_roads: bool = False
+) -> Way | None:
     """Give None when the mode may not use the way."""
-    if not _is_open(tags, mode):
+    if not _is_open(tags, mode, service_roads):
         return None
     forward, backward = _directions(tags, mode)
+    forward = forward and _has_access(tags, mode, ":forward")
+    backward = backward and _has_access(tags, mode, ":backward")
     if not (forward or backward):
         return None
     ahead, back = speed(tags, mode, "forward") * forward, speed(tags, mode, "backward") * backward
-    return Way(ahead, back, is_snappable(tags), rank(tags), tags.get("name", ""), way_id)
+    return way_of(tags, ahead, back, way_id)
+
+
+def way_of(tags: Mapping[str, str], ahead: float, back: float, way_id: int = 0) -> Way:
+    name, kind = tags.get("name", ""), tags.get("highway", "")
+    return Way(ahead, back, is_snappable(tags), rank(tags), name, way_id, kind)
+
+
+def bars(tags: Mapping[str, str], mode: str) -> bool:
+    """Tell whether a line or an edge has a class of highway, or a sign, that shuts a mode out."""
+    kinds, own = set(tags.get("highway", "").split(";")), tags.get(ACCESS_KEYS[mode][0])
+    if own in _INVITED and not kinds & _UNBUILT:
+        return False
+    return bool(kinds & _NEVER[mode]) or (kinds <= CLASSES and not _has_access(tags, mode))
 
 
 def is_snappable(tags: Mapping[str, str]) -> bool:
     """Tell whether a door can open onto the road, as it can in a passage through a building."""
     raised = tags.get("bridge", "no") != "no"
     buried = tags.get("tunnel", "no") not in ("no", "building_passage")
-    return not (raised or buried or tags.get("highway") in _MOTORWAYS)
+    return not (raised or buried or tags.get("highway") in (*_MOTORWAYS, "platform"))
 
 
 def rank(tags: Mapping[str, str]) -> int:
@@ -122,34 +146,51 @@ def speed(tags: Mapping[str, str], mode: str, direction: str = "forward") -> flo
     if mode != "drive":
         return WALK_KPH if mode == "walk" else BIKE_KPH
     signed = tags.get(f"maxspeed:{direction}") or tags.get("maxspeed")
-    return (signed and parse_speed(signed)) or _DRIVE_KPH.get(tags.get("highway", ""), 30)
+    kind = tags.get("highway", "")
+    usual = _SERVICE_KPH if kind == "service" else _DRIVE_KPH.get(kind, OTHER_KPH)
+    return (signed and parse_speed(signed)) or usual
 
 
-def parse_speed(text: str) -> float | None:
-    """Read "50", "30 mph", "walk" or "DE:urban" as km/h. Several values give their mean."""
+def parse_speed(text: str, bare: float = 1.0) -> float | None:
+    """Read "50", "30 mph", "walk" or "DE:urban" as km/h. Several values give their mean.
+
+    A number with no unit is multiplied by ``bare``.
+    """
     speeds = []
     for value in re.split("[;|]", text.lower()):
         country, _, word = value.strip().partition(":")
         word = word or country
         if match := re.fullmatch(r"(zone:?)?(\d+(?:[.,]\d+)?) *([a-z/]*)", word):
             unit = "mph" if match[1] and country in ("gb", "uk", "us") else match[3]
-            speeds.append(float(match[2].replace(",", ".")) * _KPH_A_UNIT.get(unit, math.nan))
+            factor = KPH_A_UNIT.get(unit, math.nan) if unit else bare
+            speeds.append(float(match[2].replace(",", ".")) * factor)
         else:
             speeds.append(_SPEED_WORDS.get(word, math.nan))
     speeds = [value for value in speeds if value > 0]
     return sum(speeds) / len(speeds) if speeds else None
 
 
-def _is_open(tags: Mapping[str, str], mode: str) -> bool:
-    highway, own = tags.get("highway"), tags.get(_ACCESS[mode][0])
-    if tags.get("area") == "yes":
+def _is_open(tags: Mapping[str, str], mode: str, service_roads: bool) -> bool:
+    highway, own = tags.get("highway"), tags.get(ACCESS_KEYS[mode][0])
+    if tags.get("area") == "yes" or tags.get("impassable") == "yes":
         return False
+    if tags.get("status") == "impassable" or (
+        mode != "walk" and tags.get("smoothness") == "impassable"
+    ):
+        return False
+    usual = highway in _BY_DEFAULT[mode] or (service_roads and highway == "service")
     if own in _INVITED:
-        return highway in _BY_DEFAULT[mode] or highway in _WHEN_SIGNED[mode]
+        return usual or highway in _WHEN_SIGNED[mode]
     if tags.get("service") == "private" or (mode != "drive" and tags.get("motorroad") == "yes"):
         return False
-    access = next((tags[key] for key in _ACCESS[mode] if key in tags), "yes")
-    return highway in _BY_DEFAULT[mode] and not _BARRED.issuperset(access.split(";"))
+    return usual
+
+
+def _has_access(tags: Mapping[str, str], mode: str, direction: str = "") -> bool:
+    for key in ACCESS_KEYS[mode]:
+        if access := tags.get(key + direction) or tags.get(key):
+            return not _BARRED.issuperset(access.split(";"))
+    return True
 
 
 def _directions(tags: Mapping[str, str], mode: str) -> tuple[bool, bool]:

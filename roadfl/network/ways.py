@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from roadfl.base.arrays import Array, Floats, Ints, Mask, floats, ints, offsets, owners, ranges
+from roadfl.base.errors import listing
+from roadfl.base.units import counted
 from roadfl.network.lines import Lines, local_crs
+from roadfl.network.network import Account
 from roadfl.network.streets import Streets
 from roadfl.network.tags import Way
 
@@ -21,13 +24,22 @@ class Uses:
     rank: Array
     name: Array
     id: Ints
+    kind: Array
 
     @classmethod
     def of(cls, ways: Sequence[Way]) -> "Uses":
-        forward, backward, snappable, rank, name, way = list(zip(*ways, strict=True)) or [()] * 6
-        kph = floats([forward, backward]).T
-        names = np.array(name, object)
-        return cls(kph, np.array(snappable, bool), np.array(rank, np.int8), names, ints(way))
+        forward, backward, snappable, rank, name, way, kind = (
+            list(zip(*ways, strict=True)) or [()] * 7
+        )
+        kph, names, kinds = (
+            floats([forward, backward]).T,
+            np.array(name, object),
+            np.array(kind, object),
+        )
+        return cls(kph, np.array(snappable, bool), np.array(rank, np.int8), names, ints(way), kinds)
+
+    def take(self, rows: Ints) -> "Uses":
+        return Uses(*(column[rows] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -88,3 +100,17 @@ def make_streets(
         uses.id[which],
         tuple(names),
     )
+
+
+def usable_by_mode(barred: Mask, kind: Array, mode: str, account: Account) -> Mask:
+    """Leave out the barred lines of a planner's own source, unless that is all of them."""
+    kinds = listing(sorted(set(kind[barred])))
+    if barred.all():
+        account.notes.append(
+            f"Nothing in {account.source} is open to mode {mode!r} ({kinds}), so all of it was "
+            "used. Check the mode (--mode)."
+        )
+        return barred
+    if barred.any():
+        account.basis.append(f"{counted(barred.sum(), 'line')} not for {mode} left out ({kinds})")
+    return ~barred

@@ -1,6 +1,6 @@
 """Clients and sites for a planner who has no data: buildings, junctions and tagged places."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -12,12 +12,16 @@ from scipy.spatial import KDTree
 from roadfl.base.arrays import Array, Ints
 from roadfl.base.checks import is_number
 from roadfl.base.control import log
-from roadfl.base.errors import InputError, listing, warn
+from roadfl.base.errors import InputError, detailed, listing, warn
+from roadfl.base.units import counted, portion
+from roadfl.network.extract import read_features
 from roadfl.network.lines import transform
 from roadfl.network.network import Network
 from roadfl.network.streets import Streets
+from roadfl.points import homes
 
-PREFIX = "osm:"
+PREFIX, BUILDINGS = "osm:", ("osm:buildings", "osm:homes")
+_BEYOND_THE_ROADS = 100.0  # metres
 _USUAL_SPACING = {"drive": 300.0, "bike": 150.0, "walk": 100.0}  # metres
 
 
@@ -27,19 +31,7 @@ def buildings(network: Network) -> gpd.GeoDataFrame:
     ``floor_area`` is the footprint in m² times ``building:levels``, or times 1 where that is not
     mapped. They come from the network's extract, or are downloaded.
     """
-    found = _features(network, {"building": True}, ["name", "building", "building:levels"])
-    outlines = found.to_crs(network.crs)
-    has_area = (outlines.area > 0).to_numpy()
-    if not has_area.any():
-        raise InputError(
-            f"{network._origin.name} has no buildings. Give a clients file, or use osm:junctions."
-        )
-    if not has_area.all():
-        warn(f"Buildings {listing(found['id'][~has_area])} have no outline, and were left out.")
-    levels = found.pop("building:levels").astype(str).str.replace(",", ".")
-    levels = pd.to_numeric(levels.str.extract(r"^(\d+\.?\d*)")[0], errors="coerce").fillna(1)
-    found["floor_area"] = (outlines.area * levels.clip(1, 170)).round(1)
-    return _as_points(found[has_area])
+    return _warning(network, _buildings, False)
 
 
 def tagged(network: Network, tags: str | Mapping[str, Any]) -> gpd.GeoDataFrame:
@@ -48,6 +40,58 @@ def tagged(network: Network, tags: str | Mapping[str, Any]) -> gpd.GeoDataFrame:
     Write ``"amenity=hospital"``, ``"amenity=hospital,clinic"``, ``"shop"`` for any value, or a dict
     such as ``{"amenity": ["hospital", "clinic"], "healthcare": True}``.
     """
+    return _warning(network, _tagged, tags)
+
+
+def _warning(network: Network, find: Callable[..., Any], asked: Any) -> gpd.GeoDataFrame:
+    notes: list[str] = []
+    found = find(network, asked, notes)
+    for note in notes:
+        warn(note)
+    return found
+
+
+def _buildings(network: Network, only_homes: bool, notes: list[str]) -> gpd.GeoDataFrame:
+    wanted: dict[str, list[str] | bool] = {"building": True}
+    columns = ["name", "building", "building:levels"]
+    if only_homes:
+        wanted["landuse"], columns = list(homes.WORKPLACES), [*columns, *homes.KEYS]
+    found, partial = _features(network, wanted, columns)
+    is_building = (found["building"].notna() & (found["building"] != "no")).to_numpy()
+    land, found = found.geometry[~is_building], found[is_building].copy()
+    area, name = found.to_crs(network.crs).area, network._origin.name
+    if not (area > 0).any():
+        raise InputError(f"{name} has no buildings. Give a clients file, or use osm:junctions.")
+    if lost := [*(key for key, row in partial.items() if row["building"]), *found["id"][area == 0]]:
+        brief = f"Left out: {counted(len(lost), 'building')} with no whole outline in {name}."
+        notes.append(detailed(brief, f"They are {listing(lost)}."))
+    levels = found.pop("building:levels").astype(str).str.replace(",", ".")
+    levels = pd.to_numeric(levels.str.extract(r"^(\d+\.?\d*)")[0], errors="coerce").fillna(1)
+    found["floor_area"] = (area * levels.clip(1, 170)).round(1)
+    found = _as_points(found[area > 0])
+    notes += homes.unmapped_districts(network, found)
+    lived_in = homes.are_homes(found, land)
+    share = portion(found["floor_area"][~lived_in].sum() / found["floor_area"].sum())
+    if not only_homes:
+        words = (
+            f"At least {share} of the buildings' floor area is not homes. osm:homes leaves that "
+            "out."
+        )
+        notes += [detailed("", words)] * (not lived_in.all())
+        return found
+    if not lived_in.any():
+        raise InputError(f"No building in {name} is a home. Use osm:buildings, or a clients file.")
+    notes.append(
+        detailed(
+            "",
+            f"osm:homes leaves out {share} of the floor area, and takes buildings of unknown use "
+            "for homes.",
+        )
+    )
+    return found[lived_in].drop(columns=list(homes.KEYS)).reset_index(drop=True)
+
+
+def _tagged(network: Network, tags: str | Mapping[str, Any], notes: list[str]) -> gpd.GeoDataFrame:
     if isinstance(tags, str):
         key, _, values = tags.partition("=")
         tags = {key: True if values in ("", "*") else values.split(",")}
@@ -56,9 +100,18 @@ def tagged(network: Network, tags: str | Mapping[str, Any]) -> gpd.GeoDataFrame:
     if not words or not all(word and word.isprintable() for word in words):
         raise InputError(f"{tags!r} names no tag. Write, for example, amenity=hospital.")
     columns = [key for key in dict.fromkeys(["name", *wanted]) if key not in ("id", "geometry")]
-    found = _features(network, wanted, columns)
+    found, partial = _features(network, wanted, columns)
+    names = listing(
+        f"{row['name']} ({key})" if row["name"] else key for key, row in partial.items()
+    )
+    lost = f"Left out, since {network._origin.name} has no whole shape for them: {names}." * bool(
+        names
+    )
     if found.empty:
-        raise InputError(f"{network._origin.name} has nothing tagged {wanted}. Check the spelling.")
+        raise InputError(
+            f"{network._origin.name} has nothing tagged {wanted}. {lost or 'Check the spelling.'}"
+        )
+    notes += [lost] * bool(lost)
     return _as_points(found)
 
 
@@ -73,7 +126,13 @@ def junctions(network: Network, spacing: float = 0.0) -> gpd.GeoDataFrame:
     streets = network._streets
     ends = np.concatenate([streets.tail, streets.head])
     degree = np.bincount(ends, minlength=len(streets.xy))
-    fit = streets.part == 0
+    fit, area = streets.part == 0, network._origin.area
+    if area is not None:  # the roads may reach beyond it
+        fit &= shapely.intersects_xy(area, transform(streets.xy, streets.crs, 4326))
+    if not fit.any():
+        raise InputError(
+            f"No junction of {network._origin.name} is inside its area. Choose a larger one."
+        )
     for better in (np.bincount(ends, np.tile(streets.snappable, 2)) > 0, degree != 2):
         fit = fit & better if (fit & better).any() else fit
     nodes = np.flatnonzero(fit)
@@ -90,14 +149,14 @@ def junctions(network: Network, spacing: float = 0.0) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(table, geometry=points, crs=4326)
 
 
-def from_words(network: Network, words: str, role: str) -> gpd.GeoDataFrame:
-    """Read "osm:buildings", "osm:junctions", "osm:junctions:200" or "osm:amenity=hospital"."""
+def from_words(network: Network, words: str, role: str, notes: list[str]) -> gpd.GeoDataFrame:
+    """Read "osm:buildings", "osm:homes", "osm:junctions:200" or "osm:amenity=hospital"."""
     words = words.removeprefix(PREFIX)
     kind, _, spacing = words.partition(":")
-    if words == "buildings":
-        return buildings(network)
+    if PREFIX + words in BUILDINGS:
+        return _buildings(network, words == "homes", notes)
     if kind != "junctions":
-        return tagged(network, words)
+        return _tagged(network, words, notes)
     try:
         usual = _USUAL_SPACING[network.mode] if role == "site" else 0.0
         metres = float(spacing.removesuffix("m")) if spacing else usual
@@ -128,26 +187,19 @@ def _values(values: Any) -> list[str] | bool:
 
 def _features(
     network: Network, wanted: Mapping[str, list[str] | bool], columns: list[str]
-) -> gpd.GeoDataFrame:
-    origin, area = network._origin, network._origin.area
+) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Any]]]:
+    data: Any = network._origin.extract
     log.info("Reading %s from OpenStreetMap", ", ".join(wanted))
-    if origin.extract is None:
+    area = network._origin.area if data else network._area(_BEYOND_THE_ROADS)
+    if data is None:
         from roadfl.network.download import download_features
 
-        if area is None:
-            nodes = transform(network._streets.xy, network.crs, 4326)
-            area = shapely.multipoints(nodes).convex_hull.buffer(0.001)
-        found = download_features(area, wanted, columns)
-    else:
-        from roadfl.network.extract import read_features
-
-        found, incomplete = read_features(origin.extract, wanted, columns)
-        if incomplete:
-            warn(f"{origin.name} holds only part of {listing(incomplete, 4)}; they were left out.")
+        data = download_features(area, wanted)
+    found, partial = read_features(data, wanted, columns)
     found = found.set_geometry(found.make_valid())
     if area is not None:
         found = found[found.representative_point().intersects(area)]
-    return found.sort_values("id").reset_index(drop=True)
+    return found.sort_values("id").reset_index(drop=True), partial
 
 
 def _as_points(found: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

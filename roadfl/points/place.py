@@ -16,6 +16,7 @@ from roadfl.points.read import Shapes
 from roadfl.points.rows import Rows
 
 FAR_METRES = 250.0  # a longer way to the network gets a warning
+_ON_THE_ROAD = 0.01  # metres
 
 
 @dataclass(frozen=True)
@@ -39,20 +40,35 @@ class Located:
     """Points that know their spots, before the roads are split there."""
 
     table: gpd.GeoDataFrame
-    road: Ints  # -1 for a row that takes no part
+    road: Ints  # two columns, for both sides of a divided road; -1 for none
     share: Floats
     snap_distance: Floats
 
 
-def settle(streets: Streets, *groups: Located) -> tuple[Streets, list[Points]]:
-    """Split the roads at the spots. Give the streets with the new nodes, and the points."""
+def settle(
+    streets: Streets, groups: list[Located], outward: list[bool], kph: float | None
+) -> tuple[Streets, list[Points]]:
+    """Split the roads at the spots. Give the streets with the new nodes, and the points.
+
+    Trips end at the groups that are ``outward``. With a speed, the way to the road is travel too.
+    """
     road = np.concatenate([group.road for group in groups])
-    share, node = np.concatenate([group.share for group in groups]), np.full(len(road), -1)
-    streets, node[road >= 0] = streets.split(road[road >= 0], share[road >= 0])
-    nodes = np.split(node, np.cumsum([len(group.road) for group in groups])[:-1])
-    return streets, [
-        Points(g.table, n, g.snap_distance) for g, n in zip(groups, nodes, strict=True)
-    ]
+    share, feet = np.concatenate([group.share for group in groups]), np.full(road.shape, -1)
+    streets, feet[road >= 0] = streets.split(road[road >= 0], share[road >= 0])
+    parts, points = np.split(feet, np.cumsum([len(group.road) for group in groups])[:-1]), []
+    for group, foot, out in zip(groups, parts, outward, strict=True):
+        node, away = foot[:, 0].copy(), (group.snap_distance > _ON_THE_ROAD) & (kph is not None)
+        if len(rows := np.flatnonzero((foot[:, 1] >= 0) | (away & (node >= 0)))):
+            xy = transform(
+                group.table.geometry.iloc[rows].get_coordinates().to_numpy(), 4326, streets.crs
+            )
+            node[rows], (point, side) = (
+                len(streets.xy) + np.arange(len(rows)),
+                np.nonzero(foot[rows] >= 0),
+            )
+            streets = streets.with_spurs(xy, point, foot[rows][point, side], out, kph or np.inf)
+        points.append(Points(group.table, node, group.snap_distance))
+    return streets, points
 
 
 def centres(shapes: Shapes) -> Floats:
@@ -67,7 +83,7 @@ def centres(shapes: Shapes) -> Floats:
     return np.column_stack([shapely.get_x(geometry), shapely.get_y(geometry)])
 
 
-def locate(snapper: Snapper, rows: Rows, shapes: Shapes) -> Located:
+def locate(snapper: Snapper, rows: Rows, shapes: Shapes, role: str, counted_way: bool) -> Located:
     """Find the rows' spots on the roads, and account for those that have none."""
     streets, max_snap = snapper.streets, snapper.max_snap
     given = centres(shapes)
@@ -75,34 +91,49 @@ def locate(snapper: Snapper, rows: Rows, shapes: Shapes) -> Located:
     located, near = ~np.isnan(given[:, 0]), _around(streets, xy, max_snap)
     swapped = ~near & _around(streets, transform(given[:, ::-1], shapes.crs, streets.crs), max_snap)
     if swapped.sum() > located.sum() / 2:
+        if shapes.in_one_cell:
+            rows.notes.append(
+                f"The coordinates of {rows.source} lie on the network only the other way round, "
+                "and were read so."
+            )
+            return locate(
+                snapper, rows, Shapes(shapely.points(given[:, ::-1]), shapes.crs), role, counted_way
+            )
         axes = "latitude and longitude" if shapes.crs.is_geographic else "x and y"
         raise InputError(
             f"{rows.source} has {axes} swapped: the points lie on the network only the other way "
             "round. Exchange the two columns."
         )
 
-    road, share, distance = np.full(len(xy), -1), np.zeros(len(xy)), np.full(len(xy), np.nan)
-    finite = np.isfinite(xy).all(axis=1)
-    passed_over = np.zeros(len(xy), bool)
+    road, share = np.full((len(xy), 2), -1), np.zeros((len(xy), 2))
+    finite, distance, passed_over = (
+        np.isfinite(xy).all(axis=1),
+        np.full(len(xy), np.nan),
+        np.zeros(len(xy), bool),
+    )
     if finite.any():
         spots = snapper.locate(xy[finite])
         distance[finite], passed_over[finite] = spots.distance, spots.passed_over
-        road[finite], share[finite] = (
-            np.where(spots.distance <= max_snap, spots.road, -1),
-            spots.share,
+        road[finite, 0], share[finite, 0] = spots.road, spots.share
+        if role == "site":
+            road[finite, 1], share[finite, 1] = snapper.other_side(xy[finite], spots)
+    road[~(used := distance <= max_snap)] = -1
+    _report(rows, located & ~used, swapped, distance, max_snap, not used.any())
+    if (far := used & (distance > FAR_METRES) & (not counted_way)).any():
+        rows.note(
+            far,
+            f"far from the network, over {FAR_METRES:.0f} m. That way is not counted as travel, "
+            "unless you give count_access=True (--count-access).",
+            _with_distances(rows, far, distance),
         )
-    _report(rows, located & (road < 0), swapped, distance, max_snap, bool((road < 0).all()))
-    far = (road >= 0) & (distance > FAR_METRES)
-    if far.any():
-        rows.notes.append(
-            f"{_with_distances(rows, far, distance)}: far from the network, over "
-            f"{FAR_METRES:.0f} m. That way is not counted as travel; see snap_distance."
+    if (passed_over := passed_over & used).any():
+        rows.note(
+            passed_over,
+            "the nearest road is a small piece cut off from the rest, so the main network was "
+            "used.",
         )
-    if passed_over.any():
-        rows.notes.append(
-            f"{rows.name(passed_over)}: the nearest road is a small piece cut off from the rest, "
-            "so the main network beside it was used."
-        )
+    if (divided := road[:, 1] >= 0).any():
+        rows.note(divided, "about as near to both sides of a divided road, so reached from both.")
     return Located(_table(rows, given, shapes), road, share, distance)
 
 
@@ -111,8 +142,8 @@ def unplaced(rows: Rows, shapes: Shapes) -> Located:
     size = len(rows.cells)
     return Located(
         _table(rows, centres(shapes), shapes),
-        np.full(size, -1),
-        np.zeros(size),
+        np.full((size, 2), -1),
+        np.zeros((size, 2)),
         np.full(size, np.nan),
     )
 
@@ -151,4 +182,7 @@ def _report(
     )
     if all_out:
         raise InputError(f"{problem} That is every row. {cure}")
-    rows.fault(problem, cure, "such rows take no part")
+    if rows.own:
+        rows.fault(problem, cure, "such rows take no part")
+    else:
+        rows.note(outside, f"over {max_snap:,.0f} m from any road, so they take no part.")

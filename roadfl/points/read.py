@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -13,12 +13,16 @@ import shapely
 from pyproj import CRS
 
 from roadfl.base.arrays import Array
-from roadfl.base.errors import InputError
+from roadfl.base.errors import InputError, listing
 from roadfl.files import gis, sizes, tables
 from roadfl.files.columns import find_column, plain
 from roadfl.files.headers import WANTED, place_columns
 from roadfl.files.numbers import read_numbers
+from roadfl.points import coordinates
 from roadfl.points.rows import Rows
+
+if TYPE_CHECKING:
+    from roadfl.points.zones import Zones
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,14 @@ class Reading:
     encoding: str | None = None
     decimal: str | None = None
     keep_going: bool = False
+    coordinates: Any = None
 
     def __post_init__(self) -> None:
+        pair = isinstance(self.coordinates, list | tuple) and len(self.coordinates) in (1, 2)
+        if not (pair or isinstance(self.coordinates, str | None)):
+            raise InputError(
+                f"coordinates is one column, or the x and the y column; got {self.coordinates!r}."
+            )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ','; got {self.decimal!r}.")
 
@@ -39,6 +49,7 @@ class Reading:
 class Shapes:
     geometry: Array  # None where a row has no location
     crs: CRS
+    in_one_cell: bool = False  # so the order of the coordinates was assumed
 
 
 def read_points(
@@ -47,33 +58,36 @@ def read_points(
     layer: str | None,
     how: Reading,
     known_ids: Collection[str] | None = None,
+    zones: "Zones | None" = None,
 ) -> tuple[Rows, Shapes]:
     """Read a table of ``role``s. Its first column is then a unique ``id``.
 
     With ``known_ids`` it is to be joined by id, and needs no location.
     """
-    frame, rows, table = open_table(source, role, layer, how, located=known_ids is None)
+    placed = known_ids is None and zones is None
+    frame, rows, table = open_table(
+        source, role, layer, how, located=placed and not how.coordinates
+    )
     if frame.empty:
         raise InputError(f"There are no {role}s: {rows.source} has no rows.")
     sizes.check_size(rows.source, len(frame), sizes.MOST_ROWS, "rows", "Merge nearby rows.")
-    crs, in_degrees = None, False
-    if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name is not None:
+    crs, in_degrees, in_one_cell, separator = None, False, False, table.separator if table else None
+    rows.usual_mark = "." if separator in (",", "\t", "|") else None
+    has_shapes = isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name is not None
+    if has_shapes:
         geometry, crs = frame.geometry.to_numpy().copy(), frame.crs
         rows.cells = rows.cells.drop(columns=frame.geometry.name)
-    else:
-        used, in_degrees = place_columns(rows.cells.columns)
-        if not used and known_ids is None:
-            raise InputError(f"{rows.source} has no columns {WANTED}. Add or rename them.")
-        used = [rows.column(column) for column in used]
-        separator = table.separator if table else None
+    if zones is not None:
+        geometry, crs, known = zones.join(rows)
+    elif not has_shapes:
+        used, in_degrees = _place_columns(rows, how, placed)
         geometry = np.full(len(frame), None)
-        if used:
-            geometry = (
-                _from_xy(rows, used, separator) if len(used) == 2 else _from_wkt(rows, used[0])
-            )
-        elif separator in (",", "\t", "|"):
-            rows.usual_mark = "."
-    _name_rows(rows, role, frame.index if table is None else pd.Index(rows.row), known_ids or ())
+        if len(used) == 2:
+            geometry = coordinates.from_two(rows, used, separator)
+        elif used:
+            geometry, in_one_cell = coordinates.from_one(rows, used[0], placed)
+    known = known_ids or () if zones is None else known
+    _name_rows(rows, role, frame.index if table is None else pd.Index(rows.row), known)
     if table is not None:
         _find_numbers(rows)
 
@@ -87,13 +101,36 @@ def read_points(
         geometry[nowhere] = None
     if nowhere.all():
         raise InputError(f"There are no {role}s: no row of {rows.source} has a location.")
-    return rows, Shapes(geometry, _choose_crs(rows, geometry[~nowhere], crs, in_degrees, how))
+    crs = _choose_crs(rows, geometry[~nowhere], crs, in_degrees, how)
+    raised = shapely.has_z(geometry)
+    geometry[raised] = shapely.force_2d(geometry[raised])
+    return rows, Shapes(geometry, crs, in_one_cell)
+
+
+def _place_columns(rows: Rows, how: Reading, required: bool) -> tuple[list[Any], bool]:
+    named = [how.coordinates] if isinstance(how.coordinates, str) else list(how.coordinates or ())
+    used, in_degrees = place_columns(rows.cells.columns)
+    if named and (set(map(plain, named)) <= set(map(plain, rows.cells)) or (required and not used)):
+        used, in_degrees = named, False
+    elif named and used:
+        rows.notes.append(
+            f"{rows.source} lacks {listing(named)}, so its places are from {listing(used)}."
+        )
+    if not used and required:
+        raise InputError(
+            f"{rows.source} has no columns {WANTED}. A table of zones needs zones= (--zones)."
+        )
+    return [rows.column(column) for column in used], in_degrees
 
 
 def open_table(
     source: Any, role: str, layer: str | None, how: Reading, *, located: bool
 ) -> tuple[pd.DataFrame, Rows, tables.Table | None]:
-    name, table, option = f"the {role}s table", None, f"{role}s_layer= (--{role}s-layer)"
+    name, table, option = (
+        f"the {role}s table".replace("travels", "travel"),
+        None,
+        f"{role}s_layer= (--{role}s-layer)",
+    )
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source)
     if isinstance(source, str | os.PathLike):
@@ -105,7 +142,7 @@ def open_table(
             table = tables.read_workbook(path, layer, option, located)
         elif suffix not in gis.SUFFIXES:
             sizes.check_file(path, sizes.MOST_TABLE_BYTES)
-            kinds = ", ".join((*tables.TEXT[:2], ".xlsx", *gis.SUFFIXES))
+            kinds = ", ".join((*tables.TEXT[:2], *tables.WORKBOOKS, *gis.SUFFIXES))
             raise InputError(f"{path} is of no known kind. Save it as one of: {kinds}.")
         source = table.cells if table else gis.read_layer(path, layer, option, how.encoding)
     if not isinstance(source, pd.DataFrame):
@@ -121,37 +158,13 @@ def open_table(
     return source, Rows(cells, name, row, how.keep_going, how.decimal, None, repeated, notes), table
 
 
-def _from_xy(rows: Rows, columns: list[Any], separator: str | None) -> Array:
-    marks = set().union(*(read_numbers(rows.cells[column]).marks for column in columns))
-    mark = next(iter(marks)) if len(marks) == 1 else None
-    xy = []
-    for column in columns:
-        # With nothing else to go by, the mark in a coordinate is a decimal one: 60,123 is 60.123.
-        commas = any(isinstance(cell, str) and "," in cell for cell in rows.cells[column])
-        own = Rows(rows.cells, rows.source, rows.row)
-        xy.append(own.numbers(column, mark or ("," if commas else ".")))
-        rows.cells[column] = xy[-1]
-        mark = mark or ("," if commas else None)
-    # Semicolons come from countries that write 1.234,5, even beside coordinates with points.
-    rows.usual_mark = mark if mark == "," else "." if separator in (",", "\t", "|") else None
-    points: Array = shapely.points(np.nan_to_num(xy).T)
-    points[np.isnan(xy).any(axis=0)] = None
-    return points
-
-
-def _from_wkt(rows: Rows, column: Any) -> Array:
-    cells = rows.cells.pop(column).astype(object)
-    text = [None if pd.isna(cell) else str(cell).rpartition(";")[2] for cell in cells]
-    geometry = shapely.from_wkt(np.array(text, object), on_invalid="ignore")
-    wrong = shapely.is_missing(geometry) & cells.notna().to_numpy()
-    if wrong.any():
-        where = rows.name(wrong, (repr(str(cell)[:30]) for cell in cells[wrong]))
-        raise InputError(f"{where}: column {column!r} is not WKT, such as POINT (24.94 60.17).")
-    return np.asarray(geometry)
-
-
 def _name_rows(rows: Rows, role: str, fallback: pd.Index, known: Collection[str]) -> None:
     column = find_column(rows.cells.columns, ("id", f"{role}id"))
+    if column is not None and _is_placeholder(rows.cells[column]):
+        rows.notes.append(
+            f"Column {column!r} of {rows.source} is all 0, so the rows are named by their number."
+        )
+        rows.cells, column, fallback = rows.cells.drop(columns=column), None, pd.Index(rows.row)
     if known:
         column = best_key(rows.cells, known, column, fallback)
     if column is None:
@@ -179,6 +192,11 @@ def _name_rows(rows: Rows, role: str, fallback: pd.Index, known: Collection[str]
         again, ids = ids.duplicated(), ids.astype(str)
         ids = ids.mask(again, ids + pd.Series([f" (row {row})" for row in rows.row]))
     rows.cells.insert(0, "id", ids.infer_objects())
+
+
+def _is_placeholder(ids: pd.Series) -> bool:
+    """ArcGIS gives every new Shapefile a column Id of zeros."""
+    return len(ids) > 1 and all(tidy_id(value) in (0, "0") for value in ids)
 
 
 def best_key(cells: pd.DataFrame, known: Collection[str], usual: Any, index: pd.Index) -> Any:

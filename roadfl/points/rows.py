@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from roadfl.base.arrays import Floats, Ints, Mask
-from roadfl.base.errors import InputError, listing
+from roadfl.base.errors import InputError, detailed, listing
 from roadfl.files.columns import plain, require_column
 from roadfl.files.numbers import read_numbers
 
-_YES = ("1", "1.0", "true", "t", "yes", "y", "x", "existing", "open")
-_NO = ("", "0", "0.0", "false", "f", "no", "n", "new", "candidate")
+_YES = ("1", "1.0", "true", "t", "yes", "y", "x", "existing", "open", "active", "operating")
+_NO: tuple[str, ...] = ("", "0", "0.0", "false", "f", "no", "n", "new", "candidate")
+_NO += ("closed", "inactive", "planned", "proposed", "potential")
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Rows:
     usual_mark: str | None = None  # as the rest of the file suggests
     repeated: frozenset[str] = frozenset()  # headers that occur twice
     notes: list[str] = field(default_factory=list)
+    own: bool = True  # the user's rows, which they can correct
 
     def name(self, rows: Mask, details: Iterable[Any] | None = None) -> str:
         """Name some rows, each with its id or another detail."""
@@ -36,6 +38,14 @@ class Rows:
         pairs = zip(self.row[rows], details, strict=True)
         names = [f"{row}" if detail is None else f"{row} ({detail})" for row, detail in pairs]
         return f"{self.source}, row{'s' * (len(names) > 1)} {listing(names)}"
+
+    def note(self, rows: Mask, words: str, names: str | None = None) -> None:
+        """Note something of some rows. A warning names them only if they are the user's own."""
+        names, share = names or self.name(rows), f"{rows.sum():,} of {len(rows):,}"
+        brief = f"{self.source}, {share}: {words}"
+        self.notes.append(
+            f"{names}: {words}" if self.own else detailed(brief, f"They are {names}.")
+        )
 
     def fault(self, problem: str, cure: str, going_on: str | None) -> None:
         """Refuse a fault, unless the user has chosen to go on; then note what was done."""

@@ -48,6 +48,22 @@ def journey(answer: Answer) -> str:
     return f"{_BY[network.mode]}, {way} {site}"
 
 
+def times(answer: Answer) -> str | None:
+    """Say what the minutes rest on."""
+    question, network = answer.question, answer.question.network
+    if network is None or not question.on_roads or question.routing.metric != "time":
+        return None
+    return network._origin.times
+
+
+def roads(answer: Answer) -> str | None:
+    """Name the place that was downloaded, or say how the planner's own roads were read."""
+    network = answer.question.network
+    if network is None or not answer.question.on_roads or not network._origin.basis:
+        return None
+    return f"{network._origin.name}: {network._origin.basis}"
+
+
 def unserved(answer: Answer) -> str | None:
     lost, weight = np.isnan(answer.service.nearest), answer.question.weight
     words = [f"{who(answer, lost)} with no route to a site"] if lost.any() else []
@@ -126,9 +142,11 @@ def facts(answer: Answer) -> dict[str, str]:
         "travel": travel(answer),
         "capacity": crowding(answer),
         "standard": None if settings.within is None or stated else within(answer),
+        "times": times(answer),
         f"by {settings.by}": groups(answer),
         "today": as_things_are(answer),
         "certificate": guarantee(answer),
+        "roads": roads(answer),
     }
     return {subject: words for subject, words in found.items() if words}
 

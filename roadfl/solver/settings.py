@@ -93,7 +93,8 @@ class Settings:
     def changed(self, **asked: Any) -> Self:
         """Change some settings. A new objective leaves behind those that it does not take."""
         takes = TAKES.get(asked.get("objective", self.objective), _OPTIONAL)
-        return replace(self, **{name: None for name in _OPTIONAL if name not in takes} | asked)
+        lifted: dict[str, Any] = {name: None for name in _OPTIONAL if name not in takes}
+        return replace(self, **lifted | asked)
 
     def plain(self) -> dict[str, Any]:
         """Give the settings as JSON can hold them."""

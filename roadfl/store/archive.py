@@ -28,7 +28,9 @@ QUESTION_VALUES = (
     "weight_name",
     "notes",
     "split",
+    "count_access",
 )
+_ORIGIN_VALUES = ("name", "own_data", "basis", "pace", "delays")
 ANSWER_VALUES = ("value", "bound", "price_bound", "fixed_cost", "given", "notes")
 OUTLINE_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals")
 
@@ -65,7 +67,7 @@ def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path
     if (network := question.network) is not None and (streets := routing.streets) is not None:
         values |= {"crs": streets.crs, "names": streets.names}
         values["network"] = {"mode": network.mode, "notes": network.notes}
-        values["origin"] = {"name": network._origin.name, "own_data": network._origin.own_data}
+        values["origin"] = {name: getattr(network._origin, name) for name in _ORIGIN_VALUES}
         arrays |= {name: getattr(streets, name) for name in (*NODE_COLUMNS, *ROAD_COLUMNS)}
         arrays |= {"lines_start": streets.lines.start, "lines_xy": streets.lines.xy}
     if isinstance(routing, Matrix):
@@ -114,6 +116,7 @@ def _upgraded(
         values["settings"] |= {"objective": "cost"} | dict.fromkeys(
             ("within", "share", "decay", "budget", "by")
         )
+        values["model"]["count_access"] = False
         arrays["witnesses"] = np.zeros(len(arrays["weight"]), bool)
         arrays["capacity"], values["model"]["split"] = np.full(len(arrays["opening"]), np.inf), True
     return arrays, values

@@ -2,6 +2,8 @@
 
 import json
 import math
+import shutil
+import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,10 @@ import pyogrio
 
 from roadfl.base.control import log
 from roadfl.base.version import VERSION
+from roadfl.files.gis import misread_by_gdal
 from roadfl.maps.page import draw
 from roadfl.maps.scenario import of_plan
-from roadfl.reports import claims, tables
+from roadfl.reports import claims, sentences, tables
 from roadfl.reports.tables import figures_of
 from roadfl.store.archive import storable, write_archive
 from roadfl.store.folder import FLOWS, FORMAT_VERSION, digest, replacing
@@ -46,6 +49,12 @@ def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
 
 
 def _write_layers(layers: dict[str, Any], path: Path) -> None:
+    if misread_by_gdal(path):
+        with tempfile.TemporaryDirectory() as folder:
+            if not misread_by_gdal(plain := Path(folder, path.name)):
+                _write_layers(layers, plain)
+                shutil.move(plain, path)
+                return
     kinds = {
         "sites": "Point",
         "assignments": "Point",
@@ -92,6 +101,9 @@ def _summary(answer: Answer) -> dict[str, Any]:
             "metric": question.routing.metric,
             "direction": question.routing.direction,
             "snap": question.snap,
+            "count_access": question.count_access,
+            "delays": network and network._origin.delays,
+            "times": sentences.times(answer),
             "weight": question.weight_name,
             "travel_cost": question.travel_cost,
             "max_travel": question.max_travel,

@@ -8,6 +8,7 @@ import pandas as pd
 import pyogrio
 
 from roadfl.base.arrays import Array
+from roadfl.files.gis import for_gdal
 from roadfl.store import archive
 from roadfl.store.distances import from_site
 from roadfl.store.spreadsheet import as_text
@@ -59,7 +60,7 @@ def _check_trips(arrays: dict[str, Array], graph: Any, legs: Legs, otherwise: st
             legs.travel[mine].max() * (1 + 1e-9),
         )
         require(
-            same(from_site(graph, arrays["site_node"][site], nodes, reach), legs.travel[mine]),
+            same(from_site(graph, int(arrays["site_node"][site]), nodes, reach), legs.travel[mine]),
             otherwise,
         )
 
@@ -148,9 +149,8 @@ def _read(folder: Path, name: str, kind: str) -> pd.DataFrame:
     """Read a table with every cell as text."""
     if kind == "csv":
         return pd.read_csv(folder / f"{name}.csv", dtype=str, na_filter=False, encoding="utf-8-sig")
-    table = pyogrio.read_dataframe(
-        folder / "plan.gpkg", name, columns=_CHECKED, read_geometry=False
-    )
+    with for_gdal(folder / "plan.gpkg") as path:
+        table = pyogrio.read_dataframe(path, name, columns=_CHECKED, read_geometry=False)
     if "site" in table and pd.api.types.is_float_dtype(table["site"]):  # whole numbers with gaps
         table["site"] = table["site"].astype("Int64")
     text = table.columns.intersection(["id", "site", "open"])

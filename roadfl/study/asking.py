@@ -10,11 +10,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from roadfl.base.arrays import Mask
+from roadfl.base.arrays import Mask, totals
 from roadfl.base.control import Control
 from roadfl.base.errors import InputError, ShortageError, TooFewSitesError, listing, warn
 from roadfl.base.units import percent_up
 from roadfl.files.columns import require_column
+from roadfl.network.tags import ACCESS_KPH
 from roadfl.solver import feasibility
 from roadfl.solver.capacity import shortage
 from roadfl.solver.methods.start import WarmStart
@@ -27,6 +28,7 @@ from roadfl.study.reuse import carry_over
 from roadfl.study.ring_outlines import outline
 from roadfl.study.service import Legs
 
+_OFF_THE_ROAD, _FAVOURING = 50.0, 0.1  # metres more than a rival; and a share of the trips
 _TODAY = WeakKeyDictionary[Answer, Answer | None]()
 
 
@@ -69,7 +71,33 @@ def optimise(
     with control.running(), explained(question, settings, posed):
         warm = _warm(earlier, question, settings, posed, control)
         solution = solve(posed.instance, settings, control, warm)
-    return announce(from_solution(question, settings, posed, solution), earlier)
+    answer = from_solution(question, settings, posed, solution)
+    if favoured := _favoured(answer):
+        answer = replace(answer, notes=(*answer.notes, favoured))
+    return announce(answer, earlier)
+
+
+def _favoured(answer: Answer) -> str | None:
+    """Name the new sites whose uncounted way to the road is long beside their clients' trips."""
+    question, away = answer.question, answer.question.sites.snap_distance
+    rivals = away[question.allowed & ~answer.opened]
+    sites = answer.new[away[answer.new] > rivals.min(initial=np.inf) + _OFF_THE_ROAD]
+    sites = sites[~question.pinned[sites]]
+    if question.count_access or question.network is None or not len(sites):
+        return None
+    legs, timed = answer.service.legs, question.routing.metric == "time"
+    trips = totals(legs.site + 1, legs.demand * np.nan_to_num(legs.travel), len(away) + 1)[
+        sites + 1
+    ]
+    ignored = away[sites] / 1000 * (60 / ACCESS_KPH[question.network.mode] if timed else 1)
+    sites = sites[ignored * answer.service.loads(len(away))[sites] > _FAVOURING * trips]
+    if not len(sites):
+        return None
+    names = listing(f"{question.sites.ids.iloc[site]} ({away[site]:,.0f} m)" for site in sites)
+    return (
+        f"The way from the road to {names} is not counted, which favours it over sites beside a "
+        "road. Count it with count_access=True (--count-access)."
+    )
 
 
 def evaluate(

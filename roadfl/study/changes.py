@@ -19,6 +19,7 @@ from roadfl.network.closures import close
 from roadfl.network.lines import transform
 from roadfl.network.snap import Snapper
 from roadfl.network.streets import Streets
+from roadfl.network.tags import ACCESS_KPH
 from roadfl.points.place import Points, settle
 from roadfl.points.read import Reading
 from roadfl.points.rows import Rows
@@ -91,9 +92,15 @@ def add_sites(question: Question, source: Any) -> Question:
         source = pd.DataFrame(source)
     snapper = Snapper(question.streets, question.snap, question.max_snap)
     added = load_sites(
-        Source(question.network, Reading(), snapper), source, None, SiteColumns(), None
+        Source(question.network, Reading(), snapper, (), question.count_access),
+        source,
+        None,
+        SiteColumns(),
+        None,
     )
-    streets, (new,) = settle(question.streets, added.points)
+    kph = ACCESS_KPH[question.network.mode] if question.network and question.count_access else None
+    outward = [question.routing.direction == "to_site"]
+    streets, (new,) = settle(question.streets, [added.points], outward, kph)
     table, opening = added.points.table, added.opening
     column = find_column(table.columns, ("openingcost", "cost"))
     usual = np.unique(question.opening[~question.existing])

@@ -1,26 +1,37 @@
 """From the arguments of `Problem` to a `Question`."""
 
+import os
+import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from roadfl.base.arrays import Floats, Mask
-from roadfl.base.checks import check_amount, check_capacity
+from roadfl.base.checks import check_amount, check_capacity, check_choice
 from roadfl.base.errors import InputError, listing, warn
 from roadfl.files.columns import find_column, plain
+from roadfl.files.numbers import read_numbers
 from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
-from roadfl.points import osm
-from roadfl.points.place import Located, Points, locate, unplaced
+from roadfl.points import osm, raster
+from roadfl.points.place import FAR_METRES, Located, Points, locate, unplaced
 from roadfl.points.read import Reading, Shapes, read_points
 from roadfl.points.rows import Rows
 from roadfl.points.sources import as_list, joined
 from roadfl.points.spread import spread_zones
+from roadfl.points.zones import Zones
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix, Routing
+
+_WEIGHTS = re.compile(
+    "^(tot|total|sum|num|n)?pop(?!up)|people|persons|resident|inhabit|household|weight|demand|"
+    "patients|pupils|floorarea|einwohner|bevölk|habitant|abitanti|inwoners|asukka|invånare|pobla|"
+    "moradores|人口|населен"
+)
 
 
 @dataclass(frozen=True)
@@ -31,25 +42,39 @@ class Source:
     how: Reading
     snapper: Snapper | None
     known_ids: Collection[str] = ()  # those of a matrix
+    count_access: bool = False
+    zones: Zones | None = None
 
     def read(self, source: Any, role: str, layer: str | None) -> tuple[Rows, Shapes]:
-        if not (isinstance(source, str) and source.startswith(osm.PREFIX)):
+        if not (_is_osm(source) or _is_raster(source)):
+            zones = self.zones if role == "client" else None
             return read_points(
-                source, role, layer, self.how, None if self.snapper else self.known_ids
+                source, role, layer, self.how, None if self.snapper else self.known_ids, zones
             )
         if self.network is None:
-            raise InputError(f"{source} needs a network. Give one, or a file of {role}s.")
-        # The user cannot correct OpenStreetMap's rows, so a hut far from any road is only noted.
-        rows, shapes = read_points(
-            osm.from_words(self.network, source, role), role, None, Reading()
-        )
-        rows.source, rows.keep_going = source, True
-        return rows, shapes
+            raise InputError(f"{source} needs a network. Give one, or a table of {role}s.")
+        notes: list[str] = []
+        if _is_osm(source):
+            found = osm.from_words(self.network, source, role, notes)
+        else:
+            found = raster.read_raster(Path(source).expanduser(), self.network._area(FAR_METRES))
+        # The user cannot correct these rows, so a hut far from any road is only noted.
+        rows, shapes = read_points(found, role, None, Reading())
+        name = source if _is_osm(source) else Path(source).name
+        return replace(rows, source=name, keep_going=True, notes=notes, own=False), shapes
 
-    def locate(self, rows: Rows, shapes: Shapes) -> Located:
-        return (
-            unplaced(rows, shapes) if self.snapper is None else locate(self.snapper, rows, shapes)
-        )
+    def locate(self, rows: Rows, shapes: Shapes, role: str) -> Located:
+        if self.snapper is None:
+            return unplaced(rows, shapes)
+        return locate(self.snapper, rows, shapes, role, self.count_access)
+
+
+def _is_osm(source: Any) -> bool:
+    return isinstance(source, str) and source.startswith(osm.PREFIX)
+
+
+def _is_raster(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in raster.SUFFIXES
 
 
 @dataclass(frozen=True)
@@ -88,6 +113,7 @@ class Terms:
     split: bool
     snap: str = "edge"
     max_snap: float = 0.0
+    count_access: bool = False
 
 
 def assemble(
@@ -122,6 +148,7 @@ def assemble(
         notes=(*(network.notes if network else ()), *notes),
         capacity=supply.capacity,
         split=bool(terms.split),
+        count_access=terms.count_access,
     )
 
 
@@ -168,13 +195,18 @@ def changed_amounts(table: pd.DataFrame, old: Floats, change: Any, role: str, wh
 
 
 def load_clients(
-    reader: Source, sources: Any, weight: Any, spread: bool, layer: str | None
+    reader: Source, sources: Any, weight: Any, spread: bool | str, layer: str | None
 ) -> Clients:
     sources, parts, weights, notes = as_list(sources, "clients"), [], [], list[str]()
-    if weight is None and [s for s in sources if isinstance(s, str)] == ["osm:buildings"] * len(
-        sources
-    ):
+    if weight is None and all(isinstance(s, str) and s in osm.BUILDINGS for s in sources):
         weight = "floor_area"
+    elif weight is None and all(map(_is_raster, sources)):
+        weight = raster.WEIGHT
+    buildings = None
+    if isinstance(spread, str) and reader.network is not None:
+        check_choice("spread", spread, ("roads", "buildings", "homes"))
+        if spread != "roads":
+            buildings = osm.from_words(reader.network, spread, "client", notes)
     for source in sources:
         rows, shapes = reader.read(source, "client", layer)
         if isinstance(weight, str):
@@ -183,17 +215,33 @@ def load_clients(
             values = np.full(
                 len(rows.cells), 1.0 if weight is None else check_amount("weight", weight)
             )
+        if weight is None and (unused := _like_weight(rows)):
+            notes.append(
+                f"Every row of {rows.source} weighs 1, although it has "
+                f"{listing(map(repr, unused))}. Name the column with weight= (--weight), or give "
+                "weight=1 to count rows."
+            )
         if not values.any():
             raise InputError(f"Every weight in {rows.source} is 0, so there is no demand to serve.")
         name = rows.column(weight) if isinstance(weight, str) else None
         if spread and reader.snapper is not None:
-            rows, shapes, values = spread_zones(reader.snapper.streets, rows, shapes, values)
+            rows, shapes, values = spread_zones(
+                reader.snapper.streets, buildings, rows, shapes, values
+            )
             if name is not None:
                 rows.cells[name] = values
-        parts.append((rows, reader.locate(rows, shapes)))
+        parts.append((rows, reader.locate(rows, shapes, "client")))
         weights.append(values)
     points, kept = joined(parts, notes)
     return Clients(points, np.concatenate(weights)[kept], name, notes)
+
+
+def _like_weight(rows: Rows) -> list[Any]:
+    named = [column for column in rows.cells if _WEIGHTS.search(plain(column))]
+    values = (read_numbers(rows.cells[column][:1000]).values(".") for column in named)
+    return [
+        column for column, some in zip(named, values, strict=True) if (np.abs(some - 1) > 0).any()
+    ]
 
 
 def load_sites(
@@ -219,7 +267,9 @@ def load_sites(
         else:
             costs.append(np.full(len(rows.cells), check_amount("opening_cost", opening_cost)))
     notes: list[str] = []
-    points, kept = joined([(rows, reader.locate(rows, shapes)) for rows, shapes in read], notes)
+    points, kept = joined(
+        [(rows, reader.locate(rows, shapes, "site")) for rows, shapes in read], notes
+    )
     opening = np.concatenate(costs)[kept]
     stay, ban = (np.concatenate(column)[kept] for column in (stays, banned))
     return Sites(

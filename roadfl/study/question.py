@@ -66,6 +66,7 @@ class Question:
     notes: tuple[str, ...]
     capacity: Floats  # infinite for no limit
     split: bool
+    count_access: bool  # the way from a point to its road is travel
 
     @property
     def streets(self) -> Streets:

@@ -264,7 +264,9 @@ def test_compare(town_problem, town_study):
     assert (table.outcome == "gains").equals(table.change < 0)
     assert {"gains", "loses"} <= set(table.outcome)
     assert change.table.change["cost"] == after.cost - before.cost
-    fewer = roadfl.Problem(town_study[0], town_study[1][1:], town_study[2], opening_cost=1).solve()
+    fewer = roadfl.Problem(
+        town_study[0], town_study[1][1:], town_study[2], weight=1, opening_cost=1
+    ).solve()
     with pytest.raises(roadfl.InputError, match=r"same clients.*c0"):
         roadfl.compare(before, fewer)
 
@@ -308,7 +310,7 @@ def test_bad_questions(town_problem, town_plan, ask, words):
 
 def test_a_cost_or_a_count_is_needed(town_study):
     with pytest.raises(roadfl.InputError, match=r"opening_cost.*count"):
-        roadfl.Problem(*town_study).solve()
+        roadfl.Problem(*town_study, weight=1).solve()
 
 
 def test_the_panel_solves_again_and_redraws(town_problem):

@@ -10,8 +10,9 @@ import roadfl
 from roadfl.network import download
 
 from oracles import DATA
-from standin import BOX, elements, serving
+from standin import BOX, PLACE, elements, serving
 
+USUAL_PAUSES = download._RETRY_PAUSES
 pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 
 
@@ -44,7 +45,7 @@ def test_a_download_and_an_extract_give_the_same_distances(server, mode):
         .solve()
         .assignments.travel
         for metric in ("distance", "time")
-        for network in (local, roadfl.load_network(BOX, mode))
+        for network in (local, roadfl.load_network(BOX, mode, margin=0))
     ]
     assert travel[0].notna().sum() > 100
     np.testing.assert_allclose(travel[1::2], travel[::2], rtol=0.005)
@@ -127,3 +128,51 @@ def test_no_connection(server):
     server.server_close()
     with pytest.raises(roadfl.DownloadError, match="Check the connection"):
         roadfl.load_network(BOX)
+
+
+def test_a_skipped_town_is_named(server):
+    town = {"display_name": "Kluuvi town", "lon": "25.9", "lat": "60.17", "importance": 2}
+    server.places = [town | {"geojson": {"type": "Point"}}, PLACE | {"type": "golf_course"}]
+    with pytest.warns(roadfl.RoadFLWarning) as caught:
+        plan = roadfl.Problem(roadfl.load_network("Kluuvi")).solve(count=1)
+    assert "Kluuvi town, has no boundary and was skipped" in str(caught[0].message)
+    assert "(golf_course), 53.0 km from it" in str(caught[0].message)
+    assert plan.facts["roads"].startswith("Kluuvi, Helsinki: an area of 0.72")
+    assert server.agent.startswith("roadfl/")
+
+
+def test_roads_keep_a_margin_and_points_do_not(server):
+    network = roadfl.load_network(BOX)
+    assert not network.roads.to_crs(4326).within(shapely.box(*BOX)).all()
+    for found in (roadfl.junctions(network), roadfl.buildings(network)):
+        assert found.within(shapely.box(*BOX)).all()
+
+
+def test_a_rate_limit_is_waited_out(server, monkeypatch):
+    monkeypatch.setattr(download, "_RETRY_PAUSES", USUAL_PAUSES)
+    waits, server.fault = [], 429
+    monkeypatch.setattr(
+        download.time,
+        "sleep",
+        lambda s: waits.append(s) or setattr(server, "fault", None if s else server.fault),
+    )
+    assert len(roadfl.load_network(BOX).roads)
+    assert max(waits) >= 30
+
+
+def test_good_tiles_outlast_a_failed_one(server, monkeypatch):
+    monkeypatch.setattr(ox.settings, "max_query_area_size", 600_000)
+    server.fault, server.sound = 500, 1
+    with pytest.raises(roadfl.DownloadError, match="1 of 2 tiles are cached"):
+        roadfl.load_network(BOX, margin=0)
+    server.fault = None
+    assert len(roadfl.load_network(BOX, margin=0).roads)
+    assert server.requests == 3
+
+
+def test_far_islands_are_measured_without_the_sea_between(server):
+    islands = shapely.MultiPolygon(
+        [shapely.box(*BOX), *(shapely.box(x, 57, x + 0.01, 57.01) for x in (20, 30))]
+    )
+    assert len(roadfl.load_network(islands).roads)
+    assert server.requests <= 8

@@ -1,7 +1,6 @@
 import bz2
 import gzip
 
-import geopandas as gpd
 import networkx as nx
 import numpy as np
 import osmium
@@ -12,7 +11,16 @@ import shapely
 import roadfl
 from roadfl.network.tags import interpret
 
-from builders import CRS, EAST, NORTH, at_nodes, degrees, metres_between, points, town, write_osm
+from builders import (
+    CRS,
+    at_nodes,
+    degrees,
+    lines,
+    metres_between,
+    points,
+    town,
+    write_osm,
+)
 from oracles import DATA, SHARED, needs_shared
 
 STREET = {"highway": "residential"}
@@ -152,11 +160,6 @@ def test_a_point_on_a_graphs_two_way_road_can_leave_either_way():
     assert nx.utils.graphs_equal(graph, before)
 
 
-def lines(*paths, **columns):
-    shapes = [shapely.LineString(np.add(path, (EAST, NORTH))) for path in paths]
-    return gpd.GeoDataFrame(columns, geometry=shapes, crs=CRS)
-
-
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "parquet"])
 def test_a_citys_own_lines(tmp_path, suffix):
     sides = [(400, 0), (0, 0)], [(400, 0), (400, 300), (0, 300), (0, 0)]
@@ -283,5 +286,5 @@ def test_clients_and_sites_share_one_spatial_index(town_study, monkeypatch):
     monkeypatch.setattr(
         shapely, "STRtree", lambda shapes: built.append(len(shapes)) or tree(shapes)
     )
-    roadfl.Problem(*town_study)
+    roadfl.Problem(*town_study, weight=1)
     assert len(built) == 1

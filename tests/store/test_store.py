@@ -195,7 +195,7 @@ def test_text_stays_text_in_a_spreadsheet(town_study, tmp_path):
     network, clients, sites = town_study
     ids = ["=1+1", "+49", "-x", "@a", "007", "Töölö", 'a,"b"', "NA"]
     sites = sites.assign(id=ids, **{"=note": ids, "shift": -1.5, "mixed": [1, "a", *[None] * 6]})
-    plan = roadfl.Problem(network, clients, sites, opening_cost=0).solve(count=8)
+    plan = roadfl.Problem(network, clients, sites, weight=1, opening_cost=0).solve(count=8)
     path = plan.save(tmp_path / "out") / "sites.csv"
     assert path.read_bytes().startswith(b"\xef\xbb\xbfid,")
     table = pd.read_csv(path, dtype=str, na_filter=False)

@@ -1,0 +1,92 @@
+"""Places from the cells of a table: two columns, or one with both coordinates or with WKT."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from roadfl.base.arrays import Array
+from roadfl.base.errors import InputError
+from roadfl.files.columns import plain
+from roadfl.files.numbers import read_numbers
+from roadfl.points.rows import Rows
+
+_PART = r"(\d+(?:[.,]\d+)?)"
+_SECONDS = rf"""(?:{_PART}\s*(?:["″”]|''|′′|’’)?)?"""
+_MINUTES = rf"(?:{_PART}(?:['′’: ]\s*{_SECONDS})?)?"
+_ANGLE = re.compile(rf"([NSEW+-]?)\s*{_PART}(?:[°º˚d: ]\s*{_MINUTES})?\s*([NSEW]?)")
+_SEPARATORS = (r"(?<=[NSEW])[\s,;]+(?=\d)", r"[\s,;]+(?=[NSEW]\s*\d)", ";", r",\s", ",", r"\s+")
+
+
+def angle(text: str) -> float | None:
+    """Read degrees, with minutes and seconds or a hemisphere: 39°44'59.66"N, W 80 59.3."""
+    if not (found := _ANGLE.fullmatch(text.strip().replace("−", "-"))):
+        return None
+    parts = [float(part.replace(",", ".")) for part in found.groups()[1:4] if part]
+    if max(parts[1:], default=0) >= 60 or (found[1] and found[5]):
+        return None
+    sign = -1 if (found[1] or found[5]) in ("S", "W", "-") else 1
+    return float(sign * sum(part / 60**k for k, part in enumerate(parts)))
+
+
+def from_two(rows: Rows, columns: list[Any], separator: str | None) -> Array:
+    readings = [read_numbers(rows.cells[column]) for column in columns]
+    marks = set().union(*(reading.marks for reading in readings))
+    mark = next(iter(marks)) if len(marks) == 1 else None
+    xy = []
+    for column, reading in zip(columns, readings, strict=True):
+        if reading.unreadable.any():
+            cells = rows.cells[column].to_numpy(object, copy=True)
+            angles = [(angle(str(cell)), cell) for cell in cells[reading.unreadable]]
+            cells[reading.unreadable] = [cell if value is None else value for value, cell in angles]
+            rows.cells[column] = pd.Series(cells, dtype=object)
+        # With nothing else to go by, the mark in a coordinate is a decimal one: 60,123 is 60.123.
+        commas = any(isinstance(cell, str) and "," in cell for cell in rows.cells[column])
+        own = Rows(rows.cells, rows.source, rows.row)
+        xy.append(own.numbers(column, mark or ("," if commas else ".")))
+        rows.cells[column] = xy[-1]
+        mark = mark or ("," if commas else None)
+    # Semicolons come from countries that write 1.234,5, even beside coordinates with points.
+    rows.usual_mark = mark if mark == "," else "." if separator in (",", "\t", "|") else None
+    points: Array = shapely.points(np.nan_to_num(xy).T)
+    points[np.isnan(xy).any(axis=0)] = None
+    return points
+
+
+def from_one(rows: Rows, column: Any, required: bool) -> tuple[Array, bool]:
+    """Also tell whether the order of the two coordinates had to be assumed."""
+    cells = rows.cells[column].astype(object)
+    text = [None if pd.isna(cell) else re.sub(r"(?i)^SRID=\d+;", "", str(cell)) for cell in cells]
+    geometry = shapely.from_wkt(np.array(text, object), on_invalid="ignore")
+    pairs, name = (
+        np.flatnonzero(shapely.is_missing(geometry) & cells.notna().to_numpy()),
+        plain(column),
+    )
+    x_first = name.startswith(("lon", "lng", "xy"))
+    geometry[pairs] = [_pair(str(text[k]), x_first) for k in pairs]
+    if not required and shapely.is_missing(geometry).all():  # such as a town's name
+        return geometry, False
+    if (wrong := shapely.is_missing(geometry) & cells.notna().to_numpy()).any():
+        where = rows.name(wrong, (repr(str(cell)[:30]) for cell in cells[wrong]))
+        raise InputError(
+            f"{where}: column {column!r} is not WKT, such as POINT (24.94 60.17), nor two "
+            "coordinates, such as 60.17, 24.94. Correct it, or name others with coordinates= "
+            "(--coordinates)."
+        )
+    del rows.cells[column]
+    return np.asarray(geometry), bool(len(pairs)) and not (x_first or name.startswith("lat"))
+
+
+def _pair(text: str, x_first: bool) -> shapely.Point | None:
+    """Read two coordinates, perhaps in brackets after an address. Latitude comes first."""
+    text = re.sub(r"(?s)^.*[(\[]|[)\]]\s*$", "", text).strip()
+    for separator in _SEPARATORS:
+        words = re.split(separator, text)
+        if len(words) == 2 and None not in (values := [angle(word) for word in words]):
+            x, y = (value or 0.0 for value in values)
+            compass = re.search("[NSEW]", words[0])
+            in_order = compass[0] in "EW" if compass else x_first or abs(x) > 90
+            return shapely.Point((x, y) if in_order else (y, x))
+    return None

@@ -1,0 +1,98 @@
+"""A table of figures, joined by a code to the zones that say where they are."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from roadfl.base.arrays import Array
+from roadfl.base.errors import InputError, detailed, listing
+from roadfl.files.columns import plain
+from roadfl.points.read import Reading, open_table, tidy_id
+from roadfl.points.rows import Rows
+
+
+@dataclass(frozen=True)
+class Zones:
+    """``code`` names the table's column, or that and the zones'. Otherwise the values tell."""
+
+    source: Any
+    code: Any
+    how: Reading
+
+    def join(self, rows: Rows) -> tuple[Array, Any, Collection[str]]:
+        """Give each row's shape, their CRS, and the codes if they can serve as ids."""
+        frame, zones, _ = open_table(self.source, "zone", None, self.how, located=True)
+        if not isinstance(frame, gpd.GeoDataFrame):
+            raise InputError(f"{zones.source} has no shapes. Give the zones as a GIS file.")
+        zones.cells = zones.cells.drop(columns=frame.geometry.name)
+        own, theirs = self._columns(rows, zones)
+        codes, known = _codes(rows.cells[own]), _codes(zones.cells[theirs])
+        if (twice := (known.duplicated(keep=False) & known.isin(codes.dropna())).to_numpy()).any():
+            raise InputError(
+                f"{zones.name(twice, known[twice])}: the same code. Merge the zones of each code."
+            )
+        shapes = pd.Series(frame.geometry.to_numpy(), known)[
+            ~known.duplicated().to_numpy() & known.notna().to_numpy()
+        ]
+        if (lost := ~codes.isin(shapes.index).to_numpy()).any():
+            problem = (
+                f"{rows.name(lost, rows.cells[own][lost])}: no such code in column {theirs!r} of "
+                f"{zones.source}."
+            )
+            rows.fault(problem, "Correct the code, or delete the row.", "such rows take no part")
+        if (unused := ~known.isin(codes).to_numpy()).any():
+            rows.notes.append(
+                f"{rows.source} has no row for the zones {listing(zones.cells[theirs][unused])}."
+            )
+        rows.notes.append(
+            detailed(
+                "", f"Column {own!r} of {rows.source} was joined to {theirs!r} of {zones.source}."
+            )
+        )
+        geometry = shapes.reindex(codes).to_numpy(object, copy=True)
+        geometry[lost] = None
+        return geometry, frame.crs, set(map(str, rows.cells[own])) if codes.is_unique else set()
+
+    def _columns(self, rows: Rows, zones: Rows) -> tuple[Any, Any]:
+        named = [self.code] if isinstance(self.code, str) else list(self.code or ())
+        own = [rows.column(named[0])] if named else list(rows.cells)
+        theirs = [zones.column(named[1])] if len(named) > 1 else list(zones.cells)
+        known = {column: set(_codes(zones.cells[column]).dropna()) for column in theirs}
+        scores: dict[tuple[Any, Any], int] = {}
+        for column in own:
+            codes = set(_codes(rows.cells[column]).dropna())
+            scores |= {(column, other): len(codes & known[other]) for other in theirs}
+        most = max(scores.values(), default=0)
+        best = [pair for pair, score in scores.items() if score >= max(most / 2, 1)]
+        cure = 'Name the two columns, as in zone_code=("code", "GEOID") (--zone-code code,GEOID).'
+        if not best:
+            raise InputError(
+                f"No column of {rows.source} has the codes of a column of {zones.source}. {cure}"
+            )
+        best.sort(key=lambda pair: (plain(pair[0]) != plain(pair[1]), -scores[pair]))
+
+        def targets(pair: tuple[Any, Any]) -> Array:
+            codes = _codes(zones.cells[pair[1]]).reset_index(drop=True).drop_duplicates()
+            return np.asarray(pd.Index(codes).get_indexer(_codes(rows.cells[pair[0]])))
+
+        # Row numbers match row numbers by chance, so rival pairs must lead to the same zones.
+        first = targets(best[0])
+        if any(
+            ((other := targets(pair)) != first)[(other >= 0) & (first >= 0)].any()
+            for pair in best[1:]
+        ):
+            pairs = listing(f"{a!r} to {b!r}" for a, b in best)
+            raise InputError(f"{rows.source} could be joined to {zones.source} by {pairs}. {cure}")
+        return best[0]
+
+
+def _codes(cells: pd.Series) -> pd.Series:
+    """Compare codes as text, without the leading zeros that spreadsheets drop."""
+    codes = [tidy_id(cell) for cell in cells.tolist()]
+    return pd.Series(
+        [None if code is None else str(code).lstrip("0") for code in codes], dtype=object
+    )

@@ -1,0 +1,203 @@
+"""A city's own lines, and whatever OSMnx gives."""
+
+import networkx as nx
+import numpy as np
+import osmnx as ox
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import roadfl
+
+from builders import lines, metres_between, points, town
+
+quiet = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
+# A street runs north to the high road, which it can also reach the long way round.
+HIGH_ROAD, ROUND = [(-500, 0), (1500, 0)], [(0, -600), (1500, -600), (1500, 0)]
+JOINED, APART = pytest.approx(800, abs=2), pytest.approx(3400, abs=2)
+LOOP = [(0, 0), (200, 0)], [(200, 0), (200, 400), (0, 400), (0, 0)]
+
+
+def way_up(*paths, options=None, **columns):
+    network = roadfl.load_network(lines(*paths, **columns), **options or {})
+    return metres_between(network, (0, -600), (200, 0))
+
+
+def test_every_end_within_the_tolerance_is_joined():
+    with pytest.warns(roadfl.RoadFLWarning, match="joined"):
+        assert way_up([(0, -600), (0, 0.3)], [(0, 0.3), (0, 300)], HIGH_ROAD, ROUND) == JOINED
+
+
+def test_a_near_miss_is_located_and_can_be_joined():
+    paths = [(0, -600), (0, -1)], HIGH_ROAD, ROUND
+    with pytest.warns(
+        roadfl.RoadFLWarning, match=r"1 near miss.*row 1 at lon 15.00000.*tolerance=1.1"
+    ):
+        assert way_up(*paths) == APART
+    with pytest.warns(roadfl.RoadFLWarning, match="joined"):
+        assert way_up(*paths, options={"tolerance": 1.1}) == JOINED
+
+
+def test_crossings_are_counted_and_can_be_joined():
+    paths, join = ([(0, -600), (0, 300)], HIGH_ROAD, ROUND), {"join_crossings": True}
+    with pytest.warns(roadfl.RoadFLWarning, match="1 crossing.*join_crossings"):
+        assert way_up(*paths) == APART
+    assert way_up(*paths, options=join) == JOINED
+    assert way_up(*paths, options=join, bridge=["yes", None, None]) == APART
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"bridge": [0, 1, 0]},
+        {"tunnel": ["no", "yes", "no"]},
+        {"layer": [0, -1, 0]},
+        {"highway": ["primary", "motorway", "motorway_link"]},
+    ],
+)
+def test_an_end_does_not_join_another_level(columns):
+    layer = lines([(0, -600), (0, -0.2)], HIGH_ROAD, ROUND, [(-500, 0), (-600, 0)])
+    layer = layer.assign(**{name: [*values, values[0]] for name, values in columns.items()})
+    trip = metres_between(roadfl.load_network(layer), (0, -600), (-600, 0))
+    assert trip == pytest.approx(4200, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("height", "columns"),
+    [
+        (0, {"F_ZLEV": [0, 0, 0, 1, 0], "T_ZLEV": [0, 0, 1, 0, 0]}),
+        (0, {"NodeLevelF": list("MMMQM"), "NodeLevelT": list("MMQMM")}),
+        (0, {"BRIDGE": list("NNYYN")}),
+        (7.5, {}),
+    ],
+)
+def test_a_layer_that_is_split_at_an_overpass(height, columns):
+    street = [(0, -600, 0), (0, 0, 0)], [(0, 0, 0), (0, 300, 0)]
+    over = [(-500, 0, 0), (0, 0, height)], [(0, 0, height), (1500, 0, 0)]
+    network = roadfl.load_network(lines(*street, *over, [(*p, 0) for p in ROUND], **columns))
+    assert metres_between(network, (0, -600), (1500, 0)) == pytest.approx(2100)
+    assert metres_between(network, (0, -600), (0, 300)) == pytest.approx(900)
+    assert metres_between(network, (0, -600), (-500, 0), snap="node") == pytest.approx(4100)
+
+
+@quiet
+@settings(max_examples=25)
+@given(st.integers(0, 10**6))
+def test_joined_crossings_against_shapely(seed):
+    corners = [(0, 0), (900, 0), (900, 900), (0, 900), (0, 0)]
+    ends = np.random.default_rng(seed).uniform(50, 850, (4, 2))
+    layer = lines(
+        corners,
+        *([(a, 0), (b, 900)] for a, b in ends[:2]),
+        *([(0, a), (900, b)] for a, b in ends[2:]),
+    )
+    graph = nx.Graph()
+    for piece in shapely.get_parts(shapely.union_all(layer.geometry, grid_size=0.001)):
+        nx.add_path(graph, piece.coords)
+    corner = layer.geometry[0].coords
+    expected = nx.shortest_path_length(
+        graph, corner[0], corner[2], lambda a, b, _: np.hypot(*np.subtract(a, b))
+    )
+    network = roadfl.load_network(layer, join_crossings=True)
+    assert metres_between(network, (0, 0), (900, 900)) == pytest.approx(expected, abs=1.5)
+
+
+def test_lines_and_graphs_are_filtered_by_mode():
+    paths, kinds = ([(0, -600), (0, 0)], [(0, 0), (1500, 0)], ROUND), ["steps", "primary", "local"]
+    assert way_up(*paths, highway=kinds) == APART
+    assert way_up(*paths, highway=kinds, options={"mode": "walk"}) == JOINED
+    graph = town(one_way=0)
+    for ends in ((0, 1, 0), (1, 0, 0)):
+        graph.edges[ends]["highway"] = ["footway", "residential"]
+    assert metres_between(roadfl.load_network(graph), (0, 0), (0, 100)) >= 300
+    with pytest.warns(roadfl.RoadFLWarning, match="Nothing.*open to mode 'drive'"):
+        assert way_up(*paths, highway=["steps"] * 3) == JOINED
+
+
+def minutes(layer, **options):
+    return (
+        metres_between(roadfl.load_network(layer, **options), (0, 0), (1609.344, 0), metric="time")
+        / 1000
+    )
+
+
+def test_speeds_and_their_units():
+    mile = [(0, 0), (1609.344, 0)]
+    with pytest.warns(roadfl.RoadFLWarning, match="'SPEED_LIM', which looks like a speed.*30 km/h"):
+        minutes(lines(mile, SPEED_LIM=[60]))
+    with pytest.warns(roadfl.RoadFLWarning, match="may be in mph"):
+        minutes(lines(mile, SPEED=[60]).to_crs("+proj=utm +zone=33 +units=us-ft"))
+    with pytest.warns(roadfl.RoadFLWarning, match="may be in mph"):
+        minutes(lines(mile, SPEED=[35]))
+    for columns, options, expected in (
+        ({"SPEED": [60]}, {"speed_unit": "mph"}, 1),
+        ({"LIMIT_MPH": [30]}, {"speed": "LIMIT_MPH"}, 2),
+        ({"v": [3]}, {"speed": "v", "mode": "walk", "speed_unit": "mph"}, 20),
+        ({"speed": ["fast"]}, {"speed": 12, "mode": "bike", "speed_unit": "mph"}, 5),
+        ({"highway": ["primary"]}, {"speed": {"primary": 20}, "speed_unit": "mph"}, 3),
+        ({"maxspeed": ["['20 mph', '40 mph']"]}, {}, 2),
+    ):
+        assert minutes(lines(mile, **columns), **options) == pytest.approx(expected)
+    with pytest.raises(roadfl.InputError, match="'primry', which is no class"):
+        minutes(lines(mile, highway=["primary"]), speed={"primry": 20})
+
+
+def test_directions_and_their_codes():
+    def back(layer, **options):
+        return round(metres_between(roadfl.load_network(layer, **options), (200, 0), (0, 0)))
+
+    assert back(lines(*LOOP, oneway=["F", "B"]), oneway_codes={"F": "forward"}) == 1000
+    assert back(lines(*LOOP, oneway=["F", "B"]), mode="walk") == 200
+    assert back(lines(*LOOP, oneway=["N", None]), oneway_codes={"N": "closed"}) == 1000
+    assert back(lines(*LOOP, oneway=["N", "Y"], PRE_DIR=["N", "SW"])) == 200
+    with pytest.warns(roadfl.RoadFLWarning, match="in ArcGIS it means closed"):
+        assert back(lines(*LOOP, oneway=["N", None])) == 200
+    with pytest.warns(roadfl.RoadFLWarning, match="'TRAFDIR', which looks like a direction"):
+        assert back(lines(*LOOP, TRAFDIR=["FT", "TW"])) == 200
+
+
+def test_a_result_says_how_the_layer_was_read(tmp_path):
+    network = roadfl.load_network(lines(*LOOP, One_Way=["yes", "no"], speed=[50, None]))
+    plan = roadfl.Problem(network, points((0, 0)), points((200, 0)), metric="time").solve(count=1)
+    facts = roadfl.load_plan(plan.save(tmp_path)).facts
+    assert "one-way streets from column 'One_Way'; ends joined within 0.5 m" in facts["roads"]
+    assert (
+        "'speed', in km/h (where it is empty, 50% of the lines, 30 km/h), without delays"
+        in facts["times"]
+    )
+
+
+@pytest.mark.parametrize("form", ["table", "file", "undirected", "undirected table", "graphml"])
+def test_whatever_osmnx_gives(form, tmp_path):
+    graph = town(one_way=0.5)
+    for number, (tail, head, data) in enumerate(graph.edges(data=True)):
+        data["oneway"], data["osmid"] = (
+            not graph.has_edge(head, tail),
+            [min(tail, head), 99 + max(tail, head)],
+        )
+        data |= {
+            "maxspeed": ["30", "50"],
+            "length": 100 + (tail + head) % 7,
+            "name": ["A", f"{number}"],
+        }
+    source = (
+        ox.convert.to_undirected(graph) if form.startswith(("undirected", "graphml")) else graph
+    )
+    if form == "graphml":
+        ox.save_graphml(source, source := tmp_path / "roads.graphml")
+    elif form != "undirected":
+        source = ox.graph_to_gdfs(source, nodes=False)
+    if form == "file":
+        source.astype(dict.fromkeys(("osmid", "maxspeed", "name"), str)).to_file(
+            source := tmp_path / "roads.gpkg"
+        )
+    network, clients = (
+        roadfl.load_network(source),
+        points(*((a * 100, b * 100) for a in range(8) for b in range(8))),
+    )
+    plan = roadfl.Problem(network, clients, points((300, 300)), metric="time").solve(count=1)
+    metres = nx.shortest_path_length(graph, target=27, weight="length")
+    assert list(plan.assignments.travel) == pytest.approx(
+        [metres[node] * 0.06 / 40 for node in range(64)]
+    )

@@ -2,10 +2,16 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint lowest benchmarks
+.PHONY: demo notebooks notebook-outputs test lint lowest benchmarks
 
 demo: .venv/.base
 	$(BIN)/roadfl demo --out roadfl-demo
+
+notebooks: .venv/.notebooks
+	$(BIN)/jupyter lab notebooks
+
+notebook-outputs: .venv/.notebooks
+	$(BIN)/python notebooks/refresh.py
 
 # The demo first, so that the kernels are compiled once rather than by every test process.
 test: .venv/.test

@@ -26,6 +26,15 @@ REPAINT = """() => {
   return performance.now() - began;
 }"""
 
+TRIAL = """() => {
+  const { view } = document.querySelector(".folium-map").roadfl, began = performance.now();
+  if (!view.mayTry()) return null;
+  view.flip(view.scenario.sites.open[0].site);
+  view.redraw();
+  document.querySelector(".rf-canvas").getContext("2d").getImageData(0, 0, 1, 1);
+  return performance.now() - began;
+}"""
+
 
 def plans() -> Iterator[tuple[str, roadfl.Plan]]:
     if instances.DATA.is_dir():
@@ -70,11 +79,12 @@ def rows() -> Iterator[tuple[str, ...]]:
             page.wait_for_timeout(500)
             frames, size = pan(page), f"{path.stat().st_size / 1e6:.2f} MB"
             times = median(frames), max(frames), median(page.evaluate(REPAINT) for _ in range(3))
-            yield name, f"{len(plan.assignments):,}", size, *(f"{ms:.0f} ms" for ms in times)
+            shown = (f"{ms:.0f} ms" if ms else "off" for ms in (*times, page.evaluate(TRIAL)))
+            yield name, f"{len(plan.assignments):,}", size, *shown
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", roadfl.RoadFLWarning)
     print_machine()
     header = ("map", "clients", "file", "frame while dragging", "slowest frame", "repaint after")
-    print_table("Maps", header, rows())
+    print_table("Maps", (*header, "first trial"), rows())

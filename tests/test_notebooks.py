@@ -1,3 +1,4 @@
+import re
 import shutil
 from pathlib import Path
 
@@ -29,3 +30,14 @@ def test_a_notebook_runs_without_internet_and_shows_pictures(path, tmp_path):
     outputs = [output for cell in book.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not any("not certified at" in output.get("text", "") for output in outputs)
+    assert not any(output.output_type == "stream" for output in outputs)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_stored_outputs_are_small_clean_and_public(path):
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    shown = [output["data"] for cell in cells for output in cell.outputs]
+    assert any("image/png" in data for data in shown)
+    assert not any(re.search(r"\b(NaN|nan|inf)\b", data["text/plain"]) for data in shown)
+    assert not any(re.search(r"\._\w|from roadfl\.", cell.source) for cell in cells)
+    assert path.stat().st_size < 300_000

@@ -7,6 +7,7 @@ from typing import Any
 from roadfl.api.plan import Plan
 from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError
+from roadfl.network import backdrop
 from roadfl.network.lines import Lines
 from roadfl.network.network import Network, Origin
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS, Streets
@@ -83,6 +84,8 @@ def _answer(arrays: dict[str, Array], values: dict[str, Any]) -> Answer:
             crs=values["crs"], lines=lines("lines"), names=tuple(values["names"]), **columns
         )
         network = Network(**values["network"], _streets=streets, _origin=Origin(**values["origin"]))
+        if "backdrop" in arrays:
+            backdrop.KNOWN[network] = archive.unpack(arrays["backdrop"])
     if "matrix_start" in arrays:
         table = Balls(arrays["matrix_start"], arrays["matrix_client"], arrays["matrix_travel"])
         routing: Routing | Matrix = matrix_of(table, len(clients), sites, values["metric"], network)

@@ -1,4 +1,4 @@
-"""An ipywidgets panel for trying counts, costs, pins and bans."""
+"""A notebook panel for trying questions, counts, costs, pins and bans."""
 
 import warnings
 from dataclasses import replace
@@ -17,16 +17,11 @@ from roadfl.solver.settings import TAKES, Settings
 from roadfl.study import asking
 from roadfl.study.changes import force_sites
 
-try:
-    import ipywidgets
-except ImportError as error:
-    _MISSING: ImportError | None = error
-else:
-    _MISSING = None
-
 
 class Panel:
-    """Sliders and lists that solve a problem again and redraw its map. Needs the widgets extra.
+    """Controls and a map that solve a problem again. Click a site to pin or ban it.
+
+    Needs the widgets extra.
 
     The keywords are as for `Problem.solve`.
 
@@ -35,7 +30,7 @@ class Panel:
     plan
         The plan on show.
     objective, within, share, budget, fix_count, count, cost, pinned, banned
-        The controls. ``cost`` multiplies every opening cost.
+        The controls. ``cost`` multiplies every opening cost, and the last two hold ids.
     """
 
     def __init__(
@@ -50,8 +45,12 @@ class Panel:
         decay: Any = None,
         budget: float | None = None,
     ) -> None:
-        if _MISSING:
-            raise RoadFLError("The panel needs ipywidgets: pip install ipywidgets") from _MISSING
+        try:
+            import ipywidgets
+
+            from roadfl.maps.widget import MapWidget
+        except ImportError as error:
+            raise RoadFLError("The panel needs the widgets extra: pip install anywidget") from error
         self._question = problem._question
         asked, question = (
             Settings(objective=objective, within=within, share=share, decay=decay, budget=budget),
@@ -66,7 +65,10 @@ class Panel:
         most, least = min(candidates, max(3 * new, 20)), int(not question.existing.any())
 
         self.fix_count = ipywidgets.Checkbox(
-            count is not None, description="Fix the count", disabled=not question.priced
+            count is not None,
+            description="Fix the count",
+            indent=False,
+            disabled=not question.priced,
         )
         self.count = ipywidgets.IntSlider(new, least, most, description="New sites", **lazy)
         self.cost = ipywidgets.FloatLogSlider(
@@ -96,15 +98,39 @@ class Panel:
         options = [(labels[row], ids[row]) for row in np.flatnonzero(question.allowed)]
         self.pinned = ipywidgets.SelectMultiple(options=options, description="Pin")
         self.banned = ipywidgets.SelectMultiple(options=options, description="Ban")
-        self.summary, self.view = ipywidgets.HTML(), ipywidgets.HTML()
-        sliders = ipywidgets.VBox([self.fix_count, self.count, self.cost])
-        asks = ipywidgets.VBox([self.objective, self.within, self.share, self.budget])
-        controls = ipywidgets.HBox([asks, sliders, self.pinned, self.banned])
-        self.widget = ipywidgets.VBox([controls, self.summary, self.view])
+        self.summary, self.view = ipywidgets.HTML(), MapWidget(self.plan._answer, self._clicked)
+        self._clear = ipywidgets.Button(description="Free all sites")
+        self._clear.on_click(lambda _: self._mark((), ()))
+        controls = [
+            self.objective,
+            self.within,
+            self.share,
+            self.budget,
+            self.count,
+            self.fix_count,
+            self.cost,
+        ]
+        for control in controls:
+            control.style.description_width = "initial"
+            control.layout.width = "260px" if hasattr(control, "readout") else "175px"
+        row = ipywidgets.Box(
+            [*controls, self._clear], layout={"flex_flow": "row wrap", "grid_gap": "0 14px"}
+        )
+        self.widget = ipywidgets.VBox([row, self.summary, self.view])
         self._updating = False
-        for control in (*asks.children, *sliders.children, self.pinned, self.banned):
+        for control in (*controls, self.pinned, self.banned):
             control.observe(self._changed, "value")
         self._show()
+
+    def _clicked(self, site: int, state: str) -> None:
+        key = self._question.sites.ids.tolist()[site]
+        pinned, banned = ([k for k in own.value if k != key] for own in (self.pinned, self.banned))
+        self._mark((*pinned, *[key] * (state == "pinned")), (*banned, *[key] * (state == "banned")))
+
+    def _mark(self, pinned: tuple[Any, ...], banned: tuple[Any, ...]) -> None:
+        self._updating = True  # so as to solve once
+        self.pinned.value, self.banned.value, self._updating = pinned, banned, False
+        self._changed({"owner": self.pinned})
 
     def _changed(self, change: Any) -> None:
         if self._updating:
@@ -119,8 +145,10 @@ class Panel:
             self._show()
         except RoadFLError as error:
             self.summary.value = f"<b>{escape(str(error))}</b> The map shows the last plan."
+            self.summary.layout.display = None
         finally:
             self._updating = False
+            self._show_controls()
 
     def _solve(self) -> None:
         question = force_sites(self._question, self.pinned.value, self.banned.value)
@@ -144,7 +172,29 @@ class Panel:
     def _show(self) -> None:
         answer = self.plan._answer
         self.summary.value = facts_html("Plan", facts(answer), answer.notes)
-        self.view.value = self.plan.map()._repr_html_()
+        self.summary.layout.display = "none"  # the map has the figures, so it shows only errors
+        self._show_controls()
+        self.view.show(answer)
+
+    def _show_controls(self) -> None:
+        """Show only the controls that the question takes."""
+        question, takes = self._question, TAKES[self.objective.value]
+        states = dict.fromkeys(self.pinned.value, "pinned") | dict.fromkeys(
+            self.banned.value, "banned"
+        )
+        self.view.states = [
+            states.get(key, "free") if allowed else None
+            for key, allowed in zip(question.sites.ids.tolist(), question.allowed, strict=True)
+        ]
+        for control, needed in (
+            (self.share, "share" in takes),
+            (self.budget, "budget" in takes and question.priced),
+            (self.count, "count" in takes),
+            (self.fix_count, "count" in takes and question.priced),
+            (self.cost, question.priced),
+            (self._clear, bool(states)),
+        ):
+            control.layout.display = None if needed else "none"
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         return self.widget._repr_mimebundle_(**options)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from roadfl.base.checks import check_whole
 from roadfl.base.units import facts_html, facts_text
-from roadfl.reports import sentences, tables
+from roadfl.reports import areas, sentences, tables
 from roadfl.study import asking, changes
 from roadfl.study.answer import Answer
 from roadfl.study.inputs import check_max_travel, find_rows
@@ -20,6 +20,7 @@ from roadfl.study.swaps import best_swaps, swapped_in
 
 if TYPE_CHECKING:
     import folium
+    from matplotlib.axes import Axes
 
     from roadfl.api.comparison import Comparison
     from roadfl.api.problem import Problem
@@ -165,6 +166,18 @@ class Plan:
         return tables.routes_table(self._answer)
 
     @cached_property
+    def catchments(self) -> gpd.GeoDataFrame:
+        """A row for each open site: site, demand, and the ground that it serves as a polygon."""
+        return areas.catchments(self._answer)
+
+    def bands(self, limits: float | Iterable[float] | None = None) -> gpd.GeoDataFrame:
+        """Give a polygon for each band of travel: over, up_to, and the demand and share in it.
+
+        The limits are by default half, once and one and a half times the standard, or round ones.
+        """
+        return areas.bands(self._answer, limits)
+
+    @cached_property
     def rings(self) -> gpd.GeoDataFrame:
         """A row for each distance layer of the last round. Empty when no ring had to be solved."""
         return self._answer.outlines().rings.copy()
@@ -286,6 +299,17 @@ class Plan:
         from roadfl.maps.scenario import of_plan
 
         return draw(of_plan(self._answer), title or self._answer.title, tiles)
+
+    def plot(
+        self, ax: "Axes | None" = None, *, view: str = "sites", title: str | None = None
+    ) -> "Axes":
+        """Draw a picture for a report, on these Matplotlib axes or on new ones.
+
+        ``view`` colours it by "sites", "travel" or "rings", or shows the rings' "regions".
+        """
+        from roadfl.maps.picture import plot
+
+        return plot(self._answer, ax, view, title or self._answer.title)
 
     def save(self, folder: str | os.PathLike[str], *, title: str | None = None) -> Path:
         """Write the map, the tables and all that `load_plan` needs. Other files there stay."""

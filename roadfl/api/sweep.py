@@ -1,8 +1,8 @@
 """The trade-off between sites and travel: one plan for each value of a setting."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import pandas as pd
 from roadfl.api.plan import Plan
 from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError, listing, warn
-from roadfl.base.units import amount, counted, standard
+from roadfl.base.units import amount, counted, percent_down, standard, trip, up
+from roadfl.reports.claims import cost_unit
 from roadfl.reports.tables import headline, percentages
 from roadfl.solver.instance import Instance
 from roadfl.solver.settings import Settings
@@ -102,7 +103,15 @@ class Sweep:
         if not self.over.endswith("_cost"):
             other.plot(table["value"], "-o", color="#d55e00", markersize=3, label="plan")
             other.plot(table["bound"], ":", color="black", label="no plan does better")
-            other.set_ylabel(_VALUES[next(iter(self)).objective])
+            first = next(iter(self))
+            units = dict.fromkeys(("cost", "travel"), cost_unit(first._answer)) | {
+                "longest": first.problem.unit
+            }
+            other.set_ylabel(
+                ", ".join(filter(None, [_VALUES[first.objective], units.get(first.objective)]))
+            )
+            if first.objective in ("coverage", "attendance"):
+                other.yaxis.set_major_formatter("{x:.1%}")
             other.legend(frameon=False)
         else:
             other.plot(table["new_sites"], "-o", color="#d55e00", markersize=3)
@@ -128,7 +137,28 @@ class Sweep:
             return f"{self.over.replace('_', ' ').capitalize()} {amount(value)}"
 
         scenarios = [Scenario(label(value), plan._answer) for value, plan in self.plans.items()]
-        return draw(scenarios, title or f"{len(self)} plans compared", tiles)
+        return draw(
+            scenarios, title or f"{len(self)} plans compared", tiles, {"curve": self._curve()}
+        )
+
+    def _curve(self) -> dict[str, Any]:
+        """Give the page the figure that is traded against the swept value."""
+        first, table = next(iter(self)), self.table
+        metric, name = first._answer.question.routing.metric, _VALUES[first.objective]
+        values = table["value"]
+        word: Callable[[float], str] = amount
+        if first.objective in ("coverage", "attendance"):
+            word = percent_down
+        elif first.objective == "longest":
+            word = partial(trip, metric=metric, rounding=up)
+        elif first.objective in ("cost", "travel"):
+            name, values, word = "Mean trip", table["mean_travel"], partial(trip, metric=metric)
+        across = _AXES[self.over] + f", in {first.problem.unit}" * (self.over == "within")
+        points = [
+            [float(x), y, f"{x:.0%}" if self.over == "share" else amount(x), word(y)]
+            for x, y in values.fillna(0).items()
+        ]
+        return {"name": name, "across": across, "points": points}
 
     def __repr__(self) -> str:
         return repr(self.table)

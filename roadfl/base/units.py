@@ -5,7 +5,12 @@ from collections.abc import Callable, Iterable, Mapping
 from html import escape
 
 
-def amount(value: float, rounding: Callable[[float], int] = round) -> str:
+def nearest(value: float) -> int:
+    """Round a half to even, whichever way the order of a sum has tipped it."""
+    return round(round(value, 6))
+
+
+def amount(value: float, rounding: Callable[[float], int] = nearest) -> str:
     """Write a cost or a demand with about as many digits as a reader wants."""
     if value and math.isfinite(value):
         step = 10.0 ** min(math.floor(math.log10(abs(value))) - 2, 0)
@@ -13,7 +18,7 @@ def amount(value: float, rounding: Callable[[float], int] = round) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def trip(value: float, metric: str, rounding: Callable[[float], int] = round) -> str:
+def trip(value: float, metric: str, rounding: Callable[[float], int] = nearest) -> str:
     """Write kilometres or minutes with their unit."""
     scale, unit, digits = (1, "min", int(abs(value) < 100)) if metric == "time" else (1, "km", 1)
     if metric != "time" and abs(rounding(value * 1000)) < 1000:
@@ -70,7 +75,10 @@ def facts_html(title: str, facts: Mapping[str, str], notes: Iterable[str] = ()) 
         f"<tr><th {cell}>{escape(name)}</th><td {cell}>{escape(value)}</td></tr>"
         for name, value in facts.items()
     )
-    small = "".join(f"<div><small>{escape(note)}</small></div>" for note in notes)
+    lines = [f"<div><small>{escape(note)}</small></div>" for note in notes]
+    small = f"<details><summary>Notes ({len(lines)})</summary>{''.join(lines)}</details>" * bool(
+        lines
+    )
     # The classes stop Jupyter from reading a name between dollar signs as mathematics.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'

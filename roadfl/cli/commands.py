@@ -14,7 +14,7 @@ from roadfl.base.errors import InputError
 from roadfl.base.units import percent_up
 from roadfl.cli import options as o
 from roadfl.cli.study import Study
-from roadfl.cli.terminal import cluster, print_facts, print_table, progress
+from roadfl.cli.terminal import cluster, print_facts, print_table, progress, warnings_last
 
 if TYPE_CHECKING:
     from roadfl import Comparison, Plan
@@ -37,11 +37,12 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _main(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", help="Print the version.", callback=_print_version)
     ] = False,
 ) -> None:
-    pass
+    context.with_resource(warnings_last())
 
 
 def study_command(command: Callable[..., None]) -> Callable[..., None]:
@@ -76,7 +77,9 @@ def _report_change(comparison: "Comparison") -> None:
     rows = ["gap", "lower_bound", "value", "bound", "share_within", *["new_sites"] * given]
     if comparison.after.objective not in ("cost", "travel"):
         rows += ["cost", "travel_cost"]
-    print_table(comparison.table.drop(rows, errors="ignore"))
+    table, unit = comparison.table.drop(rows, errors="ignore"), comparison.after.problem.unit
+    units = {row: f"{row} ({unit})" for row in table.index if row.endswith("_travel")}
+    print_table(table.rename(units | {"unserved": "unserved (demand)"}))
 
 
 @app.command()
@@ -191,6 +194,7 @@ def sweep(
         columns[2:3] = ["value", "bound"]
     columns += ["share_within"] * ("share_within" in result.table and objective != "coverage")
     print_table(result.table[columns], objective)
+    print(f"Travel is in {next(iter(result)).problem.unit}.")
     print_facts({"map": str(out / "sweep.html")})
 
 

@@ -1,6 +1,7 @@
 """Progress and warnings on standard error, results on standard output."""
 
 import logging
+import sys
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -10,6 +11,19 @@ from typing import Any
 from roadfl.base.errors import InputError, RoadFLWarning
 
 _QUIET_SECONDS = 2.0  # without a terminal, a step is printed only after this long a silence
+
+
+@contextmanager
+def warnings_last() -> Iterator[None]:
+    """Hold the warnings back until the result has been printed, or the command has failed."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RoadFLWarning)
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+            lines = dict.fromkeys(f"\nWarning: {warning.message}" for warning in caught)
+            print("".join(lines), end="\n" * bool(lines), file=sys.stderr)
 
 
 @contextmanager
@@ -31,13 +45,7 @@ def progress() -> Iterator[None]:
                 console.print(record.getMessage(), soft_wrap=True)
                 self.last = time.monotonic()
 
-    def show(message: Any, *_: Any, **__: Any) -> None:
-        console.print(f"Warning: {message}", style="yellow", soft_wrap=True, emoji=False)
-
     with ExitStack() as stack:
-        stack.enter_context(warnings.catch_warnings())
-        warnings.simplefilter("always", RoadFLWarning)
-        warnings.showwarning = show
         stack.callback(log.setLevel, log.level)
         log.setLevel(logging.INFO)
         log.addHandler(steps := Steps())

@@ -8,6 +8,8 @@ from importlib.resources import files
 _LEAFLET = files("js_lib_leaflet") / "static" / "js_lib_leaflet"
 _OWN = files("roadfl.maps") / "static"
 
+_SCRIPTS = ("data", "canvas", "backdrop", "layers", "trial", "parts", "cards", "panel", "main")
+
 # Folium builds a popup with jQuery, which is otherwise not needed.
 _POPUP_HELPER = """
 window.$ = window.$ || function (source) {
@@ -16,6 +18,12 @@ window.$ = window.$ || function (source) {
   holder.innerHTML = source.trim();
   return [document.importNode(holder.content.firstChild, true)];
 };
+"""
+# An added layer that failed is still named in the list of layers.
+_SKIP_MISSING = """
+L.Control.Layers.include({ _addLayer: ((add) => function (layer, ...rest) {
+  if (layer) add.call(this, layer, ...rest);
+})(L.Control.Layers.prototype._addLayer) });
 """
 
 
@@ -31,12 +39,12 @@ def head() -> str:
         f'L.Icon.Default.prototype._getIconUrl = (name) => name === "shadow" ? '
         f'"{_image("marker-shadow.png")}" : "{_image("marker-icon-2x.png")}";'
     )
-    own = "\n".join(read(f"{name}.js") for name in ("data", "canvas", "layers", "panel", "main"))
+    own = "\n".join(read(f"{name}.js") for name in _SCRIPTS)
     return (
         f"<style>{style}\n{read('map.css')}</style>\n<script>{leaflet}</script>\n"
-        f"<script>{markers}{_POPUP_HELPER}</script>\n"
+        f"<script>{markers}{_POPUP_HELPER}{_SKIP_MISSING}</script>\n"
         f'<script>window.roadfl = (function () {{\n"use strict";\n{own}\n'
-        "return { show };\n})();</script>"
+        "return { show, failed };\n})();</script>"
     )
 
 

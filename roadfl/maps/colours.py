@@ -1,6 +1,7 @@
-"""Colours for service areas: safe for colour-blind readers, and different between neighbours."""
+"""Colours and numbers: safe for colour-blind readers, and different between neighbours."""
 
 from collections import Counter
+from dataclasses import dataclass, field
 
 import networkx as nx
 import numpy as np
@@ -14,15 +15,47 @@ from roadfl.study.answer import Answer
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288")
 
 
-def area_colours(answer: Answer, preferred: dict[str, int]) -> Ints:
+# Within the standard, cool; beyond it, hot. With no standard, light to dark.
+AGAINST_STANDARD = ("#1b7864", "#8cc7b4", "#f08a24", "#b2122b")
+BY_TRAVEL = ("#e3b93c", "#e8803a", "#b93a65", "#451077")
+RINGS = (("#f6c85f", "#e39b1b"), ("#dfa9d6", "#b86bb0"), ("#f4a58a", "#dd6a4b"))  # never a blue
+BACKDROP = {"green": "#e6eedf", "water": "#c5dcec", "river": "#c5dcec", "rail": "#8d9299"}
+
+
+@dataclass
+class Key:
+    """Each site's colour and number by id, so that they stay from one plan to the next.
+
+    Unless it is ``firm``, a colour gives way rather than match a neighbour's.
+    """
+
+    firm: bool = False
+    colours: dict[str, int] = field(default_factory=dict)
+    numbers: dict[str, int] = field(default_factory=dict)
+
+    def number(self, answer: Answer) -> dict[int, int]:
+        """Number the open sites by row: the new ones first, and the busiest of those."""
+        sites, ids = np.flatnonzero(answer.opened), answer.question.sites.ids
+        loads = answer.service.loads(len(ids))[sites]
+        return {
+            int(site): self.numbers.setdefault(str(ids.iloc[site]), len(self.numbers) + 1)
+            for site in sites[np.lexsort((-loads, answer.question.existing[sites]))]
+        }
+
+
+def area_colours(answer: Answer, preferred: dict[str, int], firm: bool = False) -> Ints:
     """Give each open site a position in the palette, and -1 to the rest.
 
     ``preferred`` holds the colours of earlier scenarios by id, and is brought up to date.
     """
     neighbours, ids = _neighbours(answer), answer.question.sites.ids.astype(str).tolist()
     colour, used = np.full(len(ids), -1), Counter[int]()
+    for site in neighbours if firm else ():
+        colour[site] = preferred.get(ids[site], -1)
     # In this order a site of a planar graph meets at most five coloured neighbours.
     for site in nx.coloring.strategy_smallest_last(neighbours, None):
+        if colour[site] >= 0:
+            continue
         clash = np.zeros(len(PALETTE) + 1)
         for other, data in neighbours[site].items():
             clash[colour[other]] += data["weight"]

@@ -1,5 +1,7 @@
 """Numbers and lines as short text, for data.js to read back."""
 
+import base64
+
 import numpy as np
 import shapely
 
@@ -23,6 +25,24 @@ def pack(values: Array) -> str:
     place = np.arange(start[-1]) - start[number]
     codes = (folded[number] >> 5 * place) & 31 | (place < digits[number] - 1) << 5
     return bytes(_DIGITS[codes]).decode()
+
+
+def exact(values: Floats) -> str:
+    """Write numbers to the last bit."""
+    return base64.b64encode(values.astype("<f8").tobytes()).decode()
+
+
+def shapes(given: Array, crs: object) -> tuple[dict[str, str], Ints]:
+    """Write the outlines of polygons and lines, and give the shape that each belongs to."""
+    pieces, row = pieces_of(given)
+    return lines(Lines.from_shapely(pieces), crs), row
+
+
+def pieces_of(given: Array) -> tuple[Array, Ints]:
+    parts, row = shapely.get_parts(given, return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    is_line = shapely.get_type_id(parts) == 1
+    return np.append(rings, parts[is_line]), np.append(row[part], row[is_line])
 
 
 def points(xy: Floats, crs: object) -> dict[str, str]:

@@ -21,6 +21,7 @@ class Ground:
     site: Ints  # whose colour each line takes
     flow: Floats
     on_route: Mask
+    travel: Floats  # from each line's far end to the nearest open site
 
 
 def lonlat(points: Points) -> Floats:
@@ -42,6 +43,7 @@ def ground_of(answer: Answer) -> Ground:
             routes.road_site,
             routes.flow,
             routes.on_route,
+            routes.node_travel[[streets.tail, streets.head]].max(axis=0),
         )
     legs = answer.service.legs.only(answer.service.legs.site >= 0)
     ends = np.hstack([lonlat(question.clients)[legs.client], lonlat(question.sites)[legs.site]])
@@ -58,4 +60,13 @@ def ground_of(answer: Answer) -> Ground:
         np.append(legs.site[drawn], np.full(roads, -1)),
         np.pad(legs.demand[drawn], (0, roads)),
     )
-    return Ground(crs, streets, lines, rank, site, flow, site >= 0)
+    return Ground(
+        crs,
+        streets,
+        lines,
+        rank,
+        site,
+        flow,
+        site >= 0,
+        np.append(legs.travel[drawn], np.full(roads, np.inf)),
+    )

@@ -1,15 +1,70 @@
-"""Street names for the base map, so that a reader can find their way on it."""
+"""Names of streets and sites, so that a reader can find their way on the map."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
-from roadfl.base.arrays import totals
+from roadfl.base.arrays import Array, Floats, owners, totals
 from roadfl.maps import encoding
+from roadfl.maps.ground import lonlat
+from roadfl.network.backdrop import PLACES, backdrop_of
+from roadfl.network.lines import transform
 from roadfl.network.streets import Streets
+from roadfl.reports.tables import site_labels
+from roadfl.study.question import Question
 
 _MOST_NAMES = 1500
+_OWN_ID = re.compile(
+    r"(node|way|relation)/-?\d+|J\d+"
+)  # as OpenStreetMap and `junctions` give them
+_KINDS = ("amenity", "healthcare", "emergency", "shop", "leisure", "railway", "building")
+_NEAR_A_STREET, _NEAR_A_PLACE = 300.0, 2500.0  # metres
+
+
+def site_names(question: Question) -> list[str]:
+    """Name each site as a person would. One with no name of its own takes its street's."""
+    table, network = question.sites.table, question.network
+    labels, ids = site_labels(table), table["id"].astype(str).tolist()
+    rows = [
+        row
+        for row, key in enumerate(ids)
+        if _OWN_ID.fullmatch(key) and question.sites.node[row] >= 0
+    ]
+    if network is None or not rows or np.isnan(lonlat(question.sites)[rows]).any():
+        return labels
+    xy, streets = transform(lonlat(question.sites)[rows], 4326, network.crs), network._streets
+    places = backdrop_of(network)
+    places = places[places["kind"].isin(PLACES[1:])]
+    named = np.flatnonzero(
+        np.array([bool(name) for name in streets.names])[streets.name] & streets.snappable
+    )
+    along = streets.lines.take(named)
+    names = np.array(streets.names, object)[streets.name[named][owners(along.start)]]
+    street = _nearest(along.xy, names, xy, _NEAR_A_STREET)
+    place = _nearest(
+        places.get_coordinates().to_numpy(), places["name"].to_numpy(), xy, _NEAR_A_PLACE
+    )
+    kinds = table[table.columns.intersection(_KINDS)].to_numpy(object)
+    for row, road, town in zip(rows, street, place, strict=True):
+        key, own = ids[row], labels[row].removesuffix(f" ({ids[row]})")
+        if key.startswith("J"):
+            words = dict.fromkeys(filter(None, [road if own == key else own, town]))
+            labels[row] = f"{', '.join(words)} ({key})" if words else key
+        elif own == key:
+            kind = next((k for k in kinds[row] if isinstance(k, str) and k != "yes"), "site")
+            where = ", ".join(dict.fromkeys(filter(None, [road, town])))
+            labels[row] = kind.replace("_", " ").capitalize() + (
+                f" near {where}" if where else f" ({key})"
+            )
+    return labels
+
+
+def _nearest(known: Floats, names: Array, xy: Floats, reach: float) -> list[str | None]:
+    found = KDTree(known.reshape(-1, 2)).query(xy, distance_upper_bound=reach)[1]
+    return [names[k] if k < len(names) else None for k in found]
 
 
 def street_labels(streets: Streets) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from branca.element import CssLink, Element, JavascriptLink
 
 from roadfl.base.errors import InputError
 from roadfl.maps import assets
+from roadfl.maps.colours import Key
 from roadfl.maps.payload import payload
 from roadfl.maps.scenario import Scenario
 from roadfl.maps.summary import default_title
@@ -23,7 +24,9 @@ _LAYERS = (
     ("clients", "Clients", True),
     ("routes", "Assignments along the routes", True),
     ("areas", "Service areas", True),
-    ("names", "Street names", True),
+    ("names", "Names of streets and places", True),
+    ("backdrop", "Water, parks and railways", True),
+    ("travel", "By length of trip", False),
     ("worst", "Worst served", False),
     ("rings", "Distance layers and rings", False),
     ("clusters", "Clusters by magnitude layer", False),
@@ -74,6 +77,13 @@ class PlanMap(folium.Map):
             self._children[controls[-1]] = control
         super().render(**kwargs)  # type: ignore[no-untyped-call]
 
+        # A layer that needs the internet must not stop the scripts after it.
+        for name, script in list(page.script._children.items()):
+            if not isinstance(script, _Verbatim):
+                guarded = (
+                    f"try {{{script.render()}\n}} catch (error) {{ roadfl.failed.push(error); }}"
+                )
+                page.script._children[name] = _Verbatim(guarded)
         data = json.dumps(self._data, separators=(",", ":"), allow_nan=False)
         for character in "<>&":
             data = data.replace(character, f"\\u{ord(character):04x}")
@@ -81,6 +91,7 @@ class PlanMap(folium.Map):
         markup = f'<script type="application/json" id="{self._key}">{data}</script>{self._fallback}'
         page.html.add_child(_Verbatim(markup), name=self._key)
         start = f'roadfl.show({self.get_name()}, {{{groups}}}, "{self._key}");'
+        page.script._children.pop(self._key, None)  # it goes after what was added since
         page.script.add_child(_Verbatim(start), name=self._key)
 
     @property
@@ -88,9 +99,25 @@ class PlanMap(folium.Map):
         return f"{self.get_name()}_plan"
 
 
-def draw(scenarios: list[Scenario], title: str | None, tiles: Any) -> folium.Map:
+def page_data(
+    scenarios: list[Scenario], title: str | None, key: Key | None = None
+) -> dict[str, Any]:
     answer = scenarios[0].answer
-    title = default_title(answer) if title is None else str(title)
+    data = payload(scenarios, default_title(answer) if title is None else str(title), key)
+    network = answer.question.network
+    own = "Roads as supplied | " if network and network._origin.own_data else ""
+    return data | {"credit": "" if network is None else own + _OSM}
+
+
+def draw(
+    scenarios: list[Scenario],
+    title: str | None,
+    tiles: Any,
+    more: dict[str, Any] | None = None,
+    key: Key | None = None,
+) -> folium.Map:
+    """``more`` goes into the page's data."""
+    answer = scenarios[0].answer
     if tiles is None:
         # These servers refuse a page that is opened from disk, since it sends no referrer.
         name = "Online street map (when served from a website)"
@@ -101,15 +128,8 @@ def draw(scenarios: list[Scenario], title: str | None, tiles: Any) -> folium.Map
         raise InputError(f"tiles must be a folium.TileLayer; got {type(tiles).__name__}.")
     tiles.overlay, tiles.show = True, False
 
-    data = payload(scenarios, title)
-    network = answer.question.network
-    data["credit"] = (
-        ""
-        if network is None
-        else f"Roads as supplied | {_OSM}"
-        if network._origin.own_data
-        else _OSM
-    )
+    data = page_data(scenarios, title, key) | (more or {})
+    title = str(data["title"])
     facts = "".join(f"<p>{escape(k)}: {escape(v)}</p>" for k, v in sentences.facts(answer).items())
     fallback = (
         f'<noscript><div class="rf-noscript"><h1>{escape(title)}</h1>{facts}'
@@ -117,8 +137,8 @@ def draw(scenarios: list[Scenario], title: str | None, tiles: Any) -> folium.Map
     )
     crowded = (~answer.opened).sum() > _MANY_UNUSED
     groups = {
-        key: folium.FeatureGroup(name, show=show and not (key == "unused" and crowded))
-        for key, name, show in _LAYERS
+        layer: folium.FeatureGroup(name, show=show and not (layer == "unused" and crowded))
+        for layer, name, show in _LAYERS
     }
     page = PlanMap(data, fallback, {key: group.get_name() for key, group in groups.items()})
     for layer in (*groups.values(), tiles, folium.LayerControl()):

@@ -4,18 +4,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from roadfl.base.arrays import Array, Floats, Ints, totals
 from roadfl.maps import encoding
-from roadfl.maps.colours import PALETTE, area_colours
+from roadfl.maps.colours import (
+    AGAINST_STANDARD,
+    BACKDROP,
+    BY_TRAVEL,
+    PALETTE,
+    RINGS,
+    Key,
+    area_colours,
+)
 from roadfl.maps.ground import Ground, ground_of, lonlat
-from roadfl.maps.labels import street_labels
+from roadfl.maps.labels import site_names, street_labels
 from roadfl.maps.scenario import Scenario
 from roadfl.maps.summary import summarise
-from roadfl.network.lines import Lines, transform
+from roadfl.maps.trial import trial_of
+from roadfl.network.backdrop import NAMED, backdrop_of
+from roadfl.network.lines import transform
+from roadfl.network.network import Network
 from roadfl.network.streets import ACCESS
-from roadfl.reports.tables import site_labels, sites_table
+from roadfl.reports.areas import band_limits, band_of
+from roadfl.reports.tables import sites_table
 from roadfl.study.answer import Answer
 
 MOST_ROADS, MOST_DOTS = 300_000, 12_000
@@ -24,12 +35,14 @@ _KINDS = {"unused": 0, "ruled out": 1, "closed": 1, "new": 2, "existing": 3, "gi
 _CLOSED_SINCE, _OPENED_SINCE = 4, 5
 
 
-def payload(scenarios: list[Scenario], title: str) -> dict[str, Any]:
+def payload(scenarios: list[Scenario], title: str, key: Key | None = None) -> dict[str, Any]:
     """Scenarios on the same streets, or with the same sites, share one copy of them."""
-    shared = _Shared()
+    shared = _Shared(key or Key())
     return {
         "title": title,
         "palette": PALETTE,
+        "colours": {"standard": AGAINST_STANDARD, "travel": BY_TRAVEL, "rings": RINGS, **BACKDROP},
+        "backdrop": _backdrop(scenarios[0].answer.question.network),
         "metric": scenarios[0].answer.question.routing.metric,
         "bounds": _bounds([scenario.answer for scenario in scenarios]),
         "scenarios": [_scenario(scenario, shared) for scenario in scenarios],
@@ -38,9 +51,9 @@ def payload(scenarios: list[Scenario], title: str) -> dict[str, Any]:
 
 
 class _Shared:
-    def __init__(self) -> None:
+    def __init__(self, key: Key) -> None:
         self.parts: list[Any] = []
-        self.colours: dict[str, int] = {}
+        self.key = key
         self._roads: dict[int, tuple[Ground, Ints, int]] = {}
 
     def add(self, part: Any) -> int:
@@ -78,7 +91,7 @@ def _scenario(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
     answer, ground = scenario.answer, ground_of(scenario.answer)
     order, roads = shared.roads(ground)
     flow = np.sqrt(ground.flow / (ground.flow.max(initial=0.0) or 1.0))
-    dots, notices = _dots(scenario, ground.crs)
+    dots, dot, notices = _dots(scenario, ground.crs)
     if len(order) < len(flow):
         notices.append(f"The {len(order):,} busiest of {len(flow):,} roads are drawn.")
     if answer.routes is None:
@@ -96,13 +109,17 @@ def _scenario(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
         "onRoads": answer.routes is not None,
         "roadSite": encoding.pack(ground.site[order]),
         "roadFlow": encoding.pack(np.where(ground.on_route, 1 + np.round(4 * flow), 0)[order]),
+        "roadBand": encoding.pack(band_of(ground.travel, band_limits(answer))[order]),
+        "trial": None
+        if scenario.change or scenario.today
+        else trial_of(answer, order, dot, shared.add),
         "dots": dots | {"places": shared.add(dots["places"])},
         "sites": _sites(scenario, shared),
         "layout": shared.add(_outlines(answer, ground, order)),
     }
 
 
-def _dots(scenario: Scenario, crs: str) -> tuple[dict[str, Any], list[str]]:
+def _dots(scenario: Scenario, crs: str) -> tuple[dict[str, Any], Ints, list[str]]:
     """Give a dot for each client or, when they are many, for those of one site in one grid cell."""
     question, service = scenario.answer.question, scenario.answer.service
     xy = transform(lonlat(question.clients), 4326, crs)
@@ -111,7 +128,8 @@ def _dots(scenario: Scenario, crs: str) -> tuple[dict[str, Any], list[str]]:
     change = np.zeros(len(rows)) if scenario.change is None else scenario.change.travel[rows]
     group, notices = np.arange(len(rows)), []
     if len(rows) > MOST_DOTS:
-        group, side = _group(xy, service.site[rows] * 3 + np.sign(change))
+        band = band_of(service.travel[rows], band_limits(scenario.answer))
+        group, side = _group(xy, (service.site[rows] * 5 + band) * 3 + np.sign(change))
         notices.append(
             f"{len(rows):,} clients are drawn as {group.max() + 1:,} dots: those of one site "
             f"within a {side:,.0f} m square share a dot."
@@ -134,11 +152,14 @@ def _dots(scenario: Scenario, crs: str) -> tuple[dict[str, Any], list[str]]:
     if scenario.change is not None:
         thousandths = 1000 * mean(np.clip(change, -1e6, 1e6))
         dots["change"] = encoding.pack(np.sign(thousandths) * np.ceil(np.abs(thousandths)))
-    return dots, notices
+    dots["band"] = encoding.pack(band_of(service.travel[rows[first]], band_limits(scenario.answer)))
+    dot = np.full(len(question.clients), -1)
+    dot[rows] = group
+    return dots, dot, notices
 
 
 def _group(xy: Floats, kind: Array) -> tuple[Ints, float]:
-    side, most = 25.0, max(MOST_DOTS, 4 * len(np.unique(kind)))
+    side, most = 25.0, max(MOST_DOTS, len(np.unique(kind)) + 1)
     while True:
         keys = pd.DataFrame({"kind": kind, "x": xy[:, 0] // side, "y": xy[:, 1] // side})
         group = keys.groupby(list(keys)).ngroup().to_numpy()
@@ -149,8 +170,9 @@ def _group(xy: Floats, kind: Array) -> tuple[Ints, float]:
 
 def _sites(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
     answer = scenario.answer
-    table, labels = sites_table(answer), site_labels(answer.question.sites.table)
+    table, labels = sites_table(answer), site_names(answer.question)
     kind, place = table["status"].map(_KINDS).to_numpy(np.int64, copy=True), table.geometry
+    kind[~answer.opened & scenario.today] = -1
     if scenario.change is not None:
         before = scenario.change.before
         ids, was_open = (
@@ -162,12 +184,16 @@ def _sites(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
         kind = np.append(
             np.where(ids.isin(was_open) & ~answer.opened, -1, kind), [_CLOSED_SINCE] * len(gone)
         )
-        labels += np.array(site_labels(before.question.sites.table), object)[gone].tolist()
+        labels += np.array(site_names(before.question), object)[gone].tolist()
         place = pd.concat([place, before.question.sites.table.geometry.iloc[gone]])
     xy = np.column_stack([place.x, place.y])
     nowhere = ~(np.abs(xy[:, 1]) < 85)
     xy[nowhere] = 0.0
-    colour, opened = area_colours(answer, shared.colours), np.flatnonzero(answer.opened)
+    colour, opened = (
+        area_colours(answer, shared.key.colours, shared.key.firm),
+        np.flatnonzero(answer.opened),
+    )
+    number = shared.key.number(answer)
     figures = ["demand", "clients", "mean_travel", "longest_travel"]
     rows = table.iloc[opened][figures].fillna(0).round(4).to_numpy(float).tolist()
     costs = answer.question.opening.round(4).tolist() if answer.question.priced else []
@@ -188,18 +214,20 @@ def _sites(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
         if answer.savings is None
         else {int(s): answer.savings[s] for s in np.flatnonzero(answer.full)},
         "pinned": np.flatnonzero(table["pinned"]).tolist(),
-        "open": [[int(s), int(colour[s]), *row] for s, row in zip(opened, rows, strict=True)],
+        "open": [
+            [int(s), number[int(s)], int(colour[s]), *row]
+            for s, row in zip(opened, rows, strict=True)
+        ],
     }
 
 
 def _outlines(answer: Answer, ground: Ground, order: Ints) -> dict[str, Any]:
     outlines, on_roads = answer.outlines(), answer.routes is not None
-    parts, row = shapely.get_parts(outlines.rings.geometry.to_numpy(), return_index=True)
-    edges, part = shapely.get_rings(parts, return_index=True)
+    edges, layer = encoding.shapes(outlines.rings.geometry.to_numpy(), 4326)
     ring = outlines.rings["ring"].fillna(-1).to_numpy(np.int64)
     return {
-        "rings": encoding.lines(Lines.from_shapely(edges), 4326),
-        "ringLayer": encoding.pack(row[part]),
+        "rings": edges,
+        "ringLayer": encoding.pack(layer),
         "layers": np.where(outlines.rings["separator"], -2, ring).tolist(),
         "magnitude": encoding.pack(
             outlines.node_magnitude[answer.question.streets.tail[order]]
@@ -208,7 +236,24 @@ def _outlines(answer: Answer, ground: Ground, order: Ints) -> dict[str, Any]:
         ),
         "crossings": encoding.points(outlines.crossings, ground.crs),
         "separators": encoding.lines(outlines.separators, ground.crs, _tolerance(ground)),
+        "steps": outlines.rings["layer"].tolist(),
+        "roots": encoding.points(outlines.roots, ground.crs),
         "portals": encoding.points(outlines.portals, ground.crs),
+    }
+
+
+def _backdrop(network: Network | None) -> dict[str, Any]:
+    if network is None:
+        return {"shapes": {}, "places": None}
+    table = backdrop_of(network)
+    places = table[table["kind"].isin(NAMED)]
+    names = {"names": places["name"].tolist(), "ranks": [NAMED.index(k) for k in places["kind"]]}
+    return {
+        "shapes": {
+            kind: encoding.shapes(table.geometry[table["kind"] == kind].to_numpy(), network.crs)[0]
+            for kind in BACKDROP
+        },
+        "places": encoding.points(places.get_coordinates().to_numpy(), network.crs) | names,
     }
 
 

@@ -12,6 +12,7 @@ class Scenario:
     label: str
     answer: Answer
     change: Difference | None = None
+    today: bool = False  # the candidates were ruled out only to score the existing sites
 
 
 def of_plan(answer: Answer) -> list[Scenario]:
@@ -19,4 +20,8 @@ def of_plan(answer: Answer) -> list[Scenario]:
     plan = Scenario("Plan", answer)
     if (now := today(answer)) is None:
         return [plan]
-    return [plan, Scenario("Today", now), Scenario("What changes", answer, Difference(now, answer))]
+    return [
+        plan,
+        Scenario("Today", now, today=True),
+        Scenario("What changes", answer, Difference(now, answer)),
+    ]

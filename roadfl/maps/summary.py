@@ -1,4 +1,4 @@
-"""The side panel's words and figures."""
+"""The words and figures of the map's side panel."""
 
 from typing import Any
 
@@ -7,83 +7,93 @@ import numpy as np
 from roadfl.base.units import amount, percent_down, standard, trip, up
 from roadfl.maps.scenario import Scenario
 from roadfl.reports import claims, sentences
+from roadfl.reports.areas import band_limits
 from roadfl.reports.tables import figures_of
 from roadfl.study.answer import Answer
+
+_SHOWN_APART = ("unserved", "result", "open", "travel", "standard", "certificate")
 
 
 def default_title(answer: Answer) -> str:
     return "Travel to the given sites" if answer.given else "Where to open sites"
 
 
-def demand_name(answer: Answer) -> str:
-    name = answer.question.weight_name
-    return {None: "clients", "floor_area": "m² of floor area"}.get(
-        name, str(name).replace("_", " ")
-    )
+def band_names(answer: Answer) -> list[str]:
+    limits = [standard(limit, answer.question.routing.metric) for limit in band_limits(answer)]
+    return [*(f"Up to {limit}" for limit in limits), f"Over {limits[-1]}"]
 
 
 def summarise(scenario: Scenario) -> dict[str, Any]:
     answer = scenario.answer
     question, metric = answer.question, answer.question.routing.metric
-    figures = figures_of(answer)
-    served = amount(figures["demand"] - figures["unserved"])
-    unit = demand_name(answer) if question.weight_name or (question.weight == 1).all() else "weight"
-    who = f"{served} clients" if unit == "clients" else f"a demand of {served} ({unit})"
+    figures, unit = figures_of(answer), claims.demand_unit(answer)
     story = (
-        f"Serves {who}. Half travel at most {trip(figures['median'], metric, up)}, and nine in ten "
-        f"at most {trip(figures['p90'], metric, up)}, {sentences.journey(answer)}."
+        f"Serves {amount(figures['demand'] - figures['unserved'])} {unit}, "
+        f"{sentences.journey(answer)}. Nine in ten travel at most "
+        f"{trip(figures['p90'], metric, up)}."
     )
-    if result := claims.result(answer):
-        story = f"{result} {story}"
-    elsewhere = ("unserved", "result", "open", "travel", "certificate")
+    story = " ".join(filter(None, [claims.result(answer), story]))
     facts = {
-        k[0].upper() + k[1:]: v for k, v in sentences.facts(answer).items() if k not in elsewhere
+        k[0].upper() + k[1:]: v for k, v in sentences.facts(answer).items() if k not in _SHOWN_APART
     }
     if question.max_travel is not None:
         facts["Limit"] = f"no trip over {standard(question.max_travel, metric)}"
-    new, total = len(answer.new), int(answer.opened.sum())
-    sites = [f"{total:,}", "site open" if total == 1 else "sites open"]
-    if 0 < new < total:
-        sites = [f"{new:,} {'given' if answer.given else 'new'}", f"+ {total - new:,} existing"]
-    tiles = [
-        sites,
-        [trip(figures["median"], metric), "typical trip"],
-        [trip(figures["longest"], metric, up), "longest trip"],
-    ]
-    if answer.settings.within is not None:
-        within = answer.settings.within
-        tiles.append(
-            [percent_down(answer.share_within(within)), f"within {standard(within, metric)}"]
-        )
     lost = sentences.unserved(answer)
-    alert = f"The figures leave out {lost}." if lost and figures["unserved"] else None
+    alert = f"Trips leave out {lost}." if lost and figures["unserved"] else None
     if lost and not alert:
         facts["Unserved"] = lost
-    guarantee = claims.guarantee(answer)
+    guarantee, compared = claims.guarantee(answer), []
     if (change := scenario.change) is not None:
-        story = f"Before: {sentences.sites(change.before)}. After: {sentences.sites(answer)}."
-        facts = {name.capitalize(): text for name, text in change.facts.items()}
+        compared = [[name.capitalize(), *rest] for name, *rest in change.before_and_after]
+        times = {key: facts[key] for key in facts.keys() & {"Times"}}
+        facts = {name.capitalize(): text for name, text in change.facts.items()} | times
         lead = [
             f"{name}: {facts.pop(name)}." for name in ("Cut off", "Newly served") if name in facts
         ]
+        facts = {
+            name: text for name, text in facts.items() if name not in (row[0] for row in compared)
+        }
+        compared.append(["Open sites", *(f"{a.opened.sum():,}" for a in (change.before, answer))])
         alert, guarantee = " ".join(lead) or alert, f"The plan after the change: {guarantee}"
-        for tile, key, rounding in ((1, "median_travel", round), (2, "longest_travel", up)):
-            was, now = (change.table[when][key] for when in ("before", "after"))
-            if np.isfinite(now):
-                name = f"{tiles[tile][1]}, was {trip(was, metric, rounding)}"
-                tiles[tile] = [trip(now, metric, rounding), name]
     return {
         "alert": alert,
-        "tiles": tiles,
-        "story": story,
+        "tiles": [] if compared else _tiles(answer, figures),
+        "compared": compared,
+        "story": None if compared else story,
         "facts": list(facts.items()),
         "guarantee": guarantee,
         "certified": answer.certified,
         "chart": _histogram(answer, figures["longest"]),
         "worstFrom": figures["p90"],
         "unit": unit,
+        "limits": band_limits(answer),
+        "bands": band_names(answer),
+        "within": answer.settings.within,
         "notes": [*question.notes, *answer.notes],
     }
+
+
+def _tiles(answer: Answer, figures: dict[str, float]) -> list[list[str]]:
+    """Put first what the objective measures."""
+    settings, metric = answer.settings, answer.question.routing.metric
+    new, total = len(answer.new), int(answer.opened.sum())
+    tiles = {"sites": [f"{total:,}", "site open" if total == 1 else "sites open"]}
+    if 0 < new < total:
+        tiles["sites"] = [
+            f"{new:,} {'given' if answer.given else 'new'}",
+            f"+ {total - new:,} existing",
+        ]
+    if settings.within is not None:
+        share = percent_down(answer.share_within(settings.within))
+        tiles["coverage"] = [share, f"within {standard(settings.within, metric)}"]
+    tiles["typical"] = [trip(figures["median"], metric), "typical trip"]
+    tiles["longest"] = [trip(figures["longest"], metric, up), "longest trip"]
+    if settings.objective == "attendance":
+        tiles["attendance"] = [percent_down(answer.value), "expected to come"]
+    if settings.objective == "cheapest":
+        tiles["cheapest"] = [amount(answer.value, up), "to open"]
+    first = [tiles.pop(settings.objective)] if settings.objective in tiles else []
+    return [*first, *tiles.values()][:4]
 
 
 def _histogram(answer: Answer, longest: float) -> dict[str, Any]:

@@ -1,11 +1,11 @@
-"""Smooth bands on the ground from a value at each node."""
+"""Smooth areas: bands from a value at each node, and regions from labelled points."""
 
 import contourpy
 import numpy as np
 import shapely
-from scipy.ndimage import distance_transform_edt, gaussian_filter
+from scipy.ndimage import distance_transform_edt, find_objects, gaussian_filter
 
-from roadfl.base.arrays import Floats, Mask
+from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.network.streets import Streets
 
 _MARGIN = 6  # cells that the bands reach beyond the roads
@@ -48,16 +48,41 @@ class Surface:
         return [_polygons(band.intersection(outline)) for band in self._between(field, levels)]
 
     def _between(self, field: Floats, levels: list[tuple[float, float]]) -> list[shapely.Geometry]:
-        tracer = contourpy.contour_generator(z=field, fill_type="OuterOffset")
-        shapes = []
-        for low, high in levels:
-            polygons = []
-            for points, starts in zip(*tracer.filled(low, high), strict=True):
-                rings = np.split(np.asarray(points) * self._size + self._corner, starts[1:-1])
-                polygons.append(shapely.Polygon(rings[0], rings[1:]))
-            shape = shapely.make_valid(shapely.MultiPolygon(polygons), method="structure")
-            shapes.append(shape.simplify(self._size / 20))
-        return shapes
+        return _traced(field, levels, self._size, self._corner)
+
+
+def regions(xy: Floats, label: Ints, size: float, reach: float) -> dict[int, shapely.MultiPolygon]:
+    """Give each label the ground that is nearest to its points, within reach; and -1 none.
+
+    Of several points in a cell of this size, the last counts.
+    """
+    corner = xy.min(axis=0) - reach - 4 * size
+    column, row = np.round((xy - corner) / size).T.astype(int)
+    point = np.full(np.add((row.max(), column.max()), int(reach / size) + 5), -1)
+    point[row, column] = np.arange(len(xy))
+    away, nearest = distance_transform_edt(point < 0, return_indices=True)
+    grid, found = np.where(away * size <= reach, label[point[tuple(nearest)]] + 1, 0), {}
+    for number, window in enumerate(find_objects(grid)):
+        if window is not None:
+            field = gaussian_filter(np.pad(grid[window] == number + 1, 2) * 1.0, 0.5)
+            origin = corner + size * np.array([window[1].start - 2, window[0].start - 2])
+            found[number] = _polygons(_traced(field, [(0.5, 2.0)], size, origin)[0])
+    return found
+
+
+def _traced(
+    field: Floats, levels: list[tuple[float, float]], size: float, corner: Floats
+) -> list[shapely.Geometry]:
+    tracer = contourpy.contour_generator(z=field, fill_type="OuterOffset")
+    shapes = []
+    for low, high in levels:
+        polygons = []
+        for points, starts in zip(*tracer.filled(low, high), strict=True):
+            rings = np.split(np.asarray(points) * size + corner, starts[1:-1])
+            polygons.append(shapely.Polygon(rings[0], rings[1:]))
+        shape = shapely.make_valid(shapely.MultiPolygon(polygons), method="structure")
+        shapes.append(shape.simplify(size / 20))
+    return shapes
 
 
 def _polygons(shape: shapely.Geometry) -> shapely.MultiPolygon:

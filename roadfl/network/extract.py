@@ -5,6 +5,7 @@ import gzip
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -52,10 +53,13 @@ def read_ways(source: Extract, rules: Rules) -> Ways:
 
 
 def read_features(
-    source: Extract, wanted: Wanted, columns: list[str]
+    source: Extract, wanted: Wanted, columns: list[str], pieces: bool = False
 ) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Any]]]:
-    """Read the objects with any of these tags, and apart those whose shape the source lacks."""
-    return _read(source, partial(_features, wanted=wanted, columns=columns))
+    """Read the objects with any of these tags, and apart those whose shape the source lacks.
+
+    With ``pieces``, what is left of a clipped way will do.
+    """
+    return _read(source, partial(_features, wanted=wanted, columns=columns, pieces=pieces))
 
 
 def _read(source: Extract, read: Callable[[Any], _Result]) -> _Result:
@@ -145,7 +149,7 @@ def _ways(file: Any, rules: Rules) -> Ways:
 
 
 def _features(
-    file: Any, wanted: Wanted, columns: list[str]
+    file: Any, wanted: Wanted, columns: list[str], pieces: bool
 ) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Any]]]:
     rows, missing = dict[str, dict[str, Any]](), set[int]()
     shapes, keys = osmium.geom.WKBFactory(), osmium.filter.KeyFilter(*wanted)
@@ -156,6 +160,7 @@ def _features(
         row = rows.setdefault(_name(item), {key: item.tags.get(key) for key in columns})
         if item.is_way() and (lost := [n.ref for n in item.nodes if not n.location.valid()]):
             missing.update(lost)
+            row |= _remains(item) if pieces else {}
             continue
         with suppress(RuntimeError, osmium.InvalidLocationError):  # it is listed as incomplete
             if item.is_node():
@@ -170,6 +175,15 @@ def _features(
     geometry = shapely.from_wkb(np.array([row["geometry"] for row in whole.values()], object))
     frame = gpd.GeoDataFrame({"id": list(whole), **table}, geometry=geometry, crs=4326)
     return frame, {name: row for name, row in rows.items() if name not in whole}
+
+
+def _remains(way: Any) -> dict[str, str]:
+    known = groupby(way.nodes, lambda node: node.location.valid())
+    runs = [[(node.lon, node.lat) for node in run] for valid, run in known if valid]
+    if way.is_closed() and way.tags.get("natural") != "coastline" and sum(map(len, runs)) > 3:
+        return {"geometry": shapely.Polygon([point for run in runs for point in run]).wkb_hex}
+    runs = [run for run in runs if len(run) > 1]
+    return {"geometry": shapely.MultiLineString(runs).wkb_hex} if runs else {}
 
 
 def _matches(value: str | None, wanted: list[str] | bool) -> bool:

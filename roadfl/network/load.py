@@ -139,6 +139,7 @@ def load_network(
         "; ".join(account.basis),
         rules.pace(account.pace),
         bool(delays),
+        from_osm and path is None,
     )
     notes = [*account.notes, *more]
     if origin.basis:

@@ -24,6 +24,7 @@ class Origin:
     basis: str = ""  # the place that was found, or the columns and assumptions that were used
     pace: str = ""  # how fast travel is
     delays: bool = False
+    downloaded: bool = False
 
     @property
     def times(self) -> str:

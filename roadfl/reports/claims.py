@@ -32,6 +32,8 @@ def guarantee(answer: Answer) -> str:
     """Say what the certificate proves."""
     if flaw := _flaw(answer):
         return f"Not certified: these sites {flaw}."
+    if answer.settings.count == 0:
+        return "These are the existing sites alone, so nothing was chosen."
     if answer.given and _has_no_rival(answer):
         return "These sites were given, and there are no other candidates to compare them with."
     return " ".join(filter(None, [_claim(answer), _variable_part(answer), conditions(answer)]))
@@ -72,6 +74,24 @@ def people(answer: Answer) -> str:
     if name in ("people", "population", "pop", "residents", "inhabitants", "persons"):
         return "people"
     return "the floor area" if name == "floorarea" else "the demand"
+
+
+def demand_unit(answer: Answer) -> str:
+    """Name the unit of weight, so as to follow a number."""
+    name, whole = answer.question.weight_name, people(answer)
+    if name is None:
+        return "clients" if (answer.question.weight == 1).all() else "units of demand"
+    if plain(name) in ("demand", "weight"):
+        return "units of demand"
+    known = {"people": "people", "the floor area": "m² of floor area"}
+    return known.get(whole, str(name).replace("_", " "))
+
+
+def cost_unit(answer: Answer) -> str:
+    question = answer.question
+    if question.priced or question.travel_cost != 1:
+        return f"in the unit of the {'opening' if question.priced else 'travel'} costs"
+    return f"demand × {'km' if question.routing.metric == 'distance' else 'minutes'} of travel"
 
 
 def conditions(answer: Answer) -> str:

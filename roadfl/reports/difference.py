@@ -9,8 +9,8 @@ import pandas as pd
 
 from roadfl.base.arrays import Floats, Ints
 from roadfl.base.errors import InputError, listing
-from roadfl.base.units import amount, down, percent_down, portion, standard, trip, up
-from roadfl.reports.claims import people, who
+from roadfl.base.units import amount, down, nearest, percent_down, portion, standard, trip, up
+from roadfl.reports.claims import cost_unit, demand_unit, people, who
 from roadfl.reports.tables import headline, site_labels
 from roadfl.solver.objectives import OBJECTIVES
 from roadfl.study.answer import Answer
@@ -86,24 +86,41 @@ class Difference:
         return (ends[1], ends[0]) if OBJECTIVES[new.settings.objective].maximised else ends
 
     @property
+    def before_and_after(self) -> list[tuple[str, str, str]]:
+        """The figures that a reader looks for first, each with its unit."""
+        both, metric, rows = (self.before, self.after), self.after.question.routing.metric, []
+        if (within := self.within) is not None:
+            shares = [a.share_within(within) for a in both]
+            was, now = (
+                f"{percent_down(share)} ({amount(share * a.question.weight.sum())} "
+                f"{demand_unit(a)})"
+                for share, a in zip(shares, both, strict=True)
+            )
+            rows.append((f"within {standard(within, metric)}", was, now))
+        if all(a.settings.objective == "attendance" for a in both):
+            rows.append(("attendance", percent_down(both[0].value), percent_down(both[1].value)))
+        for key, name in (
+            ("mean", "mean trip"),
+            ("median", "typical trip"),
+            ("longest", "longest trip"),
+        ):
+            trips = self.table.loc[f"{key}_travel"].iloc[:2]
+            if trips.notna().all():
+                was, now = (trip(t, metric, up if key == "longest" else nearest) for t in trips)
+                rows.append((name, was, now))
+        return rows
+
+    @property
     def facts(self) -> dict[str, str]:
         answer, facts = self.after, {}
         question, metric = answer.question, answer.question.routing.metric
         for name, infinite in (("cut off", np.inf), ("newly served", -np.inf)):
             if (clients := self.travel == infinite).any():
                 facts[name] = f"{who(answer, clients)}: {listing(question.clients.ids[clients], 4)}"
+        facts |= {name: f"{now}, was {was}" for name, was, now in self.before_and_after}
         for name, one, other in (("opens", answer, self.before), ("closes", self.before, answer)):
             facts[name] = (
                 listing(site_labels(one.question.sites.table.iloc[only(one, other)])) or "no site"
-            )
-        if self.within is not None:
-            was, now = (percent_down(a.share_within(self.within)) for a in (self.before, answer))
-            facts[f"within {standard(self.within, metric)}"] = (
-                f"{now} of {people(answer)}, was {was}"
-            )
-        if answer.settings.objective == self.before.settings.objective == "attendance":
-            facts["attendance"] = (
-                f"{percent_down(answer.value)}, was {percent_down(self.before.value)}"
             )
         if OBJECTIVES[answer.settings.objective].in_money or not self.same_clients:
             facts["cost"] = self._cost()
@@ -112,6 +129,7 @@ class Difference:
             weight = question.weight[some & finite]
             facts[name] = f"{portion(weight.sum() / question.weight.sum())} of {people(answer)}"
             if weight.any():
+                facts[name] += f" ({amount(weight.sum())} {demand_unit(answer)})"
                 mean = abs(weight @ self.travel[some & finite]) / weight.sum()
                 facts[name] += f", by {trip(mean, metric)} on average"
         # Given sites are not meant to be the best, so their change says nothing about the best.
@@ -128,7 +146,7 @@ class Difference:
         change = self.after.cost - self.before.cost
         sign = "+" if change >= 0 else "−"
         share = f" ({sign}{abs(change) / self.before.cost:.2%})" if self.before.cost else ""
-        return f"{sign}{amount(abs(change))}{share}"
+        return f"{sign}{amount(abs(change))}{share}, {cost_unit(self.after)}"
 
     def _proven(self) -> str:
         objective, metric = self.after.settings.objective, self.after.question.routing.metric

@@ -5,7 +5,7 @@ import numpy as np
 from roadfl.base.errors import listing
 from roadfl.base.units import amount, counted, percent_down, portion, trip, up
 from roadfl.reports import tables
-from roadfl.reports.claims import guarantee, result, who, within
+from roadfl.reports.claims import cost_unit, guarantee, result, who, within
 from roadfl.reports.tables import figures_of
 from roadfl.solver.objectives import OBJECTIVES
 from roadfl.study.answer import Answer
@@ -27,14 +27,11 @@ def sites(answer: Answer) -> str:
 
 
 def cost(answer: Answer) -> str:
-    question, opening = answer.question, answer.opening_cost
-    if not question.priced:
-        unit = "km" if question.routing.metric == "distance" else "minutes"
-        plain = question.travel_cost == 1
-        return amount(answer.cost) + (f" (demand × {unit} of travel)" if plain else " (all travel)")
-    return (
-        f"{amount(answer.cost)} (opening {amount(opening)}, travel {amount(answer.cost - opening)})"
-    )
+    total, opening = amount(answer.cost), answer.opening_cost
+    if not answer.question.priced:
+        return f"{total} ({cost_unit(answer)})"
+    parts = f"opening {amount(opening)}, travel {amount(answer.cost - opening)}"
+    return f"{total} ({parts}), {cost_unit(answer)}"
 
 
 def journey(answer: Answer) -> str:

@@ -14,6 +14,7 @@ import pandas as pd
 from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError
 from roadfl.files import sizes
+from roadfl.network.backdrop import backdrop_of
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS
 from roadfl.study.answer import Answer
 from roadfl.study.routing import Matrix
@@ -32,7 +33,7 @@ QUESTION_VALUES = (
 )
 _ORIGIN_VALUES = ("name", "own_data", "basis", "pace", "delays")
 ANSWER_VALUES = ("value", "bound", "price_bound", "fixed_cost", "given", "notes")
-OUTLINE_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals")
+OUTLINE_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals", "roots")
 
 
 def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path: Path) -> None:
@@ -69,6 +70,7 @@ def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path
         values["network"] = {"mode": network.mode, "notes": network.notes}
         values["origin"] = {name: getattr(network._origin, name) for name in _ORIGIN_VALUES}
         arrays |= {name: getattr(streets, name) for name in (*NODE_COLUMNS, *ROAD_COLUMNS)}
+        arrays["backdrop"] = _pack(backdrop_of(network))
         arrays |= {"lines_start": streets.lines.start, "lines_xy": streets.lines.xy}
     if isinstance(routing, Matrix):
         table = routing.table
@@ -117,6 +119,7 @@ def _upgraded(
             ("within", "share", "decay", "budget", "by")
         )
         values["model"]["count_access"] = False
+        arrays["roots"] = np.empty((0, 2))
         arrays["witnesses"] = np.zeros(len(arrays["weight"]), bool)
         arrays["capacity"], values["model"]["split"] = np.full(len(arrays["opening"]), np.inf), True
     return arrays, values

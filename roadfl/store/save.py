@@ -15,7 +15,7 @@ from roadfl.base.version import VERSION
 from roadfl.files.gis import misread_by_gdal
 from roadfl.maps.page import draw
 from roadfl.maps.scenario import of_plan
-from roadfl.reports import claims, sentences, tables
+from roadfl.reports import areas, claims, sentences, tables
 from roadfl.reports.tables import figures_of
 from roadfl.store.archive import storable, write_archive
 from roadfl.store.folder import FLOWS, FORMAT_VERSION, digest, replacing
@@ -36,6 +36,8 @@ def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
             "assignments": tables.assignments_table(answer),
             "routes": tables.routes_table(answer),
             "rings": answer.outlines().rings,
+            "catchments": areas.catchments(answer),
+            "bands": areas.bands(answer),
         }
         for name in ("sites", "assignments"):
             write_csv(layers[name], staging / f"{name}.csv")
@@ -59,13 +61,19 @@ def _write_layers(layers: dict[str, Any], path: Path) -> None:
         "sites": "Point",
         "assignments": "Point",
         "routes": "LineString",
-        "rings": "MultiPolygon",
+        **dict.fromkeys(("rings", "catchments", "bands"), "MultiPolygon"),
     }
     for name, kind in kinds.items():
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Non-conformant content")  # dates with no zone
-                pyogrio.write_dataframe(storable(layers[name]), path, name, geometry_type=kind)
+                pyogrio.write_dataframe(
+                    storable(layers[name]),
+                    path,
+                    name,
+                    geometry_type=kind,
+                    promote_to_multi="Multi" in kind,
+                )
         except RuntimeError as error:  # how GDAL reports a full disk
             raise OSError(str(error)) from error
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
-from roadfl.base.errors import InfeasibleError, InputError, listing
+from roadfl.base.errors import InfeasibleError, InputError, detailed, listing
 from roadfl.base.units import counted, portion, trip, up
 from roadfl.network.network import Network
 from roadfl.network.streets import Streets
@@ -207,8 +207,10 @@ class Question:
         effect = (
             "the plan and its cost leave them unserved" if left_out else "they count as not covered"
         )
-        return [
+        words = (
             f"{counted(stranded.sum(), 'client')} ({portion(share)} of the demand) on an island or "
-            f"another cut-off part cannot reach any open site, so {effect}: "
-            f"{listing(self.clients.ids[stranded], 20)}."
-        ]
+            f"another cut-off part cannot reach any open site, so {effect}"
+        )
+        ids = listing(self.clients.ids[stranded], 20)
+        unhelpful = ids.startswith(("node/", "way/", "relation/"))
+        return [detailed(f"{words}.", f"They are {ids}.") if unhelpful else f"{words}: {ids}."]

@@ -33,6 +33,7 @@ class Outlines:
     crossings: Floats
     separators: Lines
     portals: Floats
+    roots: Floats
 
 
 def outline(question: Question, site_rows: Ints, structure: Structure | None) -> Outlines:
@@ -45,7 +46,9 @@ def outline(question: Question, site_rows: Ints, structure: Structure | None) ->
     if structure is None or not structure.bands or isinstance(routing, Matrix):
         no_lines = Lines(np.zeros(1, np.int64), nowhere)
         magnitude = np.full(0 if routing.streets is None else len(routing.streets.xy), -1)
-        return Outlines(_frame([], "EPSG:4326"), site_ring, magnitude, nowhere, no_lines, nowhere)
+        return Outlines(
+            _frame([], "EPSG:4326"), site_ring, magnitude, nowhere, no_lines, nowhere, nowhere
+        )
     streets = routing.streets
 
     plane = structure.bands[0].tree.plane
@@ -70,7 +73,10 @@ def outline(question: Question, site_rows: Ints, structure: Structure | None) ->
     edge = np.unique(np.concatenate(edges))
     lines = streets.lines.pieces(plane.road[edge], plane.span[edge, 0], plane.span[edge, 1])
     rings = _frame(rows, streets.crs)
-    return Outlines(rings, site_ring, magnitude, plane.crossings, lines, np.concatenate(portals))
+    roots = sorted({ring.original(band.tree)[0] for band in bands for ring in band.rings})
+    return Outlines(
+        rings, site_ring, magnitude, plane.crossings, lines, np.concatenate(portals), xy[roots]
+    )
 
 
 def _frame(rows: list[dict[str, object]], crs: str) -> gpd.GeoDataFrame:

@@ -326,5 +326,6 @@ def test_the_panel_solves_again_and_redraws(town_problem):
     assert unused in panel.plan.opened
     assert used not in panel.plan.opened
     assert "2 sites" in panel.summary.value
+    assert panel.view.states.count("pinned") == panel.view.states.count("banned") == 1
     panel.banned.value = (unused,)
     assert "cannot both open and close" in panel.summary.value

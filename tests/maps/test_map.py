@@ -1,22 +1,20 @@
-"""The export in real Chromium, opened from disk with every other request blocked."""
+"""The export in real Chromium."""
 
 import io
-import os
-import shutil
-from contextlib import ExitStack
 
 import folium
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 from pypdf import PdfReader
 
 import roadfl
 from roadfl.maps import encoding, payload
 from roadfl.maps.colours import area_colours
 from roadfl.maps.scenario import Scenario
+from roadfl.maps.summary import summarise
 
 from builders import degrees, study
+from pages import MAP, VIEW, picture, point_at
 
 AWKWARD = [
     "</script><script>window.broken=1</script>",
@@ -28,66 +26,6 @@ AWKWARD = [
     "<!-- 北京 مستشفى",
     "Töölö 🚲",
 ]
-MAP = "document.querySelector('.folium-map').roadfl.map"
-VIEW = "document.querySelector('.folium-map').roadfl.view"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = (
-        os.environ.get("ROADFL_CHROMIUM")
-        or shutil.which("chromium")
-        or shutil.which("google-chrome")
-    )
-    if not found:
-        (pytest.fail if os.environ.get("ROADFL_REQUIRE_BROWSER") else pytest.skip)(
-            "Chromium is not installed"
-        )
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=found, args=[*quiet, "--host-resolver-rules=MAP * ~NOTFOUND"]
-        )
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    trouble = []
-
-    def route(request):
-        if request.request.url.startswith("file:"):
-            return request.continue_()
-        trouble.append(request.request.url)
-        return request.abort()
-
-    with ExitStack() as pages:
-
-        def open_map(drawn, width=1200, height=800):
-            drawn.save(tmp_path / "map.html")
-            page = pages.enter_context(
-                browser.new_page(viewport={"width": width, "height": height})
-            )
-            page.route("**/*", route)
-            page.on("pageerror", lambda error: trouble.append(str(error)))
-            page.on(
-                "console", lambda message: message.type == "error" and trouble.append(message.text)
-            )
-            page.goto((tmp_path / "map.html").as_uri())
-            return page
-
-        yield open_map
-    assert trouble == []
-
-
-def picture(page):
-    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    return page.evaluate("document.querySelector('.rf-canvas').toDataURL()")
-
-
-def point_at(page, site):
-    picture(page)
-    box, at = page.locator(".folium-map").bounding_box(), page.evaluate(f"{VIEW}.position({site})")
-    return box["x"] + at["x"], box["y"] + at["y"]
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +51,7 @@ def test_each_layer_switches(show, plan):
     page.hover(".leaflet-control-layers")
     first, boxes = picture(page), page.locator(".leaflet-control-layers-overlays label").all()
     names = [box.inner_text().strip() for box in boxes]
-    assert len(names) == 12
+    assert len(names) == 14
     assert not boxes[names.index("Separators and portals")].locator("input").is_checked()
     for name, box in zip(names[:-1], boxes, strict=False):  # the last is the online tiles
         box.click()
@@ -122,7 +60,7 @@ def test_each_layer_switches(show, plan):
         assert picture(page) == first, name
     page.mouse.move(0, 0)
     page.get_by_text("How it was solved").click()
-    assert "form a ring" in page.locator(".rf-explain").inner_text()
+    assert "make a ring" in page.locator(".rf-explain").inner_text()
 
 
 def test_a_site_is_where_it_should_be_and_a_click_highlights_it(show, plan):
@@ -150,8 +88,11 @@ def test_scenarios_switch(show, helsinki):
     page.get_by_role("button", name="7 new sites").click()
     assert page.locator(".rf-site").count() == 7
     assert picture(page) != first
+    page.locator(".rf-curve").click(position={"x": 20, "y": 60})
+    assert page.locator(".rf-site").count() == 3
 
     page = show(roadfl.compare(sweep[3], sweep[7]).map())
+    assert page.locator(".rf-compared tr").last.inner_text().split() == ["Open", "sites", "3", "7"]
     assert "Shorter trips" in page.locator(".rf-facts").inner_text()
     page.get_by_role("button", name="Before").click()
     assert page.locator(".rf-site").count() == 3
@@ -245,3 +186,27 @@ def test_a_sweep_holds_the_roads_once(helsinki):
 
 def test_numbers_are_packed_five_bits_a_character():
     assert encoding.pack(np.array([0, 1, 0, 16, 16])) == "ACBgBA"
+
+
+def test_a_failed_layer_leaves_the_plan_standing(show, town_plan):
+    drawn, areas = town_plan.map(), town_plan.catchments
+    folium.Choropleth(areas, areas, ["site", "demand"], "feature.properties.site").add_to(drawn)
+    page = show(drawn)
+    assert page.locator(".rf-site").count() == len(town_plan.opened)
+    assert "could not be drawn" in page.locator(".rf-panel").inner_text()
+    assert page.locator(".leaflet-control-layers").count() == 1
+    assert any("d3" in trouble for trouble in show.trouble)
+    show.trouble.clear()
+
+
+@pytest.mark.parametrize(
+    ("asked", "words"),
+    [
+        ({"objective": "coverage", "within": 0.3, "count": 2}, "within 300 m"),
+        ({"objective": "attendance", "within": 0.3, "count": 2}, "expected to come"),
+        ({"objective": "longest", "count": 2}, "longest trip"),
+        ({"objective": "cheapest", "within": 0.5, "share": 0.8}, "to open"),
+    ],
+)
+def test_the_first_tile_follows_the_objective(town_problem, asked, words):
+    assert summarise(Scenario("", town_problem.solve(**asked)._answer))["tiles"][0][1] == words

@@ -73,6 +73,23 @@ class Pen {
     context.setLineDash([]);
   }
 
+  fill(lines, some, style, alpha = 1) {
+    const context = this.context;
+    context.beginPath();
+    for (const line of some) this.trace(lines, line);
+    Object.assign(context, { fillStyle: style, globalAlpha: alpha });
+    context.fill("evenodd");
+    context.globalAlpha = 1;
+  }
+
+  text(words, x, y, font, colour, halo = 0) {
+    Object.assign(this.context, { font, fillStyle: colour, textAlign: "center", textBaseline: "middle", lineJoin: "round" });
+    if (halo) Object.assign(this.context, { strokeStyle: "rgba(255,255,255,0.92)", lineWidth: halo }).strokeText(words, x, y);
+    this.context.fillText(words, x, y);
+  }
+
+  width(words, font) { return Object.assign(this.context, { font }).measureText(words).width; }
+
   mark(shape, x, y, radius, fill, edge, width = 1) {
     const context = this.context;
     context.beginPath();
@@ -105,6 +122,7 @@ const SHAPES = {
   square: [[-0.85, -0.85], [0.85, -0.85], [0.85, 0.85], [-0.85, 0.85]],
   diamond: [[0, -1.2], [1.2, 0], [0, 1.2], [-1.2, 0]],
   triangle: [[0, -1.1], [1, 0.75], [-1, 0.75]],
+  star: Array.from({ length: 10 }, (_, k) => [Math.sin, (a) => -Math.cos(a)].map((f) => (k % 2 ? 0.5 : 1.25) * f((k * Math.PI) / 5))),
   cross: [[-0.8, -0.8], [0.8, 0.8], [-0.8, 0.8], [0.8, -0.8]],
 };
 

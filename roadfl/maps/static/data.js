@@ -24,6 +24,10 @@ function unpack(text) {
   return values.slice(0, count);
 }
 
+function unpackExact(text) {
+  return new Float64Array(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+}
+
 function readPoints(part) {
   const x = unpack(part.x);
   return { ...part, x, y: unpack(part.y), length: x.length };
@@ -51,15 +55,29 @@ function readLines(part) {
   return { x, y, start, box, length: counts.length };
 }
 
-function readScenario(data, number) {
-  const raw = data.scenarios[number];
-  const shared = (index, read) => {
-    data.read = data.read || [];
-    return (data.read[index] = data.read[index] || read(data.parts[index]));
+function sharedPart(data, index, read) {
+  data.read = data.read || [];
+  return (data.read[index] = data.read[index] || read(data.parts[index]));
+}
+
+// Gives the sites with these open, busiest first.
+function withOpen(sites, open) {
+  const colour = new Int8Array(sites.length).fill(-1);
+  for (const figures of open) colour[figures.site] = figures.colour;
+  return {
+    ...sites,
+    colour,
+    open: open.sort((a, b) => b.demand - a.demand),
+    figures: new Map(open.map((figures) => [figures.site, figures])),
+    demand: open.reduce((sum, figures) => sum + figures.demand, 0),
   };
+}
+
+function readScenario(data, number) {
+  const raw = data.scenarios[number], shared = (index, read) => sharedPart(data, index, read);
   const dots = { ...shared(raw.dots.places, readPoints) };
   dots.members = unpack(dots.members);
-  for (const key of ["site", "travel", "change"]) dots[key] = key in raw.dots ? unpack(raw.dots[key]) : null;
+  for (const key of ["site", "travel", "band", "change"]) dots[key] = key in raw.dots ? unpack(raw.dots[key]) : null;
   const weights = dots.weight.filter((weight) => weight > 0).sort((a, b) => a - b);
   dots.heavy = weights[Math.floor(0.95 * (weights.length - 1))] || 1;
 
@@ -67,23 +85,21 @@ function readScenario(data, number) {
   sites.pinned = new Set(raw.sites.pinned);
   Object.assign(sites, { full: new Set(raw.sites.full), capacity: raw.sites.capacity, savings: raw.sites.savings });
   sites.costs = data.parts[raw.sites.costs];
-  sites.open = raw.sites.open
-    .map(([site, colour, demand, clients, mean, longest]) => ({ site, colour, demand, clients, mean, longest }))
-    .sort((a, b) => b.demand - a.demand);
-  sites.figures = new Map(sites.open.map((figures) => [figures.site, figures]));
-  sites.colour = new Int8Array(sites.length).fill(-1);
-  for (const figures of sites.open) sites.colour[figures.site] = figures.colour;
-  sites.demand = sites.open.reduce((sum, figures) => sum + figures.demand, 0);
+  const open = raw.sites.open.map(([site, number, colour, demand, clients, mean, longest]) => (
+    { site, number, colour, demand, clients, mean, longest }));
 
   return {
     ...raw,
     dots,
-    sites,
+    sites: withOpen(sites, open),
+    roadBand: unpack(raw.roadBand),
     roads: shared(raw.roads, (part) => ({ ...readLines(part), rank: unpack(part.rank), labels: readLabels(part.labels) })),
     roadSite: unpack(raw.roadSite),
     roadFlow: unpack(raw.roadFlow),
     layout: shared(raw.layout, (part) => ({
       layers: part.layers,
+      steps: part.steps,
+      roots: readPoints(part.roots),
       rings: readLines(part.rings),
       ringLayer: unpack(part.ringLayer),
       magnitude: unpack(part.magnitude),
@@ -94,13 +110,25 @@ function readScenario(data, number) {
   };
 }
 
+// As in units.py, so that the page's own figures have the same digits.
+function nearest(value) {
+  const clean = Number(value.toFixed(6)), whole = Math.round(clean);
+  return whole - clean === 0.5 && whole % 2 ? whole - 1 : whole;
+}
+
 function amount(value) {
-  return value.toLocaleString("en", value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+  const step = value ? 10 ** Math.min(Math.floor(Math.log10(value)) - 2, 0) : 1;
+  return (nearest(value / step) * step).toLocaleString("en", { maximumSignificantDigits: 15 });
+}
+
+function percentDown(share) {
+  return (Math.floor(1000 * share + 1e-9) / 10).toFixed(1).replace("100.0", "100") + "%";
 }
 
 function up(value) { return Math.ceil(value - 1e-9); }
 
-function trip(value, metric, round = Math.round) {
+function trip(value, metric, round = nearest) {
   if (metric !== "time" && round(1000 * value) < 1000) return round(1000 * value) + " m";
+  if (metric === "time" && value >= 100) return amount(round(value)) + " min";
   return (round(10 * value) / 10).toFixed(1) + (metric === "time" ? " min" : " km");
 }

@@ -1,6 +1,8 @@
 // Ties the Folium map, the canvas and the panel together.
+const failed = []; // the errors of layers that the user added
+
 function show(map, groups, dataId) {
-  const data = JSON.parse(document.getElementById(dataId).textContent);
+  let data = JSON.parse(document.getElementById(dataId).textContent);
   const container = map.getContainer(), panel = make("aside", "rf-panel"), frame = make("div", "rf-page", panel);
   container.before(frame);
   frame.append(container);
@@ -9,7 +11,7 @@ function show(map, groups, dataId) {
   const place = (points, k) => map.unproject([points.x[k], points.y[k]], WORLD_ZOOM);
   const fit = () => {
     map.invalidateSize({ pan: false });
-    map.fitBounds(data.bounds || [[0, 0], [1, 1]], { padding: [14, 14], animate: false, maxZoom: 18 });
+    map.fitBounds(data.bounds || [[0, 0], [1, 1]], { padding: [24, 24], animate: false, maxZoom: 18 });
   };
   const popup = L.popup({ maxWidth: 260, closeOnClick: false }), tooltip = L.tooltip({ direction: "top", offset: [0, -8] });
   const painting = new Painting((pen) => paint(pen, view));
@@ -18,24 +20,59 @@ function show(map, groups, dataId) {
     painting.soon();
   };
 
+  let plan = readScenario(data, 0), marks = new Map(); // of the sites that the reader has opened
   const view = {
     title: data.title,
     drawn: Boolean(data.bounds),
     palette: data.palette,
     metric: data.metric,
+    colours: data.colours,
+    backdrop: readBackdrop(data.backdrop),
+    curve: data.curve,
+    host: null, // a notebook's panel, which takes pins and bans
+    trying: false,
     labels: data.scenarios.map((scenario) => scenario.label),
     number: 0,
-    scenario: readScenario(data, 0),
+    scenario: plan,
     selected: -1,
     drawnSites: [],
     drawnDots: [],
     shown: (key) => map.hasLayer(groups[key]),
-    toggle: (key) => (view.shown(key) ? map.removeLayer(groups[key]) : map.addLayer(groups[key])),
+    toggle(key) {
+      for (const other of Object.keys(VIEWS)) map[other === key && !view.shown(key) ? "addLayer" : "removeLayer"](groups[other]);
+    },
     position: (site) => map.latLngToContainerPoint(place(view.scenario.sites, site)),
     redraw: () => painting.redraw(),
     choose(number) {
       map.closePopup(popup);
-      Object.assign(view, { number, scenario: readScenario(data, number), drawnSites: [], drawnDots: [] });
+      [plan, marks] = [readScenario(data, number), new Map()];
+      Object.assign(view, { number, scenario: plan, drawnSites: [], drawnDots: [] });
+      view.trying &&= view.mayTry();
+      refresh();
+    },
+    reset: () => view.choose(view.number),
+    // Shows a panel's new plan where the map stands.
+    replace(next, host) {
+      data = next;
+      Object.assign(view, { host, labels: data.scenarios.map((scenario) => scenario.label) });
+      map.addLayer(groups.unused);
+      view.choose(Math.min(view.number, view.labels.length - 1));
+    },
+    mayTry: () => Boolean(plan.trial) && !plan.trial.off && !view.host,
+    mayFlip(site) {
+      const { figures } = view.scenario.sites;
+      return view.mayTry() && !plan.trial.barred.includes(site) && !(figures.has(site) && figures.size === 1);
+    },
+    toggleTrying() {
+      if ((view.trying = !view.trying)) map.addLayer(groups.unused);
+      refresh();
+    },
+    flip(site) {
+      const open = new Set(view.scenario.sites.figures.keys()), { figures } = plan.sites;
+      if (!open.delete(site)) open.add(site);
+      const same = open.size === figures.size && [...open].every((each) => figures.has(each));
+      view.scenario = same ? plan : tried(data, plan, [...open], marks);
+      map.closePopup(popup).removeLayer(groups.rings);
       refresh();
     },
     select(site, zoom) {
@@ -56,22 +93,23 @@ function show(map, groups, dataId) {
   // Gives the site or else the client under the pointer, as [site, dot] with -1 for none.
   function pointedAt(event) {
     const cell = map.project(event.latlng, WORLD_ZOOM), scale = map.getZoomScale(map.getZoom(), WORLD_ZOOM);
-    const nearest = (points, candidates) => {
+    const closest = (points, candidates) => {
       let best = -1, least = 1;
-      for (const [k, reach] of candidates) {
-        const away = (scale * Math.hypot(points.x[k] - cell.x, points.y[k] - cell.y) + 1) / (reach + 3);
+      for (const [k, reach, across = 0, down = 0] of candidates) {
+        const away = (Math.hypot(scale * (points.x[k] - cell.x) + across, scale * (points.y[k] - cell.y) + down) + 1) / (reach + 3);
         if (away < least) [best, least] = [k, away];
       }
       return best;
     };
-    const site = nearest(view.scenario.sites, view.drawnSites);
-    return [site, site >= 0 ? -1 : nearest(view.scenario.dots, view.drawnDots.map((dot) => [dot, 5]))];
+    const site = closest(view.scenario.sites, view.drawnSites);
+    return [site, site >= 0 ? -1 : closest(view.scenario.dots, view.drawnDots.map((dot) => [dot, 5]))];
   }
 
   map.on("click", (event) => {
     const [site, dot] = pointedAt(event);
     map.closeTooltip(tooltip).closePopup(popup);
-    if (site >= 0) view.select(site, false);
+    if (site >= 0 && view.trying && view.mayFlip(site)) view.flip(site);
+    else if (site >= 0) view.select(site, false);
     else if (dot >= 0) popup.setLatLng(place(view.scenario.dots, dot)).setContent(dotCard(view, dot)).openOn(map);
   });
   map.on("mousemove", (event) => {

@@ -1,0 +1,15 @@
+"""Looking at a map in the browser."""
+
+MAP = "document.querySelector('.folium-map').roadfl.map"
+VIEW = "document.querySelector('.folium-map').roadfl.view"
+
+
+def picture(page):
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    return page.evaluate("document.querySelector('.rf-canvas').toDataURL()")
+
+
+def point_at(page, site):
+    picture(page)
+    box, at = page.locator(".folium-map").bounding_box(), page.evaluate(f"{VIEW}.position({site})")
+    return box["x"] + at["x"], box["y"] + at["y"]

@@ -39,6 +39,7 @@ benchmarks: .venv/.bench
 	$(BIN)/python benchmarks/capacity.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/ablation.py
+	$(BIN)/python benchmarks/literal.py
 	$(BIN)/python benchmarks/maps.py
 
 $(BIN)/pip:

@@ -99,13 +99,9 @@ def metropolis() -> None:
     )
 
 
-def hard_case() -> None:
-    _cities("The metropolis with few sites open", [(1_000_000, 15)])
-
-
 def time_limit() -> None:
     rows, late = [], []
-    for opened, limits in ((1000, (0.5, 2, 4, 6)), (15, (5, 60))):
+    for opened, limits in ((1000, (0.5, 2, 4, 6)), (15, (5, 20))):
         run = measure(contenders.time_limit, 1_000_000, opened, limits).figures
         rows += [
             (opened, f"{s} s", f"{over:+.1f} s", f"{gap:.1%}") for s, (over, gap) in run.items()
@@ -118,9 +114,7 @@ def time_limit() -> None:
 
 
 REFERENCE = (mip, every_node, median, what_if, loading)
-SECTIONS = {
-    f.__name__.replace("_", "-"): f for f in (*REFERENCE, metropolis, hard_case, time_limit)
-}
+SECTIONS = {f.__name__.replace("_", "-"): f for f in (*REFERENCE, metropolis, time_limit)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SECTIONS):

@@ -19,7 +19,6 @@ from roadfl.solver.capacity import shortage
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.capacity.limits import Capacities
 from roadfl.solver.instance import Instance
-from roadfl.solver.methods.paper import PAPER_MOST_VERTICES
 from roadfl.solver.objectives import OBJECTIVES
 from roadfl.solver.progress import Stage
 from roadfl.solver.settings import Settings
@@ -29,6 +28,8 @@ from roadfl.solver.trips.roads import Roads, RoadTrips
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
+
+_MOST_EMBEDDED = 5000  # nodes: networkx's planarity test is slow beyond
 
 
 @dataclass(frozen=True)
@@ -299,7 +300,7 @@ def _plane(
 ) -> Plane | None:
     """Embed by the coordinates. The paper's method first tries to do without any crossing."""
     drawn = bool(np.isfinite(xy).all())
-    if not drawn or (keep_metric and len(xy) <= PAPER_MOST_VERTICES):
+    if not drawn or (keep_metric and len(xy) <= _MOST_EMBEDDED):
         from roadfl.planar.abstract import embed
 
         if (plane := embed(len(xy), tail, head, length)) is not None:

@@ -1,6 +1,4 @@
-"""Both dynamic programs against brute force, and the paper's method as a whole."""
-
-from dataclasses import replace
+"""The pruned dynamic program against brute force, and the paper's method as a whole."""
 
 import networkx as nx
 import numpy as np
@@ -12,96 +10,11 @@ import roadfl
 from roadfl.base.arrays import offsets
 from roadfl.base.control import Control
 from roadfl.solver.certificate.pairs import Pairs
-from roadfl.solver.ptas import literal_dp
 from roadfl.solver.ptas.beam import RingTask, solve_ring
-from roadfl.solver.ptas.literal_dp import LiteralTask, portal_spacing, solve_literally
 
 from builders import planar_graph, rough_graph, town
-from lemmas import at_most, costs, every_set, ring_distances, some_rings
+from lemmas import at_most, every_set, ring_distances, some_rings
 from oracles import graph_cost, graph_optimum
-
-
-def literal_task(seed, accuracy):
-    """A ring with the smallest r that Lemma 19 allows, its distances, and every set's cost."""
-    (ring,) = some_rings(*planar_graph(seed, 22, decades=1), layers=1)
-    rng, distance = np.random.default_rng(seed), ring_distances(ring)
-    clients, sites = rng.integers(ring.vertices, size=15), rng.integers(ring.vertices, size=6)
-    weight, opening = rng.uniform(1, 3, 15), rng.uniform(2, 40, 6)
-    travel = distance[np.ix_(clients, sites)]
-    cost = costs(every_set(6), travel, weight, opening)
-    radius = travel[:, every_set(6)[cost.argmin()]].min(axis=1).max() / 3
-    return LiteralTask(ring, clients, weight, sites, opening, accuracy, radius), distance, cost
-
-
-@pytest.mark.parametrize(("accuracy", "coarse"), [(1e-6, False), (0.05, False), (20.0, True)])
-def test_lemma_31_the_dp_loses_only_its_rounding(accuracy, coarse):
-    losses = []
-    for seed in range(25):
-        task, distance, cost = literal_task(seed, accuracy)
-        chosen = solve_literally(task, Control())
-        travel = distance[np.ix_(task.client_vertex, task.site_vertex)]
-        losses.append(costs(chosen[None], travel, task.weight, task.opening)[0] - cost.min())
-        at_most(losses[-1], 11 * accuracy * task.weight.sum())
-    assert not coarse or max(losses) > 1  # so the DP really sees only the rounded states
-
-
-@pytest.mark.parametrize("accuracy", [0.3, 12.0])
-def test_lemmas_23_28_and_29_states_are_normal_and_compatible(monkeypatch, accuracy):
-    real, joins = literal_dp.compatible, []
-
-    def spy(parent, children, distance):
-        joins.append((parent, children, distance))
-        return real(parent, children, distance)
-
-    monkeypatch.setattr(literal_dp, "compatible", spy)
-    refused = 0
-    for seed in range(8):
-        joins.clear()
-        task = literal_task(seed, accuracy)[0]
-        solve_literally(task, Control())
-        spacing = portal_spacing(task.graph, accuracy)
-        for parent, children, distance in joins:
-            assert real(parent, children, distance).all()
-            for values in (parent.request, parent.prediction):
-                finite = np.nan_to_num(values, posinf=np.nan)
-                steps = finite[np.isfinite(finite)] / spacing
-                np.testing.assert_allclose(steps, steps.round(), atol=1e-6)
-                at_most(-5 * accuracy, steps * spacing)
-                at_most(steps * spacing, 3 * task.radius + 5 * accuracy)
-                change = np.nan_to_num(np.abs(finite[:, :, None] - finite[:, None, :]))
-                at_most(change, distance[np.ix_(parent.portals, parent.portals)] + spacing)
-            greedy = replace(parent, request=parent.request - 6 * spacing)
-            hopeful = [replace(c, prediction=c.prediction - 9 * spacing) for c in children]
-            refused += not real(greedy, children, distance).all()
-            refused += not real(parent, hopeful, distance).all()
-    assert refused > 50
-
-
-def test_lemma_25_each_leaf_is_solved_exactly(monkeypatch):
-    real, checked = literal_dp._solve_leaf, []
-    sets = np.vstack([np.zeros(6, bool), every_set(6)])
-
-    def spy(states, task, clients, distance, tolerance):
-        real(states, task, clients, distance, tolerance)
-        nearest = np.where(sets[:, :, None], distance[task.site_vertex], np.inf).min(axis=1)
-        vertices = task.client_vertex[clients]
-        assert len(set(vertices)) <= 3
-        for request, prediction, value in zip(
-            states.request, states.prediction, states.value, strict=True
-        ):
-            predicted = (distance[np.ix_(vertices, states.portals)] + prediction).min(axis=1)
-            cost = (
-                sets @ task.opening
-                + np.minimum(nearest[:, vertices], predicted) @ task.weight[clients]
-            )
-            feasible = (nearest[:, states.portals] <= request + tolerance).all(axis=1)
-            checked.append(value == pytest.approx(cost[feasible].min()))
-
-    monkeypatch.setattr(literal_dp, "_solve_leaf", spy)
-    for seed in range(5):
-        solve_literally(literal_task(seed, 0.5)[0], Control())
-    assert len(checked) > 300
-    assert all(checked)
 
 
 def test_the_papers_method_on_200_planar_instances():
@@ -144,10 +57,27 @@ def test_the_papers_figures_hold_on_the_true_network():
     assert uncertified  # the theorem speaks of the planar metric alone
 
 
-@pytest.mark.parametrize(("side", "sites"), [(14, 3), (5, 13)])
-def test_the_papers_method_refuses_large_instances(side, sites):
-    with pytest.raises(roadfl.InputError, match=r'at most 12 sites.*method="ptas"'):
-        roadfl.solve_graph(town(side=side), {0: 1}, dict.fromkeys(range(sites), 1), method="paper")
+@pytest.mark.parametrize(("side", "sites"), [(12, 12), (14, 3), (5, 13)])
+def test_the_papers_method_takes_whatever_has_few_states(side, sites):
+    graph = town(side=side, one_way=0)
+    clients, costs = (
+        dict.fromkeys(graph, 1),
+        dict.fromkeys(list(graph)[:: side**2 // sites][:sites], 900),
+    )
+    result = roadfl.solve_graph(graph, clients, costs, method="paper")
+    at_most(result.cost, 1.01 * roadfl.solve_graph(graph, clients, costs, method="mip").cost)
+
+
+@pytest.mark.parametrize(("side", "sites"), [(8, 40), (60, 30)])
+def test_the_papers_method_refuses_too_many_states(side, sites):
+    graph = town(side=side)
+    with pytest.raises(roadfl.InputError, match=r'too many states.*method="ptas"'):
+        roadfl.solve_graph(
+            graph,
+            dict.fromkeys(graph, 1),
+            dict.fromkeys(list(graph)[:: side**2 // sites], 50),
+            method="paper",
+        )
 
 
 def pruned_task(seed, **options):

@@ -1,4 +1,4 @@
-"""Compiling every kernel into the cache, in a process for each core."""
+"""Compiling the common kernels into the cache, in a process for each core."""
 
 import gc
 import logging
@@ -17,6 +17,13 @@ import numpy as np
 _PACKAGE = Path(__file__).parents[1]
 _MOST_PROCESSES = 6
 _SERVE = "from roadfl.base import compiling, jit; jit.FIRST_RUN.seen = True; compiling.serve()"
+# Only some questions need these. Each takes a few seconds, when it is first called.
+WHEN_NEEDED = tuple(
+    f"roadfl.{name}"
+    for name in ("paths.lanes", "paths.skeleton", "solver.covers.", "solver.trips.matrix")
+)
+# LLVM's higher levels take a fifth longer, and the common kernels run no faster for them.
+_QUICKLY = {"NUMBA_OPT": "1"}
 
 log = logging.getLogger("roadfl")
 
@@ -42,9 +49,12 @@ def modules() -> list[str]:
 
 def compile_all() -> None:
     """A kernel that this leaves out, should a process fail, is compiled when it is first called."""
-    waiting, done = modules(), list[str]()
+    waiting, done = [name for name in modules() if not name.startswith(WHEN_NEEDED)], list[str]()
     queue = iter(waiting)
-    total, environment = len(waiting), os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    total, environment = (
+        len(waiting),
+        _QUICKLY | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
 
     def work(_: int) -> None:
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

@@ -51,7 +51,7 @@ def _compile(function: F, **options: Any) -> F:
 
 
 class _FirstRun(event.Listener):
-    """At the first kernel that is not in the cache, compile them all. A cache hit is silent."""
+    """At the first common kernel that is not cached, compile them all. A cache hit is silent."""
 
     seen = False
     _depth, _began, _spent = 0, 0.0, 0.0
@@ -65,7 +65,12 @@ class _FirstRun(event.Listener):
         if not self._depth:
             self._began = time.monotonic()
         self._depth += 1
-        if self.seen or not started.data["dispatcher"].py_func.__module__.startswith("roadfl."):
+        module = started.data["dispatcher"].py_func.__module__
+        if (
+            self.seen
+            or not module.startswith("roadfl.")
+            or module.startswith(compiling.WHEN_NEEDED)
+        ):
             return
         self.seen = True
         later = "This happens once."

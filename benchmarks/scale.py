@@ -179,8 +179,16 @@ def few_open() -> None:
 
 
 def no_slower() -> None:
-    runs = {"metropolis, 1,000 open": both(solving_city, 1000)}
-    runs |= {name: both(contenders.roadfl_graph, name, repeats=15) for name in instances.NAMES}
+    """A tenth of a second is easily disturbed, so each side has its best of several turns."""
+
+    def best(*arguments: Any, turns: int, **options: Any) -> list[Measured]:
+        sides = zip(*(both(*arguments, **options) for _ in range(turns)), strict=True)
+        return [min(side, key=lambda run: run.seconds) for side in sides]
+
+    runs = {
+        name: best(contenders.roadfl_graph, name, turns=4, repeats=9) for name in instances.NAMES
+    }
+    runs["metropolis, 1,000 open"] = best(solving_city, 1000, turns=2)
     ratios = {name: before.seconds / after.seconds for name, (before, after) in runs.items()}
     rows = (
         (name, *(run.time for run in pair), f"{ratios[name]:.2f}×") for name, pair in runs.items()

@@ -195,7 +195,7 @@ class Problem:
 
         The rest is as for `Problem`.
         """
-        how, notes = Reading(crs, encoding, decimal, keep_going, coordinates), list[str]()
+        how = Reading(crs, encoding, decimal, keep_going, coordinates)
         log.info("Reading the matrix")
         pairs = read_matrix(travel, travel_column, from_matrix.unit_of(unit)[0], how)
         located_by = None if zones is None else Zones(zones, zone_code, how)
@@ -203,24 +203,10 @@ class Problem:
             network, how, None, {*pairs.origins, *pairs.destinations}, False, located_by
         )
         columns = SiteColumns(opening_cost, existing, ruled_out, capacity)
-        demand = (
-            None if clients is None else load_clients(reader, clients, weight, False, clients_layer)
-        )
-        supply = (
-            None
-            if sites is None
-            else load_sites(reader, sites, existing_sites, columns, sites_layer)
-        )
-        pairs = from_matrix.oriented(pairs, demand, supply, notes)
-        demand = demand or load_clients(
-            reader, from_matrix.ids_alone(pairs.origins), weight, False, None
-        )
-        supply = supply or load_sites(
-            reader, from_matrix.ids_alone(pairs.destinations), existing_sites, columns, None
-        )
-        placed = from_matrix.join(pairs, demand, supply, unit, network, keep_going, notes)
+        demand = clients, lambda some: load_clients(reader, some, weight, False, clients_layer)
+        supply = sites, lambda some: load_sites(reader, some, existing_sites, columns, sites_layer)
         terms = Terms(opening_cost is not None, travel_cost, max_travel, split)
-        return cls._of(assemble(network, *placed, demand, supply, terms, pairs.notes + notes))
+        return cls._of(from_matrix.question(pairs, unit, reader, demand, supply, terms))
 
     @classmethod
     def _of(cls, question: Question) -> Self:

@@ -44,8 +44,8 @@ def km_between(one: shapely.Point, other: shapely.Point) -> float:
     return float(_EARTH.inv(one.x, one.y, other.x, other.y)[2] / 1000)
 
 
-def widened(area: shapely.Geometry, metres: float) -> shapely.Geometry:
-    if not metres:
+def widened(area: Any, metres: float) -> Any:
+    if area is None or not metres:
         return area
     scale = _scale(area)
     flat = shapely.transform(area, lambda xy: xy * scale).simplify(metres / 20)

@@ -11,6 +11,7 @@ import shapely
 
 from roadfl.base.arrays import Floats, floats, ints, offsets
 from roadfl.base.errors import InputError, listing
+from roadfl.base.units import counted
 from roadfl.files import sizes
 from roadfl.files.columns import plain
 from roadfl.files.gis import parse_crs
@@ -71,8 +72,10 @@ def signals_of(graph: Any, crs: Any) -> Floats:
     return transform(xy, graph.graph.get("crs") or crs, 4326)
 
 
-def streets_from_graph(graph: Any, rules: Rules, crs: Any, account: Account) -> Streets:
-    """Take the arcs as they are; only a walker may also go against them."""
+def streets_from_graph(
+    graph: Any, rules: Rules, crs: Any, account: Account, filtered: bool
+) -> Streets:
+    """Take the arcs as they are, unless ``filtered`` by mode. A walker may also go against them."""
     crs, source, mode = parse_crs(graph.graph.get("crs") or crs), account.source, rules.mode
     if crs is None:
         raise InputError(f"{source} has no CRS. Set graph.graph['crs'], or give crs= (--crs).")
@@ -88,6 +91,13 @@ def streets_from_graph(graph: Any, rules: Rules, crs: Any, account: Account) -> 
     read = [_tags(data, mode) for *_, data in edges]
     uses = Uses.of([_use(text, mode, two) for text, two in zip(read, both, strict=True)])
     barred = np.array([tags.bars(text, mode) for text in read])
+    if barred.any() and not filtered:
+        account.notes.append(
+            f"{source} has {counted(barred.sum(), 'edge')} not meant for mode {mode!r} "
+            f"({listing(sorted(set(uses.kind[barred])))}), and a graph is used whole. Check the "
+            "mode, or give its table of edges, which is filtered."
+        )
+    barred &= filtered
     kept = np.flatnonzero(usable_by_mode(barred, uses.kind, mode, account))
     edges, uses = [edges[k] for k in kept], rules.paced(uses.take(kept))
     ends = ints([(number[tail], number[head]) for tail, head, _ in edges]).T
@@ -157,9 +167,10 @@ def _directed(graph: Any, mode: str, account: Account) -> tuple[list[Any], list[
 def _seconds(edges: list[Any], metres: Floats, rules: Rules, account: Account) -> Floats:
     """Give the times that the edges state, or not a number."""
     key, source = rules.speed_column or "speed_kph", account.source
-    kph = _amounts(edges, key, source) * (rules.kph_a_unit if rules.speed_column else 1.0)
+    bare = rules.kph_a_unit if rules.speed_column else 1.0
+    kph = floats([tags.parse_speed(text_of(data.get(key)), bare) or np.nan for *_, data in edges])
     if rules.speed_column and np.isnan(kph).all():
-        raise InputError(f"No edge of {source} has {key!r}. They have: {listing(edges[0][2], 20)}.")
+        account.notes.append(f"No edge of {source} has a speed in {key!r}, so that was not used.")
     seconds = _amounts(edges, "travel_time", source) * (np.nan if rules.speed_column else 1.0)
     if not np.isnan(seconds).all():
         account.pace = "from the edges' 'travel_time', in seconds"

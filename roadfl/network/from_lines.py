@@ -12,7 +12,7 @@ from roadfl.base.units import counted
 from roadfl.files import sizes
 from roadfl.files.gis import parse_crs
 from roadfl.network import joining
-from roadfl.network.layer_columns import LayerColumns
+from roadfl.network.layer_columns import LayerColumns, with_other_tags
 from roadfl.network.levels import find_levels
 from roadfl.network.lines import Lines, local_crs, transform
 from roadfl.network.network import Account
@@ -37,6 +37,7 @@ def ways_from_lines(layer: Any, rules: Rules, crs: Any, account: Account) -> Way
     if not usable.all():
         rows = listing(np.flatnonzero(~usable) + 1)
         account.notes.append(f"Rows {rows} of {source} hold no line, and were left out.")
+    layer = with_other_tags(layer)
     columns = LayerColumns(layer, rules, source)
     uses, barred = columns.uses()
     account.basis += columns.basis()
@@ -60,6 +61,8 @@ def ways_from_lines(layer: Any, rules: Rules, crs: Any, account: Account) -> Way
     levels = find_levels(layer, row, lines, z, uses.kind)
     joined = joining.join(lines, levels, rules.tolerance, rules.join_crossings)
     account.basis += [f"levels from {levels.said}"] * bool(levels.said)
+    raised = counted(levels.raised.sum(), "line")
+    account.basis += [f"{raised} on another level or a motorway"] * bool(levels.raised.any())
     _tell(joined, row, local, rules, account)
     lonlat = lonlat if joined.lines is lines else joined.lines.transformed(local, 4326)
     return Ways(lonlat, joined.point, uses, on_sphere=False)

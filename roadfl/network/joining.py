@@ -52,9 +52,7 @@ def join(lines: Lines, levels: Levels, tolerance: float, crossings: bool) -> Joi
     point = _shared_points(lines, levels)
     passing = _passing(lines, point, levels)
     if levels.said is None:
-        point = _parted(
-            point, passing, levels.grade[line], ~levels.street[line] & ~levels.raised[line]
-        )
+        point = _parted(point, passing, levels.height[line], levels.link[line])
     end, vertex, along, gap = _touches(lines, point, max(NEAR_MISS, tolerance), tolerance)
     at_vertex = (along == 0) | (along == 1)
     target = vertex + (along == 1)
@@ -114,12 +112,11 @@ def _passing(lines: Lines, point: Ints, levels: Levels) -> Mask:
     return passing
 
 
-def _parted(point: Ints, passing: Mask, grade: Ints, link: Mask) -> Ints:
+def _parted(point: Ints, passing: Mask, height: Ints, link: Mask) -> Ints:
     """Part a bridge from the road below where a layer has split both at their crossing."""
-    grade = grade - grade.min()
-    own = point * (grade.max() + 1) + grade
-    if not grade.any():
+    if not (grade := height - height.min()).any():
         return point
+    own = point * (grade.max() + 1) + grade
     grades = np.bincount(np.unique(own[passing]) // (grade.max() + 1), minlength=point.max() + 1)
     crossed = (grades > 1) & (totals(point, link, 0) == 0)
     return np.asarray(pd.factorize(np.where(crossed[point], own, -1 - point))[0], np.int64)

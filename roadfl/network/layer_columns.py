@@ -53,12 +53,25 @@ def coded(cells: pd.Series) -> tuple[Ints, list[str]]:
     return codes, [text_of(value) for value in values]
 
 
+def with_other_tags(layer: Any) -> Any:
+    """Give columns to the tags that GDAL and QGIS pack into one when they read OpenStreetMap."""
+    if "other_tags" not in layer.columns:
+        return layer
+    packed, keys = (
+        layer["other_tags"].astype("string"),
+        ("oneway", "maxspeed", "bridge", "tunnel", "layer", "access"),
+    )
+    found = {key: packed.str.extract(f'"{key}"=>"([^"]*)"')[0] for key in keys if key not in layer}
+    return layer.assign(**{key: cells for key, cells in found.items() if cells.notna().any()})
+
+
 class LayerColumns:
     """Finds the columns that a mode needs, and says which it used and which it doubts."""
 
     def __init__(self, layer: pd.DataFrame, rules: Rules, source: str) -> None:
         self._layer, self._rules, self._source = layer, rules, source
-        keys = ["highway", "bridge", "tunnel", *tags.ACCESS_KEYS[rules.mode]]
+        keys = ["highway", "bridge", "tunnel"]
+        keys += tags.ACCESS_KEYS[rules.mode] * ("highway" in layer.columns)
         keys += ["oneway"] * (rules.mode != "walk")
         keys += ["maxspeed"] * (rules.mode == "drive" and not is_number(rules.speed))
         found = {key: find_column(layer.columns, _FOUND.get(key, (plain(key),))) for key in keys}
@@ -73,7 +86,6 @@ class LayerColumns:
         }
         named_mph = "mph" in plain(self.used.get("maxspeed", ""))
         self._unit = rules.speed_unit or ("mph" if named_mph else "km/h")
-        self.notes: list[str] = []
         self._assumed = 0.0  # the share of the rows with no speed
 
     def uses(self) -> tuple[Uses, Mask]:
@@ -108,8 +120,7 @@ class LayerColumns:
                 f"Row {row + 1} of {self._source}, column {self.used['oneway']!r}: {unknown[0]!r} "
                 f"is no direction that every layer agrees on. Give the meaning of {codes}, as in "
                 'oneway_codes={"F": "forward", "T": "backward"} (--oneway-codes '
-                "F=forward,T=backward). "
-                "A code may also mean both or closed."
+                "F=forward,T=backward). A code may also mean both or closed."
             )
         forward, backward = zip(
             *(DIRECTIONS[self._codes[code]] for code in text.split(";")), strict=True
@@ -180,13 +191,12 @@ class LayerColumns:
         if (
             codes > {"n"}
             and not codes & {"y", "yes"}
-            and self._codes.keys() >= codes
             and "n" not in {str(k).lower() for k in rules.oneway_codes or {}}
         ):
             notes.append(
                 f"N in column {self.used['oneway']!r} of {source} was read as two-way, but in "
-                "ArcGIS it means closed. "
-                'Say which with oneway_codes={"N": "closed"} or "both" (--oneway-codes N=closed).'
+                'ArcGIS it means closed. Say which with oneway_codes={"N": "closed"} or "both" '
+                "(--oneway-codes N=closed)."
             )
         if "maxspeed" in self.used and rules.speed_unit is None and self._may_be_mph(in_feet):
             notes.append(

@@ -15,6 +15,7 @@ _STEMS = ("zlev", "zlevel", "zlvl", "elev", "elevation", "level", "lev", "z", "g
 _ENDS = (("f", "t"), ("from", "to"), ("start", "end"), ("fr", "to"), ("ref", "nref"))
 _CLEARANCE = 2.5  # metres: no road passes lower than this over another
 _HIGH_GROUND = 30.0  # metres: where all else is higher, a Z of 0 is a missing one
+_ON_THE_GROUND, _HIGHEST_LAYER = 1 / 3, 9  # a share of the lines, and storeys
 _STREET, _LINK, _MOTORWAY = 0, 1, 2
 
 
@@ -42,6 +43,10 @@ class Levels:
         return np.asarray(self.access == _STREET)
 
     @property
+    def link(self) -> Mask:
+        return np.asarray(self.access == _LINK)
+
+    @property
     def grade(self) -> Ints:
         """One number for the lines that `differ` from the same others."""
         return np.asarray(3 * self.height + self.access)
@@ -60,6 +65,8 @@ def find_levels(layer: Any, row: Ints, lines: Lines, z: Floats, kind: Array) -> 
         return text not in ("", "0", "no", "n", "false", "f", "building_passage")
 
     height = np.nan_to_num(column(("layer", "zlev", "zlevel", "level"), _number))
+    # A column of that name may number classes of road instead, of which few would be 0.
+    height *= (height == 0).mean() >= _ON_THE_GROUND and np.abs(height).max() <= _HIGHEST_LAYER
     height = np.where(height != 0, height, column(("bridge",), flag) - column(("tunnel",), flag))
     access = _LINK * (kind == "motorway_link") + _MOTORWAY * (kind == "motorway")
     line, said = owners(lines.start), None

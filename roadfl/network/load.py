@@ -1,7 +1,9 @@
 """`load_network`: from whatever the user has to a `Network`."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +29,9 @@ from roadfl.network.ways import Ways, split_ways
 
 _SUFFIXES = (*extract.SUFFIXES, ".graphml", *gis.SUFFIXES)
 _DOWNLOAD_MARGIN = 1000.0  # metres
+
+# The roads, a function that finds their signals in degrees, and where they came from.
+_Loaded = tuple[Streets | None, Callable[[], Floats], Origin]
 
 
 def load_network(
@@ -80,75 +85,79 @@ def load_network(
     area = None if within is None else areas.as_area(within)
     log.info("Loading the roads")
     path = _as_path(source)
-    from_osm = (
-        extract.is_extract(path)
-        if path
-        else not (hasattr(source, "adjacency") or _holds_lines(source))
-    )
-    usual = _DOWNLOAD_MARGIN if from_osm and path is None else 0.0
+    is_own = not extract.is_extract(path) if path else _is_graph(source) or _holds_lines(source)
+    usual = 0.0 if is_own or path else _DOWNLOAD_MARGIN
     margin = usual if margin is None else check_amount("margin", margin)
-    account = Account(
-        path.name if path else "the graph" if hasattr(source, "adjacency") else "the line layer"
-    )
-    if path is not None and not from_osm:
-        is_graph = path.suffix.lower() == ".graphml"
-        source = (
-            from_graph.read_graphml(path)
-            if is_graph
-            else gis.read_layer(path, layer, "layer= (--network-layer)")
-        )
-    if from_graph.is_edge_table(source) and oneway is None and oneway_codes is None:
-        source = from_graph.graph_of_edges(source, crs)
-
-    signals, is_graph = np.empty((0, 2)), hasattr(source, "adjacency")
-    if from_osm:
-        if rules.speed_column:
-            raise InputError(
-                f"speed={speed!r} names a column, which only lines have. Give a number, or "
-                "numbers by class."
-            )
-        data: extract.Extract
-        data, area = (path, area) if path else _download(source, area, margin, rules, account)
-        ways = extract.read_ways(data, rules)
-        account.notes += _missing_nodes(ways, account.source)
-        if delays:
-            found = extract.read_features(data, {"highway": ["traffic_signals"]}, [])[0]
-            signals = shapely.get_coordinates(found.geometry.to_numpy())
-    elif not is_graph:
-        ways = ways_from_lines(source, rules, crs, account)
-    kept = None if area is None else areas.widened(area, margin)
-    if is_graph:
-        streets = _cut(from_graph.streets_from_graph(source, rules, crs, account), kept)
-        signals = from_graph.signals_of(source, crs)
+    account = Account(path.name if path else "the graph" if _is_graph(source) else "the line layer")
+    if is_own:
+        source = source if path is None else _read_own(path, layer)
+        streets, signals, origin = _from_own(source, area, margin, rules, crs, account)
     else:
-        streets = split_ways(
-            replace(ways, uses=rules.paced(ways.uses)), _inside(ways.lonlat.xy, kept)
-        )
+        streets, signals, origin = _from_osm(path or source, area, margin, rules, account)
     if streets is None:
         where = "" if area is None else " inside the box, which is west, south, east, north"
         raise InputError(f"{account.source} has no roads for mode {mode!r}{where}.")
     streets, more = tidy(streets, account.source)
     if delays:
-        streets = delayed(streets, transform(signals, 4326, streets.crs), mode)
-    file, own_data = path.absolute() if path and from_osm else None, not (from_osm or is_graph)
-    origin = Origin(
-        account.source,
-        file,
-        area,
-        own_data,
-        "; ".join(account.basis),
-        rules.pace(account.pace),
-        bool(delays),
-        from_osm and path is None,
+        streets = delayed(streets, transform(signals(), 4326, streets.crs), mode)
+    basis, pace = "; ".join(account.basis), rules.pace(account.pace)
+    origin, notes = (
+        replace(origin, basis=basis, pace=pace, delays=bool(delays)),
+        account.notes + more,
     )
-    notes = [*account.notes, *more]
-    if origin.basis:
+    if basis:
         notes.append(
-            detailed("", f"The roads of {origin.name}: {origin.basis}. Times are {origin.times}.")
+            detailed("", f"The roads of {origin.name}: {basis}. Times are {origin.times}.")
         )
     for note in notes:
         warn(note)
     return Network(mode, tuple(notes), streets, origin)
+
+
+def _from_osm(source: Any, area: Any, margin: float, rules: Rules, account: Account) -> _Loaded:
+    if isinstance(source, Path):
+        data: extract.Extract = source.absolute()
+        origin = Origin(account.source, source.absolute(), area)
+    else:
+        data, area = _download(source, area, margin, rules, account)
+        origin = Origin(account.source, None, area, downloaded=True)
+    if rules.speed_column:
+        account.notes.append(
+            f"speed={rules.speed!r} was not used, since only lines have columns. Give a number, "
+            "or numbers by class."
+        )
+    ways = extract.read_ways(data, rules)
+    account.notes += _missing_nodes(ways, account.source)
+
+    def signals() -> Floats:
+        found = extract.read_features(data, {"highway": ["traffic_signals"]}, [])[0]
+        return np.asarray(shapely.get_coordinates(found.geometry.to_numpy()))
+
+    return _split(ways, rules, areas.widened(area, margin)), signals, origin
+
+
+def _read_own(path: Path, layer: str | None) -> Any:
+    if path.suffix.lower() == ".graphml":
+        return from_graph.read_graphml(path)
+    return gis.read_layer(path, layer, "layer= (--network-layer)")
+
+
+def _from_own(
+    source: Any, area: Any, margin: float, rules: Rules, crs: Any, account: Account
+) -> _Loaded:
+    kept, is_table = areas.widened(area, margin), not _is_graph(source)
+    origin = Origin(account.source, None, area, own_data=is_table)
+    names_columns = rules.oneway or rules.oneway_codes or rules.speed_column
+    if is_table and (names_columns or not from_graph.is_edge_table(source)):
+        ways = ways_from_lines(source, rules, crs, account)
+        return _split(ways, rules, kept), lambda: np.empty((0, 2)), origin
+    graph = from_graph.graph_of_edges(source, crs) if is_table else source
+    streets = from_graph.streets_from_graph(graph, rules, crs, account, is_table)
+    return _cut(streets, kept), partial(from_graph.signals_of, graph, crs), origin
+
+
+def _is_graph(source: Any) -> bool:
+    return hasattr(source, "adjacency")
 
 
 def _as_path(source: Any) -> Path | None:
@@ -196,6 +205,10 @@ def _inside(lonlat: Floats, area: Any) -> Mask:
     if area is None:
         return np.asarray(~np.isnan(lonlat[:, 0]))
     return np.asarray(shapely.intersects_xy(area, lonlat))
+
+
+def _split(ways: Ways, rules: Rules, area: Any) -> Streets | None:
+    return split_ways(replace(ways, uses=rules.paced(ways.uses)), _inside(ways.lonlat.xy, area))
 
 
 def _cut(streets: Streets, area: Any) -> Streets | None:

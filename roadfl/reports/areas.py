@@ -18,6 +18,7 @@ from roadfl.study.routing import Routing
 
 _CELLS = 700  # across the area
 _REACH = 150.0  # metres from a road or a client, at least
+_FINEST = 30  # cells within that reach, at most
 _ROUND = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 
 
@@ -73,12 +74,12 @@ def _drawn(answer: Answer, table: dict[str, Any], labels: Ints, label_of: Any) -
     size = float(np.ptp(extent, axis=0).max()) / _CELLS
     if isinstance(routing, Routing):
         reach = max(_REACH, 5 * size)
-        along, site, travel = _along_roads(answer, routing, max(size, reach / 50))
+        along, site, travel = _along_roads(answer, routing, max(size, reach / _FINEST))
         xy, label = np.vstack([along, xy]), np.append(label_of(site, travel), label)
     else:  # clients alone must fill the ground between them
         apart = KDTree(xy).query(xy, 2)[0][:, 1]
         reach = max(_REACH, 1.5 * float(np.quantile(np.nan_to_num(apart, posinf=0.0), 0.9)))
-    found = regions(xy, label, max(size, reach / 50), reach)
+    found = regions(xy, label, max(size, reach / _FINEST), reach)
     shapes = gpd.GeoSeries([found.get(k) for k in labels], crs=crs).to_crs(4326).to_numpy()
     shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
     return gpd.GeoDataFrame(table, geometry=shapes, crs=4326)

@@ -1,5 +1,6 @@
 """From a travel matrix, and tables that are joined to it by id, to a `Question`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from roadfl.network.network import Network
 from roadfl.paths.search import Balls
 from roadfl.points.matrix import Pairs
 from roadfl.points.place import Located, Points
-from roadfl.study.inputs import Clients, Sites
+from roadfl.study.inputs import Clients, Sites, Source, Terms, assemble
+from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
 
 # The metric, and how many of the unit make a minute or a kilometre.
@@ -39,7 +41,25 @@ def unit_of(unit: Any) -> tuple[str, int]:
     return UNITS[unit]
 
 
-def ids_alone(ids: list[str]) -> pd.DataFrame:
+def question(
+    pairs: Pairs,
+    unit: Any,
+    reader: Source,
+    clients: tuple[Any, Callable[[Any], Clients]],
+    sites: tuple[Any, Callable[[Any], Sites]],
+    terms: Terms,
+) -> Question:
+    """``clients`` and ``sites`` are each a source, or None, and the function that loads one."""
+    demand = None if clients[0] is None else clients[1](clients[0])
+    supply, notes = None if sites[0] is None else sites[1](sites[0]), list[str]()
+    pairs = _oriented(pairs, demand, supply, notes)
+    demand = demand or clients[1](_ids_alone(pairs.origins))
+    supply = supply or sites[1](_ids_alone(pairs.destinations))
+    placed = _join(pairs, demand, supply, unit, reader.network, reader.how.keep_going, notes)
+    return assemble(reader.network, *placed, demand, supply, terms, pairs.notes + notes)
+
+
+def _ids_alone(ids: list[str]) -> pd.DataFrame:
     """Stand in for a table that was not given. Ids that are plain whole numbers become such."""
     whole = all(
         key.isascii() and key.isdigit() and str(int(key)) == key and len(key) < 18 for key in ids
@@ -47,7 +67,9 @@ def ids_alone(ids: list[str]) -> pd.DataFrame:
     return pd.DataFrame({"id": list(map(int, ids)) if whole else ids})
 
 
-def oriented(pairs: Pairs, clients: Clients | None, sites: Sites | None, notes: list[str]) -> Pairs:
+def _oriented(
+    pairs: Pairs, clients: Clients | None, sites: Sites | None, notes: list[str]
+) -> Pairs:
     """Turn the matrix round if its rows are plainly the sites."""
     own = [
         set() if t is None else {_bare(key) for key in t.points.table["id"].tolist()}
@@ -82,7 +104,7 @@ def oriented(pairs: Pairs, clients: Clients | None, sites: Sites | None, notes: 
     return pairs
 
 
-def join(
+def _join(
     pairs: Pairs,
     demand: Clients,
     supply: Sites,
@@ -104,6 +126,9 @@ def join(
     del site
     order = order[: start[sites]]
     table = Balls(start[:-1].copy(), client.astype(np.uint32)[order], pairs.travel[order] / scale)
+    if (unused := np.diff(table.start) == 0).any():
+        ids = listing(supply.points.table["id"][unused])
+        notes.append(f"{pairs.source} has no route from any client to the sites {ids}.")
     points = (
         Points(p.table, np.arange(len(p.road)), p.snap_distance)
         for p in (demand.points, supply.points)

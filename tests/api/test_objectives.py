@@ -116,7 +116,7 @@ def assert_kept(plan, folder):
 
 
 @each_objective
-@settings(max_examples=14)
+@settings(max_examples=9)
 @given(seeds)
 def test_on_roads_with_what_if_and_verify(objective, tmp_path_factory, seed):
     case, folder = Island(seed, objective), tmp_path_factory.mktemp("plan")

@@ -29,6 +29,16 @@ def test_every_end_within_the_tolerance_is_joined():
         assert way_up([(0, -600), (0, 0.3)], [(0, 0.3), (0, 300)], HIGH_ROAD, ROUND) == JOINED
 
 
+def test_a_level_that_is_a_class_of_road_parts_nothing():
+    street, high_road = [(0, -600), (0, 0), (0, 300)], [(-500, 0), (0, 0), (1500, 0)]
+    assert way_up(street, high_road, ROUND, LEVEL=[3, 1, 2]) == JOINED
+
+
+def test_a_motorway_meets_a_street_at_a_point_that_they_share():
+    paths = [(0, -600), (0, 0), (0, 300)], [(-500, 0), (0, 0), (190, 0)], [(190, 0), (900, 0)]
+    assert way_up(*paths, highway=["primary", "motorway", "primary"]) == JOINED
+
+
 def test_a_near_miss_is_located_and_can_be_joined():
     paths = [(0, -600), (0, -1)], HIGH_ROAD, ROUND
     with pytest.warns(
@@ -110,7 +120,10 @@ def test_lines_and_graphs_are_filtered_by_mode():
     graph = town(one_way=0)
     for ends in ((0, 1, 0), (1, 0, 0)):
         graph.edges[ends]["highway"] = ["footway", "residential"]
-    assert metres_between(roadfl.load_network(graph), (0, 0), (0, 100)) >= 300
+    edges = ox.graph_to_gdfs(graph, nodes=False)
+    assert metres_between(roadfl.load_network(edges), (0, 0), (0, 100)) >= 300
+    with pytest.warns(roadfl.RoadFLWarning, match="2 edges not meant for mode 'drive'"):
+        assert metres_between(roadfl.load_network(graph), (0, 0), (0, 100)) < 140
     with pytest.warns(roadfl.RoadFLWarning, match="Nothing.*open to mode 'drive'"):
         assert way_up(*paths, highway=["steps"] * 3) == JOINED
 
@@ -148,6 +161,7 @@ def test_directions_and_their_codes():
         return round(metres_between(roadfl.load_network(layer, **options), (200, 0), (0, 0)))
 
     assert back(lines(*LOOP, oneway=["F", "B"]), oneway_codes={"F": "forward"}) == 1000
+    assert back(lines(*LOOP, other_tags=['"lit"=>"no","oneway"=>"yes"', None])) == 1000
     assert back(lines(*LOOP, oneway=["F", "B"]), mode="walk") == 200
     assert back(lines(*LOOP, oneway=["N", None]), oneway_codes={"N": "closed"}) == 1000
     assert back(lines(*LOOP, oneway=["N", "Y"], PRE_DIR=["N", "SW"])) == 200

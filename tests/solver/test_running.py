@@ -108,7 +108,7 @@ def test_an_uncertified_plan_says_so_everywhere(helsinki, tmp_path):
 
 def test_clients_that_hardly_travel_make_few_layers(town_study):
     network, clients, _ = town_study
-    plan = roadfl.Problem(network, clients, clients, opening_cost=1e-9).solve()
+    plan = roadfl.Problem(network, clients, clients, weight=1, opening_cost=1e-9).solve()
     assert 0 < plan.rings.layer.max() <= 61
 
 

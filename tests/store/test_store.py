@@ -17,6 +17,7 @@ import pytest
 import roadfl
 from roadfl.store import distances, recompute, reprove, save
 from roadfl.store import folder as store_folder
+from roadfl.store.folder import FORMAT_VERSION
 
 from builders import CRS, EAST, NORTH, at_nodes
 
@@ -54,7 +55,7 @@ def test_the_folder_holds_what_the_interface_promises(original, town_plan):
     assert summary["cost"] == pytest.approx(summary["opening_cost"] + summary["travel_cost"])
     assert (summary["format_version"], summary["opened"]) == (2, town_plan.opened)
     layers = [name for name, _ in pyogrio.list_layers(original / "plan.gpkg")]
-    assert layers == ["sites", "assignments", "routes", "rings"]
+    assert layers == ["sites", "assignments", "routes", "rings", "catchments", "bands"]
 
 
 def test_a_loaded_plan_is_whole(original, town_plan):
@@ -71,19 +72,20 @@ def test_a_loaded_plan_is_whole(original, town_plan):
     assert plan.what_if(**closed).cost == pytest.approx(town_plan.what_if(**closed).cost, rel=0.01)
 
 
-def test_format_1_still_opens():
-    """This folder was saved by the release that began the format. Never write it again.
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_still_opens(version):
+    """Each folder was saved by the release that began its format. Never write it again.
 
     Only its map.html, with that file's checksum, is a placeholder.
     """
-    folder = Path(__file__).parents[1] / "saved" / "format-1"
+    folder = Path(__file__).parents[1] / "saved" / f"format-{version}"
     plan = roadfl.load_plan(folder)
     assert plan.cost == pytest.approx(roadfl.verify(folder).cost)
     assert plan.opened == json.loads((folder / "summary.json").read_text())["opened"]
     assert list(plan.assignments.site) == list(pd.read_csv(folder / "assignments.csv").site)
     assert len(plan.rings)
     assert "Synthetic town" in drawn(plan)
-    assert plan.what_if(count=1).certified
+    assert plan.what_if(count=len(plan.opened) + 1).certified
 
 
 def edit_summary(folder, **changes):
@@ -203,7 +205,7 @@ def test_text_stays_text_in_a_spreadsheet(town_study, tmp_path):
     assert set(table["shift"]) == {"-1.5"}
     assert roadfl.verify(path.parent).certified
     assert roadfl.load_plan(path.parent).opened == ids
-    assert roadfl.Problem(network, clients, path).solve(count=8).opened == ids
+    assert roadfl.Problem(network, clients, path, weight=1).solve(count=8).opened == ids
 
 
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()])

@@ -1,6 +1,5 @@
 """What each part of the default method earns: python benchmarks/ablation.py [SECTION ...]"""
 
-import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -14,7 +13,7 @@ import contenders
 import instances
 import questions
 import scale
-from harness import measure, print_machine, print_table
+from harness import measure, print_table, run_sections
 
 import roadfl
 from roadfl.api.graphs import graph_instance
@@ -74,7 +73,7 @@ def cell(graph: object, name: str, asked: dict[str, Any], best: float, step: Ste
             step(progress)
         seconds.append(time.perf_counter() - began)
     behind = (progress.stated(progress.cost)[0] / best - 1) * (-1 if "within" in asked else 1)
-    return f"{behind:.2%}, {1000 * median(seconds):.0f}"
+    return f"{behind:z.2%}, {1000 * median(seconds):.0f}"
 
 
 def table(title: str, cases: dict[str, tuple[str, dict[str, Any], float]]) -> None:
@@ -140,7 +139,7 @@ def whole() -> None:
     def shown(case: str, label: str) -> str:
         (value, gap, seconds, in_dp), usual = found[case][label], found[case]["default"][0]
         worse = (value / usual - 1) * (-1 if "within" in LARGE[case][1] else 1)
-        return f"{worse:+.2%}, {seconds:.1f} ({in_dp:.2f})" + " uncertified" * bool(gap > 0.01)
+        return f"{worse:+z.2%}, {seconds:.1f} ({in_dp:.2f})" + " uncertified" * bool(gap > 0.01)
 
     rows = ((label, *(shown(case, label) for case in LARGE)) for label in WHOLE)
     print_table("Worse than the default by, and seconds (in the DP)", ("variant", *LARGE), rows)
@@ -166,8 +165,4 @@ def coverage() -> None:
 SECTIONS = {f.__name__: f for f in (cost, coverage, whole)}
 
 if __name__ == "__main__":
-    if not instances.DATA.is_dir():
-        sys.exit(f"Skipped: {instances.MISSING}")
-    print_machine()
-    for name in sys.argv[1:] or SECTIONS:
-        SECTIONS[name]()
+    run_sections(SECTIONS)

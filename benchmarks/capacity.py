@@ -1,6 +1,5 @@
 """Capacities and travel matrices, beside their peers: python benchmarks/capacity.py [SECTION]"""
 
-import sys
 import tempfile
 from pathlib import Path
 from statistics import geometric_mean
@@ -11,7 +10,7 @@ import instances
 import numpy as np
 import pandas as pd
 from contenders import Run, distances
-from harness import PEER_LIMIT, measure, print_machine, print_table, verdict
+from harness import PEER_LIMIT, measure, print_table, run_sections, verdict
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -145,8 +144,4 @@ def matrix() -> None:
 SECTIONS = {f.__name__: f for f in (costs, count, docks, matrix)}
 
 if __name__ == "__main__":
-    if not instances.DATA.is_dir():
-        sys.exit(f"Skipped: {instances.MISSING}")
-    print_machine()
-    for name in sys.argv[1:] or SECTIONS:
-        SECTIONS[name]()
+    run_sections(SECTIONS)

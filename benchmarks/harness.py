@@ -11,12 +11,14 @@ import tarfile
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from typing import Any
+
+import instances
 
 PEER_LIMIT = 120.0
 
@@ -90,6 +92,18 @@ def verdict(claim: str, holds: bool) -> None:
 
 def print_machine() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+
+
+def run_sections(sections: Mapping[str, Callable[[], None]]) -> None:
+    """Run those that the command line names, or all. They need the reference data."""
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"Unknown: {', '.join(unknown)}. The sections are {', '.join(sections)}.")
+    if not instances.DATA.is_dir():
+        print(f"Skipped: {instances.MISSING}")
+        return
+    print_machine()
+    for name in sys.argv[1:] or sections:
+        sections[name]()
 
 
 @contextmanager

@@ -1,14 +1,14 @@
 """Coverage, fewest sites and longest trip, beside their peers: python benchmarks/questions.py"""
 
-import sys
 from collections.abc import Iterator
+from functools import partial
 from statistics import geometric_mean
 from typing import Any
 
 import instances
 import numpy as np
 from contenders import Run, distances
-from harness import PEER_LIMIT, measure, print_machine, print_table, verdict
+from harness import PEER_LIMIT, measure, print_table, run_sections, verdict
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -127,8 +127,4 @@ SECTIONS = {
 }
 
 if __name__ == "__main__":
-    if not instances.DATA.is_dir():
-        sys.exit(f"Skipped: {instances.MISSING}")
-    print_machine()
-    for name in sys.argv[1:] or SECTIONS:
-        section(name, SECTIONS[name])
+    run_sections({name: partial(section, name, peers) for name, peers in SECTIONS.items()})

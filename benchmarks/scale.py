@@ -15,7 +15,7 @@ import contenders
 import instances
 import synthetic
 from contenders import Run
-from harness import Measured, measure, print_machine, print_table, release, verdict
+from harness import Measured, measure, print_table, release, run_sections, verdict
 
 import roadfl
 
@@ -258,8 +258,4 @@ SECTIONS = {
 }
 
 if __name__ == "__main__":
-    if not instances.DATA.is_dir():
-        sys.exit(f"Skipped: {instances.MISSING}")
-    print_machine()
-    for name in sys.argv[1:] or SECTIONS:
-        SECTIONS[name]()
+    run_sections(SECTIONS)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -266,9 +268,9 @@ def _on_nodes(
 def _arcs(graph: "nx.Graph", number: dict[Any, int], weight: str) -> tuple[Ints, Ints, Floats]:
     """List the arcs. The adjacency of an undirected graph holds each edge both ways."""
     around = [neighbours for _, neighbours in graph.adjacency()]
-    tail = np.repeat(ints([number[node] for node in graph.adj]), [len(near) for near in around])
-    head = ints([number[node] for near in around for node in near])
-    data = [edge for near in around for edge in near.values()]
+    tail = np.repeat(np.fromiter(map(number.get, graph.adj), np.int64), list(map(len, around)))
+    head = np.fromiter(map(number.get, chain.from_iterable(around)), np.int64, len(tail))
+    data = list(chain.from_iterable(map(methodcaller("values"), around)))
     if graph.is_multigraph():
         parallel = [len(edges) for edges in data]
         tail, head = np.repeat(tail, parallel), np.repeat(head, parallel)

@@ -6,7 +6,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -97,6 +97,18 @@ class Control:
             self._shared.clear()
             if self._pool is not None:
                 self._pool.shutdown(wait=False, cancel_futures=True)
+
+    @contextmanager
+    def beside(self, prepare: Callable[[Callable[[], None]], object]) -> Iterator[None]:
+        """Have a spare thread fill a cache meanwhile. If it fails, so will whoever needs that."""
+        if self._workers == 1:
+            yield
+            return
+        pool = ThreadPoolExecutor(1, "roadfl")
+        future = pool.submit(prepare, self.check)
+        pool.shutdown(wait=False)
+        yield
+        wait([future])
 
     def map(self, function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         """Apply a function to each item on this machine's threads."""

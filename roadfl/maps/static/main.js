@@ -153,4 +153,5 @@ function show(map, groups, dataId) {
   fit();
   painting.addTo(map);
   container.roadfl = { map, view };
+  setTimeout(() => view.mayTry() && scored(data, plan), 200); // so that the first trial is as quick as the rest
 }

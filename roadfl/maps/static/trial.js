@@ -17,7 +17,10 @@ function search({ start, head, length, siteNode }, open) {
   const before = (a, b) => a[0] < b[0] || (a[0] === b[0] && a[1] < b[1]);
   function reach(node, distance, from, by, tail) {
     if (distance > travel[node] || (distance === travel[node] && from >= site[node])) return;
-    [travel[node], site[node], arc[node], parent[node]] = [distance, from, by, tail];
+    travel[node] = distance;
+    site[node] = from;
+    arc[node] = by;
+    parent[node] = tail;
     const item = [distance, from, node];
     let k = heap.length;
     for (; k && before(item, heap[(k - 1) >> 1]); k = (k - 1) >> 1) heap[k] = heap[(k - 1) >> 1];
@@ -25,7 +28,7 @@ function search({ start, head, length, siteNode }, open) {
   }
   for (const from of open) reach(siteNode[from], 0, from, -1, -1);
   while (heap.length) {
-    const [distance, from, node] = heap[0], last = heap.pop();
+    const distance = heap[0][0], from = heap[0][1], node = heap[0][2], last = heap.pop();
     for (let k = 0, child = 1; k < heap.length; k = child, child = 2 * k + 1) {
       if (child + 1 < heap.length && before(heap[child + 1], heap[child])) child++;
       heap[k] = child < heap.length && before(heap[child], last) ? heap[child] : last;
@@ -79,13 +82,17 @@ function score(trial, { within, unit }, metric, open, paths) {
   return { rows: rows.filter(Boolean), flaws: flaws.filter(Boolean), lost, worstFrom: served ? quantile(0.9) : 0 };
 }
 
+function scored(data, plan) {
+  const trial = readTrial(data, plan.trial), open = [...plan.sites.figures.keys()];
+  return (plan.scored ||= score(trial, plan.summary, data.metric, open, search(trial, open)));
+}
+
 // Gives the plan's scenario as it would be with these sites open, for the map and the panel alike.
 function tried(data, plan, open, marks) {
   const trial = readTrial(data, plan.trial), paths = search(trial, open), { limits } = plan.summary;
   const bandOf = (travel) => (travel === Infinity ? -1 : limits.filter((limit) => travel > limit * SLACK).length);
   const planned = [...plan.sites.figures.keys()];
-  plan.scored = plan.scored || score(trial, plan.summary, data.metric, planned, search(trial, planned));
-  const [before, after] = [plan.scored, score(trial, plan.summary, data.metric, open, paths)];
+  const [before, after] = [scored(data, plan), score(trial, plan.summary, data.metric, open, paths)];
 
   const kind = plan.sites.kind.slice(), figures = new Map();
   for (const site of planned) kind[site] = open.includes(site) ? kind[site] : CLOSED_SINCE;

@@ -17,8 +17,11 @@ _IDLE, _SLOW = 0.98, 0.75
 
 
 def run(progress: Progress, settings: Settings, warm: WarmStart | None, tuning: Tuning) -> None:
-    begin(progress, warm, tuning.scheme.opening_scale)
-    if warm is not None:
+    if warm is None:
+        with progress.control.beside(progress.instance.trips.plane):
+            begin(progress, warm, tuning.scheme.opening_scale)
+    else:
+        begin(progress, warm, tuning.scheme.opening_scale)
         finish(progress, settings.polish, patience=20)
         if progress.shortfall <= 0:
             return

@@ -3,13 +3,14 @@
 import warnings
 from dataclasses import replace
 from html import escape
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from roadfl.api.plan import Plan
 from roadfl.api.problem import Problem
-from roadfl.base.errors import RoadFLError, RoadFLWarning
+from roadfl.base.errors import RoadFLError, RoadFLWarning, warn
 from roadfl.base.units import facts_html
 from roadfl.reports.sentences import facts
 from roadfl.reports.tables import site_labels
@@ -47,10 +48,8 @@ class Panel:
     ) -> None:
         try:
             import ipywidgets
-
-            from roadfl.maps.widget import MapWidget
         except ImportError as error:
-            raise RoadFLError("The panel needs the widgets extra: pip install anywidget") from error
+            raise RoadFLError("The panel needs: pip install anywidget ipywidgets") from error
         self._question = problem._question
         asked, question = (
             Settings(objective=objective, within=within, share=share, decay=decay, budget=budget),
@@ -98,7 +97,15 @@ class Panel:
         options = [(labels[row], ids[row]) for row in np.flatnonzero(question.allowed)]
         self.pinned = ipywidgets.SelectMultiple(options=options, description="Pin")
         self.banned = ipywidgets.SelectMultiple(options=options, description="Ban")
-        self.summary, self.view = ipywidgets.HTML(), MapWidget(self.plan._answer, self._clicked)
+        self.summary, self._clickable = ipywidgets.HTML(), find_spec("anywidget") is not None
+        if self._clickable:
+            from roadfl.maps.widget import MapWidget
+
+            self.view: Any = MapWidget(self.plan._answer, self._clicked)
+        else:
+            warn("The panel shows lists of sites. To click them on the map: pip install anywidget")
+            self.view = ipywidgets.HTML()
+        lists = [] if self._clickable else [self.pinned, self.banned]
         self._clear = ipywidgets.Button(description="Free all sites")
         self._clear.on_click(lambda _: self._mark((), ()))
         controls = [
@@ -114,7 +121,7 @@ class Panel:
             control.style.description_width = "initial"
             control.layout.width = "260px" if hasattr(control, "readout") else "175px"
         row = ipywidgets.Box(
-            [*controls, self._clear], layout={"flex_flow": "row wrap", "grid_gap": "0 14px"}
+            [*controls, *lists, self._clear], layout={"flex_flow": "row wrap", "grid_gap": "0 14px"}
         )
         self.widget = ipywidgets.VBox([row, self.summary, self.view])
         self._updating = False
@@ -174,7 +181,10 @@ class Panel:
         self.summary.value = facts_html("Plan", facts(answer), answer.notes)
         self.summary.layout.display = "none"  # the map has the figures, so it shows only errors
         self._show_controls()
-        self.view.show(answer)
+        if self._clickable:
+            self.view.show(answer)
+        else:
+            self.view.value = self.plan.map()._repr_html_()
 
     def _show_controls(self) -> None:
         """Show only the controls that the question takes."""

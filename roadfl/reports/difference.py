@@ -160,7 +160,8 @@ class Difference:
 
         low, high = (word(*end) for end in zip(self.value_bounds, (down, up), strict=True))
         span = low if low == high else f"{low} to {high}"
-        return f"between the two questions, {_BEST[objective]} changes by {span}"
+        unit = f" ({cost_unit(self.after)})" * OBJECTIVES[objective].in_money
+        return f"between the two questions, {_BEST[objective]} changes by {span}{unit}"
 
 
 def only(answer: Answer, other: Answer) -> Ints:

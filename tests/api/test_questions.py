@@ -329,3 +329,12 @@ def test_the_panel_solves_again_and_redraws(town_problem):
     assert panel.view.states.count("pinned") == panel.view.states.count("banned") == 1
     panel.banned.value = (unused,)
     assert "cannot both open and close" in panel.summary.value
+
+
+def test_the_panel_needs_only_ipywidgets_to_show_its_lists(town_problem, monkeypatch):
+    monkeypatch.setattr("roadfl.api.panel.find_spec", lambda _: None)
+    with pytest.warns(roadfl.RoadFLWarning, match="pip install anywidget"):
+        panel = roadfl.Panel(town_problem)
+    drawn, panel.banned.value = panel.view.value, (panel.plan.opened[0],)
+    assert panel.banned in panel.widget.children[0].children
+    assert panel.view.value != drawn

@@ -176,3 +176,12 @@ def test_far_islands_are_measured_without_the_sea_between(server):
     )
     assert len(roadfl.load_network(islands).roads)
     assert server.requests <= 8
+
+
+def test_the_map_fetches_its_names_or_says_that_it_could_not(server):
+    plans = [roadfl.Problem(roadfl.load_network(BOX)).solve(count=1) for _ in range(2)]
+    server.fault = 500
+    with pytest.warns(roadfl.RoadFLWarning, match="The map has no water"):
+        assert '"Kluuvi"' not in plans[0].map().get_root().render()
+    server.fault = None
+    assert '"Kluuvi"' in plans[1].map().get_root().render()

@@ -152,3 +152,11 @@ def test_delays_against_a_router(name, file):
         problem = roadfl.Problem(network, ends, start, metric="time", direction="from_site")
         ratios += list(problem.solve(count=1).assignments.travel / some.minutes.to_numpy())
     assert np.median(ratios) == pytest.approx(1, abs=0.07)
+
+
+def test_a_place_with_no_whole_shape_is_named(tmp_path):
+    nodes = NODES | {8: (9, 9, {"amenity": "hospital"})}
+    clipped = ([5, 6, 99, 5], {"amenity": "hospital", "name": "St Anne"})
+    network = roadfl.load_network(write_osm(tmp_path / "a.osm", nodes, [*WAYS, clipped]))
+    with pytest.warns(roadfl.RoadFLWarning, match=r"St Anne \(way/4\)"):
+        assert list(roadfl.tagged(network, "amenity=hospital")["id"]) == ["node/8"]

@@ -77,7 +77,7 @@ def test_a_raster(tmp_path):
     ).clients
     assert list(clients.weight) == [4, 2.5]
     np.testing.assert_allclose(
-        clients.to_crs(CRS).get_coordinates() - (EAST, NORTH), [(200, 300), (0, 0)], atol=0.01
+        clients.to_crs(CRS).get_coordinates() - [EAST, NORTH], [(200, 300), (0, 0)], atol=0.01
     )
 
 

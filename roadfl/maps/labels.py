@@ -33,9 +33,12 @@ def site_names(question: Question) -> list[str]:
         for row, key in enumerate(ids)
         if _OWN_ID.fullmatch(key) and question.sites.node[row] >= 0
     ]
-    if network is None or not rows or np.isnan(lonlat(question.sites)[rows]).any():
+    if network is None or not rows:
         return labels
-    xy, streets = transform(lonlat(question.sites)[rows], 4326, network.crs), network._streets
+    located = lonlat(question.sites)[rows]
+    if np.isnan(located).any():
+        return labels
+    xy, streets = transform(located, 4326, network.crs), network._streets
     places = backdrop_of(network)
     places = places[places["kind"].isin(PLACES[1:])]
     named = np.flatnonzero(

@@ -126,9 +126,9 @@ def _dots(scenario: Scenario, crs: str) -> tuple[dict[str, Any], Ints, list[str]
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
     xy = xy[rows]
     change = np.zeros(len(rows)) if scenario.change is None else scenario.change.travel[rows]
+    band = band_of(service.travel[rows], band_limits(scenario.answer))
     group, notices = np.arange(len(rows)), []
     if len(rows) > MOST_DOTS:
-        band = band_of(service.travel[rows], band_limits(scenario.answer))
         group, side = _group(xy, (service.site[rows] * 5 + band) * 3 + np.sign(change))
         notices.append(
             f"{len(rows):,} clients are drawn as {group.max() + 1:,} dots: those of one site "
@@ -152,7 +152,7 @@ def _dots(scenario: Scenario, crs: str) -> tuple[dict[str, Any], Ints, list[str]
     if scenario.change is not None:
         thousandths = 1000 * mean(np.clip(change, -1e6, 1e6))
         dots["change"] = encoding.pack(np.sign(thousandths) * np.ceil(np.abs(thousandths)))
-    dots["band"] = encoding.pack(band_of(service.travel[rows[first]], band_limits(scenario.answer)))
+    dots["band"] = encoding.pack(band[first])
     dot = np.full(len(question.clients), -1)
     dot[rows] = group
     return dots, dot, notices
@@ -232,7 +232,7 @@ def _outlines(answer: Answer, ground: Ground, order: Ints) -> dict[str, Any]:
         "magnitude": encoding.pack(
             outlines.node_magnitude[answer.question.streets.tail[order]]
             if on_roads
-            else order * 0 - 1
+            else np.full(len(order), -1)
         ),
         "crossings": encoding.points(outlines.crossings, ground.crs),
         "separators": encoding.lines(outlines.separators, ground.crs, _tolerance(ground)),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from roadfl.base.arrays import Ints, owners
+from roadfl.base.arrays import Ints
 from roadfl.base.units import standard
 from roadfl.maps import encoding
 from roadfl.reports.claims import cost_unit
@@ -35,7 +35,7 @@ def trial_of(answer: Answer, drawn: Ints, dot: Ints, share: Callable[[Any], int]
             table.target,
             table.distance,
         )
-        line = owners(start) * 0 - 1
+        line = np.full(start[-1], -1)
     whole = {
         "start": start,
         "head": head.astype(np.int64),

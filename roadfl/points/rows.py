@@ -31,6 +31,11 @@ class Rows:
     notes: list[str] = field(default_factory=list)
     own: bool = True  # the user's rows, which they can correct
 
+    @classmethod
+    def of(cls, table: pd.DataFrame, source: str) -> "Rows":
+        """Copy a table held in memory, counting its rows from 1."""
+        return cls(pd.DataFrame(table).copy(), source, np.arange(len(table)) + 1)
+
     def name(self, rows: Mask, details: Iterable[Any] | None = None) -> str:
         """Name some rows, each with its id or another detail."""
         if details is None:

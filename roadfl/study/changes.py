@@ -76,10 +76,7 @@ def change_capacity(question: Question, capacity: Any, split: bool | None) -> Qu
             ]
             new[find_rows(table, list(capacity.keys()), "site")] = values
         else:
-            new = capacities(
-                [Rows(pd.DataFrame(table).copy(), "the sites table", np.arange(len(table)) + 1)],
-                capacity,
-            )
+            new = capacities([Rows.of(table, "the sites table")], capacity)
         question = replace(question, capacity=new)
     return question if split is None else replace(question, split=bool(split))
 
@@ -120,9 +117,7 @@ def add_sites(question: Question, source: Any) -> Question:
         raise InputError("The added sites need a column capacity, since the others' differ.")
     capacity = np.full(len(table), room.max(initial=0.0) if len(room) else np.inf)
     if question.capacitated and held is not None:
-        capacity = capacities(
-            [Rows(pd.DataFrame(table), "the added sites", np.arange(len(table)) + 1)], held
-        )
+        capacity = capacities([Rows.of(table, "the added sites")], held)
     if len(taken := np.intersect1d(table["id"].astype(str), question.sites.ids.astype(str))):
         raise InputError(
             f"The ids {listing(taken)} are taken. Give each added site an id of its own."

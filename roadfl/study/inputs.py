@@ -184,8 +184,7 @@ def find_rows(table: pd.DataFrame, wanted: Any, role: str) -> list[int]:
 def changed_amounts(table: pd.DataFrame, old: Floats, change: Any, role: str, what: str) -> Floats:
     """Apply a change: a number for every row, another column, or new values by id."""
     if isinstance(change, str):
-        rows = Rows(pd.DataFrame(table).copy(), f"the {role}s table", np.arange(len(table)) + 1)
-        return rows.amounts(change, what, None)
+        return Rows.of(table, f"the {role}s table").amounts(change, what, None)
     if not isinstance(change, Mapping | pd.Series):
         return np.full(len(old), check_amount(f"The {what}", change))
     new, items = old.copy(), list(change.items())

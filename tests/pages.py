@@ -9,7 +9,13 @@ def picture(page):
     return page.evaluate("document.querySelector('.rf-canvas').toDataURL()")
 
 
+def at_rest(page):
+    """Wait out a zoom, or the pan that brings a card into view."""
+    page.locator(".leaflet-pan-anim, .leaflet-zoom-anim").wait_for(state="detached")
+
+
 def point_at(page, site):
+    at_rest(page)
     picture(page)
     box, at = page.locator(".folium-map").bounding_box(), page.evaluate(f"{VIEW}.position({site})")
     return box["x"] + at["x"], box["y"] + at["y"]

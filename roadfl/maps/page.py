@@ -53,7 +53,8 @@ class PlanMap(folium.Map):
     glyphicons_css = ""
 
     def __init__(self, data: dict[str, Any], fallback: str, groups: dict[str, str]) -> None:
-        super().__init__(tiles=None, control_scale=False, prefer_canvas=True, zoom_snap=0.25)
+        # A card that is fading out would take the clicks meant for the sites under it.
+        super().__init__(tiles=None, prefer_canvas=True, zoom_snap=0.25, fade_animation=False)
         self.default_js, self.default_css = [], []
         self._data, self._fallback, self._groups = data, fallback, groups
 

@@ -81,6 +81,20 @@ def test_a_site_is_where_it_should_be_and_a_click_highlights_it(show, plan):
     assert page.locator(".leaflet-control-scale").inner_text() != scale
 
 
+def test_a_closed_card_does_not_take_the_next_click(show, plan):
+    page = show(plan.map())
+    page.mouse.click(*point_at(page, plan.sites.query("open").index[0]))
+    before, after = page.evaluate(
+        f"""() => {{
+            const card = document.querySelector(".leaflet-popup");
+            const box = card.getBoundingClientRect();
+            const hit = () => card.contains(document.elementFromPoint(box.x + 30, box.bottom - 30));
+            return [hit(), {MAP}.closePopup() && hit()];
+        }}"""
+    )
+    assert (before, after) == (True, False)
+
+
 def test_scenarios_switch(show, helsinki):
     sweep = helsinki.sweep(count=[3, 7])
     page = show(sweep.map())
@@ -122,7 +136,6 @@ def test_awkward_names_are_shown_literally(show):
         page.mouse.click(*point_at(page, site))
         assert page.locator(".rf-card strong").last.inner_text() == name
         page.evaluate(f"void {MAP}.closePopup()")
-        page.locator(".leaflet-popup").wait_for(state="detached")
     assert page.evaluate("window.broken") is None
     change = roadfl.compare(plan, plan.what_if(close=AWKWARD[:2], count=6))
     assert AWKWARD[0] in show(change.map()).locator(".rf-facts").inner_text()

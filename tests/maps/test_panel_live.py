@@ -12,7 +12,7 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
-from pages import MAP, VIEW
+from pages import MAP, VIEW, at_rest, picture
 
 CELL = f"""
 import sys
@@ -89,12 +89,15 @@ def test_pinning_and_banning_by_clicking_the_map(browser, lab):
             )
 
         def click(site, action):
-            frame.wait_for_function(f"{VIEW}.drawnSites.length")
+            picture(frame)
             frame.locator(".folium-map").click(position=frame.evaluate(f"{VIEW}.position({site})"))
+            at_rest(frame)
             frame.get_by_role("button", name=action, exact=True).click()
 
+        fitted = frame.evaluate(f"{MAP}.getZoom()")
         frame.get_by_role("button", name="Zoom out").click()
-        frame.wait_for_timeout(500)
+        frame.wait_for_function(f"{MAP}.getZoom() < {fitted}")
+        at_rest(frame)
         before, zoom = colours(), frame.evaluate(f"{MAP}.getZoom()")
         unused, used = min(set(range(6)) - set(before)), min(before)
         click(unused, "Pin open")

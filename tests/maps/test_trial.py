@@ -8,7 +8,7 @@ from roadfl.base.units import amount, percent_down, trip, up
 from roadfl.maps import trial
 
 from oracles import DATA
-from pages import picture, point_at
+from pages import at_rest, picture, point_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 
@@ -59,7 +59,7 @@ def test_a_trial_on_a_matrix_says_who_is_cut_off(show):
     sites = pd.DataFrame({"id": ["A", "B"], "lon": [10, 10.1], "lat": [50, 50.1]})
     page = show(roadfl.Problem.from_matrix(travel, sites=sites).solve(count=2).map())
     page.mouse.click(*point_at(page, 1))
-    page.locator(".leaflet-pan-anim").wait_for(state="detached")  # the card is brought into view
+    at_rest(page)
     page.get_by_text("Try closing it").click()
     assert column(page, 3)[:2] == ["1", "2.5 min"]
     assert "different clients" in page.locator(".rf-panel").inner_text()

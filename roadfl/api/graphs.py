@@ -186,9 +186,7 @@ def graph_instance(
         raise InputError(f"graph must be a networkx graph; got {type(graph).__name__}.")
     xy = _coordinates(graph)
     order = hilbert_order(xy) if len(xy) and np.isfinite(xy).all() else np.arange(len(xy))
-    names = list(graph)
-    nodes = [names[k] for k in order.tolist()]
-    number = {node: k for k, node in enumerate(nodes)}
+    number = {node: k for k, node in enumerate(_at(list(graph), order))}
     client_node, demand = _on_nodes(clients, number, "client", "weight")
     site_node, opening = _on_nodes(sites, number, "site", "opening cost")
     if settings.count is not None and not 1 <= settings.count <= len(sites):

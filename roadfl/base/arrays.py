@@ -59,8 +59,8 @@ def weighted_quantile(values: Floats, weight: Floats, share: float) -> float:
 
 def hilbert_order(xy: Floats) -> Ints:
     """Sort points along a space-filling curve, so that any run of them lies close together."""
-    x, y = ((xy - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1.0) * 65535).astype(np.int64).T
-    return np.argsort(_hilbert(x.copy(), y.copy()), kind="stable")
+    offset = np.array([axis - axis.min() for axis in xy.T])
+    return np.argsort(_hilbert(*ints(offset / (offset.max() or 1.0) * 65535)), kind="stable")
 
 
 @kernel
@@ -74,6 +74,29 @@ def _hilbert(xs: Ints, ys: Ints) -> Ints:
             if not upper:  # turn the quarter, so that its own curve joins those beside it
                 x, y = y ^ -right, x ^ -right
     return along
+
+
+def components(nodes: int, tail: Ints, head: Ints) -> Ints:
+    """Label the connected parts, directions aside, in the order of their lowest nodes."""
+    return _components(nodes, ints(tail), ints(head))
+
+
+@kernel
+def _components(nodes: int, tail: Ints, head: Ints) -> Ints:
+    """Union and find. SciPy's search takes ten times as long, most of it to build its matrix."""
+    label, parts = np.arange(nodes), 0
+    for edge in range(len(tail)):
+        a, b = tail[edge], head[edge]
+        while label[a] != label[b]:  # Rem's algorithm: a node only ever points to a lower one
+            if label[a] < label[b]:
+                a, b = b, a
+            above, label[a] = label[a], label[b]
+            a = above
+    for node in range(nodes):
+        is_root = label[node] == node
+        label[node] = parts if is_root else label[label[node]]
+        parts += is_root
+    return label
 
 
 @kernel

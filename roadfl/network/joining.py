@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from roadfl.base.arrays import Floats, Ints, Mask, offsets, owners, ranges, totals
+from roadfl.base.arrays import Floats, Ints, Mask, components, offsets, owners, ranges, totals
 from roadfl.network.levels import Levels
 from roadfl.network.lines import Lines
 from roadfl.planar.crossings import find_crossings
@@ -183,9 +181,7 @@ def _linked(
         np.insert(point, after, target[inside]),
         max(point.max(), partner.max(), target.max()) + 1,
     )
-    group = connected_components(
-        coo_array((np.ones(len(target), bool), (target, partner)), (size, size))
-    )[1]
+    group = components(int(size), target, partner)
     place, own = np.zeros((size, 2)), np.zeros((size, 2))
     own[point] = xy
     place[group[target]] = own[target]

@@ -21,7 +21,7 @@ def find_crossings(
     """
     if not len(first):
         return np.empty((0, 2), np.int64), np.empty((0, 2))
-    side = 1.5 * float(np.abs(xy[first] - xy[second]).max(axis=1).mean())
+    side = 1.5 * float(np.maximum(*np.abs(xy[first] - xy[second]).T).mean())
     buckets = 1 << len(first).bit_length()
     bucket, segment = _cells(xy / side, first, second, buckets)
     start, order = group_by(bucket, buckets)

@@ -50,12 +50,19 @@ def _distinct_roads(drawing: Drawing) -> Ints:
     """Keep the shortest of the straight edges between two nodes, and loops that enclose land."""
     bends, loop = np.diff(drawing.bend_start), drawing.tail == drawing.head
     straight = np.flatnonzero((bends == 0) & ~loop)
-    straight = straight[np.argsort(drawing.length[straight], kind="stable")]
-    tail, head = drawing.tail[straight], drawing.head[straight]
-    ends = np.minimum(tail, head) * len(drawing.xy) + np.maximum(tail, head)
-    keep = bends > loop
-    keep[straight[np.unique(ends, return_index=True)[1]]] = True
+    ends, keep = (drawing.tail[straight], drawing.head[straight]), bends > loop
+    keep[straight[_shortest(*ends, drawing.length[straight], len(drawing.xy))]] = True
     return np.flatnonzero(keep)
+
+
+def _shortest(tail: Ints, head: Ints, length: Floats, nodes: int) -> Ints:
+    """Give the first of the shortest edges between each two nodes, whichever way they run."""
+    low, high = np.minimum(tail, head), np.maximum(tail, head)
+    order = group_by(high, nodes)[1]
+    order = order[group_by(low[order], nodes)[1]]
+    first = np.flatnonzero(np.diff((low * nodes + high)[order], prepend=-1))
+    least = np.repeat(np.minimum.reduceat(length[order], first), np.diff(first, append=len(order)))
+    return np.minimum.reduceat(np.where(length[order] == least, order, len(order)), first)
 
 
 def _segments(drawing: Drawing, roads: Ints) -> tuple[Ints, Ints, Ints]:

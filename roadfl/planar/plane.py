@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from roadfl.base.arrays import Floats, Ints
+from roadfl.base.arrays import Floats, Ints, components
 from roadfl.base.jit import kernel
 
 
@@ -29,9 +27,7 @@ class Plane:
 
     @cached_property
     def component(self) -> Ints:
-        ends = (self.origin[::2], self.origin[1::2])
-        edges = coo_array((np.ones(len(self.length), bool), ends), (self.vertices,) * 2)
-        return np.asarray(connected_components(edges, directed=False)[1], np.int64)
+        return components(self.vertices, self.origin[::2], self.origin[1::2])
 
     def satisfies_euler(self) -> bool:
         """Tell whether V - E + F = 2 in every component, which proves the embedding planar."""

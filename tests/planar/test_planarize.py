@@ -56,6 +56,12 @@ def test_overlaps_touches_loops_and_parallels_all_embed(xy, edges):
     assert joined <= {frozenset(edges[road][:2]) for road in kept}
 
 
+def test_of_straight_edges_between_two_nodes_the_first_shortest_is_kept():
+    ends = [(0, 1), (2, 1), (1, 0), (0, 1), (1, 2)]
+    given = drawing([(0, 0), (1, 0), (1, 1)], [(*pair, []) for pair in ends])
+    assert planarize(replace(given, length=floats([3, 5, 2, 2, 4]))).road.tolist() == [2, 4]
+
+
 @given(st.integers(0, 10**6))
 def test_crossings_are_where_shapely_finds_them(seed):
     rng = np.random.default_rng(seed)

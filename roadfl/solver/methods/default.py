@@ -17,11 +17,8 @@ _IDLE, _SLOW = 0.98, 0.75
 
 
 def run(progress: Progress, settings: Settings, warm: WarmStart | None, tuning: Tuning) -> None:
-    if warm is None:
-        with progress.control.beside(progress.instance.trips.plane):
-            begin(progress, warm, tuning.scheme.opening_scale)
-    else:
-        begin(progress, warm, tuning.scheme.opening_scale)
+    begin(progress, warm, tuning.scheme.opening_scale)
+    if warm is not None:
         finish(progress, settings.polish, patience=20)
         if progress.shortfall <= 0:
             return
@@ -38,7 +35,8 @@ def rounds(
     while progress.round < last and idle < _IDLE_ROUNDS + 3 * (not settings.polish):
         progress.round += 1
         before, cost = progress.shortfall, progress.cost
-        improve_prices(progress)
+        with progress.control.beside(progress.instance.trips.plane):  # prices take one thread
+            improve_prices(progress)
         if progress.instance.trips.plane(progress.control.check) is None:
             follow_prices(progress)
         else:

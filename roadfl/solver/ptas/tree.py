@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from roadfl.base.arrays import Floats, Ints, Mask, group_by
+from roadfl.base.arrays import Floats, Ints, Mask, components, group_by
 from roadfl.base.jit import kernel
 from roadfl.paths.graph import Graph
 from roadfl.paths.search import forest
@@ -43,8 +41,7 @@ def grow_tree(plane: Plane, candidates: Ints, trim: float = np.inf) -> Tree:
         kept = forest(graph, candidates).distance <= trim
         ends = plane.origin.reshape(-1, 2)
         ends = ends[kept[ends].all(axis=1)]
-        edges = coo_array((np.ones(len(ends), bool), tuple(ends.T)), (plane.vertices,) * 2)
-        graph, component = dart_graph(plane, kept), connected_components(edges, directed=False)[1]
+        graph, component = dart_graph(plane, kept), components(plane.vertices, *ends.T)
     roots = candidates[np.sort(np.unique(component[candidates], return_index=True)[1])]
     paths = forest(graph, roots)
     start, by_root = group_by(paths.source[paths.order], len(roots))

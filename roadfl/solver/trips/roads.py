@@ -6,10 +6,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from roadfl.base.arrays import Floats, Ints, group_by, owners, totals
+from roadfl.base.arrays import Floats, Ints, components, group_by, owners, totals
 from roadfl.base.control import Control
 from roadfl.paths import search
 from roadfl.paths.graph import Graph
@@ -42,8 +40,14 @@ class Roads:
     @cached_property
     def component(self) -> Ints:
         """Each node's connected part, directions aside."""
-        arcs = coo_array((np.ones(len(self.tail), bool), (self.tail, self.head)), (self.nodes,) * 2)
-        return np.asarray(connected_components(arcs, directed=False)[1], np.int64)
+        return components(self.nodes, self.tail, self.head)
+
+    def nearest(self, sources: Ints) -> tuple[Floats, Ints]:
+        """Search from these nodes. One stage after another asks this of the same plan."""
+        last: tuple[Ints, tuple[Floats, Ints]] | None = self.__dict__.get("_last")
+        if last is None or not np.array_equal(last[0], sources):
+            last = self.__dict__["_last"] = sources, search.nearest(self.from_sites, sources)
+        return last[1]
 
     def plane(self, check: Callable[[], None] = lambda: None) -> Plane | None:
         if "_plane" not in self.__dict__:
@@ -72,7 +76,11 @@ class RoadTrips:
         return self.roads.plane(check)
 
     def nearest(self, sites: Ints, head_start: Floats | None = None) -> tuple[Floats, Ints]:
-        travel, position = search.nearest(self.roads.from_sites, self.site_node[sites], head_start)
+        roads, sources = self.roads, self.site_node[sites]
+        if head_start is None:
+            travel, position = roads.nearest(sources)
+        else:
+            travel, position = search.nearest(roads.from_sites, sources, head_start)
         return travel[self.client_node], position[self.client_node]
 
     def two_nearest(self, sites: Ints) -> tuple[Floats, Ints]:

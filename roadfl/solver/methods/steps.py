@@ -9,7 +9,8 @@ from roadfl.solver.progress import Progress
 def improve_prices(progress: Progress) -> None:
     """Make the prices good enough to pick the core sites and prune the DP."""
     with progress.stage("prices") as details:
-        progress.raise_bound(patience=25, at_least=40)
+        # The first plan is some percent off, so to climb long for its certificate is in vain.
+        progress.raise_bound(patience=10 if progress.round == 1 else 25, at_least=40)
         details.append(f"{progress.ascent.passes:,} passes")
 
 

@@ -170,11 +170,13 @@ class Ascent:
 
 
 @summing_kernel
-def _offers(client: Index, cost: Floats, prices: Floats) -> float:
-    total = 0.0
-    for pair in range(len(client)):
-        total += max(prices[client[pair]] - cost[pair], 0.0)
-    return total
+def _offers(sites: _Sites, prices: Floats, offers: Floats) -> None:
+    client, cost = sites.client, sites.cost
+    for site in range(len(offers)):
+        total = 0.0
+        for pair in range(np.uint64(sites.first[site]), np.uint64(sites.last[site])):
+            total += max(prices[client[pair]] - cost[pair], 0.0)
+        offers[site] = total
 
 
 @inner_kernel
@@ -268,11 +270,12 @@ def _relax(
 ) -> tuple[float, float, float]:
     """Give the bound, the surcharge on each site, and the rate of that on money."""
     scratch = np.empty((2, len(sites.load)))
+    _offers(sites, prices, reduced)
     for site in range(len(reduced)):
-        first, last = sites.first[site], sites.last[site]
-        client, cost = sites.client[first:last], sites.cost[first:last]
-        offers = _offers(client, cost, prices)
+        offers = reduced[site]
         if len(sites.load) and offers > 0 and sites.capacity[site] < np.inf:
+            first, last = sites.first[site], sites.last[site]
+            client, cost = sites.client[first:last], sites.cost[first:last]
             offers, sites.toll[site], sites.part[site] = _fill(
                 client, cost, prices, sites.load, sites.capacity[site], scratch
             )
@@ -313,16 +316,13 @@ def _subgradient(sites: _Sites, chosen: Floats, prices: Floats, slope: Floats) -
     slope[:] = 1.0
     for site in range(len(chosen)):
         if chosen[site]:
-            for pair in range(sites.first[site], sites.last[site]):
+            share, toll = chosen[site], sites.toll[site]
+            for pair in range(np.uint64(sites.first[site]), np.uint64(sites.last[site])):
                 i, taken = client[pair], 1.0 * (cost[pair] < prices[client[pair]])
-                if taken and sites.toll[site] and sites.load[i]:
+                if toll and taken and sites.load[i]:
                     keenness = (prices[i] - cost[pair]) / sites.load[i]
-                    taken = (
-                        sites.part[site]
-                        if keenness == sites.toll[site]
-                        else 1.0 * (keenness > sites.toll[site])
-                    )
-                slope[i] -= chosen[site] * taken
+                    taken = sites.part[site] if keenness == toll else 1.0 * (keenness > toll)
+                slope[i] -= share * taken
 
 
 @kernel

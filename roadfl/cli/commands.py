@@ -19,6 +19,13 @@ from roadfl.cli.terminal import cluster, print_facts, print_table, progress, war
 if TYPE_CHECKING:
     from roadfl import Comparison, Plan
 
+_VERIFIED = {
+    "coverage": ("coverage", ".3%"),
+    "attendance": ("attendance", ".3%"),
+    "fewest": ("new sites", ",.0f"),
+    "cheapest": ("cost to open", ",.3f"),
+    "longest": ("longest trip", ",.3f"),
+}
 _SWEPT = ("count", "opening-cost", "travel-cost", "within", "share", "budget", "capacity")
 
 app = typer.Typer(
@@ -293,13 +300,13 @@ def verify(folder: o.Saved) -> None:
         found = roadfl.verify(folder)
     gap = f"at most {percent_up(found.gap)}" if math.isfinite(found.gap) else "none proven"
     side = "upper" if found.objective in ("coverage", "attendance") else "lower"
-    digits = 3 if found.value > 1 else 5
-    proof = "the saved prices, and HiGHS run again" if found.by_highs else "the saved prices"
+    name, form = _VERIFIED.get(found.objective, (found.objective, ",.3f"))
+    proof = "the saved proof" + ", with its exhaustive search run again" * found.by_highs
     print_facts(
         {
             "verified": "every file agrees with the saved network",
-            found.objective: f"{found.value:,.{digits}f}",
-            f"{side} bound": f"{found.bound:,.{digits}f}, from {proof}",
+            name: format(found.value, form),
+            f"{side} bound": f"{found.bound:{form}}, from {proof}",
             "gap": f"{gap} ({'certified' if found.certified else 'not certified'})",
         }
     )

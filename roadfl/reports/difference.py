@@ -159,9 +159,9 @@ class Difference:
             )
 
         low, high = (word(*end) for end in zip(self.value_bounds, (down, up), strict=True))
-        span = low if low == high else f"{low} to {high}"
+        span = low if low == high else f"between {low} and {high}"
         unit = f" ({cost_unit(self.after)})" * OBJECTIVES[objective].in_money
-        return f"between the two questions, {_BEST[objective]} changes by {span}{unit}"
+        return f"from the one question to the other, {_BEST[objective]} changes by {span}{unit}"
 
 
 def only(answer: Answer, other: Answer) -> Ints:

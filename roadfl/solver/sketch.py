@@ -58,7 +58,7 @@ def sketch(instance: Instance) -> Sketch:
     surcharge = 0.0
     if counted and len(sites):
         # A cost that means "never" says nothing about the going rate.
-        rival = cost[sites] <= cost[order[:count]].max() + paid.max()
+        rival = cost[sites] <= max(cost[order[:count]].max(), cost[sites].min()) + paid.max()
         surcharge = float(np.median((paid[sampled] - cost[sites])[rival]))
 
     radius = np.append(radius[sampled], np.zeros(instance.forced.sum()))

@@ -159,3 +159,10 @@ def test_brighton():
     assert 60 * mean.statistics()["mean"].iloc[0] == pytest.approx(322.33, abs=0.005)
     assert most.value == pytest.approx(0.89109, abs=5e-6)
     assert 60 * problem.solve(objective="longest", count=3).value == pytest.approx(1001.33)
+
+
+def test_the_cheapest_site_may_have_no_route():
+    travel = pd.DataFrame({"A": [None], "B": [1.0], "C": [2.0]}, ["a"])
+    sites = pd.DataFrame({"id": list("ABC"), "cost": [0, 500, 400]})
+    plan = roadfl.Problem.from_matrix(travel, sites=sites, opening_cost="cost").solve(count=1)
+    assert (plan.opened, plan.cost, plan.certified) == (["C"], 402, True)

@@ -166,7 +166,9 @@ class Sweep:
     def _repr_html_(self) -> str:
         return str(
             self.table.to_html(
-                float_format=amount, formatters=percentages(self.table, next(iter(self)).objective)
+                float_format=amount,
+                na_rep="–",
+                formatters=percentages(self.table, next(iter(self)).objective),
             )
         )
 

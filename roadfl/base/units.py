@@ -19,7 +19,9 @@ def amount(value: float, rounding: Callable[[float], int] = nearest) -> str:
 
 
 def trip(value: float, metric: str, rounding: Callable[[float], int] = nearest) -> str:
-    """Write kilometres or minutes with their unit."""
+    """Write kilometres or minutes with their unit. Where nobody travels there is no figure."""
+    if math.isnan(value):
+        return "none"
     scale, unit, digits = (1, "min", int(abs(value) < 100)) if metric == "time" else (1, "km", 1)
     if metric != "time" and abs(rounding(value * 1000)) < 1000:
         scale, unit, digits = 1000, "m", 0

@@ -32,7 +32,8 @@ def summarise(scenario: Scenario) -> dict[str, Any]:
         f"{sentences.journey(answer)}. Nine in ten travel at most "
         f"{trip(figures['p90'], metric, up)}."
     )
-    story = " ".join(filter(None, [claims.result(answer), story]))
+    anyone = not np.isnan(figures["mean"])
+    story = " ".join(filter(None, [claims.result(answer), story if anyone else "Serves nobody."]))
     facts = {
         k[0].upper() + k[1:]: v for k, v in sentences.facts(answer).items() if k not in _SHOWN_APART
     }
@@ -63,8 +64,8 @@ def summarise(scenario: Scenario) -> dict[str, Any]:
         "facts": list(facts.items()),
         "guarantee": guarantee,
         "certified": answer.certified,
-        "chart": _histogram(answer, figures["longest"]),
-        "worstFrom": figures["p90"],
+        "chart": _histogram(answer, figures["longest"]) if anyone else None,
+        "worstFrom": figures["p90"] if anyone else 0.0,
         "unit": unit,
         "limits": band_limits(answer),
         "bands": band_names(answer),

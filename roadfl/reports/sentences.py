@@ -97,6 +97,8 @@ def crowding(answer: Answer) -> str | None:
 def travel(answer: Answer) -> str:
     metric = answer.question.routing.metric
     figures = figures_of(answer)
+    if np.isnan(figures["mean"]):
+        return "none, since nobody is served"
     trips = [f"{key} {trip(figures[key], metric)}" for key in ("median", "mean")]
     trips.append(f"9 in 10 within {trip(figures['p90'], metric, up)}")
     trips.append(f"longest {trip(figures['longest'], metric, up)}")
@@ -108,7 +110,7 @@ def groups(answer: Answer) -> str | None:
     settings = answer.settings
     if settings.by is None:
         return None
-    table = tables.statistics(answer, (), settings.by).query("demand > 0")
+    table = tables.by_group(answer).query("demand > 0")
     if settings.within is None:
         trips = table["mean"].dropna().sort_values(ascending=False).items()
         metric = answer.question.routing.metric

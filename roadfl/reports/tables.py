@@ -168,7 +168,11 @@ def percentages(table: pd.DataFrame, objective: str = "cost") -> dict[str, Any]:
         "share_within",
         *["value", "bound"] * OBJECTIVES[objective].maximised,
     ]
-    return {c: "{:.2%}".format for c in table if c in shares or str(c).startswith("within_")}
+    return {c: _percentage for c in table if c in shares or str(c).startswith("within_")}
+
+
+def _percentage(share: float) -> str:
+    return f"{share:.2%}" if np.isfinite(share) else "–"
 
 
 def statistics(answer: Answer, within: Any, by: str | None) -> pd.DataFrame:
@@ -183,6 +187,12 @@ def statistics(answer: Answer, within: Any, by: str | None) -> pd.DataFrame:
     )
     rows = {name: travel_figures(travel[k], weight[k], limits) for name, k in groups}
     return pd.DataFrame(rows.values(), index=pd.Index(rows, name=by))
+
+
+def by_group(answer: Answer) -> pd.DataFrame:
+    """Give the statistics of the groups that the plan reports on, under names for a reader."""
+    table = statistics(answer, (), answer.settings.by)
+    return table.set_axis(["(blank)" if pd.isna(name) else str(name) for name in table.index])
 
 
 def loads(answer: Answer, by: str | None) -> pd.DataFrame:

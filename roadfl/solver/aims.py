@@ -46,7 +46,9 @@ class MostServed(LeastCost):
     ambition = 0.2
 
     def value(self, instance: Instance, cost: float) -> float:
-        return min(max(float(instance.weight.sum()) - cost, 0.0) / instance.demand, 1.0)
+        total = float(instance.weight.sum())
+        # Where no plan serves anyone, the bound's allowance for rounding would be an endless gap.
+        return min((total - cost) / instance.demand, 1.0) if cost < total * (1 - _ROUNDING) else 0.0
 
     def needed(self, instance: Instance, cost: float, bound: float, epsilon: float) -> float:
         total = float(instance.weight.sum())

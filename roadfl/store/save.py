@@ -137,10 +137,8 @@ def _words(answer: Answer) -> dict[str, Any]:
     words["full_sites"] = (
         None if answer.flows is None else answer.question.sites.ids[answer.full].tolist()
     )
-    now, by = today(answer), answer.settings.by
-    groups = (
-        None if by is None else tables.statistics(answer, (), by).rename(index=str).to_dict("index")
-    )
+    now = today(answer)
+    groups = None if answer.settings.by is None else tables.by_group(answer).to_dict("index")
     return words | {"today": None if now is None else _travel(now), "groups": groups}
 
 

@@ -126,7 +126,7 @@ def _problem(
     limit = (values["model"]["max_travel"] or np.inf) * SLACK
     budget = np.inf if settings["budget"] is None else settings["budget"]
     outlay = np.where(existing, 0.0, 1.0 if objective == "fewest" else arrays["opening"])
-    too_far = (legs.travel > limit).any()
+    too_far = (np.append(legs.travel, travel[served]) > limit).any()
     left_out = (reachable & ~served & (np.isfinite(limit) | ((weight > 0) & (loss is None)))).any()
     flaws = {
         "a trip is longer than max_travel": too_far,

@@ -17,6 +17,8 @@ from roadfl.store.recompute import Saved
 SLACK = 1 + 1e-11
 _JUST_UNDER, _UNDER_FOR_HIGHS = 1 - 1e-9, 1 - 1e-5
 
+_BEYOND_TOLERANCE = 1 - 2e-6  # HiGHS takes a millionth for none, which can save that share
+
 
 def require(holds: Any, otherwise: str) -> None:
     if not holds:
@@ -63,7 +65,7 @@ def check_sum(saved: Saved, claim: float, by_prices: float, cost: float) -> bool
         return False
     require(
         claim <= cost + rounding
-        and reprove.no_plan_costs(saved, bound, penalty, claim * (1 - 1e-6)),
+        and reprove.no_plan_costs(saved, bound, penalty, claim * _BEYOND_TOLERANCE),
         f"the prices prove a lower bound of {bound:,.6f}, and nothing proves {claim}",
     )
     return True

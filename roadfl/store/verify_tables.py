@@ -133,7 +133,7 @@ def check_tables(
     if "flow_site" in arrays:
         flows = _read(folder, "flows", "csv")
         ends = (
-            [str(as_text(i)) for i in ids.iloc[k]]
+            pd.Series([str(as_text(i)) for i in ids.iloc[k]], dtype=str)
             for ids, k in ((client_ids, legs.client), (site_ids, chosen[0]))
         )
         expected = pd.DataFrame(

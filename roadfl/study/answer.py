@@ -80,14 +80,15 @@ class Answer:
         if not self.given or not (must or question.max_travel is not None):
             return np.zeros(len(question.clients), bool)
         reachable = np.isfinite(question.travel_to(question.allowed))
-        return np.asarray(reachable & question.counts & ~self.service.served)
+        return np.asarray(reachable & question.counts & np.isnan(self.service.nearest))
 
     @cached_property
     def too_far(self) -> Mask:
         """The clients whose trip to the given sites is over the limit."""
         if not self.given:
             return np.zeros(len(self.question.clients), bool)
-        return self.question.over_limit(self.service.travel)
+        # One that finds no room still has its nearest site.
+        return self.question.over_limit(np.fmax(self.service.travel, self.service.nearest))
 
     @property
     def over_budget(self) -> bool:

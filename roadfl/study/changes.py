@@ -62,6 +62,8 @@ def change_costs(question: Question, opening_cost: Any, travel_cost: Any, weight
         question = replace(question, travel_cost=check_amount("travel_cost", travel_cost))
     if weight is not None:
         new = changed_amounts(question.clients.table, question.weight, weight, "client", "weight")
+        if not new.any():
+            raise InputError("Every weight would be 0, so there would be no demand to serve.")
         name = weight if isinstance(weight, str) else question.weight_name
         question = replace(question, weight=new, weight_name=name)
     return question

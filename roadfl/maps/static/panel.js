@@ -124,7 +124,7 @@ function fillPanel(panel, view) {
     !own && summary.story && make("p", "rf-story", summary.story),
     !own && factList(summary.facts),
     siteList(view),
-    !own && chart(summary.chart),
+    !own && summary.chart && chart(summary.chart),
     view.drawn && trial?.off && make("p", "rf-small rf-hint", `Trying your own sites is off here: ${trial.off}.`),
     notes,
   ].filter(Boolean));

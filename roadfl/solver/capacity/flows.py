@@ -60,7 +60,7 @@ class Transport:
         self._unit = float(usual.mean()) or 1.0
         # A column is a share of a client, and a site's row is in mean loads.
         self._mean = float(capacities.load.mean()) or 1.0
-        self._size = np.maximum(capacities.load / self._mean, 0.0 if whole else 1e-8)
+        self._size = capacities.load / self._mean
         self._limit = np.minimum(capacities.capacity / self._mean, 2 * self._size.sum())
         rows = np.concatenate([pairs.client, clients + pairs.site, np.arange(clients)])
         columns = np.concatenate([each, each, len(cost) + np.arange(clients)])

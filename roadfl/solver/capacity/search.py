@@ -13,6 +13,7 @@ from roadfl.solver.certificate.prices import Relaxation
 from roadfl.solver.progress import Progress
 
 _ROOM = 1.3  # a client sees the core within this times its reach
+_TOKEN = 1e-8  # of the mean load
 _BEYOND = 2.0  # times that radius: the trip supposed of a client who finds no room within it
 _PARTNERS = 3  # that are tried in each open site's place before the moves are ranked again
 _MOST_SWEEPS = 100
@@ -37,7 +38,9 @@ class Neighbourhood:
             + instance.weight.mean() * instance.curve(radius).mean() * instance.clients
         )
         self._escape = instance.weight * instance.curve(_BEYOND * radius) + stranded * (1 + dear)
-        held = Capacities(instance.capacities.capacity[core], instance.capacities.load, True)
+        # A site is closed by taking its room away, so a client of no weight must need some.
+        load = np.maximum(instance.capacities.load, _TOKEN * instance.capacities.load.mean())
+        held = Capacities(instance.capacities.capacity[core], load, True)
         self._transport, self._opening = (
             Transport(held, pairs, cost, self._escape),
             instance.opening[core],

@@ -176,7 +176,7 @@ def _claim(answer: Answer) -> str:
     if settings.budget is not None:
         choice += f" within a budget of {settings.budget:,.10g}"
     exact = answer.gap < _EXACT and answer.variable_gap < _NEARLY_EXACT
-    if math.isinf(answer.gap) and not OBJECTIVES[settings.objective].maximised:
+    if math.isinf(answer.gap) and not (OBJECTIVES[settings.objective].maximised and _tells(answer)):
         return f"Not certified: nothing is proven about how near this is to the best {choice}."
     claim = _rivals(answer, among, choice, exact)
     if answer.certified:
@@ -207,6 +207,8 @@ def _rivals(answer: Answer, among: str, choice: str, exact: bool) -> str:
     if settings.objective == "travel":
         more = "no" if exact else f"at most {percent_up(answer.gap)}"
         return f"need {more} more travel than the best {choice}"
+    if settings.objective == "fewest" and not len(answer.new):
+        return f"It takes no new site to do it for {_asked_share(answer)}"
     if settings.objective == "fewest":
         return f"No fewer than {bound:,.0f} of {among} can do it for {_asked_share(answer)}"
     if settings.objective == "cheapest":
@@ -219,7 +221,14 @@ def _rivals(answer: Answer, among: str, choice: str, exact: bool) -> str:
         shorter = "shorten it" if exact else f"bring it below {trip(bound, metric, down)}"
         few = counted(answer.witnesses.sum(), "remote client")
         return f"{nobody} can {shorter}, even for {few} alone"
-    return f"{nobody} can {'do better' if exact else f'exceed {percent_up(min(bound, 1.0))}'}"
+    if exact or not _tells(answer):
+        return f"{nobody} can do better" + f" by more than {percent_up(answer.gap)}" * (not exact)
+    return f"{nobody} can exceed {percent_up(bound)}"
+
+
+def _tells(answer: Answer) -> bool:
+    """Tell whether a bound on a share is worth stating: nothing can exceed 100%."""
+    return up(answer.bound * 1000) < 1000
 
 
 def _variable_part(answer: Answer) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, weighted_quantile
 from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, listing
-from roadfl.base.units import amount, counted, portion, up
+from roadfl.base.units import amount, counted, percent_down, portion, up
 from roadfl.paths.search import SLACK
 from roadfl.solver.instance import Instance
 from roadfl.solver.settings import TAKES, Settings
@@ -41,7 +41,7 @@ def check_budget(instance: Instance) -> None:
         cheapest = np.sort(instance.outlay[instance.allowed & ~instance.forced])[: wanted - forced]
         least = instance.outlay[instance.forced].sum() + cheapest.sum()
         raise InfeasibleError(
-            f"budget={instance.budget:g} is too small: the cheapest plan with "
+            f"budget={instance.budget:.10g} is too small: the cheapest plan with "
             f"{counted(wanted - int(instance.existing.sum()), 'new site')}, any pinned ones among "
             f"them, costs {amount(least, up)}. Raise the budget."
         )
@@ -69,10 +69,11 @@ def check_standard(
     cures = [f"lower share to {int(possible * 1e4) / 1e4:g}"] * int(possible >= 1e-4)
     cures += [f"raise within to {up(least * 1000) / 1000:g}{unit}"] if least < np.inf else []
     raise InfeasibleError(
-        f"Even with every site open, {share * 100:g}% of the demand cannot be within "
-        f"{settings.within:g}{unit}. Out of reach: {counted(len(out), 'client')} "
-        f"({portion(1 - possible)} of the demand), {listing([*names, *out[8:]])}. "
-        f"You could {', or '.join([*cures, 'add sites near them'])}.",
+        f"Even with every site open, only {percent_down(possible)} of the demand is within "
+        f"{settings.within:g}{unit}, not {share * 100:g}%. Out of reach: "
+        f"{counted(len(out), 'client')} ({portion(1 - possible)} of the demand), "
+        f"{listing([*names, *out[8:]])}. You could "
+        f"{', or '.join([*cures, 'add sites near them'])}.",
         ids(out),
         least if least < np.inf else None,
         float(possible),
@@ -101,9 +102,8 @@ def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> 
         "count",
     )
     if settings.budget is not None:
-        asked = (
-            f"{'' if settings.count is None else asked + ' and '}fits budget={settings.budget:g}"
-        )
+        fits = f"fits budget={settings.budget:.10g}"
+        asked = fits if settings.count is None else f"{asked} and {fits}"
         would_do += f" for {amount(error.outlay, up)}"
         knob = "budget" if settings.count is None else "count and the budget"
     return TooFewSitesError(

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -279,3 +280,16 @@ def test_what_if_suggests_only_what_it_takes(town_study):
 def test_highs_is_listed_only_when_it_ran():
     result = roadfl.solve_graph(nx.Graph([(0, 1, {"length": 1})]), {0: 1}, {1: 1}, method="mip")
     assert "mip (HiGHS)" not in set(result.stages.stage)
+
+
+def test_no_empty_claim_is_made():
+    travel = pd.DataFrame({"A": [1, 1, 9], "B": [1, 9, 1]}, list("abc"))
+    clients = pd.DataFrame({"id": list("abc"), "people": [990, 4, 6]})
+    problem = roadfl.Problem.from_matrix(travel, clients, weight="people")
+    plan = problem.solve(objective="coverage", within=2, count=1, time_limit=1e-9)
+    assert plan.bound == pytest.approx(1)
+    assert "can do better by more than 0." in plan.facts["certificate"]
+
+    problem = roadfl.Problem.from_matrix(travel, clients, weight="people", existing=["A"])
+    plan = problem.solve(objective="fewest", within=2, share=0.9)
+    assert plan.facts["certificate"].startswith("It takes no new site to do it for 90% (proven).")

@@ -180,9 +180,8 @@ def _widen(progress: Progress, reduction: Reduction, inner: Progress) -> bool:
         & np.isfinite(ceiling)
         & np.isinf(progress.instance.escape[reduction.delegates])
     )
-    pressed = (inner.prices >= ceiling) & (
-        ceiling < inner.instance.weight * progress.instance.curve.level
-    )
+    most = inner.instance.positive_weight * progress.instance.curve.level
+    pressed = (inner.prices >= ceiling) & (ceiling < most) & (inner.instance.weight > 0)
     if not stranded.any() and inner.prices[pressed].sum() <= _PRESSED * inner.prices.sum():
         return False
     with progress.stage("wider balls") as details:

@@ -43,7 +43,7 @@ def robust_solution(
         if 0.97 <= ratio <= 1.15:
             break
         # On a plane, the number of open sites goes as the opening cost to the power -2/3.
-        typical = max(float(instance.opening[opened].mean()), cheapest) + surcharge
+        typical = float(instance.opening[opened].mean() if opened.any() else cheapest) + surcharge
         surcharge += abs(typical) * ((ratio / 1.05) ** 1.5 - 1)
     return fit(instance, progress.near.pairs, opened, progress.control), offers
 

@@ -42,7 +42,6 @@ def ways_from_lines(layer: Any, rules: Rules, crs: Any, account: Account) -> Way
     uses, barred = columns.uses()
     account.basis += columns.basis()
     account.pace = columns.pace()
-    account.notes += columns.doubts("f" in crs.axis_info[0].unit_name.lower())
     closed = usable & ~uses.kph.any(axis=1)
     account.basis += [f"{counted(closed.sum(), 'closed line')} left out"] * bool(closed.any())
     if not (usable := usable & ~closed).any():
@@ -53,6 +52,7 @@ def ways_from_lines(layer: Any, rules: Rules, crs: Any, account: Account) -> Way
     lonlat, uses = Lines.from_shapely(shapes).transformed(crs, 4326), uses.take(row)
     if not (np.abs(lonlat.xy) <= (180, 90)).all():
         raise InputError(f"The lines of {source} do not fit its CRS, {crs.name}. Correct the CRS.")
+    account.notes += columns.doubts("f" in crs.axis_info[0].unit_name.lower(), lonlat.xy[0])
     local = local_crs(lonlat.xy)
     lines, z = (
         lonlat.transformed(4326, local),
@@ -89,8 +89,8 @@ def _tell(joined: joining.Joined, row: Ints, crs: str, rules: Rules, account: Ac
     account.basis.append(f"ends joined within {rules.tolerance:g} m")
     if joined.ends:
         account.notes.append(
-            f"{joined.ends:,} loose ends in {source} were joined to a line within "
-            f"{rules.tolerance:g} m."
+            f"{counted(joined.ends, 'loose end')} in {source} "
+            f"{'were' if joined.ends > 1 else 'was'} joined to a line within {rules.tolerance:g} m."
         )
     if len(misses.line):
         account.notes.append(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from roadfl.base.arrays import Ints, Mask
+from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.checks import is_number
 from roadfl.base.errors import InputError, listing
 from roadfl.files.columns import find_column, plain, require_column
@@ -31,6 +31,11 @@ _LIKE_DIRECTION = re.compile(
     "(one|two|[12])wa?y|dir|flow|einbahn|richtung|richting|^sens|sentido|suunta|retning|riktning"
 )
 _COMPASS = re.compile("[nsew]|[ns][ew]|(north|south)?(east|west)?")
+# With one of these columns a layer holds more than roads, and a line of no class is none.
+_OTHER_LINES = ("othertags", "waterway", "railway", "aerialway", "barrier")
+_FASTEST_KPH = 200  # a higher speed is a code, such as 999 for no limit
+# West, south, east and north of the countries that sign in mph. The boxes take in some neighbours.
+_MPH_COUNTRIES = (-125, 24, -66, 49), (-170, 18, -141, 72), (-7.5, 50, 1.8, 61)
 _NOTHING = ("nan", "None", "NaN", "NULL", "<NA>")
 
 
@@ -57,10 +62,9 @@ def with_other_tags(layer: Any) -> Any:
     """Give columns to the tags that GDAL and QGIS pack into one when they read OpenStreetMap."""
     if "other_tags" not in layer.columns:
         return layer
-    packed, keys = (
-        layer["other_tags"].astype("string"),
-        ("oneway", "maxspeed", "bridge", "tunnel", "layer", "access"),
-    )
+    packed = layer["other_tags"].astype("string")
+    keys = ["oneway", "junction", "maxspeed", "bridge", "tunnel", "layer"]
+    keys += sorted(set().union(*tags.ACCESS_KEYS.values()))
     found = {key: packed.str.extract(f'"{key}"=>"([^"]*)"')[0] for key in keys if key not in layer}
     return layer.assign(**{key: cells for key, cells in found.items() if cells.notna().any()})
 
@@ -72,7 +76,7 @@ class LayerColumns:
         self._layer, self._rules, self._source = layer, rules, source
         keys = ["highway", "bridge", "tunnel"]
         keys += tags.ACCESS_KEYS[rules.mode] * ("highway" in layer.columns)
-        keys += ["oneway"] * (rules.mode != "walk")
+        keys += ["oneway", "junction"] * (rules.mode != "walk")
         keys += ["maxspeed"] * (rules.mode == "drive" and not is_number(rules.speed))
         found = {key: find_column(layer.columns, _FOUND.get(key, (plain(key),))) for key in keys}
         if rules.oneway is not None and rules.mode != "walk":
@@ -94,16 +98,20 @@ class LayerColumns:
         for codes, texts in self._cells.values():
             kind = pd.factorize(kind * len(texts) + codes)[0]
         ways, barred = [], []
+        mixed = find_column(self._layer.columns, _OTHER_LINES) is not None
+        mixed &= not tags.CLASSES.isdisjoint(self._cells.get("highway", ((), []))[1])
         for row, rows in zip(
             *np.unique(kind, return_index=True, return_counts=True)[1:], strict=True
         ):
             values = {key: texts[codes[row]].lower() for key, (codes, texts) in self._cells.items()}
             present = {k: v for k, v in values.items() if v not in ("", "0", "false", "n", "f")}
-            barred.append(tags.bars(present, self._rules.mode))
+            no_road = mixed and "highway" not in present
+            barred.append(no_road or tags.bars(present, self._rules.mode))
             kph = self._speed(present.pop("maxspeed", ""), row)
             self._assumed += 0 if kph else rows / len(kind)
             kph = kph or tags.speed(present, self._rules.mode)
             forward, backward = self._directions(values.get("oneway", ""), row)
+            backward &= bool(values.get("oneway")) or values.get("junction") not in tags.ROUNDABOUTS
             ways.append(tags.way_of(present, kph * forward, kph * backward))
         uses = Uses.of(ways).take(kind)
         if (name := find_column(self._layer.columns, ("name", "streetname", "street"))) is not None:
@@ -160,15 +168,14 @@ class LayerColumns:
             "highway": "classes of road",
             "bridge": "bridges",
             "tunnel": "tunnels",
+            "junction": "roundabouts",
         }
-        said = [
-            f"{words.get(key, 'access')} from column {column!r}"
-            for key, column in self.used.items()
-            if key != "maxspeed"
-        ]
+        said = [f"{words[key]} from column {self.used[key]!r}" for key in self.used if key in words]
+        if signs := [repr(c) for key, c in self.used.items() if key not in (*words, "maxspeed")]:
+            said.append(f"access from {listing(signs)}")
         return said if "oneway" in self.used else ["every line two-way", *said]
 
-    def doubts(self, in_feet: bool) -> list[str]:
+    def doubts(self, in_feet: bool, lonlat: Floats) -> list[str]:
         """Warn of columns that were passed over, and of codes and units that may mean otherwise."""
         rules, source, notes = self._rules, self._source, []
         timed = rules.mode == "drive" and rules.speed is None
@@ -198,7 +205,14 @@ class LayerColumns:
                 'ArcGIS it means closed. Say which with oneway_codes={"N": "closed"} or "both" '
                 "(--oneway-codes N=closed)."
             )
-        if "maxspeed" in self.used and rules.speed_unit is None and self._may_be_mph(in_feet):
+        if "maxspeed" not in self.used:
+            return notes
+        if too_fast := [t for t in self._cells["maxspeed"][1] if _kph(t) > _FASTEST_KPH]:
+            notes.append(
+                f"Column {self.used['maxspeed']!r} of {source} has {listing(too_fast)}, "
+                "which was taken as a speed. If it is a code, leave those cells empty."
+            )
+        if rules.speed_unit is None and self._may_be_mph(in_feet, lonlat):
             notes.append(
                 f"Column {self.used['maxspeed']!r} of {source} was read as km/h, but may be in "
                 "mph. Say which with speed_unit= (--speed-unit mph, or km/h)."
@@ -213,21 +227,27 @@ class LayerColumns:
             f"the column {c!r}" for c in columns if fits(plain(c), coded(self._layer[c])[1])
         )
 
-    def _may_be_mph(self, in_feet: bool) -> bool:
+    def _may_be_mph(self, in_feet: bool, lonlat: Floats) -> bool:
         codes, texts = self._cells["maxspeed"]
         values = pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(float)[codes]
-        values = values[values > 0]
+        values = values[(values > 0) & (values <= _FASTEST_KPH)]
         if not len(values) or re.search("kph|kmh|mph", plain(self.used["maxspeed"])):
             return False
+        boxes = np.array(_MPH_COUNTRIES)
+        signed = ((boxes[:, :2] <= lonlat) & (lonlat <= boxes[:, 2:])).all(axis=1).any()
+        signed &= self.used["maxspeed"] != "maxspeed"  # OpenStreetMap's bare numbers are km/h
         # Limits in km/h are nearly all multiples of ten.
-        return in_feet or bool(
-            values.max() <= 85 and ((values % 10 == 5) & (values > 15)).mean() >= 0.3
-        )
+        odd = ((values % 10 == 5) & (values > 15)).mean() >= 0.3
+        return in_feet or bool(values.max() <= 85 and (signed or odd))
+
+
+def _kph(text: str) -> float:
+    return tags.parse_speed(text) or 0.0
 
 
 def _is_speed(name: str, texts: list[str]) -> bool:
     is_other_limit = re.search("weight|height|width|load|city|hump|bump", name)
-    return not is_other_limit and any(5 <= (tags.parse_speed(text) or 0) <= 200 for text in texts)
+    return not is_other_limit and any(5 <= _kph(text) <= _FASTEST_KPH for text in texts)
 
 
 def _is_direction(name: str, texts: list[str]) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 MODES = ("drive", "walk", "bike")
 WALK_KPH, BIKE_KPH = 4.8, 15.0
 ACCESS_KPH = {"walk": WALK_KPH, "bike": 15.0, "drive": 15.0}  # between a point and its road
+ROUNDABOUTS = ("roundabout", "circular")  # one-way, unless tagged otherwise
 PLATFORMS = ("railway", "public_transport")  # keys that make a platform, with no highway
 
 # Assumed where a road has no usable maxspeed.
@@ -43,8 +44,10 @@ _WHEN_SIGNED = {
 # In a planner's own layer or graph, only what a mode plainly cannot use is left out.
 _UNBUILT = {"construction", "proposed", "planned", "abandoned", "razed", "raceway"}
 _ON_FOOT = {"footway", "steps", "corridor", "elevator", "escalator", "platform"}
+_NO_CARS = {"path", "pedestrian", "cycleway", "bridleway", "busway", "track"}
+_NO_CARS |= {f"track_grade{grade}" for grade in range(1, 6)}  # as in Geofabrik's Shapefiles
 _NEVER = {
-    "drive": _UNBUILT | _ON_FOOT | {"path", "pedestrian", "cycleway", "bridleway", "busway"},
+    "drive": _UNBUILT | _ON_FOOT | _NO_CARS,
     "walk": _UNBUILT | _MOTORWAYS,
     "bike": _UNBUILT | _MOTORWAYS | _ON_FOOT,
 }
@@ -196,9 +199,7 @@ def _has_access(tags: Mapping[str, str], mode: str, direction: str = "") -> bool
 def _directions(tags: Mapping[str, str], mode: str) -> tuple[bool, bool]:
     value = next((tags[key] for key in _ONEWAY[mode] if key in tags), None)
     if value is None and mode != "walk":
-        implied = (
-            tags.get("junction") in ("roundabout", "circular") or tags["highway"] == "motorway"
-        )
+        implied = tags.get("junction") in ROUNDABOUTS or tags["highway"] == "motorway"
         value = "yes" if implied else "no"
     if value == "reversible":  # which way depends on the hour
         return False, False

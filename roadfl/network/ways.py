@@ -104,7 +104,7 @@ def make_streets(
 
 def usable_by_mode(barred: Mask, kind: Array, mode: str, account: Account) -> Mask:
     """Leave out the barred lines of a planner's own source, unless that is all of them."""
-    kinds = listing(sorted(set(kind[barred])))
+    kinds = listing(name or "no class" for name in sorted(set(kind[barred])))
     if barred.all():
         account.notes.append(
             f"Nothing in {account.source} is open to mode {mode!r} ({kinds}), so all of it was "

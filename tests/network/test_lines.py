@@ -128,6 +128,21 @@ def test_lines_and_graphs_are_filtered_by_mode():
         assert way_up(*paths, highway=["steps"] * 3) == JOINED
 
 
+def test_the_lines_that_gdal_reads_from_an_extract():
+    paths = [(0, -600), (0, 0)], [(0, 0), (1500, 0)], ROUND
+    roads = ["primary", "primary"]
+    assert way_up(*paths, highway=[None, *roads]) == JOINED
+    assert way_up(*paths, highway=[None, *roads], waterway=["river", None, None]) == APART
+    assert way_up(*paths, highway=["track", *roads]) == APART
+    for tags, expected in (
+        ('"motor_vehicle"=>"no"', APART),
+        ('"access"=>"no","motorcar"=>"yes"', JOINED),
+    ):
+        assert way_up(*paths, highway=["road", *roads], other_tags=[tags, None, None]) == expected
+    circle = lines(*LOOP, other_tags=['"junction"=>"roundabout"', None])
+    assert metres_between(roadfl.load_network(circle), (200, 0), (0, 0)) == pytest.approx(1000)
+
+
 def minutes(layer, **options):
     return (
         metres_between(roadfl.load_network(layer, **options), (0, 0), (1609.344, 0), metric="time")
@@ -143,6 +158,11 @@ def test_speeds_and_their_units():
         minutes(lines(mile, SPEED=[60]).to_crs("+proj=utm +zone=33 +units=us-ft"))
     with pytest.warns(roadfl.RoadFLWarning, match="may be in mph"):
         minutes(lines(mile, SPEED=[35]))
+    in_michigan = lines(mile, SPEED=[40]).set_crs(32617, allow_override=True)
+    with pytest.warns(roadfl.RoadFLWarning, match="may be in mph"):
+        roadfl.load_network(in_michigan)
+    with pytest.warns(roadfl.RoadFLWarning, match="has 999, which was taken as a speed"):
+        minutes(lines(mile, SPEED=[999]))
     for columns, options, expected in (
         ({"SPEED": [60]}, {"speed_unit": "mph"}, 1),
         ({"LIMIT_MPH": [30]}, {"speed": "LIMIT_MPH"}, 2),

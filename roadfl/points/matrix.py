@@ -62,10 +62,11 @@ class Pairs:
     destination: Array
     travel: Floats
     notes: list[str]
+    header: str = ""  # of the travel, in a long table
 
     def transposed(self) -> "Pairs":
         ends = self.destinations, self.origins, self.destination, self.origin
-        return Pairs(self.source, *ends, self.travel, self.notes)
+        return Pairs(self.source, *ends, self.travel, self.notes, self.header)
 
 
 def read_matrix(source: Any, column: str | None, metric: str, how: Reading) -> Pairs:
@@ -77,7 +78,7 @@ def read_matrix(source: Any, column: str | None, metric: str, how: Reading) -> P
     if isinstance(source, str | os.PathLike):
         frame = _read_large(Path(os.path.expanduser(source)), column, metric, how, notes)
     if frame is None:
-        _, rows, table = open_table(source, "travel", None, how, located=False)
+        _, rows, table = open_table(source, "trip", None, how, located=False)
         rows.usual_mark = "." if table is None or table.separator != ";" else None
     else:
         rows = Rows(frame, Path(source).name, np.arange(2, len(frame) + 2), notes=notes)
@@ -161,9 +162,8 @@ def _travel(rows: Rows, column: Any) -> Floats:
 
 def _long(rows: Rows, start: Any, end: Any, column: Any) -> Pairs:
     (origin, origins), (destination, destinations) = _ids(rows, start), _ids(rows, end)
-    pairs = Pairs(
-        rows.source, origins, destinations, origin, destination, _travel(rows, column), rows.notes
-    )
+    ends = origins, destinations, origin, destination
+    pairs = Pairs(rows.source, *ends, _travel(rows, column), rows.notes, str(column))
     keys = origin.astype(np.int64) * len(destinations) + destination
     ordered = np.sort(keys)
     if len(twice := ordered[1:][ordered[1:] == ordered[:-1]][:9]):

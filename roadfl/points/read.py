@@ -126,11 +126,7 @@ def _place_columns(rows: Rows, how: Reading, required: bool) -> tuple[list[Any],
 def open_table(
     source: Any, role: str, layer: str | None, how: Reading, *, located: bool
 ) -> tuple[pd.DataFrame, Rows, tables.Table | None]:
-    name, table, option = (
-        f"the {role}s table".replace("travels", "travel"),
-        None,
-        f"{role}s_layer= (--{role}s-layer)",
-    )
+    name, table, option = f"the {role}s table", None, f"{role}s_layer= (--{role}s-layer)"
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source)
     if isinstance(source, str | os.PathLike):

@@ -1,5 +1,6 @@
 """From a travel matrix, and tables that are joined to it by id, to a `Question`."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ import shapely
 from roadfl.base.arrays import Ints, group_by
 from roadfl.base.checks import check_choice
 from roadfl.base.errors import InputError, listing
+from roadfl.base.units import counted
 from roadfl.network.lines import local_crs, transform
 from roadfl.network.network import Network
 from roadfl.paths.search import Balls
@@ -27,18 +29,42 @@ UNITS = {
     "km": ("distance", 1),
 }
 _SPELLINGS = {
-    "meters": "metres",
-    "m": "metres",
-    "s": "seconds",
-    "min": "minutes",
-    "kilometres": "km",
+    "seconds": "s|secs?|seconds?",
+    "minutes": "mins?|minutes?",
+    "metres": "m|met(er|re)s?",
+    "km": "km|kilomet(er|re)s?",
+    "hours": "h|hrs?|hours?",
+    "miles": "mi|miles?",
 }
+_NO_ROUTE = re.compile(r"9{3,}|10{4,}|2147483647")  # what some programs write for it
+
+
+def _spelled(word: Any) -> Any:
+    return next((u for u, ways in _SPELLINGS.items() if re.fullmatch(ways, str(word))), word)
 
 
 def unit_of(unit: Any) -> tuple[str, int]:
-    unit = _SPELLINGS.get(unit, unit)
-    check_choice("unit", unit, tuple(UNITS))
-    return UNITS[unit]
+    check_choice("unit", _spelled(unit), tuple(UNITS))
+    return UNITS[_spelled(unit)]
+
+
+def _doubts(pairs: Pairs, unit: str) -> list[str]:
+    """Warn of a header that names another unit, and of a number that may stand for no route."""
+    words, notes = re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", pairs.header), []
+    named = {_spelled(word.lower()) for word in words} & _SPELLINGS.keys()
+    if named and unit not in named:
+        notes.append(
+            f"Column {pairs.header!r} of {pairs.source} was read as {unit}, but its name says "
+            f"{min(named)}. Give the unit with unit= (--unit): {listing(UNITS)}."
+        )
+    top = pairs.travel.max(where=np.isfinite(pairs.travel), initial=0.0)
+    rest = pairs.travel.max(where=pairs.travel < top, initial=0.0)
+    if _NO_ROUTE.fullmatch(f"{top:.15g}") and top > 2 * rest:
+        notes.append(
+            f"{pairs.source} has {top:.15g} for {counted((pairs.travel == top).sum(), 'pair')}, "
+            "which was taken as travel. If it means no route, leave those cells empty."
+        )
+    return notes
 
 
 def question(
@@ -51,7 +77,8 @@ def question(
 ) -> Question:
     """``clients`` and ``sites`` are each a source, or None, and the function that loads one."""
     demand = None if clients[0] is None else clients[1](clients[0])
-    supply, notes = None if sites[0] is None else sites[1](sites[0]), list[str]()
+    supply = None if sites[0] is None else sites[1](sites[0])
+    notes = _doubts(pairs, _spelled(unit))
     pairs = _oriented(pairs, demand, supply, notes)
     demand = demand or clients[1](_ids_alone(pairs.origins))
     supply = supply or sites[1](_ids_alone(pairs.destinations))

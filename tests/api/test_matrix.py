@@ -166,3 +166,18 @@ def test_the_cheapest_site_may_have_no_route():
     sites = pd.DataFrame({"id": list("ABC"), "cost": [0, 500, 400]})
     plan = roadfl.Problem.from_matrix(travel, sites=sites, opening_cost="cost").solve(count=1)
     assert (plan.opened, plan.cost, plan.certified) == (["C"], 402, True)
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "far", "words"),
+    [
+        ("duration_s", "minutes", 9.0, "read as minutes, but its name says seconds"),
+        ("Total_Miles", "km", 9.0, "its name says miles"),
+        ("TravelMinutes", "min", 99999.0, "has 99999 for 1 pair"),
+        ("travel_time_p50", "seconds", 9.0, None),
+    ],
+)
+def test_another_unit_and_a_code_for_no_route_are_doubted(header, unit, far, words):
+    travel = pd.DataFrame({"from": list("aabb"), "to": list("ABAB"), header: [1, 2, 3, far]})
+    notes = roadfl.Problem.from_matrix(travel, unit=unit).notes
+    assert [words in note for note in notes] == [True] * bool(words)

@@ -171,7 +171,7 @@ def test_a_citys_own_lines(tmp_path, suffix):
 
 
 def test_a_line_that_ends_on_another_joins_it():
-    with pytest.warns(roadfl.RoadFLWarning, match="1 loose ends"):
+    with pytest.warns(roadfl.RoadFLWarning, match="1 loose end .* was joined"):
         network = roadfl.load_network(lines([(0, 0), (400, 0)], [(100, 0.2), (100, 300)]))
     assert metres_between(network, (400, 0), (100, 300)) == pytest.approx(600, abs=0.5)
 

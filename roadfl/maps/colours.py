@@ -8,7 +8,6 @@ import numpy as np
 from scipy.spatial import Delaunay, QhullError
 
 from roadfl.base.arrays import Ints
-from roadfl.maps.ground import lonlat
 from roadfl.study.answer import Answer
 
 # Okabe and Ito's set without its yellow, which is too faint for a thin line, and Tol's indigo.
@@ -71,7 +70,7 @@ def _neighbours(answer: Answer) -> nx.Graph:
     sites, graph = np.flatnonzero(answer.opened), nx.Graph()
     graph.add_nodes_from(sites.tolist())
     try:
-        triangles = sites[Delaunay(lonlat(answer.question.sites)[sites]).simplices]
+        triangles = sites[Delaunay(answer.question.sites.lonlat[sites]).simplices]
     except (QhullError, ValueError):  # fewer than three, or all in a row, or with no place
         triangles = np.empty((0, 3), np.int64)
     for triangle in triangles.tolist():

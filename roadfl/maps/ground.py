@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 
 from roadfl.base.arrays import Array, Floats, Ints, Mask
 from roadfl.network.lines import Lines, local_crs, transform
 from roadfl.network.streets import ACCESS, SPUR, Streets
-from roadfl.points.place import Points
 from roadfl.study.answer import Answer
 
 
@@ -22,13 +20,6 @@ class Ground:
     flow: Floats
     on_route: Mask
     travel: Floats  # from each line's far end to the nearest open site
-
-
-def lonlat(points: Points) -> Floats:
-    """Give each point's place; not a number where it has none that a web map can show."""
-    shapes = points.table.geometry.to_numpy()
-    xy = np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])
-    return np.where(np.abs(xy[:, 1:]) < 85, xy, np.nan)
 
 
 def ground_of(answer: Answer) -> Ground:
@@ -46,7 +37,7 @@ def ground_of(answer: Answer) -> Ground:
             routes.node_travel[[streets.tail, streets.head]].max(axis=0),
         )
     legs = answer.service.legs.only(answer.service.legs.site >= 0)
-    ends = np.hstack([lonlat(question.clients)[legs.client], lonlat(question.sites)[legs.site]])
+    ends = np.hstack([question.clients.lonlat[legs.client], question.sites.lonlat[legs.site]])
     drawn, known = np.isfinite(ends).all(axis=1), ends.reshape(-1, 2)
     known = np.vstack([known[np.isfinite(known[:, 0])], [[0.0, 0.0]]])
     crs = local_crs(known[: max(len(known) - 1, 1)]) if streets is None else streets.crs

@@ -9,17 +9,15 @@ from scipy.spatial import KDTree
 
 from roadfl.base.arrays import Array, Floats, owners, totals
 from roadfl.maps import encoding
-from roadfl.maps.ground import lonlat
 from roadfl.network.backdrop import PLACES, backdrop_of
 from roadfl.network.lines import transform
 from roadfl.network.streets import Streets
+from roadfl.points.osm import OSM_IDS
 from roadfl.reports.tables import site_labels
 from roadfl.study.question import Question
 
 _MOST_NAMES = 1500
-_OWN_ID = re.compile(
-    r"(node|way|relation)/-?\d+|J\d+"
-)  # as OpenStreetMap and `junctions` give them
+_OWN_ID = re.compile(rf"({'|'.join(OSM_IDS)})-?\d+|J\d+")  # the second as `junctions` gives them
 _KINDS = ("amenity", "healthcare", "emergency", "shop", "leisure", "railway", "building")
 _NEAR_A_STREET, _NEAR_A_PLACE = 300.0, 2500.0  # metres
 
@@ -35,7 +33,7 @@ def site_names(question: Question) -> list[str]:
     ]
     if network is None or not rows:
         return labels
-    located = lonlat(question.sites)[rows]
+    located = question.sites.lonlat[rows]
     if np.isnan(located).any():
         return labels
     xy, streets = transform(located, 4326, network.crs), network._streets

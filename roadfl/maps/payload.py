@@ -16,7 +16,7 @@ from roadfl.maps.colours import (
     Key,
     area_colours,
 )
-from roadfl.maps.ground import Ground, ground_of, lonlat
+from roadfl.maps.ground import Ground, ground_of
 from roadfl.maps.labels import site_names, street_labels
 from roadfl.maps.scenario import Scenario
 from roadfl.maps.summary import summarise
@@ -122,7 +122,7 @@ def _scenario(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
 def _dots(scenario: Scenario, crs: str) -> tuple[dict[str, Any], Ints, list[str]]:
     """Give a dot for each client or, when they are many, for those of one site in one grid cell."""
     question, service = scenario.answer.question, scenario.answer.service
-    xy = transform(lonlat(question.clients), 4326, crs)
+    xy = transform(question.clients.lonlat, 4326, crs)
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
     xy = xy[rows]
     change = np.zeros(len(rows)) if scenario.change is None else scenario.change.travel[rows]
@@ -259,9 +259,9 @@ def _backdrop(network: Network | None) -> dict[str, Any]:
 
 def _bounds(answers: list[Answer]) -> list[list[float]] | None:
     """Frame the open sites and the clients that take part, if any has a place."""
-    shown = [lonlat(a.question.sites)[a.opened] for a in answers]
+    shown = [a.question.sites.lonlat[a.opened] for a in answers]
     xy = np.vstack(
-        [*shown, lonlat(answers[0].question.clients)[answers[0].question.clients.node >= 0]]
+        [*shown, answers[0].question.clients.lonlat[answers[0].question.clients.node >= 0]]
     )
     if not np.isfinite(xy).any():
         return None

@@ -19,7 +19,7 @@ from roadfl.base.errors import InputError
 from roadfl.base.units import amount, standard
 from roadfl.maps import colours
 from roadfl.maps.encoding import pieces_of
-from roadfl.maps.ground import Ground, ground_of, lonlat
+from roadfl.maps.ground import Ground, ground_of
 from roadfl.maps.labels import site_names
 from roadfl.maps.summary import band_names, default_title
 from roadfl.network.backdrop import NAMED, PLACES, backdrop_of
@@ -39,7 +39,7 @@ def plot(answer: Answer, axes: Axes | None, view: str, title: str | None) -> Axe
     check_choice("view", view, ("sites", "travel", "rings", "regions"))
     question, ground = answer.question, ground_of(answer)
     homes, sites = (
-        transform(lonlat(p), 4326, ground.crs) for p in (question.clients, question.sites)
+        transform(p.lonlat, 4326, ground.crs) for p in (question.clients, question.sites)
     )
     shown = np.vstack([homes[question.clients.node >= 0], sites[answer.opened]])
     if not len(shown := shown[np.isfinite(shown).all(axis=1)]):

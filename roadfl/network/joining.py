@@ -14,9 +14,7 @@ from roadfl.planar.crossings import find_crossings
 
 NEAR_MISS = 5.0  # metres
 _EXACT = 0.01  # metres
-_STRAIGHT_ON = (
-    -0.7
-)  # the cosine between two lines that leave a point, of which one continues the other
+_STRAIGHT_ON = -0.7  # the cosine between two lines from a point, where one continues the other
 
 
 class Spots(NamedTuple):

@@ -64,10 +64,8 @@ def offers(
     No target gains beyond its reach.
     """
     bids = _bids(skeleton, targets, prices, weight, reach * search.SLACK**2, curve)
-    order, found = (
-        np.argsort(sources, kind="stable"),
-        np.empty(len(sources)),
-    )  # near nodes have near numbers
+    order = np.argsort(sources, kind="stable")  # near nodes have near numbers
+    found = np.empty(len(sources))
     groups = np.split(skeleton.anchor[sources[order], 0], range(LANES, len(sources), LANES))
     found[order] = np.concatenate(control.distribute(_group, groups, skeleton.graph, bids))
     return found
@@ -115,9 +113,7 @@ def _group(sources: Ints, control: Control, graph: Graph, bids: _Bids) -> Floats
     order = search.joint_ball(graph, sources, bids.allowance)
     place = np.full(graph.nodes, -1)
     place[order] = np.arange(len(order))
-    labels = np.full(
-        (len(order) + 1, LANES), _FAR, np.int32
-    )  # the last row is for "not in the ball"
+    labels = np.full((len(order) + 1, LANES), _FAR, np.int32)  # the last row: not in the ball
     labels[place[sources], np.arange(len(sources))], labels[-1] = 0, _FAR
     _sweep(*graph.arrays, bids.unit, bids.allowance, order, place, labels, place[sources])
     return _sum_offers(bids.clients, bids.table, order, place, labels)[: len(sources)]

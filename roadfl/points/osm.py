@@ -21,6 +21,7 @@ from roadfl.network.streets import Streets
 from roadfl.points import homes
 
 PREFIX, BUILDINGS = "osm:", ("osm:buildings", "osm:homes")
+OSM_IDS = ("node/", "way/", "relation/")  # how they begin; they mean nothing to a reader
 _BEYOND_THE_ROADS = 100.0  # metres
 _USUAL_SPACING = {"drive": 300.0, "bike": 150.0, "walk": 100.0}  # metres
 

@@ -34,6 +34,13 @@ class Points:
     def ids(self) -> pd.Series:
         return self.table["id"]
 
+    @property
+    def lonlat(self) -> Floats:
+        """Each point's place; not a number where it has none that a web map can show."""
+        shapes = self.table.geometry.to_numpy()
+        xy = np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)])
+        return np.where(np.abs(xy[:, 1:]) < 85, xy, np.nan)
+
 
 @dataclass(frozen=True)
 class Located:

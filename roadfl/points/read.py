@@ -197,10 +197,10 @@ def _is_placeholder(ids: pd.Series) -> bool:
 
 def best_key(cells: pd.DataFrame, known: Collection[str], usual: Any, index: pd.Index) -> Any:
     """Find the column with most of these ids, lost zeros aside; None if the index has more."""
-    bare = {key.lstrip("0") for key in known}
+    bare = set(map(bare_id, known))
 
     def matches(values: pd.Series) -> int:
-        return len(bare & {str(tidy_id(value)).lstrip("0") for value in values[:5000].tolist()})
+        return len(bare & set(map(bare_id, values[:5000].tolist())))
 
     if usual is not None and matches(cells[usual]):
         return usual
@@ -221,6 +221,11 @@ def tidy_id(value: Any) -> Any:
         return None
     is_whole = isinstance(value, int | float | np.number) and float(value).is_integer()
     return int(value) if is_whole else str(value)
+
+
+def bare_id(value: Any) -> str | None:
+    """Give an id as it is compared: as text, without the leading zeros that spreadsheets drop."""
+    return None if (key := tidy_id(value)) is None else str(key).lstrip("0")
 
 
 def _find_numbers(rows: Rows) -> None:

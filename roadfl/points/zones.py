@@ -11,7 +11,7 @@ import pandas as pd
 from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError, detailed, listing
 from roadfl.files.columns import plain
-from roadfl.points.read import Reading, open_table, tidy_id
+from roadfl.points.read import Reading, bare_id, open_table
 from roadfl.points.rows import Rows
 
 
@@ -91,8 +91,4 @@ class Zones:
 
 
 def _codes(cells: pd.Series) -> pd.Series:
-    """Compare codes as text, without the leading zeros that spreadsheets drop."""
-    codes = [tidy_id(cell) for cell in cells.tolist()]
-    return pd.Series(
-        [None if code is None else str(code).lstrip("0") for code in codes], dtype=object
-    )
+    return pd.Series(list(map(bare_id, cells.tolist())), dtype=object)

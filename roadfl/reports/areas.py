@@ -62,8 +62,7 @@ def bands(answer: Answer, limits: Any = None) -> gpd.GeoDataFrame:
 def _drawn(answer: Answer, table: dict[str, Any], labels: Ints, label_of: Any) -> gpd.GeoDataFrame:
     """Give each row the ground whose nearest client or road has its label, if it has any."""
     question, service = answer.question, answer.service
-    places = question.clients.table.geometry
-    lonlat = np.column_stack([places.x, places.y])
+    lonlat = question.clients.lonlat
     placed = np.isfinite(lonlat).all(axis=1) & (question.clients.node >= 0)
     if not placed.any():
         return gpd.GeoDataFrame(table, geometry=[None] * len(labels), crs=4326)

@@ -11,6 +11,7 @@ from roadfl.base.arrays import Floats, Ints, Mask, totals, weighted_quantile
 from roadfl.base.checks import check_amount
 from roadfl.files.columns import find_column, require_column
 from roadfl.paths.search import SLACK
+from roadfl.points.osm import OSM_IDS
 from roadfl.points.place import Points
 from roadfl.solver.objectives import OBJECTIVES
 from roadfl.study.answer import Answer
@@ -105,10 +106,8 @@ def site_labels(table: pd.DataFrame) -> list[str]:
     for key, name in zip(table["id"].astype(str), names, strict=True):
         if pd.isna(name) or str(name) in ("", key):
             labels.append(key)
-        else:  # an OpenStreetMap id means nothing to a reader
-            labels.append(
-                str(name) if key.startswith(("node/", "way/", "relation/")) else f"{name} ({key})"
-            )
+        else:
+            labels.append(str(name) if key.startswith(OSM_IDS) else f"{name} ({key})")
     return labels
 
 

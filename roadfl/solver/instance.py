@@ -30,9 +30,7 @@ class Instance:
     limit: float | Floats = np.inf  # the longest trip allowed: to all, or to each client
     curve: Curve = LINEAR
     capacities: Capacities | None = None
-    ceiling: float | Floats = (
-        np.inf
-    )  # what a client costs at most, when trips are known only so far
+    ceiling: float | Floats = np.inf  # the most that a client costs, if far trips are unknown
 
     @property
     def clients(self) -> int:

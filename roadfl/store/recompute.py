@@ -34,10 +34,7 @@ class Saved:
     outlay: Array
     count: int | None
     budget: float
-    loss: (
-        tuple[Array, Array] | None
-    )  # knots of the share lost by travel; None if a trip costs its length
-
+    loss: tuple[Array, Array] | None  # knots of the share lost; None if a trip costs its length
     capacity: Array  # infinite for no limit
     load: Array  # of each client, against that
     split: bool

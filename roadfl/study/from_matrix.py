@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from roadfl.base.arrays import Ints, group_by
 from roadfl.base.checks import check_choice
@@ -17,6 +16,7 @@ from roadfl.network.network import Network
 from roadfl.paths.search import Balls
 from roadfl.points.matrix import Pairs
 from roadfl.points.place import Located, Points
+from roadfl.points.read import bare_id
 from roadfl.study.inputs import Clients, Sites, Source, Terms, assemble
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
@@ -99,12 +99,12 @@ def _oriented(
 ) -> Pairs:
     """Turn the matrix round if its rows are plainly the sites."""
     own = [
-        set() if t is None else {_bare(key) for key in t.points.table["id"].tolist()}
+        set() if t is None else {bare_id(key) for key in t.points.table["id"].tolist()}
         for t in (clients, sites)
     ]
 
     def missing(ends: tuple[list[str], list[str]]) -> int:
-        return sum(len(ids - set(map(_bare, end))) for ids, end in zip(own, ends, strict=True))
+        return sum(len(ids - set(map(bare_id, end))) for ids, end in zip(own, ends, strict=True))
 
     straight, turned = (
         missing((pairs.origins, pairs.destinations)),
@@ -115,8 +115,8 @@ def _oriented(
             f"The rows or origins of {pairs.source} are the sites, so it was read that way round."
         )
         return pairs.transposed()
-    mixed = set(map(_bare, pairs.origins)) & (own[1] - own[0]) and set(
-        map(_bare, pairs.destinations)
+    mixed = set(map(bare_id, pairs.origins)) & (own[1] - own[0]) and set(
+        map(bare_id, pairs.destinations)
     ) & (own[0] - own[1])
     if straight and mixed and own[0] and own[1]:
         raise InputError(
@@ -167,15 +167,10 @@ def _join(
 def matrix_of(
     table: Balls, clients: int, sites: Points, metric: str, network: Network | None
 ) -> Matrix:
-    places = sites.table.geometry.to_numpy()
-    xy = np.column_stack([shapely.get_x(places), shapely.get_y(places)])
+    xy = sites.lonlat
     if np.isfinite(xy).all():
         xy = transform(xy, 4326, local_crs(xy) if network is None else network.crs)
     return Matrix(table, clients, metric, None if network is None else network._streets, xy)
-
-
-def _bare(key: Any) -> str:
-    return str(key).lstrip("0")
 
 
 def _rows(
@@ -188,11 +183,8 @@ def _rows(
         own.delete(rows[rows >= 0]),
         [key for key, row in zip(ids, rows, strict=True) if row < 0],
     )
-    if alike := [
-        (a, b)
-        for a, b in ((a, {_bare(k): k for k in extra}.get(_bare(a))) for a in absent[:50])
-        if b
-    ]:
+    written = {bare_id(key): key for key in extra}
+    if alike := [(key, written[bare_id(key)]) for key in absent[:50] if bare_id(key) in written]:
         raise InputError(
             f"Leading zeros were lost: the {role}s table has {listing(repr(a) for a, _ in alike)} "
             f"where {source} has {listing(repr(b) for _, b in alike)}. Save both ids as text."

@@ -10,6 +10,7 @@ from roadfl.base.units import counted, portion, trip, up
 from roadfl.network.network import Network
 from roadfl.network.streets import Streets
 from roadfl.paths import search
+from roadfl.points.osm import OSM_IDS
 from roadfl.points.place import Points
 from roadfl.solver import feasibility
 from roadfl.solver.capacity import shortage
@@ -212,5 +213,5 @@ class Question:
             f"another cut-off part cannot reach any open site, so {effect}"
         )
         ids = listing(self.clients.ids[stranded], 20)
-        unhelpful = ids.startswith(("node/", "way/", "relation/"))
+        unhelpful = ids.startswith(OSM_IDS)
         return [detailed(f"{words}.", f"They are {ids}.") if unhelpful else f"{words}: {ids}."]

@@ -52,9 +52,7 @@ class RingTask:
     spacing: float  # of the portals; 0 to keep states with equal requests apart
     beam: int
     passes: int
-    count_slack: (
-        float | None
-    )  # under a count or a budget: the gain that other rings might offer for a site
+    count_slack: float | None  # when sites are rationed: what other rings might gain by one
 
 
 class Choice(NamedTuple):

@@ -202,10 +202,8 @@ def graph_instance(
     if settings.objective != "cost" and not demand.any():
         raise InputError("Every client's weight is 0, so there is no demand to serve.")
     feasibility.check_standard(settings, demand, nearest, partial(_at, given), "")
-    lost, matters = (
-        (demand > 0) & np.isinf(nearest),
-        np.flatnonzero((demand > 0) & (nearest < np.inf)),
-    )
+    lost = (demand > 0) & np.isinf(nearest)
+    matters = np.flatnonzero((demand > 0) & (nearest < np.inf))
     if lost.any() and (objective.serves_all or not len(matters)):
         names = [given[i] for i in np.flatnonzero(lost)]
         raise InfeasibleError(

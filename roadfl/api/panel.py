@@ -51,10 +51,10 @@ class Panel:
         except ImportError as error:
             raise RoadFLError("The panel needs: pip install anywidget ipywidgets") from error
         self._question = problem._question
-        asked, question = (
-            Settings(objective=objective, within=within, share=share, decay=decay, budget=budget),
-            self._question,
+        asked = Settings(
+            objective=objective, within=within, share=share, decay=decay, budget=budget
         )
+        question = self._question
         candidates = int((question.allowed & ~question.existing).sum())
         if count is None and asked.budget is None and self._needs_count(asked.objective):
             count = min(5, candidates)

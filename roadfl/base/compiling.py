@@ -51,10 +51,8 @@ def compile_all() -> None:
     """A kernel that this leaves out, should a process fail, is compiled when it is first called."""
     waiting, done = [name for name in modules() if not name.startswith(WHEN_NEEDED)], list[str]()
     queue = iter(waiting)
-    total, environment = (
-        len(waiting),
-        _QUICKLY | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(sys.path)},
-    )
+    total = len(waiting)
+    environment = _QUICKLY | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(sys.path)}
 
     def work(_: int) -> None:
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

@@ -47,10 +47,8 @@ def ground_of(answer: Answer) -> Ground:
     if streets is not None:
         lines, rank = lines.followed_by(streets.lines), np.append(rank, streets.rank)
     roads = len(lines) - int(drawn.sum())
-    site, flow = (
-        np.append(legs.site[drawn], np.full(roads, -1)),
-        np.pad(legs.demand[drawn], (0, roads)),
-    )
+    site = np.append(legs.site[drawn], np.full(roads, -1))
+    flow = np.pad(legs.demand[drawn], (0, roads))
     return Ground(
         crs,
         streets,

@@ -175,10 +175,8 @@ def _sites(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
     kind[~answer.opened & scenario.today] = -1
     if scenario.change is not None:
         before = scenario.change.before
-        ids, was_open = (
-            table["id"].astype(str),
-            before.question.sites.ids.astype(str)[before.opened],
-        )
+        ids = table["id"].astype(str)
+        was_open = before.question.sites.ids.astype(str)[before.opened]
         kind[answer.opened & ~ids.isin(was_open)] = _OPENED_SINCE
         gone = np.flatnonzero(before.opened)[~was_open.isin(ids[answer.opened])]
         kind = np.append(
@@ -189,10 +187,8 @@ def _sites(scenario: Scenario, shared: _Shared) -> dict[str, Any]:
     xy = np.column_stack([place.x, place.y])
     nowhere = ~(np.abs(xy[:, 1]) < 85)
     xy[nowhere] = 0.0
-    colour, opened = (
-        area_colours(answer, shared.key.colours, shared.key.firm),
-        np.flatnonzero(answer.opened),
-    )
+    colour = area_colours(answer, shared.key.colours, shared.key.firm)
+    opened = np.flatnonzero(answer.opened)
     number = shared.key.number(answer)
     figures = ["demand", "clients", "mean_travel", "longest_travel"]
     rows = table.iloc[opened][figures].fillna(0).round(4).to_numpy(float).tolist()

@@ -223,12 +223,10 @@ def _rings(axes: Axes, answer: Answer, ground: Ground, view: str) -> list[Any]:
 
 
 def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Any) -> list[Any]:
-    question, numbers, names, keys = (
-        answer.question,
-        colours.Key().number(answer),
-        site_names(answer.question),
-        [],
-    )
+    question = answer.question
+    numbers = colours.Key().number(answer)
+    names = site_names(answer.question)
+    keys = []
     loads, full, numbered = answer.service.loads(len(xy)), answer.full, len(numbers) <= _NUMBERED
     xy, step = xy.copy(), np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1).max() / 32
     for place, site in enumerate(numbers if len(numbers) <= _LISTED else ()):  # none hides another

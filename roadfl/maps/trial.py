@@ -30,11 +30,9 @@ def trial_of(answer: Answer, drawn: Ints, dot: Ints, share: Callable[[Any], int]
         start, head, length, line = *graph.arrays, line[routing.arc_road[graph.arc]]
     else:  # a node for each client, and then one for each site
         table, sites = routing.table, routing.clients + np.arange(len(question.sites))
-        start, head, length = (
-            np.pad(table.start, (routing.clients, 0)),
-            table.target,
-            table.distance,
-        )
+        start = np.pad(table.start, (routing.clients, 0))
+        head = table.target
+        length = table.distance
         line = np.full(start[-1], -1)
     whole = {
         "start": start,

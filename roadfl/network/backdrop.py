@@ -60,10 +60,8 @@ def _rows(network: Network) -> list[tuple[str, str | None, Any]]:
         data, wanted, [*wanted, "name", "population", "capital", "tunnel", "service"], pieces=True
     )[0]
     found = found[found["tunnel"].isna() & found["service"].isna()].to_crs(network.crs)
-    shapes, xy = (
-        shapely.make_valid(found.geometry.to_numpy(), method="structure"),
-        network._streets.lines.xy,
-    )
+    shapes = shapely.make_valid(found.geometry.to_numpy(), method="structure")
+    xy = network._streets.lines.xy
     low, high = np.quantile(xy, [0.002, 0.998], axis=0)  # a few long ways run far out of an extract
     side = float((high - low).max())
     frame = shapely.box(*(low - side / 20), *(high + side / 20))
@@ -121,10 +119,8 @@ def _sea(coast: Array, frame: shapely.Polygon, nodes: Array) -> list[shapely.Pol
         shapely.polygonize([shapely.union_all([*lines, *leads, frame.exterior])])
     )
     xy, line = shapely.get_coordinates(lines, return_index=True)
-    step, middle = (
-        np.diff(xy, axis=0)[np.diff(line) == 0],
-        ((xy[1:] + xy[:-1]) / 2)[np.diff(line) == 0],
-    )
+    step = np.diff(xy, axis=0)[np.diff(line) == 0]
+    middle = ((xy[1:] + xy[:-1]) / 2)[np.diff(line) == 0]
     right = step[:, ::-1] * (1, -1) / np.maximum(np.hypot(*step.T), 1e-9)[:, None]
 
     def is_sea(face: shapely.Polygon) -> bool:

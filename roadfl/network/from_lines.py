@@ -54,10 +54,8 @@ def ways_from_lines(layer: Any, rules: Rules, crs: Any, account: Account) -> Way
         raise InputError(f"The lines of {source} do not fit its CRS, {crs.name}. Correct the CRS.")
     account.notes += columns.doubts("f" in crs.axis_info[0].unit_name.lower(), lonlat.xy[0])
     local = local_crs(lonlat.xy)
-    lines, z = (
-        lonlat.transformed(4326, local),
-        shapely.get_coordinates(shapes, include_z=True)[:, 2],
-    )
+    lines = lonlat.transformed(4326, local)
+    z = shapely.get_coordinates(shapes, include_z=True)[:, 2]
     levels = find_levels(layer, row, lines, z, uses.kind)
     joined = joining.join(lines, levels, rules.tolerance, rules.join_crossings)
     account.basis += [f"levels from {levels.said}"] * bool(levels.said)

@@ -138,10 +138,8 @@ def _touches(lines: Lines, point: Ints, loose_reach: float, reach: float) -> _To
 
     steps = last[other] - first[other]
     pair, vertex = owners(offsets(steps)), ranges(first[other], steps)
-    step, way = (
-        lines.xy[vertex + 1] - lines.xy[vertex],
-        lines.xy[ends[near[pair]]] - lines.xy[vertex],
-    )
+    step = lines.xy[vertex + 1] - lines.xy[vertex]
+    way = lines.xy[ends[near[pair]]] - lines.xy[vertex]
     length = np.maximum(np.hypot(*step.T), 1e-9)
     along = np.clip((way * step).sum(axis=1) / length**2, 0, 1)
     gap = np.hypot(*(way - along[:, None] * step).T)

@@ -101,10 +101,8 @@ def load_network(
     if delays:
         streets = delayed(streets, transform(signals(), 4326, streets.crs), mode)
     basis, pace = "; ".join(account.basis), rules.pace(account.pace)
-    origin, notes = (
-        replace(origin, basis=basis, pace=pace, delays=bool(delays)),
-        account.notes + more,
-    )
+    origin = replace(origin, basis=basis, pace=pace, delays=bool(delays))
+    notes = account.notes + more
     if basis:
         notes.append(
             detailed("", f"The roads of {origin.name}: {basis}. Times are {origin.times}.")

@@ -31,11 +31,9 @@ class Uses:
         forward, backward, snappable, rank, name, way, kind = (
             list(zip(*ways, strict=True)) or [()] * 7
         )
-        kph, names, kinds = (
-            floats([forward, backward]).T,
-            np.array(name, object),
-            np.array(kind, object),
-        )
+        kph = floats([forward, backward]).T
+        names = np.array(name, object)
+        kinds = np.array(kind, object)
         return cls(kph, np.array(snappable, bool), np.array(rank, np.int8), names, ints(way), kinds)
 
     def take(self, rows: Ints) -> "Uses":

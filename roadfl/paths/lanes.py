@@ -83,11 +83,9 @@ def _bids(
     keen = np.flatnonzero((prices > 0) & (skeleton.anchor[targets, 0] >= 0))
     start, order = group_by(skeleton.anchor[targets[keen], 0], nodes)
     keen = keen[order]
-    anchor, offset, reach = (
-        skeleton.anchor[targets[keen]],
-        skeleton.offset[targets[keen]],
-        reach[keen],
-    )
+    anchor = skeleton.anchor[targets[keen]]
+    offset = skeleton.offset[targets[keen]]
+    reach = reach[keen]
     other_start, other = group_by(anchor[:, 1] % (nodes + 1), nodes + 1)
     left = (reach[:, None] - offset)[anchor >= 0]
     allowance = search.allowances(skeleton.reverse, anchor[anchor >= 0], left)
@@ -134,11 +132,9 @@ def _sweep(
     nodes, arcs = len(order), 0
     for node in order:
         arcs += start[node + 1] - start[node]
-    first, to, step = (
-        np.zeros(nodes + 1, np.uint32),
-        np.empty(arcs, np.uint32),
-        np.empty(arcs, np.int32),
-    )
+    first = np.zeros(nodes + 1, np.uint32)
+    to = np.empty(arcs, np.uint32)
+    step = np.empty(arcs, np.int32)
     latest, arcs = np.empty(nodes, np.int32), 0
     due = np.full(nodes, _FAR, np.int32)  # the least label that a node has yet to pass on
     for at, node in enumerate(order):

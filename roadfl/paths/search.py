@@ -76,10 +76,8 @@ def balls_around_targets(
 
     A search that arrives at a node after its allowance can reach no target in time, and stops.
     """
-    allowance, unlimited = (
-        allowances(reverse, targets, radius * SLACK**2),
-        np.full(len(sources), np.inf),
-    )
+    allowance = allowances(reverse, targets, radius * SLACK**2)
+    unlimited = np.full(len(sources), np.inf)
     return _balls(graph, sources, unlimited, allowance, targets, radius * SLACK, control)
 
 
@@ -156,10 +154,8 @@ def _balls(
     active = active[np.argsort(sources[active], kind="stable")]  # the next ball is then in cache
     batches = [active[i : i + size] for i in range(0, len(active), size)]
     tasks = [(sources[batch], source_radius[batch]) for batch in batches]
-    parts, counts = (
-        control.distribute(_search, tasks, graph, wanted),
-        np.zeros(len(sources), np.int64),
-    )
+    parts = control.distribute(_search, tasks, graph, wanted)
+    counts = np.zeros(len(sources), np.int64)
     for batch, part in zip(batches, parts, strict=True):
         counts[batch] = part[0]
     start = offsets(counts)

@@ -55,11 +55,9 @@ def _contract(
     start: Ints, head: Index, length: Floats, stays: Mask, number: Ints
 ) -> tuple[Ints, Ints, Floats, IntGrid, FloatGrid]:
     anchor, offset = np.full((len(stays), 2), -1), np.zeros((len(stays), 2))
-    tails, heads, lengths = (
-        np.empty(len(head), np.int64),
-        np.empty(len(head), np.int64),
-        np.empty(len(head)),
-    )
+    tails = np.empty(len(head), np.int64)
+    heads = np.empty(len(head), np.int64)
+    lengths = np.empty(len(head))
     arcs = 0
     for origin in range(len(stays)):
         if not stays[origin]:

@@ -60,10 +60,8 @@ def from_one(rows: Rows, column: Any, required: bool) -> tuple[Array, bool]:
     cells = rows.cells[column].astype(object)
     text = [None if pd.isna(cell) else re.sub(r"(?i)^SRID=\d+;", "", str(cell)) for cell in cells]
     geometry = shapely.from_wkt(np.array(text, object), on_invalid="ignore")
-    pairs, name = (
-        np.flatnonzero(shapely.is_missing(geometry) & cells.notna().to_numpy()),
-        plain(column),
-    )
+    pairs = np.flatnonzero(shapely.is_missing(geometry) & cells.notna().to_numpy())
+    name = plain(column)
     x_first = name.startswith(("lon", "lng", "xy"))
     geometry[pairs] = [_pair(str(text[k]), x_first) for k in pairs]
     if not required and shapely.is_missing(geometry).all():  # such as a town's name

@@ -113,11 +113,9 @@ def locate(snapper: Snapper, rows: Rows, shapes: Shapes, role: str, counted_way:
         )
 
     road, share = np.full((len(xy), 2), -1), np.zeros((len(xy), 2))
-    finite, distance, passed_over = (
-        np.isfinite(xy).all(axis=1),
-        np.full(len(xy), np.nan),
-        np.zeros(len(xy), bool),
-    )
+    finite = np.isfinite(xy).all(axis=1)
+    distance = np.full(len(xy), np.nan)
+    passed_over = np.zeros(len(xy), bool)
     if finite.any():
         spots = snapper.locate(xy[finite])
         distance[finite], passed_over[finite] = spots.distance, spots.passed_over

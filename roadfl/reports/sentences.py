@@ -35,10 +35,8 @@ def cost(answer: Answer) -> str:
 
 
 def journey(answer: Answer) -> str:
-    network, site = (
-        answer.question.network,
-        "an open site with room" if answer.flows else "the nearest open site",
-    )
+    network = answer.question.network
+    site = "an open site with room" if answer.flows else "the nearest open site"
     if network is None or not answer.question.on_roads:
         return f"by the given matrix, to {site}"
     way = "to" if answer.question.routing.direction == "to_site" else "from"

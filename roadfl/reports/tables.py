@@ -137,10 +137,8 @@ def headline(answer: Answer, clients: Mask, within: float | None) -> dict[str, f
     """Give the figures by which plans are compared, with the trips of these served clients."""
     question, legs = answer.question, answer.service.legs
     _, _, demand, trips = legs.only(clients[legs.client] & (legs.site >= 0))
-    travel, travel_cost = (
-        travel_figures(trips, demand),
-        question.travel_cost * float(demand @ trips),
-    )
+    travel = travel_figures(trips, demand)
+    travel_cost = question.travel_cost * float(demand @ trips)
     is_cost = answer.settings.objective == "cost"
     all_served = not question.weight[answer.service.served & ~clients].any()
     return {

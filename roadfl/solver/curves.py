@@ -85,10 +85,8 @@ class Loss:
             rough = rough[off]
             if len(travel) + len(rough) > _MOST_KNOTS:
                 raise InputError("decay bends or jumps too often. Give a simpler function.")
-            travel, kept = (
-                np.insert(travel, rough + 1, middle[off]),
-                np.insert(kept, rough + 1, there[off]),
-            )
+            travel = np.insert(travel, rough + 1, middle[off])
+            kept = np.insert(kept, rough + 1, there[off])
             rough = np.add.outer(rough + np.arange(len(rough)), [0, 1]).ravel()
         if (rises := np.diff(kept) > _ACCURACY).any():
             raise InputError(

@@ -14,10 +14,8 @@ from roadfl.solver.settings import TAKES, Settings
 
 def check_asked(settings: Settings, priced: bool) -> None:
     """Refuse settings that leave the number of sites open, or that need missing costs."""
-    objective, rationed = (
-        settings.objective,
-        settings.count is not None or settings.budget is not None,
-    )
+    objective = settings.objective
+    rationed = settings.count is not None or settings.budget is not None
     if not priced and (settings.budget is not None or objective == "cheapest"):
         what = "A budget" if settings.budget is not None else "The objective 'cheapest'"
         raise InputError(f"{what} needs opening costs: give opening_cost (--opening-cost).")
@@ -96,11 +94,9 @@ def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> 
             "sites together do. Raise those, the capacities or any limit."
         )
     enough = error.enough - int(instance.existing.sum())
-    asked, would_do, knob = (
-        f"has {counted(settings.count or 0, 'new site')}",
-        counted(enough, "new site"),
-        "count",
-    )
+    asked = f"has {counted(settings.count or 0, 'new site')}"
+    would_do = counted(enough, "new site")
+    knob = "count"
     if settings.budget is not None:
         fits = f"fits budget={settings.budget:.10g}"
         asked = fits if settings.count is None else f"{asked} and {fits}"

@@ -84,10 +84,8 @@ class Instance:
     @cached_property
     def allowance(self) -> Allowance:
         forced = int(self.forced.sum())
-        least, most = (
-            max(forced + len(self.parts_without_site), 1 if self.clients else 0),
-            self.sites,
-        )
+        least = max(forced + len(self.parts_without_site), 1 if self.clients else 0)
+        most = self.sites
         if self.capacities is not None:
             least = max(
                 least,

@@ -112,10 +112,8 @@ def _with_plan(
 
 def _for_nobody(instance: Instance) -> Solution:
     """Open only what must be open, as cheaply as can be."""
-    opened, cheapest = (
-        np.zeros(instance.sites, bool),
-        np.lexsort((instance.outlay, ~instance.forced)),
-    )
+    opened = np.zeros(instance.sites, bool)
+    cheapest = np.lexsort((instance.outlay, ~instance.forced))
     opened[cheapest[: instance.allowance.least]] = True
     cost = instance.cost(opened)
     return Solution(

@@ -32,10 +32,8 @@ def parts(graph: Any) -> tuple[Array, Array]:
     """Label the clients' and the sites' nodes, so that no trip joins two labels."""
     if not isinstance(graph, Table):
         return (connected_components(graph, directed=False)[1],) * 2
-    start, size = (
-        np.append(np.zeros(graph.clients, int), graph.start),
-        graph.clients + len(graph.start) - 1,
-    )
+    start = np.append(np.zeros(graph.clients, int), graph.start)
+    size = graph.clients + len(graph.start) - 1
     links = sparse.csr_array(
         (np.ones(len(graph.client), bool), graph.client.astype(np.int32), start), (size, size)
     )

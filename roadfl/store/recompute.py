@@ -91,15 +91,11 @@ class Saved:
             yield from self._from_table(sites)
             return
         graph, number, ends, ways = self.junctions
-        ends, ways, reach = (
-            ends[:, self.client_node],
-            ways[:, self.client_node],
-            np.minimum(reach, self.limit),
-        )
-        size, limit = (
-            int(np.clip(_CELLS // graph.shape[0], 1, _SITES)) * as_one,
-            reach.max(initial=0.0),
-        )
+        ends = ends[:, self.client_node]
+        ways = ways[:, self.client_node]
+        reach = np.minimum(reach, self.limit)
+        size = int(np.clip(_CELLS // graph.shape[0], 1, _SITES)) * as_one
+        limit = reach.max(initial=0.0)
         for first in range(0, len(sites), size):
             batch = sites[first : first + size]
             nodes = number[self.site_node[batch]]
@@ -171,11 +167,9 @@ def price_bound(saved: Saved) -> tuple[float, Array]:
     reduced = saved.opening - _offers(saved, prices, rough)
     if rough and (reduced[~saved.forced] < 0).sum() < saved.new_sites[0]:  # unpaid sites count too
         reduced = saved.opening - _offers(saved, prices, rough=False)
-    (least, most), outlay, optional = (
-        saved.new_sites,
-        saved.outlay[~saved.forced],
-        reduced[~saved.forced],
-    )
+    least, most = saved.new_sites
+    outlay = saved.outlay[~saved.forced]
+    optional = reduced[~saved.forced]
     if least > most or saved.room < 0:
         return np.inf, np.zeros(len(reduced))
 

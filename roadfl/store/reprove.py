@@ -60,10 +60,8 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, most: float) -> bo
         LinearConstraint(objective[None, :], ub=most * scale),
         *_allowance(saved, sites, columns, least, greatest),
     ]
-    low, whole = (
-        np.append(saved.forced[sites], np.zeros(len(payer))),
-        np.arange(columns) < len(sites),
-    )
+    low = np.append(saved.forced[sites], np.zeros(len(payer)))
+    whole = np.arange(columns) < len(sites)
     if limited:
         whole |= (np.arange(columns) < len(sites) + len(own)) & (not saved.split)
         room, unit = np.minimum(saved.capacity[sites], saved.load.sum()), saved.load.mean()
@@ -96,10 +94,8 @@ def no_cover(saved: Saved) -> bool:
         sites = sites[
             np.sort(np.unique(np.packbits(covers[sites], axis=1), axis=0, return_index=True)[1])
         ]
-        price, cells = (
-            saved.outlay[sites] * np.isfinite(saved.budget),
-            sparse.csr_array(covers[sites], dtype=np.int32),
-        )
+        price = saved.outlay[sites] * np.isfinite(saved.budget)
+        cells = sparse.csr_array(covers[sites], dtype=np.int32)
         shared = (cells @ cells.T).tocoo()
         inside = (shared.data == covers[sites].sum(axis=1)[shared.row]) & (shared.row != shared.col)
         sites = np.delete(sites, shared.row[inside & (price[shared.col] <= price[shared.row])])

@@ -37,10 +37,8 @@ def check_flows(
         require(np.isinf(capacity[opened]).all(), "the flows are missing")
         return legs
     flows = Legs(*(arrays[f"flow_{name}"][arrays["flow_demand"] != 0] for name in Legs._fields))
-    sent, loads = (
-        np.bincount(flows.client, flows.demand, len(weight)),
-        np.bincount(flows.site, flows.demand, len(opened)),
-    )
+    sent = np.bincount(flows.client, flows.demand, len(weight))
+    loads = np.bincount(flows.site, flows.demand, len(opened))
     require(
         (flows.demand > 0).all() and (sent <= weight * (1 + 1e-8)).all(), "the flows do not add up"
     )
@@ -55,10 +53,8 @@ def check_flows(
 def _check_trips(arrays: dict[str, Array], graph: Any, legs: Legs, otherwise: str) -> None:
     for site in np.unique(legs.site):
         mine = legs.site == site
-        nodes, reach = (
-            arrays["client_node"][legs.client[mine]],
-            legs.travel[mine].max() * (1 + 1e-9),
-        )
+        nodes = arrays["client_node"][legs.client[mine]]
+        reach = legs.travel[mine].max() * (1 + 1e-9)
         require(
             same(from_site(graph, int(arrays["site_node"][site]), nodes, reach), legs.travel[mine]),
             otherwise,

@@ -47,10 +47,8 @@ def explained(question: Question, settings: Settings, posed: Translation) -> Ite
     except TooFewSitesError as error:
         raise feasibility.explain(posed.instance, settings, error) from None
     except ShortageError as error:
-        clients, sites = (
-            question.clients.ids[posed.client >= 0],
-            question.sites.ids.iloc[posed.sites],
-        )
+        clients = question.clients.ids[posed.client >= 0]
+        sites = question.sites.ids.iloc[posed.sites]
         raise shortage.named(
             error,
             posed.instance,

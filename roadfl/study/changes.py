@@ -111,10 +111,8 @@ def add_sites(question: Question, source: Any) -> Question:
         )
     else:
         opening = opening + usual.sum()
-    room, held = (
-        np.unique(question.capacity[~question.existing]),
-        find_column(table.columns, ("capacity",)),
-    )
+    room = np.unique(question.capacity[~question.existing])
+    held = find_column(table.columns, ("capacity",))
     if question.capacitated and held is None and len(room) > 1:
         raise InputError("The added sites need a column capacity, since the others' differ.")
     capacity = np.full(len(table), room.max(initial=0.0) if len(room) else np.inf)

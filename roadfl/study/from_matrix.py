@@ -106,10 +106,8 @@ def _oriented(
     def missing(ends: tuple[list[str], list[str]]) -> int:
         return sum(len(ids - set(map(bare_id, end))) for ids, end in zip(own, ends, strict=True))
 
-    straight, turned = (
-        missing((pairs.origins, pairs.destinations)),
-        missing((pairs.destinations, pairs.origins)),
-    )
+    straight = missing((pairs.origins, pairs.destinations))
+    turned = missing((pairs.destinations, pairs.origins))
     if turned == 0 < straight:
         notes.append(
             f"The rows or origins of {pairs.source} are the sites, so it was read that way round."
@@ -179,10 +177,8 @@ def _rows(
     """Give the table's row for each of the matrix's ids, or -1."""
     own = pd.Index(points.table["id"].astype(str))
     rows = np.asarray(own.get_indexer(ids), np.int64)
-    absent, extra = (
-        own.delete(rows[rows >= 0]),
-        [key for key, row in zip(ids, rows, strict=True) if row < 0],
-    )
+    absent = own.delete(rows[rows >= 0])
+    extra = [key for key, row in zip(ids, rows, strict=True) if row < 0]
     written = {bare_id(key): key for key in extra}
     if alike := [(key, written[bare_id(key)]) for key in absent[:50] if bare_id(key) in written]:
         raise InputError(

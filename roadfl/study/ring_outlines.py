@@ -38,11 +38,9 @@ class Outlines:
 
 def outline(question: Question, site_rows: Ints, structure: Structure | None) -> Outlines:
     """Describe a round. With none, or with a matrix in place of roads, everything is empty."""
-    routing, nowhere, site_ring = (
-        question.routing,
-        np.empty((0, 2)),
-        np.full(len(question.sites), -1),
-    )
+    routing = question.routing
+    nowhere = np.empty((0, 2))
+    site_ring = np.full(len(question.sites), -1)
     if structure is None or not structure.bands or isinstance(routing, Matrix):
         no_lines = Lines(np.zeros(1, np.int64), nowhere)
         magnitude = np.full(0 if routing.streets is None else len(routing.streets.xy), -1)

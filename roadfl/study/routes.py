@@ -37,10 +37,8 @@ def find_routes(question: Question, routing: Routing, opened: Mask, legs: Legs) 
     used = pd.concat(parts).groupby(["road", "site", "travel"], as_index=False).sum()
 
     tail_nearer = paths.distance[streets.tail] <= paths.distance[streets.head]
-    road_site, road = (
-        node_site[np.where(tail_nearer, streets.tail, streets.head)],
-        used["road"].to_numpy(),
-    )
+    road_site = node_site[np.where(tail_nearer, streets.tail, streets.head)]
+    road = used["road"].to_numpy()
     busiest_last = np.argsort(used["demand"].to_numpy(), kind="stable")
     road_site[road[busiest_last]] = used["site"].to_numpy()[busiest_last]
     flow = totals(road, used["demand"].to_numpy(), len(road_site))

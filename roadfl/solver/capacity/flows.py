@@ -206,10 +206,8 @@ def savings(instance: Instance, opened: Mask, control: Control) -> Floats:
     flows, load = assign(instance, opened, control, split=True), instance.capacities.load
     rate = np.divide(instance.weight, load, out=np.zeros(len(load)), where=load > 0)
     own, saving = rate[flows.client] * instance.curve(flows.travel), np.zeros(instance.sites)
-    pairs, lost = (
-        pairs_within(instance, np.flatnonzero(opened), instance.horizon, control),
-        flows.left(len(load)) > 0,
-    )
+    pairs = pairs_within(instance, np.flatnonzero(opened), instance.horizon, control)
+    lost = flows.left(len(load)) > 0
     cost = rate[pairs.client] * instance.curve(pairs.travel)
     for _ in range(int(opened.sum()) + 1):
         freed, before = np.where(lost, rate, -np.inf), saving.copy()

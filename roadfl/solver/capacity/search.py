@@ -50,10 +50,8 @@ class Neighbourhood:
             pairs.client.astype(np.uint32),
             cost,
         )
-        nothing, anything = (
-            np.zeros(len(self._sites), bool),
-            Allowance(0, len(self._sites), 0 * self._opening),
-        )
+        nothing = np.zeros(len(self._sites), bool)
+        anything = Allowance(0, len(self._sites), 0 * self._opening)
         self._relaxation = Relaxation(
             listed, self._opening, nothing, anything, 0 * radius, self._escape, held
         )

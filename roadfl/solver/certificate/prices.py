@@ -225,11 +225,9 @@ def _fill(
         lower, kept = below > excess, 0
         if not lower:
             turned = min(at, excess - below)
-            total, excess, part = (
-                total - lost - toll * turned,
-                excess - below - turned,
-                1 - turned / at,
-            )
+            total = total - lost - toll * turned
+            excess = excess - below - turned
+            part = 1 - turned / at
             if turned < at:
                 break
         for k in range(high):

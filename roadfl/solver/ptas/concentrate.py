@@ -42,10 +42,8 @@ class Concentrated:
 def find_clusters(instance: Instance, opened: Mask, opening: Floats) -> Clusters:
     """Cluster the clients round the open sites. A site without clients has average cost 0."""
     site = np.flatnonzero(opened)
-    (travel, of_client), of_site = (
-        instance.trips.nearest(site),
-        instance.trips.between_sites(site)[1],
-    )
+    travel, of_client = instance.trips.nearest(site)
+    of_site = instance.trips.between_sites(site)[1]
     of_client = np.maximum(of_client, 0)  # one that is left out may join any cluster
     weight = totals(of_client, instance.positive_weight, len(site))
     paid = np.where(

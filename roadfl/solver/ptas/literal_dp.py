@@ -218,10 +218,8 @@ class Program:
     def _find_values(self, table: Table) -> None:
         """Give each state the cheapest choice that is compatible with it (Lemma 28)."""
         rows, offered = table.requests.rows, table.offered.ravel()
-        costs, order = (
-            self._choice_values(table, np.arange(len(table.predictions.rows))),
-            np.argsort(offered),
-        )
+        costs = self._choice_values(table, np.arange(len(table.predictions.rows)))
+        order = np.argsort(offered)
         best = np.minimum.reduceat(
             costs[:, order].T, np.searchsorted(offered[order], np.arange(len(rows)))
         )

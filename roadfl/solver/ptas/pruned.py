@@ -83,10 +83,8 @@ class PrunedRings:
         prices = np.maximum(progress.ascent.prices - walked, 0.0)
         self._prices = totals(clients.of_client, prices, len(clients.weight))
         weight = totals(clients.of_client, instance.positive_weight, len(clients.weight))
-        horizon, escape = (
-            np.empty(len(weight)),
-            totals(clients.of_client, instance.escape, len(weight)),
-        )
+        horizon = np.empty(len(weight))
+        escape = totals(clients.of_client, instance.escape, len(weight))
         horizon[clients.of_client] = instance.horizon
         self._reach = np.minimum(instance.curve.reach(self._prices / weight), horizon)
         second = clients.trips.two_nearest(np.flatnonzero(progress.opened))[0][:, 1]
@@ -141,12 +139,10 @@ class PrunedRings:
 
     def pose(self, structure: Structure, band: Band) -> list[RingTask]:
         """Make each ring a task in which every site outside it stays as it is."""
-        progress, tuning, instance, pairs = (
-            self._progress,
-            self._tuning,
-            self._progress.instance,
-            self._pairs,
-        )
+        progress = self._progress
+        tuning = self._tuning
+        instance = self._progress.instance
+        pairs = self._pairs
         ring_of = np.full(instance.sites, -1)
         for ring, sites in enumerate(band.sites):
             ring_of[sites] = ring

@@ -67,6 +67,7 @@ class Control:
         self._pool: ThreadPoolExecutor | None = None
         self._abandoned = threading.Event()
         self._shared: dict[int, tuple[Any, Any]] = {}
+        self.effort = 0.0  # spent on HiGHS. Unlike the time, it is the same in each run.
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another machine has its own clock, so it gets the time that is left.

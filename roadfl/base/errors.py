@@ -65,13 +65,14 @@ class ShortageError(InfeasibleError):
     """Capacity is short by ``amount`` for some clients, at some sites. Both are positions."""
 
     def __init__(
-        self, message: str, amount: float, clients: Iterable[Any], sites: Iterable[Any]
+        self, message: str, amount: float, clients: Iterable[Any], sites: Iterable[Any], whole: bool
     ) -> None:
         super().__init__(message, clients)
         self.amount, self.sites = amount, list(sites)
+        self.whole = whole  # splitting the clients might help
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.amount, self.clients, self.sites)
+        return type(self), (str(self), self.amount, self.clients, self.sites, self.whole)
 
 
 class OutOfTimeError(InfeasibleError):

@@ -8,6 +8,7 @@ from roadfl.solver.instance import Instance
 
 MUCH_FIXED = 0.25  # of the bound: with so much fixed cost, the rest gets a gap of its own
 _INSIDE = 1 - 1e-9  # so that rounding cannot leave the gap just above epsilon
+_ABOVE = 1 + 1e-5  # so that HiGHS's tolerance cannot leave the bound short
 _ROUNDING = 1e-11  # of a cost: a bound cannot be told from it more finely
 
 
@@ -37,6 +38,10 @@ class LeastCost:
     def tolerance(self, cost: float, needed: float) -> float:
         """Give the gap at which HiGHS may stop."""
         return (cost - needed) / 2
+
+    def ceiling(self, cost: float, needed: float) -> float:
+        """Give the cost above which HiGHS need not look for a plan."""
+        return cost
 
 
 class MostServed(LeastCost):
@@ -73,6 +78,9 @@ class Enough(MostServed):
 
     def tolerance(self, cost: float, needed: float) -> float:
         return 0.0  # a better plan that still loses too much would need a closer bound
+
+    def ceiling(self, cost: float, needed: float) -> float:
+        return min(cost, needed * _ABOVE) if needed > 0 else cost
 
 
 Aim = LeastCost

@@ -106,6 +106,11 @@ class Progress:
         return self.aim.needed(self.instance, self.cost, self.bound, self.epsilon)
 
     @property
+    def ceiling(self) -> float:
+        """The cost above which no plan is of interest."""
+        return self.aim.ceiling(self.cost, self.needed)
+
+    @property
     def shortfall(self) -> float:
         """How far the bound is from the aim's ambition, which may lie beyond being certified."""
         epsilon = self.epsilon * self.aim.ambition

@@ -105,7 +105,11 @@ class Settings:
     def thorough(self) -> bool:
         """Whether HiGHS may take as long as it needs. Only the least cost is seldom hard for it."""
         plain = self.objective == "cost" and self.budget is None
-        return plain or self.time_limit is not None or self.method == "mip"
+        return plain or self.asks_for_more
+
+    @property
+    def asks_for_more(self) -> bool:
+        return self.time_limit is not None or self.method == "mip"
 
     @property
     def slack(self) -> float:

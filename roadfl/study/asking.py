@@ -186,9 +186,9 @@ def announce(answer: Answer, earlier: Answer | None = None) -> Answer:
             warn(note)
     if not answer.certified and not answer.given:
         proven = f"within {percent_up(answer.gap)}" if np.isfinite(answer.gap) else "no bound"
-        more = (
-            "" if answer.settings.thorough else " A time_limit (--time-limit) asks for more work."
-        )
+        settings, hint = answer.settings, " A time_limit (--time-limit) asks for more work."
+        tried_all = settings.asks_for_more if answer.question.capacitated else settings.thorough
+        more = "" if tried_all else hint
         warn(f"The plan is not certified at {answer.settings.epsilon:.2%}. Proven: {proven}.{more}")
     return answer
 

@@ -44,7 +44,8 @@ def check_capacity(instance: Instance, settings: Settings) -> None:
         if "share" in TAKES[settings.objective]:
             spare = instance.weight.sum() - (settings.share or 1.0) * instance.demand * (1 - 1e-12)
             if (short := flows.cost(instance) - spare) > 0:
-                _refuse(instance, instance.allowed, flows, flows.left(len(load)) * load, short)
+                left, split = flows.left(len(load)) * load, instance.capacities.split
+                _refuse(instance, instance.allowed, flows, left, short, split)
     fewest = instance.capacities.fewest_sites(instance.allowed, instance.forced, must)
     if fewest > instance.allowance.most:
         optional = np.sort(capacity[instance.allowed & ~instance.forced])[::-1]
@@ -61,14 +62,19 @@ def check_capacity(instance: Instance, settings: Settings) -> None:
 def check_room(instance: Instance, opened: Mask) -> Flows:
     """Give the flows to these sites, unless a client who must be served finds no room."""
     assert instance.capacities is not None
-    flows = assign(instance, opened, Control())
-    left = flows.left(instance.clients) * np.isinf(instance.escape)
-    if left.any():
-        _refuse(instance, opened, flows, left, float(left @ instance.capacities.load))
+    must = np.isinf(instance.escape)
+    # Whole clients are slow to pack, so first see whether even split ones fit.
+    ways = [True] if instance.capacities.split else [True, False] if must.any() else [False]
+    for split in ways:
+        flows = assign(instance, opened, Control(), split)
+        if (left := flows.left(instance.clients) * must).any():
+            _refuse(instance, opened, flows, left, float(left @ instance.capacities.load), split)
     return flows
 
 
-def _refuse(instance: Instance, opened: Mask, flows: Flows, left: Floats, short: float) -> None:
+def _refuse(
+    instance: Instance, opened: Mask, flows: Flows, left: Floats, short: float, split: bool
+) -> None:
     """Name the sites that those left out could use, and those that their clients could move to."""
     pairs = pairs_within(instance, np.flatnonzero(opened), instance.horizon, Control())
     clients, sites = left > 0, np.zeros(instance.sites, bool)
@@ -78,7 +84,7 @@ def _refuse(instance: Instance, opened: Mask, flows: Flows, left: Floats, short:
         clients[flows.client[sites[flows.site]]] = True
         if sites.sum() == before:
             break
-    raise ShortageError("", short, np.flatnonzero(left > 0), np.flatnonzero(sites))
+    raise ShortageError("", short, np.flatnonzero(left > 0), np.flatnonzero(sites), not split)
 
 
 def named(
@@ -90,7 +96,7 @@ def named(
     """Put a shortage in the user's terms."""
     assert instance.capacities is not None
     who, where = clients(np.array(error.clients, np.int64)), sites(np.array(error.sites, np.int64))
-    held, whole = instance.capacities.capacity[error.sites].sum(), not instance.capacities.split
+    held, whole = instance.capacities.capacity[error.sites].sum(), error.whole
     return ShortageError(
         f"Capacity is short by {amount(error.amount, up)}, round the sites {listing(where)}, which "
         f"hold {amount(held)} in all. No room is left{' for the whole of' if whole else ' for'} "
@@ -98,4 +104,5 @@ def named(
         error.amount,
         who,
         where,
+        whole,
     )

@@ -41,16 +41,21 @@ class Outcome:
 
 
 def solve(
-    model: Model, control: Control, gap: float, start: Array | None = None, nodes: int | None = None
+    model: Model,
+    control: Control,
+    gap: float,
+    start: Array | None = None,
+    nodes: int | None = None,
+    **options: Any,
 ) -> Outcome:
     """Stop when cost and bound are within the absolute ``gap``, or after so many nodes.
 
-    ``start`` holds values for the first columns.
+    ``start`` holds values for the first columns, and ``options`` are HiGHS's own.
     """
     import highspy
 
     highs, outcome, stop = load(model), Outcome(), threading.Event()
-    options = {
+    options |= {
         "mip_rel_gap": 0.0,
         "mip_abs_gap": min(gap, 1e30),
         "time_limit": max(control.seconds_left, 0.0),
@@ -87,7 +92,8 @@ def solve(
     status, states = highs.getModelStatus(), highspy.HighsModelStatus
     if status == states.kInfeasible:
         return Outcome(bound=math.inf, finished=True)
-    if status not in (states.kOptimal, states.kTimeLimit, states.kInterrupt, states.kSolutionLimit):
+    stopped = states.kTimeLimit, states.kInterrupt, states.kSolutionLimit, states.kObjectiveTarget
+    if status not in (states.kOptimal, *stopped):
         raise RuntimeError(f"HiGHS failed: {highs.modelStatusToString(status)}")
     if highs.getSolution().value_valid and highs.getInfo().primal_solution_status == 2:
         outcome.x = np.array(highs.getSolution().col_value)

@@ -17,8 +17,19 @@ from roadfl.solver.progress import Progress
 
 _MOST_MODELS = 100
 _SIZE = 1e6  # what the known plan costs in the model's unit
-# Unless the user asks for more, HiGHS gets only a model of so many cells, and so many nodes.
-_SMALL_MODEL, _NODES = 60_000, 200
+# Unless the user asks for more, HiGHS gets so many nodes, so many pairs in one model, and so many
+# in a whole solve. With capacities a pair is a column of its own, which counts several times.
+_NODES, _SMALL_MODEL, _MOST_EFFORT, _WITH_CAPACITY = 200, 60_000, 150_000, 5
+_QUICK_COLUMNS = 3000  # beyond, the time of a node grows as the square, so there are fewer
+# Nodes do not count what HiGHS does at the root, and these can take it minutes there.
+_BRIEFLY: dict[str, Any] = {
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+_WILL_DO = 1 - 3e-5  # of a ceiling that is below the known plan
 
 
 class _Reduced(NamedTuple):
@@ -43,7 +54,7 @@ def close_gap(progress: Progress, thorough: bool) -> None:
     progress.control.check()
     if np.isinf(progress.cost):  # with capacities, even a first plan can be hard to find
         progress.explore(np.full(instance.clients, np.inf))
-        thorough = True
+        thorough = thorough or np.isinf(progress.ceiling)
     if instance.limited and not instance.rationed and instance.capacities is None:
         _cover_first(progress, thorough)
     for _ in range(_MOST_MODELS):
@@ -51,25 +62,22 @@ def close_gap(progress: Progress, thorough: bool) -> None:
         reduced = None if progress.certified else _reduced_model(progress, thorough)
         if reduced is None:
             return
-        (model, sites, escapes, offset, unit), before = reduced, progress.cost
+        model, sites, escapes, offset, unit = reduced
+        before, ceiling = progress.cost, progress.ceiling
         with progress.stage(highs.STAGE) as details:
             details += [f"{len(sites):,} sites", f"{len(model.cost):,} columns"]
-            known = np.isfinite(before)
-            gap = progress.aim.tolerance(before, progress.needed) / unit if known else np.inf
-            nodes = None if thorough else _NODES
-            found = highs.solve(
-                model, progress.control, gap, progress.opened[sites] if known else None, nodes
-            )
-            if found.bound == np.inf and not known:
+            found = _search(progress, reduced, thorough)
+            if found.bound == np.inf and np.isinf(ceiling):
                 raise TooFewSitesError("No plan has room for every client.")
-            if found.bound == np.inf:
+            if found.bound == np.inf and ceiling == before:
                 raise RuntimeError("HiGHS rejected a feasible model. Please report this.")
             opened = np.zeros(instance.sites, bool)
             if len(found.x):
                 opened[sites[found.x[: len(sites)] > 0.5]] = True
                 progress.offer(opened)
-            proven = min(offset + (found.bound - highs.TOLERANCE) * unit, progress.cost)
-            progress.bound = max(progress.bound, proven * (1 - 1e-12) if known else 0.0)
+            proven = min(offset + (found.bound - highs.TOLERANCE) * unit, progress.cost, ceiling)
+            if np.isfinite(ceiling):
+                progress.bound = max(progress.bound, proven * (1 - 1e-12))
         travel = instance.assign(opened)[0]
         if instance.capacities is not None and len(found.x):  # the nearest site may be full
             travel[escapes[found.x[len(model.cost) - 1 - len(escapes) : -1] > 1e-9]] = np.inf
@@ -78,6 +86,24 @@ def close_gap(progress: Progress, thorough: bool) -> None:
             return
         if beyond.any():
             progress.explore(np.maximum(1.5 * travel, 1.2 * progress.near.radius))
+
+
+def _search(progress: Progress, reduced: _Reduced, thorough: bool) -> highs.Outcome:
+    cost, ceiling, control = progress.cost, progress.ceiling, progress.control
+    options, start, gap = {} if thorough else dict(_BRIEFLY), None, np.inf
+    if np.isfinite(ceiling):
+        gap = progress.aim.tolerance(cost, progress.needed) / reduced.unit
+    most = (ceiling - reduced.offset) / reduced.unit
+    if ceiling < cost:
+        options |= {"objective_bound": most, "objective_target": most * _WILL_DO}
+    elif np.isfinite(cost):
+        start = progress.opened[reduced.sites]
+    nodes = int(_NODES * np.clip(_QUICK_COLUMNS / len(reduced.model.cost), 0.25, 1) ** 2)
+    found = highs.solve(reduced.model, control, gap, start, None if thorough else nodes, **options)
+    will_do = len(found.x) and ceiling < cost and reduced.model.cost @ found.x <= most
+    if not (found.finished or will_do):
+        control.effort = np.inf  # a later model would be no easier
+    return found
 
 
 def _cover_first(progress: Progress, thorough: bool) -> None:
@@ -102,10 +128,10 @@ def _cover_first(progress: Progress, thorough: bool) -> None:
 
 
 def _reduced_model(progress: Progress, thorough: bool) -> _Reduced | None:
-    """Build the textbook model, less whatever would push the bound above the known plan's cost."""
+    """Build the textbook model, less whatever would push the bound above the ceiling."""
     instance, relaxation, prices = progress.instance, progress.relaxation(), progress.prices
     relaxed, pairs, allowance = relaxation.relax(prices), relaxation.pairs, progress.allowance
-    slack = progress.cost - relaxed.bound + 1e-9 * (progress.cost + prices.sum())
+    slack = progress.ceiling - relaxed.bound + 1e-9 * (progress.ceiling + prices.sum())
     penalty = np.where(instance.forced, 0.0, np.maximum(relaxed.reduced, 0.0))
     kept = instance.allowed & (penalty <= slack)
     sites = np.flatnonzero(kept)
@@ -116,8 +142,10 @@ def _reduced_model(progress: Progress, thorough: bool) -> _Reduced | None:
     for_pairs = np.inf if held is not None and held.split else slack
     useful = kept[site] & (np.maximum(cost - prices[client], 0.0) + penalty[site] <= for_pairs)
     useful &= cost < relaxation.cap[client] + np.where(progress.near.complete, 0, np.inf)[client]
-    if not thorough and useful.sum() > _SMALL_MODEL:
+    effort = float(useful.sum()) * (1 if held is None else _WITH_CAPACITY)
+    if not thorough and effort > min(_SMALL_MODEL, _MOST_EFFORT - progress.control.effort):
         return None
+    progress.control.effort += effort
     # A client's sites of one cost share a column, so a standard takes one column a client.
     site = (np.cumsum(kept) - 1)[site[useful]]
     client, cost, trip = client[useful].astype(np.int64), cost[useful], np.arange(useful.sum())

@@ -57,7 +57,7 @@ def run(progress: Progress, settings: Settings, warm: WarmStart | None, rings: b
         if progress.certified or idle >= _IDLE_TURNS:
             break
     if settings.polish or np.isinf(progress.cost):
-        mip.close_gap(progress, settings.time_limit is not None or settings.method == "mip")
+        mip.close_gap(progress, settings.asks_for_more)
 
 
 def _start(progress: Progress, warm: WarmStart | None) -> Mask:

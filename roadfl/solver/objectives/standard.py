@@ -1,7 +1,6 @@
 """The fewest sites, or the least money, that bring a share of the demand within a standard.
 
-For all demand that is set covering. For a part, it is a search over coverage problems: each count
-or budget either has a plan that covers enough, or has prices that prove that none does.
+For all demand that is set covering. For a part, it is a search over coverage problems.
 """
 
 from contextlib import suppress
@@ -11,26 +10,18 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
-from roadfl.base.errors import OutOfTimeError, TooFewSitesError
 from roadfl.solver import shorten
-from roadfl.solver.aims import Enough
 from roadfl.solver.covers import cheapest
 from roadfl.solver.covers.covering import Covering
-from roadfl.solver.covers.proofs import least_outlay
 from roadfl.solver.instance import Instance
-from roadfl.solver.methods import reduced
-from roadfl.solver.methods.minimise import minimise
 from roadfl.solver.methods.start import WarmStart
+from roadfl.solver.objectives.bisection import Bisection
 from roadfl.solver.objectives.journal import Journal
 from roadfl.solver.objectives.objective import Objective
-from roadfl.solver.polish import fit
-from roadfl.solver.progress import Progress
 from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 
-_MOST_TRIALS = 60
 _FINEST = 1e-5  # HiGHS cannot tell budgets apart more finely
-_FIRST_CUT = 0.8  # a greedy cover is seldom further from the best
 
 
 def spare_demand(instance: Instance, settings: Settings) -> float:
@@ -58,7 +49,7 @@ class Cheapest(Objective):
     ) -> Solution:
         if instance.capacities is None and needs_everyone(instance, settings):
             return self._cover(instance, settings, control, warm)
-        return self._search(instance, settings, control)
+        return Bisection(self, instance, settings, control, spare_demand(instance, settings)).run()
 
     def break_ties(
         self, instance: Instance, settings: Settings, opened: Mask, control: Control
@@ -107,62 +98,6 @@ class Cheapest(Objective):
             cover.opened, sunk + cover.spent, *bounds, proof.prices, journal.stages, proof.witnesses
         )
 
-    def _search(self, instance: Instance, settings: Settings, control: Control) -> Solution:
-        aim, journal = Enough(spare_demand(instance, settings)), Journal()
-        progress, best = Progress(instance, settings.epsilon, control, aim), instance.forced.copy()
-        best[instance.closest[1]] = True
-        best = best if instance.capacities is None else instance.allowed
-        with suppress(TimeUp):
-            progress.offer(_greedy(progress, aim.spare))
-            best = progress.opened if progress.cost <= aim.spare else best
-        spent = float(instance.outlay[best].sum())
-        one = 0.0 if instance.forced.any() else instance.outlay[instance.allowed].min()
-        bound = by_prices = float(instance.outlay[instance.forced].sum() + one)
-        journal.note("first cover", spent, bound)
-        failed, prices, structure, warm = -np.inf, np.zeros(instance.clients), None, False
-        for number in range(_MOST_TRIALS):
-            floor = max(
-                failed, bound, _FIRST_CUT * spent * (number == 0 and instance.capacities is None)
-            )
-            trial = max(
-                self.next_trial(floor, spent, settings.slack), bound if failed < bound else -np.inf
-            )
-            if not failed < trial < spent or control.seconds_left <= 0:
-                break
-            rationed = self.rationed(instance, trial)
-            try:
-                if rationed.allowance.most < rationed.allowance.least:
-                    raise TooFewSitesError("Some cut-off part would get no site.")
-                start = (
-                    WarmStart(
-                        best if instance.capacities is None else progress.opened,
-                        progress.prices,
-                        progress.near,
-                    )
-                    if warm
-                    else None
-                )
-                progress, warm = minimise(rationed, settings, control, start, aim), True
-            except TooFewSitesError:
-                failed, bound = trial, max(bound, self.above(trial))
-                journal.note("repair", spent, bound, f"no plan with {trial:g} serves everyone")
-                continue
-            except OutOfTimeError:
-                break
-            if progress.cost <= aim.spare:
-                best, spent = progress.opened, float(instance.outlay[progress.opened].sum())
-            else:
-                failed = trial
-            if (proven := min(_proven(progress, aim.spare), spent)) > by_prices:
-                by_prices, prices = proven, progress.prices
-            refuted = progress.bound > aim.spare + 1e-9 * instance.demand
-            bound = max(bound, by_prices, self.above(trial) if refuted else 0.0)
-            structure = progress.structure or structure
-            journal.adopt(progress.stages, spent, min(bound, spent), f"trying {trial:g}")
-        return Solution(
-            best, spent, min(bound, spent), by_prices, prices, journal.stages, structure=structure
-        )
-
 
 class Fewest(Cheapest):
     def restate(self, instance: Instance, settings: Settings) -> Instance:
@@ -178,21 +113,3 @@ class Fewest(Cheapest):
 
     def above(self, refuted: float) -> float:
         return refuted + 1
-
-
-def _greedy(progress: Progress, spare: float) -> Mask:
-    instance = progress.instance
-    if (size := reduced.size_of(progress)) is None:
-        progress.explore(np.full(instance.clients, np.inf))
-        return fit(instance, progress.near.pairs, instance.forced, progress.control, spare)
-    small, near = reduced.first_reduction(progress, size, instance.forced).stand_in()
-    return fit(small, near.pairs, instance.forced, progress.control, spare * _FIRST_CUT)
-
-
-def _proven(progress: Progress, spare: float) -> float:
-    """Give the least outlay for which these prices leave room for a plan that covers enough."""
-    instance, prices = progress.instance, progress.prices
-    offers, optional = progress.offers, instance.allowed & ~instance.forced
-    need = prices.sum() * (1 - 1e-9) - spare - offers[instance.forced].sum()
-    more = least_outlay(offers[optional], float(need), instance.outlay[optional])
-    return float(instance.outlay[instance.forced].sum()) + more

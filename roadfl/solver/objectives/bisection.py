@@ -1,0 +1,151 @@
+"""The least outlay that covers a share of the demand, by a search over coverage problems.
+
+A count or a budget may have a plan that covers enough, or a proof that none does. Between the two
+can lie some with neither, so the plan is sought from above and the bound from below.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from roadfl.base.arrays import Mask
+from roadfl.base.control import Control, TimeUp
+from roadfl.base.errors import OutOfTimeError, TooFewSitesError
+from roadfl.solver.aims import Enough
+from roadfl.solver.covers.proofs import least_outlay
+from roadfl.solver.instance import Instance
+from roadfl.solver.methods import reduced
+from roadfl.solver.methods.minimise import bound_only, minimise
+from roadfl.solver.methods.start import WarmStart
+from roadfl.solver.objectives.journal import Journal
+from roadfl.solver.polish import fit
+from roadfl.solver.progress import Progress
+from roadfl.solver.ptas.structure import Structure
+from roadfl.solver.settings import Settings
+from roadfl.solver.solution import Solution
+
+_MOST_TRIALS = 60
+_FIRST_CUT = 0.8  # a greedy cover is seldom further from the best
+
+
+class Ration(Protocol):
+    """What is searched over: a count or a budget."""
+
+    def rationed(self, instance: Instance, outlay: float) -> Instance: ...
+    def next_trial(self, failed: float, spent: float, slack: float) -> float: ...
+    def above(self, refuted: float) -> float: ...
+
+
+class Bisection:
+    def __init__(
+        self, ration: Ration, instance: Instance, settings: Settings, control: Control, spare: float
+    ) -> None:
+        self._ration, self._instance, self._settings = ration, instance, settings
+        self._control, self._aim, self._journal = control, Enough(spare), Journal()
+        self._best = instance.forced.copy()
+        self._best[instance.closest[1]] = True
+        if instance.capacities is not None:
+            self._best = instance.allowed
+        one = 0.0 if instance.forced.any() else instance.outlay[instance.allowed].min()
+        self._bound = self._by_prices = float(instance.outlay[instance.forced].sum() + one)
+        self._prices = np.zeros(instance.clients)
+        self._last: Progress | None = None
+        self._structure: Structure | None = None
+
+    @property
+    def _spent(self) -> float:
+        return float(self._instance.outlay[self._best].sum())
+
+    def run(self) -> Solution:
+        progress = Progress(self._instance, self._settings.epsilon, self._control, self._aim)
+        with suppress(TimeUp):
+            progress.offer(_greedy(progress, self._aim.spare))
+            self._best = progress.opened if progress.cost <= self._aim.spare else self._best
+        self._journal.note("first cover", self._spent, self._bound)
+        self._from_below(self._from_above())
+        bounds = min(self._bound, self._spent), self._by_prices
+        stages, structure = self._journal.stages, self._structure
+        return Solution(self._best, self._spent, *bounds, self._prices, stages, structure=structure)
+
+    def _from_above(self) -> float:
+        """Lower the plan's outlay. Give the least trial that was not refuted."""
+        failed, undecided = -np.inf, np.inf
+        floor = _FIRST_CUT * self._spent * (self._instance.capacities is None)
+        for _ in range(_MOST_TRIALS):
+            if (trial := self._between(failed, self._spent, floor)) is None:
+                break
+            refuted, floor = self._try(trial, for_a_plan=True), 0.0
+            failed = failed if self._spent <= trial else trial
+            undecided = undecided if refuted else min(undecided, trial)
+        return min(undecided, self._spent)
+
+    def _from_below(self, undecided: float) -> None:
+        """Raise the bound by prices alone."""
+        failed = -np.inf
+        for _ in range(_MOST_TRIALS if undecided < self._spent else 0):
+            if (trial := self._between(failed, undecided)) is None:
+                break
+            if self._try(trial, for_a_plan=False):
+                failed = trial
+            else:
+                undecided = min(trial, self._spent)
+
+    def _between(self, failed: float, above: float, floor: float = 0.0) -> float | None:
+        """Give the next trial, or None when the two are close enough or the time is up."""
+        trial = self._ration.next_trial(
+            max(failed, self._bound, floor), above, self._settings.slack
+        )
+        trial = max(trial, self._bound if failed < self._bound else -np.inf)
+        return trial if failed < trial < above and self._control.seconds_left > 0 else None
+
+    def _try(self, trial: float, for_a_plan: bool) -> bool:
+        """Keep what this count or budget shows. Tell if it is proven too small."""
+        instance, spare, warm = self._ration.rationed(self._instance, trial), self._aim.spare, None
+        if (last := self._last) is not None:
+            opened = self._best if instance.capacities is None else last.opened
+            warm = WarmStart(opened, last.prices, last.near)
+        try:
+            if instance.allowance.most < instance.allowance.least:
+                raise TooFewSitesError("Some cut-off part would get no site.")
+            if for_a_plan:
+                progress = minimise(instance, self._settings, self._control, warm, self._aim)
+            else:
+                quickly = replace(self._settings, polish=False)
+                progress = bound_only(instance, quickly, self._control, warm, self._aim)
+        except TooFewSitesError:
+            self._bound = max(self._bound, self._ration.above(trial))
+            detail = f"no plan with {trial:g} serves everyone"
+            self._journal.note("repair", self._spent, self._bound, detail)
+            return True
+        except OutOfTimeError:  # or out of effort: no plan was found, and none ruled out
+            return False
+        self._last, self._structure = progress, progress.structure or self._structure
+        if progress.cost <= spare:
+            self._best = progress.opened
+        if (proven := min(_proven(progress, spare), self._spent)) > self._by_prices:
+            self._by_prices, self._prices = proven, progress.prices
+        refuted = progress.bound > spare + 1e-9 * instance.demand
+        self._bound = max(self._bound, self._by_prices, self._ration.above(trial) * refuted)
+        figures = self._spent, min(self._bound, self._spent)
+        self._journal.adopt(progress.stages, *figures, f"trying {trial:g}")
+        return bool(refuted)
+
+
+def _greedy(progress: Progress, spare: float) -> Mask:
+    instance = progress.instance
+    if (size := reduced.size_of(progress)) is None:
+        progress.explore(np.full(instance.clients, np.inf))
+        return fit(instance, progress.near.pairs, instance.forced, progress.control, spare)
+    small, near = reduced.first_reduction(progress, size, instance.forced).stand_in()
+    return fit(small, near.pairs, instance.forced, progress.control, spare * _FIRST_CUT)
+
+
+def _proven(progress: Progress, spare: float) -> float:
+    """Give the least outlay for which these prices leave room for a plan that covers enough."""
+    instance, prices = progress.instance, progress.prices
+    offers, optional = progress.offers, instance.allowed & ~instance.forced
+    need = prices.sum() * (1 - 1e-9) - spare - offers[instance.forced].sum()
+    more = least_outlay(offers[optional], float(need), instance.outlay[optional])
+    return float(instance.outlay[instance.forced].sum()) + more

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import roadfl
+from roadfl.solver.certificate import mip
 
 from builders import rough_graph, study
 from oracles import SHARED, capacitated_optimum, distances, needs_shared
@@ -181,3 +182,30 @@ def test_the_reference_questions(reference, row):
     assert result.certified
     assert result.bound <= asked.best_known
     assert result.value >= asked.bound
+
+
+def crowded_town(**options):
+    """More ways to pack the clients than are searched at once."""
+    graph, clients, sites = study(5, side=14, clients=260, sites=24)
+    options |= {"weight": "people", "opening_cost": "cost", "capacity": clients.people.sum() / 7.6}
+    return roadfl.Problem(roadfl.load_network(graph), clients, sites, **options)
+
+
+def test_many_whole_clients_are_packed_nearly_as_well_as_split_ones(tmp_path):
+    split = crowded_town().solve(count=8)
+    whole = crowded_town(split=False).evaluate(split.opened, epsilon=0.05)
+    assert split.sites.full.sum() >= 3
+    assert whole.flows.client.is_unique
+    assert whole.unserved == []
+    assert split.cost <= whole.cost <= 1.005 * split.cost
+    assert roadfl.verify(whole.save(tmp_path)).cost == pytest.approx(whole.cost)
+
+
+def test_a_share_gets_a_bound_even_when_highs_has_no_effort_left(monkeypatch, tmp_path):
+    monkeypatch.setattr(mip, "_MOST_EFFORT", 0)
+    problem = crowded_town()
+    plan = problem.solve(objective="cheapest", within=0.5, share=0.95)
+    assert not plan.stages.stage.str.contains("HiGHS").any()
+    exact = problem.solve(objective="cheapest", within=0.5, share=0.95, method="mip")
+    assert 0.85 * exact.value <= plan.bound <= exact.value <= plan.value
+    assert roadfl.verify(plan.save(tmp_path)).bound == plan.bound

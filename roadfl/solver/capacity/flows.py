@@ -7,6 +7,7 @@ from scipy import sparse
 
 from roadfl.base.arrays import Floats, Ints, Mask, owners, totals
 from roadfl.base.control import Control
+from roadfl.paths.search import SLACK
 from roadfl.solver.capacity.limits import TOLERANCE, Capacities
 from roadfl.solver.certificate import highs
 from roadfl.solver.curves import LINEAR
@@ -15,6 +16,8 @@ from roadfl.solver.instance import Instance
 _ROOM, _GROWTH, _MOST_GROWTHS = 1.25, 1.6, 40  # of a ball: over the second site; when too small
 _TIE = 1e-4  # a trip's length counts so much beside a standard, so as only to break ties
 _WHOLE_GAP, _WHOLE_NODES = 1e-5, 500  # for an assignment with no client split
+# So many moves from the split flows are tried; then more, if someone who must be served is not.
+_WHOLE_COLUMNS, _LARGE_GAP = (500, 5000), 2e-4
 
 
 @dataclass(frozen=True)
@@ -97,26 +100,48 @@ class Transport:
         dual = np.array(self._highs.getSolution().row_dual) * self._unit
         return dual[: len(self._size)], np.maximum(-dual[len(self._size) :] / self._mean, 0.0)
 
-    def flows(self, control: Control) -> Flows:
+    def flows(self, must: Mask, control: Control) -> Flows:
         if self.model.whole:
-            gap = _WHOLE_GAP * len(self._size)  # a client costs about 1
-            found = highs.solve(self.model, control, gap, None, _WHOLE_NODES).x
-            if not len(found):
-                control.check()
-            share = (
-                np.round(found[: self.model.whole]) if len(found) else np.zeros(self.model.whole)
-            )
+            share = self._packed(must, control)
         else:
             self.cost()
             share = np.array(self._highs.getSolution().col_value)[: len(self.pairs.client)]
         share = np.where(share > 1 - TOLERANCE, 1.0, share)
         return replace(self.pairs, share=share).only(share > TOLERANCE)
 
+    def _packed(self, must: Mask, control: Control) -> Floats:
+        """Send each client whole. Few are split in the best split flows, so search near those."""
+        pairs, clients, model = len(self.pairs.client), len(self._size), self.model
+        relaxed = highs.load(replace(model, whole=0))
+        relaxed.run()
+        solution = relaxed.getSolution()
+        x, ranked = np.array(solution.col_value), np.argsort(solution.col_dual, kind="stable")
+        owner = np.append(self.pairs.client, np.arange(clients))
+        split = np.isin(owner, owner[(x > TOLERANCE) & (x < 1 - TOLERANCE)])
+        ranked, gap = ranked[x[ranked] <= TOLERANCE], _WHOLE_GAP * clients  # a client costs about 1
+        nodes = _WHOLE_NODES
+        if len(ranked) > _WHOLE_COLUMNS[0]:  # so many ways to pack differ only in the last digits
+            gap, nodes = max(gap, _LARGE_GAP * abs(model.cost @ x)), _WHOLE_NODES // 10
+        for free in _WHOLE_COLUMNS:
+            high = np.where((x > TOLERANCE) | split, np.inf, 0.0)
+            high[ranked[:free]] = np.inf
+            found = highs.solve(replace(model, high=high), control, gap, None, nodes).x
+            if not len(found):
+                control.check()
+                found = np.append(np.zeros(pairs), np.ones(clients))
+            if high.all() or x[pairs:] @ must > TOLERANCE or found[pairs:] @ must < 0.5:
+                break
+        return np.round(found[:pairs])
+
 
 def assign(instance: Instance, opened: Mask, control: Control, split: bool | None = None) -> Flows:
     """Give the cheapest flows to these sites. A client whom none can take is left out."""
     assert instance.capacities is not None
     capacities = instance.capacities
+    travel, site = instance.assign(opened)
+    near = np.flatnonzero(travel <= instance.horizon * SLACK)
+    if (totals(site[near], capacities.load[near], instance.sites) <= capacities.capacity).all():
+        return Flows(near, site[near], np.ones(len(near)), travel[near])  # no site fills up
     whole = not (capacities.split if split is None else split)
     sites = np.flatnonzero(opened)
     second = instance.trips.two_nearest(sites)[0]
@@ -133,7 +158,7 @@ def assign(instance: Instance, opened: Mask, control: Control, split: bool | Non
         cost, escape = _costs(instance, pairs)
         flows = Transport(
             capacities, pairs, cost, np.where(complete, escape, instance.paid(radius)), whole
-        ).flows(control)
+        ).flows(complete & np.isinf(instance.escape), control)
         short = (flows.left(instance.clients) > 0) & ~complete
         if not short.any():
             break

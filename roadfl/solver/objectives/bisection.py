@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from roadfl.base.arrays import Mask
+from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import OutOfTimeError, TooFewSitesError
 from roadfl.solver.aims import Enough
@@ -28,6 +28,7 @@ from roadfl.solver.solution import Solution
 
 _MOST_TRIALS = 60
 _FIRST_CUT = 0.8  # a greedy cover is seldom further from the best
+_BEYOND_A_GUESS = 1.5
 
 
 class Ration(Protocol):
@@ -60,21 +61,29 @@ class Bisection:
 
     def run(self) -> Solution:
         progress = Progress(self._instance, self._settings.epsilon, self._control, self._aim)
+        guess, weight = np.inf, self._instance.weight
         with suppress(TimeUp):
-            progress.offer(_greedy(progress, self._aim.spare))
+            progress.offer(opened := _greedy(progress, self._aim.spare))
             self._best = progress.opened if progress.cost <= self._aim.spare else self._best
+            if self._instance.capacities is not None:  # at these prices a site is worth its room
+                self._keep_prices(weight, progress.relaxation().offers(weight))
+                guess = float(self._instance.outlay[opened].sum())
         self._journal.note("first cover", self._spent, self._bound)
-        self._from_below(self._from_above())
+        self._from_below(self._from_above(guess))
         bounds = min(self._bound, self._spent), self._by_prices
         stages, structure = self._journal.stages, self._structure
         return Solution(self._best, self._spent, *bounds, self._prices, stages, structure=structure)
 
-    def _from_above(self) -> float:
-        """Lower the plan's outlay. Give the least trial that was not refuted."""
+    def _from_above(self, guess: float) -> float:
+        """Lower the plan's outlay. Give the least trial that was not refuted.
+
+        With capacities the first plan may open every site, so trials stay near a ``guess``.
+        """
         failed, undecided = -np.inf, np.inf
         floor = _FIRST_CUT * self._spent * (self._instance.capacities is None)
         for _ in range(_MOST_TRIALS):
-            if (trial := self._between(failed, self._spent, floor)) is None:
+            likely = float(np.ceil(_BEYOND_A_GUESS * max(guess, failed, self._bound))) + 1
+            if (trial := self._between(failed, min(self._spent, likely), floor)) is None:
                 break
             refuted, floor = self._try(trial, for_a_plan=True), 0.0
             failed = failed if self._spent <= trial else trial
@@ -124,13 +133,22 @@ class Bisection:
         self._last, self._structure = progress, progress.structure or self._structure
         if progress.cost <= spare:
             self._best = progress.opened
-        if (proven := min(_proven(progress, spare), self._spent)) > self._by_prices:
-            self._by_prices, self._prices = proven, progress.prices
+        self._keep_prices(progress.prices, progress.offers)
         refuted = progress.bound > spare + 1e-9 * instance.demand
-        self._bound = max(self._bound, self._by_prices, self._ration.above(trial) * refuted)
+        self._bound = max(self._bound, self._ration.above(trial) * refuted)
         figures = self._spent, min(self._bound, self._spent)
         self._journal.adopt(progress.stages, *figures, f"trying {trial:g}")
         return bool(refuted)
+
+    def _keep_prices(self, prices: Floats, offers: Floats) -> None:
+        """Find the least outlay for which these prices leave room for a plan that covers enough."""
+        instance, forced = self._instance, self._instance.forced
+        optional = instance.allowed & ~forced
+        need = prices.sum() * (1 - 1e-9) - self._aim.spare - offers[forced].sum()
+        more = least_outlay(offers[optional], float(need), instance.outlay[optional])
+        proven = min(float(instance.outlay[forced].sum()) + more, self._spent)
+        if proven > self._by_prices:
+            self._by_prices, self._prices, self._bound = proven, prices, max(self._bound, proven)
 
 
 def _greedy(progress: Progress, spare: float) -> Mask:
@@ -140,12 +158,3 @@ def _greedy(progress: Progress, spare: float) -> Mask:
         return fit(instance, progress.near.pairs, instance.forced, progress.control, spare)
     small, near = reduced.first_reduction(progress, size, instance.forced).stand_in()
     return fit(small, near.pairs, instance.forced, progress.control, spare * _FIRST_CUT)
-
-
-def _proven(progress: Progress, spare: float) -> float:
-    """Give the least outlay for which these prices leave room for a plan that covers enough."""
-    instance, prices = progress.instance, progress.prices
-    offers, optional = progress.offers, instance.allowed & ~instance.forced
-    need = prices.sum() * (1 - 1e-9) - spare - offers[instance.forced].sum()
-    more = least_outlay(offers[optional], float(need), instance.outlay[optional])
-    return float(instance.outlay[instance.forced].sum()) + more

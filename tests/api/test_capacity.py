@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import roadfl
-from roadfl.solver.certificate import mip
+from roadfl.base.errors import OutOfTimeError
+from roadfl.solver.objectives import bisection
 
 from builders import rough_graph, study
 from oracles import SHARED, capacitated_optimum, distances, needs_shared
@@ -201,11 +202,18 @@ def test_many_whole_clients_are_packed_nearly_as_well_as_split_ones(tmp_path):
     assert roadfl.verify(whole.save(tmp_path)).cost == pytest.approx(whole.cost)
 
 
-def test_a_share_gets_a_bound_even_when_highs_has_no_effort_left(monkeypatch, tmp_path):
-    monkeypatch.setattr(mip, "_MOST_EFFORT", 0)
-    problem = crowded_town()
-    plan = problem.solve(objective="cheapest", within=0.5, share=0.95)
-    assert not plan.stages.stage.str.contains("HiGHS").any()
-    exact = problem.solve(objective="cheapest", within=0.5, share=0.95, method="mip")
-    assert 0.85 * exact.value <= plan.bound <= exact.value <= plan.value
+@pytest.mark.parametrize("objective", ["fewest", "cheapest"])
+@pytest.mark.parametrize("capacity", [None, 900])
+def test_a_share_gets_a_bound_when_no_trial_is_decided(objective, capacity, monkeypatch, tmp_path):
+    def undecided(*_):
+        raise OutOfTimeError("")
+
+    graph, clients, sites = study(5, side=10, clients=120, sites=16)
+    terms = {"weight": "people", "opening_cost": "cost", "capacity": capacity}
+    problem = roadfl.Problem(roadfl.load_network(graph), clients, sites, **terms)
+    asked = {"objective": objective, "within": 0.35, "share": 0.8}
+    best = problem.solve(**asked, method="mip").value
+    monkeypatch.setattr(bisection, "minimise", undecided)
+    plan = problem.solve(**asked)
+    assert 0.75 * best <= plan.bound <= best <= plan.value
     assert roadfl.verify(plan.save(tmp_path)).bound == plan.bound

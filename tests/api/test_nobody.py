@@ -59,3 +59,14 @@ def test_a_client_beyond_the_limit_who_finds_no_room_is_beyond_the_limit(tmp_pat
 def test_a_client_of_no_weight_takes_no_room():
     plan = problem(capacity=54, max_travel=9).solve(count=1).what_if(weight={"b": 0}, capacity=34)
     assert (plan.opened, plan.cost, plan.unserved) == (["A"], 34, [])
+
+
+def test_a_shortage_does_not_spread_through_a_client_of_no_weight():
+    sites = pd.DataFrame({"id": ["A", "B"], "beds": [30, None]})
+    travel = pd.DataFrame({"A": [1.0, 1.0], "B": [None, 2.0]}, ["a", "b"])
+    terms = {"weight": "people", "capacity": "beds", "max_travel": 5}
+    short = roadfl.Problem.from_matrix(travel, CLIENTS.assign(people=[34, 0]), sites, **terms)
+    with pytest.raises(
+        roadfl.InfeasibleError, match="short by 4, round the sites A, which hold 30"
+    ):
+        short.solve(count=2)

@@ -76,6 +76,8 @@ def _refuse(
     instance: Instance, opened: Mask, flows: Flows, left: Floats, short: float, split: bool
 ) -> None:
     """Name the sites that those left out could use, and those that their clients could move to."""
+    assert instance.capacities is not None
+    flows = flows.only(instance.capacities.load[flows.client] > 0)  # the others take no room
     pairs = pairs_within(instance, np.flatnonzero(opened), instance.horizon, Control())
     clients, sites = left > 0, np.zeros(instance.sites, bool)
     for _ in range(instance.sites):

@@ -131,6 +131,7 @@ class Transport:
                 found = np.append(np.zeros(pairs), np.ones(clients))
             if high.all() or x[pairs:] @ must > TOLERANCE or found[pairs:] @ must < 0.5:
                 break
+            nodes = _WHOLE_NODES
         return np.round(found[:pairs])
 
 

@@ -186,7 +186,7 @@ def no_slower() -> None:
         return [min(side, key=lambda run: run.seconds) for side in sides]
 
     runs = {
-        name: best(contenders.roadfl_graph, name, turns=4, repeats=9) for name in instances.NAMES
+        name: best(contenders.roadfl_graph, name, turns=10, repeats=9) for name in instances.NAMES
     }
     runs["metropolis, 1,000 open"] = best(solving_city, 1000, turns=2)
     ratios = {name: before.seconds / after.seconds for name, (before, after) in runs.items()}

@@ -10,6 +10,7 @@ from roadfl.base.errors import (
     OutputError,
     RoadFLError,
     RoadFLWarning,
+    UndecidedError,
     VerificationError,
 )
 from roadfl.base.version import VERSION
@@ -43,6 +44,7 @@ __all__ = [
     "RoadFLError",
     "RoadFLWarning",
     "Sweep",
+    "UndecidedError",
     "VerificationError",
     "buildings",
     "compare",

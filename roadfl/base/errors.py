@@ -75,8 +75,11 @@ class ShortageError(InfeasibleError):
         return type(self), (str(self), self.amount, self.clients, self.sites, self.whole)
 
 
-class OutOfTimeError(InfeasibleError):
-    """The time limit passed before any plan met the constraints."""
+class UndecidedError(InfeasibleError):
+    """roadfl found no plan, and no proof that there is none. The message says what to try.
+
+    It is an `InfeasibleError`, so that a program which catches those also catches this.
+    """
 
 
 class TooLargeError(RoadFLError, MemoryError):

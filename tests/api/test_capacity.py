@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import roadfl
-from roadfl.base.errors import OutOfTimeError
+from roadfl.base.errors import UndecidedError
 from roadfl.solver.objectives import bisection
 
 from builders import rough_graph, study
@@ -206,7 +206,7 @@ def test_many_whole_clients_are_packed_nearly_as_well_as_split_ones(tmp_path):
 @pytest.mark.parametrize("capacity", [None, 900])
 def test_a_share_gets_a_bound_when_no_trial_is_decided(objective, capacity, monkeypatch, tmp_path):
     def undecided(*_):
-        raise OutOfTimeError("")
+        raise UndecidedError("")
 
     graph, clients, sites = study(5, side=10, clients=120, sites=16)
     terms = {"weight": "people", "opening_cost": "cost", "capacity": capacity}

@@ -5,7 +5,6 @@ from contextlib import suppress
 import numpy as np
 
 from roadfl.base.control import Control, TimeUp
-from roadfl.base.errors import OutOfTimeError
 from roadfl.solver.aims import LEAST_COST, Aim
 from roadfl.solver.instance import Instance
 from roadfl.solver.methods import capacitated, default, exact, paper, reduced
@@ -16,6 +15,7 @@ from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.settings import Settings
 from roadfl.solver.sketch import first_plan
 from roadfl.solver.solution import Solution
+from roadfl.solver.undecided import undecided
 
 
 def minimise(
@@ -46,7 +46,7 @@ def minimise(
         with progress.stage("first guess (out of time)"):
             progress.offer(first_plan(instance, progress.guess))
     if np.isinf(progress.cost):
-        raise out_of_time()
+        raise undecided(instance, control)
     return progress
 
 
@@ -64,13 +64,6 @@ def bound_only(
             begin(progress, warm, 1.0)
             finish(progress, polishing=True, patience=30)
     return progress
-
-
-def out_of_time() -> OutOfTimeError:
-    return OutOfTimeError(
-        "The time limit passed before any plan with so few sites served every client. "
-        "Allow more time, or more sites."
-    )
 
 
 def solution(progress: Progress) -> Solution:

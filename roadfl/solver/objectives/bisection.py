@@ -12,7 +12,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
-from roadfl.base.errors import OutOfTimeError, TooFewSitesError
+from roadfl.base.errors import TooFewSitesError, UndecidedError
 from roadfl.solver.aims import Enough
 from roadfl.solver.covers.proofs import least_outlay
 from roadfl.solver.instance import Instance
@@ -128,7 +128,7 @@ class Bisection:
             detail = f"no plan with {trial:g} serves everyone"
             self._journal.note("repair", self._spent, self._bound, detail)
             return True
-        except OutOfTimeError:  # or out of effort: no plan was found, and none ruled out
+        except UndecidedError:
             return False
         self._last, self._structure = progress, progress.structure or self._structure
         if progress.cost <= spare:

@@ -15,13 +15,13 @@ from roadfl.solver.certificate.highs import STAGE
 from roadfl.solver.covers.cheapest import must_serve, serving_all
 from roadfl.solver.covers.covering import Covering, Proof
 from roadfl.solver.instance import Instance
-from roadfl.solver.methods.minimise import out_of_time
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.objectives.journal import Journal
 from roadfl.solver.objectives.objective import Objective
 from roadfl.solver.settings import Settings
 from roadfl.solver.sketch import first_plan, sketch
 from roadfl.solver.solution import Solution
+from roadfl.solver.undecided import undecided
 
 _MOST_TRIALS = 400
 _JUST_UNDER = 1 - 1e-9
@@ -57,7 +57,7 @@ class Longest(Objective):
             try:
                 best = serving_all(instance, best, control, details)
             except TimeUp:
-                raise out_of_time() from None
+                raise undecided(instance, control) from None
         search = _Bisection(self, instance, best, control, settings.seed)
         journal.note("first plan", search.value, search.bound, "; ".join(details))
         with suppress(TimeUp):

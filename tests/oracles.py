@@ -1,5 +1,7 @@
 """Independent answers: networkx for distances, and brute force or HiGHS for optima."""
 
+from bisect import bisect_left
+from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 
@@ -49,22 +51,6 @@ def graph_cost(graph, clients, sites, opened):
         nx.multi_source_dijkstra_path_length(back, set(opened), weight="length") if opened else {}
     )
     return sum(sites[f] for f in opened) + sum(w * travel[c] for c, w in clients.items() if w)
-
-
-def highs_optimum(travel, weight, opening, count=None):
-    """The textbook model, whole."""
-    n, m = travel.shape
-    served = sparse.hstack([sparse.csr_array((n, m)), sparse.kron(sparse.eye(n), np.ones((1, m)))])
-    only_open = sparse.hstack([-sparse.kron(np.ones((n, 1)), sparse.eye(m)), sparse.eye(n * m)])
-    is_site = np.arange(m + n * m) < m
-    rules = [LinearConstraint(served, 1, 1), LinearConstraint(only_open, -np.inf, 0)]
-    if count is not None:
-        rules.append(LinearConstraint(is_site[None, :] * 1.0, count, count))
-    cost = np.concatenate([opening, (np.asarray(weight)[:, None] * travel).ravel()])
-    options = {"mip_rel_gap": 0}
-    return milp(
-        cost, constraints=rules, integrality=is_site, bounds=Bounds(0, 1), options=options
-    ).fun
 
 
 def assert_certified(result, optimum, epsilon):
@@ -136,44 +122,117 @@ def assert_between(result, plans, opened, epsilon=0.01):
     assert result.certified
 
 
-def capacitated_optimum(
-    travel, weight, opening, capacity, objective, split=True, limit=np.inf, **asked
-):
-    """The whole model for HiGHS, with a column for every pair. None if it has no solution."""
-    weight, opening, (n, m) = np.asarray(weight, float), np.asarray(opening, float), travel.shape
-    usable = np.isfinite(travel) & (travel <= limit)
-    trips, near = np.where(usable, travel, 0), usable & (travel <= asked.get("within", np.inf))
-    must = (objective in ("cost", "travel") or np.isfinite(limit)) & np.isfinite(travel).any(axis=1)
-    covered, no_pairs = (weight[:, None] * near).ravel() / weight.sum(), np.zeros(n * m)
-    cost = {
-        "cost": [opening, (weight[:, None] * trips).ravel()],
-        "travel": [0 * opening, (weight[:, None] * trips).ravel()],
-        "coverage": [0 * opening, -covered],
-        "fewest": [np.ones(m), no_pairs],
-        "cheapest": [opening, no_pairs],
-    }[objective]
-    room = np.minimum(capacity, weight.sum())
-    rules = [
-        LinearConstraint(np.hstack([np.zeros((n, m)), np.kron(np.eye(n), np.ones(m))]), must, 1),
-        LinearConstraint(np.hstack([-np.diag(room), np.kron(weight, np.eye(m))]), ub=0),
-        LinearConstraint(
-            np.append(np.ones(m), no_pairs), asked.get("count", 1), asked.get("count", m)
-        ),
-        LinearConstraint(np.append(opening, no_pairs), ub=asked.get("budget", np.inf)),
-    ]
-    if objective in ("fewest", "cheapest"):
-        rules.append(
-            LinearConstraint(np.append(np.zeros(m), covered), asked.get("share", 1) - 1e-9)
+@dataclass(frozen=True)
+class Textbook:
+    """Any of roadfl's questions as one model for HiGHS, with a column for every pair.
+
+    y opens a site, and x sends a share of a client to it. A client sends at most all of itself,
+    and exactly that if it must be served; x <= y; a site takes no more than its capacity; the new
+    sites meet the count and the budget; and enough of the demand is within the standard.
+    """
+
+    travel: np.ndarray  # client by site; infinite for no route
+    weight: np.ndarray
+    opening: np.ndarray
+    objective: str = "cost"
+    existing: tuple = ()
+    pinned: tuple = ()
+    banned: tuple = ()
+    limit: float = np.inf
+    capacity: np.ndarray | float = np.inf
+    split: bool = True
+    travel_cost: float = 1.0
+    count: int | None = None
+    budget: float | None = None
+    within: float | None = None
+    share: float | None = None
+    decay: str | None = None
+
+    def optimum(self, opened=None):
+        """The best value, or None if there is no plan. ``opened`` fixes the sites."""
+        if not np.asarray(self.weight)[self._reachable].any():
+            return None
+        if self.objective != "longest":
+            return self._solve(opened)
+        radii = np.unique(self.travel[np.isfinite(self.travel)])
+        first = bisect_left(radii, True, key=lambda r: self._solve(opened, r) is not None)
+        return float(radii[first]) if first < len(radii) else None
+
+    @property
+    def _reachable(self):
+        return np.isfinite(self.travel[:, ~self._marked(self.banned)]).any(axis=1)
+
+    def _marked(self, sites):
+        return np.isin(np.arange(len(self.opening)), list(sites))
+
+    def _kept(self, trips):
+        """The share of a client's demand that counts as served after each trip."""
+        if self.objective != "attendance":
+            return trips <= (self.within or np.inf) * (1 + 1e-11)
+        if self.decay == "exponential":
+            return np.exp(-trips / self.within)
+        return np.maximum(1 - trips / self.within, 0)
+
+    def _solve(self, opened, longest=np.inf):
+        weight = np.asarray(self.weight, float)
+        opening = np.asarray(self.opening, float)
+        clients, sites = self.travel.shape
+        radius = np.minimum(np.where(weight > 0, longest, np.inf), self.limit * (1 + 1e-11))
+        client, site = np.nonzero(np.isfinite(self.travel) & (self.travel <= radius[:, None]))
+        trips = self.travel[client, site]
+        pairs = len(trips)
+
+        y = sparse.eye_array(sites, sites + pairs, format="csr")
+        x = sparse.eye_array(pairs, sites + pairs, k=sites, format="csr")
+        of_client = sparse.eye_array(clients, format="csc")[:, client]
+        of_site = sparse.eye_array(sites, format="csc")[:, site]
+        new = ~self._marked(self.existing)
+        number = new * 1.0 @ y
+        outlay = (new * opening) @ y
+        travelled = (weight[client] * trips) @ x
+        served = (weight[client] * self._kept(trips)) @ x
+
+        serves_all = self.objective in ("cost", "travel", "longest")
+        must = self._reachable & (np.isfinite(self.limit) | (serves_all & (weight > 0)))
+        rules = [
+            LinearConstraint(of_client @ x, must, 1),
+            LinearConstraint(x - of_site.T @ y, ub=0),
+            LinearConstraint(np.ones(sites) @ y, lb=1),
+        ]
+        capacitated = np.isfinite(self.capacity).any()
+        if capacitated:
+            room = np.minimum(self.capacity, np.full(sites, weight.sum()))
+            loads = of_site @ sparse.diags_array(weight[client]) @ x
+            rules.append(LinearConstraint(loads - sparse.diags_array(room) @ y, ub=0))
+        if self.count is not None:
+            rules.append(LinearConstraint(number, self.count, self.count))
+        if self.budget is not None:
+            rules.append(LinearConstraint(outlay, ub=self.budget))
+        if self.objective in ("fewest", "cheapest"):
+            rules.append(LinearConstraint(served, lb=(self.share or 1) * weight.sum() - 1e-9))
+
+        allowed = ~self._marked(self.banned)
+        forced = self._marked([*self.existing, *self.pinned]) & allowed
+        if opened is not None:
+            rules.append(LinearConstraint(y, self._marked(opened), self._marked(opened)))
+        cost = {
+            "cost": opening @ y + self.travel_cost * travelled,
+            "travel": (self.travel_cost or 1) * travelled,
+            "coverage": -served,
+            "attendance": -served,
+            "fewest": number,
+            "cheapest": outlay,
+            "longest": 0 * number,
+        }[self.objective]
+        found = milp(
+            cost,
+            constraints=rules,
+            integrality=np.append(np.ones(sites), np.full(pairs, capacitated and not self.split)),
+            bounds=Bounds(np.append(forced, np.zeros(pairs)), np.append(allowed, np.ones(pairs))),
+            options={"mip_rel_gap": 0},
         )
-    whole, bounds = (
-        np.append(np.ones(m), no_pairs + (not split)),
-        Bounds(0, np.append(np.ones(m), usable)),
-    )
-    found = milp(
-        np.concatenate(cost),
-        constraints=rules,
-        integrality=whole,
-        bounds=bounds,
-        options={"mip_rel_gap": 0},
-    )
-    return abs(found.fun) if found.status == 0 else None
+        if "infeasible" in found.message:  # the status alone could also mean a broken model
+            return None
+        assert found.status == 0, found.message
+        is_share = self.objective in ("coverage", "attendance")
+        return -found.fun / weight.sum() if is_share else found.fun

@@ -11,7 +11,7 @@ from roadfl.base.errors import UndecidedError
 from roadfl.solver.objectives import bisection
 
 from builders import rough_graph, study
-from oracles import SHARED, capacitated_optimum, distances, needs_shared
+from oracles import SHARED, Textbook, distances, needs_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 seeds = st.integers(0, 10**6)
@@ -56,9 +56,9 @@ def test_on_rough_digraphs(objective, seed, split):
     asked = question(rng, objective, float(np.median(travel)) + 1, sum(sites.values())) | {
         "split": split
     }
-    optimum = capacitated_optimum(
-        travel, list(clients.values()), list(sites.values()), room, **asked
-    )
+    optimum = Textbook(
+        travel, list(clients.values()), list(sites.values()), capacity=room, **asked
+    ).optimum()
     if optimum is None:
         with pytest.raises(roadfl.InfeasibleError):
             roadfl.solve_graph(graph, clients, sites, capacity=capacity, **asked)
@@ -106,9 +106,9 @@ def test_on_roads_with_what_if_and_verify(objective, tmp_path_factory, seed, spl
         lambda: roadfl.load_plan(folder).what_if(capacity={"s1": 40}),
     ]
     for step in make:
-        optimum = capacitated_optimum(
-            travel, clients.people, sites.cost, beds, split=split, limit=limit, **asked
-        )
+        optimum = Textbook(
+            travel, clients.people, sites.cost, capacity=beds, split=split, limit=limit, **asked
+        ).optimum()
         if optimum is None:
             with pytest.raises(roadfl.InfeasibleError):
                 step()

@@ -8,11 +8,11 @@ import roadfl
 
 from builders import planar_graph, rough_graph, town
 from oracles import (
+    Textbook,
     assert_certified,
     distances,
     graph_cost,
     graph_optimum,
-    highs_optimum,
     needs_shared,
 )
 
@@ -95,7 +95,7 @@ def test_a_town_against_highs(count):
         int(node): int(rng.integers(9000, 30000)) for node in rng.choice(169, 50, replace=False)
     }
     travel = distances(graph, clients, sites)
-    optimum = highs_optimum(travel, list(clients.values()), list(sites.values()), count)
+    optimum = Textbook(travel, list(clients.values()), list(sites.values()), count=count).optimum()
     result = roadfl.solve_graph(graph, clients, sites, count=count, epsilon=0.001)
     assert_certified(result, optimum, 0.001)
 

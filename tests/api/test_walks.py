@@ -1,7 +1,8 @@
-"""Random walks through the whole product: each step gives a sound plan or a clear refusal."""
+"""Random walks through the whole product: each step gives a sound plan or a true refusal."""
 
 import re
-from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -12,14 +13,14 @@ import roadfl
 from roadfl.solver.methods import reduced
 
 from builders import EAST, NORTH, at_nodes, town
-from oracles import distances
+from oracles import Textbook, distances
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::roadfl.RoadFLWarning")
-REFUSALS = roadfl.InputError, roadfl.InfeasibleError
 OBJECTIVES = ["cost", "travel", "coverage", "attendance", "fewest", "cheapest", "longest"]
 
 
 def any_problem(rng, pick):
+    """Give a problem, and the same for the oracle."""
     graph = town(int(rng.integers(99)), side=5)
     graph.add_nodes_from((90 + k, {"x": EAST + 3000 * (k + 1), "y": NORTH}) for k in range(2))
     graph.add_edges_from([(90, 91), (91, 90)], length=3000.0, highway="residential")
@@ -32,10 +33,20 @@ def any_problem(rng, pick):
     terms = {"weight": "people", "opening_cost": "cost", "max_travel": pick(None, None, 0.6)}
     terms |= {"capacity": pick(None, None, "beds"), "split": pick(True, False)}
     terms |= {"existing": pick(None, ["s0"])}
+    metres = distances(graph, clients.node, sites.node)
+    model = Textbook(
+        metres / 1000,
+        people,
+        sites.cost.to_numpy(),
+        existing=(0,) if terms["existing"] else (),
+        limit=terms["max_travel"] or np.inf,
+        capacity=beds * 1.0 if terms["capacity"] else np.full(places, np.inf),
+        split=terms["split"],
+    )
     if rng.random() < 0.7:
-        return roadfl.Problem(roadfl.load_network(graph), clients, sites, **terms)
-    travel = pd.DataFrame(distances(graph, clients.node, sites.node), clients.id, sites.id)
-    return roadfl.Problem.from_matrix(travel, clients, sites, "metres", **terms)
+        return roadfl.Problem(roadfl.load_network(graph), clients, sites, **terms), model
+    travel = pd.DataFrame(metres, clients.id, sites.id)
+    return roadfl.Problem.from_matrix(travel, clients, sites, "metres", **terms), model
 
 
 def any_question(pick, money):
@@ -45,16 +56,76 @@ def any_question(pick, money):
     return asked | pick({"count": pick(1, 2)}, {"budget": money * pick(0.3, 0.6)})
 
 
-def any_step(rng, pick, plan):
-    problem = any_problem(rng, pick) if plan is None else plan.problem
-    ids, asked = problem.sites.id, any_question(pick, problem.sites.opening_cost.sum())
-    if plan is not None:
-        site = pick(*ids)
-        changes = {"open": [site]}, {"close": [site]}, {"capacity": {site: pick(0, 99)}}
-        return plan.what_if(**pick(*changes, {"max_travel": pick(None, 0.4)}, asked))
+def with_question(model, asked):
+    """A new objective keeps the settings that it takes, unless they are given again."""
+    takes_share = asked["objective"] in ("fewest", "cheapest")
+    lifted = {"count": None, "budget": None} if takes_share else {"share": None}
+    return replace(model, **lifted | {key: asked[key] for key in asked.keys() - {"by"}})
+
+
+def first_step(rng, pick):
+    """Give a call to make, the oracle's model of it, and the given sites if it scores some."""
+    problem, model = any_problem(rng, pick)
+    asked = any_question(pick, model.opening.sum())
     if rng.random() < 0.3:
-        return problem.evaluate(ids[:2], **{key: asked[key] for key in asked.keys() - {"count"}})
-    return problem.solve(**asked)
+        asked.pop("count", None)
+        return partial(problem.evaluate, ["s0", "s1"], **asked), with_question(model, asked), {0, 1}
+    return partial(problem.solve, **asked), with_question(model, asked), None
+
+
+def next_step(pick, plan, model, given):
+    """Give the same for a change to a plan."""
+    site = pick(*range(len(model.opening)))
+    kind = pick("open", "close", "capacity", "max_travel", "question")
+    if kind == "open":
+        change = {"open": [f"s{site}"]}
+        model = replace(model, pinned={*model.pinned, site}, banned={*model.banned} - {site})
+        given = given and given | {site}
+    elif kind == "close":
+        change = {"close": [f"s{site}"]}
+        model = replace(model, pinned={*model.pinned} - {site}, banned={*model.banned, site})
+        given = given and given - {site}
+    elif kind == "capacity":
+        capacity = model.capacity.copy()
+        capacity[site] = pick(0, 99)
+        change = {"capacity": {f"s{site}": capacity[site]}}
+        model = replace(model, capacity=capacity)
+    elif kind == "max_travel":
+        change = {"max_travel": pick(None, 0.4)}
+        model = replace(model, limit=change["max_travel"] or np.inf)
+    else:
+        change = any_question(pick, model.opening.sum())
+        model = with_question(model, change)
+        given = None if "count" in change else given
+    return partial(plan.what_if, **change), model, given
+
+
+def is_ill_posed(model, given):
+    """Tell whether the question breaks a documented rule, whatever the travel is."""
+    allowed = [site for site in range(len(model.opening)) if site not in model.banned]
+    if model.objective in ("attendance", "longest") and np.isfinite(model.capacity[allowed]).any():
+        return True
+    if not allowed or given == set():
+        return True
+    candidates = {*allowed} - {*model.existing}
+    pinned = candidates & {*model.pinned}
+    return model.count is not None and not len(pinned) <= model.count <= len(candidates)
+
+
+def checked_step(call, model, given):
+    """Give the step's plan, or None after a refusal that the oracle agrees with."""
+    try:
+        plan = call()
+    except roadfl.InputError:
+        assert is_ill_posed(model, given)
+        return None
+    except roadfl.InfeasibleError:
+        assert model.optimum(given) is None
+        return None
+    if given is None:
+        low, high = sorted((plan.value, plan.bound))
+        assert low - 1e-6 * high - 1e-9 <= model.optimum() <= high * (1 + 1e-6) + 1e-9
+    return plan
 
 
 def check(plan, earlier, folder):
@@ -80,9 +151,12 @@ def test_a_walk(seed, tmp_path, monkeypatch):
 
     monkeypatch.setattr(reduced, "MANY_PAIRS", pick(0, reduced.MANY_PAIRS))
     plans = []
+    model = given = None
     for _ in range(60):
-        with suppress(*REFUSALS):
-            plans.append(any_step(rng, pick, plans[-1] if plans else None))
+        step = next_step(pick, plans[-1], model, given) if plans else first_step(rng, pick)
+        if (plan := checked_step(*step)) is not None:
+            plans.append(plan)
+            _, model, given = step
         if len(plans) == 3:
             break
     assert len(plans) == 3

@@ -61,7 +61,10 @@ def roads(answer: Answer) -> str | None:
 
 def unserved(answer: Answer) -> str | None:
     lost, weight = np.isnan(answer.service.nearest), answer.question.weight
-    words = [f"{who(answer, lost)} with no route to a site"] if lost.any() else []
+    lacking = (
+        "route to a site" if answer.question.on_roads else "travel to an open site in the matrix"
+    )
+    words = [f"{who(answer, lost)} with no {lacking}"] if lost.any() else []
     if (crowded_out := answer.service.unserved_demand - weight[lost].sum()) > 1e-9 * weight.sum():
         words.append(f"{portion(crowded_out / weight.sum())} of the demand, which finds no room")
     return " and ".join(words) or None

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Ints, weighted_quantile
+from roadfl.base.arrays import Floats, Ints, Mask, owners, weighted_quantile
 from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, listing
 from roadfl.base.units import amount, counted, percent_down, portion, up
 from roadfl.paths.search import SLACK
 from roadfl.solver.instance import Instance
 from roadfl.solver.settings import TAKES, Settings
+from roadfl.solver.trips.matrix import MatrixTrips
 
 
 def check_asked(settings: Settings, priced: bool) -> None:
@@ -80,14 +81,6 @@ def check_standard(
 
 def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> TooFewSitesError:
     """Say why a count or a budget cannot serve everyone, and what would."""
-    cause, cure = "each cut-off part of the network needs a site of its own", ""
-    parts = instance.forced.sum() + len(instance.parts_without_site)
-    if instance.limited and parts <= instance.allowance.most:
-        cause = (
-            f"each client has a candidate within max_travel={np.max(instance.limit):g}, but so few "
-            "cannot cover them all"
-        )
-        cure = " or the limit"
     if not error.enough:
         return TooFewSitesError(
             "No plan within the count and the budget has room for every client, though all the "
@@ -102,8 +95,45 @@ def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> 
         asked = fits if settings.count is None else f"{asked} and {fits}"
         would_do += f" for {amount(error.outlay, up)}"
         knob = "budget" if settings.count is None else "count and the budget"
+    if instance.capacities is None:
+        would_do += " would do"
+    else:
+        would_do += " would reach everyone, though the capacities may call for more"
+    cause, other_cures = _cause(instance)
+    cures = ", or ".join([f"Raise the {knob}", *other_cures])
     return TooFewSitesError(
-        f"No plan {asked}: {cause}. {would_do} would do. Raise the {knob}{cure}.",
+        f"No plan {asked}: {cause}. {would_do}. {cures}.",
         enough,
         error.outlay,
     )
+
+
+def _cause(instance: Instance) -> tuple[str, list[str]]:
+    """Say why so few sites cannot reach everyone, and what would help apart from more sites."""
+    trips = instance.trips
+    lacks_pairs = isinstance(trips, MatrixTrips) and _lacks_pairs(trips, instance.allowed)
+    fill_in = ["fill in the missing pairs"] if lacks_pairs else []
+    parts = instance.forced.sum() + len(instance.parts_without_site)
+    too_many_parts = parts > instance.allowance.most
+    if instance.limited and not too_many_parts:
+        cause = (
+            f"each client has a candidate within max_travel={np.max(instance.limit):g}, but so few "
+            "cannot cover them all"
+        )
+        if lacks_pairs:
+            cause += ", and a pair that is missing from the matrix has no route"
+        return cause, ["raise the limit", *fill_in]
+    if lacks_pairs:
+        return (
+            "a pair that is missing from the matrix has no route, and so few sites cannot reach "
+            "every client by the pairs that it has"
+        ), fill_in
+    if too_many_parts:
+        return "each cut-off part of the network needs a site of its own", []
+    return "one-way roads keep so few sites from reaching every client", []
+
+
+def _lacks_pairs(trips: MatrixTrips, allowed: Mask) -> bool:
+    rows = np.unique(trips.client_node)
+    present = np.isin(trips.table.target, rows) & allowed[owners(trips.table.start)]
+    return bool(present.sum() < len(rows) * allowed.sum())

@@ -134,9 +134,15 @@ class Question:
             nearest = trips if objective.serves_all else nearest
         takes_part = np.isfinite(nearest) & self.counts
         if not self.weight[takes_part].any():
+            reason = (
+                "they are on parts of the network that do not connect. Add a site on the clients' "
+                "side"
+                if self.on_roads
+                else "the matrix has no travel between them and the sites that may open. Fill in "
+                "the missing pairs, or allow other sites"
+            )
             raise InfeasibleError(
-                "No client with any weight has a route to a site: they are on parts of the network "
-                "that do not connect. Add a site on the clients' side.",
+                f"No client with any weight has a route to a site: {reason}.",
                 self.clients.ids[~np.isfinite(nearest)],
             )
         client = np.full(len(self.clients), -1)
@@ -167,7 +173,7 @@ class Question:
 
     def weight_for(self, settings: Settings) -> Floats:
         """Give the weights as the objective counts them."""
-        return self.weight * (self.travel_cost if OBJECTIVES[settings.objective].in_money else 1.0)
+        return self.weight * OBJECTIVES[settings.objective].weight_factor(self.travel_cost)
 
     def _client_ids(self, rows: Ints) -> list[object]:
         return list(self.clients.ids.iloc[rows].tolist())
@@ -208,10 +214,12 @@ class Question:
         effect = (
             "the plan and its cost leave them unserved" if left_out else "they count as not covered"
         )
-        words = (
-            f"{counted(stranded.sum(), 'client')} ({portion(share)} of the demand) on an island or "
-            f"another cut-off part cannot reach any open site, so {effect}"
-        )
+        who = f"{counted(stranded.sum(), 'client')} ({portion(share)} of the demand)"
+        if self.on_roads:
+            words = f"{who} on an island or another cut-off part cannot reach any open site"
+        else:
+            words = f"The matrix has no travel between {who} and any open site"
+        words += f", so {effect}"
         ids = listing(self.clients.ids[stranded], 20)
         unhelpful = ids.startswith(OSM_IDS)
         return [detailed(f"{words}.", f"They are {ids}.") if unhelpful else f"{words}: {ids}."]

@@ -16,6 +16,10 @@ class Objective(ABC):
     in_money = False  # weights are multiplied by the cost of travel
     serves_all = True  # a plan may leave out no client that a candidate could serve
 
+    def weight_factor(self, travel_cost: float) -> float:
+        """Give what each weight is multiplied by, at this cost of a unit of travel."""
+        return travel_cost if self.in_money else 1.0
+
     @abstractmethod
     def restate(self, instance: Instance, settings: Settings) -> Instance:
         """Turn an instance of least cost into the one that the other methods take."""

@@ -12,7 +12,7 @@ from roadfl.api.plan import Plan
 from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError, listing, warn
 from roadfl.base.units import amount, counted, percent_down, standard, trip, up
-from roadfl.reports.claims import cost_unit
+from roadfl.reports.claims import value_unit
 from roadfl.reports.tables import headline, percentages
 from roadfl.solver.instance import Instance
 from roadfl.solver.settings import Settings
@@ -104,7 +104,7 @@ class Sweep:
             other.plot(table["value"], "-o", color="#d55e00", markersize=3, label="plan")
             other.plot(table["bound"], ":", color="black", label="no plan does better")
             first = next(iter(self))
-            units = dict.fromkeys(("cost", "travel"), cost_unit(first._answer)) | {
+            units = dict.fromkeys(("cost", "travel"), value_unit(first._answer)) | {
                 "longest": first.problem.unit
             }
             other.set_ylabel(

@@ -36,6 +36,9 @@ def guarantee(answer: Answer) -> str:
         return "These are the existing sites alone, so nothing was chosen."
     if answer.given and _has_no_rival(answer):
         return "These sites were given, and there are no other candidates to compare them with."
+    if counts_free_travel(answer) and answer.value == 0 and _anyone_travels(answer):
+        # A saved plan may have the cost of its travel as its value, which proves nothing here.
+        return "Travel costs nothing here, and nothing is proven about the trips. Solve it again."
     return " ".join(filter(None, [_claim(answer), _variable_part(answer), conditions(answer)]))
 
 
@@ -53,6 +56,8 @@ def result(answer: Answer) -> str | None:
     if objective == "attendance":
         share = percent_down(answer.value)
         return f"{sites} attract{s} {share} of {people(answer)}, {_decay(answer)}."
+    if counts_free_travel(answer) and answer.value > 0:
+        return f"With {sites}, the trips add up to {amount(answer.value)} ({value_unit(answer)})."
     if objective in ("cost", "travel"):
         return None
     money = f", for {amount(answer.value, up)}" if objective == "cheapest" else ""
@@ -91,7 +96,22 @@ def cost_unit(answer: Answer) -> str:
     question = answer.question
     if question.priced or question.travel_cost != 1:
         return f"in the unit of the {'opening' if question.priced else 'travel'} costs"
-    return f"demand × {'km' if question.routing.metric == 'distance' else 'minutes'} of travel"
+    return _travel_unit(answer)
+
+
+def value_unit(answer: Answer) -> str:
+    """Name the unit of the value, for the objectives "cost" and "travel"."""
+    return _travel_unit(answer) if counts_free_travel(answer) else cost_unit(answer)
+
+
+def counts_free_travel(answer: Answer) -> bool:
+    """Tell whether the least travel was asked for although travel costs nothing."""
+    return answer.settings.objective == "travel" and answer.question.travel_cost == 0
+
+
+def _travel_unit(answer: Answer) -> str:
+    unit = "km" if answer.question.routing.metric == "distance" else "minutes"
+    return f"demand × {unit} of travel"
 
 
 def conditions(answer: Answer) -> str:
@@ -113,6 +133,8 @@ def conditions(answer: Answer) -> str:
         rules.append(f"{_closed_roads(answer)} closed to traffic")
     if question.max_travel is not None:
         rules.append(f"no trip over {standard(question.max_travel, question.routing.metric)}")
+    if answer.settings.objective == "cost" and question.travel_cost == 0:
+        rules.append("travel costing nothing, so that the length of the trips plays no part")
     lost = question.weight[~answer.service.served].sum()
     if lost > 0 and OBJECTIVES[answer.settings.objective].serves_all:
         share = portion(lost / question.weight.sum())
@@ -139,6 +161,11 @@ def _flaw(answer: Answer) -> str | None:
     if answer.short_of_share:
         return f"do not bring {_asked_share(answer)} within the standard"
     return None
+
+
+def _anyone_travels(answer: Answer) -> bool:
+    legs = answer.service.legs
+    return bool(((legs.demand > 0) & (legs.travel > 0)).any())
 
 
 def _has_no_rival(answer: Answer) -> bool:

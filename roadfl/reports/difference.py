@@ -10,7 +10,14 @@ import pandas as pd
 from roadfl.base.arrays import Floats, Ints
 from roadfl.base.errors import InputError, listing
 from roadfl.base.units import amount, down, nearest, percent_down, portion, standard, trip, up
-from roadfl.reports.claims import cost_unit, demand_unit, people, who
+from roadfl.reports.claims import (
+    cost_unit,
+    counts_free_travel,
+    demand_unit,
+    people,
+    value_unit,
+    who,
+)
 from roadfl.reports.tables import headline, site_labels
 from roadfl.solver.objectives import OBJECTIVES
 from roadfl.study.answer import Answer
@@ -80,6 +87,7 @@ class Difference:
     def value_bounds(self) -> tuple[float, float]:
         old, new = self.before, self.after
         alike = old.settings.objective == new.settings.objective and self.same_clients
+        alike = alike and counts_free_travel(old) == counts_free_travel(new)
         if not alike or np.isinf([old.gap, new.gap]).any():
             return -np.inf, np.inf
         ends = new.bound - old.value, new.value - old.bound
@@ -160,7 +168,7 @@ class Difference:
 
         low, high = (word(*end) for end in zip(self.value_bounds, (down, up), strict=True))
         span = low if low == high else f"between {low} and {high}"
-        unit = f" ({cost_unit(self.after)})" * OBJECTIVES[objective].in_money
+        unit = f" ({value_unit(self.after)})" * OBJECTIVES[objective].in_money
         return f"from the one question to the other, {_BEST[objective]} changes by {span}{unit}"
 
 

@@ -144,6 +144,8 @@ def _problem(
     limit = np.inf if too_far or (left_out and loss is not None) else limit
     rows = (served if loss is None else reachable) & ((weight > 0) | np.isfinite(limit))
     in_money = values["model"]["travel_cost"] if objective in ("cost", "travel") else 1.0
+    if objective == "travel" and in_money == 0 and values["answer"]["value"] != 0:
+        in_money = 1.0  # the value of free travel is weight times travel, unless it is its cost
     saved = recompute.Saved(
         graph,
         arrays["client_node"][rows],
@@ -177,6 +179,8 @@ def _check_value(
     new, witnesses = arrays["opened"] & ~arrays["existing"], arrays["witnesses"][rows]
     total, shares = saved.weight.sum(), objective in ("coverage", "attendance")
     cost = summary["travel_cost"] + summary["opening_cost"] * (objective == "cost")
+    if objective == "travel" and cost == 0 and total > 0:  # travel is free, but is counted
+        cost = legs.demand @ legs.travel
     if saved.loss is not None:
         cost = total - legs.demand @ (1 - np.interp(legs.travel, *saved.loss))
     value = {

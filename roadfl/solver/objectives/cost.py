@@ -41,5 +41,9 @@ class Cost(Objective):
 
 
 class Travel(Cost):
+    def weight_factor(self, travel_cost: float) -> float:
+        """Free travel is still to be least, so the value is then weight times travel."""
+        return travel_cost or 1.0
+
     def restate(self, instance: Instance, settings: Settings) -> Instance:
         return instance.without_opening_costs()

@@ -108,6 +108,11 @@ class Settings:
         return plain or self.asks_for_more
 
     @property
+    def polishes(self) -> bool:
+        """Whether local search and HiGHS may improve the plan. The exact method is made of them."""
+        return self.polish or self.method == "mip"
+
+    @property
     def asks_for_more(self) -> bool:
         return self.time_limit is not None or self.method == "mip"
 

@@ -46,11 +46,11 @@ class Cheapest:
         )
         self._prove(covering.price(table, self._cost, self.spent))
         yield "prices", ""
-        if self._open(0.0):
+        if covering.polishes and self._open(0.0):
             table = self._shrink(1.0, self.proof.bound)
             yield "weighting search", f"{len(table.clients):,} clients"
         for _ in range(covering.instance.clients):
-            if not self._open(slack) or not (thorough or covering.is_small(table)):
+            if not self._open(slack) or not covering.suits_highs(table, thorough):
                 break
             cost, sites = self._cost[table.sites], len(table.sites)
             whole = bool((cost == np.round(cost)).all())

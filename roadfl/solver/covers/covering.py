@@ -9,6 +9,7 @@ from roadfl.base.arrays import Array, Floats, Ints, Mask, owners
 from roadfl.base.control import Control
 from roadfl.paths.search import SLACK
 from roadfl.solver.allowance import Allowance
+from roadfl.solver.covers.greedy import Greedy
 from roadfl.solver.covers.proofs import best_cover, cover_prices, least_outlay
 from roadfl.solver.covers.table import Table
 from roadfl.solver.covers.weighting import Search
@@ -33,9 +34,21 @@ class Proof:
 
 
 class Covering:
-    """Each client has a radius, which may shrink from call to call. Infinity excuses it."""
+    """Each client has a radius, which may shrink from call to call. Infinity excuses it.
 
-    def __init__(self, instance: Instance, radius: Floats, control: Control, seed: int = 0) -> None:
+    Unless it ``polishes``, covers are greedy and only prices prove: no local search or HiGHS runs.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        radius: Floats,
+        control: Control,
+        seed: int = 0,
+        *,
+        polishes: bool = True,
+    ) -> None:
+        self.polishes = polishes
         self.instance, self.control, self._seed = instance, control, seed
         self.radius, self.clients = radius, np.empty(0, np.int64)
         self._optional = np.flatnonzero(instance.allowed & ~instance.forced)
@@ -93,8 +106,10 @@ class Covering:
         opened[spare[np.argsort(instance.outlay[spare], kind="stable")[:missing]]] = True
         return opened
 
-    def search(self, table: Table, cost: Floats, start: Mask) -> tuple[Search, int]:
+    def search(self, table: Table, cost: Floats, start: Mask) -> tuple[Search | Greedy, int]:
         """Give a local search from this plan, and the work after which to give it up."""
+        if not self.polishes:
+            return Greedy(table, cost[table.sites]), 0
         self._seed += 1
         work = min(_PATIENCE * (table.cells.nnz + 10), _MOST_WORK)
         return Search(table, cost[table.sites], start[table.sites], self._seed), work
@@ -126,7 +141,7 @@ class Covering:
             proof = self.price(table, cost, room + cost[table.sites].min(initial=0.0))
             if proof.bound > room:
                 return proof
-            if not (thorough or self.is_small(table)):
+            if not self.suits_highs(table, thorough):
                 return None
             if not both:
                 allowance = replace(allowance, least=0)
@@ -157,8 +172,8 @@ class Covering:
         cost, need = cost[self._optional], float(prices.sum()) * (1 - 1e-9)
         return Proof(least_outlay(cost, need, cost), prices, witnesses)
 
-    def is_small(self, table: Table) -> bool:
-        return len(table.clients) <= _SMALL_TABLE
+    def suits_highs(self, table: Table, thorough: bool) -> bool:
+        return self.polishes and (thorough or len(table.clients) <= _SMALL_TABLE)
 
     @property
     def _cost(self) -> Floats:

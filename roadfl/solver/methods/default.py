@@ -38,7 +38,7 @@ def rounds(
         with progress.control.beside(progress.instance.trips.plane):  # prices take one thread
             improve_prices(progress)
         if progress.instance.trips.plane(progress.control.check) is None:
-            follow_prices(progress)
+            follow_prices(progress, settings.polish)
         else:
             run_round(progress, tuning.scheme, solver)
         finish(progress, settings.polish, patience=15)

@@ -24,17 +24,20 @@ def improve_locally(progress: Progress) -> None:
         )
 
 
-def follow_prices(progress: Progress) -> None:
+def follow_prices(progress: Progress, polishing: bool) -> None:
     """With no plane to cut into rings, start afresh from the sites that the prices choose most."""
     instance, share, pairs = progress.instance, progress.ascent.share, progress.near.pairs
     with progress.stage("no rings") as details:
-        details.append("there is no plane, so the plan comes from the prices and local search")
+        source = "the prices and local search" if polishing else "the prices"
+        details.append(f"there is no plane, so the plan comes from {source}")
         opened = instance.forced.copy()
         opened[np.argsort(-share, kind="stable")[: round(share.sum())]] = True
         opened &= instance.allowed
         if instance.rationed:
             opened = fit(instance, pairs, opened, progress.control)
-        progress.offer(polish(instance, pairs, opened, 0.0, progress.control))
+        if polishing:
+            opened = polish(instance, pairs, opened, 0.0, progress.control)
+        progress.offer(opened)
 
 
 def finish(progress: Progress, polishing: bool, patience: float) -> None:

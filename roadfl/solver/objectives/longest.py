@@ -58,7 +58,7 @@ class Longest(Objective):
                 best = serving_all(instance, best, control, details)
             except TimeUp:
                 raise undecided(instance, control) from None
-        search = _Bisection(self, instance, best, control, settings.seed)
+        search = _Bisection(self, instance, best, control, settings)
         journal.note("first plan", search.value, search.bound, "; ".join(details))
         with suppress(TimeUp):
             search.run(settings, journal)
@@ -77,10 +77,17 @@ class Longest(Objective):
 
 class _Bisection:
     def __init__(
-        self, objective: Longest, instance: Instance, best: Mask, control: Control, seed: int
+        self,
+        objective: Longest,
+        instance: Instance,
+        best: Mask,
+        control: Control,
+        settings: Settings,
     ) -> None:
         self._objective, self._instance = objective, instance
-        self._covering = Covering(instance, must_serve(instance), control, seed)
+        self._covering = Covering(
+            instance, must_serve(instance), control, settings.seed, polishes=settings.polishes
+        )
         self._keep(best)
         remotest = objective.witnesses(instance)
         self.floor = self.bound = min(float(instance.closest[0][remotest][0]), self.value)
@@ -91,11 +98,10 @@ class _Bisection:
         self._descend(_QUICK, self.bound, settings.epsilon)
         journal.note("bisection", self.value, self.bound, f"{len(covering.clients):,} clients")
         slack = settings.slack
+        search = "weighting search" if covering.polishes else "greedy cover"
         for _ in range(_MOST_TRIALS):
             self._descend(1.0, self.value * _JUST_UNDER, 0.0)
-            journal.note(
-                "weighting search", self.value, self.bound, f"{len(covering.clients):,} clients"
-            )
+            journal.note(search, self.value, self.bound, f"{len(covering.clients):,} clients")
             few = (
                 len(covering.table(_radius(instance, self.value * _JUST_UNDER), None).clients)
                 <= _FEW_WITNESSES

@@ -82,9 +82,8 @@ class Cheapest(Objective):
             np.where(wanted, settings.within or np.inf, np.inf), cheapest.must_serve(instance)
         )
         start = None if warm is None else warm.opened & instance.allowed
-        cover = cheapest.Cheapest(
-            Covering(instance, radius, control, settings.seed), instance.outlay, start
-        )
+        covering = Covering(instance, radius, control, settings.seed, polishes=settings.polishes)
+        cover = cheapest.Cheapest(covering, instance.outlay, start)
         sunk, journal, by_prices = float(instance.outlay[instance.forced].sum()), Journal(), 0.0
         with suppress(TimeUp):
             for stage, detail in cover.steps(settings.slack, settings.thorough):

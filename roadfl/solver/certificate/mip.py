@@ -82,7 +82,8 @@ def close_gap(progress: Progress, thorough: bool) -> None:
         if instance.capacities is not None and len(found.x):  # the nearest site may be full
             travel[escapes[found.x[len(model.cost) - 1 - len(escapes) : -1] > 1e-9]] = np.inf
         beyond = (travel > progress.near.radius) & ~progress.near.complete
-        if progress.certified or not (found.finished and (beyond.any() or progress.cost < before)):
+        answered = found.finished or _will_do(found, reduced, ceiling, before)
+        if progress.certified or not (answered and (beyond.any() or progress.cost < before)):
             return
         if beyond.any():
             progress.explore(np.maximum(1.5 * travel, 1.2 * progress.near.radius))
@@ -100,10 +101,16 @@ def _search(progress: Progress, reduced: _Reduced, thorough: bool) -> highs.Outc
         start = progress.opened[reduced.sites]
     nodes = int(_NODES * np.clip(_QUICK_COLUMNS / len(reduced.model.cost), 0.25, 1) ** 2)
     found = highs.solve(reduced.model, control, gap, start, None if thorough else nodes, **options)
-    will_do = len(found.x) and ceiling < cost and reduced.model.cost @ found.x <= most
-    if not (found.finished or will_do):
+    if not (found.finished or _will_do(found, reduced, ceiling, cost)):
         control.effort = np.inf  # a later model would be no easier
     return found
+
+
+def _will_do(found: highs.Outcome, reduced: _Reduced, ceiling: float, known_cost: float) -> bool:
+    """Tell whether HiGHS stopped early because its answer to the relaxed model was good enough."""
+    if not len(found.x) or ceiling >= known_cost:
+        return False
+    return bool(reduced.offset + reduced.unit * (reduced.model.cost @ found.x) <= ceiling)
 
 
 def _cover_first(progress: Progress, thorough: bool) -> None:

@@ -4,6 +4,7 @@ A count or a budget may have a plan that covers enough, or a proof that none doe
 can lie some with neither, so the plan is sought from above and the bound from below.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
@@ -70,6 +71,8 @@ class Bisection:
                 guess = float(self._instance.outlay[opened].sum())
         self._journal.note("first cover", self._spent, self._bound)
         self._from_below(self._from_above(guess))
+        if not self._settings.slack:
+            self._bound = _next_possible_outlay(self._instance, self._bound)
         bounds = min(self._bound, self._spent), self._by_prices
         stages, structure = self._journal.stages, self._structure
         return Solution(self._best, self._spent, *bounds, self._prices, stages, structure=structure)
@@ -86,7 +89,10 @@ class Bisection:
             if (trial := self._between(failed, min(self._spent, likely), floor)) is None:
                 break
             refuted, floor = self._try(trial, for_a_plan=True), 0.0
-            failed = failed if self._spent <= trial else trial
+            if self._spent > trial:
+                failed = trial
+            elif self._spent <= failed:  # that trial had a plan after all, so it limits nothing
+                failed = -np.inf
             undecided = undecided if refuted else min(undecided, trial)
         return min(undecided, self._spent)
 
@@ -118,7 +124,7 @@ class Bisection:
         try:
             if instance.allowance.most < instance.allowance.least:
                 raise TooFewSitesError("Some cut-off part would get no site.")
-            if for_a_plan:
+            if for_a_plan or not self._settings.polishes:  # a bound's target is polished
                 progress = minimise(instance, self._settings, self._control, warm, self._aim)
             else:
                 quickly = replace(self._settings, polish=False)
@@ -149,6 +155,15 @@ class Bisection:
         proven = min(float(instance.outlay[forced].sum()) + more, self._spent)
         if proven > self._by_prices:
             self._by_prices, self._prices, self._bound = proven, prices, max(self._bound, proven)
+
+
+def _next_possible_outlay(instance: Instance, bound: float) -> float:
+    """Round a bound up to a multiple of the outlays' common divisor, if they are whole numbers."""
+    outlay = instance.outlay[instance.allowed]
+    if (outlay != np.round(outlay)).any():
+        return bound
+    divisor = math.gcd(*map(int, outlay)) or 1
+    return max(bound, float(np.ceil(bound * (1 - 1e-12) / divisor)) * divisor)
 
 
 def _greedy(progress: Progress, spare: float) -> Mask:

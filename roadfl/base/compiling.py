@@ -20,7 +20,13 @@ _SERVE = "from roadfl.base import compiling, jit; jit.FIRST_RUN.seen = True; com
 # Only some questions need these. Each takes a few seconds, when it is first called.
 WHEN_NEEDED = tuple(
     f"roadfl.{name}"
-    for name in ("paths.lanes", "paths.skeleton", "solver.covers.", "solver.trips.matrix")
+    for name in (
+        "paths.lanes",
+        "paths.skeleton",
+        "solver.capacity.",
+        "solver.covers.",
+        "solver.trips.matrix",
+    )
 )
 # LLVM's higher levels take a fifth longer, and the common kernels run no faster for them.
 _QUICKLY = {"NUMBA_OPT": "1"}

@@ -12,7 +12,8 @@ import numpy as np
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, log
 from roadfl.solver.aims import LEAST_COST, Aim, gap_between
-from roadfl.solver.capacity.flows import Flows, assign
+from roadfl.solver.capacity.assignment import assign
+from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.certificate.pairs import Neighbours, Pairs, grow, unexplored
 from roadfl.solver.certificate.prices import Ascent, Priced, Relaxation
 from roadfl.solver.instance import Instance
@@ -150,6 +151,19 @@ class Progress:
             self.opened, self.cost, self.travel = opened.copy(), cost, travel
             return True
         return False
+
+    def offer_flows(self, opened: Mask, flows: Flows) -> None:
+        """Keep a plan with its own flows, if they fit the capacities and it is the best yet."""
+        instance = self.instance
+        assert instance.capacities is not None
+        travel = instance.assign(opened)[0]
+        is_allowed = np.isfinite(instance.cost(opened, travel)) and opened[flows.site].all()
+        cost = float(instance.opening[opened].sum()) + flows.cost(instance)
+        if is_allowed and flows.fit(instance) and cost < self.cost:
+            self.opened = opened.copy()
+            self.cost = cost
+            self.travel = travel
+            self.flows = flows
 
     def adopt(self, inner: "Progress") -> None:
         """List the stages of a solve that served this one, with this one's figures."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from roadfl.base.arrays import Mask
 from roadfl.base.control import Control
-from roadfl.solver.capacity.flows import Flows, assign, savings, transport_prices, with_the_rest
-from roadfl.solver.capacity.shortage import check_capacity, check_room
+from roadfl.solver.capacity.assignment import marginal_savings, transport_prices, with_the_rest
+from roadfl.solver.capacity.flows import Flows
+from roadfl.solver.capacity.shortage import check_capacity, feasible_flows
 from roadfl.solver.instance import Instance
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.objectives import OBJECTIVES
@@ -25,10 +26,10 @@ def solve(
         return _for_nobody(instance)
     objective = OBJECTIVES[settings.objective]
     if instance.capacities is not None:
-        check_capacity(instance, settings)
+        check_capacity(instance, control)
     found, began = objective.solve(instance, settings, control, warm), time.perf_counter()
-    if instance.capacities is not None:
-        return _with_flows(found, instance, found.opened)
+    if found.flows is not None:
+        return _with_flows(found, instance, found.opened, found.flows, control)
     if not settings.polish or control.seconds_left <= 0:
         return found
     opened = objective.break_ties(instance, settings, found.opened, control)
@@ -43,38 +44,47 @@ def certify(
     """Bound how far a given plan is from the best, without changing it."""
     began = time.perf_counter()
     objective = OBJECTIVES[settings.objective]
-    flows = None if instance.capacities is None else check_room(instance, opened)
-    if (
-        flows is not None
-        and not (instance.allowed & ~instance.forced).any()
-        and instance.capacities
-        and instance.capacities.split
-    ):
-        value = objective.value_with(instance, opened, flows)
-        found = Solution(opened, value, value, value, transport_prices(instance, opened, flows), [])
-    elif flows is not None or (instance.allowed & ~instance.forced).any():
-        found = objective.prove(instance, settings, control, warm)
-    else:  # there is no other plan, and what each client pays proves that
-        travel = instance.assign(opened)[0]
-        value = objective.value(instance, opened, travel)
-        found = Solution(
-            opened, value, value, value, instance.paid(travel), [], objective.witnesses(instance)
-        )
-    by_highs = [stage for stage in found.stages if "HiGHS" in stage.stage]
-    found = replace(found, stages=by_highs, structure=None)
-    if flows is not None:
-        found = _with_flows(replace(found, flows=flows), instance, opened)
+    has_rivals = (instance.allowed & ~instance.forced).any()
+    if instance.capacities is None:
+        if has_rivals:
+            found = objective.prove(instance, settings, control, warm)
+        else:  # what each client pays proves the only plan the best
+            travel = instance.assign(opened)[0]
+            value = objective.value(instance, opened, travel)
+            prices = instance.paid(travel)
+            found = Solution(opened, value, value, value, prices, [], objective.witnesses(instance))
+        return _with_plan(_proof_only(found), instance, settings, opened, "given sites", began)
+
+    # The flows come first, so that the bound has whatever time they leave.
+    flows = feasible_flows(instance, opened, settings, control)
+    value = objective.value_with(instance, opened, flows)
+    only_plan = Solution(opened, value, value, value, np.zeros(instance.clients), [])
+    given = _with_flows(only_plan, instance, opened, flows, control)
+    assert given.savings is not None
+    if has_rivals or not instance.capacities.split:
+        found = _proof_only(objective.prove(instance, settings, control, warm))
+        found = replace(found, flows=given.flows, savings=given.savings)
+    else:
+        found = replace(given, prices=transport_prices(instance, flows, given.savings))
     return _with_plan(found, instance, settings, opened, "given sites", began, flows)
 
 
-def _with_flows(found: Solution, instance: Instance, opened: Mask) -> Solution:
-    """Complete the flows, and price the full sites. No time limit applies to that."""
-    control = Control()
-    with control.running():
-        flows = with_the_rest(
-            instance, opened, found.flows or assign(instance, opened, control), control
-        )
-        return replace(found, flows=flows, savings=savings(instance, opened, control))
+def _proof_only(found: Solution) -> Solution:
+    """Drop the stages that only sought a plan."""
+    by_highs = [stage for stage in found.stages if "HiGHS" in stage.stage]
+    return replace(found, stages=by_highs, structure=None)
+
+
+def _with_flows(
+    found: Solution, instance: Instance, opened: Mask, flows: Flows, control: Control
+) -> Solution:
+    """Complete the flows, and price the full sites. A report needs both, whatever the time."""
+    unlimited = control.child(None)
+    return replace(
+        found,
+        flows=with_the_rest(instance, opened, flows, unlimited),
+        savings=marginal_savings(instance, opened, unlimited),
+    )
 
 
 def _with_plan(

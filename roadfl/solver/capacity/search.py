@@ -1,133 +1,159 @@
-"""Adding, dropping and swapping sites with capacities. Each move is a transport problem."""
+"""Adding, dropping and swapping sites with capacities. Each move is a transportation problem."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Ints, Mask, offsets, totals
+from roadfl.base.arrays import Floats, Ints, Mask, totals
 from roadfl.solver.allowance import Allowance
-from roadfl.solver.capacity.flows import Transport, pairs_within
 from roadfl.solver.capacity.limits import Capacities
+from roadfl.solver.capacity.transport import TransportProblem
 from roadfl.solver.certificate.pairs import Pairs
 from roadfl.solver.certificate.prices import Relaxation
 from roadfl.solver.progress import Progress
 
-_ROOM = 1.3  # a client sees the core within this times its reach
-_TOKEN = 1e-8  # of the mean load
+_RADIUS = 1.3  # a client sees the core within this times its reach
+_TOKEN_LOAD = 1e-8  # of the mean load
 _BEYOND = 2.0  # times that radius: the trip supposed of a client who finds no room within it
 _PARTNERS = 3  # that are tried in each open site's place before the moves are ranked again
 _MOST_SWEEPS = 100
 _MARGIN = 0.8  # of epsilon, since the costs here are estimates
+_NO_SITE = -1
+
+
+class _Move(NamedTuple):
+    """Positions in the core, or `_NO_SITE`."""
+
+    opens: int
+    closes: int
 
 
 class Neighbourhood:
     """The plans among a core of sites. Their costs are estimates, which `Progress` then checks."""
 
     def __init__(self, progress: Progress, core: Mask) -> None:
-        instance = self._instance = progress.instance
+        instance = progress.instance
         assert instance.capacities is not None
-        self._progress, self._sites = progress, np.flatnonzero(core)
+        self._instance = instance
+        self._progress = progress
+        self._sites = np.flatnonzero(core)
+        self._opening = instance.opening[core]
+        self._duals = np.zeros(len(self._sites))  # of the last plan that was kept
+
         reach = np.maximum(instance.reach(progress.ascent.prices), instance.assign(core)[0])
-        radius = np.minimum(_ROOM * np.maximum(reach, np.median(reach)), instance.horizon)
-        pairs = pairs_within(instance, self._sites, radius, progress.control)
-        pairs = replace(pairs, site=np.searchsorted(self._sites, pairs.site))
-        cost = instance.weight[pairs.client] * instance.curve(pairs.travel)
+        radius = np.minimum(_RADIUS * np.maximum(reach, np.median(reach)), instance.horizon)
+        everyone = np.arange(instance.clients)
+        balls = instance.trips.balls(self._sites, everyone, radius, progress.control)
+        cost = instance.weight[balls.target] * instance.curve(balls.distance)
+
         stranded = (radius >= instance.horizon) & np.isinf(instance.escape)
-        dear = (
-            instance.opening[core].max()
-            + instance.weight.mean() * instance.curve(radius).mean() * instance.clients
+        all_trips = instance.weight.sum() * instance.curve(radius).mean()
+        prohibitive = 1 + self._opening.max() + all_trips
+        unserved = instance.weight * instance.curve(_BEYOND * radius) + stranded * prohibitive
+
+        # Costs are for a unit of load, so a client of no weight must have a little.
+        load = np.maximum(instance.capacities.load, _TOKEN_LOAD * instance.capacities.load.mean())
+        capacity = instance.capacities.capacity[core]
+        self._transport = TransportProblem(
+            site_start=balls.start,
+            client=balls.target.astype(np.int64),
+            unit_cost=cost / load[balls.target],
+            unserved_cost=unserved / load,
+            load=load,
+            capacity=capacity,
         )
-        self._escape = instance.weight * instance.curve(_BEYOND * radius) + stranded * (1 + dear)
-        # A site is closed by taking its room away, so a client of no weight must need some.
-        load = np.maximum(instance.capacities.load, _TOKEN * instance.capacities.load.mean())
-        held = Capacities(instance.capacities.capacity[core], load, True)
-        self._transport, self._opening = (
-            Transport(held, pairs, cost, self._escape),
-            instance.opening[core],
-        )
-        listed = Pairs(
-            offsets(np.bincount(pairs.site, minlength=core.sum())),
-            pairs.client.astype(np.uint32),
-            cost,
-        )
-        nothing = np.zeros(len(self._sites), bool)
-        anything = Allowance(0, len(self._sites), 0 * self._opening)
         self._relaxation = Relaxation(
-            listed, self._opening, nothing, anything, 0 * radius, self._escape, held
+            pairs=Pairs(balls.start, balls.target, cost),
+            opening=self._opening,
+            forced=np.zeros(len(self._sites), bool),
+            allowance=Allowance(0, len(self._sites), np.zeros(len(self._sites))),
+            floor=np.zeros(instance.clients),
+            cap=unserved,
+            capacities=Capacities(capacity, load, split=True),
         )
 
-    def cost(self, opened: Mask, at_most: float = np.inf) -> float:
-        if not self._instance.allowance.admits(opened):
-            return np.inf
-        opening = float(self._instance.opening[opened].sum())
-        return opening + self._transport.cost(opened[self._sites], at_most - opening)
+    def cost(self, opened: Mask) -> float:
+        return self._solve(opened, np.inf)[0]
 
     def improved(self, opened: Mask) -> Mask:
         """Make moves that gain, the most promising first, until none is left or needed."""
-        self._transport.cost(opened[self._sites])
-        cost, failed = self.cost(opened), set[tuple[int, int]]()
+        cost, self._duals = self._solve(opened, np.inf)
+        failed: set[_Move] = set()
         for _ in range(_MOST_SWEEPS):
-            moves, changed = self._moves(opened, failed), {-2}
-            for move in moves:
+            changed: set[int] = set()
+            for move in self._promising_moves(opened, failed):
                 if self._will_do(cost) or self._progress.control.seconds_left <= 0:
                     return opened
-                if changed & set(move):
+                touched = set(move) - {_NO_SITE}
+                if touched & changed:
                     continue
                 trial = opened.copy()
-                trial[[site for site in move if site >= 0]] ^= True
-                if (found := self.cost(trial, cost)) < cost * (1 - 1e-9):
-                    opened, cost, changed = trial, found, changed | set(move) - {-1}
+                trial[self._sites[list(touched)]] ^= True
+                if not self._instance.allowance.admits(trial):
+                    failed.add(move)
+                    continue
+                trial_cost, duals = self._solve(trial, cutoff=cost)
+                if trial_cost < cost * (1 - 1e-9):
+                    opened = trial
+                    cost = trial_cost
+                    self._duals = duals
+                    changed |= touched
                 else:
                     failed.add(move)
-            if len(changed) == 1:
+            if not changed:
                 break
         return opened
+
+    def _solve(self, opened: Mask, cutoff: float) -> tuple[float, Floats]:
+        """Give a plan's cost, or infinity if that is over the cutoff, and its capacity duals."""
+        opening = float(self._instance.opening[opened].sum())
+        solution = self._transport.solve(
+            self._progress.control,
+            opened=opened[self._sites],
+            warm_duals=self._duals,
+            cutoff=cutoff - opening,
+        )
+        allowed = self._instance.allowance.admits(opened)
+        return opening + solution.cost if allowed else np.inf, solution.capacity_duals
 
     def _will_do(self, cost: float) -> bool:
         progress = self._progress
         epsilon = _MARGIN * progress.epsilon * progress.aim.ambition
         return progress.aim.needed(self._instance, cost, progress.bound, epsilon) <= progress.bound
 
-    def _moves(self, opened: Mask, failed: set[tuple[int, int]]) -> list[tuple[int, int]]:
-        """List sites to open and to close (-1: none), by the most that they can gain."""
-        instance, pairs, relaxation = self._instance, self._transport.pairs, self._relaxation
-        assert relaxation.capacities is not None
-        is_open, movable = opened[self._sites], (opened & ~instance.forced)[self._sites]
-        self._transport.cost(is_open)
-        prices, tolls = self._transport.duals()
-        held = relaxation.capacities
-        paid = np.where(
-            is_open[pairs.site],
-            relaxation.pairs.cost + tolls[pairs.site] * held.load[pairs.client],
-            np.inf,
-        )
-        first, second = _two_cheapest(pairs.client, pairs.site, paid, self._escape)
-        rent = tolls * np.where(tolls > 0, held.capacity, 0.0)
-        loss = totals(first + 1, second - prices, len(is_open) + 1)[1:] + rent - self._opening
+    def _promising_moves(self, opened: Mask, failed: set[_Move]) -> list[_Move]:
+        """List the moves by the change in cost that the present duals foresee, best first."""
+        is_open = opened[self._sites]
+        movable = np.flatnonzero((opened & ~self._instance.forced)[self._sites]).tolist()
+        site, price, second_price = self._two_cheapest(is_open)
+        has_dual = is_open & (self._duals > 0)
+        capacity_value = self._duals * np.where(has_dual, self._transport.capacity, 0.0)
+        clients_lose = totals(site, second_price - price, len(is_open) + 1)[:-1]
+        closing_change = clients_lose + capacity_value - self._opening
 
-        found = [(loss[g], -1, self._sites[g]) for g in np.flatnonzero(movable)]
-        for g in (-1, *np.flatnonzero(movable).tolist()):
-            without = prices if g < 0 else np.where(first == g, second, prices)
-            change = self._opening - relaxation.offers(without) + (loss[g] if g >= 0 else 0.0)
-            gone, left = self._sites[g] if g >= 0 else -1, _PARTNERS
-            for f in np.argsort(np.where(is_open, np.inf, change))[: (~is_open).sum()]:
-                if (self._sites[f], gone) not in failed and left:
-                    found.append((change[f], self._sites[f], gone))
-                    left -= 1
-                if not left:
-                    break
-        return [
-            (int(f), int(g))
-            for change, f, g in sorted(found)
-            if change < 0 and (f, g) not in failed
-        ]
+        found = [(closing_change[closes], _Move(_NO_SITE, closes)) for closes in movable]
+        for closes in (_NO_SITE, *movable):
+            if self._progress.control.seconds_left <= 0:
+                return []
+            prices = np.where(site == closes, second_price, price)
+            change = self._opening - self._relaxation.offers(prices)
+            if closes != _NO_SITE:
+                change += closing_change[closes]
+            closed = np.flatnonzero(~is_open)
+            ranked = (_Move(opens, closes) for opens in closed[np.argsort(change[closed])].tolist())
+            untried = [move for move in ranked if move not in failed]
+            found += [(change[move.opens], move) for move in untried[:_PARTNERS]]
+        return [move for change, move in sorted(found) if change < 0 and move not in failed]
 
-
-def _two_cheapest(client: Ints, site: Ints, paid: Floats, escape: Floats) -> tuple[Ints, Floats]:
-    """Give each client's cheapest site (-1: none), and what it pays without that one."""
-    best, second, first = escape.copy(), escape.copy(), np.full(len(escape), -1)
-    np.minimum.at(best, client, paid)
-    cheapest = paid == best[client]
-    first[client[cheapest]] = site[cheapest]
-    np.minimum.at(second, client, np.where(site == first[client], np.inf, paid))
-    return first, second
+    def _two_cheapest(self, is_open: Mask) -> tuple[Ints, Floats, Floats]:
+        """Give each client's cheapest site, what it pays there, and what it pays without that."""
+        pairs, load = self._transport.pairs, self._transport.load
+        unit_price = self._transport.unit_prices(is_open, self._duals)
+        least = np.minimum.reduceat(unit_price, pairs.start[:-1])
+        site = np.empty(len(load), np.int64)
+        cheapest = unit_price == least[pairs.client]
+        site[pairs.client[cheapest]] = pairs.site[cheapest]
+        is_real = pairs.site < len(is_open)  # going unserved is always open
+        unit_price[is_real & (pairs.site == site[pairs.client])] = np.inf
+        second = np.minimum.reduceat(unit_price, pairs.start[:-1])
+        return site, least * load, second * load

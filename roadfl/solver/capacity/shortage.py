@@ -1,21 +1,35 @@
-"""Too little capacity: by how much, and where."""
+"""Whether the sites can hold the clients and, when they provably cannot, by how much and where."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
-from roadfl.base.control import Control
+from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import InfeasibleError, InputError, ShortageError, listing
 from roadfl.base.units import amount, counted, up
-from roadfl.solver.capacity.flows import Flows, assign, pairs_within
+from roadfl.solver.capacity.assignment import (
+    SplitAssignment,
+    assign,
+    nearest_if_they_fit,
+    pairs_within,
+)
+from roadfl.solver.capacity.flows import Flows
+from roadfl.solver.capacity.limits import TOLERANCE
+from roadfl.solver.capacity.packing import MipEffort
 from roadfl.solver.instance import Instance
-from roadfl.solver.settings import TAKES, Settings
+from roadfl.solver.settings import Settings
+from roadfl.solver.undecided import undecided
 
 _REFUSED = {
     "attendance": "how many come would depend on where the full sites send them",
     "longest": "a cover does not say whether its sites can hold everyone",
 }
+_MANY_PAIRS = 2_000_000
+_TO_IMPROVE = MipEffort(candidates=500, nodes=100)
+_TO_DECIDE = MipEffort(candidates=5000, nodes=1000)
+_UNTIL_THE_TIME_LIMIT = MipEffort(candidates=200_000, nodes=None)
 
 
 def check_objective(settings: Settings) -> None:
@@ -26,67 +40,148 @@ def check_objective(settings: Settings) -> None:
         )
 
 
-def check_capacity(instance: Instance, settings: Settings) -> None:
+def check_capacity(instance: Instance, control: Control) -> None:
     """Refuse an instance in which all the sites together, or the count's largest, are too small."""
+    capacities = instance.capacities
+    assert capacities is not None
+    if np.isinf(instance.escape).any():
+        if instance.clients * int(instance.allowed.sum()) > _MANY_PAIRS:
+            _check_totals(instance)
+        with suppress(TimeUp):
+            flows = assign(instance, instance.allowed, control, split=True)
+            _check_split_flows(instance, instance.allowed, flows, np.inf)
+    if not capacities.split:
+        _check_largest_clients(instance, instance.allowed)
+    _check_count(instance)
+
+
+def feasible_flows(
+    instance: Instance,
+    opened: Mask,
+    settings: Settings,
+    control: Control,
+    max_cost: float = np.inf,
+) -> Flows:
+    """Give good flows to these sites that serve all who must be, and cost at most ``max_cost``.
+
+    Only HiGHS stops at the time limit, since without flows there is nothing to report.
+
+    Raises
+    ------
+    ShortageError
+        If there are none.
+    UndecidedError
+        If clients may not be split, and a search neither finds nor rules out a way to pack them.
+    """
     assert instance.capacities is not None
-    capacity, load = instance.capacities.capacity, instance.capacities.load
-    must, (client_part, site_part) = np.isinf(instance.escape), instance.trips.parts
-    parts = int(max(client_part.max(), site_part.max())) + 1
-    room = totals(site_part[instance.allowed], capacity[instance.allowed], parts)
-    plainly_short = (totals(client_part, load * must, parts) > room).any()
-    if (
-        plainly_short
-        or instance.limited
-        or "share" in TAKES[settings.objective]
-        or not instance.capacities.split
+    if (flows := nearest_if_they_fit(instance, opened)) is not None:
+        _check_split_flows(instance, opened, flows, max_cost)
+        return flows
+    assignment = SplitAssignment(instance, opened, control.child(None))
+    flows = assignment.flows()
+    _check_split_flows(instance, opened, flows, max_cost)
+    if instance.capacities.split:
+        return flows
+
+    def will_do(flows: Flows) -> bool:
+        cost = flows.cost(instance)
+        return bool(np.isfinite(cost) and cost <= max_cost)
+
+    _check_largest_clients(instance, opened)
+    packing = assignment.packing()
+    flows = assignment.flows(packing.local_search())
+    if will_do(flows) and np.isfinite(max_cost):
+        return flows
+    effort = _TO_IMPROVE
+    if not will_do(flows):
+        effort = _UNTIL_THE_TIME_LIMIT if settings.asks_for_more else _TO_DECIDE
+    packed, bound = packing.by_highs(effort, control)
+    if packed is not None:
+        flows = min(flows, assignment.flows(packed), key=lambda some: some.cost(instance))
+    if will_do(flows):
+        return flows
+    if assignment.complete.all() and (
+        bound == np.inf or bound - assignment.most_spent_on_ties > max_cost
     ):
-        flows = check_room(instance, instance.allowed)
-        if "share" in TAKES[settings.objective]:
-            spare = instance.weight.sum() - (settings.share or 1.0) * instance.demand * (1 - 1e-12)
-            if (short := flows.cost(instance) - spare) > 0:
-                left, split = flows.left(len(load)) * load, instance.capacities.split
-                _refuse(instance, instance.allowed, flows, left, short, split)
-    fewest = instance.capacities.fewest_sites(instance.allowed, instance.forced, must)
-    if fewest > instance.allowance.most:
-        optional = np.sort(capacity[instance.allowed & ~instance.forced])[::-1]
-        most, existing = instance.allowance.most, int(instance.existing.sum())
-        held = capacity[instance.forced].sum() + optional[: most - instance.forced.sum()].sum()
-        raise InfeasibleError(
-            f"Capacity is short by {amount(load[must].sum() - held, up)}: with "
-            f"{counted(most - existing, 'new site')} there is room for at most {amount(held)} of a "
-            f"demand of {amount(load[must].sum())}. It takes at least {fewest - existing:,}. Raise "
-            f"the {'budget' if instance.count is None else 'count'} or the capacities."
-        )
+        raise ShortageError("", np.nan, [], np.flatnonzero(opened), whole=True)
+    raise undecided(instance, control)
 
 
-def check_room(instance: Instance, opened: Mask) -> Flows:
-    """Give the flows to these sites, unless a client who must be served finds no room."""
+def _check_totals(instance: Instance) -> None:
+    """Compare demand and capacity in each part of the network, which takes no search."""
+    capacities = instance.capacities
+    assert capacities is not None
+    client_part, site_part = instance.trips.parts
+    parts = int(max(client_part.max(), site_part.max())) + 1
+    room = totals(site_part[instance.allowed], capacities.capacity[instance.allowed], parts)
+    demand = totals(client_part, capacities.load * np.isinf(instance.escape), parts)
+    is_short = demand * (1 - TOLERANCE) > room
+    if is_short.any():
+        short = float((demand[is_short] - room[is_short]).sum())
+        sites = np.flatnonzero(instance.allowed & is_short[site_part])
+        raise ShortageError("", short, [], sites, whole=False)
+
+
+def _check_split_flows(instance: Instance, opened: Mask, flows: Flows, max_cost: float) -> None:
+    """The cheapest split flows place all the demand that any flows can, so this is a proof."""
     assert instance.capacities is not None
-    must = np.isinf(instance.escape)
-    # Whole clients are slow to pack, so first see whether even split ones fit.
-    ways = [True] if instance.capacities.split else [True, False] if must.any() else [False]
-    for split in ways:
-        flows = assign(instance, opened, Control(), split)
-        if (left := flows.left(instance.clients) * must).any():
-            _refuse(instance, opened, flows, left, float(left @ instance.capacities.load), split)
-    return flows
+    left = flows.left(instance.clients)
+    left_out = left * np.isinf(instance.escape)
+    if left_out.any():
+        short = float(left_out @ instance.capacities.load)
+        raise _shortage(instance, opened, flows, left_out, short)
+    if (short := flows.cost(instance) - max_cost) > 0:
+        raise _shortage(instance, opened, flows, left * instance.capacities.load, short)
 
 
-def _refuse(
-    instance: Instance, opened: Mask, flows: Flows, left: Floats, short: float, split: bool
-) -> None:
+def _check_largest_clients(instance: Instance, opened: Mask) -> None:
+    """Refuse clients that must go whole, and are larger than every site."""
+    assert instance.capacities is not None
+    load = instance.capacities.load
+    largest = instance.capacities.capacity[opened].max()
+    too_large = np.flatnonzero(np.isinf(instance.escape) & (load > largest * (1 + 1e-9)))
+    if len(too_large):
+        short = float(load[too_large].max() - largest)
+        raise ShortageError("", short, too_large, np.flatnonzero(opened), whole=True)
+
+
+def _check_count(instance: Instance) -> None:
+    capacities = instance.capacities
+    assert capacities is not None
+    must_serve = np.isinf(instance.escape)
+    fewest = capacities.fewest_sites(instance.allowed, instance.forced, must_serve)
+    most = instance.allowance.most
+    if fewest <= most:
+        return
+    largest_first = np.sort(capacities.capacity[instance.allowed & ~instance.forced])[::-1]
+    optional = most - int(instance.forced.sum())
+    held = capacities.capacity[instance.forced].sum() + largest_first[:optional].sum()
+    demand = capacities.load[must_serve].sum()
+    existing = int(instance.existing.sum())
+    raise InfeasibleError(
+        f"Capacity is short by {amount(demand - held, up)}: with "
+        f"{counted(most - existing, 'new site')} there is room for at most {amount(held)} of a "
+        f"demand of {amount(demand)}. It takes at least {fewest - existing:,}. Raise "
+        f"the {'budget' if instance.count is None else 'count'} or the capacities."
+    )
+
+
+def _shortage(
+    instance: Instance, opened: Mask, flows: Flows, left: Floats, short: float
+) -> ShortageError:
     """Name the sites that those left out could use, and those that their clients could move to."""
     assert instance.capacities is not None
     flows = flows.only(instance.capacities.load[flows.client] > 0)  # the others take no room
-    pairs = pairs_within(instance, np.flatnonzero(opened), instance.horizon, Control())
-    clients, sites = left > 0, np.zeros(instance.sites, bool)
+    pairs = pairs_within(instance, opened, Control())
+    clients = left > 0
+    sites = np.zeros(instance.sites, bool)
     for _ in range(instance.sites):
         before = sites.sum()
         sites[pairs.site[clients[pairs.client]]] = True
         clients[flows.client[sites[flows.site]]] = True
         if sites.sum() == before:
             break
-    raise ShortageError("", short, np.flatnonzero(left > 0), np.flatnonzero(sites), not split)
+    return ShortageError("", short, np.flatnonzero(left > 0), np.flatnonzero(sites), whole=False)
 
 
 def named(
@@ -97,14 +192,24 @@ def named(
 ) -> ShortageError:
     """Put a shortage in the user's terms."""
     assert instance.capacities is not None
-    who, where = clients(np.array(error.clients, np.int64)), sites(np.array(error.sites, np.int64))
-    held, whole = instance.capacities.capacity[error.sites].sum(), error.whole
-    return ShortageError(
-        f"Capacity is short by {amount(error.amount, up)}, round the sites {listing(where)}, which "
-        f"hold {amount(held)} in all. No room is left{' for the whole of' if whole else ' for'} "
-        f"{listing(who)}. Add capacity or sites there{', or allow split' * whole}.",
-        error.amount,
-        who,
-        where,
-        whole,
-    )
+    who = clients(np.array(error.clients, np.int64))
+    where = sites(np.array(error.sites, np.int64))
+    capacity = instance.capacities.capacity[error.sites]
+    if not error.whole:
+        left_out = f"No room is left for {listing(who)}. " if who else ""
+        message = (
+            f"Capacity is short by {amount(error.amount, up)}, round the sites {listing(where)}, "
+            f"which hold {amount(capacity.sum())} in all. {left_out}Add capacity or sites there."
+        )
+    elif who:
+        message = (
+            f"No site has room for the whole of {listing(who)}: the largest holds "
+            f"{amount(capacity.max())}, which is short by {amount(error.amount, up)}. "
+            "Add capacity, or allow split."
+        )
+    else:
+        message = (
+            f"The sites {listing(where)} have enough room only if clients are split between them. "
+            "It is proven that whole clients do not fit. Add capacity or sites, or allow split."
+        )
+    return ShortageError(message, error.amount, who, where, error.whole)

@@ -50,11 +50,14 @@ def solve(
 ) -> Outcome:
     """Stop when cost and bound are within the absolute ``gap``, or after so many nodes.
 
-    ``start`` holds values for the first columns, and ``options`` are HiGHS's own.
+    ``start`` holds a value for every whole-number column, and ``options`` are HiGHS's own.
     """
     import highspy
 
-    highs, outcome, stop = load(model), Outcome(), threading.Event()
+    if start is not None and len(start) != model.whole:
+        # HiGHS would complete it by solving a smaller MIP, and report that one's bound as it went.
+        raise ValueError("A start must fix every whole-number column.")
+    highs, outcome, stop = _load(model), Outcome(), threading.Event()
     options |= {
         "mip_rel_gap": 0.0,
         "mip_abs_gap": min(gap, 1e30),
@@ -63,7 +66,8 @@ def solve(
     if nodes is not None:
         options["mip_max_nodes"] = nodes
     for name, value in options.items():
-        highs.setOptionValue(name, value)
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise RuntimeError(f"HiGHS rejected the option {name}={value}. Please report this.")
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start.astype(float))
 
@@ -107,7 +111,7 @@ def shares_of_budget(outlay: Floats, budget: float) -> Floats:
     return np.minimum(outlay / (budget or 1e-200), 2.0) * ROW_SIZE
 
 
-def load(model: Model) -> Any:
+def _load(model: Model) -> Any:
     """Give a silent HiGHS that holds the model."""
     import highspy
 
@@ -118,7 +122,8 @@ def load(model: Model) -> Any:
     lp.row_lower_, lp.row_upper_ = model.row_low, model.row_high
     lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
     lp.a_matrix_.value_ = matrix.data
-    highs.passModel(lp)
+    if highs.passModel(lp) == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS rejected a model. Please report this.")
     whole = np.arange(model.whole, dtype=np.int32)
     highs.changeColsIntegrality(model.whole, whole, np.ones(model.whole, np.uint8))
     return highs

@@ -1,13 +1,16 @@
 """Closing the gap exactly: HiGHS on the sites and pairs that the prices cannot rule out."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from roadfl.base.arrays import Ints, owners
+from roadfl.base.arrays import Ints, Mask, owners
+from roadfl.base.control import TimeUp
 from roadfl.base.errors import TooFewSitesError
+from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.capacity.limits import Capacities
 from roadfl.solver.certificate import highs
 from roadfl.solver.covers.cheapest import Cheapest, must_serve
@@ -20,6 +23,7 @@ _SIZE = 1e6  # what the known plan costs in the model's unit
 # Unless the user asks for more, HiGHS gets so many nodes, so many pairs in one model, and so many
 # in a whole solve. With capacities a pair is a column of its own, which counts several times.
 _NODES, _SMALL_MODEL, _MOST_EFFORT, _WITH_CAPACITY = 200, 60_000, 150_000, 5
+_FOR_A_FIRST_PLAN = 5  # times the nodes
 _QUICK_COLUMNS = 3000  # beyond, the time of a node grows as the square, so there are fewer
 # Nodes do not count what HiGHS does at the root, and these can take it minutes there.
 _BRIEFLY: dict[str, Any] = {
@@ -40,6 +44,7 @@ class _Reduced(NamedTuple):
     escapes: Ints  # the clients with a column for going beyond their ball
     offset: float
     unit: float
+    whole_trips: Flows | None  # a row for each pair's column, when clients may not be split
 
 
 def close_gap(progress: Progress, thorough: bool) -> None:
@@ -54,7 +59,9 @@ def close_gap(progress: Progress, thorough: bool) -> None:
     progress.control.check()
     if np.isinf(progress.cost):  # with capacities, even a first plan can be hard to find
         progress.explore(np.full(instance.clients, np.inf))
-        thorough = thorough or np.isinf(progress.ceiling)
+        # The search for a packing of whole clients can go on for ever, so it keeps its limits.
+        can_split = instance.capacities is None or instance.capacities.split
+        thorough = thorough or (np.isinf(progress.ceiling) and can_split)
     if instance.limited and not instance.rationed and instance.capacities is None:
         _cover_first(progress, thorough)
     for _ in range(_MOST_MODELS):
@@ -62,7 +69,7 @@ def close_gap(progress: Progress, thorough: bool) -> None:
         reduced = None if progress.certified else _reduced_model(progress, thorough)
         if reduced is None:
             return
-        model, sites, escapes, offset, unit = reduced
+        model, sites, escapes, offset, unit, whole_trips = reduced
         before, ceiling = progress.cost, progress.ceiling
         with progress.stage(highs.STAGE) as details:
             details += [f"{len(sites):,} sites", f"{len(model.cost):,} columns"]
@@ -74,7 +81,11 @@ def close_gap(progress: Progress, thorough: bool) -> None:
             opened = np.zeros(instance.sites, bool)
             if len(found.x):
                 opened[sites[found.x[: len(sites)] > 0.5]] = True
-                progress.offer(opened)
+                if whole_trips is not None:
+                    taken = found.x[len(sites) : model.whole] > 0.5
+                    progress.offer_flows(opened, whole_trips.only(taken))
+                with suppress(TimeUp):  # the bound is still to be kept
+                    progress.offer(opened)
             proven = min(offset + (found.bound - highs.TOLERANCE) * unit, progress.cost, ceiling)
             if np.isfinite(ceiling):
                 progress.bound = max(progress.bound, proven * (1 - 1e-12))
@@ -98,8 +109,10 @@ def _search(progress: Progress, reduced: _Reduced, thorough: bool) -> highs.Outc
     if ceiling < cost:
         options |= {"objective_bound": most, "objective_target": most * _WILL_DO}
     elif np.isfinite(cost):
-        start = progress.opened[reduced.sites]
+        start = _start(progress, reduced)
     nodes = int(_NODES * np.clip(_QUICK_COLUMNS / len(reduced.model.cost), 0.25, 1) ** 2)
+    if np.isinf(ceiling):
+        options, nodes = {}, nodes * _FOR_A_FIRST_PLAN
     found = highs.solve(reduced.model, control, gap, start, None if thorough else nodes, **options)
     if not (found.finished or _will_do(found, reduced, ceiling, cost)):
         control.effort = np.inf  # a later model would be no easier
@@ -111,6 +124,17 @@ def _will_do(found: highs.Outcome, reduced: _Reduced, ceiling: float, known_cost
     if not len(found.x) or ceiling >= known_cost:
         return False
     return bool(reduced.offset + reduced.unit * (reduced.model.cost @ found.x) <= ceiling)
+
+
+def _start(progress: Progress, reduced: _Reduced) -> Mask:
+    """Give the best plan as a value for each of the model's whole-number columns."""
+    opened = progress.opened[reduced.sites]
+    columns, flows = reduced.whole_trips, progress.flows
+    if columns is None or flows is None:
+        return opened
+    site_of_client = np.full(progress.instance.clients, -1)
+    site_of_client[flows.client] = flows.site
+    return np.append(opened, site_of_client[columns.client] == columns.site)
 
 
 def _cover_first(progress: Progress, thorough: bool) -> None:
@@ -199,7 +223,11 @@ def _reduced_model(progress: Progress, thorough: bool) -> _Reduced | None:
     )
     if held is not None:
         model = _with_capacities(model, held, sites, site, client.astype(np.int64))
-    return _Reduced(model, sites, escapes, offset, unit)
+    whole_trips = None
+    if held is not None and not held.split:
+        travel = progress.near.balls.distance[useful]
+        whole_trips = Flows(client, sites[site], np.ones(len(client)), travel)
+    return _Reduced(model, sites, escapes, offset, unit, whole_trips)
 
 
 def _with_capacities(

@@ -15,6 +15,7 @@ from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import TooFewSitesError, UndecidedError
 from roadfl.solver.aims import Enough
+from roadfl.solver.capacity.shortage import feasible_flows
 from roadfl.solver.covers.proofs import least_outlay
 from roadfl.solver.instance import Instance
 from roadfl.solver.methods import reduced
@@ -48,8 +49,10 @@ class Bisection:
         self._control, self._aim, self._journal = control, Enough(spare), Journal()
         self._best = instance.forced.copy()
         self._best[instance.closest[1]] = True
+        self._flows = None
         if instance.capacities is not None:
             self._best = instance.allowed
+            self._flows = feasible_flows(instance, self._best, settings, control, max_cost=spare)
         one = 0.0 if instance.forced.any() else instance.outlay[instance.allowed].min()
         self._bound = self._by_prices = float(instance.outlay[instance.forced].sum() + one)
         self._prices = np.zeros(instance.clients)
@@ -65,7 +68,7 @@ class Bisection:
         guess, weight = np.inf, self._instance.weight
         with suppress(TimeUp):
             progress.offer(opened := _greedy(progress, self._aim.spare))
-            self._best = progress.opened if progress.cost <= self._aim.spare else self._best
+            self._keep_plan(progress)
             if self._instance.capacities is not None:  # at these prices a site is worth its room
                 self._keep_prices(weight, progress.relaxation().offers(weight))
                 guess = float(self._instance.outlay[opened].sum())
@@ -75,7 +78,15 @@ class Bisection:
             self._bound = _next_possible_outlay(self._instance, self._bound)
         bounds = min(self._bound, self._spent), self._by_prices
         stages, structure = self._journal.stages, self._structure
-        return Solution(self._best, self._spent, *bounds, self._prices, stages, structure=structure)
+        return Solution(
+            self._best,
+            self._spent,
+            *bounds,
+            self._prices,
+            stages,
+            structure=structure,
+            flows=self._flows,
+        )
 
     def _from_above(self, guess: float) -> float:
         """Lower the plan's outlay. Give the least trial that was not refuted.
@@ -137,14 +148,18 @@ class Bisection:
         except UndecidedError:
             return False
         self._last, self._structure = progress, progress.structure or self._structure
-        if progress.cost <= spare:
-            self._best = progress.opened
+        self._keep_plan(progress)
         self._keep_prices(progress.prices, progress.offers)
         refuted = progress.bound > spare + 1e-9 * instance.demand
         self._bound = max(self._bound, self._ration.above(trial) * refuted)
         figures = self._spent, min(self._bound, self._spent)
         self._journal.adopt(progress.stages, *figures, f"trying {trial:g}")
         return bool(refuted)
+
+    def _keep_plan(self, progress: Progress) -> None:
+        if progress.cost <= self._aim.spare:
+            self._best = progress.opened
+            self._flows = progress.flows
 
     def _keep_prices(self, prices: Floats, offers: Floats) -> None:
         """Find the least outlay for which these prices leave room for a plan that covers enough."""

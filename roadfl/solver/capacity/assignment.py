@@ -1,0 +1,233 @@
+"""The cheapest assignment of an instance's clients to given open sites with capacities."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from roadfl.base.arrays import Floats, Ints, Mask, owners, totals
+from roadfl.base.control import Control
+from roadfl.paths.search import SLACK
+from roadfl.solver.capacity import packing
+from roadfl.solver.capacity.flows import Flows
+from roadfl.solver.capacity.limits import TOLERANCE, Capacities
+from roadfl.solver.capacity.transport import TransportProblem
+from roadfl.solver.curves import LINEAR
+from roadfl.solver.instance import Instance
+
+_FEW_PAIRS = 200_000  # so many are all found at once
+_FIRST_RADIUS = 1.25  # times the travel to the second nearest site
+_GROWTH = 1.6  # of a radius that proves too small
+_MOST_GROWTHS = 40
+_TIE = 1e-4  # a trip's length counts so much beside a standard, so as only to break ties
+
+
+class SplitAssignment:
+    """The transportation problem of some open sites, solved on the pairs that turn out to matter.
+
+    Each client sees the sites within a radius, and may instead pay for a trip of that radius and
+    use no capacity. That is a relaxation, so once nobody chooses it no pair is missing.
+    """
+
+    def __init__(
+        self, instance: Instance, opened: Mask, control: Control, *, break_ties: bool = True
+    ) -> None:
+        assert instance.capacities is not None
+        self._instance = instance
+        self._load = instance.capacities.load
+        self._capacity = instance.capacities.capacity[opened]
+        self._sites = np.flatnonzero(opened)
+        self._tie_rate = 0.0
+        if break_ties and instance.curve.free > 0:
+            self._tie_rate = _TIE / (len(self._sites) + 1) / float(instance.horizon.max())
+
+        radius = self._first_radius()
+        duals = None
+        for growth in range(1, _MOST_GROWTHS + 2):
+            self._pose(np.minimum(radius, instance.horizon), control)
+            self.solution = self.problem.solve(control, warm_duals=duals)
+            duals = self.solution.capacity_duals
+            short = (self.solution.flow[self._unserved_pair] > 0) & ~self.complete
+            if not short.any():
+                break
+            growing = self._sharing_a_site_with(short)
+            radius = np.where(growing, _GROWTH * radius, radius)
+            if growth == _MOST_GROWTHS:
+                radius = instance.horizon
+
+    def flows(self, flow: Floats | None = None) -> Flows:
+        """Give the split flows, or these others on the same pairs, as shares of each client."""
+        if flow is None:
+            flow = self.solution.flow
+        pairs = self.problem.pairs
+        used = np.flatnonzero((flow > 0) & (pairs.site < len(self._sites)))
+        client = pairs.client[used]
+        share = flow[used] / self._load[client]
+        flows = Flows(
+            client=client,
+            site=self._sites[pairs.site[used]],
+            share=np.where(share > 1 - TOLERANCE, 1.0, share),
+            travel=self._travel[self.problem.given_position[used]],
+        )
+        weightless = _to_nearest(self._instance, self._sites, self._load == 0)
+        return flows.only(share > TOLERANCE).joined(weightless)
+
+    def packing(self) -> packing.PackingProblem:
+        """Pose the same problem with no client split."""
+        must_serve = np.isinf(self._instance.escape)
+        unit_cost = self.problem.pairs.unit_cost.copy()
+        unit_cost[self._unserved_pair] = np.where(must_serve, np.inf, self._unserved_cost())
+        return packing.PackingProblem(self.problem, unit_cost, self.solution)
+
+    @property
+    def most_spent_on_ties(self) -> float:
+        """The most by which breaking ties can raise the cost of any flows."""
+        return self._tie_rate * float(self._instance.horizon @ self._load)
+
+    def _first_radius(self) -> Floats:
+        instance = self._instance
+        all_fit = self._capacity.sum() >= self._load.sum()
+        if instance.clients * len(self._sites) <= _FEW_PAIRS or not all_fit:
+            return instance.horizon
+        first, second = instance.trips.two_nearest(self._sites)[0].T
+        radius = _FIRST_RADIUS * np.where(np.isfinite(second), second, first)
+        finite = radius[np.isfinite(radius)]
+        usual = float(finite.mean()) if finite.any() else np.inf
+        return np.maximum(radius, usual)
+
+    def _pose(self, radius: Floats, control: Control) -> None:
+        instance = self._instance
+        balls = instance.trips.balls(self._sites, np.arange(instance.clients), radius, control)
+        client = balls.target.astype(np.int64)
+        sees_every_site = np.bincount(client, minlength=instance.clients) == len(self._sites)
+        self.complete = (radius >= instance.horizon) | sees_every_site
+        self._travel = balls.distance
+
+        unit_cost = self._unit_cost(balls.distance)
+        beyond_radius = self._unit_cost(radius)
+        # Dearer than any chain of moves that would fit a client in.
+        dearest = max(unit_cost.max(initial=0.0), beyond_radius[~self.complete].max(initial=0.0))
+        unserved_cost = self._unserved_cost()
+        dearest = max(dearest, unserved_cost[np.isfinite(unserved_cost)].max(initial=0.0))
+        last_resort = 2 * (len(self._sites) + 1) * (dearest or 1.0)
+        unserved_cost = np.minimum(unserved_cost, last_resort)
+        self.problem = TransportProblem(
+            site_start=balls.start,
+            client=client,
+            unit_cost=unit_cost,
+            unserved_cost=np.where(self.complete, unserved_cost, beyond_radius),
+            load=self._load,
+            capacity=self._capacity,
+        )
+        self._unserved_pair = self.problem.pairs.start[1:] - 1
+
+    def _unit_cost(self, travel: Floats) -> Floats:
+        """Weights are in proportion to loads, so a unit of load pays the curve itself."""
+        return self._instance.curve(travel) + self._tie_rate * travel
+
+    def _unserved_cost(self) -> Floats:
+        instance = self._instance
+        return np.where(
+            np.isinf(instance.escape), np.inf, instance.escape / instance.positive_weight
+        )
+
+    def _sharing_a_site_with(self, clients: Mask) -> Mask:
+        pairs = self.problem.pairs
+        crowded = np.zeros(len(self._sites) + 1, bool)
+        crowded[pairs.site[clients[pairs.client]]] = True
+        crowded[-1] = False
+        sharing = clients.copy()
+        sharing[pairs.client[crowded[pairs.site]]] = True
+        return sharing
+
+
+def assign(instance: Instance, opened: Mask, control: Control, split: bool | None = None) -> Flows:
+    """Give the cheapest flows to these sites. Demand that finds no room is left out.
+
+    Where clients may not be split, these are the best flows that a local search finds. If it
+    leaves someone out, that proves nothing.
+    """
+    assert instance.capacities is not None
+    if (flows := nearest_if_they_fit(instance, opened)) is not None:
+        return flows
+    assignment = SplitAssignment(instance, opened, control)
+    if instance.capacities.split if split is None else split:
+        return assignment.flows()
+    return assignment.flows(assignment.packing().local_search())
+
+
+def nearest_if_they_fit(instance: Instance, opened: Mask) -> Flows | None:
+    """Send everyone to the nearest site, unless that puts one over its capacity."""
+    flows = _to_nearest(instance, np.flatnonzero(opened), np.ones(instance.clients, bool))
+    return flows if flows.fit(instance) else None
+
+
+def _to_nearest(instance: Instance, sites: Ints, clients: Mask) -> Flows:
+    opened = np.zeros(instance.sites, bool)
+    opened[sites] = True
+    travel, site = instance.assign(opened)
+    near = np.flatnonzero(clients & (travel <= instance.horizon * SLACK))
+    return Flows(near, site[near], np.ones(len(near)), travel[near])
+
+
+def with_the_rest(instance: Instance, opened: Mask, flows: Flows, control: Control) -> Flows:
+    """Send those who are beyond a standard, or found no room within it, wherever there is room."""
+    capacities = instance.capacities
+    assert capacities is not None
+    left = flows.left(instance.clients)
+    rest = np.flatnonzero(left)
+    loads = totals(flows.site, flows.share * capacities.load[flows.client], instance.sites)
+    room = np.maximum(capacities.capacity - loads, 0.0)
+    with_room = opened & (room > TOLERANCE * capacities.load.sum())
+    if not len(rest) or not with_room.any():
+        return flows
+
+    load = (left * capacities.load)[rest]
+    beyond_any_chain = 2 * (int(with_room.sum()) + 1) * instance.trips.longest
+    others = replace(
+        instance,
+        trips=instance.trips.gathered(rest, rest[:0]),
+        weight=load,
+        curve=LINEAR,
+        capacities=Capacities(room, load, capacities.split),
+        ceiling=load * beyond_any_chain,
+    )
+    more = assign(others, with_room, control)
+    client = rest[more.client]
+    return flows.joined(replace(more, client=client, share=more.share * left[client]))
+
+
+def marginal_savings(instance: Instance, opened: Mask, control: Control) -> Floats:
+    """Give what one more unit of capacity at each site saves, if demand may be split."""
+    assert instance.capacities is not None
+    savings = np.zeros(instance.sites)
+    if nearest_if_they_fit(instance, opened) is not None:
+        return savings
+    assignment = SplitAssignment(instance, opened, control, break_ties=False)
+    problem, solution = assignment.problem, assignment.solution
+    unit_savings = problem.marginal_savings(solution)
+    rounding = TOLERANCE * problem.pairs.unit_cost[solution.flow > 0].max()
+    weight_per_load = instance.weight.sum() / instance.capacities.load.sum()
+    savings[opened] = np.where(unit_savings > rounding, unit_savings * weight_per_load, 0.0)
+    return savings
+
+
+def transport_prices(instance: Instance, flows: Flows, savings: Floats) -> Floats:
+    """Give the prices that prove the cheapest split flows to be so, from `marginal_savings`."""
+    assert instance.capacities is not None
+    paid = instance.weight[flows.client] * instance.curve(flows.travel)
+    for_capacity = savings[flows.site] * instance.capacities.load[flows.client]
+    prices = instance.escape.copy()
+    np.minimum.at(prices, flows.client, paid + for_capacity)
+    return prices
+
+
+def pairs_within(instance: Instance, opened: Mask, control: Control) -> Flows:
+    """Give every trip that a client may make to these sites, with no demand on it."""
+    sites = np.flatnonzero(opened)
+    balls = instance.trips.balls(sites, np.arange(instance.clients), instance.horizon, control)
+    return Flows(
+        client=balls.target.astype(np.int64),
+        site=sites[owners(balls.start)],
+        share=np.zeros(len(balls.target)),
+        travel=balls.distance,
+    )

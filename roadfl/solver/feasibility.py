@@ -82,10 +82,7 @@ def check_standard(
 def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> TooFewSitesError:
     """Say why a count or a budget cannot serve everyone, and what would."""
     if not error.enough:
-        return TooFewSitesError(
-            "No plan within the count and the budget has room for every client, though all the "
-            "sites together do. Raise those, the capacities or any limit."
-        )
+        return _too_little_room(instance)
     enough = error.enough - int(instance.existing.sum())
     asked = f"has {counted(settings.count or 0, 'new site')}"
     would_do = counted(enough, "new site")
@@ -106,6 +103,20 @@ def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> 
         enough,
         error.outlay,
     )
+
+
+def _too_little_room(instance: Instance) -> TooFewSitesError:
+    plans = "No plan within the count and the budget" if instance.rationed else "No plan"
+    cures = ["add capacity"]
+    if instance.rationed:
+        cures.append("allow more sites")
+    if instance.limited:
+        cures.append("raise max_travel")
+    whom = "every client"
+    if instance.capacities is not None and not instance.capacities.split:
+        whom = "every client whole"
+        cures.append("let clients be split between sites")
+    return TooFewSitesError(f"{plans} has room for {whom}. You could {', or '.join(cures)}.")
 
 
 def _cause(instance: Instance) -> tuple[str, list[str]]:

@@ -325,6 +325,7 @@ class Problem:
         decay: Any = None,
         budget: float | None = None,
         by: str | None = None,
+        time_limit: float | None = None,
     ) -> Plan:
         """Score these sites, together with the existing ones, without changing them.
 
@@ -333,7 +334,14 @@ class Problem:
         """
         chosen = select(self._question.sites.table, site_ids, "site")
         settings = Settings(
-            epsilon, "ptas", True, None, None, 0, objective, within, share, decay, budget, by
+            epsilon=epsilon,
+            time_limit=time_limit,
+            objective=objective,
+            within=within,
+            share=share,
+            decay=decay,
+            budget=budget,
+            by=by,
         )
         return Plan(asking.evaluate(self._question, chosen, settings))
 

@@ -141,15 +141,15 @@ def evaluate(
     site: Annotated[list[str] | None, typer.Option(help="A site's id. Repeat for each.")] = None,
     every_site: Annotated[bool, typer.Option("--all", help="Score all the sites.")] = False,
     title: o.Title = None,
+    time_limit: o.TimeLimit = None,
 ) -> None:
     """Score given sites, together with the existing ones."""
     _check_out(out)
     with progress():
         problem = study.problem()
         sites = problem.sites
-        plan = problem.evaluate(
-            sites["id"][sites["allowed"]] if every_site else site or [], **study.asked()
-        )
+        given = sites["id"][sites["allowed"]] if every_site else site or []
+        plan = problem.evaluate(given, time_limit=time_limit, **study.asked())
         plan.save(out, title=title)
     _report(plan, out, study.limits, study.by)
 

@@ -37,6 +37,7 @@ def zipped_geodatabase(path):
 
 
 def renamed_shapefile(path):
+    """Asked for "wow!.shp", pyogrio would write a folder ".shp" in the working directory."""
     SITE.to_file(path.with_stem("a"))
     for part in list(path.parent.glob("a.*")):
         part.rename(part.with_stem(path.stem))

@@ -3,19 +3,25 @@
 import gc
 import logging
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import IO, Annotated, Any, get_args, get_origin, get_type_hints
 
 import numba
 import numpy as np
 
 _PACKAGE = Path(__file__).parents[1]
 _MOST_PROCESSES = 6
+_MOST_SECONDS_A_MODULE = 180.0  # many times what the largest takes
+_PYTHON = re.compile(r"python[\d.]*[dtw]*(_d)?(\.exe)?", re.IGNORECASE)
 _SERVE = "from roadfl.base import compiling, jit; jit.FIRST_RUN.seen = True; compiling.serve()"
 # Only some questions need these. Each takes a few seconds, when it is first called.
 WHEN_NEEDED = tuple(
@@ -53,26 +59,33 @@ def modules() -> list[str]:
     return [name for _, name in sorted(found)]
 
 
+def interpreter() -> str | None:
+    """Give the Python to start, or None where `sys.executable` is QGIS, say, or a frozen app."""
+    if getattr(sys, "frozen", False) or not sys.executable:
+        return None
+    return sys.executable if _PYTHON.fullmatch(Path(sys.executable).name) else None
+
+
 def compile_all() -> None:
     """A kernel that this leaves out, should a process fail, is compiled when it is first called."""
-    waiting, done = [name for name in modules() if not name.startswith(WHEN_NEEDED)], list[str]()
+    python = interpreter()
+    if python is None:
+        print("Compiling on one core, since Python runs inside another program.", file=sys.stderr)
+        return
+    waiting = [name for name in modules() if not name.startswith(WHEN_NEEDED)]
+    done: list[str] = []
     queue = iter(waiting)
     total = len(waiting)
-    environment = _QUICKLY | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(sys.path)}
 
     def work(_: int) -> None:
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        with subprocess.Popen(
-            [sys.executable, "-P", "-c", _SERVE], env=environment, **pipes
-        ) as process:
-            assert process.stdin is not None
-            assert process.stdout is not None
+        compiler = _Compiler(python)
+        try:
             for module in queue:
-                print(module, file=process.stdin, flush=True)
-                if not (name := process.stdout.readline()):
-                    return
-                done.append(name)
+                compiler.compile(module)
+                done.append(module)
                 log.info("Compiled %d of %d parts", len(done), total)
+        finally:
+            compiler.stop()
 
     with ThreadPoolExecutor(processes := min(cores(), _MOST_PROCESSES)) as pool:
         try:
@@ -83,12 +96,55 @@ def compile_all() -> None:
             waiting.clear()  # at Ctrl-C too
 
 
+class _Compiler:
+    """A process that runs `serve`. No wait for it is endless."""
+
+    def __init__(self, python: str) -> None:
+        folders = [entry for entry in sys.path if isinstance(entry, str)]  # as `import` does
+        environment = _QUICKLY | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(folders)}
+        self._process = subprocess.Popen(
+            [python, "-P", "-c", _SERVE],
+            env=environment,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        self._replies: SimpleQueue[bytes | None] = SimpleQueue()
+        Thread(target=self._listen, args=(self._process.stdout,), daemon=True).start()
+
+    def _listen(self, output: IO[bytes]) -> None:
+        """Read in a thread, because a pipe has no timeout on Windows. None marks the end."""
+        with output:
+            for line in output:
+                if line.startswith(b"roadfl."):  # a start-up script may print too
+                    self._replies.put(line)
+        self._replies.put(None)
+
+    def compile(self, module: str) -> None:
+        assert self._process.stdin is not None
+        self._process.stdin.write(f"{module}\n".encode())
+        self._process.stdin.flush()
+        try:
+            reply = self._replies.get(timeout=_MOST_SECONDS_A_MODULE)
+        except Empty:
+            raise TimeoutError("a compiling process did not answer") from None
+        if reply is None:
+            raise ChildProcessError("a compiling process ended early")
+
+    def stop(self) -> None:
+        """End the process. What it has answered for is in the cache already."""
+        assert self._process.stdin is not None
+        with suppress(OSError):  # it has ended
+            self._process.stdin.close()
+        self._process.kill()
+        self._process.wait()
+
+
 def serve() -> None:
     gc.disable()  # compiling makes millions of objects, and this process soon ends
     for name in sys.stdin:
         for kernel, signature in entry_points(name.strip()):
             kernel.compile(signature)
-        print(name.strip(), flush=True)
+        print(f"\n{name.strip()}", flush=True)  # on a line of its own
 
 
 def entry_points(module: str) -> Iterator[tuple[Any, tuple[Any, ...]]]:

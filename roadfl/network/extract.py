@@ -18,6 +18,7 @@ from roadfl.base.arrays import ints, offsets
 from roadfl.base.errors import InputError, RoadFLError
 from roadfl.files import sizes
 from roadfl.network import elements, tags
+from roadfl.network.ascii_paths import for_osmium
 from roadfl.network.lines import Lines
 from roadfl.network.rules import Rules
 from roadfl.network.ways import Uses, Ways
@@ -68,13 +69,15 @@ def _read(source: Extract, read: Callable[[Any], _Result]) -> _Result:
         return read(osmium.io.FileBuffer(source, "opl"))
     sizes.check_file(source, sizes.MOST_EXTRACT_BYTES)
     suffix = source.suffix.lower()
-    file = osmium.io.File(str(source.absolute()), _FORMATS.get(suffix, "osm"))
     try:
-        with suppress(_Untidy, RuntimeError):
-            if suffix != ".json" and _looks_tidy(source, file):
-                return read(file)
-        if suffix == ".pbf":
-            return _read(elements.tidied(elements.from_osmium(file)), read)
+        if suffix != ".json":
+            with for_osmium(source) as readable:
+                file = osmium.io.File(readable, _FORMATS.get(suffix, "osm"))
+                with suppress(_Untidy, RuntimeError):
+                    if _looks_tidy(source, file):
+                        return read(file)
+                if suffix == ".pbf":
+                    return _read(elements.tidied(elements.from_osmium(file)), read)
         with _unpacked(source) as data:
             parse = elements.from_json if suffix == ".json" else elements.from_xml
             return _read(elements.tidied(parse(data, str(source))), read)

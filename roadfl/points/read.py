@@ -15,9 +15,9 @@ from pyproj import CRS
 from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError, listing
 from roadfl.files import gis, sizes, tables
+from roadfl.files.column_types import with_numbers
 from roadfl.files.columns import find_column, plain
 from roadfl.files.headers import WANTED, place_columns
-from roadfl.files.numbers import read_numbers
 from roadfl.points import coordinates
 from roadfl.points.rows import Rows
 
@@ -89,7 +89,7 @@ def read_points(
     known = known_ids or () if zones is None else known
     _name_rows(rows, role, frame.index if table is None else pd.Index(rows.row), known)
     if table is not None:
-        _find_numbers(rows)
+        rows.cells = with_numbers(rows.cells)
 
     geometry[shapely.is_empty(geometry)] = None
     nowhere = ~np.isfinite(shapely.bounds(geometry)).all(axis=1)
@@ -226,23 +226,6 @@ def tidy_id(value: Any) -> Any:
 def bare_id(value: Any) -> str | None:
     """Give an id as it is compared: as text, without the leading zeros that spreadsheets drop."""
     return None if (key := tidy_id(value)) is None else str(key).lstrip("0")
-
-
-def _find_numbers(rows: Rows) -> None:
-    """Turn the user's columns of plain numbers into numbers. Codes such as 007 stay text."""
-    for column in rows.cells.columns[1:]:
-        cells = rows.cells[column]
-        if cells.dtype != object:
-            continue
-        readings = read_numbers(cells)
-        text = cells.dropna().astype(str)
-        is_code = text.str.match(r"0[0-9]|\+|[0-9]{16}|[0-9]+[eE][0-9]").any()
-        if is_code or readings.unreadable.any() or readings.ambiguous.any() or readings.empty.all():
-            rows.cells[column] = cells.infer_objects()
-        elif (readings.empty == cells.isna()).all():
-            values = readings.values(".")
-            whole = (values == np.round(values)).all() and np.abs(values).max() < 2**53
-            rows.cells[column] = values.astype(np.int64) if whole else values
 
 
 def _choose_crs(

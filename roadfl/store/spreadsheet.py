@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 
@@ -20,8 +21,9 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
         for name, values in (("lon", table.geometry.x), ("lat", table.geometry.y)):
             if name not in flat:
                 flat[name] = values.round(7)
-    for column in flat:
-        if not pd.api.types.is_numeric_dtype(flat[column]):
-            flat[column] = flat[column].astype(object).map(as_text)
+    text = [name for name, kind in flat.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
+    cells = np.frompyfunc(as_text, 1, 1)(flat[text].to_numpy(object))
+    guarded = pd.DataFrame(cells, index=flat.index, columns=text, dtype=object).infer_objects()
+    flat = pd.concat([flat.drop(columns=text), guarded], axis=1)[flat.columns]
     flat = flat.rename(columns=as_text)
     flat.to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\r\n")

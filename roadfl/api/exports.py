@@ -8,6 +8,7 @@ from pathlib import Path
 from roadfl.api.comparison import Comparison
 from roadfl.api.sweep import Sweep
 from roadfl.base.errors import OutputError
+from roadfl.store.folder import advice
 from roadfl.store.spreadsheet import write_csv
 
 
@@ -29,6 +30,7 @@ def save_comparison(comparison: Comparison, folder: Path, title: str | None) -> 
 
 
 def _write(folder: Path, writers: dict[str, Callable[[Path], object]]) -> None:
+    folder = folder.expanduser()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".roadfl-", dir=folder) as staging:
@@ -37,4 +39,4 @@ def _write(folder: Path, writers: dict[str, Callable[[Path], object]]) -> None:
             for name in writers:
                 os.replace(Path(staging, name), folder / name)
     except OSError as error:
-        raise OutputError(f"Cannot save to {folder} ({error}). Choose another folder.") from error
+        raise OutputError(f"Cannot save to {folder} ({error}). {advice(error)}") from error

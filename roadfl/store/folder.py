@@ -5,6 +5,7 @@ folder, the new ones are moved into place, and the backup is removed. While a ba
 the result: readers use it, and the next save puts it back before starting.
 """
 
+import errno
 import hashlib
 import json
 import os
@@ -14,7 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from roadfl.base.errors import InputError, OutputError
+from roadfl.base.errors import InputError, OutputError, listing
 
 FORMAT_VERSION = 2
 # The summary moves last, so that a first save that is cut short is not taken for a result.
@@ -23,6 +24,8 @@ FLOWS = "flows.csv"  # only when sites have capacities
 _ALL = (FLOWS, *FILES)
 
 _STAGING, _BACKUP = ".roadfl-new", ".roadfl-earlier"
+# SQLite keeps these beside an open database, and would apply them to a new one of that name.
+_JOURNALS = ("plan.gpkg-wal", "plan.gpkg-shm", "plan.gpkg-journal")
 
 
 def current(folder: Path) -> Path:
@@ -51,13 +54,28 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def check_writable(folder: Path) -> None:
-    """Refuse a folder that cannot take a result, or that would lose one of the user's files."""
+def advice(error: OSError) -> str:
+    """Say what to do about a write that failed."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "Free some space, or choose another folder."
+    if isinstance(error, PermissionError):  # on Windows, also a file that is open
+        return "Close the files there, or choose a folder that you may write to."
+    return "Try another folder."
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot be made or written to."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise OutputError(
             f"Cannot write to {folder}: {nearest} is no writable folder. Choose another."
         )
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that cannot take a result, or that would lose one of the user's files."""
+    check_folder(folder)
+    _check_closed(folder)
     if blocked := [name for name in FILES if (folder / name).is_dir()]:
         raise OutputError(f"{folder / blocked[0]} is a folder, where a file must go. Move it.")
     ours = any((folder / name).exists() for name in ("plan.npz", _STAGING, _BACKUP))
@@ -68,6 +86,16 @@ def check_writable(folder: Path) -> None:
         raise OutputError(
             f"{folder / taken[0]} is not part of a saved plan, and saving would replace it. "
             "Choose another folder, or move the file."
+        )
+
+
+def _check_closed(folder: Path) -> None:
+    """Refuse to replace a GeoPackage in use. Its journals may hold edits, so they are left be."""
+    if journals := [name for name in _JOURNALS if os.path.exists(folder / name)]:
+        raise OutputError(
+            f"{folder / 'plan.gpkg'} seems to be open in another program, such as QGIS, and saving "
+            "now would damage it. Close it there, or choose another folder. If no program has it "
+            f"open, delete {listing(journals)}, with any edits that they hold."
         )
 
 
@@ -91,8 +119,7 @@ def replacing(folder: Path) -> Iterator[Path]:
                 shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:
         raise OutputError(
-            f"Cannot save to {folder} ({error}). Free some space, or close the files there. "
-            "Any earlier result is as it was."
+            f"Cannot save to {folder} ({error}). {advice(error)} Any earlier result is as it was."
         ) from error
 
 
@@ -111,6 +138,7 @@ def _commit(folder: Path, staging: Path) -> None:
     for name in [FLOWS] * stale + written:
         if (folder / name).exists():
             _link(folder / name, earlier / name)
+    _check_closed(folder)  # it may have been opened while the new files were written
     os.replace(earlier, folder / _BACKUP)
     if stale:
         (folder / FLOWS).unlink(missing_ok=True)

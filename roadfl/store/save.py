@@ -2,23 +2,19 @@
 
 import json
 import math
-import shutil
-import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
-import pyogrio
-
 from roadfl.base.control import log
+from roadfl.base.errors import warn
 from roadfl.base.version import VERSION
-from roadfl.files.gis import misread_by_gdal
 from roadfl.maps.page import draw
 from roadfl.maps.scenario import of_plan
 from roadfl.reports import areas, claims, sentences, tables
 from roadfl.reports.tables import figures_of
-from roadfl.store.archive import storable, write_archive
+from roadfl.store.archive import write_archive
 from roadfl.store.folder import FLOWS, FORMAT_VERSION, digest, replacing
+from roadfl.store.geopackage import notes_on_width, write_layers
 from roadfl.store.spreadsheet import write_csv
 from roadfl.study.answer import Answer
 from roadfl.study.asking import today
@@ -43,39 +39,15 @@ def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
             write_csv(layers[name], staging / f"{name}.csv")
         if answer.flows is not None:
             write_csv(tables.flows_table(answer), staging / FLOWS)
-        _write_layers(layers, staging / "plan.gpkg")
+        write_layers(layers, staging / "plan.gpkg")
+        notes = notes_on_width(layers)
         summary = _summary(answer) | words | {"map_sha256": digest(staging / "map.html")}
+        summary["notes"] = [*summary["notes"], *notes]
         text = json.dumps(_finite(summary), indent=2, ensure_ascii=False, allow_nan=False)
         (staging / "summary.json").write_text(text + "\n", encoding="utf-8")
+    for note in notes:  # only now, since a warning may be set to raise
+        warn(note)
     return folder
-
-
-def _write_layers(layers: dict[str, Any], path: Path) -> None:
-    if misread_by_gdal(path):
-        with tempfile.TemporaryDirectory() as folder:
-            if not misread_by_gdal(plain := Path(folder, path.name)):
-                _write_layers(layers, plain)
-                shutil.move(plain, path)
-                return
-    kinds = {
-        "sites": "Point",
-        "assignments": "Point",
-        "routes": "LineString",
-        **dict.fromkeys(("rings", "catchments", "bands"), "MultiPolygon"),
-    }
-    for name, kind in kinds.items():
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Non-conformant content")  # dates with no zone
-                pyogrio.write_dataframe(
-                    storable(layers[name]),
-                    path,
-                    name,
-                    geometry_type=kind,
-                    promote_to_multi="Multi" in kind,
-                )
-        except RuntimeError as error:  # how GDAL reports a full disk
-            raise OSError(str(error)) from error
 
 
 def _summary(answer: Answer) -> dict[str, Any]:

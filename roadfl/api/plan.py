@@ -1,5 +1,6 @@
 """The plan that users hold."""
 
+import math
 import os
 from collections.abc import Iterable
 from dataclasses import replace
@@ -221,7 +222,7 @@ class Plan:
         decay: Any = _SAME,
         budget: float | None = _SAME,
         by: str | None = _SAME,
-        capacity: Any = None,
+        capacity: Any = _SAME,
         split: bool | None = None,
     ) -> "Plan":
         """Solve again after a change, starting from this plan, its distances and its prices.
@@ -234,12 +235,15 @@ class Plan:
         open, close
             Ids of sites to force open or closed. A forced new site is one of the ``count``.
         add_sites
-            More candidates: a file, a table, or dicts with id, lon, lat and opening_cost.
+            More candidates: a file, a table, or dicts with id, lon and lat. Their opening_cost and
+            capacity count, even if the other sites have none.
         opening_cost, weight
             A dict of new values by id, another column, or one number for all. One opening cost for
             all leaves an existing site that costs nothing free.
-        capacity, split
-            The same for capacities, where None is no limit; and whether demand may be split.
+        capacity
+            The same for capacities. None is no limit: for one site in a dict, or for all.
+        split
+            Whether a client's demand may be split between sites.
         close_roads
             Names, OpenStreetMap ways, points ``(lon, lat)``, or shapes in degrees.
         count, max_travel, time_limit, within, share, decay, budget, by
@@ -252,7 +256,9 @@ class Plan:
             question = changes.add_sites(question, add_sites)
         question = changes.close_roads(changes.force_sites(question, open, close), close_roads)
         question = changes.change_costs(question, opening_cost, travel_cost, weight)
-        question = changes.change_capacity(question, capacity, split)
+        if capacity is None:
+            capacity = math.inf
+        question = changes.change_capacity(question, None if capacity is _SAME else capacity, split)
         if max_travel is not _SAME:
             question = replace(question, max_travel=check_max_travel(max_travel))
         asked: dict[str, Any] = {

@@ -191,6 +191,8 @@ def run_sweep(
     failures: dict[Any, InfeasibleError] = {}
     for value in values:
         each = given | {over: value}
+        if over == "capacity" and value is None:
+            each["capacity"] = np.inf
         changed = change_costs(question, each.pop("opening_cost"), each.pop("travel_cost"), None)
         changed = change_capacity(changed, each.pop("capacity"), None)
         own = Settings(**settings, **each)

@@ -69,7 +69,7 @@ def study_command(command: Callable[..., None]) -> Callable[..., None]:
 def _check_out(out: Path) -> None:
     from roadfl.store.folder import check_writable
 
-    check_writable(out)
+    check_writable(out.expanduser())
 
 
 def _report(plan: "Plan", out: Path, limits: str | None = None, by: str | None = None) -> None:
@@ -173,7 +173,9 @@ def sweep(
 ) -> None:
     """Solve for each value of a setting. Writes sweep.html, sweep.csv and sweep.png."""
     from roadfl.api.exports import save_sweep
+    from roadfl.store.folder import check_folder
 
+    check_folder(out.expanduser())
     check_choice("--over", over.replace("_", "-"), _SWEPT)
     given: dict[str, Any] = {**study.asked(), "count": count}
     given[over.replace("-", "_")] = o.numbers(values, "--values")
@@ -218,7 +220,9 @@ def what_if(
     close_road: Annotated[Repeated, typer.Option(help="A road's name, OSM way or lon,lat.")] = None,
     opening_cost: Annotated[Repeated, typer.Option(help="A number, a column or ID=NUMBER.")] = None,
     weight: Annotated[Repeated, typer.Option(help="A number, a column or ID=NUMBER.")] = None,
-    capacity: Annotated[Repeated, typer.Option(help="A number, a column or ID=NUMBER.")] = None,
+    capacity: Annotated[
+        Repeated, typer.Option(help="A number, a column or ID=NUMBER. Give none for no limit.")
+    ] = None,
     travel_cost: Annotated[float | None, typer.Option(help="A new cost of travel.")] = None,
     count: o.Count = None,
     max_travel: o.MaxTravel = None,
@@ -234,11 +238,12 @@ def what_if(
     """Change a saved plan's problem and solve again. Also writes comparison.html and .csv."""
     from roadfl.api.exports import save_comparison
 
-    if out.resolve() == folder.resolve():
+    if out.expanduser().resolve() == folder.expanduser().resolve():
         raise InputError("--out must be another folder, so that the earlier plan stays.")
     _check_out(out)
     limits: dict[str, Any] = {"count": count, "max_travel": max_travel, "objective": objective}
     limits |= {"within": within, "share": share, "decay": decay, "budget": budget, "by": by}
+    limits["capacity"] = o.capacity_changes(capacity)
     with progress():
         before = roadfl.load_plan(folder)
         after = before.what_if(
@@ -248,7 +253,6 @@ def what_if(
             close_roads=[int(r) if r.isdecimal() else o.box_or_text(r) for r in close_road or []],
             opening_cost=o.changes(opening_cost, "--opening-cost"),
             weight=o.changes(weight, "--weight"),
-            capacity=o.changes(capacity, "--capacity"),
             travel_cost=travel_cost,
             epsilon=epsilon,
             **{name: value for name, value in limits.items() if value is not None},

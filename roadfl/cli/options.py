@@ -1,5 +1,6 @@
 """The options that several commands share, and how their text is read."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -167,3 +168,15 @@ def changes(words: list[str] | None, option: str) -> Any:
     if not all("=" in word for word in words):
         raise InputError(f"{option} takes one number or column, or ID=NUMBER for each change.")
     return {word.rpartition("=")[0]: number_or_text(word.rpartition("=")[2]) for word in words}
+
+
+def capacity_changes(words: list[str] | None) -> Any:
+    """Read changes to capacities, where the word "none" is no limit."""
+
+    def limit(value: Any) -> Any:
+        return math.inf if isinstance(value, str) and value.lower() == "none" else value
+
+    given = changes(words, "--capacity")
+    if isinstance(given, dict):
+        return {site: limit(value) for site, value in given.items()}
+    return limit(given)

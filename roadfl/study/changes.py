@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from roadfl.base.arrays import Mask
+from roadfl.base.arrays import Floats, Mask
 from roadfl.base.checks import check_amount, check_capacity, is_number
 from roadfl.base.errors import InputError, listing, warn
 from roadfl.files.columns import find_column
@@ -84,7 +84,12 @@ def change_capacity(question: Question, capacity: Any, split: bool | None) -> Qu
 
 
 def add_sites(question: Question, source: Any) -> Question:
-    """Add candidates, each with its cost in a column called opening_cost or cost."""
+    """Add candidates, with the costs and capacities that their columns give."""
+    if not question.on_roads:
+        raise InputError(
+            "add_sites needs roads, and this problem's travel comes from a matrix. Put the new "
+            "sites in the matrix, and make the problem again."
+        )
     if isinstance(source, dict):
         source = [source]
     if isinstance(source, list):
@@ -100,24 +105,10 @@ def add_sites(question: Question, source: Any) -> Question:
     kph = ACCESS_KPH[question.network.mode] if question.network and question.count_access else None
     outward = [question.routing.direction == "to_site"]
     streets, (new,) = settle(question.streets, [added.points], outward, kph)
-    table, opening = added.points.table, added.opening
-    column = find_column(table.columns, ("openingcost", "cost"))
-    usual = np.unique(question.opening[~question.existing])
-    if column is not None:
-        opening = changed_amounts(table, opening, column, "site", "opening cost")
-    elif len(usual) > 1:
-        raise InputError(
-            "The added sites need a column opening_cost, since the others' costs differ."
-        )
-    else:
-        opening = opening + usual.sum()
-    room = np.unique(question.capacity[~question.existing])
-    held = find_column(table.columns, ("capacity",))
-    if question.capacitated and held is None and len(room) > 1:
-        raise InputError("The added sites need a column capacity, since the others' differ.")
-    capacity = np.full(len(table), room.max(initial=0.0) if len(room) else np.inf)
-    if question.capacitated and held is not None:
-        capacity = capacities([Rows.of(table, "the added sites")], held)
+    table = added.points.table
+    notes = [*added.notes, *_unused_marks(table)]
+    opening = _added_costs(question, table, notes)
+    capacity = _added_capacities(question, table, notes)
     if len(taken := np.intersect1d(table["id"].astype(str), question.sites.ids.astype(str))):
         raise InputError(
             f"The ids {listing(taken)} are taken. Give each added site an id of its own."
@@ -130,19 +121,76 @@ def add_sites(question: Question, source: Any) -> Question:
     sites = Points(
         both, np.append(old.node, new.node), np.append(old.snap_distance, new.snap_distance)
     )
-    for note in added.notes:
+    for note in notes:
         warn(note)
     return replace(
         question,
         routing=replace(question.routing, streets=streets),
         sites=sites,
         opening=np.append(question.opening, opening),
+        priced=question.priced or bool(opening.any()),
         capacity=np.append(question.capacity, capacity),
         existing=np.append(question.existing, no),
         pinned=np.append(question.pinned, no),
         ruled_out=np.append(question.ruled_out, no),
-        notes=(*question.notes, *added.notes),
+        notes=(*question.notes, *notes),
     )
+
+
+def _added_costs(question: Question, table: pd.DataFrame, notes: list[str]) -> Floats:
+    """Read the added sites' opening costs, or give them the one that every candidate has."""
+    free = np.zeros(len(table))
+    column = find_column(table.columns, ("openingcost", "cost"))
+    if column is not None:
+        opening = changed_amounts(table, free, column, "site", "opening cost")
+        if opening.any() and not question.priced:
+            notes.append(
+                f"The added sites cost what their column {column!r} says. The others were given no "
+                "opening cost, so they are free."
+            )
+        return opening
+    usual = np.unique(question.opening[~question.existing])
+    if len(usual) > 1:
+        raise InputError(
+            "The added sites need a column opening_cost, since the others' costs differ."
+        )
+    if len(usual) == 1:
+        return np.full(len(table), usual[0])
+    if question.priced:
+        notes.append("The added sites have no column opening_cost, so they are free.")
+    return free
+
+
+def _added_capacities(question: Question, table: pd.DataFrame, notes: list[str]) -> Floats:
+    """Read the added sites' capacities, or give them the one that every candidate has."""
+    column = find_column(table.columns, ("capacity",))
+    if column is not None:
+        capacity = capacities([Rows.of(table, "the added sites")], column)
+        if np.isfinite(capacity).any() and not question.capacitated:
+            notes.append(
+                f"The added sites hold what their column {column!r} says. The others were given no "
+                "capacity, so they have no limit."
+            )
+        return capacity
+    usual = np.unique(question.capacity[~question.existing])
+    if question.capacitated and len(usual) > 1:
+        raise InputError("The added sites need a column capacity, since the others' differ.")
+    if len(usual):
+        return np.full(len(table), usual.max())
+    if question.capacitated:
+        notes.append("The added sites have no column capacity, so they have no limit.")
+    return np.full(len(table), np.inf)
+
+
+def _unused_marks(table: pd.DataFrame) -> list[str]:
+    """Note the columns that seem to make an added site something other than a candidate."""
+    found = (find_column(table.columns, (name,)) for name in ("existing", "ruledout"))
+    return [
+        f"Added sites are candidates, so their column {column!r} is not used. Force a site with "
+        "open= (--open) or close= (--close)."
+        for column in found
+        if column is not None
+    ]
 
 
 def close_roads(question: Question, roads: Any) -> Question:

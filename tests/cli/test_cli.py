@@ -218,3 +218,31 @@ def test_running_out_of_memory_exits_with_2(run, files, monkeypatch):
     code, _, err = run("solve", files, "--count 1 --out out")
     assert code == 2
     assert "does not fit in memory. Reduce the sites" in err
+
+
+@pytest.mark.parametrize(
+    ("words", "limited"), [("", 8), ("--capacity s1=none", 7), ("--capacity none", 0)]
+)
+def test_what_if_lifts_capacities_only_when_asked(run, files, words, limited):
+    assert run("solve", files, "--capacity 5000 --count 2 --out before")[0] == 0
+    assert run("what-if before --out after", words)[0] == 0
+    sites = pd.read_csv("after/sites.csv")
+    assert sites.filter(["capacity"]).count().sum() == limited
+
+
+@pytest.mark.parametrize(
+    "command", ["demo", "solve --network none.gpkg", "evaluate --network none.gpkg", "what-if none"]
+)
+def test_an_open_geopackage_is_refused_before_any_input_is_read(run, tmp_path, command):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "plan.gpkg-wal").touch()
+    code, _, said = run(command, "--out out")
+    assert code != 0
+    assert "open in another program" in " ".join(said.split())
+
+
+def test_a_sweep_refuses_its_folder_before_any_input_is_read(run, tmp_path):
+    (tmp_path / "out").touch()
+    code, _, said = run("sweep --network none.gpkg --over count --values 1..3 --out out")
+    assert code != 0
+    assert "no writable folder" in " ".join(said.split())

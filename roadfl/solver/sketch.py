@@ -77,9 +77,13 @@ def first_plan(instance: Instance, guess: Sketch) -> Mask:
         opened[instance.closest[1][np.isinf(instance.assign(opened)[0])]] = True
         return opened
     closest, allowance = instance.closest[1], instance.allowance
-    one_a_part = closest[np.unique(instance.trips.parts[0], True)[1]]
+    client_part, site_part = instance.trips.parts
+    one_a_part = closest[np.unique(client_part, return_index=True)[1]]
+    near_demand = _near_equal_shares(instance, expected_sites(instance))
+    if len(one_a_part) == 1 and site_part[one_a_part[0]] in site_part[near_demand]:
+        one_a_part = one_a_part[:0]
     cheapest = np.flatnonzero(instance.allowed)[np.argsort(instance.outlay[instance.allowed])]
-    for ranked in (np.concatenate([one_a_part, guess.sites, cheapest]), cheapest):
+    for ranked in (np.concatenate([one_a_part, near_demand, guess.sites, cheapest]), cheapest):
         ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
         ranked = ranked[~instance.forced[ranked]][: allowance.most - instance.forced.sum()]
         opened = instance.forced.copy()
@@ -87,3 +91,14 @@ def first_plan(instance: Instance, guess: Sketch) -> Mask:
         if allowance.admits(opened):
             break
     return opened
+
+
+def _near_equal_shares(instance: Instance, number: int) -> Ints:
+    """Cut the demand into so many runs of neighbours, and give a cheap site amid each."""
+    order = np.argsort(instance.trips.client_node, kind="stable")
+    passed = np.cumsum(instance.positive_weight[order])
+    middles = order[np.searchsorted(passed, (np.arange(number) + 0.5) * passed[-1] / number)]
+    cost = np.maximum(instance.opening, instance.outlay)
+    cheaper_half = instance.allowed & (cost <= np.median(cost[instance.allowed]))
+    sites = instance.assign(cheaper_half)[1][middles]
+    return sites[sites >= 0]

@@ -42,7 +42,9 @@ def minimise(
     if np.isinf(progress.cost) and progress.certified:  # the prices show that no plan will do
         return progress
     if np.isinf(progress.cost):
-        progress.control = Control()  # costing even a guess takes a search, if sites can be full
+        progress.control = control.child(
+            None
+        )  # costing even a guess takes a search, if sites can be full
         with progress.stage("first guess (out of time)"):
             progress.offer(first_plan(instance, progress.guess))
     if np.isinf(progress.cost):

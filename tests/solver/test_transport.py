@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import roadfl
 from roadfl.base.control import Control
-from roadfl.solver.capacity import assignment
+from roadfl.solver.capacity import assignment, transport
 from roadfl.solver.capacity.packing import PackingProblem
 from roadfl.solver.capacity.transport import TransportProblem
 
@@ -87,6 +87,16 @@ def test_any_duals_are_a_sound_warm_start_for_other_sites(seed):
     assert solution.cost == pytest.approx(least_cost(cost, load, np.where(opened, capacity, 0)))
 
 
+@settings(max_examples=10)
+@given(seeds)
+def test_a_start_from_a_sample_ends_at_the_same_cost(seed):
+    cost, load, capacity = rough_case(seed, clients=300)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(transport, "_MANY_CLIENTS", 20)
+        solution = posed(cost, load, capacity).solve(Control())
+    assert solution.cost == pytest.approx(least_cost(cost, load, capacity))
+
+
 @given(seeds)
 def test_a_cutoff_above_the_least_cost_is_never_reached(seed):
     problem = posed(*rough_case(seed))
@@ -141,6 +151,7 @@ def test_balls_that_grow_miss_no_pair(seed):
     problem = roadfl.Problem.from_matrix(travel, capacity=10.5)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(assignment, "_FEW_PAIRS", 0)
+        patch.setattr(assignment, "_FEW_SITES", 0)
         plan = problem.solve(count=12)
     best = least_cost(travel, np.ones(120), np.full(12, 10.5), unserved=np.inf)
     assert plan.cost == pytest.approx(best)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Ints, Mask, owners, totals
+from roadfl.base.arrays import Floats, Ints, Mask, floats, owners, totals
 from roadfl.base.control import Control
 from roadfl.paths.search import SLACK
 from roadfl.solver.capacity import packing
@@ -14,7 +14,9 @@ from roadfl.solver.capacity.transport import TransportProblem
 from roadfl.solver.curves import LINEAR
 from roadfl.solver.instance import Instance
 
-_FEW_PAIRS = 200_000  # so many are all found at once
+# With so few sites or pairs, all the pairs are found at once.
+_FEW_SITES = 16
+_FEW_PAIRS = 20_000
 _FIRST_RADIUS = 1.25  # times the travel to the second nearest site
 _GROWTH = 1.6  # of a radius that proves too small
 _MOST_GROWTHS = 40
@@ -86,13 +88,14 @@ class SplitAssignment:
     def _first_radius(self) -> Floats:
         instance = self._instance
         all_fit = self._capacity.sum() >= self._load.sum()
-        if instance.clients * len(self._sites) <= _FEW_PAIRS or not all_fit:
+        sites = len(self._sites)
+        if sites <= _FEW_SITES or instance.clients * sites <= _FEW_PAIRS or not all_fit:
             return instance.horizon
         first, second = instance.trips.two_nearest(self._sites)[0].T
         radius = _FIRST_RADIUS * np.where(np.isfinite(second), second, first)
         finite = radius[np.isfinite(radius)]
         usual = float(finite.mean()) if finite.any() else np.inf
-        return np.maximum(radius, usual)
+        return floats(np.maximum(radius, usual))
 
     def _pose(self, radius: Floats, control: Control) -> None:
         instance = self._instance

@@ -28,6 +28,9 @@ _ROUNDING = 1e-13  # of the total load: a smaller excess is none
 _ARCS_PER_CALL = 50_000_000  # a few tenths of a second, after which the clock is read
 _SOLVED, _CUT_OFF, _PAUSED, _OUT_OF_ROOM = range(4)  # why a call ended
 _NONE = -1
+# With many clients, the duals of a sample of them leave few to be moved.
+_MANY_CLIENTS = 4000
+_SAMPLING_STEP = 7
 
 
 class Pairs(NamedTuple):
@@ -128,6 +131,8 @@ class TransportProblem:
         cutoff: float = np.inf,
     ) -> TransportSolution:
         """Find the cheapest flows, or stop as soon as they are known to cost over ``cutoff``."""
+        if warm_duals is None and len(self.load) > _MANY_CLIENTS:
+            warm_duals = self._sample().solve(control, opened=opened).capacity_duals
         state = self._at_cheapest_sites(opened, warm_duals)
         tolerance = _ROUNDING * float(self.load.sum())
         cutoff = float(cutoff)
@@ -159,7 +164,25 @@ class TransportProblem:
     def unit_prices(self, opened: Mask, capacity_duals: Floats) -> Floats:
         """Give each pair's cost with its site's dual; infinity if the site is closed."""
         site_price = np.append(np.where(opened, capacity_duals, np.inf), 0.0)
-        return self.pairs.unit_cost + site_price[self.pairs.site]
+        return np.asarray(self.pairs.unit_cost + site_price[self.pairs.site])
+
+    def _sample(self) -> "TransportProblem":
+        """Keep some of the clients, and as large a share of each capacity."""
+        pairs = self.pairs
+        kept = np.zeros(len(self.load), bool)
+        kept[::_SAMPLING_STEP] = True
+        real = pairs.by_site[: pairs.site_start[self.sites]]
+        is_kept = kept[pairs.client[real]]
+        real = real[is_kept]
+        share = max(self.load[kept].sum() / self.load.sum(), _ROUNDING)
+        return TransportProblem(
+            site_start=offsets(is_kept)[pairs.site_start[:-1]],
+            client=pairs.client[real] // _SAMPLING_STEP,
+            unit_cost=pairs.unit_cost[real],
+            unserved_cost=pairs.unit_cost[pairs.start[1:] - 1][kept],
+            load=self.load[kept],
+            capacity=self.capacity * share,
+        )
 
     def _at_cheapest_sites(self, opened: Mask | None, duals: Floats | None) -> _Flow:
         state = self._state(opened, duals, np.zeros(len(self.pairs.site)))
@@ -200,7 +223,8 @@ class TransportProblem:
 
 
 def _duals(state: _Flow) -> Floats:
-    return np.maximum(state.potential[:-2] - state.potential[-1], 0.0)
+    sink = float(state.potential[-1])
+    return np.maximum(state.potential[:-2] - sink, 0.0)
 
 
 @kernel

@@ -226,7 +226,7 @@ def _reduced_model(progress: Progress, thorough: bool) -> _Reduced | None:
     whole_trips = None
     if held is not None and not held.split:
         travel = progress.near.balls.distance[useful]
-        whole_trips = Flows(client, sites[site], np.ones(len(client)), travel)
+        whole_trips = Flows(client.astype(np.int64), sites[site], np.ones(len(client)), travel)
     return _Reduced(model, sites, escapes, offset, unit, whole_trips)
 
 

@@ -37,6 +37,7 @@ benchmarks: .venv/.bench
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/questions.py
 	$(BIN)/python benchmarks/capacity.py
+	$(BIN)/python benchmarks/time_limit.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/literal.py

@@ -20,7 +20,7 @@ def undecided(instance: Instance, control: Control) -> UndecidedError:
         cures.append("add capacity")
     if instance.limited:
         cures.append("raise max_travel")
-    if instance.rationed:
+    if instance.allowance.most < instance.allowed.sum():
         cures.append("allow more sites")
     return UndecidedError(
         f"roadfl found no plan, but has not proven that there is none. {cause} "

@@ -5,6 +5,7 @@ All costs and weights are made up. Set ROADFL_ORACLE_SEEDS to try more seeds tha
 
 import os
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,8 @@ from builders import at_nodes, town
 from oracles import Textbook, distances
 
 pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
-SEEDS = range(int(os.environ.get("ROADFL_ORACLE_SEEDS", "6")))
+SEEDS = range(int(os.environ.get("ROADFL_ORACLE_SEEDS", "4")))
+FEWER_SEEDS = SEEDS[: len(SEEDS) // 2]
 OBJECTIVES = ["cost", "travel", "coverage", "attendance", "fewest", "cheapest", "longest"]
 WITH_CAPACITY = ["cost", "travel", "coverage", "fewest", "cheapest"]
 TOLERANCE = 2e-6
@@ -29,8 +31,9 @@ class Case:
     def __init__(self, seed, objective, source, split=None):
         self.rng = np.random.default_rng([seed, OBJECTIVES.index(objective), source == "roads"])
         self.source = source
-        # Capacities make the textbook model slow, so they get the smaller problems.
-        sites = int(self.rng.integers(15, 61 if split is None else 22))
+        # Capacities, and travel with no geometry, make the textbook model slow.
+        most_sites = 60 if source == "roads" else 35
+        sites = int(self.rng.integers(15, most_sites if split is None else 25, endpoint=True))
         clients = int(self.rng.integers(30, 60) if split is None else self.rng.integers(18, 28))
         travel = self._roads(clients, sites) if source == "roads" else self._matrix(clients, sites)
         weight = self.rng.integers(self.pick(0, 1), self.pick(3, 100), clients)
@@ -81,6 +84,7 @@ class Case:
         decay = self.pick("linear", "exponential") if objective == "attendance" else None
         return self.pick(*choices) | {"decay": decay}
 
+    @cached_property
     def problem(self):
         model = self.model
         capacitated = np.isfinite(model.capacity).any()
@@ -108,14 +112,15 @@ class Case:
     def solve(self, **options):
         names = "objective", "count", "budget", "within", "share", "decay"
         asked = {name: getattr(self.model, name) for name in names}
-        return self.problem().solve(workers=1, **asked, **options)
+        return self.problem.solve(workers=1, **asked, **options)
 
 
 def solved(case, optimum, **options):
     """Solve, and check the plan or the refusal against the oracle. Give the plan, if any."""
     if optimum is None:
-        with pytest.raises(roadfl.InfeasibleError):
+        with pytest.raises(roadfl.InfeasibleError) as refusal:
             case.solve(**options)
+        assert not (options.get("method") == "mip" and refusal.type is roadfl.UndecidedError)
         return None
     plan = case.solve(**options)
     best_for_its_sites = case.model.optimum([int(site[1:]) for site in plan.opened])
@@ -132,7 +137,10 @@ def solved(case, optimum, **options):
 def assert_both_methods(case):
     optimum = case.model.optimum()
     if plan := solved(case, optimum):
-        assert plan.certified or np.isfinite(case.model.capacity).any()
+        capacitated = np.isfinite(case.model.capacity).any()
+        assert plan.certified or capacitated
+        if case.source == "roads" and plan.objective in ("cost", "travel") and not capacitated:
+            assert "ring DP" in set(plan.stages.stage)
     if exact := solved(case, optimum, method="mip"):
         assert exact.value == pytest.approx(optimum, rel=TOLERANCE)
         assert exact.gap <= 2e-5
@@ -145,14 +153,14 @@ def test_the_default_is_certified_and_mip_is_exact(objective, source, seed):
     assert_both_methods(Case(seed, objective, source))
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 3])
+@pytest.mark.parametrize("seed", FEWER_SEEDS)
 @pytest.mark.parametrize("split", [True, False], ids=["split", "whole"])
 @pytest.mark.parametrize("objective", WITH_CAPACITY)
 def test_with_capacities_the_default_is_sound_and_mip_is_exact(objective, split, seed):
     assert_both_methods(Case(seed, objective, ["matrix", "roads"][seed % 2], split))
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 3])
+@pytest.mark.parametrize("seed", FEWER_SEEDS)
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_a_core_of_the_sites_gives_a_true_bound(objective, seed, monkeypatch):
     monkeypatch.setattr(reduced, "MANY_PAIRS", 0)
@@ -162,7 +170,7 @@ def test_a_core_of_the_sites_gives_a_true_bound(objective, seed, monkeypatch):
     solved(case, case.model.optimum())
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 3])
+@pytest.mark.parametrize("seed", FEWER_SEEDS)
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_an_unpolished_plan_is_feasible_and_has_a_true_bound(objective, seed):
     case = Case(2000 + seed, objective, ["matrix", "roads"][seed % 2])

@@ -35,7 +35,7 @@ def random_matrix(seed, max_travel=None):
 
 
 @pytest.mark.parametrize("objective", ["fewest", "cheapest"])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", [5, 7, 80])  # HiGHS first answers with a broken limit
 def test_mip_leaves_no_gap_for_a_share_under_a_limit(objective, seed, tmp_path):
     problem, arrays = random_matrix(seed, max_travel=13)
     asked = {"objective": objective, "within": 8, "share": 0.75}

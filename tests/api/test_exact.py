@@ -15,7 +15,7 @@ from oracles import Textbook
 pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 
 
-def random_matrix(seed, max_travel=None):
+def random_matrix(seed, **terms):
     """Give a problem with made-up minutes, weights and costs, and those three arrays."""
     rng = np.random.default_rng(seed)
     travel = rng.integers(1, 30, (40, 16))
@@ -29,7 +29,7 @@ def random_matrix(seed, max_travel=None):
         sites,
         weight="people",
         opening_cost="cost",
-        max_travel=max_travel,
+        **terms,
     )
     return problem, (travel, weight, opening)
 
@@ -79,3 +79,9 @@ def test_mip_stays_exact_with_no_polish():
     problem, arrays = random_matrix(2)
     plan = problem.solve(objective="longest", count=3, method="mip", polish=False)
     assert plan.value == plan.bound == Textbook(*arrays, "longest", count=3).optimum()
+
+
+def test_mip_stays_exact_with_no_polish_under_capacities():
+    problem, arrays = random_matrix(2, capacity=300)
+    plan = problem.solve(objective="travel", count=4, method="mip", polish=False)
+    assert plan.bound == pytest.approx(Textbook(*arrays, "travel", capacity=300, count=4).optimum())

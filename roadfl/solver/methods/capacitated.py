@@ -43,10 +43,10 @@ def run(progress: Progress, settings: Settings, warm: WarmStart | None, rings: b
             near = Neighbourhood(progress, core & progress.instance.allowed)
             # A later turn starts from a new plan, since the best has no move left.
             opened = min(plans[bool(turn) :], key=near.cost)
-            if settings.polish:
+            if settings.polishes:
                 opened = near.improved(opened)
             progress.offer(opened)
-            if turn and settings.polish and not progress.certified and np.isfinite(progress.cost):
+            if turn and settings.polishes and not progress.certified and np.isfinite(progress.cost):
                 progress.offer(near.improved(progress.opened))
             details.append(f"{core.sum():,} sites")
         if np.isinf(progress.cost):
@@ -56,7 +56,7 @@ def run(progress: Progress, settings: Settings, warm: WarmStart | None, rings: b
         idle = 0 if progress.cost < before else idle + 1
         if progress.certified or idle >= _IDLE_TURNS:
             break
-    if settings.polish or np.isinf(progress.cost):
+    if settings.polishes or np.isinf(progress.cost):
         mip.close_gap(progress, settings.asks_for_more)
 
 

@@ -3,6 +3,7 @@
 This file must stay independent: it imports nothing from the solver, and shares no code with it.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,7 @@ from roadfl.store.distances import Array, Junctions, Table, from_site, parts, wi
 _CELLS = 20_000_000  # distances held at once
 _SITES, _CLIENTS = 32, 1024  # a block of costs stays in the cache
 _AS_ONE, _MANY_SITES = 8, 4096
+_EPS = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,11 @@ class Saved:
     def escape(self) -> Array:
         """What each client costs when it goes to no site."""
         return np.where(np.isfinite(self.limit) | (self.loss is None), np.inf, self.weight)
+
+    @property
+    def useful_prices(self) -> Array:
+        """The prices, kept from 0 to the cost of no site. No price outside that proves more."""
+        return np.asarray(np.clip(self.prices, 0.0, self.escape))
 
     @cached_property
     def new_sites(self) -> tuple[int, int]:
@@ -128,7 +135,7 @@ class Saved:
 
 def _offers(saved: Saved, prices: Array, rough: bool) -> Array:
     """Give what the clients offer each site; or more, where that still leaves it unpaid."""
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         reach = np.where(prices > 0, prices / saved.weight, -1.0)
     if saved.loss is not None:  # beyond the first knot that loses as much, nobody offers anything
         reach = np.append(saved.loss[0], np.inf)[np.searchsorted(saved.loss[1], reach)]
@@ -144,54 +151,107 @@ def _offers(saved: Saved, prices: Array, rough: bool) -> Array:
 
 
 def _offers_with_room(saved: Saved, prices: Array, reach: Array) -> Array:
-    """Let each site take the clients who offer most for their load, until it is full."""
+    """Return the offers when each site takes no more than its capacity."""
     offers = np.zeros(len(saved.opening))
     blocks = saved.trips(np.argsort(saved.site_node), reach * (1 + 1e-9))
-    for sites, same in groupby(blocks, lambda block: tuple(block[0])):
-        rows, cost = (np.concatenate(column) for column in list(zip(*same, strict=True))[1:])
-        for site, gain in zip(sites, (prices[rows, None] - cost).T, strict=True):
-            gain, load = gain[gain > 0], saved.load[rows][gain > 0]
-            order = np.flatnonzero(load)[np.argsort(-gain[load > 0] / load[load > 0])]
-            held, gained = (np.append(0.0, np.cumsum(x[order])) for x in (load, gain))
-            offers[site] = gain[load == 0].sum() + np.interp(
-                min(saved.capacity[site], held[-1]), held, gained
-            )
+    for sites, of_these_sites in groupby(blocks, lambda block: tuple(block[0])):
+        _, row_blocks, cost_blocks = zip(*of_these_sites, strict=True)
+        rows = np.concatenate(row_blocks)
+        gains = prices[rows, None] - np.concatenate(cost_blocks)
+        load = saved.load[rows]
+        for site, gain in zip(sites, gains.T, strict=True):
+            offering = gain > 0
+            offers[site] = _knapsack(gain[offering], load[offering], saved.capacity[site])
     return offers
 
 
-def price_bound(saved: Saved) -> tuple[float, Array]:
-    """Give the Lagrangian bound, and what opening each site would add to it at least."""
-    prices = np.minimum(saved.prices, saved.escape)
-    rough = len(saved.opening) > _MANY_SITES and saved.count is None and np.isinf(saved.budget)
-    rough &= not isinstance(saved.graph, Table)
-    reduced = saved.opening - _offers(saved, prices, rough)
-    if rough and (reduced[~saved.forced] < 0).sum() < saved.new_sites[0]:  # unpaid sites count too
-        reduced = saved.opening - _offers(saved, prices, rough=False)
-    least, most = saved.new_sites
+def _knapsack(gain: Array, load: Array, capacity: float) -> float:
+    """Return the most gain that fits in the capacity, when a part of a client may be taken."""
+    free_gain = gain[load == 0].sum()
+    gain = gain[load > 0]
+    load = load[load > 0]
+    with np.errstate(over="raise"):  # infinite ratios could not be put in order
+        order = np.argsort(-gain / load)
+    held = np.append(0.0, np.cumsum(load[order]))
+    gained = np.append(0.0, np.cumsum(gain[order]))
+    return float(free_gain + np.interp(min(capacity, held[-1]), held, gained))
+
+
+def _reduced_costs(saved: Saved, prices: Array) -> Array:
+    """Return each site's opening cost less its offers, rounded down."""
+
+    def rounded_down(offers: Array) -> Array:
+        # An offer adds up at most one positive term a client, which bounds its relative error.
+        error = (len(prices) + 8) * _EPS
+        return saved.opening * (1 - 4 * _EPS) - offers * (1 + error)
+
+    unrationed = saved.count is None and np.isinf(saved.budget)
+    if unrationed and len(saved.opening) > _MANY_SITES and not isinstance(saved.graph, Table):
+        offers = _offers(saved, prices, rough=True)
+        paid_sites = (offers > saved.opening)[~saved.forced].sum()
+        if paid_sites >= saved.new_sites[0]:  # or else the offers to unpaid sites count too
+            return rounded_down(offers)
+    return rounded_down(_offers(saved, prices, rough=False))
+
+
+def _best_sites(cost: Array, least: int, most: int) -> Array:
+    """Return the sites of least cost in all, from ``least`` to ``most`` of them."""
+    number = np.clip((cost < 0).sum(), least, most)
+    return np.argsort(cost)[:number]
+
+
+def _budget_duals(saved: Saved, reduced: Array) -> tuple[float, float]:
+    """Return two close charges on money, between which the best sites come within the budget."""
     outlay = saved.outlay[~saved.forced]
-    optional = reduced[~saved.forced]
-    if least > most or saved.room < 0:
-        return np.inf, np.zeros(len(reduced))
 
-    def choose(rate: float) -> tuple[float, float, Array]:
-        """Charge for money instead of limiting it. Give the bound, overspending and penalties."""
-        rated = optional + rate * outlay
-        taken = np.argsort(rated)[: np.clip((rated < 0).sum(), least, most)]
-        last = rated[taken].max(initial=-np.inf)
-        displaced = last if len(taken) and (len(taken) == most or last > 0) else 0.0
-        over = outlay[taken].sum() - saved.room
-        return optional[taken].sum() + (rate and rate * over), over, rated - displaced
+    def overspends(dual: float) -> bool:
+        taken = _best_sites(reduced + dual * outlay, *saved.new_sites)
+        return bool(outlay[taken].sum() > saved.room)
 
-    low, high = 0.0, 0.0 if choose(0.0)[1] <= 0 else 1e-30
-    while high < 1e100 and choose(high)[1] > 0:
-        low, high = high, 16 * high
-    for _ in range(60 if high else 0):
+    if not overspends(0.0):
+        return 0.0, 0.0
+    low = 0.0
+    high = 1e-30
+    while high < 1e100 and overspends(high):
+        low = high
+        high *= 16
+    for _ in range(60):
         middle = (low + high) / 2
-        low, high = (middle, high) if choose(middle)[1] > 0 else (low, middle)
-    best, _, added = max(choose(low), choose(high), key=lambda found: found[0])
-    penalty = np.zeros(len(reduced))
-    penalty[~saved.forced] = np.maximum(added, 0.0)
-    return float(prices.sum() + reduced[saved.forced].sum() + best), penalty
+        if overspends(middle):
+            low = middle
+        else:
+            high = middle
+    return low, high
+
+
+def price_bound(saved: Saved) -> tuple[float, Array]:
+    """Return the Lagrangian bound, and what opening each site would add to it at least.
+
+    Every term is rounded down and their sum is exact. So prices that are large enough to drown
+    the costs in rounding give a weak bound, and never a false one.
+    """
+    least, most = saved.new_sites
+    if least > most or saved.room < 0:
+        return np.inf, np.zeros(len(saved.opening))
+    prices = saved.useful_prices
+    reduced = _reduced_costs(saved, prices)
+    optional = ~saved.forced
+
+    def relaxed(budget_dual: float) -> tuple[float, Array]:
+        """Charge for money instead of limiting it."""
+        charged = reduced[optional] + budget_dual * saved.outlay[optional] * (1 - 4 * _EPS)
+        refund = budget_dual * saved.room * (1 + 4 * _EPS) if budget_dual else 0.0
+        taken = charged[_best_sites(charged, least, most)]
+        bound = math.fsum(np.concatenate([prices, reduced[saved.forced], taken, [-refund]]))
+
+        dearest = taken.max(initial=-np.inf)
+        displaces = len(taken) > 0 and (len(taken) == most or dearest > 0)
+        penalty = np.zeros(len(reduced))
+        penalty[optional] = np.maximum(charged - dearest if displaces else charged, 0.0)
+        return bound if math.isfinite(bound) else -np.inf, penalty
+
+    candidates = [relaxed(dual) for dual in _budget_duals(saved, reduced[optional])]
+    return max(candidates, key=lambda candidate: candidate[0])
 
 
 def fixed_cost(saved: Saved, bound: float) -> float:

@@ -3,7 +3,7 @@
 Like recompute.py, this shares no code with the solver.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,70 +13,113 @@ from roadfl.store.distances import Array
 from roadfl.store.recompute import Saved
 
 
-def no_plan_costs(saved: Saved, bound: float, penalty: Array, most: float) -> bool:
-    """Have HiGHS confirm that no plan costs so little, among the choices that the prices allow."""
-    slack, prices, clients = most - bound, np.minimum(saved.prices, saved.escape), len(saved.prices)
-    slack += 1e-9 * (abs(most) + prices.sum())
-    sites, nothing = np.flatnonzero(penalty <= slack), np.empty(0, int)
-    limited = np.isfinite(saved.capacity).any()
-    slack = 1e300 if limited and saved.split else slack  # a part of a client pays a part of a trip
-    found, escape = [(nothing, nothing, np.empty(0))], saved.escape
-    for batch, rows, cost in saved.trips(sites, saved.limit):
-        added = np.maximum(cost - prices[rows, None], 0.0) + penalty[batch]
-        row, column = np.nonzero((added <= slack) & (cost < escape[rows, None]))
-        found.append((np.searchsorted(sites, batch)[column], rows[row], cost[row, column]))
-    site, client, cost = (np.concatenate(column) for column in zip(*found, strict=True))
-    # Columns: the sites; a client's trips of one cost; going to no site.
-    trips, trip = np.unique(client + 1j * cost, return_inverse=True)
-    if limited:
-        trips, trip = client + 1j * cost, np.arange(len(cost))
+class _Pairs(NamedTuple):
+    """The trips that a model may use. A site is counted among the model's sites."""
+
+    site: Array
+    client: Array
+    cost: Array
+
+
+def is_infeasible(result: Any) -> bool:
+    """Tell whether HiGHS proved that a model has no solution.
+
+    SciPy gives the status 2 also to a model that HiGHS refused. Only the message tells them apart.
+    """
+    return bool(result.status == 2 and result.message.startswith("The problem is infeasible"))
+
+
+def no_plan_costs(saved: Saved, bound: float, penalty: Array, *, most: float) -> bool:
+    """Have HiGHS confirm that no plan costs ``most`` or less.
+
+    The model is f.y + c.x + p.u <= most, where each client is assigned (x) or unserved (u), and x
+    needs an open site (y). It leaves out each site and trip that would lift ``bound`` above that.
+    """
+    # Large prices widen this margin. That keeps more choices, so it cannot help a false claim.
+    slack = most - bound + 1e-9 * (abs(most) + saved.useful_prices.sum())
+    if np.isnan(slack) or np.isnan(penalty).any():
+        return False
+    sites = np.flatnonzero(penalty <= slack)
+    pairs = _pairs_within(saved, sites, penalty, slack)
+    clients = len(saved.prices)
+    capacitated = np.isfinite(saved.capacity).any()
+
+    # Without capacities, a client's trips of one cost share a column.
+    trips = pairs.client + 1j * pairs.cost
+    trip_of_pair = np.arange(len(trips))
+    if not capacitated:
+        trips, trip_of_pair = np.unique(trips, return_inverse=True)
     leavers = np.flatnonzero(np.isfinite(saved.escape))
-    payer, scale = np.append(trips.real.astype(int), leavers), 1e6 / (abs(most) or 1.0)
-    objective = np.concatenate([saved.opening[sites], trips.imag, saved.escape[leavers]]) * scale
-    objective = np.minimum(objective, 1e9 if limited else 2e6)
-    each, columns = np.arange(len(payer)), len(objective)
+    y = np.arange(len(sites))
+    x = len(y) + np.arange(len(trips))
+    u = len(y) + len(x) + np.arange(len(leavers))
+    columns = len(y) + len(x) + len(u)
 
-    def matrix(row: Array, column: Array, rows: int) -> Any:
-        return sparse.csr_array((np.ones(len(row)), (row, column)), (rows, columns))
-
-    own = each[: len(trips)]
     least, greatest = saved.new_sites
     if np.isfinite(saved.limit).all() and saved.count is None:
-        # Knowing how few sites can cover everyone saves much search.
-        reaches = LinearConstraint(matrix(client, site, clients)[:, : len(sites)], 1)
-        new, lowest = ~saved.forced[sites] * 1.0, saved.forced[sites] * 1.0
-        cover = (
-            milp(new, constraints=reaches, integrality=1, bounds=Bounds(lowest, 1))
-            if len(sites)
-            else None
-        )
-        if cover is not None and cover.status == 0:
-            least = max(least, int(np.ceil(cover.mip_dual_bound - 1e-6)))
+        least = max(least, _fewest_to_cover(saved, sites, pairs))
+    if not columns or least > greatest:
+        return True
+
+    scale = 1e6 / (abs(most) or 1.0)
+    objective = np.concatenate([saved.opening[sites], trips.imag, saved.escape[leavers]]) * scale
+    objective = np.minimum(objective, 1e9 if capacitated else 2e6)
+    payer = np.append(trips.real.astype(int), leavers)
+    assigned = _incidence(payer, np.append(x, u), (clients, columns))
+    used = _incidence(np.arange(len(x)), x, (len(x), columns))
+    offered = _incidence(trip_of_pair, pairs.site, (len(x), columns))
     rules = [
-        LinearConstraint(matrix(payer, len(sites) + each, clients), 1, 1),
-        LinearConstraint(
-            matrix(own, len(sites) + own, len(own)) - matrix(trip, site, len(own)), ub=0
-        ),
+        LinearConstraint(assigned, 1, 1),
+        LinearConstraint(used - offered, ub=0),
         LinearConstraint(objective[None, :], ub=most * scale),
         *_allowance(saved, sites, columns, least, greatest),
     ]
-    low = np.append(saved.forced[sites], np.zeros(len(payer)))
-    whole = np.arange(columns) < len(sites)
-    if limited:
-        whole |= (np.arange(columns) < len(sites) + len(own)) & (not saved.split)
-        room, unit = np.minimum(saved.capacity[sites], saved.load.sum()), saved.load.mean()
-        cells = (
-            np.append(site, np.arange(len(sites))),
-            np.append(len(sites) + own, np.arange(len(sites))),
-        )
-        loads = sparse.csr_array(
-            (np.append(saved.load[client], -room) / unit, cells), (len(sites), columns)
-        )
-        rules.append(LinearConstraint(loads, ub=0))
-    if not columns or least > greatest:
-        return True
-    result = milp(objective, constraints=rules, integrality=whole, bounds=Bounds(low, 1))
-    return bool(result.status == 2)
+    lowest = np.zeros(columns)
+    lowest[y] = saved.forced[sites]
+    whole = np.zeros(columns, bool)
+    whole[y] = True
+    if capacitated:
+        whole[x] = not saved.split
+        room = np.minimum(saved.capacity[sites], saved.load.sum())
+        loads = np.append(saved.load[pairs.client], -room) / (saved.load.mean() or 1.0)
+        cells = np.append(pairs.site, y), np.append(x, y)
+        rules.append(LinearConstraint(sparse.csr_array((loads, cells), (len(y), columns)), ub=0))
+    result = milp(objective, constraints=rules, integrality=whole, bounds=Bounds(lowest, 1))
+    return is_infeasible(result)
+
+
+def _pairs_within(saved: Saved, sites: Array, penalty: Array, slack: float) -> _Pairs:
+    """Return the trips to these sites that add no more than ``slack`` to the bound."""
+    if np.isfinite(saved.capacity).any() and saved.split:
+        slack = np.inf  # a part of a client pays only a part of a trip
+    prices = saved.useful_prices
+    escape = saved.escape
+    found = [_Pairs(site=np.empty(0, int), client=np.empty(0, int), cost=np.empty(0))]
+    for batch, rows, cost in saved.trips(sites, saved.limit):
+        added = np.maximum(cost - prices[rows, None], 0.0) + penalty[batch]
+        row, column = np.nonzero((added <= slack) & (cost < escape[rows, None]))
+        site = np.searchsorted(sites, batch)[column]
+        found.append(_Pairs(site=site, client=rows[row], cost=cost[row, column]))
+    return _Pairs(*(np.concatenate(column) for column in zip(*found, strict=True)))
+
+
+def _fewest_to_cover(saved: Saved, sites: Array, pairs: _Pairs) -> int:
+    """Return a lower bound on the new sites that reach everyone. Knowing it saves much search."""
+    if not len(sites):
+        return 0
+    reaches = _incidence(pairs.client, pairs.site, (len(saved.prices), len(sites)))
+    forced = saved.forced[sites].astype(float)
+    cover = milp(
+        1 - forced,
+        constraints=LinearConstraint(reaches, 1),
+        integrality=1,
+        bounds=Bounds(forced, 1),
+    )
+    return int(np.ceil(cover.mip_dual_bound - 1e-6)) if cover.status == 0 else 0
+
+
+def _incidence(row: Array, column: Array, shape: tuple[int, int]) -> Any:
+    return sparse.csr_array((np.ones(len(row)), (row, column)), shape)
 
 
 def no_cover(saved: Saved) -> bool:
@@ -112,7 +155,7 @@ def no_cover(saved: Saved) -> bool:
         if np.isfinite(saved.budget)
         else np.ones(len(sites))
     )
-    return bool(milp(cost, constraints=rules, integrality=1, bounds=Bounds(0, 1)).status == 2)
+    return is_infeasible(milp(cost, constraints=rules, integrality=1, bounds=Bounds(0, 1)))
 
 
 def _allowance(saved: Saved, sites: Array, columns: int, least: int, most: int) -> list[Any]:

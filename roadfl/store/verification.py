@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from roadfl.base.arrays import Array
+from roadfl.base.checks import is_number
 from roadfl.base.errors import InputError, VerificationError
-from roadfl.store import archive, distances, recompute, verify_bound
+from roadfl.store import archive, distances, recompute, validation, verify_bound
 from roadfl.store.folder import FILES, current, digest, read_summary
-from roadfl.store.verify_bound import SLACK, require, same
+from roadfl.store.verify_bound import SLACK, TOLERANCE, Claim, require, same
 from roadfl.store.verify_tables import Legs, check_flows, check_tables
+
+_SHARES = ("coverage", "attendance")  # the objectives that are maximised
+_ROUNDING = 1e-12  # of a figure that is the difference of two larger ones
 
 
 @dataclass(frozen=True)
@@ -43,8 +47,13 @@ def verify(folder: str | os.PathLike[str]) -> Verified:
         require((folder / name).is_file(), f"{name} is missing")
     try:
         arrays, values = archive.read_archive(folder / "plan.npz")
-        return _check(folder, summary, arrays, values)
+        validation.validate(arrays, values)
+        # No NaN may arise unseen. A cost that overflows is rightly taken as too dear.
+        with np.errstate(invalid="raise", divide="raise", over="ignore"):
+            return _check(folder, summary, arrays, values)
     except (
+        ArithmeticError,
+        AttributeError,
         InputError,
         KeyError,
         TypeError,
@@ -61,46 +70,59 @@ def verify(folder: str | os.PathLike[str]) -> Verified:
 def _check(
     folder: Path, summary: dict[str, Any], arrays: dict[str, Array], values: dict[str, Any]
 ) -> Verified:
-    old = summary["format_version"] == 1
-    if old:
-        summary = summary | {
-            "value": summary["cost"],
-            "bound": summary["lower_bound"],
-            "objective": "cost",
-        }
-    settings, question, opened = values["settings"], values["model"], arrays["opened"]
+    is_format_1 = summary["format_version"] == 1
+    if is_format_1:
+        require("fixed_cost" not in values["answer"], "the format_version was changed")
+        implied = {"objective": "cost", "value": summary["cost"], "bound": summary["lower_bound"]}
+        summary = implied | summary
+    settings = values["settings"]
+    opened = arrays["opened"]
     _check_statements(summary, values)
+
     graph = distances.road_graph(arrays, values["metric"], values["direction"])
     travel = distances.nearest_travel(graph, arrays["site_node"][opened], arrays["client_node"])
-    legs = check_flows(arrays, question, graph, travel)
-    trips = float(legs.demand @ legs.travel) * question["travel_cost"]
-    opening = float(arrays["opening"][opened].sum())
-    for key, found in (
-        ("cost", opening + trips),
-        ("opening_cost", opening),
-        ("travel_cost", trips),
-    ):
+    legs = check_flows(arrays, values["model"], graph, travel)
+    travel_cost = float(legs.demand @ legs.travel) * values["model"]["travel_cost"]
+    opening_cost = float(arrays["opening"][opened].sum())
+    cost = opening_cost + travel_cost
+    costs = {"cost": cost, "opening_cost": opening_cost, "travel_cost": travel_cost}
+    for key, found in costs.items():
         require(same(summary[key], found), f"the {key} is {found:,.6f}, not {summary[key]}")
 
     saved, rows, flaw = _problem(arrays, values, graph, travel, legs)
     require(values["answer"]["given"] or not flaw, flaw)
-    value, by_highs = _check_value(summary, saved, settings, arrays, rows, legs)
-    for key in ("value", "bound"):
-        require(same(values["answer"][key], summary[key]), f"the files disagree on the {key}")
+    require(np.isfinite(saved.weight.sum()), "the weights times travel_cost add up to infinity")
+    value = _check_value(summary, arrays, legs, costs, saved)
+    by_highs = _check_bounds(summary, saved, settings, arrays, rows)
+    for key in ("value", "bound", "price_bound", "fixed_cost"):
+        if key in values["answer"]:
+            require(same(values["answer"][key], summary[key]), f"the files disagree on the {key}")
     # Format 1 gave a gap even to sites that leave people out.
-    _check_gaps(summary, saved, bool(flaw) and not old, not old)
+    _check_gaps(summary, saved, flawed=bool(flaw) and not is_format_1)
     check_tables(folder, summary, arrays, graph, legs)
     require(digest(folder / "map.html") == summary["map_sha256"], "map.html was changed")
-    bound, objective = summary["bound"], settings["objective"]
-    gap = np.inf if flaw else _gap(summary["value"], bound)
-    figures = gap, gap <= settings["epsilon"], by_highs, objective, value, bound
-    return Verified(opening + trips, bound if objective == "cost" else None, *figures)
+
+    gap = np.inf if flaw else _gap(summary["value"], summary["bound"])
+    return Verified(
+        cost=cost,
+        lower_bound=summary["lower_bound"],
+        gap=gap,
+        certified=gap <= settings["epsilon"],
+        by_highs=by_highs,
+        objective=settings["objective"],
+        value=value,
+        bound=summary["bound"],
+    )
 
 
 def _check_statements(summary: dict[str, Any], values: dict[str, Any]) -> None:
+    """Check that the summary holds real figures, and asks the question that the archive asks."""
+    for key in ("value", "bound", "price_bound", "cost", "opening_cost", "travel_cost"):
+        require(is_number(summary[key]), f"the {key} is not a finite number")
     stated = values["settings"] | {key: values[key] for key in ("metric", "direction")}
-    stated |= {key: values["model"][key] for key in ("travel_cost", "max_travel", "snap")}
-    said = {"objective": "cost"} | summary["settings"]
+    stated |= {key: values["model"][key] for key in ("travel_cost", "max_travel", "snap", "split")}
+    stated["sites_given"] = values["answer"]["given"]
+    said = {"objective": "cost", "split": True} | summary["settings"]  # format 1 has neither
     for key, value in stated.items():
         require(said.get(key) == value, f"the setting {key} was changed")
     for key, words in ({"objective": stated["objective"]} | values.get("words", {})).items():
@@ -147,78 +169,111 @@ def _problem(
     if objective == "travel" and in_money == 0 and values["answer"]["value"] != 0:
         in_money = 1.0  # the value of free travel is weight times travel, unless it is its cost
     saved = recompute.Saved(
-        graph,
-        arrays["client_node"][rows],
-        weight[rows] * in_money,
-        arrays["prices"][rows],
-        np.full(rows.sum(), limit),
-        arrays["site_node"][allowed],
-        arrays["opening"][allowed] * (objective == "cost"),
-        forced[allowed],
-        outlay[allowed],
-        None if count is None else int(opened.sum()),
-        budget,
-        loss,
-        arrays["capacity"][allowed],
-        weight[rows],
-        values["model"]["split"],
+        graph=graph,
+        client_node=arrays["client_node"][rows],
+        weight=weight[rows] * in_money,
+        prices=arrays["prices"][rows],
+        limit=np.full(rows.sum(), limit),
+        site_node=arrays["site_node"][allowed],
+        opening=arrays["opening"][allowed] * (objective == "cost"),
+        forced=forced[allowed],
+        outlay=outlay[allowed],
+        count=None if count is None else int(opened.sum()),
+        budget=budget,
+        loss=loss,
+        capacity=arrays["capacity"][allowed],
+        load=weight[rows],
+        split=values["model"]["split"],
     )
     return saved, rows, next((flaw for flaw, holds in flaws.items() if holds), "")
 
 
 def _check_value(
     summary: dict[str, Any],
+    arrays: dict[str, Array],
+    legs: Legs,
+    costs: dict[str, float],
+    saved: recompute.Saved,
+) -> float:
+    """Return the value of the saved sites, if it is the one claimed."""
+    objective = summary["objective"]
+    new = arrays["opened"] & ~arrays["existing"]
+    if objective in _SHARES and saved.loss is not None:
+        kept = 1 - np.interp(legs.travel, *saved.loss)
+        value = legs.demand @ kept / arrays["weight"].sum()
+    elif objective == "travel" and costs["travel_cost"] == 0 and saved.weight.sum() > 0:
+        value = legs.demand @ legs.travel  # travel is free, but is counted
+    else:
+        value = {
+            "cost": costs["cost"],
+            "travel": costs["travel_cost"],
+            "longest": legs.travel[legs.demand > 0].max(initial=0.0),
+            "fewest": new.sum(),
+            "cheapest": arrays["opening"][new].sum(),
+        }[objective]
+    require(
+        same(summary["value"], value, absolute=_ROUNDING if objective in _SHARES else 0.0),
+        f"the value is {value:,.6f}, not {summary['value']}",
+    )
+    return float(value)
+
+
+def _check_bounds(
+    summary: dict[str, Any],
     saved: recompute.Saved,
     settings: dict[str, Any],
     arrays: dict[str, Array],
     rows: Array,
-    legs: Legs,
-) -> tuple[float, bool]:
-    """Check the value and the bound. Give the first, and whether the second needed HiGHS."""
-    objective, bound, demand = settings["objective"], summary["bound"], arrays["weight"].sum()
-    new, witnesses = arrays["opened"] & ~arrays["existing"], arrays["witnesses"][rows]
-    total, shares = saved.weight.sum(), objective in ("coverage", "attendance")
-    cost = summary["travel_cost"] + summary["opening_cost"] * (objective == "cost")
-    if objective == "travel" and cost == 0 and total > 0:  # travel is free, but is counted
-        cost = legs.demand @ legs.travel
-    if saved.loss is not None:
-        cost = total - legs.demand @ (1 - np.interp(legs.travel, *saved.loss))
-    value = {
-        "longest": legs.travel[legs.demand > 0].max(initial=0.0),
-        "fewest": new.sum(),
-        "cheapest": arrays["opening"][new].sum(),
-    }.get(objective, (total - cost) / demand if shares else cost)
-    require(same(summary["value"], value), f"the value is {value:,.6f}, not {summary['value']}")
-    if objective == "cost":
-        bound = summary["lower_bound"]
+) -> bool:
+    """Check the bound and the price bound. Return whether the first needed HiGHS."""
+    objective = settings["objective"]
+    value = summary["value"]
+    bound = summary["lower_bound" if objective == "cost" else "bound"]
+    claim = Claim(bound=bound, price_bound=summary["price_bound"])
+    for name, figure in (("bound", claim.bound), ("price_bound", claim.price_bound)):
+        excess = value - figure if objective in _SHARES else figure - value
+        require(
+            excess <= TOLERANCE * value,
+            f"its own value of {value} is better than the {name} of {figure}",
+        )
+
+    demand = arrays["weight"].sum()
+    witnesses = arrays["witnesses"][rows]
     if objective == "longest":
-        by_highs = verify_bound.check_longest(saved, bound, witnesses)
+        by_highs = verify_bound.check_longest(saved, claim, witnesses)
     elif objective in ("fewest", "cheapest"):
-        by_highs = verify_bound.check_standard(saved, settings, bound, witnesses, demand)
+        by_highs = verify_bound.check_standard(
+            saved, claim, witnesses, settings=settings, demand=demand
+        )
+    elif objective in _SHARES:
+        reachable = saved.weight.sum()
+        least_lost = Claim(
+            bound=reachable - claim.bound * demand,
+            price_bound=reachable - claim.price_bound * demand,
+        )
+        by_highs = verify_bound.check_sum(saved, least_lost)
     else:
-        claims = (total - b * demand if shares else b for b in (bound, summary["price_bound"]))
-        by_highs = verify_bound.check_sum(saved, next(claims), next(claims), cost)
+        by_highs = verify_bound.check_sum(saved, claim)
     lower_bound = summary["bound"] if objective == "cost" else None
     require(summary["lower_bound"] == lower_bound, "the lower bound is not the bound")
-    return float(value), by_highs
+    return by_highs
 
 
-def _check_gaps(
-    summary: dict[str, Any], saved: recompute.Saved, flawed: bool, with_fixed: bool
-) -> None:
-    value, bound = summary["value"], summary["bound"]
-    gaps = {"gap": np.inf if flawed else _gap(value, bound)}
-    certified = bool(gaps["gap"] <= summary["settings"]["epsilon"])
-    require(
-        summary["certified"] is certified, f"a gap of {gaps['gap']:.4%} makes certified {certified}"
-    )
-    if with_fixed:
+def _check_gaps(summary: dict[str, Any], saved: recompute.Saved, *, flawed: bool) -> None:
+    value = summary["value"]
+    bound = summary["bound"]
+    gap = np.inf if flawed else _gap(value, bound)
+    certified = bool(gap <= summary["settings"]["epsilon"])
+    require(summary["certified"] is certified, f"a gap of {gap:.4%} makes certified {certified}")
+    gaps = {"gap": gap}
+    if summary["format_version"] > 1 or summary.keys() & {"fixed_cost", "variable_gap"}:
         fixed = recompute.fixed_cost(saved, bound) if summary["objective"] == "cost" else 0.0
-        require(same(summary["fixed_cost"], fixed), f"the fixed cost is {fixed}")
-        rest = _gap(value - summary["fixed_cost"], bound - summary["fixed_cost"])
-        gaps["variable_gap"] = gaps["gap"] if gaps["gap"] in (0, np.inf) else rest
-    for key, gap in gaps.items():
-        require(same(np.inf if summary[key] is None else summary[key], gap), f"the {key} is {gap}")
+        claimed = summary["fixed_cost"]
+        require(same(claimed, fixed, absolute=_ROUNDING * value), f"the fixed cost is {fixed}")
+        gaps["variable_gap"] = gap if gap in (0, np.inf) else _gap(value - claimed, bound - claimed)
+    for key, found in gaps.items():
+        claimed = np.inf if summary[key] is None else summary[key]
+        require(same(claimed, found, absolute=_ROUNDING), f"the {key} is {found}")
 
 
 def _gap(value: float, bound: float) -> float:

@@ -2,9 +2,12 @@
 
 A sum over clients is bounded by prices. For a number of sites, an outlay or a longest trip, they
 show that just under the bound there is no plan.
+
+Every tolerance here is a fixed share of the claim or of the demand. None depends on the proof, and
+every test is written so that NaN fails it.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +18,18 @@ from roadfl.store.distances import Array
 from roadfl.store.recompute import Saved
 
 SLACK = 1 + 1e-11
-_JUST_UNDER, _UNDER_FOR_HIGHS = 1 - 1e-9, 1 - 1e-5
-
+TOLERANCE = 1e-9
+_JUST_UNDER = 1 - TOLERANCE
+_UNDER_FOR_HIGHS = 1 - 1e-5  # it cannot tell budgets apart more finely
 _BEYOND_TOLERANCE = 1 - 2e-6  # HiGHS takes a millionth for none, which can save that share
+
+
+@dataclass(frozen=True, kw_only=True)
+class Claim:
+    """No plan does better than ``bound``, and the prices alone show that for ``price_bound``."""
+
+    bound: float
+    price_bound: float
 
 
 def require(holds: Any, otherwise: str) -> None:
@@ -25,95 +37,146 @@ def require(holds: Any, otherwise: str) -> None:
         raise VerificationError(f"The plan does not verify: {otherwise}.")
 
 
-def same(claimed: Any, found: Any) -> bool:
-    return bool(np.allclose(np.asarray(claimed, float), found, 1e-9, 1e-12, equal_nan=True))
+def same(claimed: Any, found: Any, *, absolute: float = 0.0) -> bool:
+    """Tell whether two figures or arrays agree but for rounding. NaN agrees with nothing."""
+    claimed = np.asarray(claimed, float)
+    if claimed.shape != np.shape(found):
+        return False
+    return bool(np.allclose(claimed, found, rtol=TOLERANCE, atol=absolute))
 
 
 def loss_of(settings: dict[str, Any], arrays: dict[str, Array]) -> tuple[Array, Array] | None:
-    """Give the knots of the share that a trip loses, for an objective that has one."""
-    within, objective = settings["within"], settings["objective"]
-    if objective in ("coverage", "fewest", "cheapest"):
-        return np.array([within * SLACK, np.nextafter(within * SLACK, np.inf)]), np.array(
-            [0.0, 1.0]
-        )
-    if objective != "attendance":
+    """Return the knots of the share that a trip loses, for an objective that has one."""
+    within = settings["within"]
+    none_to_all = np.array([0.0, 1.0])
+    if settings["objective"] in ("coverage", "fewest", "cheapest"):
+        edge = within * SLACK
+        return np.array([edge, np.nextafter(edge, np.inf)]), none_to_all
+    if settings["objective"] != "attendance":
         return None
     if settings["decay"] in (None, "linear"):
-        return np.array([0.0, within]), np.array([0.0, 1.0])
-    travel, lost = arrays["decay_travel"], arrays["decay_lost"]
-    require((np.diff(travel) > 0).all() and (np.diff([0, *lost, 1]) >= 0).all(), "the decay rises")
+        return np.array([0.0, within]), none_to_all
+    travel = arrays["decay_travel"]
+    lost = arrays["decay_lost"]
     if settings["decay"] == "exponential":
-        points = np.append((travel[1:] + travel[:-1]) / 2, travel)
-        true = 1 - np.exp(-points / within)
-        require(
-            np.allclose(np.interp(points, travel, lost), true, 0, 1e-9), "the decay was changed"
-        )
+        # The curve is concave, so a chord that is near it in the middle is near it throughout.
+        middles = (travel[1:] + travel[:-1]) / 2
+        points = np.concatenate([[0.0], travel, middles, [np.inf]])
+        error = np.interp(points, travel, lost) - (1 - np.exp(-points / within))
+        require((np.abs(error) <= TOLERANCE).all(), "the decay was changed")
     return travel, lost
 
 
-def check_sum(saved: Saved, claim: float, by_prices: float, cost: float) -> bool:
-    """Check that no plan costs less than claimed. Tell if that needed HiGHS."""
+def check_sum(saved: Saved, claim: Claim) -> bool:
+    """Check that no plan costs less than claimed. Return whether that needed HiGHS."""
     bound, penalty = recompute.price_bound(saved)
-    rounding = 1e-9 * (
-        abs(claim) + saved.prices.sum() + saved.weight.sum() * (saved.loss is not None)
-    )
-    bound_or_zero = max(bound, 0.0) + rounding
+    proven = max(bound, 0.0)
+
+    def follows(cost: float) -> bool:
+        scale = abs(cost) if saved.loss is None else saved.weight.sum()
+        return bool(cost <= proven + TOLERANCE * scale)
+
     require(
-        by_prices <= bound_or_zero, f"the prices prove a bound of {bound:,.6f}, not {by_prices}"
+        follows(claim.price_bound),
+        f"the prices prove a bound of {proven:,.6f}, not {claim.price_bound}",
     )
-    if claim <= bound_or_zero:
+    if follows(claim.bound):
         return False
     require(
-        claim <= cost + rounding
-        and reprove.no_plan_costs(saved, bound, penalty, claim * _BEYOND_TOLERANCE),
-        f"the prices prove a lower bound of {bound:,.6f}, and nothing proves {claim}",
+        reprove.no_plan_costs(saved, bound, penalty, most=claim.bound * _BEYOND_TOLERANCE),
+        f"the prices prove a lower bound of {proven:,.6f}, and nothing proves {claim.bound}",
     )
     return True
 
 
-def check_longest(saved: Saved, bound: float, witnesses: Array) -> bool:
-    if bound <= 0:
+def check_longest(saved: Saved, claim: Claim, witnesses: Array) -> bool:
+    """Check that no plan has a shorter longest trip. Return whether that needed HiGHS."""
+    nearest = distances.nearest_travel(saved.graph, saved.site_node, saved.client_node)
+    with_every_site = nearest[saved.weight > 0].max(initial=0.0)
+
+    def limit_under(longest: float) -> Array:
+        return np.minimum(saved.limit, np.where(saved.weight > 0, longest * _JUST_UNDER, np.inf))
+
+    def by_prices(longest: float) -> bool:
+        if longest * _JUST_UNDER <= with_every_site:
+            return True
+        return _prices_refute_cover(saved, limit_under(longest), witnesses)
+
+    if by_prices(max(claim.bound, claim.price_bound)):
         return False
-    limit = np.minimum(saved.limit, np.where(saved.weight > 0, bound * _JUST_UNDER, np.inf))
-    return _check_no_cover(saved, saved, limit, witnesses, bound)
+    require(by_prices(claim.price_bound), _not_by_prices(claim))
+    cover = _cover_problem(saved, limit_under(claim.bound), witnesses)
+    require(reprove.no_cover(cover), _not_proven(claim))
+    return True
 
 
 def check_standard(
-    saved: Saved, settings: dict[str, Any], bound: float, witnesses: Array, demand: float
+    saved: Saved, claim: Claim, witnesses: Array, *, settings: dict[str, Any], demand: float
 ) -> bool:
-    """Check that no fewer sites, or none that cost less, bring the share within the standard."""
-    if bound <= saved.outlay[saved.forced].sum():
-        return False
-    if settings["objective"] == "fewest":
-        less = lesser = replace(saved, budget=np.ceil(bound) - 1)
-    else:
-        less, lesser = (replace(saved, budget=bound * f) for f in (_JUST_UNDER, _UNDER_FOR_HIGHS))
+    """Check that no fewer sites, or none that cost less, bring the share within the standard.
+
+    Return whether that needed HiGHS.
+    """
     within = settings["within"] * SLACK
     hopeless = distances.nearest_travel(saved.graph, saved.site_node, saved.client_node) > within
     spare = saved.weight.sum() - (settings["share"] or 1.0) * demand * (1 - 1e-12)
-    if spare - saved.weight[hopeless].sum() <= 2e-12 * demand and np.isinf(saved.capacity).all():
-        limit = np.minimum(saved.limit, np.where((saved.weight > 0) & ~hopeless, within, np.inf))
-        return _check_no_cover(less, lesser, limit, witnesses, bound)
-    if recompute.price_bound(less)[0] > spare + 1e-12 * saved.prices.sum():
+    needs_everyone = spare - saved.weight[hopeless].sum() <= 2e-12 * demand
+    is_cover = needs_everyone and np.isinf(saved.capacity).all()
+    limit = np.minimum(saved.limit, np.where((saved.weight > 0) & ~hopeless, within, np.inf))
+
+    def spending_under(outlay: float, factor: float) -> Saved:
+        budget = np.ceil(outlay) - 1 if settings["objective"] == "fewest" else outlay * factor
+        return replace(saved, budget=budget)
+
+    def by_prices(outlay: float) -> bool:
+        if outlay <= saved.outlay[saved.forced].sum():
+            return True
+        cheaper = spending_under(outlay, _JUST_UNDER)
+        if is_cover and _prices_refute_cover(cheaper, limit, witnesses):
+            return True
+        least_lost, _ = recompute.price_bound(cheaper)
+        return bool(least_lost > spare)
+
+    if by_prices(max(claim.bound, claim.price_bound)):
         return False
-    proven = reprove.no_plan_costs(lesser, *recompute.price_bound(lesser), spare)
-    require(proven, f"nothing proves the bound of {bound}")
+    require(by_prices(claim.price_bound), _not_by_prices(claim))
+    cheaper = spending_under(claim.bound, _UNDER_FOR_HIGHS)
+    if is_cover:
+        proven = reprove.no_cover(_cover_problem(cheaper, limit, witnesses))
+    else:
+        least_lost, penalty = recompute.price_bound(cheaper)
+        proven = reprove.no_plan_costs(cheaper, least_lost, penalty, most=spare)
+    require(proven, _not_proven(claim))
     return True
 
 
-def _check_no_cover(
-    less: Saved, lesser: Saved, limit: Array, witnesses: Array, bound: float
-) -> bool:
-    rows = witnesses & np.isfinite(limit)
-    only: dict[str, Any] = {
-        "client_node": less.client_node[rows],
-        "prices": less.prices[rows],
-        "limit": limit[rows],
-    }
-    only |= {"weight": np.zeros(rows.sum()), "load": less.load[rows]}
-    if recompute.price_bound(replace(less, loss=None, **only))[0] > 1e-12 * less.prices.sum():
-        return False
-    require(
-        reprove.no_cover(replace(lesser, loss=None, **only)), f"nothing proves the bound of {bound}"
+def _cover_problem(saved: Saved, limit: Array, clients: Array) -> Saved:
+    """Return the problem of bringing just these clients within their limits, at no cost."""
+    rows = clients & np.isfinite(limit)
+    return replace(
+        saved,
+        client_node=saved.client_node[rows],
+        weight=np.zeros(rows.sum()),
+        prices=saved.prices[rows],
+        limit=limit[rows],
+        load=saved.load[rows],
+        loss=None,
     )
-    return True
+
+
+def _prices_refute_cover(saved: Saved, limit: Array, witnesses: Array) -> bool:
+    """Tell whether the prices rule out a cover: any would cost 0, and they prove more."""
+    priced = saved.prices > 0
+    trials = [witnesses]
+    if (priced & ~witnesses).any():  # the witnesses may be those of a later proof by HiGHS
+        trials.append(priced)
+    covers = (_cover_problem(saved, limit, clients) for clients in trials)
+    return any(recompute.price_bound(cover)[0] > 0 for cover in covers)
+
+
+def _not_by_prices(claim: Claim) -> str:
+    return f"the prices do not prove the price_bound of {claim.price_bound}"
+
+
+def _not_proven(claim: Claim) -> str:
+    return f"nothing proves the bound of {claim.bound}"

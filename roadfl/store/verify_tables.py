@@ -120,7 +120,9 @@ def check_tables(
             (sites, "opening_cost", arrays["opening"]),
         ):
             claimed = table[column].replace("", "nan").astype(float)
-            require(same(claimed, found), f"{column} was changed in {where}")
+            blank = np.isnan(found)  # the travel of a client with no site
+            agrees = claimed[blank].isna().all() and same(claimed[~blank], found[~blank])
+            require(agrees, f"{column} was changed in {where}")
         chosen.append(used)
     require((chosen[0] == chosen[1]).all(), "the tables disagree on who goes where")
     _check_trips(

@@ -187,7 +187,9 @@ def test_verify_refuses_a_bound_that_is_too_good(town_problem, tmp_path, asked, 
     }
     worse = town_problem.evaluate(ids.get(asked["objective"], town_problem.sites.id), **given)
     assert roadfl.verify(worse.save(tmp_path)).bound == worse.bound
-    roadfl.Plan(replace(worse._answer, bound=best.value * better)).save(tmp_path)
+    # A bound beyond the plan's own value would be refused before the proof is read.
+    bound = float(np.clip(best.value * better, *sorted((best.value, worse.value))))
+    roadfl.Plan(replace(worse._answer, bound=bound)).save(tmp_path)
     with pytest.raises(roadfl.VerificationError, match="nothing proves"):
         roadfl.verify(tmp_path)
 

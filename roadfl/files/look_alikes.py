@@ -1,0 +1,72 @@
+"""Names that are spelt almost alike, and so may be one thing typed in two ways."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+
+from roadfl.base.errors import listing
+
+_GAP = re.compile(r"(?<=\d) +(?=\d)")
+# The sign or point that starts a number, as in -1, .5 and 3_-1, but not the hyphen in A-1 or 1-2.
+_NUMBER_START = re.compile(r"(?:^\s*|(?<=\d)[^\w-]+|(?<=[_(\[,;:]))(-\.?|\.)(?=\d)")
+_KEPT_SIGNS = str.maketrans({"-": "−", ".": "∙"})  # symbols, which outlast punctuation
+
+
+class _Spacer(dict[int, str]):
+    """A table for ``str.translate``: punctuation becomes a space, and what is invisible goes."""
+
+    def __missing__(self, code: int) -> str:
+        character = chr(code)
+        category = unicodedata.category(character)
+        if category == "Cf":
+            self[code] = ""
+        elif category[0] in "PZC" or character in "`´":
+            self[code] = " "
+        else:
+            self[code] = character
+        return self[code]
+
+
+_SPACER = _Spacer()
+
+
+def look_alikes(ids: Iterable[object]) -> list[list[str]]:
+    """Group the distinct spellings that differ only in case, spacing, punctuation or Unicode form.
+
+    Punctuation that changes a number counts: 1-23 is not 12-3, 1.5 is not 15, and -1 is not 1.
+
+    Returns
+    -------
+    The groups of two or more spellings, in the order in which they first occur.
+    """
+    groups: defaultdict[str, list[str]] = defaultdict(list)
+    for spelling in dict.fromkeys(map(str, ids)):
+        groups[_skeleton(spelling)].append(spelling)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def look_alike_warning(groups: list[list[str]], what: str) -> str:
+    """Word the warning about ``groups``. ``what`` is a plural, such as "site ids in sites.csv"."""
+    examples = listing([" / ".join(_shown(group)) for group in groups])
+    return (
+        f"Some {what} differ only in case, spacing, punctuation or Unicode form: {examples}. "
+        "Each spelling is counted on its own. If they mean the same, spell them the same."
+    )
+
+
+def _skeleton(spelling: str) -> str:
+    """Reduce a spelling to what it shares with its look-alikes."""
+    text = unicodedata.normalize("NFKC", spelling).casefold()
+    if text.isalnum():
+        return text
+    text = _NUMBER_START.sub(lambda start: start[1].translate(_KEPT_SIGNS), text)
+    text = _GAP.sub("|", text.translate(_SPACER))
+    return text.replace(" ", "") or spelling
+
+
+def _shown(group: list[str]) -> list[str]:
+    """Quote the spellings, with escapes if two of them would look the same on a screen."""
+    on_screen = {unicodedata.normalize("NFC", spelling) for spelling in group}
+    quote = repr if len(on_screen) == len(group) else ascii
+    return [quote(spelling) for spelling in group]

@@ -101,4 +101,4 @@ def _near_equal_shares(instance: Instance, number: int) -> Ints:
     cost = np.maximum(instance.opening, instance.outlay)
     cheaper_half = instance.allowed & (cost <= np.median(cost[instance.allowed]))
     sites = instance.assign(cheaper_half)[1][middles]
-    return sites[sites >= 0]
+    return np.asarray(sites[sites >= 0])

@@ -11,7 +11,7 @@ import pandas as pd
 from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError, detailed, listing
 from roadfl.files.columns import plain
-from roadfl.points.read import Reading, bare_id, open_table
+from roadfl.points.read import Reading, bare_id, open_table, read_points
 from roadfl.points.rows import Rows
 
 
@@ -25,17 +25,14 @@ class Zones:
 
     def join(self, rows: Rows) -> tuple[Array, Any, Collection[str]]:
         """Give each row's shape, their CRS, and the codes if they can serve as ids."""
-        frame, zones, _ = open_table(self.source, "zone", None, self.how, located=True)
-        if not isinstance(frame, gpd.GeoDataFrame):
-            raise InputError(f"{zones.source} has no shapes. Give the zones as a GIS file.")
-        zones.cells = zones.cells.drop(columns=frame.geometry.name)
+        zones, geometry, crs = self._read(rows.notes)
         own, theirs = self._columns(rows, zones)
         codes, known = _codes(rows.cells[own]), _codes(zones.cells[theirs])
         if (twice := (known.duplicated(keep=False) & known.isin(codes.dropna())).to_numpy()).any():
             raise InputError(
                 f"{zones.name(twice, known[twice])}: the same code. Merge the zones of each code."
             )
-        shapes = pd.Series(frame.geometry.to_numpy(), known)[
+        shapes = pd.Series(geometry, known)[
             ~known.duplicated().to_numpy() & known.notna().to_numpy()
         ]
         if (lost := ~codes.isin(shapes.index).to_numpy()).any():
@@ -55,7 +52,18 @@ class Zones:
         )
         geometry = shapes.reindex(codes).to_numpy(object, copy=True)
         geometry[lost] = None
-        return geometry, frame.crs, set(map(str, rows.cells[own])) if codes.is_unique else set()
+        return geometry, crs, set(map(str, rows.cells[own])) if codes.is_unique else set()
+
+    def _read(self, notes: list[str]) -> tuple[Rows, Array, Any]:
+        """Give the zones' other columns, their shapes or points, and the CRS of those."""
+        located = not self.how.coordinates
+        frame, zones, _ = open_table(self.source, "zone", None, self.how, located=located)
+        if isinstance(frame, gpd.GeoDataFrame):
+            zones.cells = zones.cells.drop(columns=frame.geometry.name)
+            return zones, frame.geometry.to_numpy(), frame.crs
+        centres, shapes = read_points(self.source, "zone", None, self.how)
+        notes += centres.notes
+        return zones, shapes.geometry, shapes.crs
 
     def _columns(self, rows: Rows, zones: Rows) -> tuple[Any, Any]:
         named = [self.code] if isinstance(self.code, str) else list(self.code or ())

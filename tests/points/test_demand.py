@@ -4,12 +4,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-import rasterio
 import shapely
 
 import roadfl
 
-from builders import CRS, EAST, NORTH, lines, points, town, write_osm
+from builders import CRS, EAST, NORTH, lines, points, write_osm
 
 ROAD, SITE = [(0, 0), (4000, 0)], points((1000, 0))
 
@@ -62,23 +61,18 @@ def test_an_unused_weight_is_named():
     assert list(roadfl.Problem(network, clients, SITE, weight=1).clients.weight) == [1, 1]
 
 
-def test_a_raster(tmp_path):
-    people, corner = (
-        np.zeros((40, 40), "float32"),
-        rasterio.Affine(100, 0, EAST - 2050, 0, -100, NORTH + 2050),
+def test_zones_may_be_a_table_of_codes_and_coordinates(tmp_path):
+    (tmp_path / "people.csv").write_text("ward,people\nW2,30\nW1,100\n")
+    (tmp_path / "wards.csv").write_text(f"ward,x,y\nW1,{EAST},{NORTH}\nW2,{EAST + 3000},{NORTH}\n")
+    problem = roadfl.Problem(
+        roadfl.load_network(lines(ROAD)),
+        tmp_path / "people.csv",
+        SITE,
+        weight="people",
+        zones=tmp_path / "wards.csv",
+        crs=CRS,
     )
-    people[20, 20], people[17, 22], people[19, 21], people[0, 0] = 2.5, 4, -9999, 70
-    with rasterio.open(
-        tmp_path / "people.tif", "w", "GTiff", 40, 40, 1, CRS, corner, "float32", -9999
-    ) as file:
-        file.write(people, 1)
-    clients = roadfl.Problem(
-        roadfl.load_network(town()), tmp_path / "people.tif", points((0, 0))
-    ).clients
-    assert list(clients.weight) == [4, 2.5]
-    np.testing.assert_allclose(
-        clients.to_crs(CRS).get_coordinates() - [EAST, NORTH], [(200, 300), (0, 0)], atol=0.01
-    )
+    assert problem.solve(count=1).cost == pytest.approx(30 * 2 + 100)
 
 
 def test_a_table_is_joined_to_zones_by_its_codes(tmp_path):

@@ -12,8 +12,10 @@ from roadfl.base.units import amount, facts_html, facts_text, trip
 from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
 from roadfl.network.tags import ACCESS_KPH
+from roadfl.points.boundary import read_boundary
 from roadfl.points.matrix import read_matrix
 from roadfl.points.place import settle
+from roadfl.points.raster import RasterOptions
 from roadfl.points.read import Reading
 from roadfl.points.zones import Zones
 from roadfl.reports import tables
@@ -74,8 +76,13 @@ class Problem:
         Spread each polygon's weight over the roads inside it, instead of using one point; or over
         its "buildings" or "homes".
     zones, zone_code
-        Shapes for a clients table that has only their codes; and, if the values do not tell, the
-        table's column of codes, or that and the zones'.
+        Shapes or coordinates for a clients table that has only their codes; and, if the values do
+        not tell, the table's column of codes, or that and the zones'.
+    boundary
+        The study area: a file or table of polygons, or a polygon or box in degrees. Clients outside
+        it are left out. A raster's people inside it count as unserved if no road is near.
+    band, density
+        For a GeoTIFF: the band's number or name, and whether it holds people per km².
     count_access
         Count the straight way between a point and its road as travel.
     max_snap
@@ -117,6 +124,9 @@ class Problem:
         coordinates: str | tuple[str, str] | None = None,
         zones: Any = None,
         zone_code: str | tuple[str, str] | None = None,
+        boundary: Any = None,
+        band: int | str | None = None,
+        density: bool | None = None,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError("The first argument must be a network: call roadfl.load_network.")
@@ -127,7 +137,15 @@ class Problem:
         snapper = Snapper(network._streets, snap, check_amount("max_snap", max_snap, positive=True))
         log.info("Placing clients and sites on the roads")
         located_by = None if zones is None else Zones(zones, zone_code, how)
-        reader = Source(network, how, snapper, (), bool(count_access), located_by)
+        reader = Source(
+            network=network,
+            how=how,
+            snapper=snapper,
+            count_access=bool(count_access),
+            zones=located_by,
+            boundary=None if boundary is None else read_boundary(boundary, how),
+            raster_options=RasterOptions(band=band, density=density),
+        )
         columns = SiteColumns(opening_cost, existing, ruled_out, capacity)
         demand = load_clients(reader, clients, weight, spread, clients_layer)
         supply = load_sites(reader, sites, existing_sites, columns, sites_layer)

@@ -63,8 +63,11 @@ Snap = Annotated[str, _in(_POINTS, "edge: the nearest road. node: the nearest ju
 MaxSnap = Annotated[float, _in(_POINTS, "Metres from a road at which a point is a fault.")]
 Spread = Annotated[bool, _in(_POINTS, "Spread each zone's weight over its roads.", "--spread")]
 SpreadOver = Annotated[str | None, _in(_POINTS, "Spread it over its buildings, or its homes.")]
-Zones = Annotated[str | None, _in(_POINTS, "Shapes for a clients table that has only codes.")]
+Zones = Annotated[str | None, _in(_POINTS, "Places for a clients table that has only codes.")]
 ZoneCode = Annotated[str | None, _in(_POINTS, "The table's column of codes[,the zones'].")]
+Boundary = Annotated[str | None, _in(_POINTS, "The study area: a file of polygons, or a box.")]
+Band = Annotated[str | None, _in(_POINTS, "The number or name of a GeoTIFF's band of people.")]
+Density = Annotated[bool | None, _in(_POINTS, "Whether a GeoTIFF holds people per km².")]
 Coordinates = Annotated[str | None, _in(_POINTS, "The columns X,Y, or one with both.")]
 CountAccess = Annotated[
     bool, _in(_POINTS, "Count the way to the road as travel.", "--count-access")

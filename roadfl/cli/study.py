@@ -59,6 +59,9 @@ class Study:
     spread_over: o.SpreadOver = None
     zones: o.Zones = None
     zone_code: o.ZoneCode = None
+    boundary: o.Boundary = None
+    band: o.Band = None
+    density: o.Density = None
     coordinates: o.Coordinates = None
     count_access: o.CountAccess = False
     keep_going: o.KeepGoing = False
@@ -113,6 +116,8 @@ class Study:
             given[name] = o.number_or_text(given[name])
         for name in given.keys() & {"coordinates", "zone_code"}:
             given[name] = given[name].split(",")
+        if "boundary" in given:
+            given["boundary"] = o.box_or_text(given["boundary"])
         if "spread_over" in given:
             given["spread"] = given.pop("spread_over")
         network = self._network({name: given.pop(name) for name in _NETWORK if name in given})

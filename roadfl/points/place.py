@@ -123,7 +123,9 @@ def locate(snapper: Snapper, rows: Rows, shapes: Shapes, role: str, counted_way:
         if role == "site":
             road[finite, 1], share[finite, 1] = snapper.other_side(xy[finite], spots)
     road[~(used := distance <= max_snap)] = -1
-    _report(rows, located & ~used, swapped, distance, max_snap, not used.any())
+    _report(
+        rows, role, located & ~used, swapped, distance, max_snap=max_snap, all_out=not used.any()
+    )
     if (far := used & (distance > FAR_METRES) & (not counted_way)).any():
         rows.note(
             far,
@@ -172,7 +174,14 @@ def _with_distances(rows: Rows, which: Mask, distance: Floats) -> str:
 
 
 def _report(
-    rows: Rows, outside: Mask, swapped: Mask, distance: Floats, max_snap: float, all_out: bool
+    rows: Rows,
+    role: str,
+    outside: Mask,
+    swapped: Mask,
+    distance: Floats,
+    *,
+    max_snap: float,
+    all_out: bool,
 ) -> None:
     if not outside.any():
         return
@@ -190,4 +199,5 @@ def _report(
     if rows.own:
         rows.fault(problem, cure, "such rows take no part")
     else:
-        rows.note(outside, f"over {max_snap:,.0f} m from any road, so they take no part.")
+        effect = "count as unserved" if role == "client" else "take no part"
+        rows.note(outside, f"over {max_snap:,.0f} m from any road, so they {effect}.")

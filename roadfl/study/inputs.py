@@ -1,9 +1,8 @@
 """From the arguments of `Problem` to a `Question`."""
 
-import os
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,9 @@ from roadfl.files.numbers import read_numbers
 from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
 from roadfl.points import osm, raster
+from roadfl.points.boundary import clip_to_boundary
 from roadfl.points.place import FAR_METRES, Located, Points, locate, unplaced
+from roadfl.points.raster import RasterOptions, is_raster
 from roadfl.points.read import Reading, Shapes, read_points
 from roadfl.points.rows import Rows
 from roadfl.points.sources import as_list, joined
@@ -44,9 +45,11 @@ class Source:
     known_ids: Collection[str] = ()  # those of a matrix
     count_access: bool = False
     zones: Zones | None = None
+    boundary: Any = None  # the study area, as a polygon in degrees
+    raster_options: RasterOptions = field(default_factory=RasterOptions)
 
     def read(self, source: Any, role: str, layer: str | None) -> tuple[Rows, Shapes]:
-        if not (_is_osm(source) or _is_raster(source)):
+        if not (_is_osm(source) or is_raster(source)):
             zones = self.zones if role == "client" else None
             return read_points(
                 source, role, layer, self.how, None if self.snapper else self.known_ids, zones
@@ -57,11 +60,21 @@ class Source:
         if _is_osm(source):
             found = osm.from_words(self.network, source, role, notes)
         else:
-            found = raster.read_raster(Path(source).expanduser(), self.network._area(FAR_METRES))
+            area, area_name = self._study_area(self.network)
+            path = Path(source).expanduser()
+            found = raster.read_raster(path, area, area_name, self.raster_options, notes)
         # The user cannot correct these rows, so a hut far from any road is only noted.
         rows, shapes = read_points(found, role, None, Reading())
         name = source if _is_osm(source) else Path(source).name
         return replace(rows, source=name, keep_going=True, notes=notes, own=False), shapes
+
+    def _study_area(self, network: Network) -> tuple[Any, str]:
+        """Give the area in which a raster's people count, and what to call it."""
+        if self.boundary is not None:
+            return self.boundary, "the boundary"
+        if network._origin.area is not None:
+            return network._origin.area, "the network's area"
+        return network._area(FAR_METRES), "the outline of the roads"
 
     def locate(self, rows: Rows, shapes: Shapes, role: str) -> Located:
         if self.snapper is None:
@@ -71,10 +84,6 @@ class Source:
 
 def _is_osm(source: Any) -> bool:
     return isinstance(source, str) and source.startswith(osm.PREFIX)
-
-
-def _is_raster(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in raster.SUFFIXES
 
 
 @dataclass(frozen=True)
@@ -199,8 +208,10 @@ def load_clients(
     sources, parts, weights, notes = as_list(sources, "clients"), [], [], list[str]()
     if weight is None and all(isinstance(s, str) and s in osm.BUILDINGS for s in sources):
         weight = "floor_area"
-    elif weight is None and all(map(_is_raster, sources)):
+    elif weight is None and all(map(is_raster, sources)):
         weight = raster.WEIGHT
+    if (unused_option := reader.raster_options.given) and not any(map(is_raster, sources)):
+        raise InputError(f"{unused_option} is for a GeoTIFF of clients. Leave it out.")
     buildings = None
     if isinstance(spread, str) and reader.network is not None:
         check_choice("spread", spread, ("roads", "buildings", "homes"))
@@ -229,6 +240,8 @@ def load_clients(
             )
             if name is not None:
                 rows.cells[name] = values
+        if reader.boundary is not None:
+            rows, shapes, values = clip_to_boundary(reader.boundary, rows, shapes, values)
         parts.append((rows, reader.locate(rows, shapes, "client")))
         weights.append(values)
     points, kept = joined(parts, notes)

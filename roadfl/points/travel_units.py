@@ -126,7 +126,13 @@ def read_travel(rows: Rows, column: Any, unit: str) -> Floats:
 
 
 def _as_text(cells: pd.Series) -> pd.Series:
+    if pd.api.types.infer_dtype(cells) != "string":
+        cells = cells.map(_printed, na_action="ignore")
     return cells.astype("string[pyarrow]").fillna("").str.strip().str.lower()
+
+
+def _printed(cell: Any) -> str:
+    return str(pd.Timedelta(cell) if isinstance(cell, np.timedelta64) else cell)
 
 
 def _are_durations(text: pd.Series) -> Mask:

@@ -65,6 +65,7 @@ def test_a_header_names_its_unit(header, units):
         (pd.Timedelta(minutes=12.5), 12.5),
         (dt.timedelta(days=1, minutes=1), 1441),
         (dt.timedelta(minutes=-1), -1),
+        (np.timedelta64(750, "s"), 12.5),
         (dt.time(0, 12, 30), 12.5),
         (dt.datetime(1900, 1, 1, 2), 1560),
     ],
@@ -127,3 +128,7 @@ def test_only_numbers_and_durations_read_as_travel():
     assert reads_as_travel(pd.Series(["1,5", "<Null>", "0:12:30", "12:30", None]))
     assert not reads_as_travel(pd.Series(["1", "North"]))
     assert not reads_as_travel(pd.Series([True, False]))
+
+
+def test_a_column_of_binary_geometry_is_not_travel():
+    assert not reads_as_travel(pd.Series([b"\x01\xff"]))

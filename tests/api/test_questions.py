@@ -94,7 +94,7 @@ def test_a_longest_trip(seed, room, count):
     rules = {"limit": limit} | ({} if count is None else {"count": count})
     problem = case.problem(max_travel=limit)
     if np.isinf(brute_force(case.travel, case.weight, case.opening, **rules)[0]):
-        with pytest.raises(roadfl.InfeasibleError, match="Raise the count or the limit"):
+        with pytest.raises(roadfl.InfeasibleError, match="Raise the count, or raise the limit"):
             problem.solve(count=count)
     else:
         case.check(problem.solve(count=count), **rules)

@@ -58,6 +58,7 @@ class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         query = unquote_plus(self.rfile.read(int(self.headers["Content-Length"])).decode())
         self.server.queries.append(query)
+        self.server.posted_to = self.path
         key = next(key for key in ("highway", "building", "amenity", "place") if key in query)
         found = elements(key)
         self.answer(

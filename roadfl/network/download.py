@@ -152,7 +152,7 @@ def _own_settings() -> Iterator[None]:
             "cache_only_mode": False,
             "http_user_agent": f"roadfl/{VERSION} {settings.http_user_agent}",
             "overpass_rate_limit": False,  # its wait for a free slot has no end
-            "overpass_url": os.environ.get("ROADFL_OVERPASS_URL") or settings.overpass_url,
+            "overpass_url": _overpass_base_url(),
             "nominatim_url": os.environ.get("ROADFL_NOMINATIM_URL") or settings.nominatim_url,
             "doh_url_template": None,
             "requests_kwargs": {**settings.requests_kwargs, "hooks": {"response": _inspect}},
@@ -168,6 +168,12 @@ def _own_settings() -> Iterator[None]:
             socket.getaddrinfo = resolver  # OSMnx replaces it
             for name, value in theirs.items():
                 setattr(settings, name, value)
+
+
+def _overpass_base_url() -> str:
+    """Servers publish their address with /interpreter at the end, and OSMnx adds that itself."""
+    address = os.environ.get("ROADFL_OVERPASS_URL") or ox.settings.overpass_url
+    return address.strip().rstrip("/").removesuffix("/interpreter")
 
 
 def _writable(folder: Path) -> bool:

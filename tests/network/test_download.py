@@ -185,3 +185,10 @@ def test_the_map_fetches_its_names_or_says_that_it_could_not(server):
         assert '"Kluuvi"' not in plans[0].map().get_root().render()
     server.fault = None
     assert '"Kluuvi"' in plans[1].map().get_root().render()
+
+
+@pytest.mark.parametrize("path", ["/api", "/api/", "/api/interpreter", "/api/interpreter/"])
+def test_the_overpass_address_may_end_in_interpreter(server, monkeypatch, path):
+    monkeypatch.setenv("ROADFL_OVERPASS_URL", server.url + path)
+    roadfl.load_network(BOX, margin=0)
+    assert server.posted_to == "/api/interpreter"

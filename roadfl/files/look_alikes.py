@@ -5,6 +5,8 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
+import pandas as pd
+
 from roadfl.base.errors import listing
 
 _GAP = re.compile(r"(?<=\d) +(?=\d)")
@@ -53,6 +55,12 @@ def look_alike_warning(groups: list[list[str]], what: str) -> str:
         f"Some {what} differ only in case, spacing, punctuation or Unicode form: {examples}. "
         "Each spelling is counted on its own. If they mean the same, spell them the same."
     )
+
+
+def look_alike_groups(values: pd.Series) -> list[str]:
+    """Give a note if some values of a column that results are grouped by are spelt almost alike."""
+    groups = look_alikes(values.dropna().astype(str).unique())
+    return [look_alike_warning(groups, f"groups in column {values.name!r}")] if groups else []
 
 
 def _skeleton(spelling: str) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from roadfl.base.arrays import Mask
 from roadfl.base.errors import InputError
+from roadfl.files.look_alikes import look_alike_warning, look_alikes
 from roadfl.points.place import Located
 from roadfl.points.rows import Rows
 
@@ -25,6 +26,7 @@ def joined(parts: list[tuple[Rows, Located]], notes: list[str]) -> tuple[Located
     A row with an earlier source's id and place is that same row. With only its id, it is renamed.
     """
     notes += [note for rows, _ in parts for note in rows.notes]
+    notes += _look_alike_ids([rows for rows, _ in parts if rows.own])
     if len(parts) == 1:
         return parts[0][1], np.ones(len(parts[0][1].road), bool)
     table = pd.concat([points.table for _, points in parts], ignore_index=True)
@@ -48,3 +50,13 @@ def joined(parts: list[tuple[Rows, Located]], notes: list[str]) -> tuple[Located
         for name in ("road", "share", "snap_distance")
     )
     return Located(table[~again].reset_index(drop=True), *columns), ~again
+
+
+def _look_alike_ids(tables: list[Rows]) -> list[str]:
+    """Give a note if some ids, in one table or across them, are spelt almost alike."""
+    named = [rows for rows in tables if not pd.api.types.is_numeric_dtype(rows.cells["id"])]
+    groups = look_alikes(key for rows in named for key in rows.cells["id"].tolist())
+    if not groups:
+        return []
+    sources = " and ".join(dict.fromkeys(rows.source for rows in named))
+    return [look_alike_warning(groups, f"ids in {sources}")]

@@ -9,7 +9,9 @@ import pandas as pd
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals, weighted_quantile
 from roadfl.base.checks import check_amount
+from roadfl.base.errors import warn
 from roadfl.files.columns import find_column, require_column
+from roadfl.files.look_alikes import look_alike_groups
 from roadfl.paths.search import SLACK
 from roadfl.points.osm import OSM_IDS
 from roadfl.points.place import Points
@@ -211,7 +213,11 @@ def loads(answer: Answer, by: str | None) -> pd.DataFrame:
 
 def _groups(answer: Answer, by: str) -> pd.Series:
     table = answer.question.clients.table
-    return table[require_column(table.columns, by, "The clients table")]
+    groups = table[require_column(table.columns, by, "The clients table")]
+    if by != answer.settings.by:  # the plan's own groups were checked when it was made
+        for note in look_alike_groups(groups):
+            warn(note)
+    return groups
 
 
 def _beside(points: Points, columns: dict[str, Any]) -> gpd.GeoDataFrame:

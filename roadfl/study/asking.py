@@ -15,6 +15,7 @@ from roadfl.base.control import Control
 from roadfl.base.errors import InputError, ShortageError, TooFewSitesError, listing, warn
 from roadfl.base.units import percent_up
 from roadfl.files.columns import require_column
+from roadfl.files.look_alikes import look_alike_groups
 from roadfl.network.tags import ACCESS_KPH
 from roadfl.solver import feasibility
 from roadfl.solver.capacity import shortage
@@ -34,9 +35,14 @@ _TODAY = WeakKeyDictionary[Answer, Answer | None]()
 
 def pose(question: Question, settings: Settings, given: Mask | None = None) -> Translation:
     feasibility.check_asked(settings, question.priced)
+    notes = []
     if settings.by is not None:
-        require_column(question.clients.table.columns, settings.by, "The clients table")
-    return question.pose(settings, given)
+        table = question.clients.table
+        column = require_column(table.columns, settings.by, "The clients table")
+        notes = look_alike_groups(table[column])
+    posed = question.pose(settings, given)
+    posed.notes.extend(notes)
+    return posed
 
 
 @contextmanager

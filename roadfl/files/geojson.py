@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import shapely
 
 from roadfl.base.errors import InputError, warn
 from roadfl.files import sizes
+from roadfl.files.columns import find_column, plain
 from roadfl.files.decoding import decode
 
 SUFFIXES = (".geojson", ".json")
@@ -35,7 +37,10 @@ def read_geojson(path: Path, encoding: str | None) -> pd.DataFrame:
             f"{path} is only the first page of a server's answer. Export the whole layer."
         )
     if "spatialreference" in document or "geometrytype" in document:  # Esri's
-        return pyogrio.read_dataframe(io.BytesIO(text.encode()))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Several features with id")  # _object_ids says so
+            table = pyogrio.read_dataframe(io.BytesIO(text.encode()))
+        return table.set_axis(_object_ids(table, document, path.name))
     features = document.get("features", [document] if "geometry" in document else None)
     if not isinstance(features, list):
         raise InputError(f'{path} is not GeoJSON: it has no list of "features". Export it again.')
@@ -49,6 +54,20 @@ def read_geojson(path: Path, encoding: str | None) -> pd.DataFrame:
     crs = _members(_members(document.get("crs")).get("properties")).get("name", 4326)
     shapes = gpd.array.from_shapely([_shape(feature.get("geometry")) for feature in features], crs)
     return gpd.GeoDataFrame(table.rename(columns={"geometry": "geometry_input"}), geometry=shapes)
+
+
+def _object_ids(table: pd.DataFrame, document: dict[str, Any], source: str) -> pd.Index:
+    """Give the values of an Esri layer's id field, or else the row numbers from 1."""
+    fields = [_members(field) for field in document.get("fields") or ()]
+    names = [document.get("objectidfieldname"), document.get("objectidfield")]
+    names += [field.get("name") for field in fields if field.get("type") == "esriFieldTypeOID"]
+    names.append("OBJECTID")
+    column = find_column(table.columns, [plain(name) for name in names if name])
+    if column is not None:
+        if table[column].is_unique and not table[column].hasnans:
+            return pd.Index(table[column].to_numpy())
+        warn(f"Column {column!r} of {source} has repeated or empty values, so it gives no ids.")
+    return pd.RangeIndex(1, len(table) + 1)
 
 
 def _stations(stations: Any) -> pd.DataFrame:

@@ -5,9 +5,12 @@ import shutil
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Iterator
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import geopandas as gpd
@@ -17,13 +20,27 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from roadfl.base.errors import InputError, RoadFLError, listing
-from roadfl.files import geojson, sizes
+from roadfl.files import geojson, kml, sizes
 
 PARQUET = (".parquet", ".geoparquet")
 SUFFIXES = (*geojson.SUFFIXES, ".gpkg", ".shp", ".zip", ".fgb", ".gdb", ".kml", ".kmz", *PARQUET)
 
 _KML_STYLE = ["altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"]
 _FEWER_ROWS = "Cut it down to the area of the study."
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Layer:
+    source: str  # as GDAL opens it
+    member: str  # the file that holds it, with its folder if it is in an archive
+    name: str
+
+    @property
+    def full_name(self) -> str:
+        """Tell it from its namesakes in an archive: 2020/sites.shp, or 2020/city.gpkg/sites."""
+        if PurePosixPath(self.member).stem == self.name:
+            return self.member
+        return f"{self.member}/{self.name}"
 
 
 def parse_crs(crs: Any) -> CRS | None:
@@ -46,7 +63,7 @@ def check_archive(path: Path) -> list[str]:
 
 
 def read_layer(
-    path: Path, layer: str | None, option: str, encoding: str | None = None
+    path: Path, layer: str | None, option: str | None, encoding: str | None = None
 ) -> pd.DataFrame:
     """Read the named layer, or the only one. ``option`` is how the user would name it."""
     if not (path.suffix.lower() == ".gdb" and path.is_dir()):
@@ -57,15 +74,7 @@ def read_layer(
         if path.suffix.lower() in geojson.SUFFIXES:
             return geojson.read_geojson(path, encoding)
         with for_gdal(path) as readable:
-            layers = _layers(readable)
-            if layer is None and len(layers) == 1:
-                layer = next(iter(layers))
-            if layer not in layers:
-                wrong = "has several layers" if layer is None else f"has no layer {layer!r}"
-                raise InputError(
-                    f"{path} {wrong}. Choose with {option} from: {listing(layers, 20)}."
-                )
-            source, name = layers[layer]
+            source, name = _choose(_layers(readable, path), layer, path, option)
             rows = pyogrio.read_info(source, layer=name)["features"]
             sizes.check_size(str(path), rows, sizes.MOST_ROWS, "rows", _FEWER_ROWS)
             return _read(source, name, encoding)
@@ -113,29 +122,73 @@ def _read(source: str, layer: str, encoding: str | None) -> pd.DataFrame:
     return table
 
 
-def _layers(path: Path) -> dict[str, tuple[str, str]]:
-    sources, suffix = [str(path.absolute())], path.suffix.lower()
+def how_to_choose(option: str | None, names: Iterable[str]) -> str:
+    """Say how to pick a layer or sheet. With no ``option`` for it, it must be a file of its own."""
+    if option is None:
+        return f"Save the one that you need as a file of its own: {listing(names, 20)}."
+    return f"Choose with {option} from: {listing(names, 20)}."
+
+
+def _choose(
+    layers: list[_Layer], wanted: str | None, path: Path, option: str | None
+) -> tuple[str, str]:
+    """Give GDAL's source and name for the layer that is meant."""
+    if not layers:
+        raise InputError(f"{path} holds no places or lines. Export it again.")
+    matches = [layer for layer in layers if wanted in (None, layer.name, layer.full_name)]
+    if len(matches) == 1:
+        return matches[0].source, matches[0].name
+    if wanted is None:
+        wrong = "has several layers"
+    elif matches:
+        wrong = f"has several layers called {wanted!r}"
+    else:
+        wrong = f"has no layer {wanted!r}"
+    uses = Counter(layer.name for layer in layers)
+    names = [layer.name if uses[layer.name] == 1 else layer.full_name for layer in layers]
+    raise InputError(f"{path} {wrong}. {how_to_choose(option, names)}")
+
+
+def _layers(readable: Path, path: Path) -> list[_Layer]:
+    """List the layers of ``path``. ``readable`` is that file, or a copy that GDAL can open."""
+    suffix = path.suffix.lower()
+    sources = {path.name: str(readable.absolute())}
     if suffix in (".zip", ".kmz"):
-        found = (
-            re.match(r"(?i).*?\.(gdb(?=/)|(shp|gpkg|kml)$)", name) for name in check_archive(path)
-        )
-        inside = dict.fromkeys(name[0] for name in found if name and "__MACOSX" not in name[0])
-        sources = [f"/vsizip/{{{sources[0]}}}/{name}" for name in inside]
-        if not sources:
-            raise InputError(
-                f"{path} holds no Shapefile, GeoPackage, geodatabase or KML. Unpack it first."
-            )
+        members = _datasets_in_archive(path)
+        sources = {member: f"/vsizip/{{{readable.absolute()}}}/{member}" for member in members}
+        if all(member.lower().endswith(".kml") for member in members):
+            kml.check_links(path, _unpacked(path, members))
+    elif suffix == ".kml":
+        kml.check_links(path, {path.name: path.read_bytes()})
     # QGIS keeps its styles in a table beside the data, and KML has folders that hold only folders.
-    return {
-        name: (source, name)
-        for source in sources
+    return [
+        _Layer(source=source, member=member, name=name)
+        for member, source in sources.items()
         for name, _ in pyogrio.list_layers(source)
         if name != "layer_styles"
         and not (
             source.lower().endswith(".kml")
             and pyogrio.read_info(source, layer=name)["features"] == 0
         )
-    }
+    ]
+
+
+def _datasets_in_archive(path: Path) -> list[str]:
+    found = (re.match(r"(?i).*?\.(gdb(?=/)|(shp|gpkg|kml)$)", name) for name in check_archive(path))
+    members = dict.fromkeys(name[0] for name in found if name and "__MACOSX" not in name[0])
+    if not members:
+        raise InputError(
+            f"{path} holds no Shapefile, GeoPackage, geodatabase or KML. Unpack it first."
+        )
+    return list(members)
+
+
+def _unpacked(path: Path, members: list[str]) -> dict[str, bytes]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {member: archive.read(member) for member in members}
+    except (zipfile.BadZipFile, zlib.error, EOFError):
+        raise InputError(f"{path} is damaged. Save it again.") from None
 
 
 def _read_parquet(path: Path) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -17,11 +17,13 @@ from roadfl.base.arrays import Ints, ints
 from roadfl.base.errors import InputError, RoadFLError, listing
 from roadfl.files import sizes
 from roadfl.files.decoding import decode
-from roadfl.files.gis import check_archive
+from roadfl.files.gis import check_archive, how_to_choose
 from roadfl.files.headers import WANTED, place_columns
+from roadfl.files.place_cells import SAMPLE, is_place
 
 TEXT, WORKBOOKS = (".csv", ".tsv", ".txt", ".tab"), (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
+_SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 50  # rows
 _FEWER_COLUMNS = "Keep those that the study needs. A matrix can be given a row for each pair."
 _FEWER_ROWS = "Merge nearby rows, or cut the table down to the area of the study."
@@ -69,8 +71,8 @@ def read_text(path: Path, encoding: str | None, located: bool, head: int = -1) -
                 ) from None
             yield from _loosely(rows(separator, False), number, path.name)
 
-    widths = {s: _header(rows(s, False), located, path.name) for s in ",;\t|"}
-    found = {separator: header for separator, header in widths.items() if header}
+    readings = {separator: partial(rows, separator, False) for separator in _SEPARATORS}
+    found = _headers(readings, located, path.name)
     if not found:
         first = next((line for line in text[:5000].splitlines() if line.strip()), "")
         raise InputError(
@@ -82,7 +84,7 @@ def read_text(path: Path, encoding: str | None, located: bool, head: int = -1) -
     return Table(cells, row, separator, notes, found[separator][0], encoding)
 
 
-def read_workbook(path: Path, sheet: str | None, option: str, located: bool) -> Table:
+def read_workbook(path: Path, sheet: str | None, option: str | None, located: bool) -> Table:
     """Read the named sheet, or the only one that has coordinates."""
     sizes.check_file(path, sizes.MOST_TABLE_BYTES)
     if path.suffix.lower() != ".xls":
@@ -92,16 +94,11 @@ def read_workbook(path: Path, sheet: str | None, option: str, located: bool) -> 
             sheets = _sheets(file, path.suffix.lower())
             if sheet is not None and sheet not in sheets:
                 raise InputError(f"{path} has no sheet {sheet!r}. It has: {listing(sheets)}.")
-            headers = {
-                n: _header(sheets[n](), located, path.name) for n in ([sheet] if sheet else sheets)
-            }
-            found = {name: header for name, header in headers.items() if header}
+            found = _headers({sheet: sheets[sheet]} if sheet else sheets, located, path.name)
             if not found:
                 raise InputError(f"{path} has no sheet with columns {WANTED}.")
             if len(found) > 1:
-                raise InputError(
-                    f"{path} has several sheets. Choose with {option}: {listing(found)}."
-                )
+                raise InputError(f"{path} has several sheets. {how_to_choose(option, found)}")
             name, (header, _) = found.popitem()
             return Table(*_below(sheets[name](), header, path.name), None, [])
     except RoadFLError:
@@ -147,6 +144,33 @@ def _shown(cell: Any) -> Any:
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
     return cell.value
+
+
+def _headers(
+    readings: Mapping[str, Callable[[], Iterable[list[Any]]]], located: bool, source: str
+) -> dict[str, tuple[int, int]]:
+    """Find the header under each separator, or of each sheet, that has one.
+
+    Only if no header names a location are the cells searched for one.
+    """
+    found = {key: _header(rows(), located, source) for key, rows in readings.items()}
+    if located and not any(found.values()):
+        found = {key: _header_above_places(rows(), source) for key, rows in readings.items()}
+    return {key: header for key, header in found.items() if header}
+
+
+def _header_above_places(rows: Iterable[list[Any]], source: str) -> tuple[int, int] | None:
+    """Give the header's row number and width, if cells below it hold both coordinates."""
+    sample = list(islice(rows, SAMPLE))
+    first_place = next((k for k, row in enumerate(sample) if any(map(is_place, row))), None)
+    if first_place is None:
+        return None
+    header = _header(sample[: first_place + 1], False, source)
+    if header is None or header[0] > first_place:
+        return None
+    names = sample[header[0] - 1]
+    unsplit = len(names) == 1 and any(separator in str(names[0]) for separator in _SEPARATORS)
+    return None if unsplit else header
 
 
 def _header(rows: Iterable[list[Any]], located: bool, source: str) -> tuple[int, int] | None:

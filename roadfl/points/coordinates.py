@@ -11,6 +11,7 @@ from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError
 from roadfl.files.columns import plain
 from roadfl.files.numbers import read_numbers
+from roadfl.files.place_cells import follows_address
 from roadfl.points.rows import Rows
 
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -18,6 +19,10 @@ _SECONDS = rf"""(?:{_PART}\s*(?:["″”]|''|′′|’’)?)?"""
 _MINUTES = rf"(?:{_PART}(?:['′’: ]\s*{_SECONDS})?)?"
 _ANGLE = re.compile(rf"([NSEW+-]?)\s*{_PART}(?:[°º˚d: ]\s*{_MINUTES})?\s*([NSEW]?)")
 _SEPARATORS = (r"(?<=[NSEW])[\s,;]+(?=\d)", r"[\s,;]+(?=[NSEW]\s*\d)", ";", r",\s", ",", r"\s+")
+_BRACKETED_NUMBERS = re.compile(r"[(\[]\s*[-+−]?\d+\.\d")
+# What a header, in its plain form, says of the order of two coordinates in one cell.
+_X_FIRST = re.compile("^xy|^(lon|lng).*lat|(lon|long|longitude|lng)lat|^(lon|long|longitude|lng)$")
+_Y_FIRST = re.compile("^lat.*(lon|lng)|lat(itude)?(lon|lng)|^lat(itude)?$")
 
 
 def angle(text: str) -> float | None:
@@ -55,26 +60,43 @@ def from_two(rows: Rows, columns: list[Any], separator: str | None) -> Array:
     return points
 
 
+def holds_places(cells: pd.Series) -> bool:
+    """Tell whether any cell is WKT or two coordinates, and not, say, the name of a town."""
+    texts = (_without_srid(cell) for cell in cells.dropna())
+    return any(
+        shapely.from_wkt(text, on_invalid="ignore") is not None or _pair(text, False) is not None
+        for text in texts
+    )
+
+
+def _without_srid(cell: Any) -> str:
+    return re.sub(r"(?i)^SRID=\d+;", "", str(cell))
+
+
 def from_one(rows: Rows, column: Any, required: bool) -> tuple[Array, bool]:
     """Also tell whether the order of the two coordinates had to be assumed."""
     cells = rows.cells[column].astype(object)
-    text = [None if pd.isna(cell) else re.sub(r"(?i)^SRID=\d+;", "", str(cell)) for cell in cells]
+    text = [None if pd.isna(cell) else _without_srid(cell) for cell in cells]
     geometry = shapely.from_wkt(np.array(text, object), on_invalid="ignore")
     pairs = np.flatnonzero(shapely.is_missing(geometry) & cells.notna().to_numpy())
     name = plain(column)
-    x_first = name.startswith(("lon", "lng", "xy"))
+    x_first = _X_FIRST.search(name) is not None
     geometry[pairs] = [_pair(str(text[k]), x_first) for k in pairs]
     if not required and shapely.is_missing(geometry).all():  # such as a town's name
         return geometry, False
-    if (wrong := shapely.is_missing(geometry) & cells.notna().to_numpy()).any():
+    wrong = shapely.is_missing(geometry) & cells.notna().to_numpy()
+    if wrong.any() and any(map(follows_address, cells)):
+        # An address that was never geocoded has no brackets. Its location is missing, not wrong.
+        wrong[wrong] = [_BRACKETED_NUMBERS.search(str(cell)) is not None for cell in cells[wrong]]
+    if wrong.any():
         where = rows.name(wrong, (repr(str(cell)[:30]) for cell in cells[wrong]))
         raise InputError(
             f"{where}: column {column!r} is not WKT, such as POINT (24.94 60.17), nor two "
             "coordinates, such as 60.17, 24.94. Correct it, or name others with coordinates= "
             "(--coordinates)."
         )
-    del rows.cells[column]
-    return np.asarray(geometry), bool(len(pairs)) and not (x_first or name.startswith("lat"))
+    stated = x_first or _Y_FIRST.search(name) is not None
+    return np.asarray(geometry), bool(len(pairs)) and not stated
 
 
 def _pair(text: str, x_first: bool) -> shapely.Point | None:

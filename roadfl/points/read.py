@@ -13,16 +13,23 @@ import shapely
 from pyproj import CRS
 
 from roadfl.base.arrays import Array
-from roadfl.base.errors import InputError, listing
+from roadfl.base.errors import InputError, detailed, listing
 from roadfl.files import gis, sizes, tables
 from roadfl.files.column_types import with_numbers
 from roadfl.files.columns import find_column, plain
 from roadfl.files.headers import WANTED, place_columns
+from roadfl.files.place_cells import columns_of_places, is_place
 from roadfl.points import coordinates
 from roadfl.points.rows import Rows
 
 if TYPE_CHECKING:
     from roadfl.points.zones import Zones
+
+_LAYER_OPTIONS = {
+    "client": "clients_layer= (--clients-layer)",
+    "site": "sites_layer= (--sites-layer)",
+    "trip": "travel_layer= (--travel-layer)",
+}
 
 
 @dataclass(frozen=True)
@@ -80,12 +87,15 @@ def read_points(
     if zones is not None:
         geometry, crs, known = zones.join(rows)
     elif not has_shapes:
-        used, in_degrees = _place_columns(rows, how, placed)
+        by_cells = [] if how.coordinates else _place_column_by_cells(rows, placed)
+        used, in_degrees = (by_cells, False) if by_cells else _place_columns(rows, how, placed)
         geometry = np.full(len(frame), None)
         if len(used) == 2:
             geometry = coordinates.from_two(rows, used, separator)
         elif used:
             geometry, in_one_cell = coordinates.from_one(rows, used[0], placed)
+            if not (by_cells or shapely.is_missing(geometry).all()):
+                del rows.cells[used[0]]
     known = known_ids or () if zones is None else known
     _name_rows(rows, role, frame.index if table is None else pd.Index(rows.row), known)
     if table is not None:
@@ -107,6 +117,26 @@ def read_points(
     return rows, Shapes(geometry, crs, in_one_cell)
 
 
+def _place_column_by_cells(rows: Rows, required: bool) -> list[Any]:
+    """Find the column with both coordinates, or none if the headers already lead to the places."""
+    by_header, _ = place_columns(rows.cells.columns)
+    if len(by_header) == 2 or (by_header and coordinates.holds_places(rows.cells[by_header[0]])):
+        return []
+    found = columns_of_places(rows.cells)
+    if len(found) > 1 and required:
+        raise InputError(
+            f"{rows.source} has coordinates in several columns: {listing(map(repr, found))}. "
+            "Choose one with coordinates= (--coordinates)."
+        )
+    if len(found) != 1:
+        return []
+    # A table that needs no places must not be refused for a column that nobody pointed to.
+    if not required and not all(map(is_place, rows.cells[found[0]].dropna())):
+        return []
+    rows.notes.append(detailed("", f"The places of {rows.source} are from column {found[0]!r}."))
+    return [rows.column(found[0])]
+
+
 def _place_columns(rows: Rows, how: Reading, required: bool) -> tuple[list[Any], bool]:
     named = [how.coordinates] if isinstance(how.coordinates, str) else list(how.coordinates or ())
     used, in_degrees = place_columns(rows.cells.columns)
@@ -126,7 +156,9 @@ def _place_columns(rows: Rows, how: Reading, required: bool) -> tuple[list[Any],
 def open_table(
     source: Any, role: str, layer: str | None, how: Reading, *, located: bool
 ) -> tuple[pd.DataFrame, Rows, tables.Table | None]:
-    name, table, option = f"the {role}s table", None, f"{role}s_layer= (--{role}s-layer)"
+    name = f"the {role}s table"
+    table = None
+    option = _LAYER_OPTIONS.get(role)
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source)
     if isinstance(source, str | os.PathLike):

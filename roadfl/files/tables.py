@@ -155,18 +155,18 @@ def _headers(
     """
     found = {key: _header(rows(), located, source) for key, rows in readings.items()}
     if located and not any(found.values()):
-        found = {key: _header_above_places(rows(), source) for key, rows in readings.items()}
+        found = {key: _header_above_places(rows()) for key, rows in readings.items()}
     return {key: header for key, header in found.items() if header}
 
 
-def _header_above_places(rows: Iterable[list[Any]], source: str) -> tuple[int, int] | None:
+def _header_above_places(rows: Iterable[list[Any]]) -> tuple[int, int] | None:
     """Give the header's row number and width, if cells below it hold both coordinates."""
     sample = list(islice(rows, SAMPLE))
     first_place = next((k for k, row in enumerate(sample) if any(map(is_place, row))), None)
     if first_place is None:
         return None
-    header = _header(sample[: first_place + 1], False, source)
-    if header is None or header[0] > first_place:
+    header = _header_by_shape(sample[: first_place + 1])
+    if header[0] > first_place:
         return None
     names = sample[header[0] - 1]
     unsplit = len(names) == 1 and any(separator in str(names[0]) for separator in _SEPARATORS)
@@ -179,15 +179,24 @@ def _header(rows: Iterable[list[Any]], located: bool, source: str) -> tuple[int,
     for row in islice(rows, _HEADER_WITHIN):
         sizes.check_size(source, len(row), sizes.MOST_COLUMNS, "columns", _FEWER_COLUMNS)
         first.append(row)
-    widths = [sum(cell not in (None, "") for cell in row) for row in first]
+    widths = [_width(row) for row in first]
     found = [
         (number + 1, widths[number])
         for number, row in enumerate(first)
-        if place_columns(cell for cell in row if isinstance(cell, str) and len(cell) < 40)[0]
+        if (names := _place_names(row)) and not (located and _misleads(names, first[number:]))
     ]
     if found or located or not any(widths):
         return max(found[:2], key=lambda header: header[1], default=None)
-    # Otherwise it is the first row that is as wide as any, or nearly so and just above figures.
+    return _header_by_shape(first)
+
+
+def _width(row: list[Any]) -> int:
+    return sum(cell not in (None, "") for cell in row)
+
+
+def _header_by_shape(first: list[list[Any]]) -> tuple[int, int]:
+    """Take the first row that is as wide as any, or nearly so and just above figures."""
+    widths = [_width(row) for row in first]
     ends = [
         max((k + 1 for k, cell in enumerate(row) if cell not in (None, "")), default=0)
         for row in first
@@ -203,6 +212,18 @@ def _header(rows: Iterable[list[Any]], located: bool, source: str) -> tuple[int,
         > 1
     )
     return number + 1, max(ends[number] - ragged, 1) if ends[number] > 1 else 0
+
+
+def _place_names(row: list[Any]) -> list[Any]:
+    return place_columns(cell for cell in row if isinstance(cell, str) and len(cell) < 40)[0]
+
+
+def _misleads(names: list[Any], rows: list[list[Any]]) -> bool:
+    """Tell whether a word such as Coordinator, in the first row, is not above the rows' places."""
+    if len(names) > 1:
+        return False
+    columns = {k for row in rows for k, cell in enumerate(row) if is_place(cell)}
+    return bool(columns) and rows[0].index(names[0]) not in columns
 
 
 def _trimmed(cell: Any) -> Any:

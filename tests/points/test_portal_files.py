@@ -63,6 +63,12 @@ def test_a_column_called_location_that_holds_words_is_passed_over():
     assert km_to_nearest(sites) == pytest.approx(0.5, abs=1e-3)
 
 
+def test_a_row_with_a_word_like_coordinates_is_not_taken_for_the_header(tmp_path):
+    sites = {"id": ["a", "b"], "job": ["Coordinator", "Nurse"], "Where": [cell(500), cell(900)]}
+    pd.DataFrame(sites).to_csv(tmp_path / "a.csv", index=False)
+    assert problem_with(tmp_path / "a.csv").solve(count=1).opened == ["a"]
+
+
 def test_named_coordinates_come_before_a_column_of_places():
     lon, lat = degrees(1000, 0)
     sites = pd.DataFrame({"lon": [lon], "lat": [lat], "Town centre": [cell(500)]})

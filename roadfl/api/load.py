@@ -64,7 +64,15 @@ def _answer(arrays: dict[str, Array], values: dict[str, Any]) -> Answer:
             backdrop.KNOWN[network] = archive.unpack(arrays["backdrop"])
     if "matrix_start" in arrays:
         table = Balls(arrays["matrix_start"], arrays["matrix_client"], arrays["matrix_travel"])
-        routing: Routing | Matrix = matrix_of(table, len(clients), sites, values["metric"], network)
+        routing: Routing | Matrix = matrix_of(
+            table,
+            len(clients),
+            sites,
+            metric=values["metric"],
+            network=network,
+            direction=values["direction"],
+            reading=values.get("words", {}).get("matrix"),
+        )
     else:
         routing = Routing(streets, values["metric"], values["direction"])
     question = Question(

@@ -14,11 +14,13 @@ from roadfl.network.snap import Snapper
 from roadfl.network.tags import ACCESS_KPH
 from roadfl.points.boundary import read_boundary
 from roadfl.points.matrix import read_matrix
+from roadfl.points.matrix_layout import Choices
 from roadfl.points.place import settle
 from roadfl.points.raster import RasterOptions
 from roadfl.points.read import Reading
+from roadfl.points.travel_units import find_unit
 from roadfl.points.zones import Zones
-from roadfl.reports import tables
+from roadfl.reports import sentences, tables
 from roadfl.solver.settings import Settings
 from roadfl.study import asking, from_matrix
 from roadfl.study.changes import change_capacity
@@ -184,7 +186,13 @@ class Problem:
         ruled_out: str | Iterable[Any] | None = None,
         max_travel: float | None = None,
         network: Network | None = None,
+        direction: str | None = None,
+        from_column: str | None = None,
+        to_column: str | None = None,
         travel_column: str | None = None,
+        travel_layer: str | None = None,
+        client_id: str | None = None,
+        site_id: str | None = None,
         keep_going: bool = False,
         crs: Any = None,
         encoding: str | None = None,
@@ -201,30 +209,60 @@ class Problem:
         ----------
         travel
             A file or a DataFrame: wide (a row a client, a column a site) or long (from, to, value).
-            An empty or absent pair has no route.
+            Or the JSON of OSRM, openrouteservice, Valhalla or Google. An empty or absent pair has
+            no route.
         clients, sites
             Tables that are joined to it by id. They need a location only to be drawn.
         unit
-            "seconds", "minutes", "metres" or "km". Results, and every limit, are in minutes or km.
+            "seconds", "minutes", "hours", "metres", "km", "miles" or "feet". Results, and every
+            limit, are in minutes or km.
         network
             Roads to draw under the plan and to cut the rings from. They supply no travel.
-        travel_column
-            Of a long table with several.
+        direction
+            Trips start at the rows, or at "from". These are the clients with "to_site", and the
+            sites with "from_site". By default they are the clients, unless the ids show otherwise.
+        from_column, to_column, travel_column
+            The columns of a long table. For a wide one, ``from_column`` is its column of ids or
+            "none", and ``to_column="none"`` says that it has no header.
+        travel_layer
+            The matrix's sheet or layer.
+        client_id, site_id
+            The columns of ``clients`` and ``sites`` that hold the matrix's ids.
 
         The rest is as for `Problem`.
         """
         how = Reading(crs, encoding, decimal, keep_going, coordinates)
-        log.info("Reading the matrix")
-        pairs = read_matrix(travel, travel_column, from_matrix.unit_of(unit)[0], how)
-        located_by = None if zones is None else Zones(zones, zone_code, how)
-        reader = Source(
-            network, how, None, {*pairs.origins, *pairs.destinations}, False, located_by
+        if direction is not None:
+            check_choice("direction", direction, DIRECTIONS)
+        choices = Choices(
+            unit=find_unit(unit),
+            from_column=from_column,
+            to_column=to_column,
+            travel_column=travel_column,
+            layer=travel_layer,
+            from_site=direction == "from_site",
         )
-        columns = SiteColumns(opening_cost, existing, ruled_out, capacity)
-        demand = clients, lambda some: load_clients(reader, some, weight, False, clients_layer)
-        supply = sites, lambda some: load_sites(reader, some, existing_sites, columns, sites_layer)
+        joined = from_matrix.Tables(
+            clients=clients,
+            clients_layer=clients_layer,
+            client_id=client_id,
+            weight=weight,
+            sites=sites,
+            sites_layer=sites_layer,
+            site_id=site_id,
+            existing_sites=existing_sites,
+            site_columns=SiteColumns(opening_cost, existing, ruled_out, capacity),
+        )
+        log.info("Reading the matrix")
+        pairs = read_matrix(travel, choices, how)
+        located_by = None if zones is None else Zones(zones, zone_code, how)
+        known_ids = {*pairs.origins.ids, *pairs.destinations.ids}
+        reader = Source(network, how, snapper=None, known_ids=known_ids, zones=located_by)
         terms = Terms(opening_cost is not None, travel_cost, max_travel, split)
-        return cls._of(from_matrix.question(pairs, unit, reader, demand, supply, terms))
+        question = from_matrix.question(
+            pairs, joined, unit=choices.unit, direction=direction, reader=reader, terms=terms
+        )
+        return cls._of(question)
 
     @classmethod
     def _of(cls, question: Question) -> Self:
@@ -411,6 +449,8 @@ class Problem:
             if question.network and question.on_roads
             else f"from a matrix, in {self.unit}",
         }
+        if (reading := sentences.matrix(question)) is not None:
+            facts["matrix"] = reading
         if question.max_travel is not None:
             facts["longest trip allowed"] = trip(question.max_travel, metric)
         return facts

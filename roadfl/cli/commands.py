@@ -203,8 +203,10 @@ def sweep(
         columns[2:3] = ["value", "bound"]
     columns += ["share_within"] * ("share_within" in result.table and objective != "coverage")
     print_table(result.table[columns], objective)
-    print(f"Travel is in {next(iter(result)).problem.unit}.")
-    print_facts({"map": str(out / "sweep.html")})
+    first = next(iter(result))
+    print(f"Travel is in {first.problem.unit}.")
+    read = {name: words for name, words in first.facts.items() if name == "matrix"}
+    print_facts(read | {"map": str(out / "sweep.html")})
 
 
 Repeated = list[str] | None

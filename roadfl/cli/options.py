@@ -21,9 +21,16 @@ Network = Annotated[
     str | None,
     _in("Network", "A place name, a box west,south,east,north, an extract, GraphML or lines."),
 ]
-TravelMatrix = Annotated[str | None, _in("Network", "Your own travel: a table, wide or long.")]
-Unit = Annotated[str | None, _in("Network", "The matrix's: seconds, minutes, metres or km.")]
+TravelMatrix = Annotated[
+    str | None, _in("Network", "Your own travel: a table, or a router's JSON.")
+]
+Unit = Annotated[
+    str | None, _in("Network", "The matrix's: seconds, minutes, hours, metres, km, miles or feet.")
+]
+FromColumn = Annotated[str | None, _in("Network", "The matrix's column of origins, or none.")]
+ToColumn = Annotated[str | None, _in("Network", "Its column of destinations; none for no header.")]
 TravelColumn = Annotated[str | None, _in("Network", "Of a long matrix with several.")]
+TravelLayer = Annotated[str | None, _in("Network", "The matrix's sheet or layer.")]
 Mode = Annotated[str, _in("Network", "drive, walk or bike.")]
 Area = Annotated[str | None, _in("Network", "A box west,south,east,north to cut out.")]
 NetworkLayer = Annotated[str | None, _in("Network", "The layer of a file of lines.")]
@@ -56,6 +63,8 @@ Sites = Annotated[
 ExistingSites = Annotated[
     list[str] | None, _in(_POINTS, "Today's sites, which stay open: a file or osm:KEY=VALUE.")
 ]
+ClientId = Annotated[str | None, _in(_POINTS, "The clients' column that holds the matrix's ids.")]
+SiteId = Annotated[str | None, _in(_POINTS, "The sites' column that holds the matrix's ids.")]
 Weight = Annotated[str | None, _in(_POINTS, "The clients' column of demand.")]
 Existing = Annotated[str | None, _in(_POINTS, "The yes-or-no column of sites that stay open.")]
 RuledOut = Annotated[str | None, _in(_POINTS, "The yes-or-no column of sites that may not open.")]
@@ -99,7 +108,7 @@ Capacity = Annotated[str | None, _in(_QUESTION, "The sites' column of capacities
 Split = Annotated[bool, _in(_QUESTION, "Whether a client may be split between full sites.")]
 TravelCost = Annotated[float, _in(_QUESTION, "The cost of a unit of weight for a km or minute.")]
 Metric = Annotated[str, _in(_QUESTION, "distance (km) or time (minutes).")]
-Direction = Annotated[str, _in(_QUESTION, "to_site or from_site.")]
+Direction = Annotated[str | None, _in(_QUESTION, "to_site (the default) or from_site.")]
 Count = Annotated[int | None, _in(_QUESTION, "Open exactly this many new sites.")]
 MaxTravel = Annotated[float | None, _in(_QUESTION, "The longest trip allowed, in km or minutes.")]
 

@@ -34,7 +34,10 @@ class Study:
     network: o.Network = None
     travel_matrix: o.TravelMatrix = None
     unit: o.Unit = None
+    from_column: o.FromColumn = None
+    to_column: o.ToColumn = None
     travel_column: o.TravelColumn = None
+    travel_layer: o.TravelLayer = None
     mode: o.Mode = "drive"
     area: o.Area = None
     network_layer: o.NetworkLayer = None
@@ -50,6 +53,8 @@ class Study:
     clients: o.Clients = None
     sites: o.Sites = None
     existing_sites: o.ExistingSites = None
+    client_id: o.ClientId = None
+    site_id: o.SiteId = None
     weight: o.Weight = None
     existing: o.Existing = None
     ruled_out: o.RuledOut = None
@@ -80,7 +85,7 @@ class Study:
     split: o.Split = True
     travel_cost: o.TravelCost = 1.0
     metric: o.Metric = "distance"
-    direction: o.Direction = "to_site"
+    direction: o.Direction = None
     max_travel: o.MaxTravel = None
     by: o.By = None
     limits: o.Limits = None
@@ -126,7 +131,8 @@ class Study:
             return roadfl.Problem(network, **given)
         if self.unit is None:
             raise InputError(
-                "Say what the matrix holds with --unit: seconds, minutes, metres or km."
+                "Say what the matrix holds with --unit: seconds, minutes, hours, metres, km, "
+                "miles or feet."
             )
         matrix = given.pop("travel_matrix")
         self._refuse(given, roadfl.Problem.from_matrix, "has no meaning with --travel-matrix")

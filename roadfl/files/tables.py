@@ -79,9 +79,19 @@ def read_text(path: Path, encoding: str | None, located: bool, head: int = -1) -
             f"{path} has no columns {WANTED}. It begins {first[:100]!r}. A table of zones needs "
             "zones= (--zones)."
         )
+    if not located and "," in found and len(found) > 1:
+        by_commas = next(islice(rows(",", False), found[","][0] - 1, None))
+        if _splits_decimal_commas(by_commas):
+            del found[","]
     separator = max(found, key=lambda s: found[s][1])
     cells, row = _below(rows(separator, True), found[separator][0], path.name)
     return Table(cells, row, separator, notes, found[separator][0], encoding)
+
+
+def _splits_decimal_commas(cells: list[str]) -> bool:
+    """Tell whether a row such as z1;4,5;11,5 was split at its commas."""
+    has_other_separator = any(re.search(r"[;\t|]-?\d+$", cell) for cell in cells)
+    return has_other_separator and all(re.match(r"\d", cell) for cell in cells[1:])
 
 
 def read_workbook(path: Path, sheet: str | None, option: str | None, located: bool) -> Table:
@@ -215,7 +225,8 @@ def _header_by_shape(first: list[list[Any]]) -> tuple[int, int]:
 
 
 def _place_names(row: list[Any]) -> list[Any]:
-    return place_columns(cell for cell in row if isinstance(cell, str) and len(cell) < 40)[0]
+    texts = (cell for cell in row if isinstance(cell, str) and len(cell) < 40)
+    return place_columns(text for text in texts if text.strip("0123456789.,-"))[0]
 
 
 def _misleads(names: list[Any], rows: list[list[Any]]) -> bool:

@@ -46,7 +46,7 @@ def summarise(scenario: Scenario) -> dict[str, Any]:
     guarantee, compared = claims.guarantee(answer), []
     if (change := scenario.change) is not None:
         compared = [[name.capitalize(), *rest] for name, *rest in change.before_and_after]
-        times = {key: facts[key] for key in facts.keys() & {"Times"}}
+        times = {key: facts[key] for key in facts.keys() & {"Times", "Matrix"}}
         facts = {name.capitalize(): text for name, text in change.facts.items()} | times
         lead = [
             f"{name}: {facts.pop(name)}." for name in ("Cut off", "Newly served") if name in facts

@@ -23,6 +23,7 @@ from roadfl.points import coordinates
 from roadfl.points.rows import Rows
 
 if TYPE_CHECKING:
+    from roadfl.points.matrix_join import Join
     from roadfl.points.zones import Zones
 
 _LAYER_OPTIONS = {
@@ -41,6 +42,7 @@ class Reading:
     decimal: str | None = None
     keep_going: bool = False
     coordinates: Any = None
+    join: "Join | None" = None  # to a matrix
 
     def __post_init__(self) -> None:
         pair = isinstance(self.coordinates, list | tuple) and len(self.coordinates) in (1, 2)
@@ -97,7 +99,7 @@ def read_points(
             if not (by_cells or shapely.is_missing(geometry).all()):
                 del rows.cells[used[0]]
     known = known_ids or () if zones is None else known
-    _name_rows(rows, role, frame.index if table is None else pd.Index(rows.row), known)
+    _name_rows(rows, role, frame.index if table is None else pd.Index(rows.row), known, how)
     if table is not None:
         rows.cells = with_numbers(rows.cells)
 
@@ -186,7 +188,9 @@ def open_table(
     return source, Rows(cells, name, row, how.keep_going, how.decimal, None, repeated, notes), table
 
 
-def _name_rows(rows: Rows, role: str, fallback: pd.Index, known: Collection[str]) -> None:
+def _name_rows(
+    rows: Rows, role: str, fallback: pd.Index, known: Collection[str], how: Reading
+) -> None:
     column = find_column(rows.cells.columns, ("id", f"{role}id"))
     if column is not None and _is_placeholder(rows.cells[column]):
         rows.notes.append(
@@ -195,6 +199,8 @@ def _name_rows(rows: Rows, role: str, fallback: pd.Index, known: Collection[str]
         rows.cells, column, fallback = rows.cells.drop(columns=column), None, pd.Index(rows.row)
     if known:
         column = best_key(rows.cells, known, column, fallback)
+    if how.join is not None:
+        column = how.join.choose(rows, column, fallback)
     if column is None:
         flat = fallback.nlevels == 1
         ids = pd.Series(fallback if flat else ["/".join(map(str, key)) for key in fallback])

@@ -10,6 +10,8 @@ from roadfl.reports.tables import figures_of
 from roadfl.solver.objectives import OBJECTIVES
 from roadfl.study.answer import Answer
 from roadfl.study.asking import today
+from roadfl.study.question import Question
+from roadfl.study.routing import Matrix
 
 _GROUPS = 12
 _BY = {"drive": "by car", "walk": "on foot", "bike": "by bike"}
@@ -37,9 +39,9 @@ def cost(answer: Answer) -> str:
 def journey(answer: Answer) -> str:
     network = answer.question.network
     site = "an open site with room" if answer.flows else "the nearest open site"
-    if network is None or not answer.question.on_roads:
-        return f"by the given matrix, to {site}"
     way = "to" if answer.question.routing.direction == "to_site" else "from"
+    if network is None or not answer.question.on_roads:
+        return f"by the given matrix, {way} {site}"
     return f"{_BY[network.mode]}, {way} {site}"
 
 
@@ -59,11 +61,16 @@ def roads(answer: Answer) -> str | None:
     return f"{network._origin.name}: {network._origin.basis}"
 
 
+def matrix(question: Question) -> str | None:
+    """Say how the planner's own matrix was read."""
+    return question.routing.reading if isinstance(question.routing, Matrix) else None
+
+
 def unserved(answer: Answer) -> str | None:
     lost, weight = np.isnan(answer.service.nearest), answer.question.weight
-    lacking = (
-        "route to a site" if answer.question.on_roads else "travel to an open site in the matrix"
-    )
+    way = "to" if answer.question.routing.direction == "to_site" else "from"
+    on_roads = answer.question.on_roads
+    lacking = "route to a site" if on_roads else f"travel {way} an open site in the matrix"
     words = [f"{who(answer, lost)} with no {lacking}"] if lost.any() else []
     if (crowded_out := answer.service.unserved_demand - weight[lost].sum()) > 1e-9 * weight.sum():
         words.append(f"{portion(crowded_out / weight.sum())} of the demand, which finds no room")
@@ -147,6 +154,7 @@ def facts(answer: Answer) -> dict[str, str]:
         "today": as_things_are(answer),
         "certificate": guarantee(answer),
         "roads": roads(answer),
+        "matrix": matrix(answer.question),
     }
     return {subject: words for subject, words in found.items() if words}
 

@@ -1,89 +1,157 @@
 """From a travel matrix, and tables that are joined to it by id, to a `Question`."""
 
-import re
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from roadfl.base.arrays import Ints, group_by
-from roadfl.base.checks import check_choice
 from roadfl.base.errors import InputError, listing
 from roadfl.base.units import counted
+from roadfl.files.look_alikes import look_alike_warning, look_alikes
 from roadfl.network.lines import local_crs, transform
 from roadfl.network.network import Network
 from roadfl.paths.search import Balls
-from roadfl.points.matrix import Pairs
+from roadfl.points.matrix import End, Pairs
+from roadfl.points.matrix_join import Join
 from roadfl.points.place import Located, Points
 from roadfl.points.read import bare_id
-from roadfl.study.inputs import Clients, Sites, Source, Terms, assemble
+from roadfl.points.travel_units import Unit
+from roadfl.study import matrix_checks
+from roadfl.study.inputs import (
+    Clients,
+    SiteColumns,
+    Sites,
+    Source,
+    Terms,
+    assemble,
+    load_clients,
+    load_sites,
+)
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
 
-# The metric, and how many of the unit make a minute or a kilometre.
-UNITS = {
-    "seconds": ("time", 60),
-    "minutes": ("time", 1),
-    "metres": ("distance", 1000),
-    "km": ("distance", 1),
-}
-_SPELLINGS = {
-    "seconds": "s|secs?|seconds?",
-    "minutes": "mins?|minutes?",
-    "metres": "m|met(er|re)s?",
-    "km": "km|kilomet(er|re)s?",
-    "hours": "h|hrs?|hours?",
-    "miles": "mi|miles?",
-}
-_NO_ROUTE = re.compile(r"9{3,}|10{4,}|2147483647")  # what some programs write for it
 
+@dataclass(frozen=True, kw_only=True)
+class Tables:
+    """The clients and sites as the user gave them. Either may be None."""
 
-def _spelled(word: Any) -> Any:
-    return next((u for u, ways in _SPELLINGS.items() if re.fullmatch(ways, str(word))), word)
+    clients: Any
+    clients_layer: str | None
+    client_id: str | None
+    weight: Any
+    sites: Any
+    sites_layer: str | None
+    site_id: str | None
+    existing_sites: Any
+    site_columns: SiteColumns
 
+    def __post_init__(self) -> None:
+        for option, value, table, needed in (
+            ("client_id= (--client-id)", self.client_id, self.clients, "clients"),
+            ("clients_layer= (--clients-layer)", self.clients_layer, self.clients, "clients"),
+            ("site_id= (--site-id)", self.site_id, self.sites, "sites"),
+            ("sites_layer= (--sites-layer)", self.sites_layer, self.sites, "sites"),
+        ):
+            if value is not None and table is None:
+                raise InputError(f"{option} needs a table of {needed}. Give one, or leave it out.")
 
-def unit_of(unit: Any) -> tuple[str, int]:
-    check_choice("unit", _spelled(unit), tuple(UNITS))
-    return UNITS[_spelled(unit)]
+    @property
+    def amounts(self) -> list[str]:
+        """The columns that were named as weights, costs or capacities."""
+        named = (self.weight, self.site_columns.opening_cost, self.site_columns.capacity)
+        return [name for name in named if isinstance(name, str)]
 
+    def load_clients(self, reader: Source, source: Any) -> Clients:
+        return load_clients(reader, source, self.weight, False, self.clients_layer)
 
-def _doubts(pairs: Pairs, unit: str) -> list[str]:
-    """Warn of a header that names another unit, and of a number that may stand for no route."""
-    words, notes = re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", pairs.header), []
-    named = {_spelled(word.lower()) for word in words} & _SPELLINGS.keys()
-    if named and unit not in named:
-        notes.append(
-            f"Column {pairs.header!r} of {pairs.source} was read as {unit}, but its name says "
-            f"{min(named)}. Give the unit with unit= (--unit): {listing(UNITS)}."
-        )
-    top = pairs.travel.max(where=np.isfinite(pairs.travel), initial=0.0)
-    rest = pairs.travel.max(where=pairs.travel < top, initial=0.0)
-    if _NO_ROUTE.fullmatch(f"{top:.15g}") and top > 2 * rest:
-        notes.append(
-            f"{pairs.source} has {top:.15g} for {counted((pairs.travel == top).sum(), 'pair')}, "
-            "which was taken as travel. If it means no route, leave those cells empty."
-        )
-    return notes
+    def load_sites(self, reader: Source, source: Any) -> Sites:
+        return load_sites(reader, source, self.existing_sites, self.site_columns, self.sites_layer)
 
 
 def question(
-    pairs: Pairs,
-    unit: Any,
-    reader: Source,
-    clients: tuple[Any, Callable[[Any], Clients]],
-    sites: tuple[Any, Callable[[Any], Sites]],
-    terms: Terms,
+    pairs: Pairs, tables: Tables, *, unit: Unit, direction: str | None, reader: Source, terms: Terms
 ) -> Question:
-    """``clients`` and ``sites`` are each a source, or None, and the function that loads one."""
-    demand = None if clients[0] is None else clients[1](clients[0])
-    supply = None if sites[0] is None else sites[1](sites[0])
-    notes = _doubts(pairs, _spelled(unit))
-    pairs = _oriented(pairs, demand, supply, notes)
-    demand = demand or clients[1](_ids_alone(pairs.origins))
-    supply = supply or sites[1](_ids_alone(pairs.destinations))
-    placed = _join(pairs, demand, supply, unit, reader.network, reader.how.keep_going, notes)
-    return assemble(reader.network, *placed, demand, supply, terms, pairs.notes + notes)
+    """Join the tables to the matrix. With no ``direction``, their ids may turn it round."""
+    sites_start = direction == "from_site"
+    client_end, site_end = _ends(pairs, sites_start=sites_start)
+    client_join = _join("client", tables.client_id, tables, own=client_end, other=site_end)
+    site_join = _join("site", tables.site_id, tables, own=site_end, other=client_end)
+    demand = None
+    supply = None
+    if tables.clients is not None:
+        demand = tables.load_clients(_joining(reader, client_join), tables.clients)
+    if tables.sites is not None:
+        supply = tables.load_sites(_joining(reader, site_join), tables.sites)
+    for join in (client_join, site_join):
+        if join.named is not None and not join.used:
+            raise InputError(f"{join.option} is for a file or a table. Leave it out.")
+
+    given = [some.points.table for some in (demand, supply) if some is not None]
+    pairs = matrix_checks.without_attributes(pairs, given, tables.amounts)
+    matrix_checks.refuse_negative(pairs)
+    sites_start = _sites_start(pairs, demand, supply, direction)
+    client_end, site_end = _ends(pairs, sites_start=sites_start)
+    pairs.notes.extend(matrix_checks.doubts(pairs, unit, clients=client_end, sites=site_end))
+    demand = demand or tables.load_clients(reader, _ids_alone(client_end.ids))
+    supply = supply or tables.load_sites(reader, _ids_alone(site_end.ids))
+
+    keep_going = reader.how.keep_going
+    client = _rows(pairs, client_end, demand.points, client_join, keep_going=keep_going)
+    site = _rows(pairs, site_end, supply.points, site_join, keep_going=keep_going)
+    table = _by_site(pairs, unit, supply, client=client, site=site)
+    clients = _points(demand.points)
+    sites = _points(supply.points)
+    reading = (
+        f"{pairs.source}, {pairs.layout}, in {unit.name}: "
+        f"{_describe(len(clients), client_end, client_join)}; "
+        f"{_describe(len(sites), site_end, site_join)}; "
+        f"{counted(len(table.target), 'pair')} with a route"
+    )
+    if direction == "from_site":
+        reading += "; trips start at the sites"
+    matrix = matrix_of(
+        table,
+        len(clients),
+        sites,
+        metric=unit.metric,
+        network=reader.network,
+        direction=direction or "to_site",
+        reading=reading,
+    )
+    return assemble(reader.network, matrix, clients, sites, demand, supply, terms, pairs.notes)
+
+
+def _ends(pairs: Pairs, *, sites_start: bool) -> tuple[End, End]:
+    """Return the clients' end of the trips, and the sites'."""
+    if sites_start:
+        return pairs.destinations, pairs.origins
+    return pairs.origins, pairs.destinations
+
+
+def _join(role: str, named: str | None, tables: Tables, *, own: End, other: End) -> Join:
+    return Join(
+        role=role,
+        named=named,
+        ids=own.ids,
+        other_ids=other.ids,
+        header=own.header,
+        amounts=tables.amounts,
+    )
+
+
+def _joining(reader: Source, join: Join) -> Source:
+    return replace(reader, how=replace(reader.how, join=join))
+
+
+def _describe(count: int, end: End, join: Join) -> str:
+    words = f"{counted(count, join.role)} in {end.where}"
+    return f"{words}, joined by {listing(dict.fromkeys(join.used))}" if join.used else words
+
+
+def _points(located: Located) -> Points:
+    return Points(located.table, np.arange(len(located.road)), located.snap_distance)
 
 
 def _ids_alone(ids: list[str]) -> pd.DataFrame:
@@ -94,87 +162,97 @@ def _ids_alone(ids: list[str]) -> pd.DataFrame:
     return pd.DataFrame({"id": list(map(int, ids)) if whole else ids})
 
 
-def _oriented(
-    pairs: Pairs, clients: Clients | None, sites: Sites | None, notes: list[str]
-) -> Pairs:
-    """Turn the matrix round if its rows are plainly the sites."""
-    own = [
-        set() if t is None else {bare_id(key) for key in t.points.table["id"].tolist()}
-        for t in (clients, sites)
-    ]
-
-    def missing(ends: tuple[list[str], list[str]]) -> int:
-        return sum(len(ids - set(map(bare_id, end))) for ids, end in zip(own, ends, strict=True))
-
-    straight = missing((pairs.origins, pairs.destinations))
-    turned = missing((pairs.destinations, pairs.origins))
-    if turned == 0 < straight:
-        notes.append(
-            f"The rows or origins of {pairs.source} are the sites, so it was read that way round."
+def _sites_start(
+    pairs: Pairs, clients: Clients | None, sites: Sites | None, direction: str | None
+) -> bool:
+    """Tell whether the rows or origins are the sites, by the direction or else by the ids."""
+    client_ids = _bare_ids(clients)
+    site_ids = _bare_ids(sites)
+    if not client_ids and not site_ids:
+        return direction == "from_site"
+    origins = set(map(bare_id, pairs.origins.ids))
+    destinations = set(map(bare_id, pairs.destinations.ids))
+    missing = {
+        "to_site": len(client_ids - origins) + len(site_ids - destinations),
+        "from_site": len(client_ids - destinations) + len(site_ids - origins),
+    }
+    stated = direction or "to_site"
+    opposite = "from_site" if stated == "to_site" else "to_site"
+    if missing[opposite] == 0 < missing[stated]:
+        starts = "sites" if opposite == "from_site" else "clients"
+        if direction is not None:
+            raise InputError(
+                f"The rows or origins of {pairs.source} are the {starts}, so its trips start "
+                f"there, but the direction is {direction}. Give direction={opposite!r} "
+                f"(--direction {opposite}), or a matrix of the trips the other way."
+            )
+        pairs.notes.append(
+            f"The rows or origins of {pairs.source} are the sites, so it was read that way round. "
+            "If trips start at the sites, give direction='from_site' (--direction from_site)."
         )
-        return pairs.transposed()
-    mixed = set(map(bare_id, pairs.origins)) & (own[1] - own[0]) and set(
-        map(bare_id, pairs.destinations)
-    ) & (own[0] - own[1])
-    if straight and mixed and own[0] and own[1]:
+        return True
+    is_mixed = origins & (site_ids - client_ids) and destinations & (client_ids - site_ids)
+    if direction is None and missing[stated] and is_mixed and client_ids and site_ids:
         raise InputError(
             f"The orientation of {pairs.source} is unclear: sites stand among its rows or "
             "origins, and clients among its columns or destinations, but not all. Give a row for "
             "each client."
         )
-    if straight == turned == 0 and (own[0] or own[1]):
-        notes.append(
-            f"Either side of {pairs.source} could be the clients. Its rows or origins were taken."
+    if direction is None and not any(missing.values()):
+        pairs.notes.append(
+            f"Either side of {pairs.source} could be the clients. Its rows or origins were taken. "
+            "Say where trips start with direction= (--direction): to_site or from_site."
         )
-    return pairs
+    return stated == "from_site"
 
 
-def _join(
-    pairs: Pairs,
-    demand: Clients,
-    supply: Sites,
-    unit: Any,
-    network: Network | None,
-    keep_going: bool,
-    notes: list[str],
-) -> tuple[Matrix, Points, Points]:
-    metric, scale = unit_of(unit)
-    client = _rows(pairs.origins, demand.points, "client", pairs.source, keep_going, notes)[
-        pairs.origin
-    ]
-    site = _rows(pairs.destinations, supply.points, "site", pairs.source, keep_going, notes)[
-        pairs.destination
-    ]
-    sites, clients = len(supply.opening), len(demand.weight)
+def _bare_ids(some: Clients | Sites | None) -> set[str | None]:
+    return set() if some is None else set(map(bare_id, some.points.table["id"].tolist()))
+
+
+def _by_site(pairs: Pairs, unit: Unit, supply: Sites, *, client: Ints, site: Ints) -> Balls:
+    """Group the pairs that have a route by their site, in minutes or km. Overwrites ``site``."""
+    sites = len(supply.opening)
     site[(client < 0) | (site < 0) | ~np.isfinite(pairs.travel)] = sites
     start, order = group_by(site, sites + 1)
-    del site
     order = order[: start[sites]]
-    table = Balls(start[:-1].copy(), client.astype(np.uint32)[order], pairs.travel[order] / scale)
+    travel = unit.to_standard(pairs.travel[order])
+    table = Balls(start[:-1].copy(), client.astype(np.uint32)[order], travel)
     if (unused := np.diff(table.start) == 0).any():
         ids = listing(supply.points.table["id"][unused])
-        notes.append(f"{pairs.source} has no route from any client to the sites {ids}.")
-    points = (
-        Points(p.table, np.arange(len(p.road)), p.snap_distance)
-        for p in (demand.points, supply.points)
-    )
-    homes, places = points
-    return matrix_of(table, clients, places, metric, network), homes, places
+        pairs.notes.append(f"{pairs.source} has no route from any client to the sites {ids}.")
+    return table
 
 
 def matrix_of(
-    table: Balls, clients: int, sites: Points, metric: str, network: Network | None
+    table: Balls,
+    clients: int,
+    sites: Points,
+    *,
+    metric: str,
+    network: Network | None,
+    direction: str,
+    reading: str | None,
 ) -> Matrix:
     xy = sites.lonlat
     if np.isfinite(xy).all():
         xy = transform(xy, 4326, local_crs(xy) if network is None else network.crs)
-    return Matrix(table, clients, metric, None if network is None else network._streets, xy)
+    return Matrix(
+        table=table,
+        clients=clients,
+        metric=metric,
+        streets=None if network is None else network._streets,
+        site_xy=xy,
+        direction=direction,
+        reading=reading,
+    )
 
 
-def _rows(
-    ids: list[str], points: Located, role: str, source: str, keep_going: bool, notes: list[str]
-) -> Ints:
-    """Give the table's row for each of the matrix's ids, or -1."""
+def _rows(pairs: Pairs, end: End, points: Located, join: Join, *, keep_going: bool) -> Ints:
+    """Return the table's row for this end of each pair, or -1."""
+    ids = end.ids
+    role = join.role
+    source = pairs.source
     own = pd.Index(points.table["id"].astype(str))
     rows = np.asarray(own.get_indexer(ids), np.int64)
     absent = own.delete(rows[rows >= 0])
@@ -185,17 +263,22 @@ def _rows(
             f"Leading zeros were lost: the {role}s table has {listing(repr(a) for a, _ in alike)} "
             f"where {source} has {listing(repr(b) for _, b in alike)}. Save both ids as text."
         )
+    if extra:  # the table has already warned of the look-alikes among its own ids
+        unmatched = set(extra)
+        if groups := [group for group in look_alikes(ids) if not unmatched.isdisjoint(group)]:
+            pairs.notes.append(look_alike_warning(groups, f"{role} ids in {source}"))
     if len(absent):
         only = f" Only {source} has {listing(map(repr, extra))}." if extra else ""
         problem = f"The {role}s {listing(map(repr, absent))} are not in {source}.{only}"
         if not keep_going or len(absent) == len(own):
             raise InputError(
-                f"{problem} Make the ids agree. Or go on with keep_going=True (--keep-going): they "
-                "then have no route."
+                f"{problem} Make the ids agree, or name their column with {join.option}."
+                f"{pairs.hint} Or go on with keep_going=True (--keep-going): they then have no "
+                "route."
             )
-        notes.append(f"{problem} Going on: they have no route.")
+        pairs.notes.append(f"{problem} Going on: they have no route.")
     elif extra:
-        notes.append(
+        pairs.notes.append(
             f"{source} has {role}s that the table lacks, which are left out: {listing(extra)}."
         )
-    return rows
+    return np.asarray(rows[end.position])

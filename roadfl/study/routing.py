@@ -67,7 +67,8 @@ class Matrix:
     metric: str
     streets: Streets | None
     site_xy: Floats  # in metres, in the streets' system if there are any; not a number if unknown
-    direction = "to_site"
+    direction: str
+    reading: str | None  # what was read, in a line; None in the plans of earlier releases
 
     def trips(self, client_node: Ints, site_node: Ints) -> MatrixTrips:
         return replace(self._all, client_node=client_node)

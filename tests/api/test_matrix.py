@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import roadfl
 from roadfl.files import sizes
-from roadfl.points import matrix
+from roadfl.points import matrix_tables
 
 from builders import study
 from oracles import SHARED, assert_between, best_plans, distances, graph_optimum, needs_shared
@@ -100,7 +100,7 @@ WRITERS = {
 @pytest.mark.parametrize("large", [False, True])
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_way_of_saving_gives_the_same_travel(tmp_path, monkeypatch, name, large):
-    monkeypatch.setattr(matrix, "_LARGE", 0 if large else 10**9)
+    monkeypatch.setattr(matrix_tables, "_LARGE", 0 if large else 10**9)
     WRITERS[name](tmp_path / name)
     problem = roadfl.Problem.from_matrix(tmp_path / name, PEOPLE, weight="people")
     assert list(problem.evaluate(["A", "B"]).assignments.travel) == [2, 1.5, 1.25]
@@ -131,7 +131,7 @@ def test_a_faulty_matrix_is_refused(travel, clients, words):
 
 def test_a_matrix_past_the_limit_is_refused_before_it_is_read(tmp_path, monkeypatch):
     monkeypatch.setattr(sizes, "MOST_PAIRS", 100_000)
-    monkeypatch.setattr(matrix.csv, "read_csv", None)
+    monkeypatch.setattr(matrix_tables.csv, "read_csv", None)
     (tmp_path / "long.csv").write_text("from,to,minutes\n" + "client,site,12.5\n" * 500_000)
     with pytest.raises(roadfl.InputError, match="by its size"):
         roadfl.Problem.from_matrix(tmp_path / "long.csv")
@@ -174,7 +174,9 @@ def test_the_cheapest_site_may_have_no_route():
         ("duration_s", "minutes", 9.0, "read as minutes, but its name says seconds"),
         ("Total_Miles", "km", 9.0, "its name says miles"),
         ("TravelMinutes", "min", 99999.0, "has 99999 for 1 pair"),
-        ("travel_time_p50", "seconds", 9.0, None),
+        ("travel_time_p50", "seconds", 9.0, "its name says minutes"),
+        ("travel_time_p50", "minutes", 9.0, None),
+        ("Total_Time", "km", 9.0, "its name says time"),
     ],
 )
 def test_another_unit_and_a_code_for_no_route_are_doubted(header, unit, far, words):

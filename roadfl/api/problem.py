@@ -234,13 +234,16 @@ class Problem:
         how = Reading(crs, encoding, decimal, keep_going, coordinates)
         if direction is not None:
             check_choice("direction", direction, DIRECTIONS)
+        from_site = direction == "from_site"
         choices = Choices(
             unit=find_unit(unit),
             from_column=from_column,
             to_column=to_column,
             travel_column=travel_column,
             layer=travel_layer,
-            from_site=direction == "from_site",
+            from_site=from_site,
+            joins_origins=(sites if from_site else clients) is not None,
+            joins_destinations=(clients if from_site else sites) is not None,
         )
         joined = from_matrix.Tables(
             clients=clients,

@@ -11,7 +11,7 @@ from roadfl.base.arrays import Array, Floats
 from roadfl.base.errors import InputError, listing
 from roadfl.files import sizes
 from roadfl.files.columns import plain
-from roadfl.points.matrix_columns import BOTH_ENDS
+from roadfl.points.matrix_columns import BOTH_ENDS, FROM, TO
 from roadfl.points.matrix_json import is_json_matrix, read_json_matrix
 from roadfl.points.matrix_layout import NONE, Choices, Long, Wide
 from roadfl.points.matrix_tables import FEWER, MatrixTable, open_matrix, refuse_layer
@@ -170,9 +170,25 @@ def _long(rows: Rows, layout: Long, choices: Choices) -> Pairs:
             f"{rows.source} has duplicate pairs, in rows {listing(rows.row[some])}: "
             f"{pairs.named(distinct)}. Keep one of each.{pairs.hint}"
         )
+    if _is_taken_by_position(layout, choices):
+        clients, sites = (destinations, origins) if choices.from_site else (origins, destinations)
+        if len(clients.ids) < len(sites.ids):
+            rows.notes.append(
+                f"By the order of the columns of {rows.source}, {clients.where} was taken as the "
+                f"clients and {sites.where} as the sites, which are then the more numerous. If "
+                "that is the wrong way round, give from_column= (--from-column)."
+            )
     if plain(layout.destination) == "nearfid" and _NO_MATCH in destinations.ids:
         return pairs.without_destinations([_NO_MATCH])
     return pairs
+
+
+def _is_taken_by_position(layout: Long, choices: Choices) -> bool:
+    """Tell whether only the order of the columns says which end is which."""
+    is_named = choices.from_column is not None or choices.to_column is not None
+    is_joined = choices.joins_origins or choices.joins_destinations
+    has_known_header = plain(layout.origin) in FROM or plain(layout.destination) in TO
+    return not (is_named or is_joined or has_known_header or len(layout.keys) == 1)
 
 
 def _other_ids(layout: Long) -> str:

@@ -108,7 +108,7 @@ def are_plainly_ids(cells: pd.Series, travel: pd.DataFrame) -> bool:
 
 def dwarfs(cells: pd.Series, travel: pd.DataFrame) -> bool:
     longest = rough_numbers(travel.iloc[:_SAMPLE, :50].to_numpy().ravel()).max()
-    return bool(rough_numbers(cells[:_SAMPLE]).min() > 2 * longest)
+    return bool(rough_numbers(cells[:_SAMPLE]).median() > 2 * longest)
 
 
 def names_row_numbers(header: Any) -> bool:

@@ -38,6 +38,11 @@ class _Key:
         return int(self.codes.max()) + 1
 
     @property
+    def is_grouped(self) -> bool:
+        """Whether equal values stand together, in runs too long for chance."""
+        return bool((np.diff(self.codes) >= 0).all()) and self.distinct <= 0.7 * len(self.codes)
+
+    @property
     def equal_pairs(self) -> float:
         counts = np.bincount(self.codes)
         return float(counts @ (counts - 1)) / 2
@@ -183,6 +188,8 @@ def _by_structure(
     has_row_numbers = columns.names_row_numbers(head.columns[0]) and head.iloc[:, 0].is_unique
     keys = _keys(head, travel)
     if head.shape[1] == 3 and (ends := _first_two(head, keys)) and named in (None, *ends):
+        if named is None and travel is None and _could_be_three_sites(keys):
+            raise _unclear(source, [_Ends(keys[0], keys[1])])
         return ends
     repeating = [key for key in keys if 1 < key.distinct < len(head)]
     found = [_Ends(first, second) for first, second in combinations(repeating, 2)]
@@ -208,8 +215,22 @@ def _by_structure(
             return best.names
     elif not (names_travel or best.expected_repeats > _NO_CHANCE or (is_grid and not is_frame)):
         return None
+    raise _unclear(source, found)
+
+
+def _could_be_three_sites(keys: list[_Key]) -> bool:
+    """Tell whether three columns of whole numbers have nothing of a long table but repeats."""
+    if len(keys) < 3 or any(key.is_text for key in keys):
+        return False
+    ends = _Ends(keys[0], keys[1])
+    is_grouped = any(key.is_grouped for key in keys[:2])
+    by_design = ends.identify_rows and ends.expected_repeats > _NO_CHANCE
+    return not (is_grouped or by_design or (ends.is_full and ends.identify_rows))
+
+
+def _unclear(source: str, found: list[_Ends]) -> InputError:
     choices = listing(f"{ends.first.name!r} with {ends.second.name!r}" for ends in found)
-    raise InputError(
+    return InputError(
         f"The layout of {source} is unclear. If it has a row for each pair, name the columns of "
         f"ids with {ENDS_OPTIONS}; they could be {choices}. If it has a column for each site, "
         "name its column of ids with from_column= alone, or give from_column='none'."

@@ -36,6 +36,8 @@ def lacks_header(first_row: list[str], below: pd.DataFrame, choices: Choices, so
         return False
     if Kind.AMOUNT in kinds or Kind.EMPTY in kinds:
         return True
+    if choices.joins_destinations and kinds[0] is Kind.TEXT:
+        return False
     if _are_ids(first_row[1:], below):
         return False
     raise InputError(

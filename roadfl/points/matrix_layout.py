@@ -30,6 +30,8 @@ class Choices:
     travel_column: str | None = None
     layer: str | None = None
     from_site: bool = False
+    joins_origins: bool = False  # a table lists them, so ids that are misread will not match
+    joins_destinations: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,9 +114,24 @@ def find_layout(
             f"{source} measures to several layers, named in {layers!r}, whose ids cannot be told "
             "apart. Merge the layers, and make the table again."
         )
+    if choices.from_column is None and choices.joins_origins:
+        _ask_which_number(head, ends[0], "originoid", "from_column= (--from-column)", source)
+    if choices.to_column is None and choices.joins_destinations:
+        _ask_which_number(head, ends[1], "destinationoid", "to_column= (--to-column)", source)
     travel = choices.travel_column or _travel_column(head, ends, choices.unit.metric, source)
     unused = [name for name in head if name not in (*ends, travel)]
     return Long(origin=ends[0], destination=ends[1], travel=travel, unused=unused)
+
+
+def _ask_which_number(head: pd.DataFrame, end: str, oid: str, option: str, source: str) -> None:
+    """ArcGIS may give a place both the analysis's number and its layer's, as OriginID and OID."""
+    other = find_column(head, [oid])
+    if other is None or plain(end) != oid.replace("oid", "id") or head[end].equals(head[other]):
+        return
+    raise InputError(
+        f"{source} numbers its places differently in {end!r} and {other!r}. The second is the "
+        f"OBJECTID of the layer that went into the analysis. Name one with {option}."
+    )
 
 
 def _named(head: pd.DataFrame, name: Any, source: str) -> Any:
@@ -163,7 +180,7 @@ def _wide(
             f"name its columns of ids with {ENDS_OPTIONS}."
         )
     if choices.from_column is None:
-        ids = index or _id_column(head, source, is_frame=is_frame)
+        ids = index or _id_column(head, source, is_frame=is_frame, is_joined=choices.joins_origins)
     else:
         ids = None if choices.from_column == NONE else _named(head, choices.from_column, source)
     others = {str(name): cells for name, cells in head.items() if name not in (ids, index)}
@@ -189,7 +206,7 @@ def _numbers_rows(cells: pd.Series) -> bool:
     return columns.names_row_numbers(cells.name) and columns.counts_up(cells)
 
 
-def _id_column(head: pd.DataFrame, source: str, *, is_frame: bool) -> str | None:
+def _id_column(head: pd.DataFrame, source: str, *, is_frame: bool, is_joined: bool) -> str | None:
     """Return the column of a wide table that names its rows, or None if it has none."""
     first = head.iloc[:, 0]
     rest = head.iloc[:, 1:50]
@@ -206,13 +223,17 @@ def _id_column(head: pd.DataFrame, source: str, *, is_frame: bool) -> str | None
     stands_out = columns.names_ids(name) and not all(map(columns.names_ids, head.columns))
     if has_header and stands_out and (Kind.AMOUNT not in kinds or columns.names_row_numbers(name)):
         return name
+    labels = [label for label, cells in head.items() if columns.is_text(cells) and cells.is_unique]
+    if len(labels) == 1 and (Kind.AMOUNT in kinds or labels[0] == head.columns[-1]):
+        return str(labels[0])
     if is_frame:
         return None
     if kinds != {Kind.WHOLE} or first.isna().any():
         return name if first.is_unique and columns.dwarfs(first, rest) else None
     is_square = set(first.astype(str)) == set(head.columns[1:])
     stands_alone = all(Kind.AMOUNT in columns.kinds_of(cells) for _, cells in rest.items())
-    if first.is_unique and (is_square or stands_alone or columns.are_plainly_ids(first, rest)):
+    is_confirmed = is_joined or is_square or stands_alone
+    if first.is_unique and (is_confirmed or columns.are_plainly_ids(first, rest)):
         return name
     raise InputError(
         f"It is unclear whether {name!r}, the first column of {source}, holds ids or travel. Give "

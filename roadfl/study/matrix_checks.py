@@ -19,6 +19,7 @@ _ATTRIBUTE = re.compile(
     r"calls|patients|pupils|capacity|easting|northing|point[xy]|[xy]coord"
 )
 _R5 = re.compile(r"travel_time_p\d+")  # always minutes
+_TOTALS = ("total", "grandtotal", "sum", "average")
 _FEWEST_ZEROS = 2  # one pair at 0 is a client that lives at a site
 
 
@@ -88,6 +89,11 @@ def doubts(pairs: Pairs, unit: Unit, *, clients: End, sites: End) -> list[str]:
     notes = [*_other_unit(pairs, unit), *_code_for_no_route(pairs)]
     zeros = np.flatnonzero(pairs.travel == 0)
     for role, end in (("site", sites), ("client", clients)):
+        if plain(end.ids[-1]) in _TOTALS:
+            notes.append(
+                f"{end.ids[-1]!r} in {pairs.source} was read as a {role}. If it only adds up the "
+                "others, remove it."
+            )
         zero_pairs = np.bincount(end.position[zeros], minlength=len(end.ids))
         suspect = zero_pairs >= _FEWEST_ZEROS
         if suspect.any():

@@ -107,6 +107,7 @@ def test_what_cannot_be_settled_or_obeyed_is_refused(read, text, options, words)
         ("East,West\n9,4\n3,7\n5,8\n", {"from_column": "none"}, ("East", 17)),
         ("East,West\n9,4\n3,7\n5,8\n", {"from_column": "East"}, ("West", 19)),
         ("9,4\n3,7\n5,8\n", {"from_column": "none", "to_column": "none"}, (0, 17)),
+        ("A,B,C\n5,8,9\n3,1,9\n5,2,9\n7,1,9\n", {"from_column": "none"}, ("B", 12)),
         ("Oslo,9,4\nBergen,3,7\n", {"to_column": "none"}, (1, 11)),
         ("Oslo,9,4\nBergen,3,7\n", {"from_column": "Oslo"}, (9, 3)),
         (
@@ -120,6 +121,22 @@ def test_the_option_that_a_question_names_settles_it(read, text, options, expect
     with pytest.raises(roadfl.InputError, match=r"unclear.*from_column="):
         read(text)
     assert best(read(text, **options)) == expected
+
+
+def test_the_clients_settle_that_a_first_column_holds_ids(read):
+    assert best(read("town,East\n9,4\n3,7\n", pd.DataFrame({"id": [3, 9]}))) == ("East", 11)
+
+
+def test_the_ids_of_a_wide_table_may_come_last(read):
+    assert list(read("East,West,town\n1,4,a\n3,7,b\n").clients.id) == ["a", "b"]
+
+
+def test_two_numberings_of_the_origins_raise_a_question(read):
+    text = "OriginID,OriginOID,DestinationID,Total_Time\n1,2,1,5\n2,1,1,3\n"
+    clients = pd.DataFrame({"id": [1, 2], "people": [10, 1]})
+    with pytest.raises(roadfl.InputError, match="'OriginID' and 'OriginOID'"):
+        read(text, clients, weight="people")
+    assert best(read(text, clients, weight="people", from_column="OriginOID")) == (1, 35)
 
 
 def test_one_column_can_hold_both_ends(read):
@@ -198,6 +215,8 @@ def test_a_layers_feature_numbers_can_be_the_ids(read, tmp_path):
         ("zone,East,West\na,0,6.5\nb,0,2.5\n", "every trip is 0 for 1 site: 'East'"),
         ("zone,East,West\na,0,0\nb,1.5,2.5\n", "every trip is 0 for 1 client: 'a'"),
         (LONG.replace("2,East", "2,EAST"), "'East' / 'EAST'"),
+        (WIDE + "Total,13.5,12.5\n", "'Total' in m.csv was read as a client"),
+        ("school,pupil,time\nE,a,1\nE,b,2\nE,c,3\nW,a,4\n", "wrong way round"),
         (WIDE.replace("b,", "A,"), "'a' / 'A'"),
     ],
 )

@@ -18,38 +18,38 @@ from harness import measure, print_table, run_sections
 import roadfl
 from roadfl.api.graphs import graph_instance
 from roadfl.base.control import Control
-from roadfl.solver.methods import minimise, reduced
+from roadfl.solver.formulations import OBJECTIVES
+from roadfl.solver.methods import aggregated, minimise
 from roadfl.solver.methods.start import begin
 from roadfl.solver.methods.steps import improve_locally, improve_prices
-from roadfl.solver.objectives import OBJECTIVES
-from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.pruned import PrunedRings
 from roadfl.solver.ptas.scheme import Tuning
+from roadfl.solver.search.state import SearchState
 from roadfl.solver.settings import Settings
 from roadfl.solver.trips.roads import RoadTrips
 
 USUAL = Tuning()
-Step = Callable[[Progress], None]
+Step = Callable[[SearchState], None]
 
 
 def dp(rounds: int = 2, polish: bool = False, **changes: object) -> Step:
     """Prices and rounds of rings. Two rounds, so that no separator layer stays held."""
     tuning = replace(USUAL, **changes)
 
-    def run(progress: Progress) -> None:
-        solver = PrunedRings(progress, tuning, seed=0)
-        for progress.round in range(1, rounds + 1):
-            improve_prices(progress)
-            run_round(progress, tuning.scheme, solver)
+    def run(state: SearchState) -> None:
+        solver = PrunedRings(state, tuning, seed=0)
+        for state.round in range(1, rounds + 1):
+            improve_prices(state)
+            run_round(state, tuning.scheme, solver)
         if polish:
-            improve_locally(progress)
+            improve_locally(state)
 
     return run
 
 
 VARIANTS: dict[str, Step] = {
-    "robust solution alone": lambda progress: None,
+    "robust solution alone": lambda state: None,
     "local search alone": improve_locally,
     **{f"DP, beam {beam}": dp(beam=beam) for beam in (1, 4, 16, 256)},
     "beam 16, one round": dp(1),
@@ -68,11 +68,13 @@ def cell(graph: object, name: str, asked: dict[str, Any], best: float, step: Ste
         began, control = time.perf_counter(), Control()
         with control.running():
             instance = graph_instance(graph, *given, "length", settings)[0]
-            progress = Progress(instance, 0.01, control, OBJECTIVES[settings.objective].aim)
-            begin(progress, None, USUAL.scheme.opening_scale)
-            step(progress)
+            state = SearchState(
+                instance, 0.01, control, OBJECTIVES[settings.objective].stopping_rule
+            )
+            begin(state, None, USUAL.scheme.opening_scale)
+            step(state)
         seconds.append(time.perf_counter() - began)
-    behind = (progress.stated(progress.cost)[0] / best - 1) * (-1 if "within" in asked else 1)
+    behind = (state.stated(state.cost)[0] / best - 1) * (-1 if "within" in asked else 1)
     return f"{behind:z.2%}, {1000 * median(seconds):.0f}"
 
 
@@ -119,7 +121,7 @@ def whole_solves(case: str) -> contenders.Run:
     def solve(changes: dict[str, Any] | None) -> tuple[float, float, float, float]:
         problem = roadfl.Problem._of(replace(question, routing=replace(question.routing)))
         with ExitStack() as patches:
-            for module in (minimise, reduced):
+            for module in (minimise, aggregated):
                 patches.enter_context(
                     patch.object(module, "Tuning", partial(Tuning, **changes or {}))
                 )

@@ -7,12 +7,12 @@ import networkx as nx
 import numpy as np
 
 from roadfl.base.control import Control
-from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.literal import LiteralRings, on_the_plane
 from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.rings import Layering, find_rings, ring_graph
 from roadfl.solver.ptas.robust import robust_solution
 from roadfl.solver.ptas.tree import grow_tree
+from roadfl.solver.search.state import SearchState
 
 from builders import instance_of
 
@@ -71,10 +71,10 @@ class Run:
 def run_scheme(graph, clients, sites, scheme, scale=None):
     """``scale`` replaces the paper's unit and r, which no small graph would feel."""
     instance = on_the_plane(instance_of(graph, clients, sites, method="paper"))
-    progress, seen, solved = Progress(instance, 0.01, Control(workers=1)), [], []
-    progress.explore(np.full(instance.clients, np.inf))
-    robust = robust_solution(progress, scheme.opening_scale)[0]
-    progress.offer(robust)
+    state, seen, solved = SearchState(instance, 0.01, Control(workers=1)), [], []
+    state.grow_balls(np.full(instance.clients, np.inf))
+    robust = robust_solution(state, scheme.opening_scale)[0]
+    state.update_incumbent(robust)
 
     class Recording(LiteralRings):
         def begin(self, structure):
@@ -88,11 +88,11 @@ def run_scheme(graph, clients, sites, scheme, scale=None):
             solved.append((band, self.pose(structure, band), answers))
             super().merge(structure, band, answers)
 
-    progress.round = 1
-    run_round(progress, scheme, Recording(progress, scheme))
+    state.round = 1
+    run_round(state, scheme, Recording(state, scheme))
     roads = instance.trips.roads
     distance = all_pairs(roads.nodes, roads.tail, roads.head, roads.length)
-    return Run(instance, distance, robust, seen[0], solved, progress.opened)
+    return Run(instance, distance, robust, seen[0], solved, state.incumbent)
 
 
 def some_rings(graph, clients, sites, layers):

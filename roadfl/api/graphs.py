@@ -15,14 +15,14 @@ from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError, ShortageError, TooFewSitesError, listing
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
-from roadfl.solver import feasibility
-from roadfl.solver.aims import gap_between
 from roadfl.solver.capacity import shortage
 from roadfl.solver.capacity.flows import Flows
-from roadfl.solver.capacity.limits import Capacities
-from roadfl.solver.instance import Instance
-from roadfl.solver.objectives import OBJECTIVES
-from roadfl.solver.progress import Stage
+from roadfl.solver.formulations import OBJECTIVES
+from roadfl.solver.model.capacities import Capacities
+from roadfl.solver.model.instance import Instance
+from roadfl.solver.refusals import feasibility
+from roadfl.solver.search.state import Stage
+from roadfl.solver.search.stopping import gap_between
 from roadfl.solver.settings import Settings
 from roadfl.solver.solve import solve
 from roadfl.solver.trips.roads import Roads, RoadTrips

@@ -14,7 +14,7 @@ from roadfl.base.errors import InfeasibleError, InputError, listing, warn
 from roadfl.base.units import amount, counted, percent_down, standard, trip, up
 from roadfl.reports.claims import value_unit
 from roadfl.reports.tables import headline, percentages
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.instance import Instance
 from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import solve
@@ -230,6 +230,8 @@ def run_sweep(
 def _solve(task: tuple[Instance, Settings], control: Control) -> Solution | InfeasibleError:
     instance, settings = task
     try:
-        return replace(solve(instance, settings, control.child(settings.time_limit)), near=None)
+        return replace(
+            solve(instance, settings, control.child(settings.time_limit)), neighbours=None
+        )
     except InfeasibleError as error:
         return error

@@ -63,7 +63,7 @@ def offers(
 
     No target gains beyond its reach.
     """
-    bids = _bids(skeleton, targets, prices, weight, reach * search.SLACK**2, curve)
+    bids = _bids(skeleton, targets, prices, weight, reach * search.TRAVEL_TOLERANCE**2, curve)
     order = np.argsort(sources, kind="stable")  # near nodes have near numbers
     found = np.empty(len(sources))
     groups = np.split(skeleton.anchor[sources[order], 0], range(LANES, len(sources), LANES))

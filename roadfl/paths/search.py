@@ -13,7 +13,7 @@ from roadfl.base.jit import inline_kernel, kernel
 from roadfl.paths.graph import Graph
 
 # A path summed from its two ends can differ in the last digits; cut-offs allow for that.
-SLACK = 1 + 1e-11
+TRAVEL_TOLERANCE = 1 + 1e-11
 
 # A batch of searches covers at most this many nodes, which takes about half a second. Between
 # batches the time limit and Ctrl-C are noticed.
@@ -66,7 +66,9 @@ def balls_around_sources(
 ) -> Balls:
     """Find the targets within each source's own radius."""
     anywhere = np.full(graph.nodes, np.inf)
-    return _balls(graph, sources, radius * SLACK, anywhere, targets, anywhere[targets], control)
+    return _balls(
+        graph, sources, radius * TRAVEL_TOLERANCE, anywhere, targets, anywhere[targets], control
+    )
 
 
 def balls_around_targets(
@@ -76,9 +78,9 @@ def balls_around_targets(
 
     A search that arrives at a node after its allowance can reach no target in time, and stops.
     """
-    allowance = allowances(reverse, targets, radius * SLACK**2)
+    allowance = allowances(reverse, targets, radius * TRAVEL_TOLERANCE**2)
     unlimited = np.full(len(sources), np.inf)
-    return _balls(graph, sources, unlimited, allowance, targets, radius * SLACK, control)
+    return _balls(graph, sources, unlimited, allowance, targets, radius * TRAVEL_TOLERANCE, control)
 
 
 def allowances(reverse: Graph, targets: Ints, radius: Floats) -> Floats:

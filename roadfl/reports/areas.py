@@ -11,7 +11,7 @@ from roadfl.base.arrays import Floats, Ints, totals
 from roadfl.base.checks import check_amount
 from roadfl.network.contours import regions
 from roadfl.network.lines import local_crs, transform
-from roadfl.paths.search import SLACK
+from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.reports.tables import figures_of, site_ids
 from roadfl.study.answer import Answer
 from roadfl.study.routing import Routing
@@ -34,7 +34,9 @@ def band_limits(answer: Answer) -> list[float]:
 
 def band_of(travel: Floats, limits: list[float]) -> Ints:
     """Number the bands from 0; -1 is no route."""
-    return np.where(np.isfinite(travel), np.searchsorted(np.multiply(limits, SLACK), travel), -1)
+    return np.where(
+        np.isfinite(travel), np.searchsorted(np.multiply(limits, TRAVEL_TOLERANCE), travel), -1
+    )
 
 
 def catchments(answer: Answer) -> gpd.GeoDataFrame:

@@ -19,8 +19,8 @@ from roadfl.base.units import (
 )
 from roadfl.files.columns import plain
 from roadfl.reports.tables import site_labels
-from roadfl.solver.aims import MUCH_FIXED
-from roadfl.solver.objectives import OBJECTIVES
+from roadfl.solver.formulations import OBJECTIVES
+from roadfl.solver.search.stopping import MUCH_FIXED
 from roadfl.study.answer import Answer
 
 _EXACT = 1e-9  # a smaller gap is rounding

@@ -19,7 +19,7 @@ from roadfl.reports.claims import (
     who,
 )
 from roadfl.reports.tables import headline, site_labels
-from roadfl.solver.objectives import OBJECTIVES
+from roadfl.solver.formulations import OBJECTIVES
 from roadfl.study.answer import Answer
 
 _NO_CHANGE = 1e-9

@@ -12,10 +12,10 @@ from roadfl.base.checks import check_amount
 from roadfl.base.errors import warn
 from roadfl.files.columns import find_column, require_column
 from roadfl.files.look_alikes import look_alike_groups
-from roadfl.paths.search import SLACK
+from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.points.osm import OSM_IDS
 from roadfl.points.place import Points
-from roadfl.solver.objectives import OBJECTIVES
+from roadfl.solver.formulations import OBJECTIVES
 from roadfl.study.answer import Answer
 from roadfl.study.question import Question
 
@@ -126,7 +126,7 @@ def travel_figures(
         figures["median"] = weighted_quantile(trips, share, 0.5)
         figures["p90"] = weighted_quantile(trips, share, 0.9)
     for limit in within:
-        covered = share[trips <= limit * SLACK].sum()
+        covered = share[trips <= limit * TRAVEL_TOLERANCE].sum()
         figures[f"within_{limit:g}"] = covered / demand if demand else np.nan
     return figures
 

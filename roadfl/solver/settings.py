@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from roadfl.base.checks import check_amount, check_choice, check_whole, is_number
 from roadfl.base.errors import InputError
-from roadfl.solver.curves import Loss
+from roadfl.solver.model.curves import Loss
 
 METHODS = ("ptas", "paper", "mip")
 DECAYS = ("linear", "exponential")
@@ -117,7 +117,7 @@ class Settings:
         return self.time_limit is not None or self.method == "mip"
 
     @property
-    def slack(self) -> float:
+    def target_gap(self) -> float:
         """The gap to work to."""
         return 0.0 if self.method == "mip" else self.epsilon
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from roadfl.base.arrays import Floats, Mask
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.certificate.pairs import Neighbours
-from roadfl.solver.progress import Stage
 from roadfl.solver.ptas.structure import Structure
+from roadfl.solver.search.state import Stage
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,6 @@ class Solution:
     stages: list[Stage]
     witnesses: Mask | None = None  # the clients that alone prove the bound, when some do
     structure: Structure | None = field(default=None, repr=False)
-    near: Neighbours | None = field(default=None, repr=False)
+    neighbours: Neighbours | None = field(default=None, repr=False)
     flows: Flows | None = field(default=None, repr=False)  # when sites have capacities
     savings: Floats | None = None  # of one more unit of each site's capacity

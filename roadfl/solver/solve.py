@@ -10,10 +10,10 @@ from roadfl.base.control import Control
 from roadfl.solver.capacity.assignment import marginal_savings, transport_prices, with_the_rest
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.capacity.shortage import check_capacity, feasible_flows
-from roadfl.solver.instance import Instance
+from roadfl.solver.formulations import OBJECTIVES
 from roadfl.solver.methods.start import WarmStart
-from roadfl.solver.objectives import OBJECTIVES
-from roadfl.solver.progress import Stage
+from roadfl.solver.model.instance import Instance
+from roadfl.solver.search.state import Stage
 from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 
@@ -51,7 +51,7 @@ def certify(
         else:  # what each client pays proves the only plan the best
             travel = instance.assign(opened)[0]
             value = objective.value(instance, opened, travel)
-            prices = instance.paid(travel)
+            prices = instance.client_costs(travel)
             found = Solution(opened, value, value, value, prices, [], objective.witnesses(instance))
         return _with_plan(_proof_only(found), instance, settings, opened, "given sites", began)
 
@@ -124,7 +124,7 @@ def _for_nobody(instance: Instance) -> Solution:
     """Open only what must be open, as cheaply as can be."""
     opened = np.zeros(instance.sites, bool)
     cheapest = np.lexsort((instance.outlay, ~instance.forced))
-    opened[cheapest[: instance.allowance.least]] = True
+    opened[cheapest[: instance.constraints.least]] = True
     cost = instance.cost(opened)
     return Solution(
         opened, cost, cost, cost, np.empty(0), [Stage(0, "no demand", cost, cost, 0.0, "")]

@@ -11,7 +11,7 @@ import numpy as np
 from roadfl.base.arrays import Array
 from roadfl.base.checks import check_amount, check_choice, is_number
 from roadfl.base.errors import InputError
-from roadfl.solver.curves import Loss
+from roadfl.solver.model.curves import Loss
 from roadfl.solver.settings import Settings
 
 

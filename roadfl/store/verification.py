@@ -12,7 +12,7 @@ from roadfl.base.checks import is_number
 from roadfl.base.errors import InputError, VerificationError
 from roadfl.store import archive, distances, recompute, validation, verify_bound
 from roadfl.store.folder import FILES, current, digest, read_summary
-from roadfl.store.verify_bound import SLACK, TOLERANCE, Claim, require, same
+from roadfl.store.verify_bound import TOLERANCE, TRAVEL_TOLERANCE, Claim, require, same
 from roadfl.store.verify_tables import Legs, check_flows, check_tables
 
 _SHARES = ("coverage", "attendance")  # the objectives that are maximised
@@ -145,7 +145,7 @@ def _problem(
     reachable = np.isfinite(
         distances.nearest_travel(graph, arrays["site_node"][allowed], arrays["client_node"])
     )
-    limit = (values["model"]["max_travel"] or np.inf) * SLACK
+    limit = (values["model"]["max_travel"] or np.inf) * TRAVEL_TOLERANCE
     budget = np.inf if settings["budget"] is None else settings["budget"]
     outlay = np.where(existing, 0.0, 1.0 if objective == "fewest" else arrays["opening"])
     too_far = (np.append(legs.travel, travel[served]) > limit).any()
@@ -156,7 +156,9 @@ def _problem(
         "it is over the budget": outlay[opened].sum() > budget * (1 + 1e-12),
     }
     if objective in ("fewest", "cheapest"):
-        share = legs.demand[legs.travel <= settings["within"] * SLACK].sum() / weight.sum()
+        share = (
+            legs.demand[legs.travel <= settings["within"] * TRAVEL_TOLERANCE].sum() / weight.sum()
+        )
         flaws["too few are within the standard"] = share < (settings["share"] or 1.0) * (1 - 2e-12)
     placed = np.bincount(legs.client, legs.demand, len(weight)) >= weight * (1 - 1e-8)
     require(

@@ -17,7 +17,7 @@ from roadfl.store import distances, recompute, reprove
 from roadfl.store.distances import Array
 from roadfl.store.recompute import Saved
 
-SLACK = 1 + 1e-11
+TRAVEL_TOLERANCE = 1 + 1e-11
 TOLERANCE = 1e-9
 _JUST_UNDER = 1 - TOLERANCE
 _UNDER_FOR_HIGHS = 1 - 1e-5  # it cannot tell budgets apart more finely
@@ -50,7 +50,7 @@ def loss_of(settings: dict[str, Any], arrays: dict[str, Array]) -> tuple[Array, 
     within = settings["within"]
     none_to_all = np.array([0.0, 1.0])
     if settings["objective"] in ("coverage", "fewest", "cheapest"):
-        edge = within * SLACK
+        edge = within * TRAVEL_TOLERANCE
         return np.array([edge, np.nextafter(edge, np.inf)]), none_to_all
     if settings["objective"] != "attendance":
         return None
@@ -117,7 +117,7 @@ def check_standard(
 
     Return whether that needed HiGHS.
     """
-    within = settings["within"] * SLACK
+    within = settings["within"] * TRAVEL_TOLERANCE
     hopeless = distances.nearest_travel(saved.graph, saved.site_node, saved.client_node) > within
     spare = saved.weight.sum() - (settings["share"] or 1.0) * demand * (1 - 1e-12)
     needs_everyone = spare - saved.weight[hopeless].sum() <= 2e-12 * demand

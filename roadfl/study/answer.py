@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask
-from roadfl.paths.search import SLACK
-from roadfl.solver.aims import gap_between
-from roadfl.solver.allowance import ROUNDING
+from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.certificate.pairs import Neighbours
-from roadfl.solver.objectives import OBJECTIVES
-from roadfl.solver.progress import Stage
+from roadfl.solver.formulations import OBJECTIVES
+from roadfl.solver.model.constraints import ROUNDING
+from roadfl.solver.search.state import Stage
+from roadfl.solver.search.stopping import gap_between
 from roadfl.solver.settings import TAKES, Settings
 from roadfl.study.question import Question, Translation
 from roadfl.study.ring_outlines import Outlines
@@ -109,7 +109,9 @@ class Answer:
     def share_within(self, within: float) -> float:
         """Give the share of all demand whose trip is no longer."""
         legs = self.service.legs
-        return float(legs.demand[legs.travel <= within * SLACK].sum() / self.question.weight.sum())
+        return float(
+            legs.demand[legs.travel <= within * TRAVEL_TOLERANCE].sum() / self.question.weight.sum()
+        )
 
     @property
     def opening_cost(self) -> float:

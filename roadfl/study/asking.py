@@ -17,9 +17,9 @@ from roadfl.base.units import percent_up
 from roadfl.files.columns import require_column
 from roadfl.files.look_alikes import look_alike_groups
 from roadfl.network.tags import ACCESS_KPH
-from roadfl.solver import feasibility
 from roadfl.solver.capacity import shortage
 from roadfl.solver.methods.start import WarmStart
+from roadfl.solver.refusals import feasibility
 from roadfl.solver.settings import TAKES, Settings
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import certify, solve
@@ -179,7 +179,7 @@ def from_solution(
         False,
         tuple(posed.notes),
         cache(partial(outline, question, posed.sites, solution.structure)),
-        None if solution.near is None else (posed, solution.near),
+        None if solution.neighbours is None else (posed, solution.neighbours),
         flows=flows,
         savings=None if flows is None else savings,
     )
@@ -210,7 +210,7 @@ def _warm(
     kind = attrgetter("objective", "within", "decay")
     if earlier is None or (earlier.settings.objective != settings.objective):
         return None
-    if posed.instance.curve.level < np.inf and kind(earlier.settings) != kind(settings):
+    if posed.instance.curve.max_cost < np.inf and kind(earlier.settings) != kind(settings):
         return None
     before, opened = earlier.question, np.zeros(len(question.sites), bool)
     opened[: len(earlier.opened)] = earlier.opened

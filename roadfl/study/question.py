@@ -12,11 +12,11 @@ from roadfl.network.streets import Streets
 from roadfl.paths import search
 from roadfl.points.osm import OSM_IDS
 from roadfl.points.place import Points
-from roadfl.solver import feasibility
 from roadfl.solver.capacity import shortage
-from roadfl.solver.capacity.limits import Capacities
-from roadfl.solver.instance import Instance
-from roadfl.solver.objectives import OBJECTIVES
+from roadfl.solver.formulations import OBJECTIVES
+from roadfl.solver.model.capacities import Capacities
+from roadfl.solver.model.instance import Instance
+from roadfl.solver.refusals import feasibility
 from roadfl.solver.settings import Settings
 from roadfl.study.routing import Matrix, Routing
 
@@ -105,7 +105,9 @@ class Question:
 
     def over_limit(self, travel: Floats) -> Mask:
         """Mark the trips that break ``max_travel``."""
-        return np.isfinite(travel) & (travel > (self.max_travel or np.inf) * search.SLACK)
+        return np.isfinite(travel) & (
+            travel > (self.max_travel or np.inf) * search.TRAVEL_TOLERANCE
+        )
 
     def pose(self, settings: Settings, given: Mask | None = None) -> Translation:
         """Make the instance for these settings, of the clients that a site can serve.

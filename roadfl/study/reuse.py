@@ -6,7 +6,7 @@ import numpy as np
 
 from roadfl.base.arrays import Mask, offsets
 from roadfl.base.control import Control, TimeUp
-from roadfl.paths.search import SLACK, Balls, nearest
+from roadfl.paths.search import TRAVEL_TOLERANCE, Balls, nearest
 from roadfl.solver.certificate.pairs import Neighbours, replace_clients, tabulate, unexplored
 from roadfl.study.question import Translation
 from roadfl.study.routing import Matrix, Routing
@@ -31,7 +31,7 @@ def carry_over(
     same = (old.trips.client_node, instance.trips.client_node), (old.weight, instance.weight)
     if (
         before is after
-        and (old.sites, old.limit) == (instance.sites, instance.limit)
+        and (old.sites, old.max_travel) == (instance.sites, instance.max_travel)
         and all(np.array_equal(*pair) for pair in same)
     ):
         return near
@@ -44,7 +44,7 @@ def carry_over(
         np.searchsorted(instance.trips.client_node, old.trips.client_node), instance.clients - 1
     )
     stale = (instance.trips.client_node[now] != old.trips.client_node) | (
-        near.radius > instance.limit
+        near.radius > instance.max_travel
     )
     stale |= _reaches_closure(before, after, searched[0], near)
     radius = np.full(instance.clients, -1.0)
@@ -73,4 +73,4 @@ def _reaches_closure(before: Routing, after: Routing, posed: Translation, near: 
     # A way onto a closed road passes one of its ends first, so it is as long as it was before.
     ends = np.concatenate([streets.tail[streets.closed], streets.head[streets.closed]])
     distance = nearest(after.roads.from_sites, ends)[0][posed.instance.trips.client_node]
-    return np.asarray(distance <= near.radius * SLACK)
+    return np.asarray(distance <= near.radius * TRAVEL_TOLERANCE)

@@ -9,8 +9,8 @@ import pandas as pd
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError
-from roadfl.paths.search import SLACK
-from roadfl.solver.objectives import OBJECTIVES
+from roadfl.paths.search import TRAVEL_TOLERANCE
+from roadfl.solver.formulations import OBJECTIVES
 from roadfl.solver.settings import TAKES
 from roadfl.study.answer import Answer
 from roadfl.study.asking import score
@@ -46,7 +46,7 @@ class _Judge:
         if settings.budget is not None:
             broken += opening[~question.existing[sites]].sum() > settings.budget * (1 + 1e-12)
         if "share" in TAKES[settings.objective]:
-            covered = demand @ (travel <= (settings.within or np.inf) * SLACK)
+            covered = demand @ (travel <= (settings.within or np.inf) * TRAVEL_TOLERANCE)
             broken += covered < (settings.share or 1.0) * question.weight.sum() * (1 - 2e-12)
         costs = question.travel_cost * demand * trips
         return {

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import roadfl
-from roadfl.solver.methods import reduced
+from roadfl.solver.methods import aggregated
 
 from builders import at_nodes, town
 from oracles import Textbook, distances
@@ -163,9 +163,9 @@ def test_with_capacities_the_default_is_sound_and_mip_is_exact(objective, split,
 @pytest.mark.parametrize("seed", FEWER_SEEDS)
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_a_core_of_the_sites_gives_a_true_bound(objective, seed, monkeypatch):
-    monkeypatch.setattr(reduced, "MANY_PAIRS", 0)
-    monkeypatch.setattr(reduced, "_FEWEST_JOINING", 4)
-    monkeypatch.setattr(reduced, "_FIRST_CORE", 2)
+    monkeypatch.setattr(aggregated, "MANY_PAIRS", 0)
+    monkeypatch.setattr(aggregated, "_FEWEST_JOINING", 4)
+    monkeypatch.setattr(aggregated, "_FIRST_CORE", 2)
     case = Case(1000 + seed, objective, "roads")
     solved(case, case.model.optimum())
 

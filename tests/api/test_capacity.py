@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import roadfl
 from roadfl.base.errors import UndecidedError
-from roadfl.solver.objectives import bisection
+from roadfl.solver.formulations import outlay_search
 
 from builders import rough_graph, study
 from oracles import SHARED, Textbook, distances, needs_shared
@@ -213,7 +213,7 @@ def test_a_share_gets_a_bound_when_no_trial_is_decided(objective, capacity, monk
     problem = roadfl.Problem(roadfl.load_network(graph), clients, sites, **terms)
     asked = {"objective": objective, "within": 0.35, "share": 0.8}
     best = problem.solve(**asked, method="mip").value
-    monkeypatch.setattr(bisection, "minimise", undecided)
+    monkeypatch.setattr(outlay_search, "minimise", undecided)
     plan = problem.solve(**asked)
     assert 0.75 * best <= plan.bound <= best <= plan.value
     assert roadfl.verify(plan.save(tmp_path)).bound == plan.bound

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import roadfl
-from roadfl.solver.curves import Loss
+from roadfl.solver.model.curves import Loss
 
 from builders import at_nodes, rough_graph, study, town
 from oracles import SHARED, assert_between, best_plans, distances, needs_shared

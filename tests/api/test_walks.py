@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import roadfl
-from roadfl.solver.methods import reduced
+from roadfl.solver.methods import aggregated
 
 from builders import EAST, NORTH, at_nodes, town
 from oracles import Textbook, distances
@@ -149,7 +149,7 @@ def test_a_walk(seed, tmp_path, monkeypatch):
     def pick(*choices):
         return choices[rng.integers(len(choices))]
 
-    monkeypatch.setattr(reduced, "MANY_PAIRS", pick(0, reduced.MANY_PAIRS))
+    monkeypatch.setattr(aggregated, "MANY_PAIRS", pick(0, aggregated.MANY_PAIRS))
     plans = []
     model = given = None
     for _ in range(60):

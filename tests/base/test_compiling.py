@@ -6,7 +6,7 @@ import roadfl
 from roadfl.base import compiling, memory
 from roadfl.base.control import Control
 from roadfl.base.jit import FIRST_RUN
-from roadfl.solver.methods import reduced
+from roadfl.solver.methods import aggregated
 
 
 @pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
@@ -15,7 +15,7 @@ def test_kernels_are_called_with_the_types_that_they_are_compiled_for(helsinki, 
     helsinki.solve().map()
     helsinki.solve(objective="longest", budget=9000)
     helsinki.solve(objective="fewest", within=0.3, share=0.9)
-    monkeypatch.setattr(reduced, "MANY_PAIRS", 0)
+    monkeypatch.setattr(aggregated, "MANY_PAIRS", 0)
     helsinki.solve(count=3)
     kernels = [found for module in compiling.modules() for found in compiling.entry_points(module)]
     assert sum(bool(kernel.signatures) for kernel, _ in kernels) > 30

@@ -1,4 +1,4 @@
-"""Section 2 of the paper: the reduction to one scale of average cost, against brute force."""
+"""Section 2 of the paper: the aggregation to one scale of average cost, against brute force."""
 
 from dataclasses import replace
 

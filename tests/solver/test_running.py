@@ -16,7 +16,7 @@ import roadfl
 from roadfl.base.control import Control
 from roadfl.paths.graph import Graph
 from roadfl.solver.certificate import highs
-from roadfl.solver.methods import reduced
+from roadfl.solver.methods import aggregated
 from roadfl.solver.ptas.beam import RingTask, solve_ring
 from roadfl.solver.ptas.pruned import PrunedRings
 
@@ -182,7 +182,7 @@ def test_dask_gives_the_same_plans_even_when_a_worker_dies(helsinki, client, tmp
 
 
 def test_searches_and_streamed_passes_go_to_the_cluster(helsinki, client, monkeypatch, tmp_path):
-    monkeypatch.setattr(reduced, "MANY_PAIRS", 0)
+    monkeypatch.setattr(aggregated, "MANY_PAIRS", 0)
     local = outcome(helsinki.solve(count=3))
     dying, sent = Dying(client, tmp_path / "died"), []
     submit = dying.submit

@@ -6,13 +6,13 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, floats, owners, totals
 from roadfl.base.control import Control
-from roadfl.paths.search import SLACK
+from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.capacity import packing
 from roadfl.solver.capacity.flows import Flows
-from roadfl.solver.capacity.limits import TOLERANCE, Capacities
 from roadfl.solver.capacity.transport import TransportProblem
-from roadfl.solver.curves import LINEAR
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.capacities import TOLERANCE, Capacities
+from roadfl.solver.model.curves import LINEAR
+from roadfl.solver.model.instance import Instance
 
 # With so few sites or pairs, all the pairs are found at once.
 _FEW_SITES = 16
@@ -39,13 +39,13 @@ class SplitAssignment:
         self._capacity = instance.capacities.capacity[opened]
         self._sites = np.flatnonzero(opened)
         self._tie_rate = 0.0
-        if break_ties and instance.curve.free > 0:
-            self._tie_rate = _TIE / (len(self._sites) + 1) / float(instance.horizon.max())
+        if break_ties and instance.curve.free_travel > 0:
+            self._tie_rate = _TIE / (len(self._sites) + 1) / float(instance.max_useful_travel.max())
 
         radius = self._first_radius()
         duals = None
         for growth in range(1, _MOST_GROWTHS + 2):
-            self._pose(np.minimum(radius, instance.horizon), control)
+            self._pose(np.minimum(radius, instance.max_useful_travel), control)
             self.solution = self.problem.solve(control, warm_duals=duals)
             duals = self.solution.capacity_duals
             short = (self.solution.flow[self._unserved_pair] > 0) & ~self.complete
@@ -54,7 +54,7 @@ class SplitAssignment:
             growing = self._sharing_a_site_with(short)
             radius = np.where(growing, _GROWTH * radius, radius)
             if growth == _MOST_GROWTHS:
-                radius = instance.horizon
+                radius = instance.max_useful_travel
 
     def flows(self, flow: Floats | None = None) -> Flows:
         """Give the split flows, or these others on the same pairs, as shares of each client."""
@@ -75,7 +75,7 @@ class SplitAssignment:
 
     def packing(self) -> packing.PackingProblem:
         """Pose the same problem with no client split."""
-        must_serve = np.isinf(self._instance.escape)
+        must_serve = self._instance.must_serve
         unit_cost = self.problem.pairs.unit_cost.copy()
         unit_cost[self._unserved_pair] = np.where(must_serve, np.inf, self._unserved_cost())
         return packing.PackingProblem(self.problem, unit_cost, self.solution)
@@ -83,14 +83,14 @@ class SplitAssignment:
     @property
     def most_spent_on_ties(self) -> float:
         """The most by which breaking ties can raise the cost of any flows."""
-        return self._tie_rate * float(self._instance.horizon @ self._load)
+        return self._tie_rate * float(self._instance.max_useful_travel @ self._load)
 
     def _first_radius(self) -> Floats:
         instance = self._instance
         all_fit = self._capacity.sum() >= self._load.sum()
         sites = len(self._sites)
         if sites <= _FEW_SITES or instance.clients * sites <= _FEW_PAIRS or not all_fit:
-            return instance.horizon
+            return instance.max_useful_travel
         first, second = instance.trips.two_nearest(self._sites)[0].T
         radius = _FIRST_RADIUS * np.where(np.isfinite(second), second, first)
         finite = radius[np.isfinite(radius)]
@@ -102,7 +102,7 @@ class SplitAssignment:
         balls = instance.trips.balls(self._sites, np.arange(instance.clients), radius, control)
         client = balls.target.astype(np.int64)
         sees_every_site = np.bincount(client, minlength=instance.clients) == len(self._sites)
-        self.complete = (radius >= instance.horizon) | sees_every_site
+        self.complete = (radius >= instance.max_useful_travel) | sees_every_site
         self._travel = balls.distance
 
         unit_cost = self._unit_cost(balls.distance)
@@ -130,7 +130,7 @@ class SplitAssignment:
     def _unserved_cost(self) -> Floats:
         instance = self._instance
         return np.where(
-            np.isinf(instance.escape), np.inf, instance.escape / instance.positive_weight
+            instance.must_serve, np.inf, instance.unserved_penalty / instance.positive_weight
         )
 
     def _sharing_a_site_with(self, clients: Mask) -> Mask:
@@ -168,7 +168,7 @@ def _to_nearest(instance: Instance, sites: Ints, clients: Mask) -> Flows:
     opened = np.zeros(instance.sites, bool)
     opened[sites] = True
     travel, site = instance.assign(opened)
-    near = np.flatnonzero(clients & (travel <= instance.horizon * SLACK))
+    near = np.flatnonzero(clients & (travel <= instance.max_useful_travel * TRAVEL_TOLERANCE))
     return Flows(near, site[near], np.ones(len(near)), travel[near])
 
 
@@ -192,7 +192,7 @@ def with_the_rest(instance: Instance, opened: Mask, flows: Flows, control: Contr
         weight=load,
         curve=LINEAR,
         capacities=Capacities(room, load, capacities.split),
-        ceiling=load * beyond_any_chain,
+        max_client_cost=load * beyond_any_chain,
     )
     more = assign(others, with_room, control)
     client = rest[more.client]
@@ -219,7 +219,7 @@ def transport_prices(instance: Instance, flows: Flows, savings: Floats) -> Float
     assert instance.capacities is not None
     paid = instance.weight[flows.client] * instance.curve(flows.travel)
     for_capacity = savings[flows.site] * instance.capacities.load[flows.client]
-    prices = instance.escape.copy()
+    prices = instance.unserved_penalty.copy()
     np.minimum.at(prices, flows.client, paid + for_capacity)
     return prices
 
@@ -227,7 +227,9 @@ def transport_prices(instance: Instance, flows: Flows, savings: Floats) -> Float
 def pairs_within(instance: Instance, opened: Mask, control: Control) -> Flows:
     """Give every trip that a client may make to these sites, with no demand on it."""
     sites = np.flatnonzero(opened)
-    balls = instance.trips.balls(sites, np.arange(instance.clients), instance.horizon, control)
+    balls = instance.trips.balls(
+        sites, np.arange(instance.clients), instance.max_useful_travel, control
+    )
     return Flows(
         client=balls.target.astype(np.int64),
         site=sites[owners(balls.start)],

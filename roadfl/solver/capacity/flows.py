@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
-from roadfl.solver.capacity.limits import TOLERANCE
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.capacities import TOLERANCE
+from roadfl.solver.model.instance import Instance
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Flows:
         left = self.left(instance.clients)
         unserved = left > 0
         trips = demand @ instance.curve(self.travel)
-        return float(trips + left[unserved] @ instance.escape[unserved])
+        return float(trips + left[unserved] @ instance.unserved_penalty[unserved])
 
     def fit(self, instance: Instance) -> bool:
         """Tell whether no site is over its capacity."""

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
-from roadfl.solver.allowance import Allowance
-from roadfl.solver.capacity.limits import Capacities
 from roadfl.solver.capacity.transport import TransportProblem
 from roadfl.solver.certificate.pairs import Pairs
 from roadfl.solver.certificate.prices import Relaxation
-from roadfl.solver.progress import Progress
+from roadfl.solver.model.capacities import Capacities
+from roadfl.solver.model.constraints import SiteConstraints
+from roadfl.solver.search.state import SearchState
 
 _RADIUS = 1.3  # a client sees the core within this times its reach
 _TOKEN_LOAD = 1e-8  # of the mean load
@@ -29,24 +29,28 @@ class _Move(NamedTuple):
 
 
 class Neighbourhood:
-    """The plans among a core of sites. Their costs are estimates, which `Progress` then checks."""
+    """The plans among a core of sites. Their costs are estimates, which are checked later."""
 
-    def __init__(self, progress: Progress, core: Mask) -> None:
-        instance = progress.instance
+    def __init__(self, state: SearchState, core: Mask) -> None:
+        instance = state.instance
         assert instance.capacities is not None
         self._instance = instance
-        self._progress = progress
+        self._state = state
         self._sites = np.flatnonzero(core)
         self._opening = instance.opening[core]
         self._duals = np.zeros(len(self._sites))  # of the last plan that was kept
 
-        reach = np.maximum(instance.reach(progress.ascent.prices), instance.assign(core)[0])
-        radius = np.minimum(_RADIUS * np.maximum(reach, np.median(reach)), instance.horizon)
+        reach = np.maximum(
+            instance.radius_for_prices(state.ascent.prices), instance.assign(core)[0]
+        )
+        radius = np.minimum(
+            _RADIUS * np.maximum(reach, np.median(reach)), instance.max_useful_travel
+        )
         everyone = np.arange(instance.clients)
-        balls = instance.trips.balls(self._sites, everyone, radius, progress.control)
+        balls = instance.trips.balls(self._sites, everyone, radius, state.control)
         cost = instance.weight[balls.target] * instance.curve(balls.distance)
 
-        stranded = (radius >= instance.horizon) & np.isinf(instance.escape)
+        stranded = (radius >= instance.max_useful_travel) & instance.must_serve
         all_trips = instance.weight.sum() * instance.curve(radius).mean()
         prohibitive = 1 + self._opening.max() + all_trips
         unserved = instance.weight * instance.curve(_BEYOND * radius) + stranded * prohibitive
@@ -66,7 +70,7 @@ class Neighbourhood:
             pairs=Pairs(balls.start, balls.target, cost),
             opening=self._opening,
             forced=np.zeros(len(self._sites), bool),
-            allowance=Allowance(0, len(self._sites), np.zeros(len(self._sites))),
+            constraints=SiteConstraints(0, len(self._sites), np.zeros(len(self._sites))),
             floor=np.zeros(instance.clients),
             cap=unserved,
             capacities=Capacities(capacity, load, split=True),
@@ -82,14 +86,14 @@ class Neighbourhood:
         for _ in range(_MOST_SWEEPS):
             changed: set[int] = set()
             for move in self._promising_moves(opened, failed):
-                if self._will_do(cost) or self._progress.control.seconds_left <= 0:
+                if self._will_do(cost) or self._state.control.seconds_left <= 0:
                     return opened
                 touched = set(move) - {_NO_SITE}
                 if touched & changed:
                     continue
                 trial = opened.copy()
                 trial[self._sites[list(touched)]] ^= True
-                if not self._instance.allowance.admits(trial):
+                if not self._instance.constraints.admits(trial):
                     failed.add(move)
                     continue
                 trial_cost, duals = self._solve(trial, cutoff=cost)
@@ -108,18 +112,21 @@ class Neighbourhood:
         """Give a plan's cost, or infinity if that is over the cutoff, and its capacity duals."""
         opening = float(self._instance.opening[opened].sum())
         solution = self._transport.solve(
-            self._progress.control,
+            self._state.control,
             opened=opened[self._sites],
             warm_duals=self._duals,
             cutoff=cutoff - opening,
         )
-        allowed = self._instance.allowance.admits(opened)
+        allowed = self._instance.constraints.admits(opened)
         return opening + solution.cost if allowed else np.inf, solution.capacity_duals
 
     def _will_do(self, cost: float) -> bool:
-        progress = self._progress
-        epsilon = _MARGIN * progress.epsilon * progress.aim.ambition
-        return progress.aim.needed(self._instance, cost, progress.bound, epsilon) <= progress.bound
+        state = self._state
+        epsilon = _MARGIN * state.epsilon * state.stopping_rule.ambition
+        return (
+            state.stopping_rule.required_bound(self._instance, cost, state.bound, epsilon)
+            <= state.bound
+        )
 
     def _promising_moves(self, opened: Mask, failed: set[_Move]) -> list[_Move]:
         """List the moves by the change in cost that the present duals foresee, best first."""
@@ -133,7 +140,7 @@ class Neighbourhood:
 
         found = [(closing_change[closes], _Move(_NO_SITE, closes)) for closes in movable]
         for closes in (_NO_SITE, *movable):
-            if self._progress.control.seconds_left <= 0:
+            if self._state.control.seconds_left <= 0:
                 return []
             prices = np.where(site == closes, second_price, price)
             change = self._opening - self._relaxation.offers(prices)

@@ -16,11 +16,11 @@ from roadfl.solver.capacity.assignment import (
     pairs_within,
 )
 from roadfl.solver.capacity.flows import Flows
-from roadfl.solver.capacity.limits import TOLERANCE
 from roadfl.solver.capacity.packing import MipEffort
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.capacities import TOLERANCE
+from roadfl.solver.model.instance import Instance
+from roadfl.solver.refusals.undecided import undecided
 from roadfl.solver.settings import Settings
-from roadfl.solver.undecided import undecided
 
 _REFUSED = {
     "attendance": "how many come would depend on where the full sites send them",
@@ -44,7 +44,7 @@ def check_capacity(instance: Instance, control: Control) -> None:
     """Refuse an instance in which all the sites together, or the count's largest, are too small."""
     capacities = instance.capacities
     assert capacities is not None
-    if np.isinf(instance.escape).any():
+    if instance.must_serve.any():
         if instance.clients * int(instance.allowed.sum()) > _MANY_PAIRS:
             _check_totals(instance)
         with suppress(TimeUp):
@@ -114,7 +114,7 @@ def _check_totals(instance: Instance) -> None:
     client_part, site_part = instance.trips.parts
     parts = int(max(client_part.max(), site_part.max())) + 1
     room = totals(site_part[instance.allowed], capacities.capacity[instance.allowed], parts)
-    demand = totals(client_part, capacities.load * np.isinf(instance.escape), parts)
+    demand = totals(client_part, capacities.load * instance.must_serve, parts)
     is_short = demand * (1 - TOLERANCE) > room
     if is_short.any():
         short = float((demand[is_short] - room[is_short]).sum())
@@ -126,7 +126,7 @@ def _check_split_flows(instance: Instance, opened: Mask, flows: Flows, max_cost:
     """The cheapest split flows place all the demand that any flows can, so this is a proof."""
     assert instance.capacities is not None
     left = flows.left(instance.clients)
-    left_out = left * np.isinf(instance.escape)
+    left_out = left * instance.must_serve
     if left_out.any():
         short = float(left_out @ instance.capacities.load)
         raise _shortage(instance, opened, flows, left_out, short)
@@ -139,7 +139,7 @@ def _check_largest_clients(instance: Instance, opened: Mask) -> None:
     assert instance.capacities is not None
     load = instance.capacities.load
     largest = instance.capacities.capacity[opened].max()
-    too_large = np.flatnonzero(np.isinf(instance.escape) & (load > largest * (1 + 1e-9)))
+    too_large = np.flatnonzero(instance.must_serve & (load > largest * (1 + 1e-9)))
     if len(too_large):
         short = float(load[too_large].max() - largest)
         raise ShortageError("", short, too_large, np.flatnonzero(opened), whole=True)
@@ -148,9 +148,9 @@ def _check_largest_clients(instance: Instance, opened: Mask) -> None:
 def _check_count(instance: Instance) -> None:
     capacities = instance.capacities
     assert capacities is not None
-    must_serve = np.isinf(instance.escape)
+    must_serve = instance.must_serve
     fewest = capacities.fewest_sites(instance.allowed, instance.forced, must_serve)
-    most = instance.allowance.most
+    most = instance.constraints.most
     if fewest <= most:
         return
     largest_first = np.sort(capacities.capacity[instance.allowed & ~instance.forced])[::-1]

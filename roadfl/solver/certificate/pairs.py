@@ -8,7 +8,7 @@ from roadfl.base.arrays import Floats, Index, Ints, Mask
 from roadfl.base.control import Control
 from roadfl.base.jit import kernel
 from roadfl.paths.search import Balls
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.instance import Instance
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,10 @@ def tabulate(instance: Instance, balls: Balls, radius: Floats) -> Neighbours:
     cost, seen = _weigh(balls.target, instance.curve(balls.distance), instance.weight)
     client_part, site_part = instance.trips.parts
     within_part = np.bincount(site_part, minlength=client_part.max() + 1)
-    complete = (radius >= instance.horizon) | (seen == within_part[client_part])
-    cap = np.where(complete, instance.escape, instance.paid(np.maximum(radius, 0)))
+    complete = (radius >= instance.max_useful_travel) | (seen == within_part[client_part])
+    cap = np.where(
+        complete, instance.unserved_penalty, instance.client_costs(np.maximum(radius, 0))
+    )
     return Neighbours(balls, radius, Pairs(balls.start, balls.target, cost), complete, cap)
 
 
@@ -54,8 +56,10 @@ def unexplored(instance: Instance) -> Neighbours:
 def grow(instance: Instance, known: Neighbours, wanted: Floats, control: Control) -> Neighbours:
     """Widen the balls that are smaller than wanted."""
     # A ball in which every trip costs the same would let no price rise.
-    wanted = np.where(wanted > 0, np.maximum(wanted, instance.curve.free * (1 + 1e-9)), wanted)
-    wanted = np.minimum(wanted, instance.horizon)
+    wanted = np.where(
+        wanted > 0, np.maximum(wanted, instance.curve.free_travel * (1 + 1e-9)), wanted
+    )
+    wanted = np.minimum(wanted, instance.max_useful_travel)
     grows = (wanted > known.radius) & ~known.complete
     clients = np.flatnonzero(grows)
     if not len(clients):

@@ -14,9 +14,9 @@ import numpy as np
 
 from roadfl.base.arrays import FloatGrid, Floats, Index, Ints, Mask
 from roadfl.base.jit import inner_kernel, kernel, summing_kernel
-from roadfl.solver.allowance import Allowance
-from roadfl.solver.capacity.limits import Capacities
 from roadfl.solver.certificate.pairs import Pairs
+from roadfl.solver.model.capacities import Capacities
+from roadfl.solver.model.constraints import SiteConstraints
 
 # How much of the direction a new subgradient may make up. It halves over the first passes.
 _FIRST_BLEND, _LAST_BLEND, _BLEND_PASSES = 0.2, 0.01, 100
@@ -73,7 +73,7 @@ class Relaxation:
     pairs: Pairs
     opening: Floats
     forced: Mask
-    allowance: Allowance
+    constraints: SiteConstraints
     floor: Floats  # no price gains by being lower
     cap: Floats
     capacities: Capacities | None = None
@@ -81,11 +81,11 @@ class Relaxation:
     @property
     def _sites(self) -> _Sites:
         forced = int(self.forced.sum())
-        allowance = self.allowance
-        free = max(allowance.least - forced, 0), allowance.most - forced
+        constraints = self.constraints
+        free = max(constraints.least - forced, 0), constraints.most - forced
         held = self.capacities
         limits = (self.opening, np.empty(0)) if held is None else (held.capacity, held.load)
-        money = allowance.outlay, allowance.room(self.forced)
+        money = constraints.outlay, constraints.room(self.forced)
         start, client, cost = self.pairs.arrays
         return _Sites(
             start[:-1],
@@ -105,26 +105,26 @@ class Relaxation:
         free = replace(self, opening=np.zeros(len(self.opening))).relax(prices)
         return np.maximum(free.surcharge - free.reduced, 0.0)
 
-    def relax(self, prices: Floats) -> "Priced":
+    def relax(self, prices: Floats) -> "RelaxedSolution":
         """Evaluate prices, which must not pass their caps."""
         reduced, chosen = np.empty(len(self.opening)), np.empty(len(self.opening))
         bound, for_each, rate = _relax(sites := self._sites, prices, reduced, chosen)
-        surcharge = for_each + rate * self.allowance.outlay
-        return Priced(bound, reduced + surcharge, surcharge, chosen, sites.toll)
+        surcharge = for_each + rate * self.constraints.outlay
+        return RelaxedSolution(bound, reduced + surcharge, surcharge, chosen, sites.toll)
 
 
 @dataclass(frozen=True)
-class Priced:
+class RelaxedSolution:
     """The bound that some prices give."""
 
     bound: float
     reduced: Floats  # surcharge included: opening the site raises the bound by at least this
     surcharge: Floats  # for what each site takes of the count and the budget
     chosen: Floats  # a share, where the budget pays for part of a site
-    toll: Floats  # on each unit of load, at a site that would be full
+    capacity_duals: Floats  # on each unit of load, at a site that would be full
 
 
-class Ascent:
+class VolumeAlgorithm:
     """Raises the bound by the volume algorithm of Barahona and Anbil.
 
     It steps from the best prices so far, along a running average of subgradients. Each client's
@@ -138,10 +138,10 @@ class Ascent:
         self.share = np.zeros(sites)  # how often each site was chosen lately
         self.passes = 0
         self._step, self._misses = step, 0
-        self._last: tuple[Pairs, Priced] | None = None
+        self._last: tuple[Pairs, RelaxedSolution] | None = None
         self._lately = np.zeros(sites, np.int64)
 
-    def climb(self, relaxation: Relaxation, scale: Floats, target: float, passes: int) -> None:
+    def run(self, relaxation: Relaxation, scale: Floats, target: float, passes: int) -> None:
         """Take some steps towards a bound of ``target``, the cost of a known plan."""
         np.clip(self.prices, relaxation.floor, relaxation.cap, out=self.prices)
         clients = _Clients(relaxation.floor, relaxation.cap, scale, self.prices, self.direction)

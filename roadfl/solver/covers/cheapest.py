@@ -9,12 +9,12 @@ import numpy as np
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import TooFewSitesError
-from roadfl.solver.allowance import Allowance
 from roadfl.solver.certificate.highs import STAGE
 from roadfl.solver.covers.covering import NODES, Covering, Proof
 from roadfl.solver.covers.proofs import best_cover
 from roadfl.solver.covers.table import Table
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.constraints import SiteConstraints
+from roadfl.solver.model.instance import Instance
 
 _SLICES = 10  # of a search's work; the clock is read between them
 _UNDER = 1 - 1e-9
@@ -28,7 +28,7 @@ class Cheapest:
         self._covering, self._cost = covering, np.where(instance.forced, 0.0, cost)
         self.opened = instance.forced.copy() if start is None else start | instance.forced
         out = instance.trips.nearest(np.flatnonzero(self.opened))[0] > covering.radius
-        self.opened[instance.closest[1][out]] = True
+        self.opened[instance.nearest_allowed[1][out]] = True
         self.proof = Proof(0.0, np.zeros(instance.clients), np.zeros(instance.clients, bool))
 
     @property
@@ -58,7 +58,7 @@ class Cheapest:
             chosen, bound = best_cover(
                 table,
                 cost,
-                Allowance(0, sites, cost),
+                SiteConstraints(0, sites, cost),
                 gap,
                 None,
                 covering.control,
@@ -108,16 +108,16 @@ class Cheapest:
         return table
 
 
-def must_serve(instance: Instance) -> Floats:
+def required_radius(instance: Instance) -> Floats:
     """Give the radius of each client that a plan has to serve, and infinity for the rest."""
-    return np.where(np.isinf(instance.escape), instance.horizon, np.inf)
+    return np.where(instance.must_serve, instance.max_useful_travel, np.inf)
 
 
 def serving_all(instance: Instance, start: Mask, control: Control, details: list[str]) -> Mask:
-    """Find a plan in the allowance that serves everyone who must be, or show that there is none."""
-    covering = Covering(instance, must_serve(instance), control)
+    """Find an allowed plan that serves everyone who must be, or show that there is none."""
+    covering = Covering(instance, required_radius(instance), control)
     covering.take_in_many()
-    found: Mask | Proof | None = covering.within_allowance(covering.radius, start)
+    found: Mask | Proof | None = covering.within_constraints(covering.radius, start)
     if found is None:
         details.append("with HiGHS")
         found = covering.settle(covering.radius, thorough=True)

@@ -7,13 +7,13 @@ from scipy import sparse
 
 from roadfl.base.arrays import Array, Floats, Ints, Mask, owners
 from roadfl.base.control import Control
-from roadfl.paths.search import SLACK
-from roadfl.solver.allowance import Allowance
+from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.covers.greedy import Greedy
 from roadfl.solver.covers.proofs import best_cover, cover_prices, least_outlay
 from roadfl.solver.covers.table import Table
 from roadfl.solver.covers.weighting import Search
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.constraints import SiteConstraints
+from roadfl.solver.model.instance import Instance
 
 # The effort of one search, in cells looked at: for each cell of the table, and at most.
 _PATIENCE, _MOST_WORK = 3000, 400_000_000
@@ -57,7 +57,7 @@ class Covering:
 
     def take_in_many(self) -> None:
         """Start with every client if their balls are small, and otherwise with an even sample."""
-        needy = np.flatnonzero(self._as_things_are > self.radius * SLACK)
+        needy = np.flatnonzero(self._as_things_are > self.radius * TRAVEL_TOLERANCE)
         self.take_in(needy[:: 1 + len(needy) // _FIRST_CLIENTS])
         pairs = len(needy) * len(self._pairs[0]) // max(len(self.clients), 1)
         self.take_in(needy[:: 1 + pairs // _WHOLE])
@@ -75,24 +75,24 @@ class Covering:
 
     def table(self, radius: Floats, cost: Floats | None) -> Table:
         row, column, travel = self._pairs
-        near = travel <= radius[self.clients][row] * SLACK
+        near = travel <= radius[self.clients][row] * TRAVEL_TOLERANCE
         cells = sparse.csr_array(
             (np.ones(near.sum(), bool), (row[near], column[near])),
             (len(self.clients), len(self._optional)),
         )
-        needy = (self._as_things_are > radius * SLACK)[self.clients]
+        needy = (self._as_things_are > radius * TRAVEL_TOLERANCE)[self.clients]
         return Table(self.clients[needy], self._optional, cells[needy]).reduced(cost)
 
     def next_travel(self, clients: Mask, radius: float) -> float:
         """Give the shortest trip over the radius that one of these clients could make."""
         row, _, travel = self._pairs
         trips = np.append(travel[clients[self.clients][row]], self._as_things_are[clients])
-        return float(trips[trips > radius * SLACK].min(initial=np.inf))
+        return float(trips[trips > radius * TRAVEL_TOLERANCE].min(initial=np.inf))
 
     def covers(self, opened: Mask, radius: Floats) -> bool:
         """Check a plan on every client, and take in the furthest that each site leaves out."""
         travel, site = self.instance.trips.nearest(np.flatnonzero(opened))
-        out = np.flatnonzero(travel > radius * SLACK)
+        out = np.flatnonzero(travel > radius * TRAVEL_TOLERANCE)
         out = out[np.argsort(radius[out] - travel[out], kind="stable")]
         self.take_in(out[np.unique(site[out], return_index=True)[1]])
         return not len(out)
@@ -102,7 +102,7 @@ class Covering:
         opened, instance = self.instance.forced.copy(), self.instance
         opened[table.sites[chosen]] = True
         spare = self._optional[~opened[self._optional]]
-        missing = max(instance.allowance.least - int(opened.sum()), 0)
+        missing = max(instance.constraints.least - int(opened.sum()), 0)
         opened[spare[np.argsort(instance.outlay[spare], kind="stable")[:missing]]] = True
         return opened
 
@@ -114,15 +114,15 @@ class Covering:
         work = min(_PATIENCE * (table.cells.nnz + 10), _MOST_WORK)
         return Search(table, cost[table.sites], start[table.sites], self._seed), work
 
-    def within_allowance(self, radius: Floats, start: Mask, effort: float = 1.0) -> Mask | None:
+    def within_constraints(self, radius: Floats, start: Mask, effort: float = 1.0) -> Mask | None:
         """Look for a cover that the count and the budget allow."""
-        allowance, cost = self._allowance(self._optional), self._cost
+        constraints, cost = self._constraints(self._optional), self._cost
         for _ in range(self.instance.clients + 1):
             self.control.check()
             table = self.table(radius, cost)
             search, work = self.search(table, cost, start)
-            chosen = search.find(allowance.budget, allowance.most, int(effort * work))
-            if chosen is None or not self.instance.allowance.admits(
+            chosen = search.find(constraints.budget, constraints.most, int(effort * work))
+            if chosen is None or not self.instance.constraints.admits(
                 start := self.plan(table, chosen)
             ):
                 return None
@@ -131,24 +131,24 @@ class Covering:
         return None
 
     def settle(self, radius: Floats, thorough: bool) -> Mask | Proof | None:
-        """Prove that the allowance holds no cover, or find one; or neither, if that is hard."""
+        """Prove that the constraints holds no cover, or find one; or neither, if that is hard."""
         instance, cost = self.instance, self._cost
         both = instance.count is not None and instance.budget < np.inf
         for _ in range(instance.clients + 1):
             table = self.table(radius, None if both else cost)
-            allowance = self._allowance(table.sites)
-            room = allowance.budget if allowance.budget < np.inf else allowance.most
+            constraints = self._constraints(table.sites)
+            room = constraints.budget if constraints.budget < np.inf else constraints.most
             proof = self.price(table, cost, room + cost[table.sites].min(initial=0.0))
             if proof.bound > room:
                 return proof
             if not self.suits_highs(table, thorough):
                 return None
             if not both:
-                allowance = replace(allowance, least=0)
+                constraints = replace(constraints, least=0)
             chosen, bound = best_cover(
                 table,
                 cost[table.sites],
-                allowance,
+                constraints,
                 np.inf,
                 None,
                 self.control,
@@ -157,7 +157,7 @@ class Covering:
             if chosen is None:
                 return replace(proof, bound=np.inf, by_highs=True) if bound == np.inf else None
             if self.covers(opened := self.plan(table, chosen), radius):
-                return opened if instance.allowance.admits(opened) else None
+                return opened if instance.constraints.admits(opened) else None
         return None
 
     def price(self, table: Table, cost: Floats, enough: float) -> Proof:
@@ -180,8 +180,8 @@ class Covering:
         instance = self.instance
         return instance.outlay if instance.budget < np.inf else np.ones(instance.sites)
 
-    def _allowance(self, sites: Ints) -> Allowance:
+    def _constraints(self, sites: Ints) -> SiteConstraints:
         """What is left beside the forced sites."""
-        whole, forced = self.instance.allowance, self.instance.forced
+        whole, forced = self.instance.constraints, self.instance.forced
         least, most = max(whole.least - int(forced.sum()), 0), whole.most - int(forced.sum())
-        return Allowance(least, most, whole.outlay[sites], whole.room(forced))
+        return SiteConstraints(least, most, whole.outlay[sites], whole.room(forced))

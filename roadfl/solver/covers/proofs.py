@@ -6,11 +6,11 @@ from scipy import sparse
 from roadfl.base.arrays import Floats, Index, Ints, Mask, owners
 from roadfl.base.control import Control
 from roadfl.base.jit import kernel
-from roadfl.solver.allowance import Allowance
 from roadfl.solver.certificate import highs
 from roadfl.solver.certificate.pairs import Pairs
-from roadfl.solver.certificate.prices import Ascent, Relaxation
+from roadfl.solver.certificate.prices import Relaxation, VolumeAlgorithm
 from roadfl.solver.covers.table import Table
+from roadfl.solver.model.constraints import SiteConstraints
 
 _WINDOW, _MOST_WINDOWS = 100, 30
 _STALLED = 2e-4  # a window that gains less of the bound is the last
@@ -23,15 +23,18 @@ def cover_prices(table: Table, cost: Floats, enough: float, control: Control) ->
         return np.empty(0)
     prices = np.full(rows, np.inf)
     np.minimum.at(prices, row, (cost / np.maximum(np.diff(start), 1))[owners(start)])
-    anything, pairs = Allowance(0, sites, np.zeros(sites)), Pairs(start, row, np.zeros(len(row)))
+    anything, pairs = (
+        SiteConstraints(0, sites, np.zeros(sites)),
+        Pairs(start, row, np.zeros(len(row))),
+    )
     relaxation = Relaxation(
         pairs, cost, np.zeros(sites, bool), anything, np.zeros(rows), np.full(rows, np.inf)
     )
-    ascent = Ascent(prices, sites)
+    ascent = VolumeAlgorithm(prices, sites)
     for _ in range(_MOST_WINDOWS):
         control.check()
         before = ascent.bound
-        ascent.climb(
+        ascent.run(
             relaxation, np.maximum(ascent.prices, ascent.prices.mean()), 1.05 * enough, _WINDOW
         )
         if ascent.bound > 1.01 * enough or ascent.bound - before <= _STALLED * ascent.bound:
@@ -79,22 +82,22 @@ def least_outlay(offers: Floats, need: float, outlay: Floats) -> float:
 def best_cover(
     table: Table,
     cost: Floats,
-    allowance: Allowance,
+    constraints: SiteConstraints,
     gap: float,
     start: Mask | None,
     control: Control,
     nodes: int | None,
 ) -> tuple[Mask | None, float]:
-    """Ask HiGHS for the cheapest cover in the allowance. Give it, and a bound on its cost."""
+    """Ask HiGHS for the cheapest cover in the constraints. Give it, and a bound on its cost."""
     (rows, sites), unit = table.cells.shape, float(cost.max(initial=0.0)) or 1.0
     if not sites:
         return np.zeros(0, bool), 0.0
-    money = highs.shares_of_budget(allowance.outlay, allowance.budget)
+    money = highs.shares_of_budget(constraints.outlay, constraints.budget)
     model = highs.Model(
         cost / unit,
         sparse.vstack([table.cells * 1.0, np.ones((1, sites)), money[None, :]]),
-        np.append(np.ones(rows), [allowance.least, 0.0]),
-        np.append(np.full(rows, np.inf), [allowance.most, highs.ROW_SIZE]),
+        np.append(np.ones(rows), [constraints.least, 0.0]),
+        np.append(np.full(rows, np.inf), [constraints.most, highs.ROW_SIZE]),
         np.zeros(sites),
         np.ones(sites),
         sites,

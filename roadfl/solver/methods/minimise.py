@@ -5,17 +5,17 @@ from contextlib import suppress
 import numpy as np
 
 from roadfl.base.control import Control, TimeUp
-from roadfl.solver.aims import LEAST_COST, Aim
-from roadfl.solver.instance import Instance
-from roadfl.solver.methods import capacitated, default, exact, paper, reduced
+from roadfl.solver.methods import aggregated, capacitated, default, exact, paper
 from roadfl.solver.methods.start import WarmStart, begin
 from roadfl.solver.methods.steps import finish
-from roadfl.solver.progress import Progress
+from roadfl.solver.model.instance import Instance
 from roadfl.solver.ptas.scheme import Tuning
+from roadfl.solver.refusals.undecided import undecided
+from roadfl.solver.search.sketch import first_plan
+from roadfl.solver.search.state import SearchState
+from roadfl.solver.search.stopping import COST_GAP, StoppingRule
 from roadfl.solver.settings import Settings
-from roadfl.solver.sketch import first_plan
 from roadfl.solver.solution import Solution
-from roadfl.solver.undecided import undecided
 
 
 def minimise(
@@ -23,60 +23,64 @@ def minimise(
     settings: Settings,
     control: Control,
     warm: WarmStart | None = None,
-    aim: Aim = LEAST_COST,
-) -> Progress:
+    stopping_rule: StoppingRule = COST_GAP,
+) -> SearchState:
     """Solve an instance in which each client can reach some allowed site."""
-    progress = Progress(instance, settings.epsilon, control, aim)
+    state = SearchState(instance, settings.epsilon, control, stopping_rule)
     with suppress(TimeUp):
         if settings.method == "paper":
-            paper.run(progress)
+            paper.run(state)
         elif instance.capacities is not None:
-            progress.epsilon = settings.slack or exact.EXACT
-            capacitated.run(progress, settings, warm)
+            state.epsilon = settings.target_gap or exact.EXACT
+            capacitated.run(state, settings, warm)
         elif settings.method == "mip":
-            exact.run(progress, warm)
-        elif size := reduced.size_of(progress):
-            reduced.run(progress, size, settings, warm)
+            exact.run(state, warm)
+        elif size := aggregated.size_of(state):
+            aggregated.run(state, size, settings, warm)
         else:
-            default.run(progress, settings, warm, Tuning())
-    if np.isinf(progress.cost) and progress.certified:  # the prices show that no plan will do
-        return progress
-    if np.isinf(progress.cost):
-        progress.control = control.child(
+            default.run(state, settings, warm, Tuning())
+    if np.isinf(state.cost) and state.certified:  # the prices show that no plan will do
+        return state
+    if np.isinf(state.cost):
+        state.control = control.child(
             None
         )  # costing even a guess takes a search, if sites can be full
-        with progress.stage("first guess (out of time)"):
-            progress.offer(first_plan(instance, progress.guess))
-    if np.isinf(progress.cost):
+        with state.stage("first guess (out of time)"):
+            state.update_incumbent(first_plan(instance, state.guess))
+    if np.isinf(state.cost):
         raise undecided(instance, control)
-    return progress
+    return state
 
 
 def bound_only(
-    instance: Instance, settings: Settings, control: Control, warm: WarmStart | None, aim: Aim
-) -> Progress:
+    instance: Instance,
+    settings: Settings,
+    control: Control,
+    warm: WarmStart | None,
+    stopping_rule: StoppingRule,
+) -> SearchState:
     """Find a bound, and a plan only as a target for it."""
-    progress = Progress(instance, settings.epsilon, control, aim)
+    state = SearchState(instance, settings.epsilon, control, stopping_rule)
     with suppress(TimeUp):
         if instance.capacities is not None:
-            capacitated.run(progress, settings, warm, rings=False)
-        elif size := reduced.size_of(progress):
-            reduced.run(progress, size, settings, warm, rings=False)
+            capacitated.run(state, settings, warm, rings=False)
+        elif size := aggregated.size_of(state):
+            aggregated.run(state, size, settings, warm, rings=False)
         else:
-            begin(progress, warm, 1.0)
-            finish(progress, polishing=True, patience=30)
-    return progress
+            begin(state, warm, 1.0)
+            finish(state, polishing=True, patience=30)
+    return state
 
 
-def solution(progress: Progress) -> Solution:
-    by_prices = progress.aim.value(progress.instance, min(progress.price_bound, progress.cost))
+def solution(state: SearchState) -> Solution:
+    by_prices = state.stopping_rule.value(state.instance, min(state.price_bound, state.cost))
     return Solution(
-        progress.opened,
-        *progress.stated(progress.cost),
+        state.incumbent,
+        *state.stated(state.cost),
         by_prices,
-        progress.prices,
-        progress.stages,
-        structure=progress.structure,
-        near=progress.near,
-        flows=progress.flows,
+        state.prices,
+        state.stages,
+        structure=state.structure,
+        neighbours=state.neighbours,
+        flows=state.flows,
     )

@@ -3,47 +3,47 @@
 import numpy as np
 
 from roadfl.base.errors import InputError
-from roadfl.solver.instance import Instance
-from roadfl.solver.progress import Progress
+from roadfl.solver.model.instance import Instance
 from roadfl.solver.ptas.literal import LiteralRings, on_the_plane
 from roadfl.solver.ptas.literal_dp import check_size
 from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.robust import robust_solution
 from roadfl.solver.ptas.scheme import PAPER_LOSS, Scheme
+from roadfl.solver.search.state import SearchState
 from roadfl.solver.trips.roads import RoadTrips
 
 # The robust solution lists every pair before the states can be counted.
 _MOST_PAIRS = 4_000_000
 
 
-def run(progress: Progress) -> None:
-    instance = progress.instance
+def run(state: SearchState) -> None:
+    instance = state.instance
     _check_question(instance)
-    scheme = Scheme.paper(progress.epsilon / PAPER_LOSS)
-    planar = Progress(on_the_plane(instance), progress.epsilon, progress.control, judge=instance)
-    planar.stages = progress.stages
+    scheme = Scheme.paper(state.epsilon / PAPER_LOSS)
+    planar = SearchState(on_the_plane(instance), state.epsilon, state.control, judge=instance)
+    planar.stages = state.stages
     try:
         with planar.stage("robust solution"):
-            planar.explore(np.full(instance.clients, np.inf))
-            planar.offer(robust_solution(planar, scheme.opening_scale)[0])
-        planar.round = progress.round = 1
+            planar.grow_balls(np.full(instance.clients, np.inf))
+            planar.update_incumbent(robust_solution(planar, scheme.opening_scale)[0])
+        planar.round = state.round = 1
         run_round(planar, scheme, LiteralRings(planar, scheme))
     finally:
-        progress.offer(planar.opened)
-        progress.structure = planar.structure
-    if np.isinf(progress.cost):
+        state.update_incumbent(planar.incumbent)
+        state.structure = planar.structure
+    if np.isinf(state.cost):
         raise InputError(
             'method="paper" ignores one-way streets and bridges, and its plan leaves a client with '
             'no route on the true network. Use the default, method="ptas".'
         )
-    with progress.stage("certificate"):
-        progress.explore(np.full(instance.clients, np.inf))
-        progress.restart_prices(instance.weight * progress.travel)
-        progress.raise_bound(patience=1000)
+    with state.stage("certificate"):
+        state.grow_balls(np.full(instance.clients, np.inf))
+        state.restart_prices(instance.weight * state.travel)
+        state.raise_bound(patience=1000)
 
 
 def _check_question(instance: Instance) -> None:
-    if instance.rationed or instance.limited or instance.capacities is not None:
+    if instance.has_count_or_budget or instance.has_max_travel or instance.capacities is not None:
         raise InputError(
             'method="paper" knows no count, budget, limit or capacity. Use method="ptas".'
         )

@@ -2,47 +2,47 @@
 
 import numpy as np
 
-from roadfl.solver.polish import fit, polish
-from roadfl.solver.progress import Progress
+from roadfl.solver.search.local_search import fit, polish
+from roadfl.solver.search.state import SearchState
 
 
-def improve_prices(progress: Progress) -> None:
+def improve_prices(state: SearchState) -> None:
     """Make the prices good enough to pick the core sites and prune the DP."""
-    with progress.stage("prices") as details:
+    with state.stage("prices") as details:
         # The first plan is some percent off, so to climb long for its certificate is in vain.
-        progress.raise_bound(patience=10 if progress.round == 1 else 25, at_least=40)
-        details.append(f"{progress.ascent.passes:,} passes")
+        state.raise_bound(patience=10 if state.round == 1 else 25, at_least=40)
+        details.append(f"{state.ascent.passes:,} passes")
 
 
-def improve_locally(progress: Progress) -> None:
-    with progress.stage("polish"):
-        tolerance = progress.epsilon / 100
-        progress.offer(
+def improve_locally(state: SearchState) -> None:
+    with state.stage("polish"):
+        tolerance = state.epsilon / 100
+        state.update_incumbent(
             polish(
-                progress.instance, progress.near.pairs, progress.opened, tolerance, progress.control
+                state.instance, state.neighbours.pairs, state.incumbent, tolerance, state.control
             )
         )
 
 
-def follow_prices(progress: Progress, polishing: bool) -> None:
+def follow_prices(state: SearchState, polishing: bool) -> None:
     """With no plane to cut into rings, start afresh from the sites that the prices choose most."""
-    instance, share, pairs = progress.instance, progress.ascent.share, progress.near.pairs
-    with progress.stage("no rings") as details:
+    instance, share, pairs = state.instance, state.ascent.share, state.neighbours.pairs
+    with state.stage("no rings") as details:
         source = "the prices and local search" if polishing else "the prices"
         details.append(f"there is no plane, so the plan comes from {source}")
         opened = instance.forced.copy()
         opened[np.argsort(-share, kind="stable")[: round(share.sum())]] = True
         opened &= instance.allowed
-        if instance.rationed:
-            opened = fit(instance, pairs, opened, progress.control)
+        if instance.has_count_or_budget:
+            opened = fit(instance, pairs, opened, state.control)
         if polishing:
-            opened = polish(instance, pairs, opened, 0.0, progress.control)
-        progress.offer(opened)
+            opened = polish(instance, pairs, opened, 0.0, state.control)
+        state.update_incumbent(opened)
 
 
-def finish(progress: Progress, polishing: bool, patience: float) -> None:
+def finish(state: SearchState, polishing: bool, patience: float) -> None:
     if polishing:
-        improve_locally(progress)
-    with progress.stage("certificate") as details:
-        progress.raise_bound(patience)
-        details.append(f"{progress.ascent.passes:,} passes")
+        improve_locally(state)
+    with state.stage("certificate") as details:
+        state.raise_bound(patience)
+        details.append(f"{state.ascent.passes:,} passes")

@@ -26,9 +26,9 @@ from roadfl.base.arrays import (
 from roadfl.base.control import Control
 from roadfl.base.jit import inline_kernel, inner_kernel, kernel, summing_kernel
 from roadfl.paths.search import balls_around_sources
-from roadfl.solver.allowance import Allowance
 from roadfl.solver.certificate.pairs import Pairs
-from roadfl.solver.certificate.prices import Ascent, Relaxation
+from roadfl.solver.certificate.prices import Relaxation, VolumeAlgorithm
+from roadfl.solver.model.constraints import SiteConstraints
 from roadfl.solver.ptas.portals import place_portals
 from roadfl.solver.ptas.rings import RingGraph
 from roadfl.solver.ptas.schedule import Schedule, schedule
@@ -146,10 +146,10 @@ def _fit_prices(
     np.minimum.at(paid, pairs.client[used], pairs.cost[used])
     cost = float(opening[held].sum() + paid.sum())
     floor = np.minimum.reduceat(by_client, start[:-1]) if len(by_client) else task.fallback
-    anything = Allowance(0, len(held), np.zeros(len(held)))
+    anything = SiteConstraints(0, len(held), np.zeros(len(held)))
     relaxation = Relaxation(pairs, opening, np.zeros_like(held), anything, floor, task.fallback)
-    ascent = Ascent(np.clip(task.prices, floor, task.fallback), len(held), step=0.05)
-    ascent.climb(relaxation, ascent.prices.copy(), cost, task.passes)
+    ascent = VolumeAlgorithm(np.clip(task.prices, floor, task.fallback), len(held), step=0.05)
+    ascent.run(relaxation, ascent.prices.copy(), cost, task.passes)
     relaxed = relaxation.relax(ascent.prices)
     slack = cost - relaxed.bound + (task.count_slack or 0.0) + 1e-9 * abs(cost)
     return ascent.prices, relaxed.reduced, slack

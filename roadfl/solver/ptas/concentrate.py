@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.instance import Instance
 from roadfl.solver.trips.source import Trips
 
 
@@ -47,7 +47,9 @@ def find_clusters(instance: Instance, opened: Mask, opening: Floats) -> Clusters
     of_client = np.maximum(of_client, 0)  # one that is left out may join any cluster
     weight = totals(of_client, instance.positive_weight, len(site))
     paid = np.where(
-        np.isfinite(travel), instance.positive_weight * instance.curve(travel), instance.escape
+        np.isfinite(travel),
+        instance.positive_weight * instance.curve(travel),
+        instance.unserved_penalty,
     )
     total = opening[site] + totals(of_client, paid, len(site))
     average = np.divide(total, weight, out=np.zeros(len(site)), where=weight > 0)
@@ -64,7 +66,7 @@ def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Con
     moved = (clusters.travel < closeness * average) | (
         closeness > 0 and clusters.travel * closeness > average
     )
-    moved &= not instance.limited and np.isinf(instance.curve.level)
+    moved &= not instance.has_max_travel and np.isinf(instance.curve.max_cost)
     moved &= np.isfinite(clusters.travel)
     stays = np.flatnonzero(~moved)
     merged, position = np.unique(clusters.of_client[moved], return_inverse=True)

@@ -11,8 +11,7 @@ from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.control import Control
 from roadfl.base.errors import InputError
 from roadfl.planar.plane import Plane
-from roadfl.solver.instance import Instance
-from roadfl.solver.progress import Progress
+from roadfl.solver.model.instance import Instance
 from roadfl.solver.ptas.literal_dp import LiteralTask, portal_spacing, solve_literally
 from roadfl.solver.ptas.magnitudes import cheapest_residue
 from roadfl.solver.ptas.rings import Layering, find_rings, ring_graph
@@ -20,6 +19,7 @@ from roadfl.solver.ptas.robust import add_improving
 from roadfl.solver.ptas.scheme import Scheme
 from roadfl.solver.ptas.structure import Band, Structure
 from roadfl.solver.ptas.tree import grow_tree
+from roadfl.solver.search.state import SearchState
 from roadfl.solver.trips.roads import Roads, RoadTrips
 
 
@@ -77,11 +77,11 @@ class LiteralRings:
 
     solve: Callable[[LiteralTask, Control], Mask] = staticmethod(solve_literally)
 
-    def __init__(self, progress: Progress, scheme: Scheme) -> None:
-        self._progress, self._scheme = progress, scheme
+    def __init__(self, state: SearchState, scheme: Scheme) -> None:
+        self._state, self._scheme = state, scheme
 
     def opening(self) -> Floats:
-        return self._progress.instance.opening
+        return self._state.instance.opening
 
     def scale(self, structure: Structure, number: int) -> Scale:
         magnitudes = structure.magnitudes
@@ -90,12 +90,12 @@ class LiteralRings:
 
     def begin(self, structure: Structure) -> None:
         """Buy the separator layers of magnitude."""
-        self._bought = self._progress.instance.forced.copy()
+        self._bought = self._state.instance.forced.copy()
         self._bought[structure.clusters.site[structure.magnitudes.band < 0]] = True
 
     def divide(self, structure: Structure, number: int) -> Band:
         """Trim to 4r round the band's sites, and take layers 8r wide."""
-        instance, scale = self._progress.instance, self.scale(structure, number)
+        instance, scale = self._state.instance, self.scale(structure, number)
         inside, period = structure.magnitudes.band == number, self._scheme.distance_period
         centres = instance.trips.site_node[structure.clusters.site[inside]]
         tree = grow_tree(plane_of(instance), centres, 4 * scale.radius)
@@ -114,7 +114,7 @@ class LiteralRings:
         return Band(number, tree, layering, rings, sites, spacing)
 
     def pose(self, structure: Structure, band: Band) -> list[LiteralTask]:
-        instance, clients, tree = self._progress.instance, structure.clients, band.tree
+        instance, clients, tree = self._state.instance, structure.clients, band.tree
         opening = band_opening(instance, structure, band.number)
         scale = self.scale(structure, band.number)
         tasks = []
@@ -135,19 +135,19 @@ class LiteralRings:
 
     def merge(self, structure: Structure, band: Band, answers: list[Mask]) -> None:
         """Close the band's plan under improving additions, and add its own sites to the rest."""
-        progress, clients, robust = self._progress, structure.clients, structure.clusters.site
+        state, clients, robust = self._state, structure.clients, structure.clusters.site
         of_band = structure.magnitudes.band
-        opened = np.zeros(progress.instance.sites, bool)
+        opened = np.zeros(state.instance.sites, bool)
         opened[robust[(of_band == band.number) & (self._ring_of_cluster < 0)]] = True
         for sites, chosen in zip(band.sites, answers, strict=True):
             opened[sites[chosen]] = True
 
         inside = of_band[clients.cluster] == band.number
-        opening = band_opening(progress.instance, structure, band.number)
+        opening = band_opening(state.instance, structure, band.number)
         trips = clients.trips.gathered(np.flatnonzero(inside), robust[:0])
-        alone = replace(progress.instance, trips=trips, weight=clients.weight[inside])
+        alone = replace(state.instance, trips=trips, weight=clients.weight[inside])
         add_improving(
-            Progress(alone, progress.epsilon, progress.control),
+            SearchState(alone, state.epsilon, state.control),
             opening,
             opened,
             np.zeros(inside.sum()),
@@ -157,4 +157,4 @@ class LiteralRings:
 
         plan = self._bought.copy()
         plan[robust[of_band > band.number]] = True  # stand-ins, until their bands are solved
-        progress.offer(plan, insist=True)
+        state.update_incumbent(plan, insist=True)

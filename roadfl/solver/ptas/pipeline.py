@@ -5,11 +5,11 @@ from typing import Any, Protocol
 
 from roadfl.base.arrays import Floats
 from roadfl.base.control import Control
-from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.concentrate import concentrate, find_clusters
 from roadfl.solver.ptas.magnitudes import layer_magnitudes
 from roadfl.solver.ptas.scheme import Scheme
 from roadfl.solver.ptas.structure import Band, Structure
+from roadfl.solver.search.state import SearchState
 
 
 class RingSolver(Protocol):
@@ -24,21 +24,21 @@ class RingSolver(Protocol):
     def merge(self, structure: Structure, band: Band, answers: list[Any]) -> None: ...
 
 
-def run_round(progress: Progress, scheme: Scheme, solver: RingSolver) -> None:
+def run_round(state: SearchState, scheme: Scheme, solver: RingSolver) -> None:
     """Take the current plan apart into rings, solve each, and offer what they make together.
 
     The first round starts from the robust solution. Later ones move fewer clients and take other
     residues, so that no error and no held site lasts.
     """
-    later = progress.round - 1
+    later = state.round - 1
     # On one-way streets even a short move can matter, so after three rounds nobody moves.
     closeness = scheme.closeness / 2**later if later < 3 else 0.0
-    with progress.stage("concentration") as details:
-        clusters = find_clusters(progress.instance, progress.opened, solver.opening())
-        clients = concentrate(progress.instance, clusters, closeness)
+    with state.stage("concentration") as details:
+        clusters = find_clusters(state.instance, state.incumbent, solver.opening())
+        clients = concentrate(state.instance, clusters, closeness)
         details.append(f"{clients.moved.sum():,} clients moved")
 
-    with progress.stage("magnitude layers") as details:
+    with state.stage("magnitude layers") as details:
         ratio, period = scheme.magnitude_ratio, scheme.magnitude_period
         magnitudes = layer_magnitudes(
             clusters.average_cost, clients.contribution, ratio, period, later % 2
@@ -48,14 +48,14 @@ def run_round(progress: Progress, scheme: Scheme, solver: RingSolver) -> None:
         details.append(f"{len(set(magnitudes.layer))} layers in {magnitudes.bands} bands")
 
     for number in range(magnitudes.bands):
-        with progress.stage("distance rings") as details:
+        with state.stage("distance rings") as details:
             band = solver.divide(structure, number)
             tasks = solver.pose(structure, band)
             details.append(f"{len(band.rings)} rings, layers {band.layering.width:.4g} wide")
-        with progress.stage("ring DP") as details:
-            answers = progress.control.distribute(solver.solve, tasks)
+        with state.stage("ring DP") as details:
+            answers = state.control.distribute(solver.solve, tasks)
             details.append(f"{len(tasks)} rings, {sum(map(len, band.sites)):,} sites")
-        with progress.stage("merge"):
+        with state.stage("merge"):
             structure.bands.append(band)
-            progress.structure = structure
+            state.structure = structure
             solver.merge(structure, band, answers)

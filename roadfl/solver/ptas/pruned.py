@@ -19,13 +19,13 @@ from roadfl.base.arrays import (
 from roadfl.base.control import Control
 from roadfl.base.jit import kernel
 from roadfl.solver.certificate.pairs import Pairs
-from roadfl.solver.progress import Progress
 from roadfl.solver.ptas.beam import Choice, RingTask, solve_ring
 from roadfl.solver.ptas.magnitudes import cheapest_residue
 from roadfl.solver.ptas.rings import Layering, find_rings, ring_graph
 from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.ptas.structure import Band, Structure
 from roadfl.solver.ptas.tree import Tree, grow_tree
+from roadfl.solver.search.state import SearchState
 
 _WIDEST_BEAM = 256
 _SMALLEST_CORE = 8  # sites
@@ -42,8 +42,8 @@ class PrunedRings:
 
     solve: Callable[[RingTask, Control], list[Choice]] = staticmethod(solve_ring)
 
-    def __init__(self, progress: Progress, tuning: Tuning, seed: int) -> None:
-        self._progress, self._tuning, self._random = progress, tuning, np.random.default_rng(seed)
+    def __init__(self, state: SearchState, tuning: Tuning, seed: int) -> None:
+        self._state, self._tuning, self._random = state, tuning, np.random.default_rng(seed)
         self._tree: Tree | None = None
         self._residues: dict[int, int] = {}
 
@@ -61,49 +61,53 @@ class PrunedRings:
 
     def opening(self) -> Floats:
         """Give the opening costs as the clusters feel them: with a count's surcharge, none sunk."""
-        progress = self._progress
-        self._relaxed = progress.relaxation().relax(progress.ascent.prices)
-        if not progress.instance.rationed:  # it is then only for the first site
+        state = self._state
+        self._relaxed = state.relaxation().relax(state.ascent.prices)
+        if not state.instance.has_count_or_budget:  # it is then only for the first site
             self._relaxed = replace(self._relaxed, surcharge=0 * self._relaxed.surcharge)
-        felt = np.maximum(progress.instance.opening + self._relaxed.surcharge, 0.0)
-        return np.where(progress.instance.forced, 0.0, felt)
+        felt = np.maximum(state.instance.opening + self._relaxed.surcharge, 0.0)
+        return np.where(state.instance.forced, 0.0, felt)
 
     def begin(self, structure: Structure) -> None:
         """Pick the core sites, and find their distances to the concentrated clients."""
-        progress, instance, clients = self._progress, self._progress.instance, structure.clients
-        share, reduced = progress.ascent.share, self._relaxed.reduced
+        state, instance, clients = self._state, self._state.instance, structure.clients
+        share, reduced = state.ascent.share, self._relaxed.reduced
         expected = max(float(share[~instance.forced].sum()), 1.0)
         ranked = np.lexsort((reduced, -np.where(share > _RARELY, share, 0.0)))
         ranked = ranked[instance.allowed[ranked] & ~instance.forced[ranked]]
-        core = progress.opened.copy()
+        core = state.incumbent.copy()
         core[ranked[: max(_SMALLEST_CORE, int(self._tuning.core * expected))]] = True
         self._core = np.flatnonzero(core)
 
         walked = instance.weight * np.where(clients.moved, structure.clusters.travel, 0.0)
-        prices = np.maximum(progress.ascent.prices - walked, 0.0)
+        prices = np.maximum(state.ascent.prices - walked, 0.0)
         self._prices = totals(clients.of_client, prices, len(clients.weight))
         weight = totals(clients.of_client, instance.positive_weight, len(clients.weight))
-        horizon = np.empty(len(weight))
-        escape = totals(clients.of_client, instance.escape, len(weight))
-        horizon[clients.of_client] = instance.horizon
-        self._reach = np.minimum(instance.curve.reach(self._prices / weight), horizon)
-        second = clients.trips.two_nearest(np.flatnonzero(progress.opened))[0][:, 1]
+        max_useful_travel = np.empty(len(weight))
+        escape = totals(clients.of_client, instance.unserved_penalty, len(weight))
+        max_useful_travel[clients.of_client] = instance.max_useful_travel
+        self._reach = np.minimum(
+            instance.curve.travel_for(self._prices / weight), max_useful_travel
+        )
+        second = clients.trips.two_nearest(np.flatnonzero(state.incumbent))[0][:, 1]
         radius = self._tuning.core_radius * np.maximum(second, _ROOM * self._reach)
-        radius = np.minimum(radius, horizon)
-        balls = clients.trips.balls(self._core, np.arange(len(radius)), radius, progress.control)
+        radius = np.minimum(radius, max_useful_travel)
+        balls = clients.trips.balls(self._core, np.arange(len(radius)), radius, state.control)
         cost = clients.weight[balls.target] * instance.curve(balls.distance)
         self._pairs = Pairs(balls.start, balls.target, cost)
         # With no open site in its ball a client goes somewhat further, unless it may not.
-        stranded = ((_FURTHER * radius >= horizon) | (clients.weight == 0)) & np.isinf(escape)
+        stranded = ((_FURTHER * radius >= max_useful_travel) | (clients.weight == 0)) & np.isinf(
+            escape
+        )
         further = np.minimum(clients.weight * instance.curve(_FURTHER * radius), escape)
-        self._beyond = further + np.where(stranded, 2 * progress.cost + 1, 0.0)
+        self._beyond = further + np.where(stranded, 2 * state.cost + 1, 0.0)
 
     def divide(self, structure: Structure, number: int) -> Band:
         """Lay out a band's rings, with layers as wide as its clients reach."""
-        progress, tuning, clusters = self._progress, self._tuning, structure.clusters
-        instance, band = progress.instance, structure.magnitudes.band
+        state, tuning, clusters = self._state, self._tuning, structure.clusters
+        instance, band = state.instance, structure.magnitudes.band
         if self._tree is None:
-            plane = instance.trips.plane(progress.control.check)
+            plane = instance.trips.plane(state.control.check)
             assert plane is not None
             densest = np.argsort(np.where(band >= 0, clusters.average_cost, np.inf), kind="stable")
             self._tree = grow_tree(plane, instance.trips.site_node[clusters.site[densest]])
@@ -114,7 +118,7 @@ class PrunedRings:
         width = max(reach, float(tree.depth[tree.order].max()) / _MOST_LAYERS) or 1.0
 
         period = tuning.scheme.distance_period
-        layering = Layering(width, period, 0, self._random.random() * width * (progress.round > 1))
+        layering = Layering(width, period, 0, self._random.random() * width * (state.round > 1))
         if not tuning.rings:
             layering = Layering(np.inf, period, 1)
         elif number in self._residues:
@@ -126,7 +130,7 @@ class PrunedRings:
                 layer, structure.clients.contribution[band == number], period
             )
             layering = replace(layering, residue=residue)
-        self._residues[number] = layering.residue + progress.round % 2
+        self._residues[number] = layering.residue + state.round % 2
 
         free = self._core[~instance.forced[self._core]]
         site_band = np.append(band, 0)[clusters.of_site[free]]
@@ -139,17 +143,17 @@ class PrunedRings:
 
     def pose(self, structure: Structure, band: Band) -> list[RingTask]:
         """Make each ring a task in which every site outside it stays as it is."""
-        progress = self._progress
+        state = self._state
         tuning = self._tuning
-        instance = self._progress.instance
+        instance = self._state.instance
         pairs = self._pairs
         ring_of = np.full(instance.sites, -1)
         for ring, sites in enumerate(band.sites):
             ring_of[sites] = ring
         nearest, its_ring, other = _two_rings(
-            *pairs.arrays, progress.opened[self._core], ring_of[self._core], self._beyond
+            *pairs.arrays, state.incumbent[self._core], ring_of[self._core], self._beyond
         )
-        slack = progress.cost - progress.bound if instance.rationed else None
+        slack = state.cost - state.bound if instance.has_count_or_budget else None
 
         def task(ring: int) -> RingTask:
             sites = band.sites[ring]
@@ -165,7 +169,7 @@ class PrunedRings:
                 ring_graph(band.tree, band.rings[ring]),
                 band.rings[ring].local(band.tree, instance.trips.site_node[sites]),
                 instance.opening[sites] + self._relaxed.surcharge[sites],
-                progress.opened[sites],
+                state.incumbent[sites],
                 Pairs(offsets(useful)[offsets(counts)], local, cost[useful]),
                 fallback[present],
                 self._prices[present],
@@ -176,20 +180,20 @@ class PrunedRings:
                 slack,
             )
 
-        return progress.control.map(task, range(len(band.rings)))
+        return state.control.map(task, range(len(band.rings)))
 
     def merge(self, structure: Structure, band: Band, answers: list[list[Choice]]) -> None:
         """Put the rings' choices together. The true network has the last word."""
-        progress = self._progress
+        state = self._state
         changes = [(s, choices[0].opened) for s, choices in zip(band.sites, answers, strict=True)]
-        if progress.instance.rationed:
-            changes = _share_out(progress, self._relaxed.surcharge, band.sites, answers)
-        changes = [(s, opened) for s, opened in changes if (progress.opened[s] != opened).any()]
-        if not progress.offer(_applied(progress.opened, changes)) and len(changes) > 1:
+        if state.instance.has_count_or_budget:
+            changes = _share_out(state, self._relaxed.surcharge, band.sites, answers)
+        changes = [(s, opened) for s, opened in changes if (state.incumbent[s] != opened).any()]
+        if not state.update_incumbent(_applied(state.incumbent, changes)) and len(changes) > 1:
             # Two rings can both count on a site that the other one closes.
             for change in changes:
-                progress.control.check()
-                progress.offer(_applied(progress.opened, [change]))
+                state.control.check()
+                state.update_incumbent(_applied(state.incumbent, [change]))
 
 
 def _applied(opened: Mask, changes: list[tuple[Ints, Mask]]) -> Mask:
@@ -200,11 +204,11 @@ def _applied(opened: Mask, changes: list[tuple[Ints, Mask]]) -> Mask:
 
 
 def _share_out(
-    progress: Progress, surcharge: Floats, sites: list[Ints], answers: list[list[Choice]]
+    state: SearchState, surcharge: Floats, sites: list[Ints], answers: list[list[Choice]]
 ) -> list[tuple[Ints, Mask]]:
     """Pick a choice in each ring so as to save most within the count and the budget: a knapsack."""
-    allowance, opened = progress.allowance, progress.opened
-    money = allowance.outlay * (allowance.budget < np.inf)
+    constraints, opened = state.constraints, state.incumbent
+    money = constraints.outlay * (constraints.budget < np.inf)
     # For each partial pick: sites added, money spent, surcharge incurred, and saving with that.
     sums, picks = np.zeros((1, 4)), np.empty((1, 0), np.int64)
     for ring, choices in zip(sites, answers, strict=True):
@@ -218,9 +222,9 @@ def _share_out(
         sums, picks = sums[kept], np.column_stack([picks[kept // len(own)], kept % len(own)])
     count = opened.sum() + sums[:, 0]
     fits = (
-        (allowance.least <= count)
-        & (count <= allowance.most)
-        & (sums[:, 1] <= allowance.room(opened))
+        (constraints.least <= count)
+        & (count <= constraints.most)
+        & (sums[:, 1] <= constraints.room(opened))
     )
     best = picks[np.argmax(np.where(fits, sums[:, 2] + sums[:, 3], -np.inf))]
     return [

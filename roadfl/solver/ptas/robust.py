@@ -11,49 +11,47 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Index, Ints, Mask, totals
 from roadfl.base.jit import inner_kernel, kernel
-from roadfl.solver.instance import Instance
-from roadfl.solver.polish import fit
-from roadfl.solver.progress import Progress
-from roadfl.solver.sketch import expected_sites
+from roadfl.solver.model.instance import Instance
+from roadfl.solver.search.local_search import fit
+from roadfl.solver.search.sketch import expected_sites
+from roadfl.solver.search.state import SearchState
 
 _PAIRS_A_CALL = 30_000_000
 
 
 def robust_solution(
-    progress: Progress, scale: float, surcharge: float = 0.0
+    state: SearchState, scale: float, surcharge: float = 0.0
 ) -> tuple[Mask, Floats]:
     """Run the greedy of Jain, Mahdian and Saberi. Give the plan, and what each client offered.
 
     Under a count or a budget, opening costs are surcharged instead, until about so much opens.
     """
-    instance = progress.instance
-    if instance.curve.level < np.inf:
-        return _greedy_cover(progress)
-    if not instance.rationed:
-        return _closed_greedy(progress, instance.opening * scale)
+    instance = state.instance
+    if instance.curve.max_cost < np.inf:
+        return _greedy_cover(state)
+    if not instance.has_count_or_budget:
+        return _closed_greedy(state, instance.opening * scale)
     size, room = np.ones(instance.sites), float(expected_sites(instance))
-    if instance.count is None and (money := instance.allowance.room(instance.forced)) > 0:
+    if instance.count is None and (money := instance.constraints.room(instance.forced)) > 0:
         size, surcharge = instance.outlay * (room / money), max(surcharge, 0.0)
     cheapest = float(instance.opening[instance.allowed].min())
     for _ in range(4):
-        opened, offers = _closed_greedy(
-            progress, np.maximum(instance.opening + surcharge * size, 0.0)
-        )
+        opened, offers = _closed_greedy(state, np.maximum(instance.opening + surcharge * size, 0.0))
         ratio = size[opened].sum() / room
         if 0.97 <= ratio <= 1.15:
             break
         # On a plane, the number of open sites goes as the opening cost to the power -2/3.
         typical = float(instance.opening[opened].mean() if opened.any() else cheapest) + surcharge
         surcharge += abs(typical) * ((ratio / 1.05) ** 1.5 - 1)
-    return fit(instance, progress.near.pairs, opened, progress.control), offers
+    return fit(instance, state.neighbours.pairs, opened, state.control), offers
 
 
-def _greedy_cover(progress: Progress) -> tuple[Mask, Floats]:
+def _greedy_cover(state: SearchState) -> tuple[Mask, Floats]:
     """When clients may be left out, take the most useful site each time: a factor of 1 - 1/e."""
-    instance = progress.instance
-    opened = fit(instance, progress.near.pairs, instance.forced, progress.control)
+    instance = state.instance
+    opened = fit(instance, state.neighbours.pairs, instance.forced, state.control)
     travel, site = instance.assign(opened)
-    paid = np.minimum(instance.paid(travel), instance.weight)
+    paid = np.minimum(instance.client_costs(travel), instance.weight)
     # The clients of each site share the price of the last one, which is the least useful.
     kept = totals(site + 1, instance.weight - paid, instance.sites + 1)
     last = kept[1:][opened & ~instance.forced].min(initial=kept.max())
@@ -62,50 +60,52 @@ def _greedy_cover(progress: Progress) -> tuple[Mask, Floats]:
     )
 
 
-def add_improving(progress: Progress, opening: Floats, opened: Mask, offers: Floats) -> Ints:
+def add_improving(state: SearchState, opening: Floats, opened: Mask, offers: Floats) -> Ints:
     """Open sites, in place, while one gains at these opening costs. Give each client's site."""
-    instance = progress.instance
+    instance = state.instance
     while True:
         travel, site = instance.assign(opened)
         # Beyond its ball a client would see no cure for a long trip.
-        progress.explore(
-            np.where(travel > progress.near.radius, _finite_step(progress, travel), 0.0)
+        state.grow_balls(
+            np.where(travel > state.neighbours.radius, _finite_step(state, travel), 0.0)
         )
-        travel = np.minimum(travel, instance.escape / instance.positive_weight)
-        if not _greedy(progress, opening, opened, travel, offers):
+        travel = np.minimum(travel, instance.unserved_penalty / instance.positive_weight)
+        if not _greedy(state, opening, opened, travel, offers):
             return site
 
 
-def _finite_step(progress: Progress, travel: Floats) -> Floats:
-    return np.where(np.isfinite(travel), travel, progress.instance.closest[0])
+def _finite_step(state: SearchState, travel: Floats) -> Floats:
+    return np.where(np.isfinite(travel), travel, state.instance.nearest_allowed[0])
 
 
-def _closed_greedy(progress: Progress, opening: Floats) -> tuple[Mask, Floats]:
-    instance: Instance = progress.instance
+def _closed_greedy(state: SearchState, opening: Floats) -> tuple[Mask, Floats]:
+    instance: Instance = state.instance
     opened = instance.forced.copy()
     travel = instance.assign(opened)[0] if opened.any() else np.full(instance.clients, np.inf)
     # A client with a small ball must not open a dear site just because it sees no other.
-    travel = np.minimum(travel, np.where(progress.near.complete, np.inf, 2 * progress.near.radius))
-    travel = np.minimum(travel, instance.escape / instance.positive_weight)
+    travel = np.minimum(
+        travel, np.where(state.neighbours.complete, np.inf, 2 * state.neighbours.radius)
+    )
+    travel = np.minimum(travel, instance.unserved_penalty / instance.positive_weight)
     offers = travel.copy()
-    _greedy(progress, opening, opened, travel, offers)
-    site = add_improving(progress, opening, opened, offers)
+    _greedy(state, opening, opened, travel, offers)
+    site = add_improving(state, opening, opened, offers)
     used = instance.forced.copy()
     used[site[site >= 0]] = True
     return used, np.where(
-        np.isfinite(offers), offers, instance.closest[0]
+        np.isfinite(offers), offers, instance.nearest_allowed[0]
     ) * instance.positive_weight
 
 
 def _greedy(
-    progress: Progress, opening: Floats, opened: Mask, travel: Floats, offers: Floats
+    state: SearchState, opening: Floats, opened: Mask, travel: Floats, offers: Floats
 ) -> bool:
     """Raise all offers together, and open each site when it is paid for. Tell if any was."""
-    balls, before = progress.near.balls, opened.sum()
+    balls, before = state.neighbours.balls, opened.sum()
     paid_at = np.where(opened | np.isinf(opening), np.inf, 0.0)
-    table = (balls.start, balls.target, balls.distance, progress.instance.positive_weight)
+    table = (balls.start, balls.target, balls.distance, state.instance.positive_weight)
     while _advance(*table, opening, paid_at, opened, travel, offers):
-        progress.control.check()
+        state.control.check()
     return bool(opened.sum() > before)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from roadfl.base.arrays import FloatGrid, Floats, Index, IntGrid, Ints, group_by, totals
 from roadfl.base.control import Control
 from roadfl.base.jit import kernel
-from roadfl.paths.search import SLACK, Balls
+from roadfl.paths.search import TRAVEL_TOLERANCE, Balls
 from roadfl.planar.plane import Plane
 
 _SAMPLED = 200  # catchments
@@ -64,7 +64,15 @@ class MatrixTrips:
         control.check()
         table, (start, order) = self.table, group_by(self.client_node[clients], len(self.row_part))
         return Balls(
-            *_within(table.start, table.target, table.distance, sites, start, order, radius * SLACK)
+            *_within(
+                table.start,
+                table.target,
+                table.distance,
+                sites,
+                start,
+                order,
+                radius * TRAVEL_TOLERANCE,
+            )
         )
 
     def catchments(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.instance import Instance
 
 MUCH_FIXED = 0.25  # of the bound: with so much fixed cost, the rest gets a gap of its own
 _INSIDE = 1 - 1e-9  # so that rounding cannot leave the gap just above epsilon
@@ -20,7 +20,7 @@ def gap_between(value: float, bound: float) -> float:
     return high / low - 1 if low > 0 else np.inf
 
 
-class LeastCost:
+class CostGap:
     """Come within epsilon of the least cost, and also of the part of it that can change."""
 
     ambition = 1.0  # while rounds still gain, work on to this share of epsilon
@@ -28,7 +28,9 @@ class LeastCost:
     def value(self, instance: Instance, cost: float) -> float:
         return cost
 
-    def needed(self, instance: Instance, cost: float, bound: float, epsilon: float) -> float:
+    def required_bound(
+        self, instance: Instance, cost: float, bound: float, epsilon: float
+    ) -> float:
         """Give the bound that would end the work."""
         fixed, epsilon = instance.fixed_cost(bound), epsilon * _INSIDE
         if fixed < MUCH_FIXED * bound or np.isinf(cost):
@@ -39,12 +41,12 @@ class LeastCost:
         """Give the gap at which HiGHS may stop."""
         return (cost - needed) / 2
 
-    def ceiling(self, cost: float, needed: float) -> float:
+    def cutoff(self, cost: float, needed: float) -> float:
         """Give the cost above which HiGHS need not look for a plan."""
         return cost
 
 
-class MostServed(LeastCost):
+class ShareGap(CostGap):
     """The cost is the demand that is lost, and the gap is on the demand that is kept."""
 
     # One resident in a hundred is a lot to leave out for no reason, and the last rounds are quick.
@@ -52,10 +54,16 @@ class MostServed(LeastCost):
 
     def value(self, instance: Instance, cost: float) -> float:
         total = float(instance.weight.sum())
-        # Where no plan serves anyone, the bound's allowance for rounding would be an endless gap.
-        return min((total - cost) / instance.demand, 1.0) if cost < total * (1 - _ROUNDING) else 0.0
+        # Where no plan serves anyone, the bound's constraints for rounding would be an endless gap.
+        return (
+            min((total - cost) / instance.total_demand, 1.0)
+            if cost < total * (1 - _ROUNDING)
+            else 0.0
+        )
 
-    def needed(self, instance: Instance, cost: float, bound: float, epsilon: float) -> float:
+    def required_bound(
+        self, instance: Instance, cost: float, bound: float, epsilon: float
+    ) -> float:
         total = float(instance.weight.sum())
         return (
             cost - max((total - cost) * epsilon * _INSIDE, _ROUNDING * total)
@@ -65,23 +73,27 @@ class MostServed(LeastCost):
 
 
 @dataclass(frozen=True)
-class Enough(MostServed):
+class FeasibilityTest(ShareGap):
     """Find a plan that loses at most so much, or prove that there is none."""
 
     spare: float
     ambition = 1.0
 
-    def needed(self, instance: Instance, cost: float, bound: float, epsilon: float) -> float:
+    def required_bound(
+        self, instance: Instance, cost: float, bound: float, epsilon: float
+    ) -> float:
         if cost <= self.spare:
             return 0.0
-        return min(self.spare + 1e-9 * instance.demand, cost - _ROUNDING * instance.demand)
+        return min(
+            self.spare + 1e-9 * instance.total_demand, cost - _ROUNDING * instance.total_demand
+        )
 
     def tolerance(self, cost: float, needed: float) -> float:
         return 0.0  # a better plan that still loses too much would need a closer bound
 
-    def ceiling(self, cost: float, needed: float) -> float:
+    def cutoff(self, cost: float, needed: float) -> float:
         return min(cost, needed * _ABOVE) if needed > 0 else cost
 
 
-Aim = LeastCost
-LEAST_COST = LeastCost()
+StoppingRule = CostGap
+COST_GAP = CostGap()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.instance import Instance
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ def expected_sites(instance: Instance) -> int:
         return instance.count
     outlay = instance.outlay[instance.allowed & ~instance.forced]
     usual = np.quantile(outlay, 0.25) if len(outlay) else 0.0
-    affordable = instance.allowance.room(instance.forced) / usual if usual else np.inf
-    return max(int(min(instance.forced.sum() + affordable, instance.allowance.most)), 1)
+    affordable = instance.constraints.room(instance.forced) / usual if usual else np.inf
+    return max(int(min(instance.forced.sum() + affordable, instance.constraints.most)), 1)
 
 
 def spread_sites(instance: Instance, among: Mask, score: Floats, number: int) -> Ints:
@@ -38,20 +38,20 @@ def spread_sites(instance: Instance, among: Mask, score: Floats, number: int) ->
 
 def sketch(instance: Instance) -> Sketch:
     """Size the catchments of a sample of sites, as Mettu and Plaxton do for every site."""
-    if instance.curve.free > 0:  # a standard is its own reach
+    if instance.curve.free_travel > 0:  # a standard is its own reach
         spread = spread_sites(instance, instance.allowed, instance.outlay, expected_sites(instance))
-        return Sketch(np.full(instance.clients, instance.curve.free), spread, 0.0)
+        return Sketch(np.full(instance.clients, instance.curve.free_travel), spread, 0.0)
     cost = np.where(instance.forced, 0.0, instance.opening)
     order = np.lexsort((instance.outlay, cost))[: instance.allowed.sum()]
     order = order[~instance.forced[order]]
-    counted = instance.rationed
+    counted = instance.has_count_or_budget
     count = expected_sites(instance) if counted else 1
     radius, paid = instance.trips.catchments(
         order,
         np.full(len(order), np.inf) if counted else cost[order],
         instance.positive_weight,
         float(instance.positive_weight.sum()) / count * (1 - 1e-9),
-        float(np.max(instance.limit)),
+        float(np.max(instance.max_travel)),
     )
     sampled = radius >= 0
     sites = order[sampled]
@@ -65,18 +65,18 @@ def sketch(instance: Instance) -> Sketch:
     sites = np.append(sites, np.flatnonzero(instance.forced))
     distance, source = instance.trips.nearest(sites, radius)
     own = radius[source]
-    reach, least = np.maximum(own, distance - own), instance.closest[0]
+    reach, least = np.maximum(own, distance - own), instance.nearest_allowed[0]
     return Sketch(np.where(np.isfinite(reach), np.maximum(reach, least), least), sites, surcharge)
 
 
 def first_plan(instance: Instance, guess: Sketch) -> Mask:
     """Make a plan with no further search, for a time limit that leaves room for nothing else."""
     opened = instance.forced.copy()
-    if not instance.rationed:
+    if not instance.has_count_or_budget:
         opened[guess.sites] = True
-        opened[instance.closest[1][np.isinf(instance.assign(opened)[0])]] = True
+        opened[instance.nearest_allowed[1][np.isinf(instance.assign(opened)[0])]] = True
         return opened
-    closest, allowance = instance.closest[1], instance.allowance
+    closest, constraints = instance.nearest_allowed[1], instance.constraints
     client_part, site_part = instance.trips.parts
     one_a_part = closest[np.unique(client_part, return_index=True)[1]]
     near_demand = _near_equal_shares(instance, expected_sites(instance))
@@ -85,10 +85,10 @@ def first_plan(instance: Instance, guess: Sketch) -> Mask:
     cheapest = np.flatnonzero(instance.allowed)[np.argsort(instance.outlay[instance.allowed])]
     for ranked in (np.concatenate([one_a_part, near_demand, guess.sites, cheapest]), cheapest):
         ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
-        ranked = ranked[~instance.forced[ranked]][: allowance.most - instance.forced.sum()]
+        ranked = ranked[~instance.forced[ranked]][: constraints.most - instance.forced.sum()]
         opened = instance.forced.copy()
-        opened[ranked[np.cumsum(instance.outlay[ranked]) <= allowance.room(opened)]] = True
-        if allowance.admits(opened):
+        opened[ranked[np.cumsum(instance.outlay[ranked]) <= constraints.room(opened)]] = True
+        if constraints.admits(opened):
             break
     return opened
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, log
-from roadfl.solver.aims import LEAST_COST, Aim, gap_between
 from roadfl.solver.capacity.assignment import assign
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.certificate.pairs import Neighbours, Pairs, grow, unexplored
-from roadfl.solver.certificate.prices import Ascent, Priced, Relaxation
-from roadfl.solver.instance import Instance
-from roadfl.solver.sketch import Sketch, sketch
+from roadfl.solver.certificate.prices import Relaxation, RelaxedSolution, VolumeAlgorithm
+from roadfl.solver.model.instance import Instance
+from roadfl.solver.search.sketch import Sketch, sketch
+from roadfl.solver.search.stopping import COST_GAP, StoppingRule, gap_between
 
 if TYPE_CHECKING:
     from roadfl.solver.ptas.structure import Structure
@@ -57,7 +57,7 @@ class Stage:
         }
 
 
-class Progress:
+class SearchState:
     """Stages offer plans and prices here, so that a time limit can strike at any point.
 
     ``judge`` is the true instance, when ``instance`` is its planar counterpart.
@@ -68,25 +68,25 @@ class Progress:
         instance: Instance,
         epsilon: float,
         control: Control,
-        aim: Aim = LEAST_COST,
+        stopping_rule: StoppingRule = COST_GAP,
         judge: Instance | None = None,
     ) -> None:
-        self.aim = aim
+        self.stopping_rule = stopping_rule
         self.instance, self.epsilon, self.control, self._judge = instance, epsilon, control, judge
-        self.allowance = instance.allowance  # HiGHS may show that it takes more sites
-        self.near: Neighbours = unexplored(instance)
-        self.opened: Mask = instance.forced.copy()
+        self.constraints = instance.constraints  # HiGHS may show that it takes more sites
+        self.neighbours: Neighbours = unexplored(instance)
+        self.incumbent: Mask = instance.forced.copy()
         self.cost = np.inf
         self.target = 0.0  # what the prices climb towards, until there is a plan
         self.flows: Flows | None = None  # of that plan, when sites have capacities
         self.travel = np.full(instance.clients, np.inf)
         # No client pays less than the way to its nearest site, so these prices need no search.
-        self._floor = instance.paid(instance.closest[0])
+        self._floor = instance.client_costs(instance.nearest_allowed[0])
         self.prices = self._floor
         self._offers: Floats | None = None
         self.price_bound = self.bound = 0.0
         self._keep_prices(self.prices, self.relaxation().relax(self.prices).bound)
-        self.ascent = Ascent(self.prices, instance.sites)
+        self.ascent = VolumeAlgorithm(self.prices, instance.sites)
         self.round = 0
         self.stages: list[Stage] = []
         self.structure: Structure | None = None
@@ -97,29 +97,32 @@ class Progress:
 
     def stated(self, cost: float) -> tuple[float, float]:
         """Give the value of a plan of this cost, and the bound, in the user's terms."""
-        return self.aim.value(self.instance, cost), self.aim.value(
+        return self.stopping_rule.value(self.instance, cost), self.stopping_rule.value(
             self.instance, min(self.bound, cost)
         )
 
     @property
-    def needed(self) -> float:
+    def required_bound(self) -> float:
         """The bound that would certify the plan."""
-        return self.aim.needed(self.instance, self.cost, self.bound, self.epsilon)
+        return self.stopping_rule.required_bound(self.instance, self.cost, self.bound, self.epsilon)
 
     @property
-    def ceiling(self) -> float:
+    def cutoff(self) -> float:
         """The cost above which no plan is of interest."""
-        return self.aim.ceiling(self.cost, self.needed)
+        return self.stopping_rule.cutoff(self.cost, self.required_bound)
 
     @property
     def shortfall(self) -> float:
         """How far the bound is from the aim's ambition, which may lie beyond being certified."""
-        epsilon = self.epsilon * self.aim.ambition
-        return self.aim.needed(self.instance, self.cost, self.bound, epsilon) - self.bound
+        epsilon = self.epsilon * self.stopping_rule.ambition
+        return (
+            self.stopping_rule.required_bound(self.instance, self.cost, self.bound, epsilon)
+            - self.bound
+        )
 
     @property
     def certified(self) -> bool:
-        return self.bound >= self.needed
+        return self.bound >= self.required_bound
 
     @contextmanager
     def stage(self, name: str) -> Iterator[list[str]]:
@@ -131,15 +134,15 @@ class Progress:
         try:
             yield details
         finally:
-            cost = self.cost if self._judge is None else self._judge.cost(self.opened)
+            cost = self.cost if self._judge is None else self._judge.cost(self.incumbent)
             seconds = time.perf_counter() - began
             self.stages.append(
                 Stage(self.round, name, *self.stated(cost), seconds, "; ".join(details))
             )
 
-    def offer(self, opened: Mask, *, insist: bool = False) -> bool:
+    def update_incumbent(self, opened: Mask, *, insist: bool = False) -> bool:
         """Cost a plan on the network, and keep it if it is the best yet."""
-        if np.isfinite(self.cost) and np.array_equal(opened, self.opened):
+        if np.isfinite(self.cost) and np.array_equal(opened, self.incumbent):
             return False
         travel = self.instance.assign(opened)[0]
         cost, flows = self.instance.cost(opened, travel), self.flows
@@ -148,11 +151,11 @@ class Progress:
             cost = float(self.instance.opening[opened].sum()) + flows.cost(self.instance)
         if cost < self.cost or insist:
             self.flows = flows
-            self.opened, self.cost, self.travel = opened.copy(), cost, travel
+            self.incumbent, self.cost, self.travel = opened.copy(), cost, travel
             return True
         return False
 
-    def offer_flows(self, opened: Mask, flows: Flows) -> None:
+    def update_incumbent_with_flows(self, opened: Mask, flows: Flows) -> None:
         """Keep a plan with its own flows, if they fit the capacities and it is the best yet."""
         instance = self.instance
         assert instance.capacities is not None
@@ -160,28 +163,28 @@ class Progress:
         is_allowed = np.isfinite(instance.cost(opened, travel)) and opened[flows.site].all()
         cost = float(instance.opening[opened].sum()) + flows.cost(instance)
         if is_allowed and flows.fit(instance) and cost < self.cost:
-            self.opened = opened.copy()
+            self.incumbent = opened.copy()
             self.cost = cost
             self.travel = travel
             self.flows = flows
 
-    def adopt(self, inner: "Progress") -> None:
+    def adopt(self, inner: "SearchState") -> None:
         """List the stages of a solve that served this one, with this one's figures."""
         value, bound = self.stated(self.cost)
         self.stages += [replace(stage, value=value, bound=bound) for stage in inner.stages]
         self.round, self.structure = inner.round, inner.structure or self.structure
 
-    def explore(self, radius: Floats) -> None:
+    def grow_balls(self, radius: Floats) -> None:
         """Make each client's ball at least this large."""
-        self.near = grow(self.instance, self.near, radius, self.control)
+        self.neighbours = grow(self.instance, self.neighbours, radius, self.control)
 
     def relaxation(self) -> Relaxation:
-        instance, cap = self.instance, np.maximum(self.near.cap, self._floor)
+        instance, cap = self.instance, np.maximum(self.neighbours.cap, self._floor)
         return Relaxation(
-            self.near.pairs,
+            self.neighbours.pairs,
             instance.opening,
             instance.forced,
-            self.allowance,
+            self.constraints,
             self._floor,
             cap,
             instance.capacities,
@@ -196,14 +199,14 @@ class Progress:
         """What each site is offered at the best prices, or more."""
         return self.relaxation().offers(self.prices) if self._offers is None else self._offers
 
-    def try_prices(self, prices: Floats, offers: Floats) -> Priced:
+    def try_prices(self, prices: Floats, offers: Floats) -> RelaxedSolution:
         """Take prices whose offers to every site were added up without the pairs."""
         instance = self.instance
         no_pairs = Pairs(
             np.zeros(instance.sites + 1, np.int64), np.empty(0, np.uint32), np.empty(0)
         )
         net = Relaxation(
-            no_pairs, instance.opening - offers, instance.forced, self.allowance, prices, prices
+            no_pairs, instance.opening - offers, instance.forced, self.constraints, prices, prices
         )
         priced = net.relax(prices)
         self._keep_prices(prices, priced.bound - 1e-11 * float(offers.max()), offers)
@@ -211,7 +214,7 @@ class Progress:
 
     def restart_prices(self, prices: Floats, step: float = 0.1) -> None:
         """Climb from these prices next."""
-        self.ascent = Ascent(np.maximum(prices, self._floor), self.instance.sites, step)
+        self.ascent = VolumeAlgorithm(np.maximum(prices, self._floor), self.instance.sites, step)
 
     def raise_bound(self, patience: float, at_least: int = 0) -> None:
         """Improve the prices until the plan is certified, or they are too slow to get there.
@@ -227,21 +230,21 @@ class Progress:
                 self._climb(_WINDOW)
                 if self.certified and ascent.passes >= until:
                     return
-            missing = self.needed - self.bound
+            missing = self.required_bound - self.bound
             if ascent.passes >= until and not (ascent.bound - before) * patience >= missing:
                 return
 
     def _climb(self, passes: int) -> None:
-        ascent, instance, near = self.ascent, self.instance, self.near
+        ascent, instance, near = self.ascent, self.instance, self.neighbours
         if ((ascent.prices >= near.cap) & (ascent.direction > _PRESSING) & ~near.complete).any():
             # Widen the balls that are nearly full too, or they would be next.
             tight = ascent.prices >= _NEARLY_FULL * near.cap
-            self.explore(np.where(tight, self._wider(), 0.0))
+            self.grow_balls(np.where(tight, self._wider(), 0.0))
         usual = (
             ascent.prices.sum() or min(self.cost, self.target or np.inf)
         ) / instance.positive_weight.sum()
         scale = np.maximum(ascent.prices, _LEAST_SCALE * usual * instance.positive_weight)
-        if instance.limited:
+        if instance.has_max_travel:
             # However light a client is, it may have to pay for a whole site within its limit.
             scale = np.maximum(scale, _LEAST_SCALE_UNDER_LIMIT * scale.mean())
         relaxation = self.relaxation()
@@ -250,18 +253,18 @@ class Progress:
             self.control.check()
             if np.isinf(self.cost):
                 self.target = max(self.target, _AHEAD * ascent.bound)
-            ascent.climb(
+            ascent.run(
                 relaxation, scale, self.cost if np.isfinite(self.cost) else self.target, size
             )
             self._keep_prices(ascent.prices, ascent.bound)
 
     def _wider(self) -> Floats:
-        radius = self.near.radius
-        usual = float(radius.mean() or self.instance.horizon.mean())
+        radius = self.neighbours.radius
+        usual = float(radius.mean() or self.instance.max_useful_travel.mean())
         return np.maximum(_GROWTH * radius, _LEAST_RADIUS * usual)
 
     def _keep_prices(self, prices: Floats, bound: float, offers: Floats | None = None) -> None:
         bound -= 1e-12 * (float(prices.sum()) + abs(bound))  # more than rounding can have added
         self.bound = max(self.bound, bound)
-        if bound > self.price_bound and self.allowance is self.instance.allowance:
+        if bound > self.price_bound and self.constraints is self.instance.constraints:
             self.prices, self.price_bound, self._offers = prices.copy(), bound, offers

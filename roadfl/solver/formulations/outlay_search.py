@@ -14,17 +14,17 @@ import numpy as np
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import TooFewSitesError, UndecidedError
-from roadfl.solver.aims import Enough
 from roadfl.solver.capacity.shortage import feasible_flows
 from roadfl.solver.covers.proofs import least_outlay
-from roadfl.solver.instance import Instance
-from roadfl.solver.methods import reduced
+from roadfl.solver.methods import aggregated
 from roadfl.solver.methods.minimise import bound_only, minimise
 from roadfl.solver.methods.start import WarmStart
-from roadfl.solver.objectives.journal import Journal
-from roadfl.solver.polish import fit
-from roadfl.solver.progress import Progress
+from roadfl.solver.model.instance import Instance
 from roadfl.solver.ptas.structure import Structure
+from roadfl.solver.search.local_search import fit
+from roadfl.solver.search.stage_log import StageLog
+from roadfl.solver.search.state import SearchState
+from roadfl.solver.search.stopping import FeasibilityTest
 from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 
@@ -36,7 +36,7 @@ _BEYOND_A_GUESS = 1.5
 class Ration(Protocol):
     """What is searched over: a count or a budget."""
 
-    def rationed(self, instance: Instance, outlay: float) -> Instance: ...
+    def with_outlay_limit(self, instance: Instance, outlay: float) -> Instance: ...
     def next_trial(self, failed: float, spent: float, slack: float) -> float: ...
     def above(self, refuted: float) -> float: ...
 
@@ -46,9 +46,13 @@ class Bisection:
         self, ration: Ration, instance: Instance, settings: Settings, control: Control, spare: float
     ) -> None:
         self._ration, self._instance, self._settings = ration, instance, settings
-        self._control, self._aim, self._journal = control, Enough(spare), Journal()
+        self._control, self._stopping_rule, self._stage_log = (
+            control,
+            FeasibilityTest(spare),
+            StageLog(),
+        )
         self._best = instance.forced.copy()
-        self._best[instance.closest[1]] = True
+        self._best[instance.nearest_allowed[1]] = True
         self._flows = None
         if instance.capacities is not None:
             self._best = instance.allowed
@@ -56,7 +60,7 @@ class Bisection:
         one = 0.0 if instance.forced.any() else instance.outlay[instance.allowed].min()
         self._bound = self._by_prices = float(instance.outlay[instance.forced].sum() + one)
         self._prices = np.zeros(instance.clients)
-        self._last: Progress | None = None
+        self._last: SearchState | None = None
         self._structure: Structure | None = None
 
     @property
@@ -64,20 +68,22 @@ class Bisection:
         return float(self._instance.outlay[self._best].sum())
 
     def run(self) -> Solution:
-        progress = Progress(self._instance, self._settings.epsilon, self._control, self._aim)
+        state = SearchState(
+            self._instance, self._settings.epsilon, self._control, self._stopping_rule
+        )
         guess, weight = np.inf, self._instance.weight
         with suppress(TimeUp):
-            progress.offer(opened := _greedy(progress, self._aim.spare))
-            self._keep_plan(progress)
+            state.update_incumbent(opened := _greedy(state, self._stopping_rule.spare))
+            self._keep_plan(state)
             if self._instance.capacities is not None:  # at these prices a site is worth its room
-                self._keep_prices(weight, progress.relaxation().offers(weight))
+                self._keep_prices(weight, state.relaxation().offers(weight))
                 guess = float(self._instance.outlay[opened].sum())
-        self._journal.note("first cover", self._spent, self._bound)
+        self._stage_log.note("first cover", self._spent, self._bound)
         self._from_below(self._from_above(guess))
-        if not self._settings.slack:
+        if not self._settings.target_gap:
             self._bound = _next_possible_outlay(self._instance, self._bound)
         bounds = min(self._bound, self._spent), self._by_prices
-        stages, structure = self._journal.stages, self._structure
+        stages, structure = self._stage_log.stages, self._structure
         return Solution(
             self._best,
             self._spent,
@@ -121,51 +127,55 @@ class Bisection:
     def _between(self, failed: float, above: float, floor: float = 0.0) -> float | None:
         """Give the next trial, or None when the two are close enough or the time is up."""
         trial = self._ration.next_trial(
-            max(failed, self._bound, floor), above, self._settings.slack
+            max(failed, self._bound, floor), above, self._settings.target_gap
         )
         trial = max(trial, self._bound if failed < self._bound else -np.inf)
         return trial if failed < trial < above and self._control.seconds_left > 0 else None
 
     def _try(self, trial: float, for_a_plan: bool) -> bool:
         """Keep what this count or budget shows. Tell if it is proven too small."""
-        instance, spare, warm = self._ration.rationed(self._instance, trial), self._aim.spare, None
+        instance, spare, warm = (
+            self._ration.with_outlay_limit(self._instance, trial),
+            self._stopping_rule.spare,
+            None,
+        )
         if (last := self._last) is not None:
-            opened = self._best if instance.capacities is None else last.opened
-            warm = WarmStart(opened, last.prices, last.near)
+            opened = self._best if instance.capacities is None else last.incumbent
+            warm = WarmStart(opened, last.prices, last.neighbours)
         try:
-            if instance.allowance.most < instance.allowance.least:
+            if instance.constraints.most < instance.constraints.least:
                 raise TooFewSitesError("Some cut-off part would get no site.")
             if for_a_plan or not self._settings.polishes:  # a bound's target is polished
-                progress = minimise(instance, self._settings, self._control, warm, self._aim)
+                state = minimise(instance, self._settings, self._control, warm, self._stopping_rule)
             else:
                 quickly = replace(self._settings, polish=False)
-                progress = bound_only(instance, quickly, self._control, warm, self._aim)
+                state = bound_only(instance, quickly, self._control, warm, self._stopping_rule)
         except TooFewSitesError:
             self._bound = max(self._bound, self._ration.above(trial))
             detail = f"no plan with {trial:g} serves everyone"
-            self._journal.note("repair", self._spent, self._bound, detail)
+            self._stage_log.note("repair", self._spent, self._bound, detail)
             return True
         except UndecidedError:
             return False
-        self._last, self._structure = progress, progress.structure or self._structure
-        self._keep_plan(progress)
-        self._keep_prices(progress.prices, progress.offers)
-        refuted = progress.bound > spare + 1e-9 * instance.demand
+        self._last, self._structure = state, state.structure or self._structure
+        self._keep_plan(state)
+        self._keep_prices(state.prices, state.offers)
+        refuted = state.bound > spare + 1e-9 * instance.total_demand
         self._bound = max(self._bound, self._ration.above(trial) * refuted)
         figures = self._spent, min(self._bound, self._spent)
-        self._journal.adopt(progress.stages, *figures, f"trying {trial:g}")
+        self._stage_log.adopt(state.stages, *figures, f"trying {trial:g}")
         return bool(refuted)
 
-    def _keep_plan(self, progress: Progress) -> None:
-        if progress.cost <= self._aim.spare:
-            self._best = progress.opened
-            self._flows = progress.flows
+    def _keep_plan(self, state: SearchState) -> None:
+        if state.cost <= self._stopping_rule.spare:
+            self._best = state.incumbent
+            self._flows = state.flows
 
     def _keep_prices(self, prices: Floats, offers: Floats) -> None:
         """Find the least outlay for which these prices leave room for a plan that covers enough."""
         instance, forced = self._instance, self._instance.forced
         optional = instance.allowed & ~forced
-        need = prices.sum() * (1 - 1e-9) - self._aim.spare - offers[forced].sum()
+        need = prices.sum() * (1 - 1e-9) - self._stopping_rule.spare - offers[forced].sum()
         more = least_outlay(offers[optional], float(need), instance.outlay[optional])
         proven = min(float(instance.outlay[forced].sum()) + more, self._spent)
         if proven > self._by_prices:
@@ -181,10 +191,10 @@ def _next_possible_outlay(instance: Instance, bound: float) -> float:
     return max(bound, float(np.ceil(bound * (1 - 1e-12) / divisor)) * divisor)
 
 
-def _greedy(progress: Progress, spare: float) -> Mask:
-    instance = progress.instance
-    if (size := reduced.size_of(progress)) is None:
-        progress.explore(np.full(instance.clients, np.inf))
-        return fit(instance, progress.near.pairs, instance.forced, progress.control, spare)
-    small, near = reduced.first_reduction(progress, size, instance.forced).stand_in()
-    return fit(small, near.pairs, instance.forced, progress.control, spare * _FIRST_CUT)
+def _greedy(state: SearchState, spare: float) -> Mask:
+    instance = state.instance
+    if (size := aggregated.size_of(state)) is None:
+        state.grow_balls(np.full(instance.clients, np.inf))
+        return fit(instance, state.neighbours.pairs, instance.forced, state.control, spare)
+    small, near = aggregated.first_aggregation(state, size, instance.forced).aggregated_instance()
+    return fit(small, near.pairs, instance.forced, state.control, spare * _FIRST_CUT)

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control
 from roadfl.solver.capacity.flows import Flows
-from roadfl.solver.instance import Instance
 from roadfl.solver.methods.start import WarmStart
+from roadfl.solver.model.instance import Instance
 from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 

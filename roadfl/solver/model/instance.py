@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, floats
-from roadfl.paths.search import SLACK
-from roadfl.solver.allowance import ROUNDING, Allowance
-from roadfl.solver.capacity.limits import Capacities
-from roadfl.solver.curves import LINEAR, Curve
+from roadfl.paths.search import TRAVEL_TOLERANCE
+from roadfl.solver.model.capacities import Capacities
+from roadfl.solver.model.constraints import ROUNDING, SiteConstraints
+from roadfl.solver.model.curves import LINEAR, Curve
 from roadfl.solver.trips.source import Trips
 
 
@@ -24,13 +24,15 @@ class Instance:
     forced: Mask
     existing: Mask  # the forced sites that are not new
     outlay: Floats  # what each site takes from the budget
-    demand: float  # all weight, also of clients that no site can serve and that are not here
+    total_demand: float  # all weight, also of clients that no site can serve and that are not here
     count: int | None = None  # how many sites are open, the forced ones included
     budget: float = np.inf
-    limit: float | Floats = np.inf  # the longest trip allowed: to all, or to each client
+    max_travel: float | Floats = np.inf  # the longest trip allowed: to all, or to each client
     curve: Curve = LINEAR
     capacities: Capacities | None = None
-    ceiling: float | Floats = np.inf  # the most that a client costs, if far trips are unknown
+    max_client_cost: float | Floats = (
+        np.inf
+    )  # the most that a client costs, if far trips are unknown
 
     @property
     def clients(self) -> int:
@@ -45,11 +47,11 @@ class Instance:
         return np.isfinite(self.opening)
 
     @cached_property
-    def limited(self) -> bool:
-        return bool(np.isfinite(self.limit).any())
+    def has_max_travel(self) -> bool:
+        return bool(np.isfinite(self.max_travel).any())
 
     @property
-    def rationed(self) -> bool:
+    def has_count_or_budget(self) -> bool:
         """Whether sites compete for a count or a budget."""
         return self.count is not None or self.budget < np.inf
 
@@ -59,19 +61,23 @@ class Instance:
         return np.where(self.weight > 0, self.weight, 1e-9 * (self.weight.mean() or 1.0))
 
     @cached_property
-    def escape(self) -> Floats:
+    def unserved_penalty(self) -> Floats:
         """What each client costs when it is not served; infinite if it must be."""
-        must = np.isfinite(self.limit) | np.isinf(self.curve.level)
-        return np.minimum(np.where(must, np.inf, self.weight), self.ceiling)
+        must = np.isfinite(self.max_travel) | np.isinf(self.curve.max_cost)
+        return np.minimum(np.where(must, np.inf, self.weight), self.max_client_cost)
 
     @cached_property
-    def horizon(self) -> Floats:
+    def must_serve(self) -> Mask:
+        return np.isinf(self.unserved_penalty)
+
+    @cached_property
+    def max_useful_travel(self) -> Floats:
         """For each client, a radius that holds every site that can matter to it."""
-        radius = np.where(np.isfinite(self.limit), self.limit, self.curve.flat)
+        radius = np.where(np.isfinite(self.max_travel), self.max_travel, self.curve.saturation)
         return floats(np.minimum(radius, np.full(self.clients, self.trips.longest)))
 
     @cached_property
-    def closest(self) -> tuple[Floats, Ints]:
+    def nearest_allowed(self) -> tuple[Floats, Ints]:
         """Each client's travel to the nearest allowed site, and that site."""
         return self.assign(self.allowed)
 
@@ -79,17 +85,17 @@ class Instance:
     def parts_without_site(self) -> Ints:
         """The parts of the network that must get a site, and have no forced one."""
         of_client, of_site = self.trips.parts
-        return np.setdiff1d(of_client[np.isinf(self.escape)], of_site[self.forced])
+        return np.setdiff1d(of_client[self.must_serve], of_site[self.forced])
 
     @cached_property
-    def allowance(self) -> Allowance:
+    def constraints(self) -> SiteConstraints:
         forced = int(self.forced.sum())
         least = max(forced + len(self.parts_without_site), 1 if self.clients else 0)
         most = self.sites
         if self.capacities is not None:
             least = max(
                 least,
-                self.capacities.fewest_sites(self.allowed, self.forced, np.isinf(self.escape)),
+                self.capacities.fewest_sites(self.allowed, self.forced, self.must_serve),
             )
         if self.count is not None:
             least = most = self.count
@@ -97,7 +103,7 @@ class Instance:
             cheapest = np.sort(self.outlay[self.allowed & ~self.forced])
             spent = np.cumsum([self.outlay[self.forced].sum(), *cheapest])
             most = min(most, forced - 1 + int((spent <= self.budget * ROUNDING).sum()))
-        return Allowance(least, most, self.outlay, self.budget)
+        return SiteConstraints(least, most, self.outlay, self.budget)
 
     @cached_property
     def _openings(self) -> tuple[Floats, Floats]:
@@ -111,11 +117,11 @@ class Instance:
         cheapest, dearest = self._openings
         at_least = 0.0
         if np.isfinite(
-            self.limit
+            self.max_travel
         ).all():  # travel within a limit makes up only so much of the bound
-            at_least = bound - float((self.weight * self.limit).sum())
+            at_least = bound - float((self.weight * self.max_travel).sum())
         needed = int(np.searchsorted(dearest, at_least * (1 - 1e-9)))
-        sites = max(self.allowance.least - int(self.forced.sum()), needed)
+        sites = max(self.constraints.least - int(self.forced.sum()), needed)
         return max(float(cheapest[min(sites, len(cheapest) - 1)]), at_least)
 
     def without_opening_costs(self, curve: Curve = LINEAR) -> Self:
@@ -125,26 +131,28 @@ class Instance:
         """Give each client's travel and site: infinity and -1 when none is within the limit."""
         sites = np.flatnonzero(opened)
         travel, position = self.trips.nearest(sites)
-        travel[travel > self.limit * SLACK] = np.inf
+        travel[travel > self.max_travel * TRAVEL_TOLERANCE] = np.inf
         site = np.append(sites, -1)[position]
         return travel, np.where(np.isfinite(travel), site, -1)
 
-    def paid(self, travel: Floats) -> Floats:
+    def client_costs(self, travel: Floats) -> Floats:
         """Give what each client's trip costs."""
         served = np.isfinite(travel)
         return np.where(
-            served, self.weight * self.curve(np.where(served, travel, 0.0)), self.escape
+            served, self.weight * self.curve(np.where(served, travel, 0.0)), self.unserved_penalty
         )
 
-    def reach(self, prices: Floats) -> Floats:
+    def radius_for_prices(self, prices: Floats) -> Floats:
         """Give the radius within which each client's price exceeds the cost of a trip."""
         each = prices / self.positive_weight
-        beyond_any_trip = (each > self.curve.level) | (self.weight == 0)
-        return np.minimum(np.where(beyond_any_trip, np.inf, self.curve.reach(each)), self.horizon)
+        beyond_any_trip = (each > self.curve.max_cost) | (self.weight == 0)
+        return np.minimum(
+            np.where(beyond_any_trip, np.inf, self.curve.travel_for(each)), self.max_useful_travel
+        )
 
     def cost(self, opened: Mask, travel: Floats | None = None) -> float:
         """Give a plan's true cost, capacities aside; infinity when it breaks a constraint."""
-        if not self.allowance.admits(opened) or (self.forced & ~opened).any():
+        if not self.constraints.admits(opened) or (self.forced & ~opened).any():
             return np.inf
-        paid = self.paid(self.assign(opened)[0] if travel is None else travel)
+        paid = self.client_costs(self.assign(opened)[0] if travel is None else travel)
         return float(self.opening[opened].sum() + paid.sum())

@@ -4,10 +4,10 @@ import time
 from dataclasses import replace
 
 from roadfl.base.control import log
-from roadfl.solver.progress import Stage
+from roadfl.solver.search.state import Stage
 
 
-class Journal:
+class StageLog:
     def __init__(self) -> None:
         self.stages: list[Stage] = []
         self._since = time.perf_counter()

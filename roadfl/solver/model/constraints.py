@@ -10,7 +10,7 @@ ROUNDING = 1 + 1e-12  # a sum of prices may pass the budget by this factor
 
 
 @dataclass(frozen=True)
-class Allowance:
+class SiteConstraints:
     """From ``least`` to ``most`` sites are open, the forced ones included, within the budget."""
 
     least: int

@@ -7,8 +7,8 @@ import numpy as np
 from roadfl.base.arrays import Floats, Ints, Mask, owners, weighted_quantile
 from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, listing
 from roadfl.base.units import amount, counted, percent_down, portion, up
-from roadfl.paths.search import SLACK
-from roadfl.solver.instance import Instance
+from roadfl.paths.search import TRAVEL_TOLERANCE
+from roadfl.solver.model.instance import Instance
 from roadfl.solver.settings import TAKES, Settings
 from roadfl.solver.trips.matrix import MatrixTrips
 
@@ -36,7 +36,7 @@ def check_budget(instance: Instance) -> None:
     """Refuse a budget that does not pay for the forced sites and the count, or for one site."""
     forced = int(instance.forced.sum())
     wanted = max(instance.count or 1, forced)
-    if instance.allowance.most < wanted:
+    if instance.constraints.most < wanted:
         cheapest = np.sort(instance.outlay[instance.allowed & ~instance.forced])[: wanted - forced]
         least = instance.outlay[instance.forced].sum() + cheapest.sum()
         raise InfeasibleError(
@@ -57,7 +57,7 @@ def check_standard(
     if "share" not in TAKES[settings.objective] or settings.within is None:
         return
     nearest, share = np.nan_to_num(nearest, nan=np.inf, posinf=np.inf), settings.share or 1.0
-    out = np.flatnonzero((nearest > settings.within * SLACK) & (weight > 0))
+    out = np.flatnonzero((nearest > settings.within * TRAVEL_TOLERANCE) & (weight > 0))
     possible = 1 - weight[out].sum() / weight.sum()
     if not len(out) or (share < 1 and possible >= share * (1 - 1e-12)):
         return
@@ -106,11 +106,11 @@ def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> 
 
 
 def _too_little_room(instance: Instance) -> TooFewSitesError:
-    plans = "No plan within the count and the budget" if instance.rationed else "No plan"
+    plans = "No plan within the count and the budget" if instance.has_count_or_budget else "No plan"
     cures = ["add capacity"]
-    if instance.rationed:
+    if instance.has_count_or_budget:
         cures.append("allow more sites")
-    if instance.limited:
+    if instance.has_max_travel:
         cures.append("raise max_travel")
     whom = "every client"
     if instance.capacities is not None and not instance.capacities.split:
@@ -125,11 +125,11 @@ def _cause(instance: Instance) -> tuple[str, list[str]]:
     lacks_pairs = isinstance(trips, MatrixTrips) and _lacks_pairs(trips, instance.allowed)
     fill_in = ["fill in the missing pairs"] if lacks_pairs else []
     parts = instance.forced.sum() + len(instance.parts_without_site)
-    too_many_parts = parts > instance.allowance.most
-    if instance.limited and not too_many_parts:
+    too_many_parts = parts > instance.constraints.most
+    if instance.has_max_travel and not too_many_parts:
         cause = (
-            f"each client has a candidate within max_travel={np.max(instance.limit):g}, but so few "
-            "cannot cover them all"
+            f"each client has a candidate within max_travel={np.max(instance.max_travel):g}, "
+            "but so few cannot cover them all"
         )
         if lacks_pairs:
             cause += ", and a pair that is missing from the matrix has no route"

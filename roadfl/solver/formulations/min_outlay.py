@@ -10,14 +10,14 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
-from roadfl.solver import shorten
 from roadfl.solver.covers import cheapest
 from roadfl.solver.covers.covering import Covering
-from roadfl.solver.instance import Instance
+from roadfl.solver.formulations.formulation import Objective
+from roadfl.solver.formulations.outlay_search import Bisection
+from roadfl.solver.methods import tie_breaking
 from roadfl.solver.methods.start import WarmStart
-from roadfl.solver.objectives.bisection import Bisection
-from roadfl.solver.objectives.journal import Journal
-from roadfl.solver.objectives.objective import Objective
+from roadfl.solver.model.instance import Instance
+from roadfl.solver.search.stage_log import StageLog
 from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 
@@ -26,13 +26,15 @@ _FINEST = 1e-5  # HiGHS cannot tell budgets apart more finely
 
 def spare_demand(instance: Instance, settings: Settings) -> float:
     """Give the weight of the instance's clients that may stay beyond the standard."""
-    return float(instance.weight.sum()) - (settings.share or 1.0) * instance.demand * (1 - 1e-12)
+    return float(instance.weight.sum()) - (settings.share or 1.0) * instance.total_demand * (
+        1 - 1e-12
+    )
 
 
 def needs_everyone(instance: Instance, settings: Settings) -> bool:
     """Tell whether the share takes every client that any site could bring within the standard."""
-    hopeless = float(instance.weight @ instance.curve(instance.closest[0]))
-    return spare_demand(instance, settings) - hopeless <= 2e-12 * instance.demand
+    hopeless = float(instance.weight @ instance.curve(instance.nearest_allowed[0]))
+    return spare_demand(instance, settings) - hopeless <= 2e-12 * instance.total_demand
 
 
 class Cheapest(Objective):
@@ -54,7 +56,7 @@ class Cheapest(Objective):
     def break_ties(
         self, instance: Instance, settings: Settings, opened: Mask, control: Control
     ) -> Mask:
-        instance = self.rationed(instance, float(instance.outlay[opened].sum()))
+        instance = self.with_outlay_limit(instance, float(instance.outlay[opened].sum()))
         travel = instance.assign(opened)[0]
         # The furthest of the covered clients may be let go, as far as the share allows.
         order = np.argsort(-travel, kind="stable")
@@ -62,9 +64,9 @@ class Cheapest(Objective):
         excused[order] = np.cumsum(instance.weight[order]) <= spare_demand(instance, settings)
         excused |= (instance.weight == 0) | (instance.curve(travel) > 0)
         limit = np.where(excused, np.inf, settings.within or np.inf)
-        return shorten.within_limits(instance, opened, limit, control)
+        return tie_breaking.within_limits(instance, opened, limit, control)
 
-    def rationed(self, instance: Instance, outlay: float) -> Instance:
+    def with_outlay_limit(self, instance: Instance, outlay: float) -> Instance:
         return replace(instance, budget=outlay)
 
     def next_trial(self, failed: float, spent: float, slack: float) -> float:
@@ -77,24 +79,29 @@ class Cheapest(Objective):
     def _cover(
         self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None
     ) -> Solution:
-        wanted = (instance.weight > 0) & (instance.curve(instance.closest[0]) == 0)
+        wanted = (instance.weight > 0) & (instance.curve(instance.nearest_allowed[0]) == 0)
         radius = np.minimum(
-            np.where(wanted, settings.within or np.inf, np.inf), cheapest.must_serve(instance)
+            np.where(wanted, settings.within or np.inf, np.inf), cheapest.required_radius(instance)
         )
         start = None if warm is None else warm.opened & instance.allowed
         covering = Covering(instance, radius, control, settings.seed, polishes=settings.polishes)
         cover = cheapest.Cheapest(covering, instance.outlay, start)
-        sunk, journal, by_prices = float(instance.outlay[instance.forced].sum()), Journal(), 0.0
+        sunk, stage_log, by_prices = float(instance.outlay[instance.forced].sum()), StageLog(), 0.0
         with suppress(TimeUp):
-            for stage, detail in cover.steps(settings.slack, settings.thorough):
-                journal.note(stage, sunk + cover.spent, sunk + cover.proof.bound, detail)
+            for stage, detail in cover.steps(settings.target_gap, settings.thorough):
+                stage_log.note(stage, sunk + cover.spent, sunk + cover.proof.bound, detail)
                 by_prices = by_prices if cover.proof.by_highs else cover.proof.bound
-        if not journal.stages:
-            journal.note("first guess (out of time)", sunk + cover.spent, sunk)
+        if not stage_log.stages:
+            stage_log.note("first guess (out of time)", sunk + cover.spent, sunk)
         proof = cover.proof
         bounds = sunk + proof.bound, sunk + by_prices
         return Solution(
-            cover.opened, sunk + cover.spent, *bounds, proof.prices, journal.stages, proof.witnesses
+            cover.opened,
+            sunk + cover.spent,
+            *bounds,
+            proof.prices,
+            stage_log.stages,
+            proof.witnesses,
         )
 
 
@@ -104,7 +111,7 @@ class Fewest(Cheapest):
             super().restate(instance, settings), outlay=np.where(instance.existing, 0.0, 1.0)
         )
 
-    def rationed(self, instance: Instance, outlay: float) -> Instance:
+    def with_outlay_limit(self, instance: Instance, outlay: float) -> Instance:
         return replace(instance, count=round(outlay) + int(instance.existing.sum()))
 
     def next_trial(self, failed: float, spent: float, slack: float) -> float:

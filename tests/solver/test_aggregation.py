@@ -9,8 +9,8 @@ import roadfl
 from roadfl.base.control import Control
 from roadfl.paths import lanes
 from roadfl.paths.skeleton import Skeleton
-from roadfl.solver.curves import LINEAR, Loss
-from roadfl.solver.methods import reduced
+from roadfl.solver.methods import aggregated
+from roadfl.solver.model.curves import LINEAR, Loss
 from roadfl.store import distances as saved
 from roadfl.store import recompute
 
@@ -47,10 +47,10 @@ def test_lanes_never_understate_an_offer_and_barely_overstate_it(seed, curve):
     graph, clients, sites = with_chains(seed)
     instance, travel = instance_of(graph, clients, sites), distances(graph, clients, sites)
     trips, weight = instance.trips, instance.weight
-    each = np.random.default_rng(seed).random(len(weight)) * min(curve.level, 12)
+    each = np.random.default_rng(seed).random(len(weight)) * min(curve.max_cost, 12)
     skeleton = Skeleton.of(trips.roads.from_sites, trips.roads.to_sites, trips.site_node)
     assert skeleton.graph.nodes < trips.roads.nodes
-    bids = trips.client_node, weight * each, weight, curve.reach(each), curve
+    bids = trips.client_node, weight * each, weight, curve.travel_for(each), curve
     found = lanes.offers(skeleton, trips.site_node, *bids, Control())
     true = weight @ np.maximum(each[:, None] - curve(travel), 0)
     assert (found >= true * (1 - 1e-12)).all()
@@ -104,7 +104,7 @@ def test_the_stand_in_agrees_with_the_whole(crowded, monkeypatch, tmp_path, aske
         ("_DELEGATES", 40),
         ("_FEWEST_JOINING", 10),
     ):
-        monkeypatch.setattr(reduced, name, value)
+        monkeypatch.setattr(aggregated, name, value)
     monkeypatch.setattr(recompute, "_MANY_SITES", 0)
     plan = crowded.solve(**asked)
     assert {"stand-in", "all sites"} <= set(plan.stages.stage)

@@ -8,11 +8,11 @@ import numpy as np
 from roadfl.base.arrays import Floats, Mask, floats, offsets
 from roadfl.base.control import Control, TimeUp
 from roadfl.solver.certificate.pairs import Pairs, unexplored
-from roadfl.solver.curves import LINEAR, Loss
-from roadfl.solver.instance import Instance
 from roadfl.solver.methods.minimise import minimise
 from roadfl.solver.methods.start import WarmStart
-from roadfl.solver.polish import polish
+from roadfl.solver.model.curves import LINEAR, Loss
+from roadfl.solver.model.instance import Instance
+from roadfl.solver.search.local_search import polish
 from roadfl.solver.settings import Settings
 
 _TINY = 5000  # clients times sites: so small an instance is solved exactly
@@ -36,7 +36,7 @@ def among_ties(instance: Instance, opened: Mask, control: Control) -> Mask:
         both = replace(instance, curve=Loss(floats(travel), lost))
         found = minimise(
             both, _EXACTLY, control, WarmStart(opened, np.zeros(len(everyone)), unexplored(both))
-        ).opened
+        ).incumbent
         if instance.cost(found) <= instance.cost(opened):
             return found
     return opened
@@ -46,15 +46,15 @@ def within_limits(instance: Instance, opened: Mask, limit: Floats, control: Cont
     """Shorten the trips of the served clients, while each stays within its own limit."""
     served = np.flatnonzero(np.isfinite(instance.assign(opened)[0]))
     trips = instance.trips.gathered(served, served[:0])
-    limit = np.minimum(limit, instance.limit)[served]
+    limit = np.minimum(limit, instance.max_travel)[served]
     instance = replace(
-        instance, trips=trips, weight=instance.weight[served], limit=limit, curve=LINEAR
+        instance, trips=trips, weight=instance.weight[served], max_travel=limit, curve=LINEAR
     )
     found = opened
     with suppress(TimeUp):
         if 0 < instance.clients * instance.sites <= _TINY:
             warm = WarmStart(opened, np.zeros(len(served)), unexplored(instance))
-            found = minimise(instance, _EXACTLY, control, warm).opened
+            found = minimise(instance, _EXACTLY, control, warm).incumbent
         elif instance.clients:
             for _ in range(_ROUNDS):
                 before = found
@@ -69,7 +69,7 @@ def within_limits(instance: Instance, opened: Mask, limit: Floats, control: Cont
 def _nearby(instance: Instance, opened: Mask, control: Control) -> Pairs:
     """Give the pairs of the sites nearest to the open ones, as many as are quick to find."""
     sites = np.flatnonzero(opened)
-    radius = np.minimum(instance.trips.two_nearest(sites)[0][:, 1], instance.horizon)
+    radius = np.minimum(instance.trips.two_nearest(sites)[0][:, 1], instance.max_useful_travel)
     away, cluster = instance.trips.between_sites(sites)
     order = np.lexsort((away, cluster))
     order = order[instance.allowed[order]]

@@ -10,18 +10,18 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
-from roadfl.solver import shorten
 from roadfl.solver.certificate.highs import STAGE
-from roadfl.solver.covers.cheapest import must_serve, serving_all
+from roadfl.solver.covers.cheapest import required_radius, serving_all
 from roadfl.solver.covers.covering import Covering, Proof
-from roadfl.solver.instance import Instance
+from roadfl.solver.formulations.formulation import Objective
+from roadfl.solver.methods import tie_breaking
 from roadfl.solver.methods.start import WarmStart
-from roadfl.solver.objectives.journal import Journal
-from roadfl.solver.objectives.objective import Objective
+from roadfl.solver.model.instance import Instance
+from roadfl.solver.refusals.undecided import undecided
+from roadfl.solver.search.sketch import first_plan, sketch
+from roadfl.solver.search.stage_log import StageLog
 from roadfl.solver.settings import Settings
-from roadfl.solver.sketch import first_plan, sketch
 from roadfl.solver.solution import Solution
-from roadfl.solver.undecided import undecided
 
 _MOST_TRIALS = 400
 _JUST_UNDER = 1 - 1e-9
@@ -37,19 +37,19 @@ class Longest(Objective):
         return float(travel[instance.weight > 0].max())
 
     def witnesses(self, instance: Instance) -> Mask:
-        remotest = np.argmax(np.where(instance.weight > 0, instance.closest[0], -1.0))
+        remotest = np.argmax(np.where(instance.weight > 0, instance.nearest_allowed[0], -1.0))
         return np.asarray(np.arange(instance.clients) == remotest)
 
     def break_ties(
         self, instance: Instance, settings: Settings, opened: Mask, control: Control
     ) -> Mask:
         longest = self.value(instance, opened, instance.assign(opened)[0])
-        return shorten.within_limits(instance, opened, _radius(instance, longest), control)
+        return tie_breaking.within_limits(instance, opened, _radius(instance, longest), control)
 
     def solve(
         self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None
     ) -> Solution:
-        journal, details = Journal(), list[str]()
+        stage_log, details = StageLog(), list[str]()
         best = None if warm is None else (warm.opened & instance.allowed) | instance.forced
         if best is None or np.isinf(instance.cost(best)):
             best = first_plan(instance, sketch(instance))
@@ -59,9 +59,9 @@ class Longest(Objective):
             except TimeUp:
                 raise undecided(instance, control) from None
         search = _Bisection(self, instance, best, control, settings)
-        journal.note("first plan", search.value, search.bound, "; ".join(details))
+        stage_log.note("first plan", search.value, search.bound, "; ".join(details))
         with suppress(TimeUp):
-            search.run(settings, journal)
+            search.run(settings, stage_log)
         proof = search.proof
         by_prices = search.floor if proof.by_highs else search.bound
         return Solution(
@@ -70,7 +70,7 @@ class Longest(Objective):
             search.bound,
             by_prices,
             proof.prices,
-            journal.stages,
+            stage_log.stages,
             proof.witnesses,
         )
 
@@ -86,22 +86,22 @@ class _Bisection:
     ) -> None:
         self._objective, self._instance = objective, instance
         self._covering = Covering(
-            instance, must_serve(instance), control, settings.seed, polishes=settings.polishes
+            instance, required_radius(instance), control, settings.seed, polishes=settings.polishes
         )
         self._keep(best)
         remotest = objective.witnesses(instance)
-        self.floor = self.bound = min(float(instance.closest[0][remotest][0]), self.value)
+        self.floor = self.bound = min(float(instance.nearest_allowed[0][remotest][0]), self.value)
         self.proof = Proof(np.inf, remotest.astype(float), remotest)
 
-    def run(self, settings: Settings, journal: Journal) -> None:
+    def run(self, settings: Settings, stage_log: StageLog) -> None:
         covering, instance = self._covering, self._instance
         self._descend(_QUICK, self.bound, settings.epsilon)
-        journal.note("bisection", self.value, self.bound, f"{len(covering.clients):,} clients")
-        slack = settings.slack
+        stage_log.note("bisection", self.value, self.bound, f"{len(covering.clients):,} clients")
+        slack = settings.target_gap
         search = "weighting search" if covering.polishes else "greedy cover"
         for _ in range(_MOST_TRIALS):
             self._descend(1.0, self.value * _JUST_UNDER, 0.0)
-            journal.note(search, self.value, self.bound, f"{len(covering.clients):,} clients")
+            stage_log.note(search, self.value, self.bound, f"{len(covering.clients):,} clients")
             few = (
                 len(covering.table(_radius(instance, self.value * _JUST_UNDER), None).clients)
                 <= _FEW_WITNESSES
@@ -121,7 +121,7 @@ class _Bisection:
                     self.value,
                 )
                 witnesses = f"{found.witnesses.sum():,} clients prove it"
-                journal.note(
+                stage_log.note(
                     STAGE if found.by_highs else "prices", self.value, self.bound, witnesses
                 )
                 return
@@ -129,7 +129,7 @@ class _Bisection:
                 slack = max(2 * slack, settings.epsilon)  # too hard, so prove less
             else:
                 self._keep(found)
-            journal.note(
+            stage_log.note(
                 STAGE if found is not None else "no proof",
                 self.value,
                 self.bound,
@@ -143,7 +143,7 @@ class _Bisection:
             radius = min((failed + self.value) / 2, under) if finest else under
             if radius < self.bound or (finest and self.value <= failed * (1 + finest)) or not under:
                 return
-            found = self._covering.within_allowance(
+            found = self._covering.within_constraints(
                 _radius(self._instance, radius), self.best, effort
             )
             if found is not None:
@@ -163,4 +163,4 @@ class _Bisection:
 
 
 def _radius(instance: Instance, longest: float) -> Floats:
-    return np.minimum(np.where(instance.weight > 0, longest, np.inf), instance.horizon)
+    return np.minimum(np.where(instance.weight > 0, longest, np.inf), instance.max_useful_travel)

@@ -2,7 +2,7 @@
 
 from roadfl.base.control import Control
 from roadfl.base.errors import UndecidedError
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.instance import Instance
 
 
 def undecided(instance: Instance, control: Control) -> UndecidedError:
@@ -18,9 +18,9 @@ def undecided(instance: Instance, control: Control) -> UndecidedError:
         cures.append("let clients be split between sites")
     if capacities is not None:
         cures.append("add capacity")
-    if instance.limited:
+    if instance.has_max_travel:
         cures.append("raise max_travel")
-    if instance.allowance.most < instance.allowed.sum():
+    if instance.constraints.most < instance.allowed.sum():
         cures.append("allow more sites")
     return UndecidedError(
         f"roadfl found no plan, but has not proven that there is none. {cause} "

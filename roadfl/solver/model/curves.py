@@ -8,7 +8,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, floats
 from roadfl.base.errors import InputError
-from roadfl.paths.search import SLACK
+from roadfl.paths.search import TRAVEL_TOLERANCE
 
 _ACCURACY = 1e-10  # of a tabulated function
 _MOST_KNOTS = 300_000
@@ -18,13 +18,13 @@ _FIRST_KNOTS, _DOUBLINGS, _HALVINGS = 1025, 40, 64
 class Linear:
     """A trip costs its length, so every client must be served."""
 
-    level = flat = np.inf
-    free = 0.0
+    max_cost = saturation = np.inf
+    free_travel = 0.0
 
     def __call__(self, travel: Floats) -> Floats:
         return travel
 
-    def reach(self, cost: Floats) -> Floats:
+    def travel_for(self, cost: Floats) -> Floats:
         return cost
 
 
@@ -34,30 +34,30 @@ class Loss:
 
     travel: Floats
     lost: Floats
-    level = 1.0
+    max_cost = 1.0
 
     def __call__(self, travel: Floats) -> Floats:
         lost = np.interp(travel, self.travel, self.lost)
         return lost if self.lost[-1] == 1 else np.where(np.isinf(travel), 1.0, lost)
 
     @property
-    def flat(self) -> float:
+    def saturation(self) -> float:
         """A longer trip is as bad as none."""
         return float(self.travel[np.argmax(self.lost == 1)]) if self.lost[-1] == 1 else np.inf
 
     @property
-    def free(self) -> float:
+    def free_travel(self) -> float:
         """Any shorter trip costs no more than none."""
         return float(self.travel[np.searchsorted(self.lost, self.lost[0], "right") - 1])
 
-    def reach(self, cost: Floats) -> Floats:
+    def travel_for(self, cost: Floats) -> Floats:
         """Give a travel beyond which every trip costs at least this."""
-        never = np.inf if self.lost[-1] < 1 else self.flat
-        return np.minimum(np.interp(cost, self.lost, self.travel, right=never), self.flat)
+        never = np.inf if self.lost[-1] < 1 else self.saturation
+        return np.minimum(np.interp(cost, self.lost, self.travel, right=never), self.saturation)
 
     @classmethod
     def step(cls, within: float) -> Self:
-        edge = within * SLACK
+        edge = within * TRAVEL_TOLERANCE
         return cls(floats([0, edge, np.nextafter(edge, np.inf)]), floats([0, 0, 1]))
 
     @classmethod

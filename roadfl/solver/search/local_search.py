@@ -12,9 +12,9 @@ import numpy as np
 from roadfl.base.arrays import FloatGrid, Floats, Index, IntGrid, Ints, Mask
 from roadfl.base.control import Control
 from roadfl.base.jit import inner_kernel, kernel, summing_kernel
-from roadfl.paths.search import SLACK
+from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.certificate.pairs import Pairs
-from roadfl.solver.instance import Instance
+from roadfl.solver.model.instance import Instance
 
 _MOST_SWEEPS = 200
 _PAIRS_A_CALL = 300_000_000
@@ -60,14 +60,14 @@ def fit(
 
     With no count, adding also stops when the clients' cost is down to ``enough``.
     """
-    opened, allowance = opened.copy(), instance.allowance
+    opened, constraints = opened.copy(), instance.constraints
     by_outlay = np.argsort(np.where(instance.allowed, instance.outlay, np.inf), kind="stable")
     for _ in range(instance.sites):
-        missing = max(allowance.least - int(opened.sum()), 0)
-        owed = instance.outlay[by_outlay[~opened[by_outlay]][:missing]].sum() - allowance.room(
+        missing = max(constraints.least - int(opened.sum()), 0)
+        owed = instance.outlay[by_outlay[~opened[by_outlay]][:missing]].sum() - constraints.room(
             opened
         )
-        surplus = int(opened.sum()) - allowance.most
+        surplus = int(opened.sum()) - constraints.most
         if (surplus <= 0 and owed <= 0) or not (opened & ~instance.forced).any():
             break
         control.check()
@@ -88,7 +88,9 @@ def fit(
     )
     gain = np.where(opened | ~instance.allowed, -np.inf, np.inf)
     for _ in range(instance.sites):
-        missing, most = (number - int(opened.sum()) for number in (allowance.least, allowance.most))
+        missing, most = (
+            number - int(opened.sum()) for number in (constraints.least, constraints.most)
+        )
         if most <= 0:
             break
         control.check()
@@ -103,15 +105,19 @@ def _open_book(instance: Instance, pairs: Pairs, opened: Mask) -> _Book:
     """Find each client's two cheapest open sites. A penalty stands in for a site that it needs."""
     sites = np.flatnonzero(opened)
     travel, position = instance.trips.two_nearest(sites)
-    usable = (position >= 0) & (travel <= np.reshape(instance.limit, (-1, 1)) * SLACK)
+    usable = (position >= 0) & (
+        travel <= np.reshape(instance.max_travel, (-1, 1)) * TRAVEL_TOLERANCE
+    )
     cost = instance.weight[:, None] * instance.curve(np.where(usable, travel, 0.0))
     penalty = 4 * float(cost.sum() + instance.opening[sites].sum()) or 1.0
-    if not usable[:, 0].all() or instance.curve.level < np.inf:
+    if not usable[:, 0].all() or instance.curve.max_cost < np.inf:
         dearest = instance.opening[instance.allowed].max()
         penalty += 4 * float(
-            dearest + instance.paid(instance.horizon).sum() + instance.weight.sum()
+            dearest
+            + instance.client_costs(instance.max_useful_travel).sum()
+            + instance.weight.sum()
         )
-    none = np.minimum(instance.escape, penalty)[:, None]
+    none = np.minimum(instance.unserved_penalty, penalty)[:, None]
     return _Book(
         *pairs.arrays,
         instance.opening,
@@ -120,7 +126,7 @@ def _open_book(instance: Instance, pairs: Pairs, opened: Mask) -> _Book:
         opened & ~instance.forced,
         np.hstack([np.where(usable, cost, none), none]),
         np.where(usable, np.append(sites, -1)[position], -1),
-        np.array([instance.allowance.room(opened)]),
+        np.array([instance.constraints.room(opened)]),
     )
 
 

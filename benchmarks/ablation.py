@@ -18,7 +18,7 @@ from harness import measure, print_table, run_sections
 import roadfl
 from roadfl.api.graphs import graph_instance
 from roadfl.base.control import Control
-from roadfl.solver.formulations import OBJECTIVES
+from roadfl.objectives import OBJECTIVES, settings_for
 from roadfl.solver.methods import aggregated, minimise
 from roadfl.solver.methods.start import begin
 from roadfl.solver.methods.steps import improve_locally, improve_prices
@@ -26,7 +26,6 @@ from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.pruned import PrunedRings
 from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.search.state import SearchState
-from roadfl.solver.settings import Settings
 from roadfl.solver.trips.roads import RoadTrips
 
 USUAL = Tuning()
@@ -63,13 +62,13 @@ VARIANTS: dict[str, Step] = {
 
 
 def cell(graph: object, name: str, asked: dict[str, Any], best: float, step: Step) -> str:
-    seconds, given, settings = [], instances.load(name), Settings(**asked)
+    seconds, given, settings = [], instances.load(name), settings_for(**asked)
     for _ in range(3):
         began, control = time.perf_counter(), Control()
         with control.running():
             instance = graph_instance(graph, *given, "length", settings)[0]
             state = SearchState(
-                instance, 0.01, control, OBJECTIVES[settings.objective].stopping_rule
+                instance, 0.01, control, OBJECTIVES[settings.objective].formulation.stopping_rule
             )
             begin(state, None, USUAL.scheme.opening_scale)
             step(state)

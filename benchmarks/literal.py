@@ -14,10 +14,10 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from roadfl.api.graphs import graph_instance
 from roadfl.base.control import Control
+from roadfl.objectives import settings_for
 from roadfl.solver.ptas.literal_dp import LOSS, LiteralTask, Program
 from roadfl.solver.ptas.rings import Ring, ring_graph
 from roadfl.solver.ptas.tree import grow_tree
-from roadfl.solver.settings import Settings
 
 SITES, SEEDS = (15, 30, 60, 120), range(5)
 SPOKE = 50.0  # stands for the inside of the ring, which the paper contracts
@@ -71,7 +71,7 @@ def run(sites: int, seed: int) -> tuple[int, float, float, float]:
     average = (opening[best] + np.bincount(cluster, weight * trips)) / np.bincount(cluster, weight)
     accuracy = LOOSEST * cost(best) / (LOSS * weight.sum())
 
-    trips_of = graph_instance(graph, {-1: 1} | clients, costs, "length", Settings())[0].trips
+    trips_of = graph_instance(graph, {-1: 1} | clients, costs, "length", settings_for())[0].trips
     tree = grow_tree(trips_of.plane(), trips_of.client_node[:1])
     ring = Ring(0, 0, 1, len(tree.order))
     homes, places = ring.local(tree, trips_of.client_node[1:]), ring.local(tree, trips_of.site_node)

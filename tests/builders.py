@@ -11,7 +11,7 @@ from scipy.spatial import Delaunay
 
 import roadfl
 from roadfl.api.graphs import graph_instance
-from roadfl.solver.settings import Settings
+from roadfl.objectives import settings_for
 
 CRS = "EPSG:32633"
 EAST, NORTH = 500_000.0, 5_200_000.0
@@ -71,7 +71,7 @@ def corridor(seed, length=60, sites=10):
 
 
 def instance_of(graph, clients, sites, **settings):
-    return graph_instance(graph, clients, sites, "length", Settings(**settings))[0]
+    return graph_instance(graph, clients, sites, "length", settings_for(**settings))[0]
 
 
 def town(seed=0, side=8, block=100.0, one_way=0.15):

@@ -13,17 +13,17 @@ from roadfl.base.arrays import Floats, Ints, floats, hilbert_order, ints
 from roadfl.base.checks import check_capacity, is_number
 from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError, ShortageError, TooFewSitesError, listing
+from roadfl.objectives import OBJECTIVES, settings_for
+from roadfl.options.settings import Settings
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
 from roadfl.solver.capacity import shortage
 from roadfl.solver.capacity.flows import Flows
-from roadfl.solver.formulations import OBJECTIVES
 from roadfl.solver.model.capacities import Capacities
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.refusals import feasibility
 from roadfl.solver.search.state import Stage
 from roadfl.solver.search.stopping import gap_between
-from roadfl.solver.settings import Settings
 from roadfl.solver.solve import solve
 from roadfl.solver.trips.roads import Roads, RoadTrips
 
@@ -123,21 +123,31 @@ def solve_graph(
     >>> result.opened, result.cost, result.certified
     ([0, 2], 6.0, True)
     """
-    settings = Settings(
-        epsilon, method, polish, count, time_limit, seed, objective, within, share, decay, budget
+    settings = settings_for(
+        epsilon=epsilon,
+        method=method,
+        polish=polish,
+        count=count,
+        time_limit=time_limit,
+        seed=seed,
+        objective=objective,
+        within=within,
+        share=share,
+        decay=decay,
+        budget=budget,
     )
-    feasibility.check_asked(settings, priced=True)
+    OBJECTIVES[settings.objective].check_inputs(settings, priced=True)
     control = Control(settings.time_limit, workers, executor)
     instance, members = graph_instance(graph, clients, sites, weight, settings)
     if capacity is not None:
-        shortage.check_objective(settings)
+        OBJECTIVES[settings.objective].check_capacity()
         instance = replace(
             instance, capacities=Capacities(_capacities(capacity, sites), instance.weight, split)
         )
     places = list(sites)
     with control.running():
         try:
-            found = solve(instance, settings, control)
+            found = solve(OBJECTIVES[settings.objective].formulation, instance, settings, control)
         except TooFewSitesError as error:
             raise feasibility.explain(instance, settings, error) from None
         except ShortageError as error:
@@ -201,7 +211,8 @@ def graph_instance(
     nearest = trips.nearest(np.arange(len(sites)))[0]
     if settings.objective != "cost" and not demand.any():
         raise InputError("Every client's weight is 0, so there is no demand to serve.")
-    feasibility.check_standard(settings, demand, nearest, partial(_at, given), "")
+    if "share" in objective.takes:
+        feasibility.check_standard(settings, demand, nearest, partial(_at, given), "")
     lost = (demand > 0) & np.isinf(nearest)
     matters = np.flatnonzero((demand > 0) & (nearest < np.inf))
     if lost.any() and (objective.serves_all or not len(matters)):

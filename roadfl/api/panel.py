@@ -12,9 +12,9 @@ from roadfl.api.plan import Plan
 from roadfl.api.problem import Problem
 from roadfl.base.errors import RoadFLError, RoadFLWarning, warn
 from roadfl.base.units import facts_html
+from roadfl.objectives import OBJECTIVES, changed_settings, settings_for
 from roadfl.reports.sentences import facts
 from roadfl.reports.tables import site_labels
-from roadfl.solver.settings import TAKES, Settings
 from roadfl.study import asking
 from roadfl.study.changes import force_sites
 
@@ -51,7 +51,7 @@ class Panel:
         except ImportError as error:
             raise RoadFLError("The panel needs: pip install anywidget ipywidgets") from error
         self._question = problem._question
-        asked = Settings(
+        asked = settings_for(
             objective=objective, within=within, share=share, decay=decay, budget=budget
         )
         question = self._question
@@ -79,7 +79,7 @@ class Panel:
             disabled=not question.priced,
             **lazy,
         )
-        offered = [name for name in TAKES if question.priced or name != "cheapest"]
+        offered = [name for name in OBJECTIVES if question.priced or name != "cheapest"]
         self.objective = ipywidgets.Dropdown(
             options=offered, value=asked.objective, description="Question"
         )
@@ -167,14 +167,20 @@ class Panel:
             "budget": budget,
             "share": self.share.value,
         }
-        asked = {name: value for name, value in asked.items() if name in TAKES[objective]}
-        settings = self._settings.changed(objective=objective, within=self.within.value, **asked)
+        asked = {
+            name: value for name, value in asked.items() if name in OBJECTIVES[objective].takes
+        }
+        settings = changed_settings(
+            self._settings, objective=objective, within=self.within.value, **asked
+        )
         self.plan = Plan(asking.optimise(question, settings, self.plan._answer))
         self.count.max = max(self.count.max, len(self.plan.new_sites))
         self.count.value = len(self.plan.new_sites)
 
     def _needs_count(self, objective: str) -> bool:
-        return "count" in TAKES[objective] and not (objective == "cost" and self._question.priced)
+        return "count" in OBJECTIVES[objective].takes and not (
+            objective == "cost" and self._question.priced
+        )
 
     def _show(self) -> None:
         answer = self.plan._answer
@@ -188,7 +194,7 @@ class Panel:
 
     def _show_controls(self) -> None:
         """Show only the controls that the question takes."""
-        question, takes = self._question, TAKES[self.objective.value]
+        question, takes = self._question, OBJECTIVES[self.objective.value].takes
         states = dict.fromkeys(self.pinned.value, "pinned") | dict.fromkeys(
             self.banned.value, "banned"
         )

@@ -13,6 +13,7 @@ import pandas as pd
 
 from roadfl.base.checks import check_whole
 from roadfl.base.units import facts_html, facts_text
+from roadfl.objectives import changed_settings
 from roadfl.reports import areas, sentences, tables
 from roadfl.study import asking, changes
 from roadfl.study.answer import Answer
@@ -268,7 +269,9 @@ class Plan:
         }
         asked |= {"objective": objective, "within": within, "share": share, "decay": decay}
         asked |= {"budget": budget, "by": by}
-        settings = before.settings.changed(**{k: v for k, v in asked.items() if v is not _SAME})
+        settings = changed_settings(
+            before.settings, **{k: v for k, v in asked.items() if v is not _SAME}
+        )
         if not before.given or count is not _SAME:
             return Plan(asking.optimise(question, settings, before))
         chosen = question.forced

@@ -12,6 +12,7 @@ from roadfl.base.units import amount, facts_html, facts_text, trip
 from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
 from roadfl.network.tags import ACCESS_KPH
+from roadfl.objectives import settings_for
 from roadfl.points.boundary import read_boundary
 from roadfl.points.matrix import read_matrix
 from roadfl.points.matrix_layout import Choices
@@ -21,7 +22,6 @@ from roadfl.points.read import Reading
 from roadfl.points.travel_units import find_unit
 from roadfl.points.zones import Zones
 from roadfl.reports import sentences, tables
-from roadfl.solver.settings import Settings
 from roadfl.study import asking, from_matrix
 from roadfl.study.changes import change_capacity
 from roadfl.study.inputs import (
@@ -350,19 +350,19 @@ class Problem:
             The number of threads (default: every core), and a Dask client to solve the rings on.
             Neither changes the plan.
         """
-        settings = Settings(
-            epsilon,
-            method,
-            polish,
-            count,
-            time_limit,
-            seed,
-            objective,
-            within,
-            share,
-            decay,
-            budget,
-            by,
+        settings = settings_for(
+            epsilon=epsilon,
+            method=method,
+            polish=polish,
+            count=count,
+            time_limit=time_limit,
+            seed=seed,
+            objective=objective,
+            within=within,
+            share=share,
+            decay=decay,
+            budget=budget,
+            by=by,
         )
         return Plan(
             asking.optimise(
@@ -392,7 +392,7 @@ class Problem:
         unless opening costs or a budget decide that. The rest is as for `solve`.
         """
         chosen = select(self._question.sites.table, site_ids, "site")
-        settings = Settings(
+        settings = settings_for(
             epsilon=epsilon,
             time_limit=time_limit,
             objective=objective,

@@ -12,10 +12,11 @@ from roadfl.api.plan import Plan
 from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError, listing, warn
 from roadfl.base.units import amount, counted, percent_down, standard, trip, up
+from roadfl.objectives import OBJECTIVES, settings_for
+from roadfl.options.settings import Settings
 from roadfl.reports.claims import value_unit
 from roadfl.reports.tables import headline, percentages
 from roadfl.solver.model.instance import Instance
-from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import solve
 from roadfl.study import asking
@@ -195,7 +196,7 @@ def run_sweep(
             each["capacity"] = np.inf
         changed = change_costs(question, each.pop("opening_cost"), each.pop("travel_cost"), None)
         changed = change_capacity(changed, each.pop("capacity"), None)
-        own = Settings(**settings, **each)
+        own = settings_for(**settings, **each)
         settings = settings | {"decay": own.decay}  # tabulated once
         try:
             scenarios[value] = (changed, own, asking.pose(changed, own))
@@ -231,7 +232,13 @@ def _solve(task: tuple[Instance, Settings], control: Control) -> Solution | Infe
     instance, settings = task
     try:
         return replace(
-            solve(instance, settings, control.child(settings.time_limit)), neighbours=None
+            solve(
+                OBJECTIVES[settings.objective].formulation,
+                instance,
+                settings,
+                control.child(settings.time_limit),
+            ),
+            neighbours=None,
         )
     except InfeasibleError as error:
         return error

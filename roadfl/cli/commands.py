@@ -115,9 +115,16 @@ def solve(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Find where to open sites, and save the plan with its map."""
-    from roadfl.solver.settings import Settings
+    from roadfl.objectives import settings_for
 
-    Settings(epsilon, method, True, count, time_limit, seed, **study.asked())  # before loading
+    settings_for(
+        epsilon=epsilon,
+        method=method,
+        count=count,
+        time_limit=time_limit,
+        seed=seed,
+        **study.asked(),
+    )  # before loading
     _check_out(out)
     with progress(), cluster(scheduler) as executor:
         plan = study.problem().solve(

@@ -18,8 +18,8 @@ from roadfl.base.units import (
     up,
 )
 from roadfl.files.columns import plain
+from roadfl.objectives import OBJECTIVES
 from roadfl.reports.tables import site_labels
-from roadfl.solver.formulations import OBJECTIVES
 from roadfl.solver.search.stopping import MUCH_FIXED
 from roadfl.study.answer import Answer
 

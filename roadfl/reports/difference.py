@@ -10,6 +10,7 @@ import pandas as pd
 from roadfl.base.arrays import Floats, Ints
 from roadfl.base.errors import InputError, listing
 from roadfl.base.units import amount, down, nearest, percent_down, portion, standard, trip, up
+from roadfl.objectives import OBJECTIVES
 from roadfl.reports.claims import (
     cost_unit,
     counts_free_travel,
@@ -19,7 +20,6 @@ from roadfl.reports.claims import (
     who,
 )
 from roadfl.reports.tables import headline, site_labels
-from roadfl.solver.formulations import OBJECTIVES
 from roadfl.study.answer import Answer
 
 _NO_CHANGE = 1e-9

@@ -4,10 +4,10 @@ import numpy as np
 
 from roadfl.base.errors import listing
 from roadfl.base.units import amount, counted, percent_down, portion, trip, up
+from roadfl.objectives import OBJECTIVES
 from roadfl.reports import tables
 from roadfl.reports.claims import cost_unit, guarantee, result, who, within
 from roadfl.reports.tables import figures_of
-from roadfl.solver.formulations import OBJECTIVES
 from roadfl.study.answer import Answer
 from roadfl.study.asking import today
 from roadfl.study.question import Question

@@ -12,10 +12,10 @@ from roadfl.base.checks import check_amount
 from roadfl.base.errors import warn
 from roadfl.files.columns import find_column, require_column
 from roadfl.files.look_alikes import look_alike_groups
+from roadfl.objectives import OBJECTIVES
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.points.osm import OSM_IDS
 from roadfl.points.place import Points
-from roadfl.solver.formulations import OBJECTIVES
 from roadfl.study.answer import Answer
 from roadfl.study.question import Question
 

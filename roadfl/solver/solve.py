@@ -7,66 +7,75 @@ import numpy as np
 
 from roadfl.base.arrays import Mask
 from roadfl.base.control import Control
+from roadfl.options.settings import Settings
 from roadfl.solver.capacity.assignment import marginal_savings, transport_prices, with_the_rest
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.capacity.shortage import check_capacity, feasible_flows
-from roadfl.solver.formulations import OBJECTIVES
+from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.search.state import Stage
-from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 
 
 def solve(
-    instance: Instance, settings: Settings, control: Control, warm: WarmStart | None = None
+    formulation: Formulation,
+    instance: Instance,
+    settings: Settings,
+    control: Control,
+    warm: WarmStart | None = None,
 ) -> Solution:
     """Solve an instance that its objective has restated."""
     if not instance.clients:
         return _for_nobody(instance)
-    objective = OBJECTIVES[settings.objective]
     if instance.capacities is not None:
         check_capacity(instance, control)
-    found, began = objective.solve(instance, settings, control, warm), time.perf_counter()
+    found, began = formulation.solve(instance, settings, control, warm), time.perf_counter()
     if found.flows is not None:
         return _with_flows(found, instance, found.opened, found.flows, control)
     if not settings.polish or control.seconds_left <= 0:
         return found
-    opened = objective.break_ties(instance, settings, found.opened, control)
+    opened = formulation.break_ties(instance, settings, found.opened, control)
     if (opened == found.opened).all():
         return found
-    return _with_plan(found, instance, settings, opened, "shorter trips", began)
+    return _with_plan(found, formulation, instance, opened, "shorter trips", began)
 
 
 def certify(
-    instance: Instance, opened: Mask, settings: Settings, control: Control, warm: WarmStart | None
+    formulation: Formulation,
+    instance: Instance,
+    opened: Mask,
+    settings: Settings,
+    control: Control,
+    warm: WarmStart | None,
 ) -> Solution:
     """Bound how far a given plan is from the best, without changing it."""
     began = time.perf_counter()
-    objective = OBJECTIVES[settings.objective]
     has_rivals = (instance.allowed & ~instance.forced).any()
     if instance.capacities is None:
         if has_rivals:
-            found = objective.prove(instance, settings, control, warm)
+            found = formulation.prove(instance, settings, control, warm)
         else:  # what each client pays proves the only plan the best
             travel = instance.assign(opened)[0]
-            value = objective.value(instance, opened, travel)
+            value = formulation.value(instance, opened, travel)
             prices = instance.client_costs(travel)
-            found = Solution(opened, value, value, value, prices, [], objective.witnesses(instance))
-        return _with_plan(_proof_only(found), instance, settings, opened, "given sites", began)
+            found = Solution(
+                opened, value, value, value, prices, [], formulation.witnesses(instance)
+            )
+        return _with_plan(_proof_only(found), formulation, instance, opened, "given sites", began)
 
     # The flows come first, so that the bound has whatever time they leave.
     flows = feasible_flows(instance, opened, settings, control)
-    value = objective.value_with(instance, opened, flows)
+    value = formulation.value_with(instance, opened, flows)
     only_plan = Solution(opened, value, value, value, np.zeros(instance.clients), [])
     given = _with_flows(only_plan, instance, opened, flows, control)
     assert given.savings is not None
     if has_rivals or not instance.capacities.split:
-        found = _proof_only(objective.prove(instance, settings, control, warm))
+        found = _proof_only(formulation.prove(instance, settings, control, warm))
         found = replace(found, flows=given.flows, savings=given.savings)
     else:
         found = replace(given, prices=transport_prices(instance, flows, given.savings))
-    return _with_plan(found, instance, settings, opened, "given sites", began, flows)
+    return _with_plan(found, formulation, instance, opened, "given sites", began, flows)
 
 
 def _proof_only(found: Solution) -> Solution:
@@ -89,18 +98,17 @@ def _with_flows(
 
 def _with_plan(
     found: Solution,
+    formulation: Formulation,
     instance: Instance,
-    settings: Settings,
     opened: Mask,
     stage: str,
     began: float,
     flows: Flows | None = None,
 ) -> Solution:
-    objective = OBJECTIVES[settings.objective]
-    value = objective.value(instance, opened, instance.assign(opened)[0])
+    value = formulation.value(instance, opened, instance.assign(opened)[0])
     if flows is not None:
-        value = objective.value_with(instance, opened, flows)
-    safer = max if objective.maximised else min
+        value = formulation.value_with(instance, opened, flows)
+    safer = max if formulation.maximised else min
     bound, price_bound = safer(found.bound, value), safer(found.price_bound, value)
     last = Stage(
         found.stages[-1].round if found.stages else 0,

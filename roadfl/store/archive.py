@@ -16,6 +16,8 @@ from roadfl.base.errors import InputError
 from roadfl.files import sizes
 from roadfl.network.backdrop import backdrop_of
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS
+from roadfl.objectives import OBJECTIVES
+from roadfl.solver.model.curves import Loss
 from roadfl.study.answer import Answer
 from roadfl.study.routing import Matrix
 
@@ -57,9 +59,11 @@ def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path
         "rings": _pack(outlines.rings),
     }
     if answer.settings.objective == "attendance":
+        curve = OBJECTIVES[answer.settings.objective].curve(answer.settings)
+        assert isinstance(curve, Loss)
         arrays |= {
-            "decay_travel": answer.settings.loss.travel,
-            "decay_lost": answer.settings.loss.lost,
+            "decay_travel": curve.travel,
+            "decay_lost": curve.lost,
         }
     arrays |= {
         "separators_start": outlines.separators.start,

@@ -11,8 +11,9 @@ import numpy as np
 from roadfl.base.arrays import Array
 from roadfl.base.checks import check_amount, check_choice, is_number
 from roadfl.base.errors import InputError
+from roadfl.objectives import settings_for
+from roadfl.options.settings import Settings
 from roadfl.solver.model.curves import Loss
-from roadfl.solver.settings import Settings
 
 
 def validate(arrays: dict[str, Array], values: dict[str, Any]) -> None:
@@ -53,7 +54,7 @@ def settings_of(arrays: dict[str, Array], values: dict[str, Any]) -> Settings:
     settings = dict(values["settings"])
     if settings["decay"] == "own":
         settings["decay"] = Loss(arrays["decay_travel"], arrays["decay_lost"])
-    return Settings(**settings)
+    return settings_for(**settings)
 
 
 def _check_values(values: dict[str, Any]) -> None:

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask
+from roadfl.objectives import OBJECTIVES
+from roadfl.options.settings import Settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.certificate.pairs import Neighbours
-from roadfl.solver.formulations import OBJECTIVES
 from roadfl.solver.model.constraints import ROUNDING
 from roadfl.solver.search.state import Stage
 from roadfl.solver.search.stopping import gap_between
-from roadfl.solver.settings import TAKES, Settings
 from roadfl.study.question import Question, Translation
 from roadfl.study.ring_outlines import Outlines
 from roadfl.study.routes import Routes, find_routes
@@ -100,7 +100,7 @@ class Answer:
 
     @property
     def short_of_share(self) -> bool:
-        if not self.given or "share" not in TAKES[self.settings.objective]:
+        if not self.given or "share" not in OBJECTIVES[self.settings.objective].takes:
             return False
         return self.share_within(self.settings.within or np.inf) < (self.settings.share or 1.0) * (
             1 - 2e-12

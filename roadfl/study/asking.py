@@ -17,10 +17,11 @@ from roadfl.base.units import percent_up
 from roadfl.files.columns import require_column
 from roadfl.files.look_alikes import look_alike_groups
 from roadfl.network.tags import ACCESS_KPH
+from roadfl.objectives import OBJECTIVES
+from roadfl.options.settings import Settings
 from roadfl.solver.capacity import shortage
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.refusals import feasibility
-from roadfl.solver.settings import TAKES, Settings
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import certify, solve
 from roadfl.study.answer import Answer
@@ -34,7 +35,7 @@ _TODAY = WeakKeyDictionary[Answer, Answer | None]()
 
 
 def pose(question: Question, settings: Settings, given: Mask | None = None) -> Translation:
-    feasibility.check_asked(settings, question.priced)
+    OBJECTIVES[settings.objective].check_inputs(settings, priced=question.priced)
     notes = []
     if settings.by is not None:
         table = question.clients.table
@@ -74,7 +75,9 @@ def optimise(
     posed = pose(question, settings)
     with control.running(), explained(question, settings, posed):
         warm = _warm(earlier, question, settings, posed, control)
-        solution = solve(posed.instance, settings, control, warm)
+        solution = solve(
+            OBJECTIVES[settings.objective].formulation, posed.instance, settings, control, warm
+        )
     answer = from_solution(question, settings, posed, solution)
     if favoured := _favoured(answer):
         answer = replace(answer, notes=(*answer.notes, favoured))
@@ -121,14 +124,21 @@ def score(
 ) -> Answer:
     """Value these sites. Their rivals have as many, unless money decides how many open."""
     by_money = settings.budget is not None or (settings.objective == "cost" and question.priced)
-    counted = "count" in TAKES[settings.objective] and not by_money
+    counted = "count" in OBJECTIVES[settings.objective].takes and not by_money
     settings = replace(
         settings, count=int((opened & ~question.existing).sum()) if counted else None
     )
     posed, control = pose(question, settings, opened), Control(settings.time_limit)
     with control.running(), explained(question, settings, posed):
         warm = _warm(earlier, question, settings, posed, control)
-        solution = certify(posed.instance, opened[posed.sites], settings, control, warm)
+        solution = certify(
+            OBJECTIVES[settings.objective].formulation,
+            posed.instance,
+            opened[posed.sites],
+            settings,
+            control,
+            warm,
+        )
     return replace(from_solution(question, settings, posed, solution), given=True)
 
 
@@ -193,7 +203,8 @@ def announce(answer: Answer, earlier: Answer | None = None) -> Answer:
     if not answer.certified and not answer.given:
         proven = f"within {percent_up(answer.gap)}" if np.isfinite(answer.gap) else "no bound"
         settings, hint = answer.settings, " A time_limit (--time-limit) asks for more work."
-        tried_all = settings.asks_for_more if answer.question.capacitated else settings.thorough
+        is_easy = settings.objective == "cost" and settings.budget is None
+        tried_all = settings.asks_for_more or (is_easy and not answer.question.capacitated)
         more = "" if tried_all else hint
         warn(f"The plan is not certified at {answer.settings.epsilon:.2%}. Proven: {proven}.{more}")
     return answer

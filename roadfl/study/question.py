@@ -9,15 +9,14 @@ from roadfl.base.errors import InfeasibleError, InputError, detailed, listing
 from roadfl.base.units import counted, portion, trip, up
 from roadfl.network.network import Network
 from roadfl.network.streets import Streets
+from roadfl.objectives import OBJECTIVES
+from roadfl.options.settings import Settings
 from roadfl.paths import search
 from roadfl.points.osm import OSM_IDS
 from roadfl.points.place import Points
-from roadfl.solver.capacity import shortage
-from roadfl.solver.formulations import OBJECTIVES
 from roadfl.solver.model.capacities import Capacities
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.refusals import feasibility
-from roadfl.solver.settings import Settings
 from roadfl.study.routing import Matrix, Routing
 
 METRICS, DIRECTIONS, SNAPS = ("distance", "time"), ("to_site", "from_site"), ("edge", "node")
@@ -121,7 +120,8 @@ class Question:
         nearest = self.travel_to(self.allowed)
         if given is None:
             unit = " km" if self.routing.metric == "distance" else " minutes"
-            feasibility.check_standard(settings, self.weight, nearest, self._client_ids, unit)
+            if "share" in objective.takes:
+                feasibility.check_standard(settings, self.weight, nearest, self._client_ids, unit)
             self._check_limit(nearest, self.over_limit(nearest))
         else:
             trips = self.travel_to(given)
@@ -150,7 +150,7 @@ class Question:
         client = np.full(len(self.clients), -1)
         nodes, capacities = self.clients.node[takes_part], None
         if self.capacitated:  # those in one place may then go different ways
-            shortage.check_objective(settings)
+            OBJECTIVES[settings.objective].check_capacity()
             client[takes_part] = np.arange(len(nodes))
             capacities = Capacities(self.capacity[sites], self.weight[takes_part], self.split)
         else:

@@ -9,9 +9,8 @@ import pandas as pd
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError
+from roadfl.objectives import OBJECTIVES, changed_settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
-from roadfl.solver.formulations import OBJECTIVES
-from roadfl.solver.settings import TAKES
 from roadfl.study.answer import Answer
 from roadfl.study.asking import score
 from roadfl.study.question import Question
@@ -33,7 +32,9 @@ class _Judge:
             capacity=np.full(len(question.sites), np.inf),
             weight=question.weight + 1e-300 * question.counts,
         )
-        posed = unlimited.pose(answer.settings.changed(count=None, budget=None), question.allowed)
+        posed = unlimited.pose(
+            changed_settings(answer.settings, count=None, budget=None), question.allowed
+        )
         self.instance, self.sites = posed.instance, posed.sites
         self._demand, self.opened = posed.summed(question.weight), answer.opened[posed.sites]
         self._served = np.isfinite(self.instance.assign(self.opened)[0])
@@ -45,7 +46,7 @@ class _Judge:
         broken = int(question.over_limit(travel).sum())
         if settings.budget is not None:
             broken += opening[~question.existing[sites]].sum() > settings.budget * (1 + 1e-12)
-        if "share" in TAKES[settings.objective]:
+        if "share" in OBJECTIVES[settings.objective].takes:
             covered = demand @ (travel <= (settings.within or np.inf) * TRAVEL_TOLERANCE)
             broken += covered < (settings.share or 1.0) * question.weight.sum() * (1 - 2e-12)
         costs = question.travel_cost * demand * trips
@@ -55,7 +56,7 @@ class _Judge:
             "newly_served": float((~self._served & reached) @ demand),
             "cost": opening.sum() + costs.sum(),
             "alike": opening.sum() + costs @ self._served,
-            "value": self._objective.value(
+            "value": self._objective.formulation.value(
                 self.instance, opened, trips if self._objective.serves_all else travel
             ),
         }

@@ -44,9 +44,7 @@ def test_a_plan_whose_value_is_the_cost_of_free_travel_verifies_but_claims_nothi
     tmp_path, monkeypatch
 ):
     with monkeypatch.context() as patch:  # as the first releases valued it
-        patch.setattr(
-            "roadfl.solver.formulations.min_cost.Travel.weight_factor", lambda self, cost: cost
-        )
+        patch.setattr("roadfl.objectives.travel.Travel.weight_factor", lambda self, cost: cost)
         free_travel()[0].solve(objective="travel", count=3).save(tmp_path)
     assert roadfl.verify(tmp_path).value == 0
     assert "nothing is proven about the trips" in roadfl.load_plan(tmp_path).facts["certificate"]

@@ -7,8 +7,9 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
 from roadfl.base.control import Control, TimeUp
-from roadfl.base.errors import InfeasibleError, InputError, ShortageError, listing
+from roadfl.base.errors import InfeasibleError, ShortageError, listing
 from roadfl.base.units import amount, counted, up
+from roadfl.options.settings import Settings
 from roadfl.solver.capacity.assignment import (
     SplitAssignment,
     assign,
@@ -20,24 +21,11 @@ from roadfl.solver.capacity.packing import MipEffort
 from roadfl.solver.model.capacities import TOLERANCE
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.refusals.undecided import undecided
-from roadfl.solver.settings import Settings
 
-_REFUSED = {
-    "attendance": "how many come would depend on where the full sites send them",
-    "longest": "a cover does not say whether its sites can hold everyone",
-}
 _MANY_PAIRS = 2_000_000
 _TO_IMPROVE = MipEffort(candidates=500, nodes=100)
 _TO_DECIDE = MipEffort(candidates=5000, nodes=1000)
 _UNTIL_THE_TIME_LIMIT = MipEffort(candidates=200_000, nodes=None)
-
-
-def check_objective(settings: Settings) -> None:
-    if settings.objective in _REFUSED:
-        raise InputError(
-            f"The objective {settings.objective!r} takes no capacity, since "
-            f'{_REFUSED[settings.objective]}. Leave it out, or ask for "coverage" or "travel".'
-        )
 
 
 def check_capacity(instance: Instance, control: Control) -> None:

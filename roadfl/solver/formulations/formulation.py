@@ -1,28 +1,18 @@
-"""What every objective provides."""
+"""What every kind of problem provides."""
 
 from abc import ABC, abstractmethod
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control
+from roadfl.options.settings import Settings
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
-from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 
 
-class Objective(ABC):
+class Formulation(ABC):
     maximised = False
-    in_money = False  # weights are multiplied by the cost of travel
-    serves_all = True  # a plan may leave out no client that a candidate could serve
-
-    def weight_factor(self, travel_cost: float) -> float:
-        """Give what each weight is multiplied by, at this cost of a unit of travel."""
-        return travel_cost if self.in_money else 1.0
-
-    @abstractmethod
-    def restate(self, instance: Instance, settings: Settings) -> Instance:
-        """Turn an instance of least cost into the one that the other methods take."""
 
     @abstractmethod
     def value(self, instance: Instance, opened: Mask, travel: Floats) -> float:

@@ -4,20 +4,17 @@ import numpy as np
 
 from roadfl.base.arrays import Mask
 from roadfl.base.control import Control
+from roadfl.options.settings import Settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
-from roadfl.solver.formulations.min_cost import Cost
+from roadfl.solver.formulations.min_cost import MinCost
 from roadfl.solver.methods import tie_breaking
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.search.stopping import ShareGap
-from roadfl.solver.settings import Settings
 
 
-class Served(Cost):
-    maximised, in_money, serves_all = True, False, False
+class MaxServed(MinCost):
+    maximised = True
     stopping_rule = ShareGap()
-
-    def restate(self, instance: Instance, settings: Settings) -> Instance:
-        return instance.without_opening_costs(settings.loss)
 
     def break_ties(
         self, instance: Instance, settings: Settings, opened: Mask, control: Control

@@ -10,17 +10,17 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
+from roadfl.options.settings import Settings
 from roadfl.solver.certificate.highs import STAGE
 from roadfl.solver.covers.cheapest import required_radius, serving_all
 from roadfl.solver.covers.covering import Covering, Proof
-from roadfl.solver.formulations.formulation import Objective
+from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.methods import tie_breaking
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.refusals.undecided import undecided
 from roadfl.solver.search.sketch import first_plan, sketch
 from roadfl.solver.search.stage_log import StageLog
-from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 
 _MOST_TRIALS = 400
@@ -29,10 +29,7 @@ _QUICK = 0.03  # of the usual effort, while the bisection is still coarse
 _FEW_WITNESSES = 60  # with no more than these, the exact answer is as quick as a near one
 
 
-class Longest(Objective):
-    def restate(self, instance: Instance, settings: Settings) -> Instance:
-        return instance.without_opening_costs()
-
+class MinLongest(Formulation):
     def value(self, instance: Instance, opened: Mask, travel: Floats) -> float:
         return float(travel[instance.weight > 0].max())
 
@@ -78,7 +75,7 @@ class Longest(Objective):
 class _Bisection:
     def __init__(
         self,
-        objective: Longest,
+        objective: MinLongest,
         instance: Instance,
         best: Mask,
         control: Control,
@@ -113,7 +110,7 @@ class _Bisection:
             )
             if radius < self.bound or self.value == 0:
                 return
-            found = covering.settle(_radius(instance, radius), settings.thorough)
+            found = covering.settle(_radius(instance, radius), settings.asks_for_more)
             if isinstance(found, Proof):
                 self.proof = found
                 self.bound = min(

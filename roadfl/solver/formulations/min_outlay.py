@@ -10,15 +10,15 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
+from roadfl.options.settings import Settings
 from roadfl.solver.covers import cheapest
 from roadfl.solver.covers.covering import Covering
-from roadfl.solver.formulations.formulation import Objective
+from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.formulations.outlay_search import Bisection
 from roadfl.solver.methods import tie_breaking
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.search.stage_log import StageLog
-from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 
 _FINEST = 1e-5  # HiGHS cannot tell budgets apart more finely
@@ -37,12 +37,7 @@ def needs_everyone(instance: Instance, settings: Settings) -> bool:
     return spare_demand(instance, settings) - hopeless <= 2e-12 * instance.total_demand
 
 
-class Cheapest(Objective):
-    serves_all = False
-
-    def restate(self, instance: Instance, settings: Settings) -> Instance:
-        return instance.without_opening_costs(settings.loss)
-
+class MinOutlay(Formulation):
     def value(self, instance: Instance, opened: Mask, travel: Floats) -> float:
         return float(instance.outlay[opened].sum())
 
@@ -88,7 +83,7 @@ class Cheapest(Objective):
         cover = cheapest.Cheapest(covering, instance.outlay, start)
         sunk, stage_log, by_prices = float(instance.outlay[instance.forced].sum()), StageLog(), 0.0
         with suppress(TimeUp):
-            for stage, detail in cover.steps(settings.target_gap, settings.thorough):
+            for stage, detail in cover.steps(settings.target_gap, settings.asks_for_more):
                 stage_log.note(stage, sunk + cover.spent, sunk + cover.proof.bound, detail)
                 by_prices = by_prices if cover.proof.by_highs else cover.proof.bound
         if not stage_log.stages:
@@ -105,12 +100,7 @@ class Cheapest(Objective):
         )
 
 
-class Fewest(Cheapest):
-    def restate(self, instance: Instance, settings: Settings) -> Instance:
-        return replace(
-            super().restate(instance, settings), outlay=np.where(instance.existing, 0.0, 1.0)
-        )
-
+class MinCount(MinOutlay):
     def with_outlay_limit(self, instance: Instance, outlay: float) -> Instance:
         return replace(instance, count=round(outlay) + int(instance.existing.sum()))
 

@@ -14,6 +14,7 @@ import numpy as np
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import TooFewSitesError, UndecidedError
+from roadfl.options.settings import Settings
 from roadfl.solver.capacity.shortage import feasible_flows
 from roadfl.solver.covers.proofs import least_outlay
 from roadfl.solver.methods import aggregated
@@ -25,7 +26,6 @@ from roadfl.solver.search.local_search import fit
 from roadfl.solver.search.stage_log import StageLog
 from roadfl.solver.search.state import SearchState
 from roadfl.solver.search.stopping import FeasibilityTest
-from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 
 _MOST_TRIALS = 60

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
+from roadfl.options.settings import Settings
 from roadfl.solver.certificate.prices import RelaxedSolution
 from roadfl.solver.covers.cheapest import serving_all
 from roadfl.solver.methods import default
@@ -21,7 +22,6 @@ from roadfl.solver.search.aggregation import Aggregation
 from roadfl.solver.search.sketch import expected_sites, spread_sites
 from roadfl.solver.search.state import SearchState
 from roadfl.solver.search.stopping import FeasibilityTest, ShareGap
-from roadfl.solver.settings import Settings
 from roadfl.solver.trips.roads import RoadTrips
 
 MANY_PAIRS = 15_000_000

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, owners
+from roadfl.options.settings import Settings
 from roadfl.paths.search import Balls
 from roadfl.solver.capacity.search import Neighbourhood
 from roadfl.solver.certificate import mip
@@ -19,7 +20,6 @@ from roadfl.solver.methods.steps import improve_prices
 from roadfl.solver.model.curves import LINEAR
 from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.search.state import SearchState
-from roadfl.solver.settings import Settings
 from roadfl.solver.trips.matrix import MatrixTrips
 
 _MOST_TURNS, _IDLE_TURNS = 12, 3

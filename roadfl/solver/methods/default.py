@@ -1,5 +1,6 @@
 """``method="ptas"``: rounds of the pruned scheme, until the plan is certified."""
 
+from roadfl.options.settings import Settings
 from roadfl.solver.certificate import mip
 from roadfl.solver.methods.start import WarmStart, begin
 from roadfl.solver.methods.steps import finish, follow_prices, improve_prices
@@ -7,7 +8,6 @@ from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.pruned import PrunedRings
 from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.search.state import SearchState
-from roadfl.solver.settings import Settings
 
 # Rounds are cheap and HiGHS is not, so it gets its turn only when they have stopped gaining.
 _IDLE_ROUNDS, _IDLE_ONCE_CERTIFIED, _MOST_ROUNDS = 5, 2, 60
@@ -24,7 +24,7 @@ def run(state: SearchState, settings: Settings, warm: WarmStart | None, tuning: 
             return
     rounds(state, settings, tuning)
     if settings.polish:
-        mip.close_gap(state, settings.thorough)
+        mip.close_gap(state, settings.asks_for_more or state.instance.is_easy_for_highs)
 
 
 def rounds(

@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from roadfl.base.control import Control, TimeUp
+from roadfl.options.settings import Settings
 from roadfl.solver.methods import aggregated, capacitated, default, exact, paper
 from roadfl.solver.methods.start import WarmStart, begin
 from roadfl.solver.methods.steps import finish
@@ -14,7 +15,6 @@ from roadfl.solver.refusals.undecided import undecided
 from roadfl.solver.search.sketch import first_plan
 from roadfl.solver.search.state import SearchState
 from roadfl.solver.search.stopping import COST_GAP, StoppingRule
-from roadfl.solver.settings import Settings
 from roadfl.solver.solution import Solution
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask, floats, offsets
 from roadfl.base.control import Control, TimeUp
+from roadfl.options.settings import Settings
 from roadfl.solver.certificate.pairs import Pairs, unexplored
 from roadfl.solver.methods.minimise import minimise
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.curves import LINEAR, Loss
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.search.local_search import polish
-from roadfl.solver.settings import Settings
 
 _TINY = 5000  # clients times sites: so small an instance is solved exactly
 _PAIRS, _ROUNDS, _TOLERANCE = 600_000, 3, 1e-3

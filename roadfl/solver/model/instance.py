@@ -30,6 +30,7 @@ class Instance:
     max_travel: float | Floats = np.inf  # the longest trip allowed: to all, or to each client
     curve: Curve = LINEAR
     capacities: Capacities | None = None
+    counts_opening_costs: bool = True
     max_client_cost: float | Floats = (
         np.inf
     )  # the most that a client costs, if far trips are unknown
@@ -54,6 +55,11 @@ class Instance:
     def has_count_or_budget(self) -> bool:
         """Whether sites compete for a count or a budget."""
         return self.count is not None or self.budget < np.inf
+
+    @property
+    def is_easy_for_highs(self) -> bool:
+        """Whether HiGHS may take as long as it needs. Only the least cost is seldom hard for it."""
+        return self.counts_opening_costs and self.budget == np.inf and self.capacities is None
 
     @cached_property
     def positive_weight(self) -> Floats:
@@ -125,7 +131,8 @@ class Instance:
         return max(float(cheapest[min(sites, len(cheapest) - 1)]), at_least)
 
     def without_opening_costs(self, curve: Curve = LINEAR) -> Self:
-        return replace(self, opening=np.where(self.allowed, 0.0, np.inf), curve=curve)
+        free = np.where(self.allowed, 0.0, np.inf)
+        return replace(self, opening=free, curve=curve, counts_opening_costs=False)
 
     def assign(self, opened: Mask) -> tuple[Floats, Ints]:
         """Give each client's travel and site: infinity and -1 when none is within the limit."""

@@ -5,31 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, owners, weighted_quantile
-from roadfl.base.errors import InfeasibleError, InputError, TooFewSitesError, listing
+from roadfl.base.errors import InfeasibleError, TooFewSitesError, listing
 from roadfl.base.units import amount, counted, percent_down, portion, up
+from roadfl.options.settings import Settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.model.instance import Instance
-from roadfl.solver.settings import TAKES, Settings
 from roadfl.solver.trips.matrix import MatrixTrips
-
-
-def check_asked(settings: Settings, priced: bool) -> None:
-    """Refuse settings that leave the number of sites open, or that need missing costs."""
-    objective = settings.objective
-    rationed = settings.count is not None or settings.budget is not None
-    if not priced and (settings.budget is not None or objective == "cheapest"):
-        what = "A budget" if settings.budget is not None else "The objective 'cheapest'"
-        raise InputError(f"{what} needs opening costs: give opening_cost (--opening-cost).")
-    if objective == "cost" and not (priced or rationed):
-        raise InputError(
-            "With no opening cost every site would open. Give opening_cost (--opening-cost), a "
-            "column or a number, or say how many to open with count (--count)."
-        )
-    if objective != "cost" and "count" in TAKES[objective] and not rationed:
-        raise InputError(
-            f"With the objective {objective!r} every site would open. Say how many may with count "
-            "(--count), or what they may cost with budget (--budget)."
-        )
 
 
 def check_budget(instance: Instance) -> None:
@@ -54,7 +35,7 @@ def check_standard(
     unit: str,
 ) -> None:
     """Refuse a share that all the sites together could not bring within the standard."""
-    if "share" not in TAKES[settings.objective] or settings.within is None:
+    if settings.within is None:
         return
     nearest, share = np.nan_to_num(nearest, nan=np.inf, posinf=np.inf), settings.share or 1.0
     out = np.flatnonzero((nearest > settings.within * TRAVEL_TOLERANCE) & (weight > 0))

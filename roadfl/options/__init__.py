@@ -1,0 +1,1 @@
+"""What a user may ask. Nothing heavy is imported here, so that `roadfl --help` is quick."""

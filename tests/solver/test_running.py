@@ -16,6 +16,7 @@ import roadfl
 from roadfl.base.control import Control
 from roadfl.paths.graph import Graph
 from roadfl.solver.certificate import highs
+from roadfl.solver.certificate.linear_model import LinearModel
 from roadfl.solver.methods import aggregated
 from roadfl.solver.ptas.beam import RingTask, solve_ring
 from roadfl.solver.ptas.pruned import PrunedRings
@@ -134,8 +135,12 @@ def test_ctrl_c_stops_the_threads():
 def test_highs_keeps_its_best_answer_when_the_time_is_up():
     rng, one = np.random.default_rng(0), np.ones(1500)
     matrix = (rng.random((1500, 1500)) < 0.01) | np.eye(1500, dtype=bool)
-    model = highs.Model(one, matrix * 1.0, one, one * np.inf, 0 * one, one, 1500)
-    found = highs.solve(model, Control(time_limit=1.0), 0.0, start=one)
+    model = LinearModel()
+    is_open = model.add_columns(one, integer=True)
+    is_covered = model.add_rows(1500, low=1)
+    client, site = matrix.nonzero()
+    model.add_terms(is_covered[client], is_open[site])
+    found = highs.solve(model, Control(time_limit=1.0), gap=0.0, start=one)
     assert not found.finished
     assert (matrix @ found.x > 0.99).all()
     assert found.bound <= found.x.sum() <= 1500

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from roadfl.base.arrays import Floats, Ints, offsets, totals
 from roadfl.base.control import Control
 from roadfl.base.jit import inner_kernel, kernel
 from roadfl.solver.capacity.transport import TransportProblem, TransportSolution
 from roadfl.solver.certificate import highs
+from roadfl.solver.certificate.linear_model import LinearModel
 
 _ROUNDING = 1 + 1e-12  # a sum of loads may pass a capacity by this factor
 
@@ -93,25 +93,16 @@ class PackingProblem:
         clients = len(choices.load)
         if not clients or self._split_leaves_someone_out():
             return None, -np.inf
-        columns = np.arange(len(choices.pair))
         client = np.repeat(np.arange(clients), np.diff(choices.start))
         load_unit = float(choices.load.mean())
         cost_unit = float(choices.cost.mean()) or 1.0
-        one_site_each = sparse.coo_array((np.ones(len(columns)), (client, columns)))
-        site_loads = sparse.coo_array(
-            (choices.load[client] / load_unit, (choices.site, columns)),
-            (len(choices.room), len(columns)),
-        )
-        model = highs.Model(
-            cost=choices.cost / cost_unit,
-            matrix=sparse.vstack([one_site_each, site_loads]),
-            row_low=np.append(np.ones(clients), np.full(len(choices.room), -np.inf)),
-            row_high=np.append(np.ones(clients), choices.room / load_unit),
-            low=np.zeros(len(columns)),
-            high=np.ones(len(columns)),
-            whole=len(columns),
-        )
-        found = highs.solve(model, control, 1e-6 * clients, nodes=effort.nodes)
+        model = LinearModel()
+        x = model.add_columns(choices.cost / cost_unit, integer=True)
+        one_choice_each = model.add_rows(clients, low=1, high=1)
+        model.add_terms(one_choice_each[client], x)
+        within_room = model.add_rows(len(choices.room), high=choices.room / load_unit)
+        model.add_terms(within_room[choices.site], x, choices.load[client] / load_unit)
+        found = highs.solve(model, control, gap=1e-6 * clients, nodes=effort.nodes)
 
         bound = -np.inf
         if effort.candidates >= len(self.unit_cost):

@@ -7,7 +7,7 @@ import numpy as np
 from roadfl.base.arrays import Floats, Ints, Mask, totals
 from roadfl.solver.capacity.transport import TransportProblem
 from roadfl.solver.certificate.pairs import Pairs
-from roadfl.solver.certificate.prices import Relaxation
+from roadfl.solver.certificate.relaxation import Relaxation
 from roadfl.solver.model.capacities import Capacities
 from roadfl.solver.model.constraints import SiteConstraints
 from roadfl.solver.search.state import SearchState
@@ -70,7 +70,7 @@ class Neighbourhood:
             pairs=Pairs(balls.start, balls.target, cost),
             opening=self._opening,
             forced=np.zeros(len(self._sites), bool),
-            constraints=SiteConstraints(0, len(self._sites), np.zeros(len(self._sites))),
+            constraints=SiteConstraints.none(len(self._sites)),
             floor=np.zeros(instance.clients),
             cap=unserved,
             capacities=Capacities(capacity, load, split=True),

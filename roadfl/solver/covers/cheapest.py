@@ -58,11 +58,10 @@ class Cheapest:
             chosen, bound = best_cover(
                 table,
                 cost,
-                SiteConstraints(0, sites, cost),
-                gap,
-                None,
+                SiteConstraints.none(sites),
                 covering.control,
-                None if thorough else NODES,
+                gap=gap,
+                nodes=None if thorough else NODES,
             )
             witnesses = np.isin(np.arange(covering.instance.clients), table.clients)
             self._prove(

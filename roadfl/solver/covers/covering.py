@@ -133,9 +133,11 @@ class Covering:
     def settle(self, radius: Floats, thorough: bool) -> Mask | Proof | None:
         """Prove that the constraints holds no cover, or find one; or neither, if that is hard."""
         instance, cost = self.instance, self._cost
-        both = instance.count is not None and instance.budget < np.inf
+        # With several rules, a site that another outdoes may still be the one that fits.
+        has_both = instance.count is not None and instance.budget < np.inf
+        keep_all_sites = has_both or len(instance.site_rows) > 0
         for _ in range(instance.clients + 1):
-            table = self.table(radius, None if both else cost)
+            table = self.table(radius, None if keep_all_sites else cost)
             constraints = self._constraints(table.sites)
             room = constraints.budget if constraints.budget < np.inf else constraints.most
             proof = self.price(table, cost, room + cost[table.sites].min(initial=0.0))
@@ -143,16 +145,15 @@ class Covering:
                 return proof
             if not self.suits_highs(table, thorough):
                 return None
-            if not both:
+            if not keep_all_sites:
                 constraints = replace(constraints, least=0)
             chosen, bound = best_cover(
                 table,
                 cost[table.sites],
                 constraints,
-                np.inf,
-                None,
                 self.control,
-                None if thorough else NODES,
+                gap=np.inf,
+                nodes=None if thorough else NODES,
             )
             if chosen is None:
                 return replace(proof, bound=np.inf, by_highs=True) if bound == np.inf else None
@@ -182,6 +183,4 @@ class Covering:
 
     def _constraints(self, sites: Ints) -> SiteConstraints:
         """What is left beside the forced sites."""
-        whole, forced = self.instance.constraints, self.instance.forced
-        least, most = max(whole.least - int(forced.sum()), 0), whole.most - int(forced.sum())
-        return SiteConstraints(least, most, whole.outlay[sites], whole.room(forced))
+        return self.instance.constraints.among(sites, self.instance.forced)

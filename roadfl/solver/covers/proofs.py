@@ -1,14 +1,15 @@
 """How little a cover can cost: by prices, and by HiGHS."""
 
 import numpy as np
-from scipy import sparse
 
 from roadfl.base.arrays import Floats, Index, Ints, Mask, owners
 from roadfl.base.control import Control
 from roadfl.base.jit import kernel
 from roadfl.solver.certificate import highs
+from roadfl.solver.certificate.linear_model import LinearModel
 from roadfl.solver.certificate.pairs import Pairs
-from roadfl.solver.certificate.prices import Relaxation, VolumeAlgorithm
+from roadfl.solver.certificate.relaxation import Relaxation
+from roadfl.solver.certificate.volume_algorithm import VolumeAlgorithm
 from roadfl.solver.covers.table import Table
 from roadfl.solver.model.constraints import SiteConstraints
 
@@ -24,7 +25,7 @@ def cover_prices(table: Table, cost: Floats, enough: float, control: Control) ->
     prices = np.full(rows, np.inf)
     np.minimum.at(prices, row, (cost / np.maximum(np.diff(start), 1))[owners(start)])
     anything, pairs = (
-        SiteConstraints(0, sites, np.zeros(sites)),
+        SiteConstraints.none(sites),
         Pairs(start, row, np.zeros(len(row))),
     )
     relaxation = Relaxation(
@@ -83,24 +84,27 @@ def best_cover(
     table: Table,
     cost: Floats,
     constraints: SiteConstraints,
-    gap: float,
-    start: Mask | None,
     control: Control,
+    *,
+    gap: float,
     nodes: int | None,
 ) -> tuple[Mask | None, float]:
-    """Ask HiGHS for the cheapest cover in the constraints. Give it, and a bound on its cost."""
-    (rows, sites), unit = table.cells.shape, float(cost.max(initial=0.0)) or 1.0
-    if not sites:
-        return np.zeros(0, bool), 0.0
-    money = highs.shares_of_budget(constraints.outlay, constraints.budget)
-    model = highs.Model(
-        cost / unit,
-        sparse.vstack([table.cells * 1.0, np.ones((1, sites)), money[None, :]]),
-        np.append(np.ones(rows), [constraints.least, 0.0]),
-        np.append(np.full(rows, np.inf), [constraints.most, highs.ROW_SIZE]),
-        np.zeros(sites),
-        np.ones(sites),
-        sites,
-    )
-    found = highs.solve(model, control, gap / unit, start, nodes)
-    return found.x > 0.5 if len(found.x) else None, (found.bound - highs.TOLERANCE) * unit
+    """Ask HiGHS for the cheapest cover that the constraints allow. Give it, and a bound.
+
+    minimise   c.y
+    such that  each client has an open site (y) that covers it, and the rules on sites hold
+    """
+    if not len(table.sites):
+        nothing = np.zeros(0, bool)
+        return (nothing, 0.0) if constraints.admits(nothing) else (None, np.inf)
+    unit = float(cost.max()) or 1.0
+    model = LinearModel()
+    y = model.add_columns(cost / unit, integer=True)
+    is_covered = model.add_rows(len(table.clients), low=1)
+    client, site = table.cells.nonzero()
+    model.add_terms(is_covered[client], y[site])
+    model.add_site_rows(y, constraints.rows)
+
+    found = highs.solve(model, control, gap=gap / unit, nodes=nodes)
+    chosen = found.x[y] > 0.5 if found.has_solution else None
+    return chosen, (found.bound - highs.TOLERANCE) * unit

@@ -12,7 +12,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.options.settings import Settings
-from roadfl.solver.certificate.prices import RelaxedSolution
+from roadfl.solver.certificate.relaxation import RelaxedSolution
 from roadfl.solver.covers.cheapest import serving_all
 from roadfl.solver.methods import default
 from roadfl.solver.methods.start import WarmStart, begin, first_radius
@@ -209,7 +209,7 @@ def _price_all(state: SearchState, aggregation: Aggregation, inner: SearchState)
             np.isinf(instance.client_costs(travel)), instance.nearest_allowed[0], travel
         )
         prices = aggregation.lifted(inner.prices, travel)
-        return state.try_prices(prices, aggregation.offers(prices))
+        return state.try_prices(prices, inner.row_duals, aggregation.offers(prices))
 
 
 def _grow_core(

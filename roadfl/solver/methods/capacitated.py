@@ -32,7 +32,7 @@ def run(state: SearchState, settings: Settings, warm: WarmStart | None, rings: b
     for turn in range(_MOST_TURNS):
         before = state.cost
         improve_prices(state)
-        priced = state.relaxation().relax(state.ascent.prices)
+        priced = state.relaxed()
         plans = [opened, _rounded(state, np.lexsort((priced.reduced, -state.ascent.share)))]
         if rings and (warm is None or turn):
             plans.append(_proposal(state, settings, plans[-1], priced.capacity_duals))

@@ -9,7 +9,7 @@ import numpy as np
 from roadfl.base.arrays import Floats, Ints, Mask, floats
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.model.capacities import Capacities
-from roadfl.solver.model.constraints import ROUNDING, SiteConstraints
+from roadfl.solver.model.constraints import NO_ROWS, ROUNDING, SiteConstraints, SiteRows
 from roadfl.solver.model.curves import LINEAR, Curve
 from roadfl.solver.trips.source import Trips
 
@@ -30,6 +30,7 @@ class Instance:
     max_travel: float | Floats = np.inf  # the longest trip allowed: to all, or to each client
     curve: Curve = LINEAR
     capacities: Capacities | None = None
+    site_rows: SiteRows = NO_ROWS  # the rules on sites, beside the count and the budget
     counts_opening_costs: bool = True
     max_client_cost: float | Floats = (
         np.inf
@@ -109,7 +110,7 @@ class Instance:
             cheapest = np.sort(self.outlay[self.allowed & ~self.forced])
             spent = np.cumsum([self.outlay[self.forced].sum(), *cheapest])
             most = min(most, forced - 1 + int((spent <= self.budget * ROUNDING).sum()))
-        return SiteConstraints(least, most, self.outlay, self.budget)
+        return SiteConstraints(least, most, self.outlay, self.budget, self.site_rows)
 
     @cached_property
     def _openings(self) -> tuple[Floats, Floats]:

@@ -27,7 +27,8 @@ from roadfl.base.control import Control
 from roadfl.base.jit import inline_kernel, inner_kernel, kernel, summing_kernel
 from roadfl.paths.search import balls_around_sources
 from roadfl.solver.certificate.pairs import Pairs
-from roadfl.solver.certificate.prices import Relaxation, VolumeAlgorithm
+from roadfl.solver.certificate.relaxation import Relaxation
+from roadfl.solver.certificate.volume_algorithm import VolumeAlgorithm
 from roadfl.solver.model.constraints import SiteConstraints
 from roadfl.solver.ptas.portals import place_portals
 from roadfl.solver.ptas.rings import RingGraph
@@ -146,7 +147,7 @@ def _fit_prices(
     np.minimum.at(paid, pairs.client[used], pairs.cost[used])
     cost = float(opening[held].sum() + paid.sum())
     floor = np.minimum.reduceat(by_client, start[:-1]) if len(by_client) else task.fallback
-    anything = SiteConstraints(0, len(held), np.zeros(len(held)))
+    anything = SiteConstraints.none(len(held))
     relaxation = Relaxation(pairs, opening, np.zeros_like(held), anything, floor, task.fallback)
     ascent = VolumeAlgorithm(np.clip(task.prices, floor, task.fallback), len(held), step=0.05)
     ascent.run(relaxation, ascent.prices.copy(), cost, task.passes)

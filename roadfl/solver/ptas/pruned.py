@@ -62,10 +62,12 @@ class PrunedRings:
     def opening(self) -> Floats:
         """Give the opening costs as the clusters feel them: with a count's surcharge, none sunk."""
         state = self._state
-        self._relaxed = state.relaxation().relax(state.ascent.prices)
+        self._relaxed = state.relaxed()
+        self._charge = self._relaxed.count_and_budget_charge
         if not state.instance.has_count_or_budget:  # it is then only for the first site
-            self._relaxed = replace(self._relaxed, surcharge=0 * self._relaxed.surcharge)
-        felt = np.maximum(state.instance.opening + self._relaxed.surcharge, 0.0)
+            self._charge = np.zeros(state.instance.sites)
+        self._opening = state.instance.opening + self._relaxed.row_charge + self._charge
+        felt = np.maximum(self._opening, 0.0)
         return np.where(state.instance.forced, 0.0, felt)
 
     def begin(self, structure: Structure) -> None:
@@ -168,7 +170,7 @@ class PrunedRings:
             return RingTask(
                 ring_graph(band.tree, band.rings[ring]),
                 band.rings[ring].local(band.tree, instance.trips.site_node[sites]),
-                instance.opening[sites] + self._relaxed.surcharge[sites],
+                self._opening[sites],
                 state.incumbent[sites],
                 Pairs(offsets(useful)[offsets(counts)], local, cost[useful]),
                 fallback[present],
@@ -187,7 +189,7 @@ class PrunedRings:
         state = self._state
         changes = [(s, choices[0].opened) for s, choices in zip(band.sites, answers, strict=True)]
         if state.instance.has_count_or_budget:
-            changes = _share_out(state, self._relaxed.surcharge, band.sites, answers)
+            changes = _share_out(state, self._charge, band.sites, answers)
         changes = [(s, opened) for s, opened in changes if (state.incumbent[s] != opened).any()]
         if not state.update_incumbent(_applied(state.incumbent, changes)) and len(changes) > 1:
             # Two rings can both count on a site that the other one closes.

@@ -14,7 +14,8 @@ from roadfl.base.control import Control, log
 from roadfl.solver.capacity.assignment import assign
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.certificate.pairs import Neighbours, Pairs, grow, unexplored
-from roadfl.solver.certificate.prices import Relaxation, RelaxedSolution, VolumeAlgorithm
+from roadfl.solver.certificate.relaxation import Relaxation, RelaxedSolution
+from roadfl.solver.certificate.volume_algorithm import VolumeAlgorithm
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.search.sketch import Sketch, sketch
 from roadfl.solver.search.stopping import COST_GAP, StoppingRule, gap_between
@@ -83,10 +84,11 @@ class SearchState:
         # No client pays less than the way to its nearest site, so these prices need no search.
         self._floor = instance.client_costs(instance.nearest_allowed[0])
         self.prices = self._floor
+        self.row_duals = np.zeros(len(instance.site_rows))
         self._offers: Floats | None = None
         self.price_bound = self.bound = 0.0
-        self._keep_prices(self.prices, self.relaxation().relax(self.prices).bound)
-        self.ascent = VolumeAlgorithm(self.prices, instance.sites)
+        self._keep_prices(self.prices, self.row_duals, self.relaxation().relax(self.prices).bound)
+        self.ascent = VolumeAlgorithm(self.prices, instance.sites, row_duals=self.row_duals)
         self.round = 0
         self.stages: list[Stage] = []
         self.structure: Structure | None = None
@@ -190,6 +192,10 @@ class SearchState:
             instance.capacities,
         )
 
+    def relaxed(self) -> RelaxedSolution:
+        """Solve the relaxation at the multipliers that the ascent has reached."""
+        return self.relaxation().relax(self.ascent.prices, self.ascent.row_duals)
+
     @cached_property
     def guess(self) -> Sketch:
         return sketch(self.instance)
@@ -199,7 +205,7 @@ class SearchState:
         """What each site is offered at the best prices, or more."""
         return self.relaxation().offers(self.prices) if self._offers is None else self._offers
 
-    def try_prices(self, prices: Floats, offers: Floats) -> RelaxedSolution:
+    def try_prices(self, prices: Floats, row_duals: Floats, offers: Floats) -> RelaxedSolution:
         """Take prices whose offers to every site were added up without the pairs."""
         instance = self.instance
         no_pairs = Pairs(
@@ -208,13 +214,15 @@ class SearchState:
         net = Relaxation(
             no_pairs, instance.opening - offers, instance.forced, self.constraints, prices, prices
         )
-        priced = net.relax(prices)
-        self._keep_prices(prices, priced.bound - 1e-11 * float(offers.max()), offers)
+        priced = net.relax(prices, row_duals)
+        self._keep_prices(prices, row_duals, priced.bound - 1e-11 * float(offers.max()), offers)
         return priced
 
     def restart_prices(self, prices: Floats, step: float = 0.1) -> None:
         """Climb from these prices next."""
-        self.ascent = VolumeAlgorithm(np.maximum(prices, self._floor), self.instance.sites, step)
+        self.ascent = VolumeAlgorithm(
+            np.maximum(prices, self._floor), self.instance.sites, step, self.ascent.row_duals
+        )
 
     def raise_bound(self, patience: float, at_least: int = 0) -> None:
         """Improve the prices until the plan is certified, or they are too slow to get there.
@@ -256,15 +264,19 @@ class SearchState:
             ascent.run(
                 relaxation, scale, self.cost if np.isfinite(self.cost) else self.target, size
             )
-            self._keep_prices(ascent.prices, ascent.bound)
+            self._keep_prices(ascent.prices, ascent.row_duals, ascent.bound)
 
     def _wider(self) -> Floats:
         radius = self.neighbours.radius
         usual = float(radius.mean() or self.instance.max_useful_travel.mean())
         return np.maximum(_GROWTH * radius, _LEAST_RADIUS * usual)
 
-    def _keep_prices(self, prices: Floats, bound: float, offers: Floats | None = None) -> None:
-        bound -= 1e-12 * (float(prices.sum()) + abs(bound))  # more than rounding can have added
+    def _keep_prices(
+        self, prices: Floats, row_duals: Floats, bound: float, offers: Floats | None = None
+    ) -> None:
+        size = float(prices.sum() + np.abs(row_duals).sum()) + abs(bound)
+        bound -= 1e-12 * size  # more than rounding can have added
         self.bound = max(self.bound, bound)
         if bound > self.price_bound and self.constraints is self.instance.constraints:
             self.prices, self.price_bound, self._offers = prices.copy(), bound, offers
+            self.row_duals = row_duals.copy()

@@ -8,7 +8,10 @@ from roadfl.solver.model.instance import Instance
 
 MUCH_FIXED = 0.25  # of the bound: with so much fixed cost, the rest gets a gap of its own
 _INSIDE = 1 - 1e-9  # so that rounding cannot leave the gap just above epsilon
-_ABOVE = 1 + 1e-5  # so that HiGHS's tolerance cannot leave the bound short
+# A cutoff lies a little above the bound that is required, so that HiGHS's tolerance cannot leave
+# the bound short. A plan that is to end the search must then lie further below the cutoff.
+_ABOVE = 1 + 1e-5
+TARGET_UNDER_CUTOFF = 1 - 3 * (_ABOVE - 1)
 _ROUNDING = 1e-11  # of a cost: a bound cannot be told from it more finely
 
 

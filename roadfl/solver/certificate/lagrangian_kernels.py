@@ -1,0 +1,408 @@
+"""The compiled loops of `relaxation` and `volume_algorithm`, which say what they compute.
+
+They share a file because Numba's cache does not notice a change in a kernel of another file.
+A vector of *multipliers* holds the clients' prices, and then the duals of the other rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from roadfl.base.arrays import FloatGrid, Floats, Index, Ints, Mask
+from roadfl.base.jit import inner_kernel, kernel, summing_kernel
+
+# How much of the direction a new subgradient may make up. It halves over the first passes.
+_FIRST_BLEND = 0.2
+_LAST_BLEND = 0.01
+_PASSES_TO_HALVE_BLEND = 100
+
+# The step grows after a gain, and shrinks after so many misses.
+_STEP_GROWTH = 1.2
+_STEP_SHRINKAGE = 0.66
+_MISSES_TO_SHRINK = 6
+_SHORTEST_STEP = 1e-4
+_LONGEST_STEP = 2.0
+
+_MOST_BUDGET_DUALS = 60  # that are tried; a handful is usual
+_PROHIBITIVE = 1e150  # a dual at which only the outlay matters
+
+
+class Subproblem(NamedTuple):
+    """The choice of sites that is left when the clients' rows are relaxed."""
+
+    first: Ints  # of each site's pairs
+    last: Ints
+    client: Index  # of each pair
+    cost: Floats
+    opening: Floats
+    forced: Mask
+    least: int  # of the sites that are not forced
+    most: int
+    outlay: Floats
+    budget: float  # what the forced sites leave
+    capacity: Floats
+    load: Floats  # of each client; empty when no site has a capacity
+    capacity_dual: Floats  # set by `relax`: a client with less gain per load finds the site full
+    marginal_share: Floats  # set by `relax`: the share that gets in of one with just that gain
+    entry_row: Ints  # the other rows, entry by entry
+    entry_site: Ints
+    entry_coefficient: Floats
+    row_low: Floats
+    row_high: Floats
+
+    def among(self, sites: Ints) -> "Subproblem":
+        """Keep only these sites."""
+        position = np.full(len(self.opening), -1)
+        position[sites] = np.arange(len(sites))
+        entries = position[self.entry_site] >= 0
+        return self._replace(
+            first=self.first[sites],
+            last=self.last[sites],
+            opening=self.opening[sites],
+            forced=self.forced[sites],
+            outlay=self.outlay[sites],
+            capacity=self.capacity[sites],
+            capacity_dual=self.capacity_dual[sites],
+            marginal_share=self.marginal_share[sites],
+            entry_row=self.entry_row[entries],
+            entry_site=position[self.entry_site[entries]],
+            entry_coefficient=self.entry_coefficient[entries],
+        )
+
+
+class Multipliers(NamedTuple):
+    """`ascend` changes the values and the direction in place."""
+
+    value: Floats
+    floor: Floats
+    cap: Floats
+    scale: Floats
+    direction: Floats
+
+
+class Schedule(NamedTuple):
+    target: float
+    step: float
+    misses: int
+    passes_done: int
+    passes: int
+
+
+@summing_kernel
+def _sum_offers(sites: Subproblem, prices: Floats, offers: Floats) -> None:
+    client = sites.client
+    cost = sites.cost
+    for site in range(len(offers)):
+        total = 0.0
+        # Unsigned indices need no test for negative values, so the loop vectorises.
+        for pair in range(np.uint64(sites.first[site]), np.uint64(sites.last[site])):
+            total += max(prices[client[pair]] - cost[pair], 0.0)
+        offers[site] = total
+
+
+@inner_kernel
+def _kth_smallest(values: Floats, rank: int) -> float:
+    """Hoare's selection. NumPy's would triple this file's time to compile."""
+    low = 0
+    high = len(values) - 1
+    while low < high:
+        pivot = values[rank]
+        left = low
+        right = high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while values[right] > pivot:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left += 1
+                right -= 1
+        if right < rank:
+            low = left
+        if rank < left:
+            high = right
+    return float(values[rank])
+
+
+@inner_kernel
+def _fill_to_capacity(sites: Subproblem, site: int, prices: Floats, scratch: FloatGrid) -> float:
+    """Give the offers that a site can take: a continuous knapsack, solved by selection.
+
+    The loops multiply by truth values, since branches on these data cannot be predicted.
+    """
+    gain_per_load = scratch[0]
+    load = scratch[1]
+    undecided = 0
+    total = 0.0
+    wanted = 0.0
+    for pair in range(sites.first[site], sites.last[site]):
+        client = sites.client[pair]
+        if prices[client] > sites.cost[pair]:
+            total = total + prices[client] - sites.cost[pair]
+            wanted += sites.load[client]
+            gain_per_load[undecided] = (prices[client] - sites.cost[pair]) / sites.load[client]
+            load[undecided] = sites.load[client]
+            undecided += sites.load[client] > 0
+    if wanted <= sites.capacity[site]:
+        return total
+
+    # Turn away those with the least gain per load, until the rest fit.
+    excess = wanted - sites.capacity[site]
+    while undecided:
+        pivot = gain_per_load[undecided // 2]
+        load_below = 0.0
+        gain_below = 0.0
+        load_at_pivot = 0.0
+        for k in range(undecided):
+            load_below += load[k] * (gain_per_load[k] < pivot)
+            gain_below += gain_per_load[k] * load[k] * (gain_per_load[k] < pivot)
+            load_at_pivot += load[k] * (gain_per_load[k] == pivot)
+        sites.capacity_dual[site] = pivot
+        pivot_is_too_high = load_below > excess
+        if not pivot_is_too_high:
+            turned_away = min(load_at_pivot, excess - load_below)
+            total = total - gain_below - pivot * turned_away
+            excess = excess - load_below - turned_away
+            sites.marginal_share[site] = 1 - turned_away / load_at_pivot
+            if turned_away < load_at_pivot:
+                break
+        kept = 0
+        for k in range(undecided):
+            gain = gain_per_load[k]
+            gain_per_load[kept] = gain
+            load[kept] = load[k]
+            kept += gain < pivot if pivot_is_too_high else gain > pivot
+        undecided = kept
+    return max(total, 0.0)
+
+
+@inner_kernel
+def _reduced_costs(sites: Subproblem, multipliers: Floats, reduced: Floats) -> float:
+    """Fill in the reduced costs, and give the part of the bound that no choice of sites changes."""
+    clients = len(multipliers) - len(sites.row_low)
+    scratch = np.empty((2, len(sites.load)))
+    _sum_offers(sites, multipliers, reduced)
+    for site in range(len(reduced)):
+        offers = reduced[site]
+        sites.capacity_dual[site] = 0.0
+        sites.marginal_share[site] = 0.0
+        if offers > 0 and sites.capacity[site] < np.inf:
+            offers = _fill_to_capacity(sites, site, multipliers, scratch)
+        reduced[site] = sites.opening[site] - offers
+
+    row_duals = multipliers[clients:]
+    for entry in range(len(sites.entry_row)):
+        dual = row_duals[sites.entry_row[entry]]
+        reduced[sites.entry_site[entry]] += dual * sites.entry_coefficient[entry]
+    constant = multipliers[:clients].sum()
+    for row in range(len(row_duals)):
+        if row_duals[row] > 0:
+            constant -= row_duals[row] * sites.row_high[row]
+        elif row_duals[row] < 0:
+            constant -= row_duals[row] * sites.row_low[row]
+    return float(constant)
+
+
+@inner_kernel
+def _choose(
+    sites: Subproblem, reduced: Floats, budget_dual: float, chosen: Floats
+) -> tuple[float, float, float]:
+    """Take the best sites that the count allows, when each unit of outlay is charged this dual.
+
+    Give the sum of their reduced costs, their outlay, and the dual of the count.
+    """
+    charged = np.empty(len(reduced))
+    gaining = 0
+    for site in range(len(reduced)):
+        charged[site] = reduced[site] + budget_dual * sites.outlay[site]
+        if sites.forced[site]:
+            charged[site] = np.inf
+        gaining += bool(charged[site] < 0)
+
+    number = min(max(gaining, sites.least), sites.most)
+    threshold = 0.0
+    ties_to_take = 0
+    if number != gaining or sites.least == sites.most:
+        threshold = _kth_smallest(charged.copy(), max(number - 1, 0))
+        ties_to_take = number
+        for value in charged:
+            ties_to_take -= bool(value < threshold)
+
+    total = 0.0
+    outlay = 0.0
+    for site in range(len(reduced)):
+        is_taken_tie = bool(ties_to_take > 0 and charged[site] == threshold)
+        ties_to_take -= is_taken_tie
+        chosen[site] = sites.forced[site] or is_taken_tie or charged[site] < threshold
+        if chosen[site]:
+            total += reduced[site]
+            outlay += 0.0 if sites.forced[site] else sites.outlay[site]
+    return total, outlay, -threshold if threshold < np.inf else 0.0
+
+
+@kernel
+def relax(
+    sites: Subproblem, multipliers: Floats, reduced: Floats, chosen: Floats
+) -> tuple[float, float, float]:
+    """Fill in ``reduced`` and ``chosen``. Give the bound, and the count's and budget's duals."""
+    constant = _reduced_costs(sites, multipliers, reduced)
+    lavish_total, lavish_outlay, cardinality_dual = _choose(sites, reduced, 0.0, chosen)
+    if lavish_outlay <= sites.budget:
+        return constant + lavish_total, cardinality_dual, 0.0
+
+    # The bound is concave in the budget's dual. Each choice is a line above it, and the best dual
+    # lies between a lavish choice, which is over the budget, and a thrifty one, which is within it.
+    # So try where their lines cross.
+    lavish = chosen
+    thrifty = np.empty(len(reduced))
+    trial = np.empty(len(reduced))
+    thrifty_total, thrifty_outlay, _ = _choose(sites, reduced, _PROHIBITIVE, thrifty)
+    budget_dual = 0.0
+    bound = 0.0
+    for _ in range(_MOST_BUDGET_DUALS):
+        budget_dual = 0.0
+        if lavish_outlay > thrifty_outlay:
+            budget_dual = max(
+                (thrifty_total - lavish_total) / (lavish_outlay - thrifty_outlay), 0.0
+            )
+        total, outlay, cardinality_dual = _choose(sites, reduced, budget_dual, trial)
+        bound = total + budget_dual * (outlay - sites.budget)
+        at_crossing = lavish_total + budget_dual * (lavish_outlay - sites.budget)
+        if bound >= at_crossing - 1e-12 * abs(lavish_total):
+            break
+        if outlay > sites.budget:
+            replaced = lavish
+            lavish_total = total
+            lavish_outlay = outlay
+        else:
+            replaced = thrifty
+            thrifty_total = total
+            thrifty_outlay = outlay
+        for site in range(len(reduced)):
+            replaced[site] = trial[site]
+
+    # The blend of the two that spends just the budget.
+    lavish_share = 0.0
+    if lavish_outlay > thrifty_outlay:
+        lavish_share = (sites.budget - thrifty_outlay) / (lavish_outlay - thrifty_outlay)
+    for site in range(len(reduced)):
+        chosen[site] = thrifty[site] + lavish_share * (lavish[site] - thrifty[site])
+    return constant + bound, cardinality_dual, budget_dual
+
+
+@inner_kernel
+def _subgradient(sites: Subproblem, chosen: Floats, multipliers: Floats, slope: Floats) -> None:
+    """Give by how much the choice breaks each relaxed row."""
+    clients = len(multipliers) - len(sites.row_low)
+    slope[:clients] = 1.0
+    for site in range(len(chosen)):
+        if not chosen[site]:
+            continue
+        share = chosen[site]
+        capacity_dual = sites.capacity_dual[site]
+        for pair in range(np.uint64(sites.first[site]), np.uint64(sites.last[site])):
+            client = sites.client[pair]
+            taken = 1.0 * (sites.cost[pair] < multipliers[client])
+            if capacity_dual and taken and sites.load[client]:
+                gain_per_load = (multipliers[client] - sites.cost[pair]) / sites.load[client]
+                taken = 1.0 * (gain_per_load > capacity_dual)
+                if gain_per_load == capacity_dual:
+                    taken = sites.marginal_share[site]
+            slope[client] -= share * taken
+
+    activity = slope[clients:]
+    activity[:] = 0.0
+    for entry in range(len(sites.entry_row)):
+        share = chosen[sites.entry_site[entry]]
+        activity[sites.entry_row[entry]] += share * sites.entry_coefficient[entry]
+    for row in range(len(activity)):
+        dual = multipliers[clients + row]
+        low = sites.row_low[row]
+        high = sites.row_high[row]
+        is_upper_limit = activity[row] > high or (low <= 0 and high < np.inf)
+        if dual > 0 or (dual == 0 and is_upper_limit):
+            activity[row] -= high
+        elif dual < 0 or activity[row] < low or high == np.inf:
+            activity[row] -= low
+        else:  # between two limits, neither of which has a dual
+            activity[row] = 0.0
+
+
+@inner_kernel
+def _step(multipliers: Multipliers, wanted_gain: float, trial: Floats) -> None:
+    """Go as far along the direction as would gain this much if the bound were linear."""
+    value, floor, cap, scale, direction = multipliers
+    norm = 0.0
+    for k in range(len(value)):
+        if value[k] < cap[k] if direction[k] > 0 else value[k] > floor[k]:
+            norm += scale[k] * direction[k] ** 2
+    length = wanted_gain / norm if norm > 0 else 0.0
+    for k in range(len(value)):
+        # At most double a price at once: a nearly flat direction gives an endless step.
+        move = scale[k] * min(max(length * direction[k], -1.0), 1.0)
+        trial[k] = min(max(value[k] + move, floor[k]), cap[k])
+
+
+@inner_kernel
+def _blend(
+    multipliers: Multipliers, trial: Floats, slope: Floats, most: float
+) -> tuple[float, bool]:
+    """Mix a subgradient into the direction, so as to make that shortest.
+
+    Give the subgradient's weight, and whether it agreed with the direction.
+    """
+    _, floor, cap, scale, direction = multipliers
+    old_norm = 0.0
+    new_norm = 0.0
+    product = 0.0
+    for k in range(len(trial)):
+        if trial[k] < cap[k] if direction[k] > 0 else trial[k] > floor[k]:
+            old_norm += scale[k] * direction[k] ** 2
+            product += scale[k] * direction[k] * slope[k]
+            new_norm += scale[k] * slope[k] ** 2
+    spread = old_norm - 2 * product + new_norm
+    weight = min(max((old_norm - product) / spread, most / 4), most) if spread > 0 else most
+    for k in range(len(trial)):
+        direction[k] += weight * (slope[k] - direction[k])
+    return weight, product >= 0
+
+
+@kernel
+def ascend(
+    sites: Subproblem, multipliers: Multipliers, share: Floats, schedule: Schedule
+) -> tuple[float, float, int]:
+    """Make some passes, and update each site's share. Give the best bound, the step and misses."""
+    target, step, misses, passes_done, passes = schedule
+    best = multipliers.value
+    reduced = np.empty(len(share))
+    chosen = np.empty(len(share))
+    trial = best.copy()
+    slope = np.empty(len(best))
+    best_bound = relax(sites, best, reduced, chosen)[0]
+    if passes_done == 0:
+        _subgradient(sites, chosen, best, multipliers.direction)
+        for site in range(len(share)):
+            share[site] = chosen[site]
+
+    for number in range(passes_done, passes_done + passes):
+        _step(multipliers, step * max(target - best_bound, 0.0), trial)
+        bound = relax(sites, trial, reduced, chosen)[0]
+        _subgradient(sites, chosen, trial, slope)
+        most = max(_LAST_BLEND, _FIRST_BLEND / (1 + number / _PASSES_TO_HALVE_BLEND))
+        weight, agrees = _blend(multipliers, trial, slope, most)
+        for site in range(len(share)):
+            share[site] += weight * (chosen[site] - share[site])
+
+        if bound > best_bound:
+            best_bound = bound
+            for k in range(len(best)):
+                best[k] = trial[k]
+            misses = 0
+            if agrees:
+                step = min(step * _STEP_GROWTH, _LONGEST_STEP)
+        else:
+            misses += 1
+            if misses % _MISSES_TO_SHRINK == 0:
+                step = max(step * _STEP_SHRINKAGE, _SHORTEST_STEP)
+    return best_bound, step, misses

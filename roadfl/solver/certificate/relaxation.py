@@ -1,0 +1,113 @@
+"""The Lagrangian relaxation: the lower bound that any prices for the clients give.
+
+Drop the rule that each client is served once, and instead pay each client's *price* back for every
+site that takes it. The sites are then independent:
+
+- A client *offers* a site its price less the cost of its trip there, if that is positive.
+- A site with a capacity takes the offers that are highest for their load, until it is full.
+- A site's *reduced cost* is its opening cost less the offers that it takes.
+
+No plan costs less than the sum of the prices plus the reduced costs of the best choice of sites.
+
+Each row of the rules on sites gets a multiplier too, which is charged to the sites in that row. The
+best multipliers of the count and of the budget are found exactly, for given prices, by selection
+and by a line search. Those of the other rows, the *row duals*, move along with the prices.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from roadfl.base.arrays import Floats, Mask
+from roadfl.solver.certificate import lagrangian_kernels as kernels
+from roadfl.solver.certificate.pairs import Pairs
+from roadfl.solver.model.capacities import Capacities
+from roadfl.solver.model.constraints import SiteConstraints
+
+
+@dataclass(frozen=True, kw_only=True)
+class RelaxedSolution:
+    """The best choice of sites at some prices, and the bound that it gives."""
+
+    bound: float
+    chosen: Floats  # a share, where the budget pays for part of a site
+    reduced: Floats  # both charges included: opening the site raises the bound by at least this
+    count_and_budget_charge: Floats  # on each site
+    row_charge: Floats  # the same for the other rows
+    capacity_duals: Floats  # on each unit of load, at a site that would be full
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The relaxation on the known pairs.
+
+    A client's ball holds every site to which it offers anything only while its price is at most its
+    ``cap``, so no price may pass that.
+    """
+
+    pairs: Pairs
+    opening: Floats
+    forced: Mask
+    constraints: SiteConstraints
+    floor: Floats  # no price gains by being lower
+    cap: Floats
+    capacities: Capacities | None = None
+
+    def relax(self, prices: Floats, row_duals: Floats | None = None) -> RelaxedSolution:
+        """Evaluate prices, and a dual for each of the other rows (by default 0).
+
+        A positive dual presses on a row's upper limit, and a negative one on its lower limit.
+        """
+        rows = self.constraints.other_rows
+        if row_duals is None or not len(row_duals):
+            row_duals = np.zeros(len(rows))
+        sites = self.subproblem()
+        reduced = np.empty(len(self.opening))
+        chosen = np.empty(len(self.opening))
+        multipliers = np.append(prices, row_duals)
+        bound, cardinality_dual, budget_dual = kernels.relax(sites, multipliers, reduced, chosen)
+        charge = cardinality_dual + budget_dual * self.constraints.outlay
+        row_charge = np.zeros(len(self.opening))
+        np.add.at(row_charge, rows.site, rows.coefficient * row_duals[rows.row])
+        return RelaxedSolution(
+            bound=bound,
+            chosen=chosen,
+            reduced=reduced + charge,
+            count_and_budget_charge=charge,
+            row_charge=row_charge,
+            capacity_duals=sites.capacity_dual,
+        )
+
+    def offers(self, prices: Floats) -> Floats:
+        """Give the sum of the offers that each site takes."""
+        free = replace(self, opening=np.zeros(len(self.opening))).relax(prices)
+        return np.maximum(free.count_and_budget_charge - free.reduced, 0.0)
+
+    def subproblem(self) -> kernels.Subproblem:
+        """Give the same as plain arrays."""
+        constraints = self.constraints
+        rows = constraints.other_rows
+        sites = len(self.opening)
+        forced = int(self.forced.sum())
+        capacities = self.capacities
+        return kernels.Subproblem(
+            first=self.pairs.start[:-1],
+            last=self.pairs.start[1:],
+            client=self.pairs.client,
+            cost=self.pairs.cost,
+            opening=self.opening,
+            forced=self.forced,
+            least=max(constraints.least - forced, 0),
+            most=constraints.most - forced,
+            outlay=constraints.outlay,
+            budget=constraints.room(self.forced),
+            capacity=np.full(sites, np.inf) if capacities is None else capacities.capacity,
+            load=np.empty(0) if capacities is None else capacities.load,
+            capacity_dual=np.zeros(sites),
+            marginal_share=np.zeros(sites),
+            entry_row=rows.row,
+            entry_site=rows.site,
+            entry_coefficient=rows.coefficient,
+            row_low=rows.low,
+            row_high=rows.high,
+        )

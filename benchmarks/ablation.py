@@ -38,7 +38,7 @@ def dp(rounds: int = 2, polish: bool = False, **changes: object) -> Step:
 
     def run(state: SearchState) -> None:
         solver = PrunedRings(state, tuning, seed=0)
-        for state.round in range(1, rounds + 1):
+        for state.log.round in range(1, rounds + 1):
             improve_prices(state)
             run_round(state, tuning.scheme, solver)
         if polish:

@@ -88,7 +88,7 @@ def run_scheme(graph, clients, sites, scheme, scale=None):
             solved.append((band, self.pose(structure, band), answers))
             super().merge(structure, band, answers)
 
-    state.round = 1
+    state.log.round = 1
     run_round(state, scheme, Recording(state, scheme))
     roads = instance.trips.roads
     distance = all_pairs(roads.nodes, roads.tail, roads.head, roads.length)

@@ -22,7 +22,7 @@ from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.model.capacities import Capacities
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.refusals import feasibility
-from roadfl.solver.search.state import Stage
+from roadfl.solver.search.stages import Stage
 from roadfl.solver.search.stopping import gap_between
 from roadfl.solver.solve import solve
 from roadfl.solver.trips.roads import Roads, RoadTrips
@@ -73,7 +73,9 @@ class GraphResult:
         """A row for each stage that ran: round, stage, value, bound, seconds, detail."""
         import pandas as pd
 
-        return pd.DataFrame([stage.row(self.objective) for stage in self._stages])
+        return pd.DataFrame(
+            [stage.row(value_is_cost=self.objective == "cost") for stage in self._stages]
+        )
 
 
 def solve_graph(

@@ -13,7 +13,7 @@ from roadfl.network.network import Network, Origin
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS, Streets
 from roadfl.paths.search import Balls
 from roadfl.points.place import Points
-from roadfl.solver.search.state import Stage
+from roadfl.solver.search.stages import Stage
 from roadfl.store import archive, validation
 from roadfl.store.folder import current, read_summary
 from roadfl.study.answer import Answer

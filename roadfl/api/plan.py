@@ -187,7 +187,9 @@ class Plan:
     @cached_property
     def stages(self) -> pd.DataFrame:
         """A row for each stage that ran: round, stage, value, bound, seconds, detail."""
-        return pd.DataFrame([stage.row(self.objective) for stage in self._answer.stages])
+        return pd.DataFrame(
+            [stage.row(value_is_cost=self.objective == "cost") for stage in self._answer.stages]
+        )
 
     def statistics(
         self, within: float | Iterable[float] = (), by: str | None = None

@@ -6,10 +6,10 @@ from roadfl.base.arrays import Floats, Mask
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.certificate.pairs import Neighbours
 from roadfl.solver.ptas.structure import Structure
-from roadfl.solver.search.state import Stage
+from roadfl.solver.search.stages import Stage
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Solution:
     opened: Mask
     value: float

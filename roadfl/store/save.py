@@ -89,7 +89,9 @@ def _summary(answer: Answer) -> dict[str, Any]:
             "max_travel": question.max_travel,
         },
         "notes": answer.all_notes,
-        "stages": [stage.row(answer.settings.objective) for stage in answer.stages],
+        "stages": [
+            stage.row(value_is_cost=answer.settings.objective == "cost") for stage in answer.stages
+        ],
     }
 
 

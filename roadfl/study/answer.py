@@ -13,7 +13,7 @@ from roadfl.options.settings import Settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.certificate.pairs import Neighbours
 from roadfl.solver.model.constraints import ROUNDING
-from roadfl.solver.search.state import Stage
+from roadfl.solver.search.stages import Stage
 from roadfl.solver.search.stopping import gap_between
 from roadfl.study.question import Question, Translation
 from roadfl.study.ring_outlines import Outlines

@@ -100,9 +100,9 @@ def test_the_stand_in_agrees_with_the_whole(crowded, monkeypatch, tmp_path, aske
     wholes = [whole, whole.what_if(**change)]
     for name, value in (
         ("MANY_PAIRS", 0),
-        ("_FEWEST_DELEGATES", 200),
-        ("_DELEGATES", 40),
-        ("_FEWEST_JOINING", 10),
+        ("_FEWEST_REPRESENTATIVES", 200),
+        ("_REPRESENTATIVES_PER_OPEN_SITE", 40),
+        ("_FEWEST_ENTERING", 10),
     ):
         monkeypatch.setattr(aggregated, name, value)
     monkeypatch.setattr(recompute, "_MANY_SITES", 0)

@@ -41,7 +41,7 @@ class Neighbourhood:
         self._duals = np.zeros(len(self._sites))  # of the last plan that was kept
 
         reach = np.maximum(
-            instance.radius_for_prices(state.ascent.prices), instance.assign(core)[0]
+            instance.radius_for_prices(state.ascent.prices), instance.assign(core).travel
         )
         radius = np.minimum(
             _RADIUS * np.maximum(reach, np.median(reach)), instance.max_useful_travel
@@ -86,7 +86,7 @@ class Neighbourhood:
         for _ in range(_MOST_SWEEPS):
             changed: set[int] = set()
             for move in self._promising_moves(opened, failed):
-                if self._will_do(cost) or self._state.control.seconds_left <= 0:
+                if self._state.would_do(cost, _MARGIN) or self._state.control.seconds_left <= 0:
                     return opened
                 touched = set(move) - {_NO_SITE}
                 if touched & changed:
@@ -119,14 +119,6 @@ class Neighbourhood:
         )
         allowed = self._instance.constraints.admits(opened)
         return opening + solution.cost if allowed else np.inf, solution.capacity_duals
-
-    def _will_do(self, cost: float) -> bool:
-        state = self._state
-        epsilon = _MARGIN * state.epsilon * state.stopping_rule.ambition
-        return (
-            state.stopping_rule.required_bound(self._instance, cost, state.bound, epsilon)
-            <= state.bound
-        )
 
     def _promising_moves(self, opened: Mask, failed: set[_Move]) -> list[_Move]:
         """List the moves by the change in cost that the present duals foresee, best first."""

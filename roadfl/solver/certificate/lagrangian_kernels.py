@@ -370,20 +370,20 @@ def _blend(
 
 @kernel
 def ascend(
-    sites: Subproblem, multipliers: Multipliers, share: Floats, schedule: Schedule
+    sites: Subproblem, multipliers: Multipliers, mean_choice: Floats, schedule: Schedule
 ) -> tuple[float, float, int]:
-    """Make some passes, and update each site's share. Give the best bound, the step and misses."""
+    """Make some passes, and update the mean choice. Give the best bound, the step and misses."""
     target, step, misses, passes_done, passes = schedule
     best = multipliers.value
-    reduced = np.empty(len(share))
-    chosen = np.empty(len(share))
+    reduced = np.empty(len(mean_choice))
+    chosen = np.empty(len(mean_choice))
     trial = best.copy()
     slope = np.empty(len(best))
     best_bound = relax(sites, best, reduced, chosen)[0]
     if passes_done == 0:
         _subgradient(sites, chosen, best, multipliers.direction)
-        for site in range(len(share)):
-            share[site] = chosen[site]
+        for site in range(len(mean_choice)):
+            mean_choice[site] = chosen[site]
 
     for number in range(passes_done, passes_done + passes):
         _step(multipliers, step * max(target - best_bound, 0.0), trial)
@@ -391,8 +391,8 @@ def ascend(
         _subgradient(sites, chosen, trial, slope)
         most = max(_LAST_BLEND, _FIRST_BLEND / (1 + number / _PASSES_TO_HALVE_BLEND))
         weight, agrees = _blend(multipliers, trial, slope, most)
-        for site in range(len(share)):
-            share[site] += weight * (chosen[site] - share[site])
+        for site in range(len(mean_choice)):
+            mean_choice[site] += weight * (chosen[site] - mean_choice[site])
 
         if bound > best_bound:
             best_bound = bound

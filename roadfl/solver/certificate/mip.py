@@ -138,7 +138,9 @@ def _run_highs(state: SearchState, location: LocationModel, thorough: bool) -> h
         gap = np.inf
         nodes *= _EFFORT.nodes_factor_without_plan
     else:
-        gap = state.stopping_rule.tolerance(state.cost, state.required_bound) / location.unit
+        rule = state.stopping_rule
+        tolerance = rule.tolerance(cost=state.cost, required_bound=state.required_bound)
+        gap = tolerance / location.unit
         if not thorough:
             options |= _BRIEFLY
 

@@ -34,7 +34,7 @@ class VolumeAlgorithm:
         self.prices = self._multipliers[:clients]
         self.row_duals = self._multipliers[clients:]
         self.direction = self._direction[:clients]  # positive where a client is mostly unserved
-        self.share = np.zeros(sites)  # how often each site was chosen lately
+        self.mean_choice = np.zeros(sites)  # how often each site was chosen lately
         self.bound = -np.inf
         self.passes = 0
         self._step = step
@@ -58,18 +58,18 @@ class VolumeAlgorithm:
             passes=passes,
         )
         subproblem = relaxation.subproblem()
-        active = np.arange(len(self.share))
+        active = np.arange(len(self.mean_choice))
         if len(subproblem.cost) > _MANY_PAIRS and self.passes >= _PASSES_TO_SETTLE:
             active = self._contenders(relaxation)
             subproblem = subproblem.among(active)
 
-        share = self.share[active]
+        mean_choice = self.mean_choice[active]
         self.bound, self._step, self._misses = kernels.ascend(
-            subproblem, multipliers, share, schedule
+            subproblem, multipliers, mean_choice, schedule
         )
-        self.share[:] = 0.0
-        self.share[active] = share
-        if len(active) < len(self.share):  # only a bound that has seen every site is one
+        self.mean_choice[:] = 0.0
+        self.mean_choice[active] = mean_choice
+        if len(active) < len(self.mean_choice):  # only a bound that has seen every site is one
             self.bound = self._evaluate(relaxation).bound
         self.passes += passes
 
@@ -80,7 +80,7 @@ class VolumeAlgorithm:
         cap = relaxation.cap
         scale = price_scale
         if len(rows):
-            open_sites = max(float(self.share.sum()), relaxation.constraints.least, 1.0)
+            open_sites = max(float(self.mean_choice.sum()), relaxation.constraints.least, 1.0)
             least_scale = _LEAST_ROW_SCALE * price_scale.sum() / open_sites
             floor = np.append(floor, np.where(rows.low > 0, -np.inf, 0.0))
             cap = np.append(cap, np.where(rows.high < np.inf, np.inf, 0.0))
@@ -101,8 +101,8 @@ class VolumeAlgorithm:
         else:
             relaxed = self._evaluate(relaxation)
         chosen = int(np.count_nonzero(relaxed.chosen))
-        number = max(_CONTENDERS_PER_CHOSEN_SITE * chosen, len(self.share) // 10)
+        number = max(_CONTENDERS_PER_CHOSEN_SITE * chosen, len(self.mean_choice) // 10)
         runs_left = np.maximum(self._runs_left_as_contender - 1, 0)
         runs_left[np.argsort(relaxed.reduced, kind="stable")[:number]] = _RUNS_AS_CONTENDER
         self._runs_left_as_contender = runs_left
-        return np.flatnonzero((runs_left > 0) | (relaxed.chosen > 0) | (self.share > 1e-3))
+        return np.flatnonzero((runs_left > 0) | (relaxed.chosen > 0) | (self.mean_choice > 1e-3))

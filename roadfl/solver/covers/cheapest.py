@@ -28,7 +28,7 @@ class Cheapest:
         self._covering, self._cost = covering, np.where(instance.forced, 0.0, cost)
         self.opened = instance.forced.copy() if start is None else start | instance.forced
         out = instance.trips.nearest(np.flatnonzero(self.opened))[0] > covering.radius
-        self.opened[instance.nearest_allowed[1][out]] = True
+        self.opened[instance.nearest_allowed.site[out]] = True
         self.proof = Proof(0.0, np.zeros(instance.clients), np.zeros(instance.clients, bool))
 
     @property

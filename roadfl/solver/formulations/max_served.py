@@ -20,10 +20,11 @@ class MaxServed(MinCost):
         self, instance: Instance, settings: Settings, opened: Mask, control: Control
     ) -> Mask:
         opened = tie_breaking.among_ties(instance, opened, control)
-        travel = instance.assign(opened)[0]
+        nearest = instance.assign(opened)
+        travel = nearest.travel
         lost = (instance.curve(travel) == 1) | (instance.weight == 0)
         limit = np.where(
             lost, np.inf, np.maximum(travel, instance.curve.free_travel / TRAVEL_TOLERANCE)
         )
         shorter = tie_breaking.within_limits(instance, opened, limit, control)
-        return shorter if instance.cost(shorter) <= instance.cost(opened, travel) else opened
+        return shorter if instance.cost(shorter) <= instance.cost(opened, nearest) else opened

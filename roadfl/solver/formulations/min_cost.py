@@ -8,12 +8,12 @@ from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.methods.minimise import bound_only, minimise, solution
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
-from roadfl.solver.search.stopping import COST_GAP
+from roadfl.solver.search.stopping import COST_GAP, StoppingRule
 from roadfl.solver.solution import Solution
 
 
 class MinCost(Formulation):
-    stopping_rule = COST_GAP
+    stopping_rule: StoppingRule = COST_GAP
 
     def value(self, instance: Instance, opened: Mask, travel: Floats) -> float:
         return self.stopping_rule.value(

@@ -1,4 +1,4 @@
-"""The shortest worst trip (p-centre): bisection on the radius of a cover.
+"""The shortest longest trip (p-centre): bisection on the radius of a cover.
 
 A few remote clients decide each cover. Those of the last one that fails are the proof: no plan
 brings them all nearer.
@@ -11,7 +11,7 @@ import numpy as np
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.options.settings import Settings
-from roadfl.solver.certificate.highs import STAGE
+from roadfl.solver.certificate import highs
 from roadfl.solver.covers.cheapest import required_radius, serving_all
 from roadfl.solver.covers.covering import Covering, Proof
 from roadfl.solver.formulations.formulation import Formulation
@@ -19,8 +19,9 @@ from roadfl.solver.methods import tie_breaking
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.refusals.undecided import undecided
+from roadfl.solver.search.loops import bisect
 from roadfl.solver.search.sketch import first_plan, sketch
-from roadfl.solver.search.stage_log import StageLog
+from roadfl.solver.search.stages import StageLog
 from roadfl.solver.solution import Solution
 
 _MOST_TRIALS = 400
@@ -31,133 +32,160 @@ _FEW_WITNESSES = 60  # with no more than these, the exact answer is as quick as 
 
 class MinLongest(Formulation):
     def value(self, instance: Instance, opened: Mask, travel: Floats) -> float:
-        return float(travel[instance.weight > 0].max())
+        return _longest(instance, travel)
 
     def witnesses(self, instance: Instance) -> Mask:
-        remotest = np.argmax(np.where(instance.weight > 0, instance.nearest_allowed[0], -1.0))
-        return np.asarray(np.arange(instance.clients) == remotest)
+        return _remotest(instance)
 
     def break_ties(
         self, instance: Instance, settings: Settings, opened: Mask, control: Control
     ) -> Mask:
-        longest = self.value(instance, opened, instance.assign(opened)[0])
+        longest = _longest(instance, instance.assign(opened).travel)
         return tie_breaking.within_limits(instance, opened, _radius(instance, longest), control)
 
     def solve(
         self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None
     ) -> Solution:
-        stage_log, details = StageLog(), list[str]()
-        best = None if warm is None else (warm.opened & instance.allowed) | instance.forced
-        if best is None or np.isinf(instance.cost(best)):
-            best = first_plan(instance, sketch(instance))
-        if np.isinf(instance.cost(best)):
-            try:
-                best = serving_all(instance, best, control, details)
-            except TimeUp:
-                raise undecided(instance, control) from None
-        search = _Bisection(self, instance, best, control, settings)
-        stage_log.note("first plan", search.value, search.bound, "; ".join(details))
+        search = _RadiusSearch(instance, settings, control, warm)
         with suppress(TimeUp):
-            search.run(settings, stage_log)
-        proof = search.proof
-        by_prices = search.floor if proof.by_highs else search.bound
-        return Solution(
-            search.best,
-            search.value,
-            search.bound,
-            by_prices,
-            proof.prices,
-            stage_log.stages,
-            proof.witnesses,
-        )
+            search.run()
+        return search.solution()
 
 
-class _Bisection:
+class _RadiusSearch:
     def __init__(
-        self,
-        objective: MinLongest,
-        instance: Instance,
-        best: Mask,
-        control: Control,
-        settings: Settings,
+        self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None
     ) -> None:
-        self._objective, self._instance = objective, instance
+        self._instance = instance
+        self._settings = settings
+        self._log = StageLog(lambda: (self._longest, self._bound))
+        details: list[str] = []
+        opened = _first_plan(instance, control, warm, details)
         self._covering = Covering(
             instance, required_radius(instance), control, settings.seed, polishes=settings.polishes
         )
-        self._keep(best)
-        remotest = objective.witnesses(instance)
-        self.floor = self.bound = min(float(instance.nearest_allowed[0][remotest][0]), self.value)
-        self.proof = Proof(np.inf, remotest.astype(float), remotest)
+        self._keep(opened)
 
-    def run(self, settings: Settings, stage_log: StageLog) -> None:
-        covering, instance = self._covering, self._instance
-        self._descend(_QUICK, self.bound, settings.epsilon)
-        stage_log.note("bisection", self.value, self.bound, f"{len(covering.clients):,} clients")
-        slack = settings.target_gap
-        search = "weighting search" if covering.polishes else "greedy cover"
+        # Even with every site open, the remotest client travels this far.
+        remotest = _remotest(instance)
+        self._first_bound = min(float(instance.nearest_allowed.travel[remotest][0]), self._longest)
+        self._bound = self._first_bound
+        self._proof = Proof(np.inf, remotest.astype(float), remotest)
+        self._log.note("first plan", "; ".join(details))
+
+    def run(self) -> None:
+        covering = self._covering
+        self._bisect_quickly()
+        self._log.note("bisection", f"{len(covering.clients):,} clients")
+        target_gap = self._settings.target_gap
         for _ in range(_MOST_TRIALS):
-            self._descend(1.0, self.value * _JUST_UNDER, 0.0)
-            stage_log.note(search, self.value, self.bound, f"{len(covering.clients):,} clients")
-            few = (
-                len(covering.table(_radius(instance, self.value * _JUST_UNDER), None).clients)
-                <= _FEW_WITNESSES
-            )
-            radius = (
-                self.value * _JUST_UNDER
-                if few or not slack
-                else self.value / (1 + slack * _JUST_UNDER)
-            )
-            if radius < self.bound or self.value == 0:
+            self._descend()
+            search = "weighting search" if covering.polishes else "greedy cover"
+            self._log.note(search, f"{len(covering.clients):,} clients")
+            radius = self._radius_to_refute(target_gap)
+            if radius < self._bound or self._longest == 0:
                 return
-            found = covering.settle(_radius(instance, radius), settings.asks_for_more)
+
+            found = covering.settle(_radius(self._instance, radius), self._settings.asks_for_more)
             if isinstance(found, Proof):
-                self.proof = found
-                self.bound = min(
-                    covering.next_travel(found.witnesses & (instance.weight > 0), radius),
-                    self.value,
-                )
-                witnesses = f"{found.witnesses.sum():,} clients prove it"
-                stage_log.note(
-                    STAGE if found.by_highs else "prices", self.value, self.bound, witnesses
-                )
+                self._keep_proof(found, radius)
                 return
-            if found is None:
-                slack = max(2 * slack, settings.epsilon)  # too hard, so prove less
+            if found is None:  # too hard, so prove less
+                target_gap = max(2 * target_gap, self._settings.epsilon)
+                self._log.note("no proof", f"at {radius:.6g}")
             else:
                 self._keep(found)
-            stage_log.note(
-                STAGE if found is not None else "no proof",
-                self.value,
-                self.bound,
-                f"at {radius:.6g}",
-            )
+                self._log.note(highs.STAGE, f"at {radius:.6g}")
 
-    def _descend(self, effort: float, failed: float, finest: float) -> None:
-        """Halve the step from the best radius until it is the finest, or else go just under it."""
+    def solution(self) -> Solution:
+        return Solution(
+            opened=self._opened,
+            value=self._longest,
+            bound=self._bound,
+            price_bound=self._first_bound if self._proof.by_highs else self._bound,
+            prices=self._proof.prices,
+            stages=self._log.stages,
+            witnesses=self._proof.witnesses,
+        )
+
+    def _bisect_quickly(self) -> None:
+        def halfway(too_low: float) -> float | None:
+            if self._longest <= too_low * (1 + self._settings.epsilon):
+                return None
+            return self._if_possible((too_low + self._longest) / 2)
+
+        bisect(
+            next_trial=halfway,
+            is_too_low=lambda radius: not self._cover(radius, _QUICK),
+            too_low=self._bound,
+            most_trials=_MOST_TRIALS,
+        )
+
+    def _descend(self) -> None:
+        """Look hard for a cover just under the best radius, until none is found."""
         for _ in range(_MOST_TRIALS):
-            under = self.value * _JUST_UNDER
-            radius = min((failed + self.value) / 2, under) if finest else under
-            if radius < self.bound or (finest and self.value <= failed * (1 + finest)) or not under:
+            radius = self._if_possible(self._longest)
+            if radius is None or not self._cover(radius, 1.0):
                 return
-            found = self._covering.within_constraints(
-                _radius(self._instance, radius), self.best, effort
-            )
-            if found is not None:
-                self._keep(found)
-            elif finest:
-                failed = radius
-            else:
-                return
+
+    def _if_possible(self, radius: float) -> float | None:
+        """Give the radius, kept under the incumbent's, unless that is proven too small."""
+        radius = min(radius, self._longest * _JUST_UNDER)
+        return radius if radius >= self._bound and self._longest > 0 else None
+
+    def _cover(self, radius: float, effort: float) -> bool:
+        radii = _radius(self._instance, radius)
+        found = self._covering.within_constraints(radii, self._opened, effort)
+        if found is not None:
+            self._keep(found)
+        return found is not None
+
+    def _radius_to_refute(self, target_gap: float) -> float:
+        just_under = self._longest * _JUST_UNDER
+        deciding = self._covering.table(_radius(self._instance, just_under), None).clients
+        if len(deciding) <= _FEW_WITNESSES or not target_gap:
+            return just_under
+        return self._longest / (1 + target_gap * _JUST_UNDER)
 
     def _keep(self, opened: Mask) -> None:
-        instance = self._instance
-        self.best, self.value = (
-            opened,
-            self._objective.value(instance, opened, instance.assign(opened)[0]),
-        )
-        self._covering.radius = _radius(instance, self.value)
+        self._opened = opened
+        self._longest = _longest(self._instance, self._instance.assign(opened).travel)
+        self._covering.radius = _radius(self._instance, self._longest)
+
+    def _keep_proof(self, proof: Proof, radius: float) -> None:
+        """No cover has this radius, so none has less than the witnesses' next longer trip."""
+        self._proof = proof
+        witnesses = proof.witnesses & (self._instance.weight > 0)
+        self._bound = min(self._covering.next_travel(witnesses, radius), self._longest)
+        stage = highs.STAGE if proof.by_highs else "prices"
+        self._log.note(stage, f"{proof.witnesses.sum():,} clients prove it")
+
+
+def _first_plan(
+    instance: Instance, control: Control, warm: WarmStart | None, details: list[str]
+) -> Mask:
+    if warm is not None:
+        opened = (warm.opened & instance.allowed) | instance.forced
+        if np.isfinite(instance.cost(opened)):
+            return opened
+    opened = first_plan(instance, sketch(instance))
+    if np.isfinite(instance.cost(opened)):
+        return opened
+    try:
+        return serving_all(instance, opened, control, details)
+    except TimeUp:
+        raise undecided(instance, control) from None
+
+
+def _longest(instance: Instance, travel: Floats) -> float:
+    return float(travel[instance.weight > 0].max())
+
+
+def _remotest(instance: Instance) -> Mask:
+    travel = np.where(instance.weight > 0, instance.nearest_allowed.travel, -1.0)
+    return np.asarray(np.arange(instance.clients) == np.argmax(travel))
 
 
 def _radius(instance: Instance, longest: float) -> Floats:
+    """Give each client's radius. One of no weight is held only by max_travel."""
     return np.minimum(np.where(instance.weight > 0, longest, np.inf), instance.max_useful_travel)

@@ -1,7 +1,8 @@
 """The least outlay that covers a share of the demand, by a search over coverage problems.
 
-A count or a budget may have a plan that covers enough, or a proof that none does. Between the two
-can lie some with neither, so the plan is sought from above and the bound from below.
+Each trial is a count or a budget. It may have a plan that covers enough, or a proof that none does.
+Between the two can lie trials with neither, so the plan is sought from above and the bound from
+below.
 """
 
 import math
@@ -15,6 +16,7 @@ from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import TooFewSitesError, UndecidedError
 from roadfl.options.settings import Settings
+from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.capacity.shortage import feasible_flows
 from roadfl.solver.covers.proofs import least_outlay
 from roadfl.solver.methods import aggregated
@@ -23,7 +25,8 @@ from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.ptas.structure import Structure
 from roadfl.solver.search.local_search import fit
-from roadfl.solver.search.stage_log import StageLog
+from roadfl.solver.search.loops import bisect
+from roadfl.solver.search.stages import StageLog
 from roadfl.solver.search.state import SearchState
 from roadfl.solver.search.stopping import FeasibilityTest
 from roadfl.solver.solution import Solution
@@ -33,153 +36,185 @@ _FIRST_CUT = 0.8  # a greedy cover is seldom further from the best
 _BEYOND_A_GUESS = 1.5
 
 
-class Ration(Protocol):
+class OutlayScale(Protocol):
     """What is searched over: a count or a budget."""
 
-    def with_outlay_limit(self, instance: Instance, outlay: float) -> Instance: ...
-    def next_trial(self, failed: float, spent: float, slack: float) -> float: ...
-    def above(self, refuted: float) -> float: ...
+    def with_outlay_limit(self, instance: Instance, outlay: float) -> Instance:
+        """Give the coverage problem of one trial."""
+
+    def next_trial(self, *, too_low: float, enough: float, target_gap: float) -> float:
+        """Give an outlay between these."""
+
+    def bound_above(self, refuted: float) -> float:
+        """Give a bound, when no plan spends this much or less."""
 
 
-class Bisection:
+class OutlaySearch:
     def __init__(
-        self, ration: Ration, instance: Instance, settings: Settings, control: Control, spare: float
+        self,
+        scale: OutlayScale,
+        instance: Instance,
+        settings: Settings,
+        control: Control,
+        spare_demand: float,
     ) -> None:
-        self._ration, self._instance, self._settings = ration, instance, settings
-        self._control, self._stopping_rule, self._stage_log = (
-            control,
-            FeasibilityTest(spare),
-            StageLog(),
-        )
-        self._best = instance.forced.copy()
-        self._best[instance.nearest_allowed[1]] = True
-        self._flows = None
-        if instance.capacities is not None:
-            self._best = instance.allowed
-            self._flows = feasible_flows(instance, self._best, settings, control, max_cost=spare)
-        one = 0.0 if instance.forced.any() else instance.outlay[instance.allowed].min()
-        self._bound = self._by_prices = float(instance.outlay[instance.forced].sum() + one)
-        self._prices = np.zeros(instance.clients)
-        self._last: SearchState | None = None
+        self._scale = scale
+        self._instance = instance
+        self._settings = settings
+        self._control = control
+        self._test = FeasibilityTest(spare_demand)
+        self._log = StageLog(lambda: (self._outlay, min(self._bound, self._outlay)))
+        self._last_trial: SearchState | None = None
+        self._least_undecided = np.inf  # of the trials that were not refuted
         self._structure: Structure | None = None
 
+        # A first plan that surely covers enough, and a first bound: some site must be open.
+        self._flows: Flows | None = None
+        if instance.capacities is None:
+            self._opened = instance.forced.copy()
+            self._opened[instance.nearest_allowed.site] = True
+        else:
+            self._opened = instance.allowed
+            self._flows = feasible_flows(instance, self._opened, settings, control, spare_demand)
+        self._bound = float(instance.outlay[instance.forced].sum())
+        if not instance.forced.any():
+            self._bound = float(instance.outlay[instance.allowed].min())
+        self._price_bound = self._bound
+        self._prices = np.zeros(instance.clients)
+
     @property
-    def _spent(self) -> float:
-        return float(self._instance.outlay[self._best].sum())
+    def _outlay(self) -> float:
+        return float(self._instance.outlay[self._opened].sum())
 
     def run(self) -> Solution:
-        state = SearchState(
-            self._instance, self._settings.epsilon, self._control, self._stopping_rule
-        )
-        guess, weight = np.inf, self._instance.weight
-        with suppress(TimeUp):
-            state.update_incumbent(opened := _greedy(state, self._stopping_rule.spare))
-            self._keep_plan(state)
-            if self._instance.capacities is not None:  # at these prices a site is worth its room
-                self._keep_prices(weight, state.relaxation().offers(weight))
-                guess = float(self._instance.outlay[opened].sum())
-        self._stage_log.note("first cover", self._spent, self._bound)
-        self._from_below(self._from_above(guess))
+        guess = self._start_greedily()
+        self._log.note("first cover")
+        self._lower_the_outlay(guess)
+        self._raise_the_bound()
         if not self._settings.target_gap:
             self._bound = _next_possible_outlay(self._instance, self._bound)
-        bounds = min(self._bound, self._spent), self._by_prices
-        stages, structure = self._stage_log.stages, self._structure
         return Solution(
-            self._best,
-            self._spent,
-            *bounds,
-            self._prices,
-            stages,
-            structure=structure,
+            opened=self._opened,
+            value=self._outlay,
+            bound=min(self._bound, self._outlay),
+            price_bound=self._price_bound,
+            prices=self._prices,
+            stages=self._log.stages,
+            structure=self._structure,
             flows=self._flows,
         )
 
-    def _from_above(self, guess: float) -> float:
-        """Lower the plan's outlay. Give the least trial that was not refuted.
+    def _start_greedily(self) -> float:
+        """Try a greedy cover. With capacities it may not do, so give its outlay as a guess."""
+        instance = self._instance
+        state = SearchState(instance, self._settings.epsilon, self._control, self._test)
+        with suppress(TimeUp):
+            opened = _greedy_cover(state, self._test.spare_demand)
+            state.update_incumbent(opened)
+            self._keep_plan(state)
+            if instance.capacities is not None:  # at these prices a site is worth its room
+                self._keep_prices(instance.weight, state.relaxation().offers(instance.weight))
+                return float(instance.outlay[opened].sum())
+        return np.inf
 
-        With capacities the first plan may open every site, so trials stay near a ``guess``.
-        """
-        failed, undecided = -np.inf, np.inf
-        floor = _FIRST_CUT * self._spent * (self._instance.capacities is None)
-        for _ in range(_MOST_TRIALS):
-            likely = float(np.ceil(_BEYOND_A_GUESS * max(guess, failed, self._bound))) + 1
-            if (trial := self._between(failed, min(self._spent, likely), floor)) is None:
-                break
-            refuted, floor = self._try(trial, for_a_plan=True), 0.0
-            if self._spent > trial:
-                failed = trial
-            elif self._spent <= failed:  # that trial had a plan after all, so it limits nothing
+    def _lower_the_outlay(self, guess: float) -> None:
+        """With capacities the first plan may open every site, so trials stay near a ``guess``."""
+        first_floor = _FIRST_CUT * self._outlay if self._instance.capacities is None else 0.0
+        floors = iter([first_floor])
+
+        def next_trial(failed: float) -> float | None:
+            if self._outlay <= failed:  # that trial had a plan after all, so it limits nothing
                 failed = -np.inf
-            undecided = undecided if refuted else min(undecided, trial)
-        return min(undecided, self._spent)
+            likely = float(np.ceil(_BEYOND_A_GUESS * max(guess, failed, self._bound))) + 1
+            return self._between(failed, min(self._outlay, likely), next(floors, 0.0))
 
-    def _from_below(self, undecided: float) -> None:
-        """Raise the bound by prices alone."""
-        failed = -np.inf
-        for _ in range(_MOST_TRIALS if undecided < self._spent else 0):
-            if (trial := self._between(failed, undecided)) is None:
-                break
-            if self._try(trial, for_a_plan=False):
-                failed = trial
-            else:
-                undecided = min(trial, self._spent)
+        def finds_no_plan(trial: float) -> bool:
+            self._try(trial, for_a_plan=True)
+            return self._outlay > trial
+
+        bisect(
+            next_trial=next_trial,
+            is_too_low=finds_no_plan,
+            too_low=-np.inf,
+            most_trials=_MOST_TRIALS,
+        )
+
+    def _raise_the_bound(self) -> None:
+        """Refute what can be refuted, by prices alone, below the first undecided trial."""
+        if self._least_undecided >= self._outlay:
+            return
+        bisect(
+            next_trial=lambda low: self._between(low, min(self._least_undecided, self._outlay)),
+            is_too_low=lambda trial: self._try(trial, for_a_plan=False),
+            too_low=-np.inf,
+            most_trials=_MOST_TRIALS,
+        )
 
     def _between(self, failed: float, above: float, floor: float = 0.0) -> float | None:
         """Give the next trial, or None when the two are close enough or the time is up."""
-        trial = self._ration.next_trial(
-            max(failed, self._bound, floor), above, self._settings.target_gap
+        trial = self._scale.next_trial(
+            too_low=max(failed, self._bound, floor),
+            enough=above,
+            target_gap=self._settings.target_gap,
         )
-        trial = max(trial, self._bound if failed < self._bound else -np.inf)
+        if failed < self._bound:
+            trial = max(trial, self._bound)
         return trial if failed < trial < above and self._control.seconds_left > 0 else None
 
-    def _try(self, trial: float, for_a_plan: bool) -> bool:
+    def _try(self, trial: float, *, for_a_plan: bool) -> bool:
         """Keep what this count or budget shows. Tell if it is proven too small."""
-        instance, spare, warm = (
-            self._ration.with_outlay_limit(self._instance, trial),
-            self._stopping_rule.spare,
-            None,
-        )
-        if (last := self._last) is not None:
-            opened = self._best if instance.capacities is None else last.incumbent
-            warm = WarmStart(opened, last.prices, last.neighbours)
+        instance = self._scale.with_outlay_limit(self._instance, trial)
         try:
-            if instance.constraints.most < instance.constraints.least:
-                raise TooFewSitesError("Some cut-off part would get no site.")
-            if for_a_plan or not self._settings.polishes:  # a bound's target is polished
-                state = minimise(instance, self._settings, self._control, warm, self._stopping_rule)
-            else:
-                quickly = replace(self._settings, polish=False)
-                state = bound_only(instance, quickly, self._control, warm, self._stopping_rule)
+            state = self._solve(instance, for_a_plan)
         except TooFewSitesError:
-            self._bound = max(self._bound, self._ration.above(trial))
-            detail = f"no plan with {trial:g} serves everyone"
-            self._stage_log.note("repair", self._spent, self._bound, detail)
+            self._bound = max(self._bound, self._scale.bound_above(trial))
+            self._log.note("repair", f"no plan with {trial:g} serves everyone")
             return True
         except UndecidedError:
+            self._least_undecided = min(self._least_undecided, trial)
             return False
-        self._last, self._structure = state, state.structure or self._structure
+
+        self._last_trial = state
+        self._structure = state.structure or self._structure
         self._keep_plan(state)
         self._keep_prices(state.prices, state.offers)
-        refuted = state.bound > spare + 1e-9 * instance.total_demand
-        self._bound = max(self._bound, self._ration.above(trial) * refuted)
-        figures = self._spent, min(self._bound, self._spent)
-        self._stage_log.adopt(state.stages, *figures, f"trying {trial:g}")
-        return bool(refuted)
+        is_refuted = bool(state.bound > self._test.refuting_bound(instance))
+        if is_refuted:
+            self._bound = max(self._bound, self._scale.bound_above(trial))
+        else:
+            self._least_undecided = min(self._least_undecided, trial)
+        self._log.adopt(state.log, f"trying {trial:g}")
+        return is_refuted
+
+    def _solve(self, instance: Instance, for_a_plan: bool) -> SearchState:
+        if instance.constraints.most < instance.constraints.least:
+            raise TooFewSitesError("Some cut-off part would get no site.")
+        warm = None
+        if (last := self._last_trial) is not None:
+            opened = self._opened if instance.capacities is None else last.incumbent
+            warm = WarmStart(opened, last.prices, last.neighbours)
+        if for_a_plan or not self._settings.polishes:  # `bound_only` polishes its target
+            return minimise(instance, self._settings, self._control, warm, self._test)
+        quickly = replace(self._settings, polish=False)
+        return bound_only(instance, quickly, self._control, warm, self._test)
 
     def _keep_plan(self, state: SearchState) -> None:
-        if state.cost <= self._stopping_rule.spare:
-            self._best = state.incumbent
+        if state.cost <= self._test.spare_demand:
+            self._opened = state.incumbent
             self._flows = state.flows
 
     def _keep_prices(self, prices: Floats, offers: Floats) -> None:
         """Find the least outlay for which these prices leave room for a plan that covers enough."""
-        instance, forced = self._instance, self._instance.forced
+        instance = self._instance
+        forced = instance.forced
         optional = instance.allowed & ~forced
-        need = prices.sum() * (1 - 1e-9) - self._stopping_rule.spare - offers[forced].sum()
-        more = least_outlay(offers[optional], float(need), instance.outlay[optional])
-        proven = min(float(instance.outlay[forced].sum()) + more, self._spent)
-        if proven > self._by_prices:
-            self._by_prices, self._prices, self._bound = proven, prices, max(self._bound, proven)
+        needed_offers = prices.sum() * (1 - 1e-9) - self._test.spare_demand - offers[forced].sum()
+        more = least_outlay(offers[optional], float(needed_offers), instance.outlay[optional])
+        proven = min(float(instance.outlay[forced].sum()) + more, self._outlay)
+        if proven > self._price_bound:
+            self._price_bound = proven
+            self._prices = prices
+            self._bound = max(self._bound, proven)
 
 
 def _next_possible_outlay(instance: Instance, bound: float) -> float:
@@ -191,10 +226,13 @@ def _next_possible_outlay(instance: Instance, bound: float) -> float:
     return max(bound, float(np.ceil(bound * (1 - 1e-12) / divisor)) * divisor)
 
 
-def _greedy(state: SearchState, spare: float) -> Mask:
+def _greedy_cover(state: SearchState, spare_demand: float) -> Mask:
     instance = state.instance
-    if (size := aggregated.size_of(state)) is None:
+    size = aggregated.size_of(state)
+    if size is None:
         state.grow_balls(np.full(instance.clients, np.inf))
-        return fit(instance, state.neighbours.pairs, instance.forced, state.control, spare)
-    small, near = aggregated.first_aggregation(state, size, instance.forced).aggregated_instance()
-    return fit(small, near.pairs, instance.forced, state.control, spare * _FIRST_CUT)
+        return fit(instance, state.neighbours.pairs, instance.forced, state.control, spare_demand)
+    small, neighbours = aggregated.first_aggregation(
+        state, size, instance.forced
+    ).aggregated_instance()
+    return fit(small, neighbours.pairs, instance.forced, state.control, spare_demand * _FIRST_CUT)

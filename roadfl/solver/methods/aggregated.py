@@ -1,11 +1,10 @@
-"""The default method when the pairs would be too many: it runs on a growing stand-in.
+"""The default method when the pairs would be too many: column generation over the sites.
 
-Each turn solves the stand-in, puts its prices to every real site, and takes the most underpriced
-sites into the core. Only a bound that has seen every client and every site is kept.
+Each turn solves an aggregated instance, puts its prices to every real site, and lets the sites with
+the lowest reduced costs enter the core. Only a bound that has seen every client and every site is
+kept.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,50 +18,63 @@ from roadfl.solver.methods.start import WarmStart, begin, first_radius
 from roadfl.solver.methods.steps import finish
 from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.search.aggregation import Aggregation
+from roadfl.solver.search.loops import UntilStalled
 from roadfl.solver.search.sketch import expected_sites, spread_sites
 from roadfl.solver.search.state import SearchState
 from roadfl.solver.search.stopping import FeasibilityTest, ShareGap
 from roadfl.solver.trips.roads import RoadTrips
 
 MANY_PAIRS = 15_000_000
-_SAMPLE = 24  # clients whose balls are counted
-_CATCHMENTS_A_BALL = 4
-# For each site expected to open: representatives, the first core, and entering sites.
-_DELEGATES, _FIRST_CORE, _JOINING = 1500, 8, 8
-_FEWEST_JOINING, _FEWEST_DELEGATES, _MOST_DELEGATES = 40, 8000, 100_000
+_SAMPLED_CLIENTS = 24  # whose balls are counted
+_CATCHMENTS_PER_BALL = 4
+
+_REPRESENTATIVES_PER_OPEN_SITE = 1500
+_FEWEST_REPRESENTATIVES = 8000
+_MOST_REPRESENTATIVES = 100_000
 _FINER_FOR_A_STEP = 3  # only the representatives near the edge of a ball then tell sites apart
-_MOST_TURNS, _IDLE_TURNS, _IDLE = 30, 4, 0.8  # an idle turn leaves this share of what is missing
-_INNER = 0.25  # of epsilon, for the stand-in: merging and the other sites take the rest
-_PATIENCE = 6
-_PRESSED, _GROWTH = 0.02, 1.4  # balls grow when this share of the prices is held back by them
+_REFINEMENT = 4  # times as many representatives, when they are what holds the bound back
+
+_ENTERING_PER_OPEN_SITE = 8  # in each turn, and in the first core
+_FEWEST_ENTERING = 40
+
+_MOST_TURNS = 30
+_IDLE_TURNS = 4
+_IDLE = 0.8  # an idle turn leaves this much of the shortfall
+_INNER_EPSILON = 0.25  # of epsilon: merging the clients and the other sites take the rest
+_INNER_PATIENCE = 6
+
+_PRESSED = 0.02  # balls grow when this much of the prices is held back by them
+_RADIUS_GROWTH = 1.4
 
 
 @dataclass(frozen=True)
 class Size:
     trips: RoadTrips
-    opened: int  # about so many sites will open
+    open_sites: int  # about so many will open
+
+    @property
+    def entering_sites(self) -> int:
+        return max(_ENTERING_PER_OPEN_SITE * self.open_sites, _FEWEST_ENTERING)
 
 
 def size_of(state: SearchState) -> Size | None:
     """Size up an instance whose pairs would be too many to keep; give None for any other."""
-    instance, trips = state.instance, state.instance.trips
+    instance = state.instance
+    trips = instance.trips
     sites = np.flatnonzero(instance.allowed)
     if not isinstance(trips, RoadTrips) or instance.clients * len(sites) <= MANY_PAIRS:
         return None
     if instance.capacities is not None:
         return None
-    some = np.argsort(trips.client_node)[
-        np.linspace(0, instance.clients - 1, 2 * _SAMPLE + 1, dtype=int)[1::2]
-    ]
-    ball = len(trips.balls(sites, some, first_radius(state)[some], state.control).target) / _SAMPLE
-    if instance.clients * ball <= MANY_PAIRS:
+    evenly = np.linspace(0, instance.clients - 1, 2 * _SAMPLED_CLIENTS + 1, dtype=int)[1::2]
+    sample = np.argsort(trips.client_node)[evenly]
+    balls = trips.balls(sites, sample, first_radius(state)[sample], state.control)
+    sites_per_ball = len(balls.target) / _SAMPLED_CLIENTS
+    if instance.clients * sites_per_ball <= MANY_PAIRS:
         return None
-    opened = (
-        expected_sites(instance)
-        if instance.has_count_or_budget
-        else _CATCHMENTS_A_BALL * len(sites) / ball
-    )
-    return Size(trips, int(np.ceil(opened)))
+    if instance.has_count_or_budget:
+        return Size(trips, expected_sites(instance))
+    return Size(trips, int(np.ceil(_CATCHMENTS_PER_BALL * len(sites) / sites_per_ball)))
 
 
 def first_aggregation(
@@ -70,28 +82,20 @@ def first_aggregation(
 ) -> Aggregation:
     """Merge the clients, and start the core with these sites and cheap ones, well spread."""
     instance = state.instance
-    representatives = fineness * int(
-        np.clip(_DELEGATES * size.opened, _FEWEST_DELEGATES, _MOST_DELEGATES)
-    )
-    representatives *= _FINER_FOR_A_STEP if instance.curve.free_travel else 1
-    aggregation = Aggregation(
-        instance, size.trips, representatives, first_radius(state), state.control
-    )
-    core, number = opened | instance.forced, max(_FIRST_CORE * size.opened, _FEWEST_JOINING)
-    core[spread_sites(instance, instance.allowed, instance.outlay, number)] = True
-    core[
-        np.argsort(np.where(instance.allowed, instance.outlay, np.inf))[
-            : instance.constraints.least
-        ]
-    ] = True
+    number = _REPRESENTATIVES_PER_OPEN_SITE * size.open_sites
+    number = fineness * int(np.clip(number, _FEWEST_REPRESENTATIVES, _MOST_REPRESENTATIVES))
+    if instance.curve.free_travel:
+        number *= _FINER_FOR_A_STEP
+    aggregation = Aggregation(instance, size.trips, number, first_radius(state), state.control)
+
+    core = opened | instance.forced
+    core[spread_sites(instance, instance.allowed, instance.outlay, size.entering_sites)] = True
+    cheapest_first = np.argsort(np.where(instance.allowed, instance.outlay, np.inf))
+    core[cheapest_first[: instance.constraints.least]] = True
     # Every representative must see some site, or be free to do without.
-    travel = instance.assign(core)[0]
-    core[instance.nearest_allowed[1][np.isinf(instance.client_costs(travel))]] = True
-    travel = instance.assign(core)[0][aggregation.representatives]
-    aggregation.radius = np.minimum(
-        np.maximum(aggregation.radius, travel),
-        instance.max_useful_travel[aggregation.representatives],
-    )
+    stranded = np.isinf(instance.client_costs(instance.assign(core).travel))
+    core[instance.nearest_allowed.site[stranded]] = True
+    aggregation.widen(instance.assign(core).travel[aggregation.representatives])
     aggregation.add_sites(core)
     return aggregation
 
@@ -99,132 +103,152 @@ def first_aggregation(
 def run(
     state: SearchState, size: Size, settings: Settings, warm: WarmStart | None, rings: bool = True
 ) -> None:
-    instance = state.instance
-    opened = instance.forced if warm is None else (warm.opened & instance.allowed) | instance.forced
-    with state.stage("stand-in") as details:
-        if instance.has_max_travel and instance.has_count_or_budget:
-            state.update_incumbent(opened := serving_all(instance, opened, state.control, details))
-        aggregation, fineness = first_aggregation(state, size, opened), 1
-        details.append(f"{len(aggregation.representatives):,} of {instance.clients:,} clients")
-    start = None if warm is None else (opened, aggregation.lowered(warm.prices))
-    idle, missing, joining = 0, np.inf, max(_JOINING * size.opened, _FEWEST_JOINING)
-    owed = rings and warm is None  # a cold solve always has a round of rings, once the core is fair
-    for turn in range(_MOST_TURNS):
-        with_rings = rings and ((owed and turn > 0) or idle > 1)
-        inner = _solve_aggregated_instance(state, aggregation, settings, start, with_rings)
-        owed = owed and not with_rings
-        start = inner.incumbent, inner.prices
+    search = _ColumnGeneration(state, size, settings, warm)
+    turns = UntilStalled(most=_MOST_TURNS, patience=_IDLE_TURNS)
+    shortfall = np.inf
+    owes_rings = rings and warm is None  # a cold solve has a round of rings, once the core is fair
+    for turn in turns:
+        with_rings = rings and ((owes_rings and turn > 0) or turns.idle > 1)
+        owes_rings = owes_rings and not with_rings
+        inner = search.solve_aggregated(with_rings)
         if not state.certified:
-            if _widen(state, aggregation, inner):
+            if search.widen_balls(inner):
                 continue
-            priced = _price_all(state, aggregation, inner)
+            relaxed = search.price_all_sites(inner)
         if state.certified:
-            if owed:
+            if owes_rings:
                 continue
             return
-        before, missing = missing, min(missing, state.required_bound - priced.bound)
-        idle = 0 if missing < _IDLE * before else idle + 1
-        if idle >= _IDLE_TURNS:
+
+        missing = state.required_bound - relaxed.bound
+        turns.record(gained=missing < _IDLE * shortfall)
+        shortfall = min(shortfall, missing)
+        if turns.stalled:
             return
-        lacks_sites = ((priced.chosen > 0) & ~aggregation.core).sum() > 0.8 * np.count_nonzero(
-            priced.chosen
-        )
-        merged = len(aggregation.representatives) < instance.clients
-        if merged and idle > lacks_sites and inner.gap < state.epsilon:
-            with state.stage("stand-in") as details:
-                fineness, prices = 4 * fineness, aggregation.lifted(inner.prices, state.travel)
-                better_half = priced.reduced <= np.median(priced.reduced[aggregation.core])
-                aggregation = first_aggregation(
-                    state, size, inner.incumbent | (aggregation.core & better_half), fineness
-                )
-                start = inner.incumbent, aggregation.lowered(prices)
-                details.append(
-                    f"{len(aggregation.representatives):,} of {instance.clients:,} clients"
-                )
-        _grow_core(state, aggregation, priced, joining)
+        # A poor core gets one idle turn more before the representatives are blamed.
+        grace = 1 if search.core_lacks_sites(relaxed) else 0
+        if turns.idle > grace and inner.gap < state.epsilon:
+            search.refine(inner, relaxed)
+        search.grow_core(relaxed)
 
 
-@contextmanager
-def _inside(state: SearchState, inner: SearchState) -> Iterator[None]:
-    """Offer the stand-in's plan even when the time runs out, and list its stages."""
-    try:
-        yield
-    finally:
-        if np.isfinite(inner.cost):
-            state.update_incumbent(inner.incumbent)
-        state.adopt(inner)
+class _ColumnGeneration:
+    """The steps of a turn, and the aggregation that they change."""
 
+    def __init__(
+        self, state: SearchState, size: Size, settings: Settings, warm: WarmStart | None
+    ) -> None:
+        instance = state.instance
+        self._state = state
+        self._size = size
+        self._settings = settings
+        self._fineness = 1
+        self._opened = instance.forced
+        if warm is not None:
+            self._opened = (warm.opened & instance.allowed) | instance.forced
+        with state.stage("stand-in") as details:
+            if instance.has_max_travel and instance.has_count_or_budget:
+                self._opened = serving_all(instance, self._opened, state.control, details)
+                state.update_incumbent(self._opened)
+            self._aggregation = first_aggregation(state, size, self._opened)
+            details.append(self._clients_kept())
+        self._prices: Floats | None = None  # of the representatives
+        if warm is not None:
+            self._prices = self._aggregation.summed(warm.prices)
 
-def _solve_aggregated_instance(
-    state: SearchState,
-    aggregation: Aggregation,
-    settings: Settings,
-    start: tuple[Mask, Floats] | None,
-    rings: bool,
-) -> SearchState:
-    small, near = aggregation.aggregated_instance()
-    stopping_rule = (
-        ShareGap() if isinstance(state.stopping_rule, FeasibilityTest) else state.stopping_rule
-    )
-    # While the core is poor, a rough answer tells as well which sites it lacks.
-    epsilon = float(np.clip(state.gap / 20, _INNER * state.epsilon, state.epsilon))
-    inner = SearchState(small, epsilon, state.control, stopping_rule)
-    inner.neighbours, inner.round, tuning = near, state.round, Tuning()
-    with _inside(state, inner):
-        begin(
-            inner, None if start is None else WarmStart(*start, near), tuning.scheme.opening_scale
-        )
-        if rings or not settings.polish:
-            default.rounds(inner, settings, tuning, most=1 if state.round == 0 else 3)
-        else:
-            finish(inner, polishing=True, patience=_PATIENCE)
-    return inner
+    def solve_aggregated(self, with_rings: bool) -> SearchState:
+        """Solve from the last plan and prices, and cost the result on the real clients."""
+        state = self._state
+        instance, all_pairs = self._aggregation.aggregated_instance()
+        rule = state.stopping_rule
+        if isinstance(rule, FeasibilityTest):  # only the real clients can decide that
+            rule = ShareGap()
+        # While the core is poor, a rough answer tells as well which sites it lacks.
+        epsilon = float(np.clip(state.gap / 20, _INNER_EPSILON * state.epsilon, state.epsilon))
+        inner = state.inner_search(instance, epsilon, rule)
+        inner.neighbours = all_pairs
+        warm = None if self._prices is None else WarmStart(self._opened, self._prices, all_pairs)
+        tuning = Tuning()
+        try:
+            begin(inner, warm, tuning.scheme.opening_scale)
+            if with_rings or not self._settings.polish:
+                default.rounds(inner, self._settings, tuning, most=1 if state.log.round == 0 else 3)
+            else:
+                finish(inner, polishing=True, patience=_INNER_PATIENCE)
+        finally:  # also when the time runs out
+            if np.isfinite(inner.cost):
+                state.update_incumbent(inner.incumbent)
+            state.adopt(inner)
+        self._opened = inner.incumbent
+        self._prices = inner.prices
+        return inner
 
+    def widen_balls(self, inner: SearchState) -> bool:
+        """Widen the balls that hold back the prices or hide a long trip. Tell if there were any."""
+        instance = self._state.instance
+        aggregation = self._aggregation
+        representatives = aggregation.representatives
+        cap = np.broadcast_to(inner.instance.max_client_cost, inner.prices.shape)
+        travel = instance.assign(inner.incumbent).travel[representatives]
+        stranded = np.isinf(travel) & np.isfinite(cap) & instance.must_serve[representatives]
+        true_cap = inner.instance.positive_weight * instance.curve.max_cost
+        pressed = (inner.prices >= cap) & (cap < true_cap) & (inner.instance.weight > 0)
+        if not stranded.any() and inner.prices[pressed].sum() <= _PRESSED * inner.prices.sum():
+            return False
+        with self._state.stage("wider balls") as details:
+            to_own_site = np.where(stranded | pressed, travel, 0.0)
+            wider = np.maximum(_RADIUS_GROWTH * aggregation.radius, to_own_site)
+            aggregation.widen(np.where(stranded | (inner.prices >= 0.9 * cap), wider, 0.0))
+            details.append(f"{pressed.sum():,} clients")
+        return True
 
-def _widen(state: SearchState, aggregation: Aggregation, inner: SearchState) -> bool:
-    """Widen the balls that hold back the prices or hide a long trip."""
-    ceiling = np.broadcast_to(inner.instance.max_client_cost, inner.prices.shape)
-    travel = state.instance.assign(inner.incumbent)[0][aggregation.representatives]
-    stranded = (
-        np.isinf(travel)
-        & np.isfinite(ceiling)
-        & np.isinf(state.instance.unserved_penalty[aggregation.representatives])
-    )
-    most = inner.instance.positive_weight * state.instance.curve.max_cost
-    pressed = (inner.prices >= ceiling) & (ceiling < most) & (inner.instance.weight > 0)
-    if not stranded.any() and inner.prices[pressed].sum() <= _PRESSED * inner.prices.sum():
-        return False
-    with state.stage("wider balls") as details:
-        wider = np.maximum(_GROWTH * aggregation.radius, np.where(stranded | pressed, travel, 0.0))
-        aggregation.widen(np.where(stranded | (inner.prices >= 0.9 * ceiling), wider, 0.0))
-        details.append(f"{pressed.sum():,} clients")
-    return True
+    def price_all_sites(self, inner: SearchState) -> RelaxedSolution:
+        """Lift the representatives' prices to the real clients, for a true bound."""
+        instance = self._state.instance
+        with self._state.stage("all sites"):
+            travel = instance.assign(inner.incumbent).travel
+            stranded = np.isinf(instance.client_costs(travel))
+            travel = np.where(stranded, instance.nearest_allowed.travel, travel)
+            prices = self._aggregation.lifted(inner.prices, travel)
+            return self._state.try_prices(prices, inner.row_duals, self._aggregation.offers(prices))
 
+    def core_lacks_sites(self, relaxed: RelaxedSolution) -> bool:
+        chosen = relaxed.chosen > 0
+        return bool((chosen & ~self._aggregation.core).sum() > 0.8 * chosen.sum())
 
-def _price_all(state: SearchState, aggregation: Aggregation, inner: SearchState) -> RelaxedSolution:
-    instance = state.instance
-    with state.stage("all sites"):
-        travel = instance.assign(inner.incumbent)[0]
-        travel = np.where(
-            np.isinf(instance.client_costs(travel)), instance.nearest_allowed[0], travel
-        )
-        prices = aggregation.lifted(inner.prices, travel)
-        return state.try_prices(prices, inner.row_duals, aggregation.offers(prices))
+    def refine(self, inner: SearchState, relaxed: RelaxedSolution) -> None:
+        """Start again with more representatives, and the better half of the core."""
+        state = self._state
+        coarse = self._aggregation
+        if len(coarse.representatives) == state.instance.clients:
+            return
+        with state.stage("stand-in") as details:
+            self._fineness *= _REFINEMENT
+            prices = coarse.lifted(inner.prices, state.travel)
+            better_half = coarse.core & (relaxed.reduced <= np.median(relaxed.reduced[coarse.core]))
+            core = inner.incumbent | better_half
+            self._aggregation = first_aggregation(state, self._size, core, self._fineness)
+            self._prices = self._aggregation.summed(prices)
+            details.append(self._clients_kept())
 
+    def grow_core(self, relaxed: RelaxedSolution) -> None:
+        """Let in the best few of the other sites, and many good ones that are well spread."""
+        instance = self._state.instance
+        aggregation = self._aggregation
+        number = self._size.entering_sites
+        with self._state.stage("core") as details:
+            # The count's dual now reflects the best of the other sites, so rank rather than test.
+            outside = np.flatnonzero(instance.allowed & ~aggregation.core)
+            ranked = outside[np.argsort(relaxed.reduced[outside], kind="stable")]
+            underpriced = int((relaxed.reduced[outside] < 0).sum())
+            promising = np.zeros(instance.sites, bool)
+            promising[ranked[: max(4 * number, underpriced)]] = True
+            entering = np.zeros(instance.sites, bool)
+            entering[spread_sites(instance, promising, relaxed.reduced, number)] = True
+            entering[ranked[: number // 4]] = True
+            aggregation.add_sites(entering)
+            details.append(f"{aggregation.core.sum():,} of {instance.allowed.sum():,} sites")
 
-def _grow_core(
-    state: SearchState, aggregation: Aggregation, priced: RelaxedSolution, number: int
-) -> None:
-    instance = state.instance
-    with state.stage("core") as details:
-        outside = instance.allowed & ~aggregation.core
-        # Under a count the surcharge now reflects the best of the others, so rank rather than test.
-        ranked = np.argsort(np.where(outside, priced.reduced, np.inf), kind="stable")[
-            : outside.sum()
-        ]
-        promising, joining = np.zeros((2, instance.sites), bool)
-        promising[ranked[: max(4 * number, int((priced.reduced[ranked] < 0).sum()))]] = True
-        joining[spread_sites(instance, promising, priced.reduced, number)] = True
-        joining[ranked[: number // 4]] = True
-        aggregation.add_sites(joining)
-        details.append(f"{aggregation.core.sum():,} of {instance.allowed.sum():,} sites")
+    def _clients_kept(self) -> str:
+        kept = len(self._aggregation.representatives)
+        return f"{kept:,} of {self._state.instance.clients:,} clients"

@@ -1,7 +1,13 @@
-"""The default method when sites have capacities.
+"""The default method when sites have capacities. Each turn has four steps.
 
-A toll on each full site turns the instance into one without capacities, whose rings propose a plan.
-Moves that are each solved as a transport problem then fit the plan to the capacities.
+1. Raise the bound. In the relaxation each site solves a knapsack, which gives its capacity a dual.
+2. Propose plans: the sites that the relaxation chose most often, and what the rings find when each
+   site's dual is added to the trips to it. That makes an instance without capacities.
+3. Improve the best proposal by moves among a core of promising sites. Each move is a
+   transportation problem; see `capacity.search`.
+4. Assign every client to the result exactly, and keep it if it is the best yet.
+
+When the turns stall, HiGHS gets what is left.
 """
 
 from dataclasses import replace
@@ -19,43 +25,53 @@ from roadfl.solver.methods.start import WarmStart, begin
 from roadfl.solver.methods.steps import improve_prices
 from roadfl.solver.model.curves import LINEAR
 from roadfl.solver.ptas.scheme import Tuning
+from roadfl.solver.search.loops import UntilStalled
 from roadfl.solver.search.state import SearchState
 from roadfl.solver.trips.matrix import MatrixTrips
 
-_MOST_TURNS, _IDLE_TURNS = 12, 3
-_CORE, _CORE_GROWTH, _SMALLEST_CORE = 2.0, 0.7, 12  # sites for each open one; more in each turn
+_MOST_TURNS = 12
+_IDLE_TURNS = 3
 _FIRST_PASSES = 300
+_FIRST_TARGET = 1.3  # times the cost without capacities
+
+_CORE_PER_OPEN_SITE = 2.0
+_CORE_GROWTH_PER_TURN = 0.7
+_SMALLEST_CORE = 12
 
 
 def run(state: SearchState, settings: Settings, warm: WarmStart | None, rings: bool = True) -> None:
-    opened, idle = _start(state, warm), 0
-    for turn in range(_MOST_TURNS):
-        before = state.cost
+    opened = _start(state, warm)
+    turns = UntilStalled(most=_MOST_TURNS, patience=_IDLE_TURNS)
+    for turn in turns:
+        cost_before = state.cost
         improve_prices(state)
-        priced = state.relaxed()
-        plans = [opened, _rounded(state, np.lexsort((priced.reduced, -state.ascent.share)))]
-        if rings and (warm is None or turn):
-            plans.append(_proposal(state, settings, plans[-1], priced.capacity_duals))
+        relaxed = state.relaxed()
+        ranked = state.promising_sites(relaxed)
+        proposals = [_round_off(state, ranked, round(state.ascent.mean_choice.sum()))]
+        if rings and (warm is None or turn > 0):
+            proposals.append(_from_rings(state, settings, proposals[0], relaxed.capacity_duals))
+
         with state.stage("transport moves") as details:
-            core = np.logical_or.reduce([*plans, state.incumbent])
-            size = max(int((_CORE + turn * _CORE_GROWTH) * plans[-1].sum()), _SMALLEST_CORE)
-            core[np.lexsort((priced.reduced, -state.ascent.share))[:size]] = True
-            near = Neighbourhood(state, core & state.instance.allowed)
-            # A later turn starts from a new plan, since the best has no move left.
-            opened = min(plans[bool(turn) :], key=near.cost)
-            if settings.polishes:
-                opened = near.improved(opened)
-            state.update_incumbent(opened)
-            if turn and settings.polishes and not state.certified and np.isfinite(state.cost):
-                state.update_incumbent(near.improved(state.incumbent))
+            core = np.logical_or.reduce([opened, *proposals, state.incumbent])
+            per_open_site = _CORE_PER_OPEN_SITE + turn * _CORE_GROWTH_PER_TURN
+            core[ranked[: max(int(per_open_site * proposals[-1].sum()), _SMALLEST_CORE)]] = True
             details.append(f"{core.sum():,} sites")
+            neighbourhood = Neighbourhood(state, core & state.instance.allowed)
+            # A later turn starts from a new plan, since the last one has no move left.
+            opened = min(proposals if turn > 0 else [opened, *proposals], key=neighbourhood.cost)
+            if settings.polishes:
+                opened = neighbourhood.improved(opened)
+            state.update_incumbent(opened)
+            if turn > 0 and settings.polishes and not state.certified and np.isfinite(state.cost):
+                state.update_incumbent(neighbourhood.improved(state.incumbent))  # in the new core
         if np.isinf(state.cost):
             break
+
         with state.stage("certificate"):
             state.raise_bound(patience=30)
-        idle = 0 if state.cost < before else idle + 1
-        if state.certified or idle >= _IDLE_TURNS:
+        if state.certified:
             break
+        turns.record(gained=state.cost < cost_before)
     if settings.polishes or np.isinf(state.cost):
         mip.close_gap(state, settings.asks_for_more)
 
@@ -63,70 +79,78 @@ def run(state: SearchState, settings: Settings, warm: WarmStart | None, rings: b
 def _start(state: SearchState, warm: WarmStart | None) -> Mask:
     """Solve without capacities for a first plan, and climb from its prices."""
     instance = state.instance
-    free = SearchState(
-        replace(instance, capacities=None), state.epsilon, state.control, state.stopping_rule
-    )
-    begin(free, warm, 1.0)
-    state.neighbours, state.target = free.neighbours, 1.3 * free.cost + 1e-9 * instance.weight.sum()
-    state.stages += [replace(stage, value=state.stated(np.inf)[0]) for stage in free.stages]
-    state.restart_prices(free.ascent.prices)
+    without = replace(instance, capacities=None)
+    uncapacitated = state.inner_search(without, state.epsilon, state.stopping_rule)
+    begin(uncapacitated, warm)
+    state.adopt(uncapacitated)
+    state.neighbours = uncapacitated.neighbours
+    state.target = _FIRST_TARGET * uncapacitated.cost + 1e-9 * instance.weight.sum()
+    state.restart_prices(uncapacitated.ascent.prices)
     with state.stage("prices"):
-        opened = _rounded(
-            state, np.argsort(~free.incumbent, kind="stable"), int(free.incumbent.sum())
-        )
+        open_first = np.argsort(~uncapacitated.incumbent, kind="stable")
+        opened = _round_off(state, open_first, int(uncapacitated.incumbent.sum()))
         if warm is not None:
             state.update_incumbent(opened)
         state.raise_bound(patience=0, at_least=_FIRST_PASSES if warm is None else 0)
     return opened
 
 
-def _rounded(state: SearchState, ranked: Ints, number: int | None = None) -> Mask:
-    """Open about as many of the first sites as the prices choose, and enough to hold everyone."""
-    instance, constraints = state.instance, state.constraints
-    assert instance.capacities is not None
+def _round_off(state: SearchState, ranked: Ints, number: int) -> Mask:
+    """Open about so many of the first sites, and enough to hold everyone, if the rules allow."""
+    instance = state.instance
+    constraints = state.constraints
+    capacities = instance.capacities
+    assert capacities is not None
+    opened = instance.forced.copy()
+    forced = int(opened.sum())
     ranked = ranked[(instance.allowed & ~instance.forced)[ranked]]
-    capacity, opened = instance.capacities.capacity, instance.forced.copy()
-    held = capacity[opened].sum() + np.cumsum(np.append(0.0, capacity[ranked]))
-    needed = np.searchsorted(held, instance.capacities.load[instance.must_serve].sum())
-    wanted = max((number or round(state.ascent.share.sum())) - opened.sum(), needed)
-    wanted = int(np.clip(wanted, constraints.least - opened.sum(), constraints.most - opened.sum()))
-    cheapest = np.cumsum(np.append(0.0, np.sort(instance.outlay[ranked])))
+    more_room = np.cumsum(np.append(0.0, capacities.capacity[ranked]))
+    room = capacities.capacity[opened].sum() + more_room
+    to_hold_everyone = int(np.searchsorted(room, capacities.load[instance.must_serve].sum()))
+    wanted = max(number - forced, to_hold_everyone)
+    wanted = int(np.clip(wanted, constraints.least - forced, constraints.most - forced))
+
+    least_outlay = np.cumsum(np.append(0.0, np.sort(instance.outlay[ranked])))
     for site in ranked:
-        missing = max(constraints.least - opened.sum() - 1, 0)
-        if wanted and instance.outlay[site] + cheapest[
-            min(missing, len(ranked))
-        ] <= constraints.room(opened):
-            opened[site], wanted = True, wanted - 1
+        if wanted <= 0:
+            break
+        still_missing = max(constraints.least - int(opened.sum()) - 1, 0)
+        reserve = least_outlay[min(still_missing, len(ranked))]
+        if instance.outlay[site] + reserve <= constraints.room(opened):
+            opened[site] = True
+            wanted -= 1
     return opened
 
 
-def _proposal(state: SearchState, settings: Settings, opened: Mask, tolls: Floats) -> Mask:
-    """Run a round of rings with the tolls added to the trips, and paid back to the sites."""
-    instance, balls = state.instance, state.neighbours.balls
-    assert instance.capacities is not None
-    rate = instance.capacities.load / instance.positive_weight
-    each = instance.curve(balls.distance) + tolls[owners(balls.start)] * rate[balls.target]
-    table, trips = Balls(balls.start, balls.target, each), instance.trips
-    opening = instance.opening - tolls * np.where(tolls > 0, instance.capacities.capacity, 0.0)
-    lowest = min(float(opening.min()), 0.0)
-    tolled = replace(
+def _from_rings(state: SearchState, settings: Settings, opened: Mask, duals: Floats) -> Mask:
+    """Run a round of rings with the capacities' duals added to the trips, and paid to the sites."""
+    instance = state.instance
+    trips = instance.trips
+    capacities = instance.capacities
+    assert capacities is not None
+    balls = state.neighbours.balls
+    load_per_weight = capacities.load / instance.positive_weight
+    for_capacity = duals[owners(balls.start)] * load_per_weight[balls.target]
+    table = Balls(balls.start, balls.target, instance.curve(balls.distance) + for_capacity)
+    opening = instance.opening - duals * np.where(duals > 0, capacities.capacity, 0.0)
+    prices = state.ascent.prices
+    dualised = replace(
         instance,
         trips=MatrixTrips.of(table, trips.parts, trips.site_node, trips.plane),
-        opening=opening - lowest,
+        opening=opening - min(float(opening.min()), 0.0),  # with a count, a shift changes nothing
         count=int(opened.sum()),
         max_travel=np.inf,
         curve=LINEAR,
         capacities=None,
-        max_client_cost=np.minimum(
-            state.neighbours.cap, 2 * np.maximum(state.ascent.prices, state.ascent.prices.mean())
-        ),
+        max_client_cost=np.minimum(state.neighbours.cap, 2 * np.maximum(prices, prices.mean())),
     )
-    if not tolled.constraints.admits(opened) or not opened.any():
+    if not dualised.constraints.admits(opened) or not opened.any():
         return opened
-    inner = SearchState(tolled, state.epsilon / 4, state.control)
-    inner.round, near = state.round, tabulate(tolled, table, np.full(instance.clients, np.inf))
+
+    inner = state.inner_search(dualised, state.epsilon / 4)
+    all_pairs = tabulate(dualised, table, np.full(instance.clients, np.inf))
     try:
-        begin(inner, WarmStart(opened, state.ascent.prices, near), 1.0)
+        begin(inner, WarmStart(opened, prices, all_pairs))
         default.rounds(inner, settings, Tuning(), most=1)
     finally:
         state.adopt(inner)

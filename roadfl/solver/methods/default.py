@@ -7,13 +7,18 @@ from roadfl.solver.methods.steps import finish, follow_prices, improve_prices
 from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.pruned import PrunedRings
 from roadfl.solver.ptas.scheme import Tuning
+from roadfl.solver.search.loops import UntilStalled
 from roadfl.solver.search.state import SearchState
 
 # Rounds are cheap and HiGHS is not, so it gets its turn only when they have stopped gaining.
-_IDLE_ROUNDS, _IDLE_ONCE_CERTIFIED, _MOST_ROUNDS = 5, 2, 60
-# The share of the excess gap that a round leaves: above the first it was idle, and above the
-# second the next round tries harder.
-_IDLE, _SLOW = 0.98, 0.75
+_MOST_ROUNDS = 60
+_IDLE_ROUNDS = 5
+_IDLE_ROUNDS_WITHOUT_HIGHS = 8
+_IDLE_ROUNDS_ONCE_CERTIFIED = 2
+
+# How much of the shortfall a round may leave before it counts as idle, or as slow.
+_IDLE = 0.98
+_SLOW = 0.75
 
 
 def run(state: SearchState, settings: Settings, warm: WarmStart | None, tuning: Tuning) -> None:
@@ -30,21 +35,28 @@ def run(state: SearchState, settings: Settings, warm: WarmStart | None, tuning: 
 def rounds(
     state: SearchState, settings: Settings, tuning: Tuning, most: int = _MOST_ROUNDS
 ) -> None:
-    """Run at least one round, and more while they gain and the aim is not met."""
-    solver, idle, last = PrunedRings(state, tuning, settings.seed), 0, state.round + most
-    while state.round < last and idle < _IDLE_ROUNDS + 3 * (not settings.polish):
-        state.round += 1
-        before, cost = state.shortfall, state.cost
-        with state.control.beside(state.instance.trips.plane):  # prices take one thread
+    """Run at least one round, and more while they gain and the stopping rule is not met."""
+    rings = PrunedRings(state, tuning, settings.seed)
+    trips = state.instance.trips
+    patience = _IDLE_ROUNDS if settings.polish else _IDLE_ROUNDS_WITHOUT_HIGHS
+    turns = UntilStalled(most=most, patience=patience)
+    for _ in turns:
+        state.log.round += 1
+        shortfall_before = state.shortfall
+        cost_before = state.cost
+        with state.control.beside(trips.plane):  # the prices take only one thread
             improve_prices(state)
-        if state.instance.trips.plane(state.control.check) is None:
+        if trips.plane(state.control.check) is None:
             follow_prices(state, settings.polish)
         else:
-            run_round(state, tuning.scheme, solver)
+            run_round(state, tuning.scheme, rings)
         finish(state, settings.polish, patience=15)
-        gained = state.cost < cost if state.certified else state.shortfall < _IDLE * before
-        idle = 0 if gained else idle + 1
-        if state.shortfall <= 0 or (state.certified and idle >= _IDLE_ONCE_CERTIFIED):
+
+        if state.certified:
+            turns.record(gained=state.cost < cost_before)
+        else:
+            turns.record(gained=state.shortfall < _IDLE * shortfall_before)
+        if state.shortfall <= 0 or (state.certified and turns.idle >= _IDLE_ROUNDS_ONCE_CERTIFIED):
             return
-        if not state.shortfall < _SLOW * before:
-            solver.widen(one_ring=idle >= _IDLE_ROUNDS)
+        if not state.shortfall < _SLOW * shortfall_before:
+            rings.widen(one_ring=turns.idle >= _IDLE_ROUNDS)

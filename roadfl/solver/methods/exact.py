@@ -12,7 +12,7 @@ def run(state: SearchState, warm: WarmStart | None) -> None:
     # A good plan and good prices come first, since they remove most of the model.
     state.epsilon = _START_GAP
     begin(state, warm, 1.0)
-    state.round = 1
+    state.log.round = 1
     finish(state, True, patience=100)
     state.epsilon = EXACT
     mip.close_gap(state, thorough=True)

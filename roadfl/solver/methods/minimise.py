@@ -1,4 +1,4 @@
-"""The least cost of an instance, by whichever method was asked for."""
+"""The least cost of an instance, by whichever method suits it and was asked for."""
 
 from contextlib import suppress
 
@@ -39,14 +39,13 @@ def minimise(
             aggregated.run(state, size, settings, warm)
         else:
             default.run(state, settings, warm, Tuning())
-    if np.isinf(state.cost) and state.certified:  # the prices show that no plan will do
+    # With no plan, being certified means that the bound shows that none will do.
+    if np.isfinite(state.cost) or state.certified:
         return state
-    if np.isinf(state.cost):
-        state.control = control.child(
-            None
-        )  # costing even a guess takes a search, if sites can be full
-        with state.stage("first guess (out of time)"):
-            state.update_incumbent(first_plan(instance, state.guess))
+
+    state.control = control.child(None)  # with capacities, costing even a guess takes a search
+    with state.stage("first guess (out of time)"):
+        state.update_incumbent(first_plan(instance, state.sketch))
     if np.isinf(state.cost):
         raise undecided(instance, control)
     return state
@@ -67,19 +66,20 @@ def bound_only(
         elif size := aggregated.size_of(state):
             aggregated.run(state, size, settings, warm, rings=False)
         else:
-            begin(state, warm, 1.0)
+            begin(state, warm)
             finish(state, polishing=True, patience=30)
     return state
 
 
 def solution(state: SearchState) -> Solution:
-    by_prices = state.stopping_rule.value(state.instance, min(state.price_bound, state.cost))
+    value, bound = state.figures()
     return Solution(
-        state.incumbent,
-        *state.stated(state.cost),
-        by_prices,
-        state.prices,
-        state.stages,
+        opened=state.incumbent,
+        value=value,
+        bound=bound,
+        price_bound=state.stopping_rule.value(state.instance, min(state.price_bound, state.cost)),
+        prices=state.prices,
+        stages=state.log.stages,
         structure=state.structure,
         neighbours=state.neighbours,
         flows=state.flows,

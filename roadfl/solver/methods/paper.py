@@ -9,6 +9,7 @@ from roadfl.solver.ptas.literal_dp import check_size
 from roadfl.solver.ptas.pipeline import run_round
 from roadfl.solver.ptas.robust import robust_solution
 from roadfl.solver.ptas.scheme import PAPER_LOSS, Scheme
+from roadfl.solver.search.stages import StageLog
 from roadfl.solver.search.state import SearchState
 from roadfl.solver.trips.roads import RoadTrips
 
@@ -20,13 +21,16 @@ def run(state: SearchState) -> None:
     instance = state.instance
     _check_question(instance)
     scheme = Scheme.paper(state.epsilon / PAPER_LOSS)
-    planar = SearchState(on_the_plane(instance), state.epsilon, state.control, judge=instance)
-    planar.stages = state.stages
+    planar = state.inner_search(on_the_plane(instance), state.epsilon)
+    # Its stages report what each plan costs on the true network.
+    planar.log = StageLog(lambda: (instance.cost(planar.incumbent), planar.figures()[1]))
+    planar.log.stages = state.log.stages
     try:
         with planar.stage("robust solution"):
             planar.grow_balls(np.full(instance.clients, np.inf))
             planar.update_incumbent(robust_solution(planar, scheme.opening_scale)[0])
-        planar.round = state.round = 1
+        planar.log.round = 1
+        state.log.round = 1
         run_round(planar, scheme, LiteralRings(planar, scheme))
     finally:
         state.update_incumbent(planar.incumbent)

@@ -25,57 +25,58 @@ class WarmStart:
     neighbours: Neighbours
 
 
-def begin(state: SearchState, warm: WarmStart | None, opening_scale: float) -> None:
+def begin(state: SearchState, warm: WarmStart | None, opening_scale: float = 1.0) -> None:
     """Get a first plan that meets every constraint, and first prices."""
     opened = _cold_start(state, opening_scale) if warm is None else _warm_start(state, warm)
-    if np.isinf(state.cost):  # few sites with a limit, or with several islands
-        instance = state.instance
-        with state.stage("repair") as details:
-            opened = serving_all(instance, opened, state.control, details)
-            travel = instance.assign(opened)[0]
-            state.grow_balls(np.where(travel > state.neighbours.radius, _WARM_RADIUS * travel, 0.0))
-            state.update_incumbent(opened)
+    if np.isfinite(state.cost):
+        return
+    # Few sites can be hard to place with a max_travel, or with several islands.
+    with state.stage("repair") as details:
+        opened = serving_all(state.instance, opened, state.control, details)
+        travel = state.instance.assign(opened).travel
+        state.grow_balls(np.where(travel > state.neighbours.radius, _WARM_RADIUS * travel, 0.0))
+        state.update_incumbent(opened)
 
 
 def first_radius(state: SearchState) -> Floats:
     instance = state.instance
-    radius = np.where(instance.weight > 0, _FIRST_RADIUS * state.guess.reach, np.inf)
-    return np.minimum(
-        np.maximum(radius, instance.curve.free_travel * (1 + 1e-9)), instance.max_useful_travel
-    )
+    radius = np.where(instance.weight > 0, _FIRST_RADIUS * state.sketch.reach, np.inf)
+    beyond_free_travel = instance.curve.free_travel * (1 + 1e-9)
+    return np.minimum(np.maximum(radius, beyond_free_travel), instance.max_useful_travel)
 
 
 def _cold_start(state: SearchState, opening_scale: float) -> Mask:
     with state.stage("robust solution") as details:
-        guess = state.guess
         state.grow_balls(first_radius(state))
-        opened, offers = robust_solution(state, opening_scale, guess.surcharge)
+        opened, prices = robust_solution(state, opening_scale, state.sketch.cardinality_dual)
         state.update_incumbent(opened)
-        state.restart_prices(offers)
-        details.append(
-            f"{opened.sum():,} sites, from {len(state.neighbours.pairs.cost):,} distances"
-        )
+        state.restart_prices(prices)
+        pairs = len(state.neighbours.pairs.cost)
+        details.append(f"{opened.sum():,} sites, from {pairs:,} distances")
     return opened
 
 
 def _warm_start(state: SearchState, warm: WarmStart) -> Mask:
     instance = state.instance
+    nearest_allowed = instance.nearest_allowed
     with state.stage("earlier plan") as details:
-        state.neighbours = warm.neighbours
         opened = (warm.opened & instance.allowed) | instance.forced
-        travel = instance.assign(opened)[0]
+        travel = instance.assign(opened).travel
         if not instance.has_count_or_budget:
-            opened[instance.nearest_allowed[1][np.isinf(travel)]] = True
-        prices = np.maximum(warm.prices, instance.client_costs(instance.nearest_allowed[0]))
+            opened[nearest_allowed.site[np.isinf(travel)]] = True
+        prices = np.maximum(warm.prices, instance.client_costs(nearest_allowed.travel))
+
+        # Each ball must hold the client's own site, and every site to which its price offers any.
+        state.neighbours = warm.neighbours
         needed = np.maximum(np.nan_to_num(travel, posinf=0.0), instance.radius_for_prices(prices))
         needed = np.where(instance.weight > 0, needed, np.inf)
-        short = (needed > state.neighbours.radius * (1 + 1e-9)) & ~state.neighbours.complete
-        state.grow_balls(
-            np.where(short, np.maximum(_WARM_RADIUS * needed, instance.nearest_allowed[0]), -1.0)
-        )
+        too_small = (needed > warm.neighbours.radius * (1 + 1e-9)) & ~warm.neighbours.complete
+        wider = np.maximum(_WARM_RADIUS * needed, nearest_allowed.travel)
+        state.grow_balls(np.where(too_small, wider, -1.0))
+
         if instance.has_count_or_budget:
             opened = fit(instance, state.neighbours.pairs, opened, state.control)
         state.update_incumbent(opened)
         state.restart_prices(prices, step=_WARM_STEP)
-        details.append(f"{short.sum():,} of {instance.clients:,} clients searched again")
+        details.append(f"{too_small.sum():,} of {instance.clients:,} clients searched again")
     return opened

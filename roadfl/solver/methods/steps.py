@@ -10,28 +10,28 @@ def improve_prices(state: SearchState) -> None:
     """Make the prices good enough to pick the core sites and prune the DP."""
     with state.stage("prices") as details:
         # The first plan is some percent off, so to climb long for its certificate is in vain.
-        state.raise_bound(patience=10 if state.round == 1 else 25, at_least=40)
+        state.raise_bound(patience=10 if state.log.round == 1 else 25, at_least=40)
         details.append(f"{state.ascent.passes:,} passes")
 
 
 def improve_locally(state: SearchState) -> None:
     with state.stage("polish"):
+        pairs = state.neighbours.pairs
         tolerance = state.epsilon / 100
-        state.update_incumbent(
-            polish(
-                state.instance, state.neighbours.pairs, state.incumbent, tolerance, state.control
-            )
-        )
+        polished = polish(state.instance, pairs, state.incumbent, tolerance, state.control)
+        state.update_incumbent(polished)
 
 
 def follow_prices(state: SearchState, polishing: bool) -> None:
     """With no plane to cut into rings, start afresh from the sites that the prices choose most."""
-    instance, share, pairs = state.instance, state.ascent.share, state.neighbours.pairs
+    instance = state.instance
+    mean_choice = state.ascent.mean_choice
+    pairs = state.neighbours.pairs
     with state.stage("no rings") as details:
         source = "the prices and local search" if polishing else "the prices"
         details.append(f"there is no plane, so the plan comes from {source}")
         opened = instance.forced.copy()
-        opened[np.argsort(-share, kind="stable")[: round(share.sum())]] = True
+        opened[np.argsort(-mean_choice, kind="stable")[: round(mean_choice.sum())]] = True
         opened &= instance.allowed
         if instance.has_count_or_budget:
             opened = fit(instance, pairs, opened, state.control)
@@ -41,6 +41,7 @@ def follow_prices(state: SearchState, polishing: bool) -> None:
 
 
 def finish(state: SearchState, polishing: bool, patience: float) -> None:
+    """Polish the incumbent, and then try to certify it."""
     if polishing:
         improve_locally(state)
     with state.stage("certificate") as details:

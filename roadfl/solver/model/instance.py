@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from roadfl.solver.model.capacities import Capacities
 from roadfl.solver.model.constraints import NO_ROWS, ROUNDING, SiteConstraints, SiteRows
 from roadfl.solver.model.curves import LINEAR, Curve
 from roadfl.solver.trips.source import Trips
+
+
+class Nearest(NamedTuple):
+    """Each client's nearest open site and its travel there; -1 and infinity if it has none."""
+
+    travel: Floats
+    site: Ints
 
 
 @dataclass(frozen=True)
@@ -32,9 +39,8 @@ class Instance:
     capacities: Capacities | None = None
     site_rows: SiteRows = NO_ROWS  # the rules on sites, beside the count and the budget
     counts_opening_costs: bool = True
-    max_client_cost: float | Floats = (
-        np.inf
-    )  # the most that a client costs, if far trips are unknown
+    # The most that a client costs, where its far trips are unknown.
+    max_client_cost: float | Floats = np.inf
 
     @property
     def clients(self) -> int:
@@ -84,8 +90,7 @@ class Instance:
         return floats(np.minimum(radius, np.full(self.clients, self.trips.longest)))
 
     @cached_property
-    def nearest_allowed(self) -> tuple[Floats, Ints]:
-        """Each client's travel to the nearest allowed site, and that site."""
+    def nearest_allowed(self) -> Nearest:
         return self.assign(self.allowed)
 
     @cached_property
@@ -100,20 +105,19 @@ class Instance:
         least = max(forced + len(self.parts_without_site), 1 if self.clients else 0)
         most = self.sites
         if self.capacities is not None:
-            least = max(
-                least,
-                self.capacities.fewest_sites(self.allowed, self.forced, self.must_serve),
-            )
+            to_hold_all = self.capacities.fewest_sites(self.allowed, self.forced, self.must_serve)
+            least = max(least, to_hold_all)
         if self.count is not None:
             least = most = self.count
         if self.budget < np.inf:
-            cheapest = np.sort(self.outlay[self.allowed & ~self.forced])
-            spent = np.cumsum([self.outlay[self.forced].sum(), *cheapest])
-            most = min(most, forced - 1 + int((spent <= self.budget * ROUNDING).sum()))
+            cheapest_first = np.sort(self.outlay[self.allowed & ~self.forced])
+            spent = np.cumsum(np.append(self.outlay[self.forced].sum(), cheapest_first))
+            affordable = int((spent <= self.budget * ROUNDING).sum()) - 1
+            most = min(most, forced + affordable)
         return SiteConstraints(least, most, self.outlay, self.budget, self.site_rows)
 
     @cached_property
-    def _openings(self) -> tuple[Floats, Floats]:
+    def _opening_range(self) -> tuple[Floats, Floats]:
         """The least and the most that opening costs, by the number of sites beside the forced."""
         optional = np.sort(self.opening[self.allowed & ~self.forced])
         sunk = self.opening[self.forced].sum()
@@ -121,46 +125,43 @@ class Instance:
 
     def fixed_cost(self, bound: float) -> float:
         """Give the opening cost that no plan can avoid, when none costs less than ``bound``."""
-        cheapest, dearest = self._openings
-        at_least = 0.0
-        if np.isfinite(
-            self.max_travel
-        ).all():  # travel within a limit makes up only so much of the bound
-            at_least = bound - float((self.weight * self.max_travel).sum())
-        needed = int(np.searchsorted(dearest, at_least * (1 - 1e-9)))
-        sites = max(self.constraints.least - int(self.forced.sum()), needed)
-        return max(float(cheapest[min(sites, len(cheapest) - 1)]), at_least)
+        cheapest, dearest = self._opening_range
+        beyond_travel = 0.0
+        if np.isfinite(self.max_travel).all():  # travel then makes up only so much of the bound
+            beyond_travel = bound - float((self.weight * self.max_travel).sum())
+        sites_for_that = int(np.searchsorted(dearest, beyond_travel * (1 - 1e-9)))
+        sites = max(self.constraints.least - int(self.forced.sum()), sites_for_that)
+        return max(float(cheapest[min(sites, len(cheapest) - 1)]), beyond_travel)
 
     def without_opening_costs(self, curve: Curve = LINEAR) -> Self:
         free = np.where(self.allowed, 0.0, np.inf)
         return replace(self, opening=free, curve=curve, counts_opening_costs=False)
 
-    def assign(self, opened: Mask) -> tuple[Floats, Ints]:
-        """Give each client's travel and site: infinity and -1 when none is within the limit."""
+    def assign(self, opened: Mask) -> Nearest:
+        """Send each client to its nearest site, if that is within its max_travel."""
         sites = np.flatnonzero(opened)
         travel, position = self.trips.nearest(sites)
         travel[travel > self.max_travel * TRAVEL_TOLERANCE] = np.inf
         site = np.append(sites, -1)[position]
-        return travel, np.where(np.isfinite(travel), site, -1)
+        return Nearest(travel, np.where(np.isfinite(travel), site, -1))
 
     def client_costs(self, travel: Floats) -> Floats:
-        """Give what each client's trip costs."""
+        """Give what each client's trip costs, or its penalty if it makes none."""
         served = np.isfinite(travel)
-        return np.where(
-            served, self.weight * self.curve(np.where(served, travel, 0.0)), self.unserved_penalty
-        )
+        trip_cost = self.weight * self.curve(np.where(served, travel, 0.0))
+        return np.where(served, trip_cost, self.unserved_penalty)
 
     def radius_for_prices(self, prices: Floats) -> Floats:
         """Give the radius within which each client's price exceeds the cost of a trip."""
-        each = prices / self.positive_weight
-        beyond_any_trip = (each > self.curve.max_cost) | (self.weight == 0)
-        return np.minimum(
-            np.where(beyond_any_trip, np.inf, self.curve.travel_for(each)), self.max_useful_travel
-        )
+        per_weight = prices / self.positive_weight
+        exceeds_any_trip = (per_weight > self.curve.max_cost) | (self.weight == 0)
+        radius = np.where(exceeds_any_trip, np.inf, self.curve.travel_for(per_weight))
+        return np.minimum(radius, self.max_useful_travel)
 
-    def cost(self, opened: Mask, travel: Floats | None = None) -> float:
+    def cost(self, opened: Mask, nearest: Nearest | None = None) -> float:
         """Give a plan's true cost, capacities aside; infinity when it breaks a constraint."""
         if not self.constraints.admits(opened) or (self.forced & ~opened).any():
             return np.inf
-        paid = self.client_costs(self.assign(opened)[0] if travel is None else travel)
-        return float(self.opening[opened].sum() + paid.sum())
+        if nearest is None:
+            nearest = self.assign(opened)
+        return float(self.opening[opened].sum() + self.client_costs(nearest.travel).sum())

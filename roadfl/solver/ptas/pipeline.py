@@ -30,7 +30,7 @@ def run_round(state: SearchState, scheme: Scheme, solver: RingSolver) -> None:
     The first round starts from the robust solution. Later ones move fewer clients and take other
     residues, so that no error and no held site lasts.
     """
-    later = state.round - 1
+    later = state.log.round - 1
     # On one-way streets even a short move can matter, so after three rounds nobody moves.
     closeness = scheme.closeness / 2**later if later < 3 else 0.0
     with state.stage("concentration") as details:

@@ -73,7 +73,7 @@ class PrunedRings:
     def begin(self, structure: Structure) -> None:
         """Pick the core sites, and find their distances to the concentrated clients."""
         state, instance, clients = self._state, self._state.instance, structure.clients
-        share, reduced = state.ascent.share, self._relaxed.reduced
+        share, reduced = state.ascent.mean_choice, self._relaxed.reduced
         expected = max(float(share[~instance.forced].sum()), 1.0)
         ranked = np.lexsort((reduced, -np.where(share > _RARELY, share, 0.0)))
         ranked = ranked[instance.allowed[ranked] & ~instance.forced[ranked]]
@@ -120,7 +120,7 @@ class PrunedRings:
         width = max(reach, float(tree.depth[tree.order].max()) / _MOST_LAYERS) or 1.0
 
         period = tuning.scheme.distance_period
-        layering = Layering(width, period, 0, self._random.random() * width * (state.round > 1))
+        layering = Layering(width, period, 0, self._random.random() * width * (state.log.round > 1))
         if not tuning.rings:
             layering = Layering(np.inf, period, 1)
         elif number in self._residues:
@@ -132,7 +132,7 @@ class PrunedRings:
                 layer, structure.clients.contribution[band == number], period
             )
             layering = replace(layering, residue=residue)
-        self._residues[number] = layering.residue + state.round % 2
+        self._residues[number] = layering.residue + state.log.round % 2
 
         free = self._core[~instance.forced[self._core]]
         site_band = np.append(band, 0)[clusters.of_site[free]]

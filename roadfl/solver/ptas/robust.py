@@ -75,13 +75,13 @@ def add_improving(state: SearchState, opening: Floats, opened: Mask, offers: Flo
 
 
 def _finite_step(state: SearchState, travel: Floats) -> Floats:
-    return np.where(np.isfinite(travel), travel, state.instance.nearest_allowed[0])
+    return np.where(np.isfinite(travel), travel, state.instance.nearest_allowed.travel)
 
 
 def _closed_greedy(state: SearchState, opening: Floats) -> tuple[Mask, Floats]:
     instance: Instance = state.instance
     opened = instance.forced.copy()
-    travel = instance.assign(opened)[0] if opened.any() else np.full(instance.clients, np.inf)
+    travel = instance.assign(opened).travel if opened.any() else np.full(instance.clients, np.inf)
     # A client with a small ball must not open a dear site just because it sees no other.
     travel = np.minimum(
         travel, np.where(state.neighbours.complete, np.inf, 2 * state.neighbours.radius)
@@ -93,7 +93,7 @@ def _closed_greedy(state: SearchState, opening: Floats) -> tuple[Mask, Floats]:
     used = instance.forced.copy()
     used[site[site >= 0]] = True
     return used, np.where(
-        np.isfinite(offers), offers, instance.nearest_allowed[0]
+        np.isfinite(offers), offers, instance.nearest_allowed.travel
     ) * instance.positive_weight
 
 

@@ -14,7 +14,7 @@ class Sketch:
 
     reach: Floats  # each client's likely price per unit of weight
     sites: Ints  # cheap sites, well spread
-    surcharge: float  # added to each opening cost, it makes about so many sites worth opening
+    cardinality_dual: float  # added to each opening cost, it makes about the count worth opening
 
 
 def expected_sites(instance: Instance) -> int:
@@ -42,54 +42,68 @@ def sketch(instance: Instance) -> Sketch:
         spread = spread_sites(instance, instance.allowed, instance.outlay, expected_sites(instance))
         return Sketch(np.full(instance.clients, instance.curve.free_travel), spread, 0.0)
     cost = np.where(instance.forced, 0.0, instance.opening)
-    order = np.lexsort((instance.outlay, cost))[: instance.allowed.sum()]
-    order = order[~instance.forced[order]]
-    counted = instance.has_count_or_budget
-    count = expected_sites(instance) if counted else 1
+    cheapest_first = np.lexsort((instance.outlay, cost))[: instance.allowed.sum()]
+    cheapest_first = cheapest_first[~instance.forced[cheapest_first]]
+    # A catchment grows until it pays for its site or, under a count, has its part of the demand.
+    count = 1
+    to_pay = cost[cheapest_first]
+    if instance.has_count_or_budget:
+        count = expected_sites(instance)
+        to_pay = np.full(len(cheapest_first), np.inf)
     radius, paid = instance.trips.catchments(
-        order,
-        np.full(len(order), np.inf) if counted else cost[order],
+        cheapest_first,
+        to_pay,
         instance.positive_weight,
         float(instance.positive_weight.sum()) / count * (1 - 1e-9),
         float(np.max(instance.max_travel)),
     )
     sampled = radius >= 0
-    sites = order[sampled]
-    surcharge = 0.0
-    if counted and len(sites):
+    sites = cheapest_first[sampled]
+
+    cardinality_dual = 0.0
+    if instance.has_count_or_budget and len(sites):
         # A cost that means "never" says nothing about the going rate.
-        rival = cost[sites] <= max(cost[order[:count]].max(), cost[sites].min()) + paid.max()
-        surcharge = float(np.median((paid[sampled] - cost[sites])[rival]))
+        dearest_rival = max(cost[cheapest_first[:count]].max(), cost[sites].min()) + paid.max()
+        surplus = paid[sampled] - cost[sites]
+        cardinality_dual = float(np.median(surplus[cost[sites] <= dearest_rival]))
 
     radius = np.append(radius[sampled], np.zeros(instance.forced.sum()))
     sites = np.append(sites, np.flatnonzero(instance.forced))
-    distance, source = instance.trips.nearest(sites, radius)
-    own = radius[source]
-    reach, least = np.maximum(own, distance - own), instance.nearest_allowed[0]
-    return Sketch(np.where(np.isfinite(reach), np.maximum(reach, least), least), sites, surcharge)
+    with_radius, nearest = instance.trips.nearest(sites, radius)
+    reach = np.maximum(radius[nearest], with_radius - radius[nearest])
+    least = instance.nearest_allowed.travel
+    reach = np.where(np.isfinite(reach), np.maximum(reach, least), least)
+    return Sketch(reach, sites, cardinality_dual)
 
 
 def first_plan(instance: Instance, guess: Sketch) -> Mask:
     """Make a plan with no further search, for a time limit that leaves room for nothing else."""
-    opened = instance.forced.copy()
+    nearest_site = instance.nearest_allowed.site
     if not instance.has_count_or_budget:
+        opened = instance.forced.copy()
         opened[guess.sites] = True
-        opened[instance.nearest_allowed[1][np.isinf(instance.assign(opened)[0])]] = True
+        opened[nearest_site[np.isinf(instance.assign(opened).travel)]] = True
         return opened
-    closest, constraints = instance.nearest_allowed[1], instance.constraints
+
     client_part, site_part = instance.trips.parts
-    one_a_part = closest[np.unique(client_part, return_index=True)[1]]
+    one_a_part = nearest_site[np.unique(client_part, return_index=True)[1]]
     near_demand = _near_equal_shares(instance, expected_sites(instance))
     if len(one_a_part) == 1 and site_part[one_a_part[0]] in site_part[near_demand]:
         one_a_part = one_a_part[:0]
     cheapest = np.flatnonzero(instance.allowed)[np.argsort(instance.outlay[instance.allowed])]
-    for ranked in (np.concatenate([one_a_part, near_demand, guess.sites, cheapest]), cheapest):
-        ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
-        ranked = ranked[~instance.forced[ranked]][: constraints.most - instance.forced.sum()]
-        opened = instance.forced.copy()
-        opened[ranked[np.cumsum(instance.outlay[ranked]) <= constraints.room(opened)]] = True
-        if constraints.admits(opened):
-            break
+    opened = _first_that_fit(
+        instance, np.concatenate([one_a_part, near_demand, guess.sites, cheapest])
+    )
+    return opened if instance.constraints.admits(opened) else _first_that_fit(instance, cheapest)
+
+
+def _first_that_fit(instance: Instance, ranked: Ints) -> Mask:
+    """Open the forced sites, and then these in turn, until the count or the budget is used up."""
+    opened = instance.forced.copy()
+    ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
+    ranked = ranked[~opened[ranked]][: instance.constraints.most - opened.sum()]
+    affordable = np.cumsum(instance.outlay[ranked]) <= instance.constraints.room(opened)
+    opened[ranked[affordable]] = True
     return opened
 
 
@@ -100,5 +114,5 @@ def _near_equal_shares(instance: Instance, number: int) -> Ints:
     middles = order[np.searchsorted(passed, (np.arange(number) + 0.5) * passed[-1] / number)]
     cost = np.maximum(instance.opening, instance.outlay)
     cheaper_half = instance.allowed & (cost <= np.median(cost[instance.allowed]))
-    sites = instance.assign(cheaper_half)[1][middles]
+    sites = instance.assign(cheaper_half).site[middles]
     return np.asarray(sites[sites >= 0])

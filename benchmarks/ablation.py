@@ -16,7 +16,6 @@ import scale
 from harness import measure, print_table, run_sections
 
 import roadfl
-from roadfl.api.graphs import graph_instance
 from roadfl.base.control import Control
 from roadfl.objectives import OBJECTIVES, settings_for
 from roadfl.solver.methods import aggregated, minimise
@@ -27,6 +26,7 @@ from roadfl.solver.ptas.pruned import PrunedRings
 from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.search.state import SearchState
 from roadfl.solver.trips.roads import RoadTrips
+from roadfl.study.from_graph import graph_instance
 
 USUAL = Tuning()
 Step = Callable[[SearchState], None]

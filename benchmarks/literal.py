@@ -12,12 +12,12 @@ from harness import print_machine, print_table, verdict
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from roadfl.api.graphs import graph_instance
 from roadfl.base.control import Control
 from roadfl.objectives import settings_for
 from roadfl.solver.ptas.literal_dp import LOSS, LiteralTask, Program
 from roadfl.solver.ptas.rings import Ring, ring_graph
 from roadfl.solver.ptas.tree import grow_tree
+from roadfl.study.from_graph import graph_instance
 
 SITES, SEEDS = (15, 30, 60, 120), range(5)
 SPOKE = 50.0  # stands for the inside of the ring, which the paper contracts

@@ -10,8 +10,8 @@ from pyproj import Transformer
 from scipy.spatial import Delaunay
 
 import roadfl
-from roadfl.api.graphs import graph_instance
 from roadfl.objectives import settings_for
+from roadfl.study.from_graph import graph_instance
 
 CRS = "EPSG:32633"
 EAST, NORTH = 500_000.0, 5_200_000.0

@@ -429,7 +429,7 @@ class Problem:
         Give that one a list; a single number for another holds throughout. The time limit is for
         each solve. The rest is as for `solve`.
         """
-        from roadfl.api.sweep import run_sweep
+        from roadfl.api.sweeping import run_sweep
 
         values = {"count": count, "opening_cost": opening_cost, "travel_cost": travel_cost}
         values |= {"within": within, "share": share, "budget": budget, "capacity": capacity}

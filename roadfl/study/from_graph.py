@@ -1,0 +1,165 @@
+"""From a networkx graph to the solver's instance."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import chain
+from operator import methodcaller
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from roadfl.base.arrays import Floats, Ints, floats, hilbert_order, ints
+from roadfl.base.checks import is_number
+from roadfl.base.errors import InfeasibleError, InputError, listing
+from roadfl.objectives import OBJECTIVES
+from roadfl.options.settings import Settings
+from roadfl.planar.planarize import Drawing, planarize
+from roadfl.planar.plane import Plane
+from roadfl.solver.model.instance import Instance
+from roadfl.solver.refusals import feasibility
+from roadfl.solver.trips.roads import Roads, RoadTrips
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_MOST_EMBEDDED = 5000  # nodes: networkx's planarity test is slow beyond
+
+
+def _at(items: list[Any], positions: Ints) -> list[Any]:
+    return [items[position] for position in positions.tolist()]
+
+
+def graph_instance(
+    graph: "nx.Graph",
+    clients: Mapping[Any, float],
+    sites: Mapping[Any, float],
+    weight: str,
+    settings: Settings,
+) -> tuple[Instance, list[Any]]:
+    """Check the input and turn it into arrays. Also give the clients that take part."""
+    if not hasattr(graph, "adjacency"):
+        raise InputError(f"graph must be a networkx graph; got {type(graph).__name__}.")
+    xy = _coordinates(graph)
+    order = hilbert_order(xy) if len(xy) and np.isfinite(xy).all() else np.arange(len(xy))
+    number = {node: k for k, node in enumerate(_at(list(graph), order))}
+    client_node, demand = _on_nodes(clients, number, "client", "weight")
+    site_node, opening = _on_nodes(sites, number, "site", "opening cost")
+    if settings.count is not None and not 1 <= settings.count <= len(sites):
+        raise InputError(f"count must be from 1 to {len(sites)}, the number of sites.")
+    tail, head, length = _arcs(graph, number, weight)
+
+    def make_plane(check: Callable[[], None]) -> Plane | None:
+        return _plane(xy[order], tail, head, length, settings.method == "paper", check)
+
+    objective, given = OBJECTIVES[settings.objective], list(clients)
+    trips = RoadTrips(Roads(len(number), tail, head, length, make_plane), client_node, site_node)
+    nearest = trips.nearest(np.arange(len(sites)))[0]
+    if settings.objective != "cost" and not demand.any():
+        raise InputError("Every client's weight is 0, so there is no demand to serve.")
+    if "share" in objective.takes:
+        feasibility.check_standard(settings, demand, nearest, partial(_at, given), "")
+    lost = (demand > 0) & np.isinf(nearest)
+    matters = np.flatnonzero((demand > 0) & (nearest < np.inf))
+    if lost.any() and (objective.serves_all or not len(matters)):
+        names = [given[i] for i in np.flatnonzero(lost)]
+        raise InfeasibleError(
+            f"No site can be reached from the clients {listing(names)}. "
+            "Add a site that they can reach, or leave them out.",
+            names,
+        )
+    no, budget = np.zeros(len(sites), bool), np.inf if settings.budget is None else settings.budget
+    trips = trips.gathered(matters, matters[:0])
+    instance = Instance(
+        trips,
+        demand[matters],
+        opening,
+        no,
+        no,
+        opening,
+        float(demand.sum()),
+        settings.count,
+        budget,
+    )
+    feasibility.check_budget(instance)
+    return objective.restate(instance, settings), _at(given, matters)
+
+
+def _floats(values: list[Any]) -> Floats:
+    try:
+        return floats(values).reshape(len(values))
+    except (TypeError, ValueError):
+        return floats([value if is_number(value) else np.nan for value in values])
+
+
+def _amounts(values: list[Any]) -> tuple[Floats, Ints]:
+    """Convert to floats. Also give the positions that hold no finite number of at least 0."""
+    array = _floats(values)
+    return array, np.flatnonzero(~(np.isfinite(array) & (array >= 0)))
+
+
+def _on_nodes(
+    given: Mapping[Any, float], number: dict[Any, int], role: str, amount: str
+) -> tuple[Ints, Floats]:
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(
+            f"There are no {role}s: give a dict from each {role}'s node to its {amount}."
+        )
+    if unknown := [node for node in given if node not in number]:
+        raise InputError(
+            f"These {role}s are not nodes of the graph: {listing(map(repr, unknown))}."
+        )
+    values, bad = _amounts(list(given.values()))
+    if len(bad):
+        node, value = list(given.items())[bad[0]]
+        raise InputError(
+            f"The {amount} of {role} {node!r} is {value!r}; give a number of at least 0."
+        )
+    return ints([number[node] for node in given]), values
+
+
+def _arcs(graph: "nx.Graph", number: dict[Any, int], weight: str) -> tuple[Ints, Ints, Floats]:
+    """List the arcs. The adjacency of an undirected graph holds each edge both ways."""
+    around = [neighbours for _, neighbours in graph.adjacency()]
+    tail = np.repeat(np.fromiter(map(number.get, graph.adj), np.int64), list(map(len, around)))
+    head = np.fromiter(map(number.get, chain.from_iterable(around)), np.int64, len(tail))
+    data = list(chain.from_iterable(map(methodcaller("values"), around)))
+    if graph.is_multigraph():
+        parallel = [len(edges) for edges in data]
+        tail, head = np.repeat(tail, parallel), np.repeat(head, parallel)
+        data = [edge for edges in data for edge in edges.values()]
+    length, bad = _amounts([edge.get(weight) for edge in data])
+    if len(bad):
+        nodes = list(number)
+        raise InputError(
+            f"The edge from {nodes[tail[bad[0]]]!r} to {nodes[head[bad[0]]]!r} has {weight!r} = "
+            f"{data[bad[0]].get(weight)!r}. Give every edge a length of at least 0, and name that "
+            "attribute with weight=."
+        )
+    return tail, head, length
+
+
+def _coordinates(graph: "nx.Graph") -> Floats:
+    """Give each node's x and y; not a number where one is missing."""
+    data = [attributes for _, attributes in graph.nodes(data=True)]
+    return np.column_stack([_floats([node.get(axis) for node in data]) for axis in "xy"])
+
+
+def _plane(
+    xy: Floats,
+    tail: Ints,
+    head: Ints,
+    length: Floats,
+    keep_metric: bool,
+    check: Callable[[], None],
+) -> Plane | None:
+    """Embed by the coordinates. The paper's method first tries to do without any crossing."""
+    drawn = bool(np.isfinite(xy).all())
+    if not drawn or (keep_metric and len(xy) <= _MOST_EMBEDDED):
+        from roadfl.planar.abstract import embed
+
+        if (plane := embed(len(xy), tail, head, length)) is not None:
+            return plane
+    if not drawn:
+        return None
+    straight = np.zeros(len(tail) + 1, np.int64)
+    return planarize(Drawing(xy, tail, head, length, straight, np.empty((0, 2))), check)

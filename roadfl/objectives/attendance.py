@@ -4,19 +4,19 @@ import math
 from dataclasses import replace
 from functools import lru_cache
 
-from roadfl.objectives.objective import Objective
+from roadfl.objectives.families import ShareOfDemand
+from roadfl.objectives.outcome import Outcome
 from roadfl.options.settings import Settings
-from roadfl.solver.formulations.max_served import MaxServed
 from roadfl.solver.model.curves import Loss
 
 
-class Attendance(Objective):
+class Attendance(ShareOfDemand):
     name = "attendance"
-    formulation = MaxServed()
     takes = ("count", "budget", "decay")
-    needs_standard = True
-    serves_all = False
     refuses_capacity = "how many come would depend on where the full sites send them"
+    value_name = "Share that comes"
+    verb = "attract"
+    caption = "expected to come"
 
     def prepared(self, settings: Settings) -> Settings:
         if callable(settings.decay) and not isinstance(settings.decay, Loss):
@@ -29,7 +29,19 @@ class Attendance(Objective):
         within = settings.within or math.inf
         return _exponential(within) if settings.decay == "exponential" else Loss.ramp(within)
 
+    def result(self, outcome: Outcome) -> str:
+        return f"{self.achievement(outcome)}, {_assumed_decay(outcome)}."
+
 
 @lru_cache(maxsize=8)
 def _exponential(within: float) -> Loss:
     return Loss.of(lambda travel: math.exp(-travel / within), within)
+
+
+def _assumed_decay(outcome: Outcome) -> str:
+    decay = outcome.settings.decay
+    if decay == "exponential":
+        return f"if use falls by 63% with every {outcome.standard}"
+    if decay in (None, "linear"):
+        return f"if use falls evenly to none at {outcome.standard}"
+    return "by the given decay"

@@ -1,20 +1,25 @@
 """The cheapest sites that bring a share of the demand within a standard: weighted set covering."""
 
-import math
-
-from roadfl.objectives.objective import Objective
-from roadfl.options.settings import Settings
+from roadfl.base.units import amount, down, up
+from roadfl.objectives.families import SetCovering
+from roadfl.objectives.outcome import Outcome, Tile, asked_share
 from roadfl.solver.formulations.min_outlay import MinOutlay
-from roadfl.solver.model.curves import Loss
 
 
-class Cheapest(Objective):
+class Cheapest(SetCovering):
     name = "cheapest"
     formulation = MinOutlay()
-    takes = ("share",)
-    needs_standard = True
     needs_opening_costs = True
-    serves_all = False
+    value_name = "Opening costs"
+    short_name = "cost to open"
+    best_possible = "the least possible outlay"
 
-    def curve(self, settings: Settings) -> Loss:
-        return Loss.step(settings.within or math.inf)
+    def result(self, outcome: Outcome) -> str:
+        return f"{outcome.sites_do('bring')} {outcome.covered}, for {amount(outcome.value, up)}."
+
+    def rivals(self, outcome: Outcome) -> str:
+        less = "less" if outcome.exact else f"less than {amount(outcome.bound, down)}"
+        return f"No {outcome.choice} can do it for {asked_share(outcome.settings)} for {less}"
+
+    def tile(self, outcome: Outcome) -> Tile:
+        return Tile(amount(outcome.value, up), "to open")

@@ -1,26 +1,34 @@
 """The least opening costs plus travel: uncapacitated facility location."""
 
-from roadfl.base.errors import InputError
-from roadfl.objectives.objective import Objective
+from roadfl.objectives.families import SumOfTrips
+from roadfl.objectives.outcome import Outcome
 from roadfl.options.settings import Settings
-from roadfl.solver.formulations.min_cost import MinCost
 from roadfl.solver.model.instance import Instance
 
 
-class Cost(Objective):
+class Cost(SumOfTrips):
     name = "cost"
-    formulation = MinCost()
-    in_money = True
+    value_is_cost = True
+    value_name = "Cost"
+    best_possible = "the least possible cost"
+    value_columns = ("cost",)
 
     def restate(self, instance: Instance, settings: Settings) -> Instance:
         return instance
 
     def prepared(self, settings: Settings) -> Settings:
-        return settings
+        return settings  # it takes every method, and needs no standard
 
-    def check_without_count(self, *, priced: bool) -> None:
-        if not priced:
-            raise InputError(
-                "With no opening cost every site would open. Give opening_cost (--opening-cost), a "
-                "column or a number, or say how many to open with count (--count)."
-            )
+    def needs_count(self, *, priced: bool) -> bool:
+        return not priced
+
+    def why_count_is_needed(self) -> str:
+        return (
+            "With no opening cost every site would open. Give opening_cost (--opening-cost), a "
+            "column or a number, or say how many to open with count (--count)."
+        )
+
+    def conditions(self, outcome: Outcome) -> list[str]:
+        if outcome.travel_cost == 0:
+            return ["travel costing nothing, so that the length of the trips plays no part"]
+        return []

@@ -2,17 +2,29 @@
 
 import math
 
-from roadfl.objectives.objective import Objective
+from roadfl.base.units import percent_down
+from roadfl.objectives.families import ShareOfDemand
+from roadfl.objectives.outcome import Outcome, Tile
 from roadfl.options.settings import Settings
-from roadfl.solver.formulations.max_served import MaxServed
 from roadfl.solver.model.curves import Loss
 
 
-class Coverage(Objective):
+class Coverage(ShareOfDemand):
     name = "coverage"
-    formulation = MaxServed()
-    needs_standard = True
-    serves_all = False
+    saves_curve = False
+    value_name = "Share within the standard"
+    result_states_standard = True
+
+    # Every plan with a standard shows this share, so it needs no row of its own.
+    value_is_share_within = True
+    compared_as = None
+    trial_row = None
 
     def curve(self, settings: Settings) -> Loss:
         return Loss.step(settings.within or math.inf)
+
+    def result(self, outcome: Outcome) -> str:
+        return f"{outcome.sites_do('bring')} {outcome.covered}."
+
+    def tile(self, outcome: Outcome) -> Tile:
+        return Tile(percent_down(outcome.share_within), f"within {outcome.standard}")

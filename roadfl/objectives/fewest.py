@@ -1,27 +1,33 @@
 """The fewest sites that bring a share of the demand within a standard: set covering (LSCP)."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from roadfl.objectives.objective import Objective
+from roadfl.objectives.families import SetCovering
+from roadfl.objectives.outcome import Outcome, asked_share
 from roadfl.options.settings import Settings
 from roadfl.solver.formulations.min_outlay import MinCount
-from roadfl.solver.model.curves import Loss
 from roadfl.solver.model.instance import Instance
 
 
-class Fewest(Objective):
+class Fewest(SetCovering):
     name = "fewest"
     formulation = MinCount()
-    takes = ("share",)
-    needs_standard = True
-    serves_all = False
-
-    def curve(self, settings: Settings) -> Loss:
-        return Loss.step(settings.within or math.inf)
+    value_name = "New sites"
+    short_name = "new sites"
+    best_possible = "the fewest possible sites"
+    exact_format = ",.0f"
 
     def restate(self, instance: Instance, settings: Settings) -> Instance:
         one_for_each_new_site = np.where(instance.existing, 0.0, 1.0)
         return replace(super().restate(instance, settings), outlay=one_for_each_new_site)
+
+    def result(self, outcome: Outcome) -> str:
+        return f"{outcome.sites_do('bring')} {outcome.covered}."
+
+    def rivals(self, outcome: Outcome) -> str:
+        whom = asked_share(outcome.settings)
+        if not outcome.new_sites:
+            return f"It takes no new site to do it for {whom}"
+        return f"No fewer than {outcome.bound:,.0f} of {outcome.candidates} can do it for {whom}"

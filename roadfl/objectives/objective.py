@@ -1,21 +1,51 @@
-"""What every objective provides."""
+"""What every objective provides. `families` has bases that fill most of it in."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
 
 from roadfl.base.errors import InputError
+from roadfl.base.units import amount
+from roadfl.objectives.outcome import Outcome, Tile
 from roadfl.options.settings import Settings
 from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.model.curves import LINEAR, Curve
 from roadfl.solver.model.instance import Instance
 
+Rounding = Callable[[float], int]
 
-class Objective:
+
+class Proof(Enum):
+    """How a bound is proven, and so which of `verify`'s checks applies."""
+
+    LEAST_SUM = auto()  # prices bound a sum of trips and opening costs from below
+    MOST_SERVED = auto()  # prices bound the demand that the curve loses from below
+    LEAST_OUTLAY = auto()  # no smaller outlay covers the share
+    LONGEST_TRIP = auto()  # no plan covers the witnesses within a shorter trip
+
+
+class TradeOff(NamedTuple):
+    """The figure that a sweep's map plots against the swept value."""
+
     name: str
+    column: str  # of the sweep's table
+    write: Callable[[float], str]
+
+
+class Objective(ABC):
+    """One question that a planner can ask. Other packages ask it, and never compare its name."""
+
+    name: str
+
+    # The model
+
     formulation: Formulation
-    takes: tuple[str, ...] = ("count", "budget")  # of the options that only some objectives take
-    needs_standard = False
-    needs_opening_costs = False
-    in_money = False  # weights are multiplied by the cost of travel
+    proof: Proof
+    in_money = False  # weights are multiplied by the cost of travel, and the cost is reported
+    value_is_cost = False  # so the bound is a `lower_bound`, and part of it may be a fixed cost
     serves_all = True  # a plan may leave out no client that a candidate could serve
-    refuses_capacity: str | None = None  # why, if it does
+    saves_curve = False  # `verify` cannot derive the curve, so its knots are saved
 
     @property
     def maximised(self) -> bool:
@@ -29,9 +59,24 @@ class Objective:
         """Give what each weight is multiplied by, at this cost of a unit of travel."""
         return travel_cost if self.in_money else 1.0
 
+    def counts_free_travel(self, travel_cost: float) -> bool:
+        """Tell whether the value adds up trips although they cost nothing."""
+        return False
+
     def restate(self, instance: Instance, settings: Settings) -> Instance:
         """Turn an instance of least cost into the one that the formulation takes."""
         return instance.without_opening_costs(self.curve(settings))
+
+    # The options
+
+    takes: tuple[str, ...] = ("count", "budget")  # of the options that only some objectives take
+    needs_standard = False
+    needs_opening_costs = False
+    refuses_capacity: str | None = None  # why, if it does
+
+    def needs_count(self, *, priced: bool) -> bool:
+        """Tell whether every site would open unless a count or a budget is given."""
+        return "count" in self.takes
 
     def prepared(self, settings: Settings) -> Settings:
         """Refuse settings that do not go with this objective, and give them ready to be saved."""
@@ -49,11 +94,11 @@ class Objective:
         if not priced and (settings.budget is not None or self.needs_opening_costs):
             what = "A budget" if settings.budget is not None else f"The objective {self.name!r}"
             raise InputError(f"{what} needs opening costs: give opening_cost (--opening-cost).")
-        if "count" in self.takes and settings.count is None and settings.budget is None:
-            self.check_without_count(priced=priced)
+        if self.needs_count(priced=priced) and settings.count is None and settings.budget is None:
+            raise InputError(self.why_count_is_needed())
 
-    def check_without_count(self, *, priced: bool) -> None:
-        raise InputError(
+    def why_count_is_needed(self) -> str:
+        return (
             f"With the objective {self.name!r} every site would open. Say how many may with count "
             "(--count), or what they may cost with budget (--budget)."
         )
@@ -64,3 +109,85 @@ class Objective:
                 f"The objective {self.name!r} takes no capacity, since {self.refuses_capacity}. "
                 'Leave it out, or ask for "coverage" or "travel".'
             )
+
+    # The value, and how it is written
+
+    value_name: str  # on a chart's axis: "Longest trip"
+    best_possible: str  # in a comparison: "the shortest possible longest trip"
+    value_is_share = False  # so tables and axes show percentages
+    exact_format = ",.3f"  # where a value or a bound is given in full, as by `verify`
+
+    @property
+    def short_name(self) -> str:
+        """What the value is called beside its figure."""
+        return self.name
+
+    def value_unit(self, outcome: Outcome) -> str | None:
+        """Name the unit of the bare value, if it has one."""
+        return None
+
+    def write_value(self, value: float, metric: str) -> str:
+        return amount(value)
+
+    def write_change(self, change: float, metric: str, rounding: Rounding) -> str:
+        return amount(change, rounding)
+
+    def change_unit(self, outcome: Outcome) -> str | None:
+        """Name the unit of a change, if `write_change` leaves it out."""
+        return None
+
+    # The sentences
+
+    result_states_standard = False  # so no other line need say who meets it
+    capacity_gain = "cover"  # "One more unit of capacity would ... most at"
+
+    @abstractmethod
+    def result(self, outcome: Outcome) -> str | None:
+        """Say what the plan achieves, in a whole sentence."""
+
+    @abstractmethod
+    def rivals(self, outcome: Outcome) -> str:
+        """Say what no other plan can do. Round a bound so that the claim stays true."""
+
+    def certified_claim(self, outcome: Outcome) -> str:
+        return f"{self.rivals(outcome)} (proven)."
+
+    def uncertified_claim(self, outcome: Outcome) -> str:
+        """Say what is proven all the same, after the reason why the plan is not certified."""
+        return f"{self.rivals(outcome)}."
+
+    def bound_stands_alone(self, outcome: Outcome) -> bool:
+        """Tell whether the bound is worth stating even when the gap is infinite."""
+        return False
+
+    def conditions(self, outcome: Outcome) -> list[str]:
+        """Name what the claim assumes, each so as to follow "This holds with"."""
+        return []
+
+    # The tables and the map
+
+    value_columns: tuple[str, ...] = ("value", "bound")  # of a sweep's table, in the terminal
+    irrelevant_rows: tuple[str, ...] = ("cost", "travel_cost")  # of a comparison's table
+    value_is_share_within = False  # so a table need not show both
+    trial_refusal: str | None = None  # why the page cannot score a reader's own sites
+
+    @property
+    def compared_as(self) -> str | None:
+        """The value's row in a before-and-after table, unless the usual rows show it."""
+        return None
+
+    @property
+    def trial_row(self) -> str | None:
+        """The row of the page's trial for the share that the curve keeps, if it has one."""
+        return None
+
+    def tile(self, outcome: Outcome) -> Tile | None:
+        """Give the tile that leads the map's panel, unless the number of sites does."""
+        return None
+
+    def trade_off(self, metric: str) -> TradeOff:
+        return TradeOff(
+            name=self.value_name,
+            column="value",
+            write=lambda value: self.write_value(value, metric),
+        )

@@ -9,6 +9,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.objectives import OBJECTIVES
+from roadfl.objectives.objective import Objective
 from roadfl.options.settings import Settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.certificate.pairs import Neighbours
@@ -45,16 +46,18 @@ class Answer:
     savings: Floats | None = field(default=None, repr=False)  # of one more unit of capacity
 
     @property
+    def objective(self) -> Objective:
+        return OBJECTIVES[self.settings.objective]
+
+    @property
     def cost(self) -> float:
-        return (
-            self.value
-            if self.settings.objective == "cost"
-            else self.opening_cost + self.travel_cost
-        )
+        if self.objective.value_is_cost:
+            return self.value
+        return self.opening_cost + self.travel_cost
 
     @property
     def lower_bound(self) -> float | None:
-        return self.bound if self.settings.objective == "cost" else None
+        return self.bound if self.objective.value_is_cost else None
 
     @property
     def gap(self) -> float:

@@ -1,0 +1,118 @@
+"""The kinds of objective. A new one subclasses the nearest, and states only what differs."""
+
+import math
+from abc import abstractmethod
+
+from roadfl.base.units import percent_down, percent_up, trip, up
+from roadfl.objectives.objective import Objective, Proof, Rounding, TradeOff
+from roadfl.objectives.outcome import Outcome, Tile
+from roadfl.options.settings import Settings
+from roadfl.solver.formulations.max_served import MaxServed
+from roadfl.solver.formulations.min_cost import MinCost
+from roadfl.solver.model.curves import Loss
+
+_PER_MILLE = 1000  # shares are written to a tenth of a percent
+
+
+class SumOfTrips(Objective):
+    """Minimise what all trips cost. `rivals` gives the words that follow "Proven to"."""
+
+    formulation = MinCost()
+    proof = Proof.LEAST_SUM
+    in_money = True
+    capacity_gain = "save"
+    irrelevant_rows = ()
+
+    def value_unit(self, outcome: Outcome) -> str:
+        return outcome.cost_unit
+
+    def change_unit(self, outcome: Outcome) -> str:
+        return self.value_unit(outcome)
+
+    def result(self, outcome: Outcome) -> str | None:
+        return None  # the cost has a line of its own
+
+    def rivals(self, outcome: Outcome) -> str:
+        if outcome.exact:
+            return f"be the best {outcome.choice}"
+        return f"cost at most {percent_up(outcome.gap)} above the best {outcome.choice}"
+
+    def certified_claim(self, outcome: Outcome) -> str:
+        return f"Proven to {self.rivals(outcome)}."
+
+    def uncertified_claim(self, outcome: Outcome) -> str:
+        subject = "They are" if outcome.given else "It is"
+        return f"{subject} proven to {self.rivals(outcome)}."
+
+    def trade_off(self, metric: str) -> TradeOff:
+        return TradeOff(
+            name="Mean trip", column="mean_travel", write=lambda mean: trip(mean, metric)
+        )
+
+
+class ShareOfDemand(Objective):
+    """Maximise the share of demand that is kept, when each trip loses what `curve` says."""
+
+    formulation = MaxServed()
+    proof = Proof.MOST_SERVED
+    serves_all = False
+    saves_curve = True
+    needs_standard = True
+    value_name = "Share served"
+    best_possible = "the largest possible share"
+    value_is_share = True
+    exact_format = ".3%"
+    verb = "serve"  # "2 sites serve 61.0% of people"
+    caption = "served"  # under the share, on the map
+
+    @abstractmethod
+    def curve(self, settings: Settings) -> Loss:
+        """Give the share of its demand that a client loses on a trip."""
+
+    def write_value(self, value: float, metric: str) -> str:
+        return percent_down(value)
+
+    def write_change(self, change: float, metric: str, rounding: Rounding) -> str:
+        return f"{rounding(_PER_MILLE * change) / 10:.1f} points"
+
+    def result(self, outcome: Outcome) -> str:
+        return f"{self.achievement(outcome)}."
+
+    def achievement(self, outcome: Outcome) -> str:
+        share = self.write_value(outcome.value, outcome.metric)
+        return f"{outcome.sites_do(self.verb)} {share} of {outcome.people}"
+
+    def rivals(self, outcome: Outcome) -> str:
+        if outcome.exact:
+            return f"{outcome.no_rival} can do better"
+        if self.bound_stands_alone(outcome):
+            return f"{outcome.no_rival} can exceed {percent_up(outcome.bound)}"
+        return f"{outcome.no_rival} can do better by more than {percent_up(outcome.gap)}"
+
+    def bound_stands_alone(self, outcome: Outcome) -> bool:
+        """That no plan can exceed 100% goes without saying."""
+        return up(outcome.bound * _PER_MILLE) < _PER_MILLE
+
+    @property
+    def compared_as(self) -> str | None:
+        return self.short_name
+
+    @property
+    def trial_row(self) -> str | None:
+        return self.caption[:1].upper() + self.caption[1:]
+
+    def tile(self, outcome: Outcome) -> Tile:
+        return Tile(self.write_value(outcome.value, outcome.metric), self.caption)
+
+
+class SetCovering(Objective):
+    """Minimise the outlay that brings a share of the demand within the standard."""
+
+    proof = Proof.LEAST_OUTLAY
+    serves_all = False
+    takes = ("share",)
+    needs_standard = True
+    result_states_standard = True
+
+    def curve(self, settings: Settings) -> Loss:
+        return Loss.step(settings.within or math.inf)

@@ -1,0 +1,68 @@
+"""What an objective is told about a plan, so that it can put the plan into words."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from roadfl.base.units import percent_down, standard
+from roadfl.options.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """A plan's figures, and the phrases that every objective's sentences are made of."""
+
+    settings: Settings
+    value: float
+    bound: float
+    gap: float
+    exact: bool  # the gap is no more than rounding
+    given: bool  # the sites were the user's choice
+    new_sites: int
+    open_sites: int
+    witnesses: int  # how many clients alone prove the bound
+    share_within: float  # of the demand that meets the standard
+    travel_cost: float  # of a unit of travel
+    metric: str  # "distance" or "time"
+    sites: str  # "2 new sites and 3 existing"
+    people: str  # "the demand", so as to follow "half of"
+    candidates: str  # "these 200 candidate sites"
+    choice: str  # "choice of 2 from these 200 candidate sites"
+    trip_unit: str  # "km"
+    travel_unit: str  # "demand × km of travel"
+    cost_unit: str  # "in the unit of the opening costs"
+
+    def sites_do(self, verb: str) -> str:
+        """Make the sites the subject of a regular verb: "1 site brings", "2 sites bring"."""
+        ending = "s" if self.open_sites == 1 else ""
+        return f"{self.sites} {verb}{ending}"
+
+    @property
+    def standard(self) -> str:
+        """The standard with its unit, such as "10 minutes"."""
+        return standard(self.settings.within or 0.0, self.metric)
+
+    @property
+    def covered(self) -> str:
+        """Who meets the standard, such as "95.0% of people within 10 minutes"."""
+        return f"{percent_down(self.share_within)} of {self.people} within {self.standard}"
+
+    @property
+    def no_rival(self) -> str:
+        """The subject of a claim, such as "No 2 of these 200 candidate sites"."""
+        count = self.settings.count or 0
+        if self.settings.budget is None and count > 1:
+            return f"No {count:,} of {self.candidates}"
+        return f"No {self.choice}"
+
+
+class Tile(NamedTuple):
+    """A large figure at the top of the map's panel."""
+
+    figure: str
+    caption: str
+
+
+def asked_share(settings: Settings) -> str:
+    """Name the share that must meet the standard: "everyone", or "95%"."""
+    share = settings.share or 1.0
+    return "everyone" if share == 1 else f"{share * 100:g}%"

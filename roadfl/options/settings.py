@@ -1,67 +1,122 @@
-"""What a user may ask of a solve."""
+"""The settings of one solve. Each field of `Settings` is the declaration of an option."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-from roadfl.base.checks import check_amount, check_choice, check_whole, is_number
-from roadfl.base.errors import InputError
+from roadfl.base.units import amount, counted, standard
+from roadfl.options import checks, kinds
+from roadfl.options.option import Axis, Option, Place
 
-METHODS = ("ptas", "paper", "mip")
-DECAYS = ("linear", "exponential")
+_NO_SEARCH = "The sites are given, so no plan is searched for."
+
+
+def _option(*, default: Any = None, **declaration: Any) -> Any:
+    """Declare a field, with the keywords of `Option`. Its name is the field's."""
+    return field(default=default, metadata=declaration)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Each value is checked here. `objectives.settings_for` also checks that they go together."""
 
-    epsilon: float = 0.01
-    method: str = "ptas"
-    polish: bool = True
-    count: int | None = None  # of new sites
-    time_limit: float | None = None
-    seed: int = 0
-    objective: str = "cost"
-    within: float | None = None
-    share: float | None = None
-    decay: Any = None  # a name, or the user's function as a `Loss`
-    budget: float | None = None
-    by: str | None = None  # the clients' column to report by
+    epsilon: float = _option(
+        default=0.01,
+        kind=kinds.NUMBER,
+        check=checks.gap,
+        help="The gap to prove; 0.01 is 1%.",
+        heading="Solver",
+    )
+    method: str = _option(
+        default="ptas",
+        kind=kinds.TEXT,
+        choices=("ptas", "paper", "mip"),
+        help="ptas, mip or paper.",
+        heading="Solver",
+        not_in={Place.EVALUATE: _NO_SEARCH},
+    )
+    polish: bool = _option(
+        default=True,
+        kind=kinds.YES_OR_NO,
+        check=checks.truth,
+        help="Whether local search and HiGHS improve the first method's plan.",
+        heading="Solver",
+        not_in={Place.EVALUATE: _NO_SEARCH},
+    )
+    count: int | None = _option(
+        kind=kinds.WHOLE,
+        check=checks.whole,
+        help="Open exactly this many new sites.",
+        axis=Axis(label="New sites", scenario=lambda count, _: counted(count, "new site")),
+        not_in={Place.EVALUATE: "The given sites are the count."},
+    )
+    time_limit: float | None = _option(
+        kind=kinds.NUMBER,
+        check=checks.seconds,
+        help="Seconds, after which the best plan is taken.",
+        heading="Solver",
+    )
+    seed: int = _option(
+        default=0,
+        kind=kinds.WHOLE,
+        check=checks.whole,
+        help="The same input and seed give the same plan.",
+        heading="Solver",
+    )
+    objective: str = _option(
+        default="cost",
+        kind=kinds.TEXT,  # checked by `objectives`, where more can be registered
+        help="cost, travel, coverage, attendance, fewest, cheapest or longest.",
+    )
+    within: float | None = _option(
+        kind=kinds.NUMBER,
+        check=checks.positive,
+        help="The standard, in km or minutes.",
+        axis=Axis(
+            label="Standard",
+            scenario=lambda within, metric: f"Within {standard(within, metric)}",
+            in_travel_unit=True,
+        ),
+    )
+    share: float | None = _option(
+        kind=kinds.NUMBER,
+        check=checks.share,
+        help="How much of the demand must meet the standard: 0.95.",
+        axis=Axis(
+            label="Share that must meet the standard",
+            scenario=lambda share, _: f"For {share * 100:g}%",
+            tick=lambda share: f"{share:.0%}",
+        ),
+    )
+    # A name, or the user's function as a `Loss`.
+    decay: Any = _option(  # noqa: RUF009
+        kind=kinds.NAME_OR_FUNCTION,
+        choices=("linear", "exponential"),
+        help="How attendance falls: linear or exponential.",
+    )
+    budget: float | None = _option(
+        kind=kinds.NUMBER,
+        check=checks.not_negative,
+        help="The most that the new sites may cost.",
+        axis=Axis(label="Budget", scenario=lambda budget, _: f"Budget {amount(budget)}"),
+    )
+    by: str | None = _option(
+        kind=kinds.TEXT,
+        help="Report for each value of this client column.",
+        heading="Report",
+        not_in={Place.SOLVE_GRAPH: "A graph's clients have no columns, and there is no report."},
+    )
 
     def __post_init__(self) -> None:
-        self._check_numbers()
-        check_choice("method", self.method, METHODS)
-        if self.decay is not None and not callable(self.decay):
-            check_choice("decay", self.decay, DECAYS)
-
-    def _check_numbers(self) -> None:
-        if not is_number(self.epsilon) or not 0 < self.epsilon < 1:
-            raise InputError(
-                f"epsilon must be above 0 and below 1 (0.01 asks for 1%); got {self.epsilon!r}."
-            )
-        if self.count is not None:
-            check_whole("count", self.count, 0)
-        if self.time_limit is not None and not (is_number(self.time_limit) and self.time_limit > 0):
-            raise InputError(
-                f"time_limit must be a positive number of seconds; got {self.time_limit!r}."
-            )
-        check_whole("seed", self.seed, 0)
-        if self.within is not None:
-            check_amount("within", self.within, positive=True)
-        if self.budget is not None:
-            check_amount("budget", self.budget)
-        if self.share is not None and not (is_number(self.share) and 0 < self.share <= 1):
-            raise InputError(
-                f"share must be above 0 and at most 1 (0.95 asks for 95%); got {self.share!r}."
-            )
-        for name in ("epsilon", "count", "time_limit", "seed", "within", "share", "budget"):
-            if getattr(self, name) is not None:  # NumPy's numbers would not go into JSON
-                kind = int if name in ("count", "seed") else float
-                object.__setattr__(self, name, kind(getattr(self, name)))
+        for name, option in SETTINGS.items():
+            object.__setattr__(self, name, option.checked(getattr(self, name)))
 
     def plain(self) -> dict[str, Any]:
-        """Give the settings as JSON can hold them."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return values | {"decay": "own"} if callable(self.decay) else values
+        """Give the settings as JSON holds them. A user's own function is saved apart, as "own".
+
+        They are read back as keywords, so a plan saved before an option existed gets its default.
+        """
+        values = {name: getattr(self, name) for name in SETTINGS}
+        return {name: "own" if callable(value) else value for name, value in values.items()}
 
     @property
     def polishes(self) -> bool:
@@ -76,3 +131,14 @@ class Settings:
     def target_gap(self) -> float:
         """The gap to work to."""
         return 0.0 if self.method == "mip" else self.epsilon
+
+
+SETTINGS: dict[str, Option] = {
+    declared.name: Option(
+        name=declared.name,
+        default=declared.default,
+        can_be_lifted=declared.default is None,
+        **declared.metadata,
+    )
+    for declared in fields(Settings)
+}

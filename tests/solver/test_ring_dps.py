@@ -90,7 +90,7 @@ def pruned_task(seed, **options):
     pairs = Pairs(
         offsets(np.bincount(site, minlength=8)), client.astype(np.uint32), cost[client, site]
     )
-    settings = {"reach": 20.0, "spacing": 0.0, "beam": 256, "passes": 5, "count_slack": None}
+    settings = {"reach": 20.0, "spacing": 0.0, "beam": 256, "passes": 5, "gain_elsewhere": None}
     held, prices = rng.random(8) < 0.5, fallback * rng.random(len(cost))
     task = RingTask(ring, sites, opening, held, pairs, fallback, prices, **settings | options)
 
@@ -113,7 +113,7 @@ def test_pruning_by_prices_never_loses_the_optimum(seed):
 
 @given(st.integers(0, 10**6))
 def test_under_a_count_each_number_of_sites_gets_its_best(seed):
-    task, cost_of = pruned_task(seed, count_slack=1e9)
+    task, cost_of = pruned_task(seed, gain_elsewhere=1e9)
     choices = np.array([choice.opened for choice in solve_ring(task, Control())])
     found = [cost_of(choices[choices.sum(axis=1) == k]).min() for k in range(9)]
     assert found == pytest.approx(

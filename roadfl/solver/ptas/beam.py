@@ -53,7 +53,7 @@ class RingTask:
     spacing: float  # of the portals; 0 to keep states with equal requests apart
     beam: int
     passes: int
-    count_slack: float | None  # when sites are rationed: what other rings might gain by one
+    gain_elsewhere: float | None  # under a count or budget: the most that other rings might gain
 
 
 class Choice(NamedTuple):
@@ -115,7 +115,7 @@ def solve_ring(task: RingTask, control: Control) -> list[Choice]:
     options = _Options(start, site, pairs.cost[by_client], task.fallback, prices)
     requests = _requests(task, plan, control.child(control.seconds_left))
     column = np.full(max(task.graph.vertices, len(prices)), -1)
-    rules = _Rules(task.beam, slack, task.spacing > 0, task.count_slack is not None)
+    rules = _Rules(task.beam, slack, task.spacing > 0, task.gain_elsewhere is not None)
 
     def table_at(site: int) -> _Table:
         if site in tables:
@@ -134,7 +134,7 @@ def solve_ring(task: RingTask, control: Control) -> list[Choice]:
     opened = np.empty_like(whole.opened)
     opened[:, plan.order] = whole.opened
     by_penalty = np.argsort(whole.penalty, kind="stable")
-    states = by_penalty[:1] if task.count_slack is None else by_penalty
+    states = by_penalty[:1] if task.gain_elsewhere is None else by_penalty
     return [Choice(opened[s], float(whole.penalty[whole.held] - whole.penalty[s])) for s in states]
 
 
@@ -152,7 +152,7 @@ def _fit_prices(
     ascent = VolumeAlgorithm(np.clip(task.prices, floor, task.fallback), len(held), step=0.05)
     ascent.run(relaxation, ascent.prices.copy(), cost, task.passes)
     relaxed = relaxation.relax(ascent.prices)
-    slack = cost - relaxed.bound + (task.count_slack or 0.0) + 1e-9 * abs(cost)
+    slack = cost - relaxed.bound + (task.gain_elsewhere or 0.0) + 1e-9 * abs(cost)
     return ascent.prices, relaxed.reduced, slack
 
 

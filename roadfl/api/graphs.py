@@ -1,25 +1,19 @@
 """The solver alone, on a networkx graph."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Ints, floats
-from roadfl.base.checks import check_capacity
+from roadfl.base.arrays import floats
 from roadfl.base.control import Control
-from roadfl.base.errors import InputError, ShortageError, TooFewSitesError, listing
 from roadfl.objectives import OBJECTIVES, settings_for
-from roadfl.solver.capacity import shortage
 from roadfl.solver.capacity.flows import Flows
-from roadfl.solver.model.capacities import Capacities
-from roadfl.solver.refusals import feasibility
 from roadfl.solver.search.stages import Stage
 from roadfl.solver.search.stopping import gap_between
 from roadfl.solver.solve import solve
-from roadfl.study.from_graph import graph_instance
+from roadfl.study.from_graph import pose_graph
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -132,47 +126,27 @@ def solve_graph(
     )
     OBJECTIVES[settings.objective].check_inputs(settings, priced=True)
     control = Control(settings.time_limit, workers, executor)
-    instance, members = graph_instance(graph, clients, sites, weight, settings)
-    if capacity is not None:
-        OBJECTIVES[settings.objective].check_capacity()
-        instance = replace(
-            instance, capacities=Capacities(_capacities(capacity, sites), instance.weight, split)
-        )
-    places = list(sites)
-    with control.running():
-        try:
-            found = solve(OBJECTIVES[settings.objective].formulation, instance, settings, control)
-        except TooFewSitesError as error:
-            raise feasibility.explain(instance, settings, error) from None
-        except ShortageError as error:
-            raise shortage.named(
-                error, instance, partial(_at, members), partial(_at, places)
-            ) from None
+    posed = pose_graph(
+        graph, clients, sites, settings, weight=weight, capacity=capacity, split=split
+    )
+    instance = posed.instance
+    with control.running(), posed.explaining_refusals(settings):
+        found = solve(OBJECTIVES[settings.objective].formulation, instance, settings, control)
     travel, site = instance.assign(found.opened)
     served = np.flatnonzero(site >= 0)
     flows = found.flows or Flows(served, site[served], np.ones(len(served)), travel[served])
     demand = flows.share * instance.weight[flows.client]
     cost = float(floats(list(sites.values()))[found.opened].sum() + demand @ flows.travel)
     cost, lower_bound = (found.value, found.bound) if objective == "cost" else (cost, None)
-    gap, opened = gap_between(found.value, found.bound), _at(places, np.flatnonzero(found.opened))
+    gap, opened = (
+        gap_between(found.value, found.bound),
+        posed.site_ids(np.flatnonzero(found.opened)),
+    )
     table = {
-        "client": _at(members, flows.client),
-        "site": _at(places, flows.site),
+        "client": posed.client_ids(flows.client),
+        "site": posed.site_ids(flows.site),
         "demand": demand,
         "travel": flows.travel,
     }
     figures = cost, lower_bound, gap, gap <= epsilon
     return GraphResult(opened, *figures, found.stages, objective, found.value, found.bound, table)
-
-
-def _at(items: list[Any], positions: Ints) -> list[Any]:
-    return [items[position] for position in positions.tolist()]
-
-
-def _capacities(given: Any, sites: Mapping[Any, float]) -> Floats:
-    given = given if isinstance(given, Mapping) else dict.fromkeys(sites, given)
-    if unknown := [node for node in given if node not in sites]:
-        raise InputError(f"capacity names nodes that are not sites: {listing(map(repr, unknown))}.")
-    return floats(
-        [check_capacity(f"The capacity of site {node!r}", given.get(node)) for node in sites]
-    )

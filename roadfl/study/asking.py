@@ -12,16 +12,14 @@ import numpy as np
 
 from roadfl.base.arrays import Mask, totals
 from roadfl.base.control import Control
-from roadfl.base.errors import InputError, ShortageError, TooFewSitesError, listing, warn
+from roadfl.base.errors import InputError, ShortageError, listing, warn
 from roadfl.base.units import percent_up
 from roadfl.files.columns import require_column
 from roadfl.files.look_alikes import look_alike_groups
 from roadfl.network.tags import ACCESS_KPH
 from roadfl.objectives import OBJECTIVES
 from roadfl.options.settings import Settings
-from roadfl.solver.capacity import shortage
 from roadfl.solver.methods.start import WarmStart
-from roadfl.solver.refusals import feasibility
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import certify, solve
 from roadfl.study.answer import Answer
@@ -49,19 +47,8 @@ def pose(question: Question, settings: Settings, given: Mask | None = None) -> T
 @contextmanager
 def explained(question: Question, settings: Settings, posed: Translation) -> Iterator[None]:
     """Put the solver's refusals in the user's terms."""
-    try:
+    with posed.explaining_refusals(settings):
         yield
-    except TooFewSitesError as error:
-        raise feasibility.explain(posed.instance, settings, error) from None
-    except ShortageError as error:
-        clients = question.clients.ids[posed.client >= 0]
-        sites = question.sites.ids.iloc[posed.sites]
-        raise shortage.named(
-            error,
-            posed.instance,
-            lambda k: clients.iloc[k].tolist(),
-            lambda k: sites.iloc[k].tolist(),
-        ) from None
 
 
 def optimise(

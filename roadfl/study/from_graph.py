@@ -9,15 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, floats, hilbert_order, ints
-from roadfl.base.checks import is_number
+from roadfl.base.checks import check_capacity, is_number
 from roadfl.base.errors import InfeasibleError, InputError, listing
-from roadfl.objectives import OBJECTIVES
 from roadfl.options.settings import Settings
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
 from roadfl.solver.model.instance import Instance
-from roadfl.solver.refusals import feasibility
 from roadfl.solver.trips.roads import Roads, RoadTrips
+from roadfl.study.posing import Ids, Inputs, Translation, build_instance
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -29,6 +28,58 @@ def _at(items: list[Any], positions: Ints) -> list[Any]:
     return [items[position] for position in positions.tolist()]
 
 
+def pose_graph(
+    graph: "nx.Graph",
+    clients: Mapping[Any, float],
+    sites: Mapping[Any, float],
+    settings: Settings,
+    *,
+    weight: str = "length",
+    capacity: Mapping[Any, float] | float | None = None,
+    split: bool = True,
+) -> Translation:
+    """Check the input, turn it into arrays, and build the instance."""
+    if not hasattr(graph, "adjacency"):
+        raise InputError(f"graph must be a networkx graph; got {type(graph).__name__}.")
+    xy = _coordinates(graph)
+    is_drawn = len(xy) > 0 and np.isfinite(xy).all()
+    order = hilbert_order(xy) if is_drawn else np.arange(len(xy))
+    number = {node: k for k, node in enumerate(_at(list(graph), order))}
+    client_node, demand = _on_nodes(clients, number, role="client", amount="weight")
+    site_node, opening = _on_nodes(sites, number, role="site", amount="opening cost")
+    if settings.count is not None and not 1 <= settings.count <= len(sites):
+        raise InputError(f"count must be from 1 to {len(sites)}, the number of sites.")
+    tail, head, length = _arcs(graph, number, weight)
+    if settings.objective != "cost" and not demand.any():
+        raise InputError("Every client's weight is 0, so there is no demand to serve.")
+
+    def make_plane(check: Callable[[], None]) -> Plane | None:
+        keep_metric = settings.method == "paper"
+        return _plane(xy[order], tail, head, length, keep_metric=keep_metric, check=check)
+
+    roads = Roads(len(number), tail, head, length, make_plane)
+    client_ids = partial(_at, list(clients))
+    no_sites = np.zeros(len(sites), bool)
+    inputs = Inputs(
+        trips=partial(RoadTrips, roads),
+        metric=None,
+        client_ids=client_ids,
+        client_node=client_node,
+        weight=demand,
+        may_share_nodes=False,
+        site_ids=partial(_at, list(sites)),
+        site_node=site_node,
+        opening=opening,
+        allowed=~no_sites,
+        existing=no_sites,
+        forced=no_sites,
+        capacity=None if capacity is None else _capacities(capacity, sites),
+        split=split,
+        check_routes=partial(_check_routes, demand, client_ids),
+    )
+    return build_instance(inputs, settings)
+
+
 def graph_instance(
     graph: "nx.Graph",
     clients: Mapping[Any, float],
@@ -36,52 +87,32 @@ def graph_instance(
     weight: str,
     settings: Settings,
 ) -> tuple[Instance, list[Any]]:
-    """Check the input and turn it into arrays. Also give the clients that take part."""
-    if not hasattr(graph, "adjacency"):
-        raise InputError(f"graph must be a networkx graph; got {type(graph).__name__}.")
-    xy = _coordinates(graph)
-    order = hilbert_order(xy) if len(xy) and np.isfinite(xy).all() else np.arange(len(xy))
-    number = {node: k for k, node in enumerate(_at(list(graph), order))}
-    client_node, demand = _on_nodes(clients, number, "client", "weight")
-    site_node, opening = _on_nodes(sites, number, "site", "opening cost")
-    if settings.count is not None and not 1 <= settings.count <= len(sites):
-        raise InputError(f"count must be from 1 to {len(sites)}, the number of sites.")
-    tail, head, length = _arcs(graph, number, weight)
+    """Give a graph's instance without capacities, and the clients that take part."""
+    posed = pose_graph(graph, clients, sites, settings, weight=weight)
+    return posed.instance, posed.client_ids(np.arange(posed.instance.clients))
 
-    def make_plane(check: Callable[[], None]) -> Plane | None:
-        return _plane(xy[order], tail, head, length, settings.method == "paper", check)
 
-    objective, given = OBJECTIVES[settings.objective], list(clients)
-    trips = RoadTrips(Roads(len(number), tail, head, length, make_plane), client_node, site_node)
-    nearest = trips.nearest(np.arange(len(sites)))[0]
-    if settings.objective != "cost" and not demand.any():
-        raise InputError("Every client's weight is 0, so there is no demand to serve.")
-    if "share" in objective.takes:
-        feasibility.check_standard(settings, demand, nearest, partial(_at, given), "")
-    lost = (demand > 0) & np.isinf(nearest)
-    matters = np.flatnonzero((demand > 0) & (nearest < np.inf))
-    if lost.any() and (objective.serves_all or not len(matters)):
-        names = [given[i] for i in np.flatnonzero(lost)]
+def _check_routes(demand: Floats, ids: Ids, nearest: Floats, serves_all: bool) -> list[str]:
+    """Refuse to leave out demand that must be served, or all of it. There are no notes."""
+    stranded = (demand > 0) & np.isinf(nearest)
+    some_have_routes = demand[np.isfinite(nearest)].any()
+    if stranded.any() and (serves_all or not some_have_routes):
+        names = ids(np.flatnonzero(stranded))
         raise InfeasibleError(
             f"No site can be reached from the clients {listing(names)}. "
             "Add a site that they can reach, or leave them out.",
             names,
         )
-    no, budget = np.zeros(len(sites), bool), np.inf if settings.budget is None else settings.budget
-    trips = trips.gathered(matters, matters[:0])
-    instance = Instance(
-        trips,
-        demand[matters],
-        opening,
-        no,
-        no,
-        opening,
-        float(demand.sum()),
-        settings.count,
-        budget,
+    return []
+
+
+def _capacities(given: Mapping[Any, float] | float, sites: Mapping[Any, float]) -> Floats:
+    by_node = given if isinstance(given, Mapping) else dict.fromkeys(sites, given)
+    if unknown := [node for node in by_node if node not in sites]:
+        raise InputError(f"capacity names nodes that are not sites: {listing(map(repr, unknown))}.")
+    return floats(
+        [check_capacity(f"The capacity of site {node!r}", by_node.get(node)) for node in sites]
     )
-    feasibility.check_budget(instance)
-    return objective.restate(instance, settings), _at(given, matters)
 
 
 def _floats(values: list[Any]) -> Floats:
@@ -98,7 +129,7 @@ def _amounts(values: list[Any]) -> tuple[Floats, Ints]:
 
 
 def _on_nodes(
-    given: Mapping[Any, float], number: dict[Any, int], role: str, amount: str
+    given: Mapping[Any, float], number: dict[Any, int], *, role: str, amount: str
 ) -> tuple[Ints, Floats]:
     if not isinstance(given, Mapping) or not given:
         raise InputError(
@@ -120,12 +151,14 @@ def _on_nodes(
 def _arcs(graph: "nx.Graph", number: dict[Any, int], weight: str) -> tuple[Ints, Ints, Floats]:
     """List the arcs. The adjacency of an undirected graph holds each edge both ways."""
     around = [neighbours for _, neighbours in graph.adjacency()]
-    tail = np.repeat(np.fromiter(map(number.get, graph.adj), np.int64), list(map(len, around)))
+    degree = list(map(len, around))
+    tail = np.repeat(np.fromiter(map(number.get, graph.adj), np.int64), degree)
     head = np.fromiter(map(number.get, chain.from_iterable(around)), np.int64, len(tail))
     data = list(chain.from_iterable(map(methodcaller("values"), around)))
     if graph.is_multigraph():
         parallel = [len(edges) for edges in data]
-        tail, head = np.repeat(tail, parallel), np.repeat(head, parallel)
+        tail = np.repeat(tail, parallel)
+        head = np.repeat(head, parallel)
         data = [edge for edges in data for edge in edges.values()]
     length, bad = _amounts([edge.get(weight) for edge in data])
     if len(bad):
@@ -149,6 +182,7 @@ def _plane(
     tail: Ints,
     head: Ints,
     length: Floats,
+    *,
     keep_metric: bool,
     check: Callable[[], None],
 ) -> Plane | None:
@@ -157,7 +191,8 @@ def _plane(
     if not drawn or (keep_metric and len(xy) <= _MOST_EMBEDDED):
         from roadfl.planar.abstract import embed
 
-        if (plane := embed(len(xy), tail, head, length)) is not None:
+        plane = embed(len(xy), tail, head, length)
+        if plane is not None:
             return plane
     if not drawn:
         return None

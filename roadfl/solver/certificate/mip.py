@@ -10,7 +10,7 @@ from roadfl.base.control import TimeUp
 from roadfl.base.errors import TooFewSitesError
 from roadfl.solver.certificate import highs
 from roadfl.solver.certificate.location_model import LocationModel, fix_by_reduced_costs
-from roadfl.solver.covers.cheapest import Cheapest, required_radius
+from roadfl.solver.covers.cheapest import CheapestCoverSearch, required_radius
 from roadfl.solver.covers.covering import Covering
 from roadfl.solver.search.local_search import polish
 from roadfl.solver.search.state import SearchState
@@ -164,7 +164,7 @@ def _cover_first(state: SearchState, thorough: bool) -> None:
     instance = state.instance
     with state.stage("fewest sites") as details:
         covering = Covering(instance, required_radius(instance), state.control)
-        cover = Cheapest(covering, np.ones(instance.sites))
+        cover = CheapestCoverSearch(covering, np.ones(instance.sites))
         steps = dict(cover.steps(state.epsilon, thorough))
         if highs.STAGE in steps:
             details.append("with HiGHS")

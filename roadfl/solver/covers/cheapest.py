@@ -10,77 +10,97 @@ from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import TooFewSitesError
 from roadfl.solver.certificate.highs import STAGE
-from roadfl.solver.covers.covering import NODES, Covering, Proof
+from roadfl.solver.covers.covering import MAX_NODES, Covering, Proof, limited_cost
 from roadfl.solver.covers.proofs import best_cover
-from roadfl.solver.covers.table import Table
+from roadfl.solver.covers.table import CoverTable
 from roadfl.solver.model.constraints import SiteConstraints
 from roadfl.solver.model.instance import Instance
 
 _SLICES = 10  # of a search's work; the clock is read between them
-_UNDER = 1 - 1e-9
+_CHEAPER = 1 - 1e-9  # a cost must fall by this factor to count as lower
+_FIRST_EFFORT = 0.02  # of a full search, for the cover that the prices aim at
 
 
-class Cheapest:
+class CheapestCoverSearch:
     """Shrinks a cover of all clients, and raises the bound on what its new sites cost."""
 
     def __init__(self, covering: Covering, cost: Floats, start: Mask | None = None) -> None:
         instance = covering.instance
-        self._covering, self._cost = covering, np.where(instance.forced, 0.0, cost)
+        self._covering = covering
+        self._cost = np.where(instance.forced, 0.0, cost)
+        # The first cover gives each client that the start leaves out its nearest site.
         self.opened = instance.forced.copy() if start is None else start | instance.forced
-        out = instance.trips.nearest(np.flatnonzero(self.opened))[0] > covering.radius
-        self.opened[instance.nearest_allowed.site[out]] = True
-        self.proof = Proof(0.0, np.zeros(instance.clients), np.zeros(instance.clients, bool))
+        travel, _ = instance.trips.nearest(np.flatnonzero(self.opened))
+        left_out = travel > covering.radius
+        self.opened[instance.nearest_allowed.site[left_out]] = True
+        self.proof = Proof(
+            bound=0.0,
+            prices=np.zeros(instance.clients),
+            witnesses=np.zeros(instance.clients, bool),
+        )
 
     @property
     def spent(self) -> float:
         return float(self._cost[self.opened].sum())
 
-    def steps(self, slack: float, thorough: bool) -> Iterator[tuple[str, str]]:
+    def steps(self, target_gap: float, thorough: bool) -> Iterator[tuple[str, str]]:
         """Work until ``spent`` is within this share of the bound. Name each step as it ends."""
         covering = self._covering
         covering.take_in_many()
-        table = self._shrink(0.02, 0.0)
-        yield (
-            "first cover",
-            f"{len(table.clients):,} clients and {len(table.sites):,} sites decide it",
-        )
-        self._prove(covering.price(table, self._cost, self.spent))
+        table = self._shrink(effort=_FIRST_EFFORT, lower_bound=0.0)
+        detail = f"{len(table.clients):,} clients and {len(table.sites):,} sites decide it"
+        yield "first cover", detail
+
+        self._update_proof(covering.price(table, self._cost, enough=self.spent))
         yield "prices", ""
-        if covering.polishes and self._open(0.0):
-            table = self._shrink(1.0, self.proof.bound)
+
+        if covering.polishes and self._gap_exceeds(0.0):
+            table = self._shrink(effort=1.0, lower_bound=self.proof.bound)
             yield "weighting search", f"{len(table.clients):,} clients"
-        for _ in range(covering.instance.clients):
-            if not self._open(slack) or not covering.suits_highs(table, thorough):
+
+        for _ in range(covering.instance.clients):  # each round takes in a client
+            if not self._gap_exceeds(target_gap) or not covering.suits_highs(table, thorough):
                 break
-            cost, sites = self._cost[table.sites], len(table.sites)
-            whole = bool((cost == np.round(cost)).all())
-            gap = max(self.spent * slack / (1 + slack) / 2, 0.5 * whole)
-            chosen, bound = best_cover(
-                table,
-                cost,
-                SiteConstraints.none(sites),
-                covering.control,
-                gap=gap,
-                nodes=None if thorough else NODES,
-            )
-            witnesses = np.isin(np.arange(covering.instance.clients), table.clients)
-            self._prove(
-                Proof(np.ceil(bound) if whole else bound, self.proof.prices, witnesses, True)
-            )
-            final = chosen is None or self._offer(table, chosen)
-            yield STAGE, f"{len(table.clients):,} clients; {sites:,} sites"
-            if final:
+            chosen = self._ask_highs(table, target_gap, thorough)
+            is_final = chosen is None or self._update_cover(table, chosen)
+            yield STAGE, f"{len(table.clients):,} clients; {len(table.sites):,} sites"
+            if is_final:
                 break
             table = covering.table(covering.radius, self._cost)
 
-    def _open(self, slack: float) -> bool:
-        return self.spent * _UNDER > self.proof.bound * (1 + slack)
+    def _ask_highs(self, table: CoverTable, target_gap: float, thorough: bool) -> Mask | None:
+        """Take HiGHS's bound on the covers of this table, and give its cover if it found one."""
+        cost = self._cost[table.sites]
+        costs_are_whole = bool((cost == np.round(cost)).all())
+        absolute_gap = self.spent * target_gap / (1 + target_gap) / 2
+        if costs_are_whole:  # the bound will be rounded up
+            absolute_gap = max(absolute_gap, 0.5)
+        chosen, bound = best_cover(
+            table,
+            cost,
+            SiteConstraints.none(len(table.sites)),
+            self._covering.control,
+            gap=absolute_gap,
+            nodes=None if thorough else MAX_NODES,
+        )
+        proof = Proof(
+            bound=np.ceil(bound) if costs_are_whole else bound,
+            prices=self.proof.prices,
+            witnesses=self._covering.clients_in(table),
+            by_highs=True,
+        )
+        self._update_proof(proof)
+        return chosen
 
-    def _prove(self, proof: Proof) -> None:
+    def _gap_exceeds(self, gap: float) -> bool:
+        return self.spent * _CHEAPER > self.proof.bound * (1 + gap)
+
+    def _update_proof(self, proof: Proof) -> None:
         if proof.bound > self.proof.bound:
             self.proof = replace(proof, bound=min(proof.bound, self.spent))
 
-    def _offer(self, table: Table, chosen: Mask) -> bool:
+    def _update_cover(self, table: CoverTable, chosen: Mask) -> bool:
+        """Tell whether a cover of the table covers every client. If so, keep it if cheaper."""
         opened = self._covering.plan(table, chosen)
         if not self._covering.covers(opened, self._covering.radius):
             return False
@@ -88,23 +108,38 @@ class Cheapest:
             self.opened = opened
         return True
 
-    def _shrink(self, effort: float, floor: float) -> Table:
-        """Search for ever cheaper covers, until one takes too long or costs only the floor."""
-        covering, start = self._covering, self.opened
+    def _shrink(self, *, effort: float, lower_bound: float) -> CoverTable:
+        """Search, taking in clients until the best cover covers all. Give the last table."""
+        covering = self._covering
+        start = self.opened
         for _ in range(covering.instance.clients + 1):
             table = covering.table(covering.radius, self._cost)
-            search, work = covering.search(table, self._cost, start)
-            best, room, misses = None, self.spent * _UNDER, 0
-            while misses < _SLICES and room > floor and covering.control.seconds_left > 0:
-                chosen = search.find(room, len(table.sites), int(effort * work / _SLICES) + 1)
-                misses = misses + 1 if chosen is None else 0
-                if chosen is not None:
-                    best, room = chosen, float(self._cost[table.sites][chosen].sum()) * _UNDER
-            if best is None or self._offer(table, best):
+            best = self._cheaper_cover(table, start, effort=effort, lower_bound=lower_bound)
+            if best is None or self._update_cover(table, best):
                 break
             start = covering.plan(table, best)
         covering.control.check()
         return table
+
+    def _cheaper_cover(
+        self, table: CoverTable, start: Mask, *, effort: float, lower_bound: float
+    ) -> Mask | None:
+        """Find ever cheaper covers of a table, until one takes too long or meets the bound."""
+        control = self._covering.control
+        search, work = self._covering.search(table, self._cost, start)
+        work_per_slice = int(effort * work / _SLICES) + 1
+        best = None
+        max_cost = self.spent * _CHEAPER
+        idle_slices = 0
+        while idle_slices < _SLICES and max_cost > lower_bound and control.seconds_left > 0:
+            chosen = search.find(max_cost=max_cost, max_sites=len(table.sites), work=work_per_slice)
+            if chosen is None:
+                idle_slices += 1
+            else:
+                idle_slices = 0
+                best = chosen
+                max_cost = float(self._cost[table.sites][chosen].sum()) * _CHEAPER
+        return best
 
 
 def required_radius(instance: Instance) -> Floats:
@@ -119,15 +154,22 @@ def serving_all(instance: Instance, start: Mask, control: Control, details: list
     found: Mask | Proof | None = covering.within_constraints(covering.radius, start)
     if found is None:
         details.append("with HiGHS")
-        found = covering.settle(covering.radius, thorough=True)
+        found = covering.find_or_refute(covering.radius, thorough=True)
     if found is None:
         raise TimeUp
-    if not isinstance(found, Proof):
-        return found
-    unrationed = replace(instance, count=None, budget=np.inf)
-    cost = instance.outlay if instance.budget < np.inf else np.ones(instance.sites)
-    cheapest = Cheapest(Covering(unrationed, covering.radius, control), cost)
+    if isinstance(found, Proof):
+        raise _too_few_sites(instance, covering.radius, control)
+    return found
+
+
+def _too_few_sites(instance: Instance, radius: Floats, control: Control) -> TooFewSitesError:
+    """Find how many sites would do, with no count or budget, so that the refusal can say."""
+    unlimited = replace(instance, count=None, budget=np.inf)
+    search = CheapestCoverSearch(Covering(unlimited, radius, control), limited_cost(instance))
     with suppress(TimeUp):
-        list(cheapest.steps(0.0, thorough=False))
-    spent = float(instance.outlay[cheapest.opened].sum())
-    raise TooFewSitesError("No plan serves every client.", int(cheapest.opened.sum()), spent)
+        list(search.steps(target_gap=0.0, thorough=False))
+    return TooFewSitesError(
+        "No plan serves every client.",
+        enough=int(search.opened.sum()),
+        outlay=float(instance.outlay[search.opened].sum()),
+    )

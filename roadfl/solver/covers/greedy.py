@@ -3,25 +3,25 @@
 import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
-from roadfl.solver.covers.table import Table
+from roadfl.solver.covers.table import CoverTable
 
 
-class Greedy:
+class GreedyCover:
     """Opens the site that covers most new rows for its cost, until all are covered."""
 
-    def __init__(self, table: Table, cost: Floats) -> None:
+    def __init__(self, table: CoverTable, cost: Floats) -> None:
         self._cost = cost
         self._cover = _greedy_cover(table, cost)
 
-    def find(self, room: float, most: int, work: int) -> Mask | None:
+    def find(self, *, max_cost: float, max_sites: int, work: int) -> Mask | None:
         """Give the cover if it has at most so much cost and so many sites, whatever the work."""
         cover = self._cover
-        if cover is None or self._cost[cover].sum() > room or cover.sum() > most:
+        if cover is None or self._cost[cover].sum() > max_cost or cover.sum() > max_sites:
             return None
         return cover
 
 
-def _greedy_cover(table: Table, cost: Floats) -> Mask | None:
+def _greedy_cover(table: CoverTable, cost: Floats) -> Mask | None:
     start, row = table.by_column
     chosen = np.zeros(len(table.sites), bool)
     uncovered = np.ones(len(table.clients), bool)

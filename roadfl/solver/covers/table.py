@@ -1,7 +1,7 @@
 """Which sites cover which clients, less the rows and columns that others make needless."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -9,81 +9,119 @@ from roadfl.base.arrays import Floats, Index, Ints, Mask
 from roadfl.base.jit import kernel
 
 _MOST_PASSES = 6
+_STALLED = 0.95  # a pass that keeps more than this share of the cells is the last
+_SIGNATURE_WORDS = 4
 
 
-@dataclass(frozen=True)
-class Table:
+class Sets(NamedTuple):
+    """Sorted lists: the members of set ``a`` are ``member[start[a]:start[a + 1]]``."""
+
+    start: Ints
+    member: Index
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoverTable:
+    """The matrix of a set covering problem. A cell is true where its site covers its client."""
+
     clients: Ints  # of each row
     sites: Ints  # of each column
     cells: Any  # sparse, by row
 
     @property
-    def by_row(self) -> tuple[Ints, Index]:
-        return _lists(self.cells)
+    def by_row(self) -> Sets:
+        """The columns that cover each row."""
+        return _sets(self.cells)
 
     @property
-    def by_column(self) -> tuple[Ints, Index]:
-        return _lists(self.cells.tocsc())
-
-    def only(self, rows: Mask, columns: Mask) -> Self:
-        return type(self)(self.clients[rows], self.sites[columns], self.cells[rows][:, columns])
+    def by_column(self) -> Sets:
+        """The rows that each column covers."""
+        return _sets(self.cells.tocsc())
 
     def reduced(self, cost: Floats | None) -> Self:
-        """Drop a client whom any cover of another covers, and a site that a cheaper one outdoes.
-
-        With no costs, every site stays.
-        """
+        """Drop the dominated rows and columns. With no costs, every column stays."""
         table = self
         for _ in range(_MOST_PASSES):
-            before, (rows, columns) = table.cells.nnz, (np.ones(n, bool) for n in table.cells.shape)
+            cells_before = table.cells.nnz
             if cost is not None:
-                columns = ~_needless(*table.by_column, *table.by_row, cost[table.sites], False)
-                table = table.only(rows, columns)
-            rows = ~_needless(*table.by_row, *table.by_column, np.zeros(len(rows)), True)
-            table = table.only(rows, np.ones(len(table.sites), bool))
-            if table.cells.nnz > 0.95 * before:
+                table = table._without_dominated_columns(cost)
+            table = table._without_dominated_rows()
+            if table.cells.nnz > _STALLED * cells_before:
                 break
         return table
 
+    def _without_dominated_columns(self, cost: Floats) -> Self:
+        """Drop a site if one that is no dearer covers all its clients."""
+        dominated = _dominated(self.by_column, self.by_row, cost[self.sites], drop_supersets=False)
+        return self._only(rows=np.ones(len(self.clients), bool), columns=~dominated)
 
-def _lists(cells: Any) -> tuple[Ints, Index]:
+    def _without_dominated_rows(self) -> Self:
+        """Drop a client if every site that covers some other client covers it too."""
+        no_cost = np.zeros(len(self.clients))
+        dominated = _dominated(self.by_row, self.by_column, no_cost, drop_supersets=True)
+        return self._only(rows=~dominated, columns=np.ones(len(self.sites), bool))
+
+    def _only(self, *, rows: Mask, columns: Mask) -> Self:
+        return type(self)(
+            clients=self.clients[rows],
+            sites=self.sites[columns],
+            cells=self.cells[rows][:, columns],
+        )
+
+
+def _sets(cells: Any) -> Sets:
     cells.sort_indices()
-    return cells.indptr.astype(np.int64), cells.indices.astype(np.uint32)
+    return Sets(start=cells.indptr.astype(np.int64), member=cells.indices.astype(np.uint32))
 
 
 @kernel
-def _needless(
-    start: Ints, member: Index, holder_start: Ints, holder: Index, cost: Floats, larger: bool
-) -> Mask:
-    """Wherever one set holds another, mark the ``larger``, or else the smaller if no cheaper."""
-    sets = len(start) - 1
-    marked, mark = np.zeros(sets, np.bool_), np.zeros((sets, 4), np.uint64)
-    for a in range(sets):
+def _dominated(sets: Sets, holders: Sets, cost: Floats, drop_supersets: bool) -> Mask:
+    """Wherever a set lies within another that is no dearer, mark one of the two.
+
+    ``holders`` lists the sets that each item is in. Only those that hold the rarest item of ``a``
+    can hold all of ``a``, and a 256-bit signature of each set rules out most of them at once.
+    """
+    start, member = sets
+    holder_start, holder = holders
+    count = len(start) - 1
+    dominated = np.zeros(count, np.bool_)
+    signature = np.zeros((count, _SIGNATURE_WORDS), np.uint64)
+    for a in range(count):
         for item in member[start[a] : start[a + 1]]:
-            mark[a, (item >> 6) & 3] |= np.uint64(1) << np.uint64(item & 63)
-    for a in range(sets):
-        if marked[a] or start[a] == start[a + 1]:
-            marked[a] |= not larger
+            word = (item >> 6) & (_SIGNATURE_WORDS - 1)
+            signature[a, word] |= np.uint64(1) << np.uint64(item & 63)
+
+    for a in range(count):
+        size = start[a + 1] - start[a]
+        if dominated[a] or size == 0:
+            # A site that covers nobody goes. A client with no site stays, since it is a proof.
+            dominated[a] |= not drop_supersets
             continue
         rarest = member[start[a]]
         for item in member[start[a] : start[a + 1]]:
-            if (
-                holder_start[item + 1] - holder_start[item]
-                < holder_start[rarest + 1] - holder_start[rarest]
-            ):
+            frequency = holder_start[item + 1] - holder_start[item]
+            if frequency < holder_start[rarest + 1] - holder_start[rarest]:
                 rarest = item
         for b in holder[holder_start[rarest] : holder_start[rarest + 1]]:
-            spare = (start[b + 1] - start[b]) - (start[a + 1] - start[a])
-            if b == a or marked[b] or spare < 0 or cost[b] > cost[a]:
+            extra_items = (start[b + 1] - start[b]) - size
+            if b == a or dominated[b] or extra_items < 0 or cost[b] > cost[a]:
                 continue
-            for word in range(4):
-                spare = -1 if mark[a, word] & ~mark[b, word] else spare
-            here, there = start[a], start[b]
-            while spare >= 0 and here < start[a + 1] and member[there] <= member[here]:
-                same = member[there] == member[here]
-                here, there, spare = here + same, there + 1, spare - (not same)
-            if here == start[a + 1]:
-                marked[b if larger else a] = True
-                if not larger:
-                    break
-    return marked
+            for word in range(_SIGNATURE_WORDS):
+                if signature[a, word] & ~signature[b, word]:
+                    extra_items = -1
+            # Merge the two lists, without a branch, until b has skipped more than it can spare.
+            in_a = start[a]
+            in_b = start[b]
+            while extra_items >= 0 and in_a < start[a + 1] and member[in_b] <= member[in_a]:
+                same = member[in_b] == member[in_a]
+                in_a += same
+                in_b += 1
+                extra_items -= not same
+            if in_a < start[a + 1]:
+                continue
+            if drop_supersets:
+                dominated[b] = True
+            else:
+                dominated[a] = True
+                break
+    return dominated

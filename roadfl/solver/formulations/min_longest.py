@@ -70,7 +70,7 @@ class _RadiusSearch:
         remotest = _remotest(instance)
         self._first_bound = min(float(instance.nearest_allowed.travel[remotest][0]), self._longest)
         self._bound = self._first_bound
-        self._proof = Proof(np.inf, remotest.astype(float), remotest)
+        self._proof = Proof(bound=np.inf, prices=remotest.astype(float), witnesses=remotest)
         self._log.note("first plan", "; ".join(details))
 
     def run(self) -> None:
@@ -86,7 +86,9 @@ class _RadiusSearch:
             if radius < self._bound or self._longest == 0:
                 return
 
-            found = covering.settle(_radius(self._instance, radius), self._settings.asks_for_more)
+            found = covering.find_or_refute(
+                _radius(self._instance, radius), self._settings.asks_for_more
+            )
             if isinstance(found, Proof):
                 self._keep_proof(found, radius)
                 return

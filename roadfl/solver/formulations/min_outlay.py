@@ -11,7 +11,7 @@ import numpy as np
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.options.settings import Settings
-from roadfl.solver.covers.cheapest import Cheapest, required_radius
+from roadfl.solver.covers.cheapest import CheapestCoverSearch, required_radius
 from roadfl.solver.covers.covering import Covering
 from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.formulations.outlay_search import OutlaySearch
@@ -93,7 +93,7 @@ def _cheapest_cover(
     radius = np.minimum(standard, required_radius(instance))
     covering = Covering(instance, radius, control, settings.seed, polishes=settings.polishes)
     start = None if warm is None else warm.opened & instance.allowed
-    cover = Cheapest(covering, instance.outlay, start)
+    cover = CheapestCoverSearch(covering, instance.outlay, start)
     forced_outlay = float(instance.outlay[instance.forced].sum())
     log = StageLog(lambda: (forced_outlay + cover.spent, forced_outlay + cover.proof.bound))
     price_bound = 0.0

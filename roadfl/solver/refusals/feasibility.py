@@ -10,21 +10,26 @@ from roadfl.base.units import amount, counted, percent_down, portion, up
 from roadfl.options.settings import Settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.model.instance import Instance
+from roadfl.solver.model.share import required_demand
 from roadfl.solver.trips.matrix import MatrixTrips
+
+_MOST_NAMED = 8  # clients in a message
 
 
 def check_budget(instance: Instance) -> None:
     """Refuse a budget that does not pay for the forced sites and the count, or for one site."""
     forced = int(instance.forced.sum())
     wanted = max(instance.count or 1, forced)
-    if instance.constraints.most < wanted:
-        cheapest = np.sort(instance.outlay[instance.allowed & ~instance.forced])[: wanted - forced]
-        least = instance.outlay[instance.forced].sum() + cheapest.sum()
-        raise InfeasibleError(
-            f"budget={instance.budget:.10g} is too small: the cheapest plan with "
-            f"{counted(wanted - int(instance.existing.sum()), 'new site')}, any pinned ones among "
-            f"them, costs {amount(least, up)}. Raise the budget."
-        )
+    if instance.constraints.most >= wanted:
+        return
+    optional_outlay = instance.outlay[instance.allowed & ~instance.forced]
+    cheapest = np.sort(optional_outlay)[: wanted - forced]
+    least_outlay = instance.outlay[instance.forced].sum() + cheapest.sum()
+    new_sites = counted(wanted - int(instance.existing.sum()), "new site")
+    raise InfeasibleError(
+        f"budget={instance.budget:.10g} is too small: the cheapest plan with {new_sites}, any "
+        f"pinned ones among them, costs {amount(least_outlay, up)}. Raise the budget."
+    )
 
 
 def check_standard(
@@ -37,27 +42,49 @@ def check_standard(
     """Refuse a share that all the sites together could not bring within the standard."""
     if settings.within is None:
         return
-    nearest, share = np.nan_to_num(nearest, nan=np.inf, posinf=np.inf), settings.share or 1.0
-    out = np.flatnonzero((nearest > settings.within * TRAVEL_TOLERANCE) & (weight > 0))
-    possible = 1 - weight[out].sum() / weight.sum()
-    if not len(out) or (share < 1 and possible >= share * (1 - 1e-12)):
+    nearest = np.nan_to_num(nearest, nan=np.inf, posinf=np.inf)
+    share = settings.share or 1.0
+    too_far = np.flatnonzero((nearest > settings.within * TRAVEL_TOLERANCE) & (weight > 0))
+    if not len(too_far):
         return
-    out = out[np.argsort(-nearest[out], kind="stable")]
-    least = float(nearest[out[0]]) if share == 1 else weighted_quantile(nearest, weight, share)
-    trips = (f"{up(d * 100) / 100:g}{unit}" if d < np.inf else "no route" for d in nearest[out[:8]])
-    names = [f"{name} ({trip})" for name, trip in zip(ids(out[:8]), trips, strict=True)]
-    cures = [f"lower share to {int(possible * 1e4) / 1e4:g}"] * int(possible >= 1e-4)
-    cures += [f"raise within to {up(least * 1000) / 1000:g}{unit}"] if least < np.inf else []
+    largest_share = 1 - weight[too_far].sum() / weight.sum()
+    # A share of 1 excuses nobody, however light.
+    if share < 1 and largest_share >= required_demand(total_demand=1.0, share=share):
+        return
+
+    too_far = too_far[np.argsort(-nearest[too_far], kind="stable")]
+    if share == 1:
+        smallest_limit = float(nearest[too_far[0]])
+    else:
+        smallest_limit = weighted_quantile(nearest, weight, share)
+
+    cures = []
+    if largest_share >= 1e-4:
+        cures.append(f"lower share to {int(largest_share * 1e4) / 1e4:g}")
+    if smallest_limit < np.inf:
+        cures.append(f"raise within to {up(smallest_limit * 1000) / 1000:g}{unit}")
+    cures.append("add sites near them")
     raise InfeasibleError(
-        f"Even with every site open, only {percent_down(possible)} of the demand is within "
+        f"Even with every site open, only {percent_down(largest_share)} of the demand is within "
         f"{settings.within:g}{unit}, not {share * 100:g}%. Out of reach: "
-        f"{counted(len(out), 'client')} ({portion(1 - possible)} of the demand), "
-        f"{listing([*names, *out[8:]])}. You could "
-        f"{', or '.join([*cures, 'add sites near them'])}.",
-        ids(out),
-        least if least < np.inf else None,
-        float(possible),
+        f"{counted(len(too_far), 'client')} ({portion(1 - largest_share)} of the demand), "
+        f"{_with_their_trips(too_far, nearest, ids, unit)}. You could {', or '.join(cures)}.",
+        clients=ids(too_far),
+        smallest_limit=smallest_limit if smallest_limit < np.inf else None,
+        largest_share=float(largest_share),
     )
+
+
+def _with_their_trips(
+    clients: Ints, nearest: Floats, ids: Callable[[Ints], list[object]], unit: str
+) -> str:
+    """Name the first few clients, each with its shortest trip, and count the rest."""
+    named = clients[:_MOST_NAMED]
+    entries = []
+    for name, travel in zip(ids(named), nearest[named], strict=True):
+        trip = f"{up(travel * 100) / 100:g}{unit}" if travel < np.inf else "no route"
+        entries.append(f"{name} ({trip})")
+    return listing([*entries, *clients[_MOST_NAMED:]], most=_MOST_NAMED)
 
 
 def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> TooFewSitesError:
@@ -67,22 +94,22 @@ def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> 
     enough = error.enough - int(instance.existing.sum())
     asked = f"has {counted(settings.count or 0, 'new site')}"
     would_do = counted(enough, "new site")
-    knob = "count"
+    setting = "count"
     if settings.budget is not None:
         fits = f"fits budget={settings.budget:.10g}"
         asked = fits if settings.count is None else f"{asked} and {fits}"
         would_do += f" for {amount(error.outlay, up)}"
-        knob = "budget" if settings.count is None else "count and the budget"
+        setting = "budget" if settings.count is None else "count and the budget"
     if instance.capacities is None:
         would_do += " would do"
     else:
         would_do += " would reach everyone, though the capacities may call for more"
     cause, other_cures = _cause(instance)
-    cures = ", or ".join([f"Raise the {knob}", *other_cures])
+    cures = ", or ".join([f"Raise the {setting}", *other_cures])
     return TooFewSitesError(
         f"No plan {asked}: {cause}. {would_do}. {cures}.",
-        enough,
-        error.outlay,
+        enough=enough,
+        outlay=error.outlay,
     )
 
 

@@ -20,6 +20,10 @@ BY_TRAVEL = ("#e3b93c", "#e8803a", "#b93a65", "#451077")
 RINGS = (("#f6c85f", "#e39b1b"), ("#dfa9d6", "#b86bb0"), ("#f4a58a", "#dd6a4b"))  # never a blue
 BACKDROP = {"green": "#e6eedf", "water": "#c5dcec", "river": "#c5dcec", "rail": "#8d9299"}
 
+# How much it matters that two areas differ in colour.
+_SIDE_BY_SIDE = 1
+_JOINED_BY_A_ROAD = 1000
+
 
 @dataclass
 class Key:
@@ -34,11 +38,13 @@ class Key:
 
     def number(self, answer: Answer) -> dict[int, int]:
         """Number the open sites by row: the new ones first, and the busiest of those."""
-        sites, ids = np.flatnonzero(answer.opened), answer.question.sites.ids
+        sites = np.flatnonzero(answer.opened)
+        ids = answer.question.sites.ids
         loads = answer.service.loads(len(ids))[sites]
+        order = np.lexsort((-loads, answer.question.existing[sites]))
         return {
             int(site): self.numbers.setdefault(str(ids.iloc[site]), len(self.numbers) + 1)
-            for site in sites[np.lexsort((-loads, answer.question.existing[sites]))]
+            for site in sites[order]
         }
 
 
@@ -47,38 +53,44 @@ def area_colours(answer: Answer, preferred: dict[str, int], firm: bool = False) 
 
     ``preferred`` holds the colours of earlier scenarios by id, and is brought up to date.
     """
-    neighbours, ids = _neighbours(answer), answer.question.sites.ids.astype(str).tolist()
-    colour, used = np.full(len(ids), -1), Counter[int]()
-    for site in neighbours if firm else ():
-        colour[site] = preferred.get(ids[site], -1)
+    neighbours = _neighbours(answer)
+    ids = answer.question.sites.ids.astype(str).tolist()
+    colour = np.full(len(ids), -1)
+    if firm:
+        for site in neighbours:
+            colour[site] = preferred.get(ids[site], -1)
+    uses = Counter[int]()
     # In this order a site of a planar graph meets at most five coloured neighbours.
     for site in nx.coloring.strategy_smallest_last(neighbours, None):
         if colour[site] >= 0:
             continue
-        clash = np.zeros(len(PALETTE) + 1)
+        clash = np.zeros(len(PALETTE) + 1)  # the last entry takes the uncoloured neighbours
         for other, data in neighbours[site].items():
             clash[colour[other]] += data["weight"]
         wanted = preferred.get(ids[site])
-        best = min(range(len(PALETTE)), key=lambda c: (clash[c], c != wanted, used[c]))
-        colour[site] = preferred[ids[site]] = best
-        used[best] += 1
+        best = min(range(len(PALETTE)), key=lambda c: (clash[c], c != wanted, uses[c]))
+        colour[site] = best
+        preferred[ids[site]] = best
+        uses[best] += 1
     return colour
 
 
 def _neighbours(answer: Answer) -> nx.Graph:
     """Join the areas that a road joins, and, more weakly, those that only lie side by side."""
-    sites, graph = np.flatnonzero(answer.opened), nx.Graph()
+    sites = np.flatnonzero(answer.opened)
+    graph = nx.Graph()
     graph.add_nodes_from(sites.tolist())
     try:
         triangles = sites[Delaunay(answer.question.sites.lonlat[sites]).simplices]
     except (QhullError, ValueError):  # fewer than three, or all in a row, or with no place
         triangles = np.empty((0, 3), np.int64)
     for triangle in triangles.tolist():
-        nx.add_cycle(graph, triangle, weight=1)
+        nx.add_cycle(graph, triangle, weight=_SIDE_BY_SIDE)
     if answer.routes is None:
         return graph
-    streets, owner = answer.question.streets, answer.routes.node_site
+    streets = answer.question.streets
+    owner = answer.routes.node_site
     ends = np.column_stack([owner[streets.tail], owner[streets.head]])
     borders = ends[(ends[:, 0] != ends[:, 1]) & (ends >= 0).all(axis=1)]
-    graph.add_edges_from(np.unique(borders, axis=0).tolist(), weight=1000)
+    graph.add_edges_from(np.unique(borders, axis=0).tolist(), weight=_JOINED_BY_A_ROAD)
     return graph

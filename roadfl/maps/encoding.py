@@ -11,19 +11,23 @@ from roadfl.network.lines import Lines, transform
 _DIGITS = np.frombuffer(
     b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_", np.uint8
 )
-_WORLD = 2 * np.pi * 6_378_137
+_WORLD = 2 * np.pi * 6_378_137  # metres round the equator
 _CELLS = 2**26  # across the Web Mercator world: 60 cm at the equator
 
 
 def pack(values: Array) -> str:
     """Write whole numbers as differences, five bits a character; a sixth says more follow."""
     steps = np.diff(values, prepend=0).astype(np.int64)
-    folded = (steps << 1) ^ (steps >> 63)
-    digits = np.maximum((np.frexp(folded)[1] + 4) // 5, 1)
+    zigzag = (steps << 1) ^ (steps >> 63)  # 0, -1, 1, -2 become 0, 1, 2, 3
+    _, bits = np.frexp(zigzag)
+    digits = np.maximum((bits + 4) // 5, 1)
     start = offsets(digits)
+    # For each character: the number that it is part of, and its place there, lowest first.
     number = owners(start)
     place = np.arange(start[-1]) - start[number]
-    codes = (folded[number] >> 5 * place) & 31 | (place < digits[number] - 1) << 5
+    five_bits = (zigzag[number] >> 5 * place) & 31
+    more_follow = place < digits[number] - 1
+    codes = five_bits | (more_follow << 5)
     return bytes(_DIGITS[codes]).decode()
 
 
@@ -39,9 +43,10 @@ def shapes(given: Array, crs: object) -> tuple[dict[str, str], Ints]:
 
 
 def pieces_of(given: Array) -> tuple[Array, Ints]:
+    """Give the rings of polygons and the parts of lines, and the shape that each belongs to."""
     parts, row = shapely.get_parts(given, return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
-    is_line = shapely.get_type_id(parts) == 1
+    is_line = shapely.get_type_id(parts) == shapely.GeometryType.LINESTRING
     return np.append(rings, parts[is_line]), np.append(row[part], row[is_line])
 
 
@@ -64,4 +69,5 @@ def lines(given: Lines, crs: object, tolerance: float = 0.0) -> dict[str, str]:
 def _cells(xy: Floats, crs: object) -> Ints:
     if not len(xy):
         return np.empty((0, 2), np.int64)
-    return np.round((transform(xy, crs, 3857) * (1, -1) / _WORLD + 0.5) * _CELLS).astype(np.int64)
+    from_top_left = transform(xy, crs, 3857) * (1, -1) / _WORLD + 0.5  # from 0 to 1
+    return np.round(from_top_left * _CELLS).astype(np.int64)

@@ -15,6 +15,7 @@ from roadfl.maps.payload import payload
 from roadfl.maps.scenario import Scenario
 from roadfl.maps.summary import default_title
 from roadfl.reports import sentences
+from roadfl.study.answer import Answer
 
 _OSM = '&copy; <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors'
 # What layers.js calls each layer, what the reader sees, and whether it is in the first view.
@@ -55,42 +56,48 @@ class PlanMap(folium.Map):
     def __init__(self, data: dict[str, Any], fallback: str, groups: dict[str, str]) -> None:
         # A card that is fading out would take the clicks meant for the sites under it.
         super().__init__(tiles=None, prefer_canvas=True, zoom_snap=0.25, fade_animation=False)
-        self.default_js, self.default_css = [], []
-        self._data, self._fallback, self._groups = data, fallback, groups
+        self.default_js = []
+        self.default_css = []
+        self._data = data
+        self._fallback = fallback  # HTML for a viewer that runs no scripts
+        self._groups = groups  # each layer's variable in the page
 
     def render(self, **kwargs: Any) -> None:  # type: ignore[override]  # as in Folium
         page: Any = self.get_root()
         page.header.add_child(_Verbatim(assets.head()), name="roadfl")
+        self._link_what_was_added(page)
+        self._keep_one_layer_control(page)
+        super().render(**kwargs)  # type: ignore[no-untyped-call]
+        _guard_scripts(page)
+        self._add_plan(page)
+
+    def _link_what_was_added(self, page: Any) -> None:
         if any(isinstance(item, folium.Icon) for item in _descendants(self)):
             _link_icons(page)
         if any(type(item).__module__.startswith("folium.plugins") for item in _descendants(self)):
-            page.header.add_child(
-                JavascriptLink(dict(folium.Map.default_js)["jquery"]), name="jquery"
-            )
-        # A layer control lists only the layers that come before it, and one is enough.
+            jquery = dict(folium.Map.default_js)["jquery"]
+            page.header.add_child(JavascriptLink(jquery), name="jquery")
+
+    def _keep_one_layer_control(self, page: Any) -> None:
+        """A layer control lists only the layers that come before it, so the last goes last."""
         controls = [
-            k for k, item in self._children.items() if isinstance(item, folium.LayerControl)
+            name for name, item in self._children.items() if isinstance(item, folium.LayerControl)
         ]
-        for key in controls:
-            control = self._children.pop(key)
+        for name in controls:
+            control = self._children.pop(name)
             page.script._children.pop(control.get_name(), None)  # from an earlier render
         if controls:
             self._children[controls[-1]] = control
-        super().render(**kwargs)  # type: ignore[no-untyped-call]
 
-        # A layer that needs the internet must not stop the scripts after it.
-        for name, script in list(page.script._children.items()):
-            if not isinstance(script, _Verbatim):
-                guarded = (
-                    f"try {{{script.render()}\n}} catch (error) {{ roadfl.failed.push(error); }}"
-                )
-                page.script._children[name] = _Verbatim(guarded)
+    def _add_plan(self, page: Any) -> None:
+        """Add the plan's data, and the script that draws it."""
         data = json.dumps(self._data, separators=(",", ":"), allow_nan=False)
-        for character in "<>&":
+        for character in "<>&":  # so that no user's text can end the script element
             data = data.replace(character, f"\\u{ord(character):04x}")
-        groups = ", ".join(f"{key}: {name}" for key, name in self._groups.items())
         markup = f'<script type="application/json" id="{self._key}">{data}</script>{self._fallback}'
         page.html.add_child(_Verbatim(markup), name=self._key)
+
+        groups = ", ".join(f"{layer}: {variable}" for layer, variable in self._groups.items())
         start = f'roadfl.show({self.get_name()}, {{{groups}}}, "{self._key}");'
         page.script._children.pop(self._key, None)  # it goes after what was added since
         page.script.add_child(_Verbatim(start), name=self._key)
@@ -117,7 +124,7 @@ def draw(
     more: dict[str, Any] | None = None,
     key: Key | None = None,
 ) -> folium.Map:
-    """``more`` goes into the page's data."""
+    """Draw the scenarios on one page, with a switch between them. ``more`` goes into its data."""
     answer = scenarios[0].answer
     if tiles is None:
         # These servers refuse a page that is opened from disk, since it sends no referrer.
@@ -127,25 +134,40 @@ def draw(
         )
     if not isinstance(tiles, folium.TileLayer):
         raise InputError(f"tiles must be a folium.TileLayer; got {type(tiles).__name__}.")
-    tiles.overlay, tiles.show = True, False
+    tiles.overlay = True
+    tiles.show = False
 
     data = page_data(scenarios, title, key) | (more or {})
     title = str(data["title"])
-    facts = "".join(f"<p>{escape(k)}: {escape(v)}</p>" for k, v in sentences.facts(answer).items())
-    fallback = (
-        f'<noscript><div class="rf-noscript"><h1>{escape(title)}</h1>{facts}'
-        "<p>To see the map, open this file in a web browser.</p></div></noscript>"
-    )
     crowded = (~answer.opened).sum() > _MANY_UNUSED
     groups = {
         layer: folium.FeatureGroup(name, show=show and not (layer == "unused" and crowded))
         for layer, name, show in _LAYERS
     }
-    page = PlanMap(data, fallback, {key: group.get_name() for key, group in groups.items()})
+    variables = {layer: group.get_name() for layer, group in groups.items()}
+    page = PlanMap(data, _without_scripts(answer, title), variables)
     for layer in (*groups.values(), tiles, folium.LayerControl()):
         page.add_child(layer)
     page.get_root().title = escape(title)  # type: ignore[attr-defined]
     return page
+
+
+def _without_scripts(answer: Answer, title: str) -> str:
+    facts = "".join(
+        f"<p>{escape(name)}: {escape(text)}</p>" for name, text in sentences.facts(answer).items()
+    )
+    return (
+        f'<noscript><div class="rf-noscript"><h1>{escape(title)}</h1>{facts}'
+        "<p>To see the map, open this file in a web browser.</p></div></noscript>"
+    )
+
+
+def _guard_scripts(page: Any) -> None:
+    """A layer that needs the internet must not stop the scripts after it."""
+    for name, script in list(page.script._children.items()):
+        if not isinstance(script, _Verbatim):
+            guarded = f"try {{{script.render()}\n}} catch (error) {{ roadfl.failed.push(error); }}"
+            page.script._children[name] = _Verbatim(guarded)
 
 
 def _descendants(element: Element) -> Iterator[Element]:

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from roadfl.base.arrays import Floats
+from roadfl.base.arrays import Array, Floats
 from roadfl.base.checks import check_choice
 from roadfl.base.errors import InputError
 from roadfl.base.units import amount, standard
@@ -29,26 +29,70 @@ from roadfl.reports import claims, sentences
 from roadfl.reports.areas import band_limits, band_of
 from roadfl.study.answer import Answer
 
-_INK, _QUIET = "#1d2530", "#c4c9cf"
-_LISTED, _NUMBERED = 24, 150  # sites
-_ASIDE = np.array([(0, 0), (0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, -1)])
+_INK = "#1d2530"
+_QUIET = "#c4c9cf"
+_ALERT = "#b3001b"
+_UNSERVED = "#55606c"
+_ROADS_UNDER_RINGS = "#9aa3ad"
+_DARK_FILLS = tuple(colours.PALETTE[k] for k in (0, 2, 5, 6))  # a number on these is white
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
+
+_MOST_LISTED = 24  # open sites in the legend
+_MOST_NUMBERED = 150
+_WIDTH_BY_RANK = np.array([1.5, 0.9, 0.5, 2.0, 0.5])
+_STEPS_ASIDE = np.array([(0, 0), (0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, -1)])
 
 
 def plot(answer: Answer, axes: Axes | None, view: str, title: str | None) -> Axes:
     check_choice("view", view, ("sites", "travel", "rings", "regions"))
-    question, ground = answer.question, ground_of(answer)
-    homes, sites = (
-        transform(p.lonlat, 4326, ground.crs) for p in (question.clients, question.sites)
-    )
-    shown = np.vstack([homes[question.clients.node >= 0], sites[answer.opened]])
-    if not len(shown := shown[np.isfinite(shown).all(axis=1)]):
+    question = answer.question
+    ground = ground_of(answer)
+    client_xy = transform(question.clients.lonlat, 4326, ground.crs)
+    site_xy = transform(question.sites.lonlat, 4326, ground.crs)
+    framed = np.vstack([client_xy[question.clients.node >= 0], site_xy[answer.opened]])
+    axes, extent = _frame(axes, framed)
+    _backdrop(axes, answer, taken=site_xy[answer.opened], apart=extent.max() / 14)
+
+    # The entry added at the end is for site -1, which is none.
+    palette_index = np.append(colours.area_colours(answer, {}), -1)
+    site_colour = np.array([*colours.PALETTE, _QUIET])[palette_index]
+    shows_rings = view in ("rings", "regions")
+    entries: list[Any] = []  # of the legend
+    if shows_rings:
+        road_colour = np.full(len(ground.lines), _ROADS_UNDER_RINGS)
+        entries += _rings(axes, answer, ground, view)
+    elif view == "travel":
+        road_colour = _travel_colours(answer, ground.travel)
+        client_colour = _travel_colours(answer, answer.service.travel)
+        _clients(axes, answer, client_xy, client_colour, stress_beyond=answer.settings.within)
+        bands = zip(_travel_scale(answer), band_names(answer), strict=True)
+        entries += [Patch(color=colour, label=name) for colour, name in bands]
+    else:
+        road_colour = site_colour[ground.site]
+        _clients(axes, answer, client_xy, site_colour[answer.service.site], stress_beyond=None)
+
+    entries += _unserved(axes, answer, client_xy)
+    _roads(axes, ground, road_colour, with_routes=view == "sites")
+    fills = site_colour if view == "sites" else np.full(len(site_colour), "white")
+    entries += _sites(axes, answer, site_xy, fills)
+    _legend(axes, entries, marker_scale=0.45 if shows_rings else 1)
+    _caption(axes, answer, title)
+    _scale_bar(axes, metres_across=extent[0])
+    return axes
+
+
+def _frame(axes: Axes | None, xy: Floats) -> tuple[Axes, Floats]:
+    """Fit these axes, or new ones, round the points. Also give their width and height in metres."""
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    if not len(xy):
         raise InputError("There is nothing to plot: no client or site has a location.")
-    margin = 0.04 * np.ptp(shown, axis=0).max() + 50
-    low, high = shown.min(axis=0) - margin, shown.max(axis=0) + margin
+    margin = 0.04 * np.ptp(xy, axis=0).max() + 50
+    low = xy.min(axis=0) - margin
+    high = xy.max(axis=0) + margin
+    extent = high - low
     if axes is None:
-        wide = float(np.clip(6.5 * (high - low)[0] / (high - low)[1], 3.5, 8))
-        axes = pyplot.figure(figsize=(wide + 3, 7.5), layout="compressed").add_subplot()
+        inches_across = float(np.clip(6.5 * extent[0] / extent[1], 3.5, 8))
+        axes = pyplot.figure(figsize=(inches_across + 3, 7.5), layout="compressed").add_subplot()
     axes.set(
         xlim=(low[0], high[0]),
         ylim=(low[1], high[1]),
@@ -58,229 +102,242 @@ def plot(answer: Answer, axes: Axes | None, view: str, title: str | None) -> Axe
         facecolor="#fafafa",
     )
     axes.spines[:].set_color(_QUIET)
-
-    colour = np.append(colours.area_colours(answer, {}), -1)
-    fills, keys = np.array([*colours.PALETTE, _QUIET])[colour], list[Any]()
-    lines, dots = fills[ground.site], fills[answer.service.site]
-    if view == "travel":
-        scale = colours.BY_TRAVEL if answer.settings.within is None else colours.AGAINST_STANDARD
-        lines, dots = (
-            np.array([*scale, _QUIET])[band_of(t, band_limits(answer))]
-            for t in (ground.travel, answer.service.travel)
-        )
-        keys = [
-            Patch(color=c, label=name) for c, name in zip(scale, band_names(answer), strict=True)
-        ]
-    _backdrop(axes, answer, sites[answer.opened], (high - low).max() / 14)
-    if view in ("rings", "regions"):
-        lines, keys = np.full(len(lines), "#9aa3ad"), _rings(axes, answer, ground, view)
-    else:
-        size = np.sqrt(
-            np.minimum(question.weight / (np.quantile(question.weight, 0.95) or 1.0), 1.0)
-        )
-        if view == "travel" and answer.settings.within is not None:
-            size = np.where(answer.service.travel > answer.settings.within, 4 + 2 * size, size)
-        axes.scatter(
-            homes[:, 0],
-            homes[:, 1],
-            s=size * np.clip(4000 / len(homes), 1, 14),
-            c=dots,
-            linewidths=0,
-            zorder=3,
-        )
-    axes.plot(*homes[~answer.service.served].T, "x", color="#55606c", markersize=3, mew=0.7)
-    keys += [Line2D([], [], ls="", marker="x", color="#55606c", label="Unserved")] * bool(
-        answer.unserved_ids
-    )
-    _roads(axes, ground, lines, view == "sites")
-    keys += _sites(axes, answer, sites, fills if view == "sites" else np.full(len(fills), "white"))
-    legend = axes.legend(
-        handles=keys,
-        loc="upper left",
-        bbox_to_anchor=(1.01, 1),
-        frameon=False,
-        fontsize=8,
-        markerscale=0.45 if view in ("rings", "regions") else 1,
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
-    _caption(axes, answer, title, (high - low)[0])
-    return axes
+    return axes, extent
 
 
-def _each(lines: Lines) -> list[Floats]:
+def _travel_scale(answer: Answer) -> tuple[str, ...]:
+    return colours.BY_TRAVEL if answer.settings.within is None else colours.AGAINST_STANDARD
+
+
+def _travel_colours(answer: Answer, travel: Floats) -> Array:
+    band = band_of(travel, band_limits(answer))
+    return np.array([*_travel_scale(answer), _QUIET])[band]
+
+
+def _clients(
+    axes: Axes, answer: Answer, xy: Floats, colour: Array, *, stress_beyond: float | None
+) -> None:
+    """Draw a dot for each client: larger for more weight, and for travel over ``stress_beyond``."""
+    weight = answer.question.weight
+    heavy = np.quantile(weight, 0.95) or 1.0
+    size = np.sqrt(np.minimum(weight / heavy, 1.0))
+    if stress_beyond is not None:
+        size = np.where(answer.service.travel > stress_beyond, 4 + 2 * size, size)
+    scale = np.clip(4000 / len(xy), 1, 14)
+    axes.scatter(xy[:, 0], xy[:, 1], s=size * scale, c=colour, linewidths=0, zorder=3)
+
+
+def _unserved(axes: Axes, answer: Answer, client_xy: Floats) -> list[Any]:
+    """Cross out the clients that no site serves, and give their entry in the legend, if any."""
+    x, y = client_xy[~answer.service.served].T
+    axes.plot(x, y, "x", color=_UNSERVED, markersize=3, markeredgewidth=0.7)
+    if not answer.unserved_ids:
+        return []
+    return [Line2D([], [], linestyle="", marker="x", color=_UNSERVED, label="Unserved")]
+
+
+def _vertices(lines: Lines) -> list[Floats]:
     return np.split(lines.xy, lines.start[1:-1]) if len(lines) else []
 
 
+def _outlines(shape: Any) -> list[Floats]:
+    """Give the vertices of each of a shape's rings or lines."""
+    pieces, _ = pieces_of(np.array([shape]))
+    return _vertices(Lines.from_shapely(pieces))
+
+
 def _fill(axes: Axes, shape: Any, **style: Any) -> None:
-    rings = pieces_of(np.array([shapely.orient_polygons(shape)]))[0]
-    path = Path.make_compound_path(
-        *(Path(xy, closed=True) for xy in _each(Lines.from_shapely(rings)))
-    )
-    axes.add_artist(PathPatch(path, **style))
+    rings = [Path(xy, closed=True) for xy in _outlines(shapely.orient_polygons(shape))]
+    axes.add_artist(PathPatch(Path.make_compound_path(*rings), **style))
 
 
-def _backdrop(axes: Axes, answer: Answer, taken: Floats, apart: float) -> None:
+def _backdrop(axes: Axes, answer: Answer, *, taken: Floats, apart: float) -> None:
+    """Draw water, parks and railways, and the names that stay ``apart`` from what is ``taken``."""
     if answer.question.network is None:
         return
     for kind, name, shape in backdrop_of(answer.question.network).itertuples(index=False):
         if kind in NAMED:
-            if (np.hypot(*((taken - shape.coords[0]) * (0.6, 2)).T) > apart).all():
-                style: dict[str, Any] = {
-                    "size": 9 if kind in PLACES[:3] else 7.5,
-                    "clip_on": True,
-                    "path_effects": _HALO,
-                }
-                axes.text(
-                    shape.x,
-                    shape.y,
-                    name,
-                    ha="center",
-                    color="#39424e" if kind in PLACES else "#3a76a3",
-                    zorder=5,
-                    parse_math=False,
-                    **style,
-                ).set_in_layout(False)
+            dx, dy = (taken - shape.coords[0]).T
+            if (np.hypot(0.6 * dx, 2 * dy) > apart).all():  # a name is wide and low
+                _place_name(axes, shape, name=name, kind=kind)
                 taken = np.vstack([taken, shape.coords[0]])
         elif shape.area:
             _fill(axes, shape, color=colours.BACKDROP[kind], linewidth=0, zorder=0)
         else:
-            lines = _each(Lines.from_shapely(pieces_of(np.array([shape]))[0]))
             width = 0.5 if kind == "rail" else 1.5
-            axes.add_collection(
-                LineCollection(lines, color=colours.BACKDROP[kind], linewidth=width, zorder=0.5)
-            )
+            colour = colours.BACKDROP[kind]
+            lines = LineCollection(_outlines(shape), color=colour, linewidth=width, zorder=0.5)
+            axes.add_collection(lines)
 
 
-def _roads(axes: Axes, ground: Ground, colour: Any, routes: bool) -> None:
-    thin = float(np.clip(50 / np.sqrt(len(ground.lines) + 1), 0.25, 1.0))
-    width, used = thin * np.array([1.5, 0.9, 0.5, 2.0, 0.5])[ground.rank], ground.on_route & routes
-    width = np.where(
-        used,
-        thin * (0.9 + 2.5 * np.sqrt(ground.flow / (ground.flow.max(initial=0.0) or 1.0))),
-        width,
+def _place_name(axes: Axes, point: shapely.Point, *, name: str, kind: str) -> None:
+    text = axes.text(
+        point.x,
+        point.y,
+        name,
+        ha="center",
+        color="#39424e" if kind in PLACES else "#3a76a3",
+        size=9 if kind in PLACES[:3] else 7.5,
+        clip_on=True,
+        path_effects=_HALO,
+        zorder=5,
+        parse_math=False,
     )
-    colour, alpha = (
-        np.where(ground.rank == ACCESS, "#b3001b", colour),
-        np.where(used | (not routes), 1.0, 0.45),
-    )
-    if len(ground.lines):
-        axes.add_collection(
-            LineCollection(
-                _each(ground.lines), colors=colour, linewidths=width, alpha=alpha, zorder=2
-            )
-        )
+    text.set_in_layout(False)
+
+
+def _roads(axes: Axes, ground: Ground, colour: Array, *, with_routes: bool) -> None:
+    """Draw the lines. ``with_routes``, those in use are as wide as their flow and the rest fade."""
+    if not len(ground.lines):
+        return
+    scale = float(np.clip(50 / np.sqrt(len(ground.lines) + 1), 0.25, 1.0))
+    width = _WIDTH_BY_RANK[ground.rank]
+    alpha = np.ones(len(ground.lines))
+    if with_routes:
+        width = np.where(ground.on_route, 0.9 + 2.5 * ground.relative_width(), width)
+        alpha[~ground.on_route] = 0.45
+    style: dict[str, Any] = {
+        "colors": np.where(ground.rank == ACCESS, _ALERT, colour),
+        "linewidths": scale * width,
+        "alpha": alpha,
+    }
+    axes.add_collection(LineCollection(_vertices(ground.lines), zorder=2, **style))
 
 
 def _rings(axes: Axes, answer: Answer, ground: Ground, view: str) -> list[Any]:
+    """Draw how the approximation scheme divided the network, and give the legend's entries."""
     outlines = answer.outlines()
     if outlines.rings.empty:
         return [Patch(color="none", label="No ring was solved for this plan")]
-    held: dict[str, Any] = {"facecolor": "#8a9099", "hatch": "///", "edgecolor": "white"}
+    hatched: dict[str, Any] = {"facecolor": "#8a9099", "hatch": "///", "edgecolor": "white"}
     for row in outlines.rings.to_crs(ground.crs).fillna({"ring": -1}).itertuples():
-        tint = (
-            colours.RINGS[row.ring % len(colours.RINGS)][row.layer % 2]
-            if row.ring >= 0
-            else "#e4e2dc"
-        )
-        style = held if row.separator else {"facecolor": tint, "edgecolor": "white"}
+        tint = "#e4e2dc"
+        if row.ring >= 0:
+            shades = colours.RINGS[row.ring % len(colours.RINGS)]
+            tint = shades[row.layer % 2]
+        style = hatched if row.separator else {"facecolor": tint, "edgecolor": "white"}
         _fill(axes, row.geometry, alpha=0.75 if view == "rings" else 0.3, zorder=1, **style)
-    keys: list[Any] = [Patch(color=colours.RINGS[0][1], label="One hue: a ring, solved on its own")]
-    keys.append(Patch(label="Between rings: held as it was", **held))
-    keys.append(
-        axes.scatter(
-            outlines.roots[:, 0],
-            outlines.roots[:, 1],
-            900,
-            _INK,
-            marker="*",
-            edgecolors="white",
-            zorder=5,
-            label="Where distances start",
-        )
+    roots = axes.scatter(
+        outlines.roots[:, 0],
+        outlines.roots[:, 1],
+        s=900,
+        c=_INK,
+        marker="*",
+        edgecolors="white",
+        zorder=5,
+        label="Where distances start",
     )
-    if view == "regions":
-        cuts = LineCollection(
-            _each(outlines.separators),
-            color=_INK,
-            linewidth=1.3,
-            zorder=3,
-            label="Cuts into regions",
-        )
-        keys.append(axes.add_collection(cuts))
-        keys.append(
-            axes.scatter(
-                outlines.portals[:, 0],
-                outlines.portals[:, 1],
-                14,
-                "#f0e442",
-                edgecolors=_INK,
-                zorder=4,
-                label="Portals",
-            )
-        )
-    return keys
+    entries = [
+        Patch(color=colours.RINGS[0][1], label="One hue: a ring, solved on its own"),
+        Patch(label="Between rings: held as it was", **hatched),
+        roots,
+    ]
+    if view != "regions":
+        return entries
+
+    cuts = LineCollection(
+        _vertices(outlines.separators),
+        color=_INK,
+        linewidth=1.3,
+        zorder=3,
+        label="Cuts into regions",
+    )
+    axes.add_collection(cuts)
+    portals = axes.scatter(
+        outlines.portals[:, 0],
+        outlines.portals[:, 1],
+        s=14,
+        c="#f0e442",
+        edgecolors=_INK,
+        zorder=4,
+        label="Portals",
+    )
+    return [*entries, cuts, portals]
 
 
-def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Any) -> list[Any]:
+def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Array) -> list[Any]:
+    """Draw the open sites, and give the legend's entries if they are few enough to list."""
     question = answer.question
     numbers = colours.Key().number(answer)
-    names = site_names(answer.question)
-    keys = []
-    loads, full, numbered = answer.service.loads(len(xy)), answer.full, len(numbers) <= _NUMBERED
-    xy, step = xy.copy(), np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1).max() / 32
-    for place, site in enumerate(numbers if len(numbers) <= _LISTED else ()):  # none hides another
-        others, tries = xy[list(numbers)[:place]], xy[site] + step * _ASIDE
-        xy[site] = next(
-            (at for at in tries if not (np.hypot(*(others - at).T) < 0.9 * step).any()), xy[site]
-        )
+    listed = len(numbers) <= _MOST_LISTED
+    numbered = len(numbers) <= _MOST_NUMBERED
+    if listed:
+        xy = _moved_apart(axes, xy, list(numbers))
+        marker_size = 14
+    else:
+        marker_size = 10 if numbered else 4
+
+    names = site_names(question)
+    loads = answer.service.loads(len(xy))
+    full = answer.full
+    entries = []
     for site, number in numbers.items():
-        edge, shape = "#b3001b" if full[site] else _INK, "s" if question.existing[site] else "o"
         style: dict[str, Any] = {
-            "marker": shape,
+            "marker": "s" if question.existing[site] else "o",
             "color": fills[site],
-            "mec": edge,
-            "mew": 1 + full[site],
-            "ls": "",
+            "markeredgecolor": _ALERT if full[site] else _INK,
+            "markeredgewidth": 2 if full[site] else 1,
+            "linestyle": "",
         }
-        axes.plot(
-            *xy[site],
-            markersize=(14 if len(numbers) <= _LISTED else 10) if numbered else 4,
-            zorder=6,
-            **style,
-        )
+        x, y = xy[site]
+        axes.plot(x, y, markersize=marker_size, zorder=6, **style)
         if numbered and np.isfinite(xy[site]).all():
-            ink = (
-                "white"
-                if fills[site] in (*colours.PALETTE[::2][:2], *colours.PALETTE[5:])
-                else _INK
-            )
-            size = 8 if len(numbers) <= _LISTED else 5.5
             axes.text(
-                xy[site, 0],
-                xy[site, 1],
+                x,
+                y,
                 str(number),
                 ha="center",
                 va="center_baseline",
-                size=size,
+                size=8 if listed else 5.5,
                 weight="bold",
-                color=ink,
+                color="white" if fills[site] in _DARK_FILLS else _INK,
                 zorder=7,
             )
-        room = f" of {amount(question.capacity[site])}" if question.capacity[site] < np.inf else ""
-        label = (
-            f"{number}  {textwrap.shorten(names[site], 42, placeholder='…')}: "
-            f"{amount(loads[site])}{room}"
-        )
-        keys.append(Line2D([], [], label=label + ", full" * bool(full[site]), **style))
-    heading = f"Sites, and their {claims.demand_unit(answer)}" + "\n(squares exist today)" * bool(
-        question.existing[answer.opened].any()
+        name = textwrap.shorten(names[site], 42, placeholder="…")
+        label = f"{number}  {name}: {amount(loads[site])}"
+        if question.capacity[site] < np.inf:
+            label += f" of {amount(question.capacity[site])}"
+        if full[site]:
+            label += ", full"
+        entries.append(Line2D([], [], label=label, **style))
+
+    if not listed:
+        return []
+    heading = f"Sites, and their {claims.demand_unit(answer)}"
+    if question.existing[answer.opened].any():
+        heading += "\n(squares exist today)"
+    return [Patch(color="none", label=heading), *entries]
+
+
+def _moved_apart(axes: Axes, xy: Floats, sites: list[int]) -> Floats:
+    """Move each site a step aside if it would hide an earlier one, and there is room."""
+    xy = xy.copy()
+    step = np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1).max() / 32
+    for position, site in enumerate(sites):
+        earlier = xy[sites[:position]]
+        for spot in xy[site] + step * _STEPS_ASIDE:
+            dx, dy = (earlier - spot).T
+            if not (np.hypot(dx, dy) < 0.9 * step).any():
+                xy[site] = spot
+                break
+    return xy
+
+
+def _legend(axes: Axes, entries: list[Any], marker_scale: float) -> None:
+    legend = axes.legend(
+        handles=entries,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        frameon=False,
+        fontsize=8,
+        markerscale=marker_scale,
     )
-    return [Patch(color="none", label=heading), *keys] if len(keys) <= _LISTED else []
+    for text in legend.get_texts():
+        text.set_parse_math(False)  # a name may hold dollar signs
 
 
-def _caption(axes: Axes, answer: Answer, title: str | None, metres: float) -> None:
-    facts, network = sentences.facts(answer), answer.question.network
+def _caption(axes: Axes, answer: Answer, title: str | None) -> None:
+    facts = sentences.facts(answer)
     result = facts.get("result") or f"{facts['open'].capitalize()}. Trips: {facts['travel']}."
     words = [result, facts["certificate"]]
     words += [
@@ -288,7 +345,8 @@ def _caption(axes: Axes, answer: Answer, title: str | None, metres: float) -> No
         for key in ("standard", "unserved", "times")
         if key in facts
     ]
-    words += ["Map data © OpenStreetMap contributors."] * (network is not None)
+    if answer.question.network is not None:
+        words.append("Map data © OpenStreetMap contributors.")
     axes.set_title(title or default_title(answer), loc="left", weight="bold", parse_math=False)
     axes.set_xlabel(
         textwrap.fill(" ".join(words), 95),
@@ -297,15 +355,20 @@ def _caption(axes: Axes, answer: Answer, title: str | None, metres: float) -> No
         multialignment="left",
         parse_math=False,
     )
-    power = 10 ** np.floor(np.log10(metres / 4))
-    bar = max(k * power for k in (1, 2, 5) if k * power <= metres / 4)
-    axes.plot(
-        [0.03, 0.03 + bar / metres], [0.02, 0.02], color=_INK, transform=axes.transAxes, zorder=9
-    )
+
+
+def _scale_bar(axes: Axes, metres_across: float) -> None:
+    """Draw the longest bar of a round length that fits in a quarter of the picture's width."""
+    longest = metres_across / 4
+    power = 10 ** np.floor(np.log10(longest))
+    metres = max(k * power for k in (1, 2, 5) if k * power <= longest)
+    left = 0.03
+    right = left + metres / metres_across
+    axes.plot([left, right], [0.02, 0.02], color=_INK, transform=axes.transAxes, zorder=9)
     axes.text(
+        left,
         0.03,
-        0.03,
-        standard(bar / 1000, "distance"),
+        standard(metres / 1000, "distance"),
         size=8,
         transform=axes.transAxes,
         path_effects=_HALO,

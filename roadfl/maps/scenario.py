@@ -18,7 +18,8 @@ class Scenario:
 def of_plan(answer: Answer) -> list[Scenario]:
     """Show a plan and, when it adds to existing sites, those alone and the difference."""
     plan = Scenario("Plan", answer)
-    if (now := today(answer)) is None:
+    now = today(answer)
+    if now is None:
         return [plan]
     return [
         plan,

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from importlib.resources import files
 
 import anywidget
+import folium
 import traitlets
 
 from roadfl.maps.colours import Key
@@ -20,14 +21,19 @@ class MapWidget(anywidget.AnyWidget):
     states = traitlets.Any([]).tag(sync=True)  # of each site: pinned, banned, free, or None
 
     def __init__(self, answer: Answer, on_click: Callable[[int, str], None]) -> None:
-        self._key, self._answer = Key(firm=True), answer
-        super().__init__(page=draw(of_plan(answer), None, None, key=self._key).get_root().render())
+        self._key = Key(firm=True)
+        self._answer = answer
+        super().__init__(page=self._map().get_root().render())
         self.on_msg(lambda _, asked, __: on_click(int(asked["site"]), asked["state"]))
 
     def show(self, answer: Answer) -> None:
-        self._answer, self.data = answer, json.dumps(page_data(of_plan(answer), None, self._key))
+        self.data = json.dumps(page_data(of_plan(answer), title=None, key=self._key))
+        self._answer = answer
 
     @property
     def value(self) -> str:
         """The plan on show, as HTML."""
-        return str(draw(of_plan(self._answer), None, None, key=self._key)._repr_html_())
+        return str(self._map()._repr_html_())
+
+    def _map(self) -> folium.Map:
+        return draw(of_plan(self._answer), title=None, tiles=None, key=self._key)

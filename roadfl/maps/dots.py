@@ -1,0 +1,88 @@
+"""The dots that stand for clients on the map."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from roadfl.base.arrays import Array, Floats, Ints, totals
+from roadfl.maps import encoding
+from roadfl.maps.scenario import Scenario
+from roadfl.network.lines import transform
+from roadfl.reports.areas import band_limits, band_of
+
+_GRID_STEP = 25.0  # metres; a cell's side is a multiple of this
+_GRID_GROWTH = 1.3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dots:
+    places: dict[str, Any]  # where they are and whom they stand for, which scenarios may share
+    service: dict[str, str]  # their sites and travel in this scenario
+    of_client: Ints  # -1 for a client with no place
+    notices: list[str]
+
+
+def dots_of(scenario: Scenario, crs: str, most_dots: int) -> Dots:
+    """Give a dot for each client or, when they are many, for those of one site in one grid cell."""
+    clients = scenario.answer.question.clients
+    service = scenario.answer.service
+    xy = transform(clients.lonlat, 4326, crs)
+    rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
+    xy = xy[rows]
+    change = np.zeros(len(rows)) if scenario.change is None else scenario.change.travel[rows]
+    band = band_of(service.travel[rows], band_limits(scenario.answer))
+
+    dot = np.arange(len(rows))
+    notices = []
+    if len(rows) > most_dots:
+        # Clients share a dot only if every view colours them alike: by site, by one of five
+        # bands of travel, and by one of three signs of change.
+        appearance = (service.site[rows] * 5 + band) * 3 + np.sign(change)
+        dot, side = _group_on_grid(xy, appearance, most_dots)
+        notices.append(
+            f"{len(rows):,} clients are drawn as {dot.max() + 1:,} dots: those of one site "
+            f"within a {side:,.0f} m square share a dot."
+        )
+    _, first_member = np.unique(dot, return_index=True)
+    weight = scenario.answer.question.weight[rows]
+    positive_weight = weight + 1e-12  # so that a dot of no weight has a mean too
+
+    def mean(values: Floats) -> Floats:
+        return totals(dot, values * positive_weight, 0) / totals(dot, positive_weight, 0)
+
+    centres = np.column_stack([mean(xy[:, 0]), mean(xy[:, 1])])
+    places = {
+        **encoding.points(centres, crs),
+        "weight": [float(f"{value:.4g}") for value in totals(dot, weight, 0)],
+        "members": encoding.pack(np.bincount(dot)),
+        "ids": clients.ids.iloc[rows[first_member]].astype(str).tolist(),
+    }
+
+    mean_travel = mean(np.nan_to_num(service.travel[rows]))
+    packed = {
+        "site": encoding.pack(service.site[rows[first_member]]),
+        "travel": encoding.pack(np.round(1000 * mean_travel)),
+    }
+    if scenario.change is not None:
+        thousandths = 1000 * mean(np.clip(change, -1e6, 1e6))
+        # Rounded away from zero, so that the smallest change still shows.
+        packed["change"] = encoding.pack(np.sign(thousandths) * np.ceil(np.abs(thousandths)))
+    packed["band"] = encoding.pack(band[first_member])
+
+    of_client = np.full(len(clients), -1)
+    of_client[rows] = dot
+    return Dots(places=places, service=packed, of_client=of_client, notices=notices)
+
+
+def _group_on_grid(xy: Floats, kind: Array, most_groups: int) -> tuple[Ints, float]:
+    """Group points by kind and cell, on a grid that grows until they are few. Give its side too."""
+    most_groups = max(most_groups, len(np.unique(kind)) + 1)
+    side = _GRID_STEP
+    while True:
+        keys = pd.DataFrame({"kind": kind, "x": xy[:, 0] // side, "y": xy[:, 1] // side})
+        group = keys.groupby(list(keys)).ngroup().to_numpy()
+        if group.max() < most_groups:
+            return group, side
+        side = _GRID_STEP * np.ceil(side * _GRID_GROWTH / _GRID_STEP)

@@ -17,16 +17,14 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "c
 
 def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, list[str], str]:
     """Give the text, a note when the code page had to be guessed, and the code page."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if marked is None and data[:4000].count(0) > len(data[:4000]) // 4:
-        marked = "utf-16-le" if data[1:4000:2].count(0) > data[:4000:2].count(0) else "utf-16-be"
+    marked = _evident_encoding(data)
     try:
         return data.decode(marked or "utf-8").lstrip("\ufeff"), [], marked or "utf-8"
     except UnicodeDecodeError as error:
-        damaged = data.count(b"\n", 0, error.start) + 1
+        damaged_line = data.count(b"\n", 0, error.start) + 1
     if not (encoding or marked) and _mostly_utf8(data):
         raise InputError(
-            f"{source} is UTF-8, but line {damaged} holds a byte that is not. Type that line "
+            f"{source} is UTF-8, but line {damaged_line} holds a byte that is not. Type that line "
             "again, or name the code page with encoding= (--encoding)."
         )
     chosen = encoding or marked or _guess(data)
@@ -45,6 +43,17 @@ def decode(data: bytes, encoding: str | None, source: str) -> tuple[str, list[st
         "wrong, name the code page with encoding= (--encoding)."
     )
     return text, [note], chosen
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """Go by a byte order mark, or by the zero bytes that UTF-16 has beside each Latin letter."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4000]
+    if head.count(0) <= len(head) // 4:
+        return None
+    return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
 
 
 def _mostly_utf8(data: bytes) -> bool:

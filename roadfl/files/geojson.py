@@ -28,11 +28,11 @@ def read_geojson(path: Path, encoding: str | None) -> pd.DataFrame:
         raise InputError(f"{path} is not GeoJSON ({error}). Export it again.") from None
     for note in notes:
         warn(note)
-    if "stations" in (stations := _members(document.get("data"))):
-        return _stations(stations["stations"])
-    if document.get("exceededtransferlimit") or _members(document.get("properties")).get(
-        "exceededtransferlimit"
-    ):
+    gbfs_data = _members(document.get("data"))
+    if "stations" in gbfs_data:
+        return _stations(gbfs_data["stations"])
+    properties = _members(document.get("properties"))
+    if document.get("exceededtransferlimit") or properties.get("exceededtransferlimit"):
         raise InputError(
             f"{path} is only the first page of a server's answer. Export the whole layer."
         )
@@ -79,6 +79,7 @@ def _stations(stations: Any) -> pd.DataFrame:
 
 
 def _members(item: Any) -> dict[str, Any]:
+    """Give a JSON object's members, with their names in lower case. Anything else has none."""
     return {k.strip().lower(): v for k, v in item.items()} if isinstance(item, dict) else {}
 
 

@@ -20,10 +20,10 @@ _PROJECTED = """
     x:y easting:northing xcoord:ycoord xcoordinate:ycoordinate coordx:coordy coordenadax:coordenaday
     rechtswert:hochwert ostwert:nordwert xkoordinate:ykoordinate
 """
-(_LON, _LAT), (_X, _Y) = (
-    zip(*(pair.split(":") for pair in pairs.split()), strict=True)
-    for pairs in (_DEGREES, _PROJECTED)
-)
+_LON = re.findall(r"(\S+):", _DEGREES)
+_LAT = re.findall(r":(\S+)", _DEGREES)
+_X = re.findall(r"(\S+):", _PROJECTED)
+_Y = re.findall(r":(\S+)", _PROJECTED)
 _WKT = ("wkt", "geometry", "geom", "thegeom", "wktgeom", "geometrywkt", "shape")
 _BOTH = re.compile(
     "(geo)?([ck]oord.*|location|position|point(2d)?)|gps|xy|lat(itude)?(lon|lng).*|(lon|lng).*lat.*"
@@ -40,10 +40,12 @@ def place_columns(columns: Iterable[Any]) -> tuple[list[Any], bool]:
     names = list(reversed(named))
     for find in (find_column, _with_word):
         for x_names, y_names in ((_LON, _LAT), (_X, _Y), (_LON + _X, _LAT + _Y)):
-            x, y = find(names, x_names), find(names, y_names)
+            x = find(names, x_names)
+            y = find(names, y_names)
             if x is not None and y is not None and x != y:
                 return [named[x], named[y]], x_names is _LON
-        if (wkt := find_column(names, _WKT)) is not None:
+        wkt = find_column(names, _WKT)
+        if wkt is not None:
             return [named[wkt]], False
     return [named[name] for name in names if _BOTH.fullmatch(plain(name))][:1], False
 

@@ -34,12 +34,20 @@ class Readings:
     @property
     def marks(self) -> set[str]:
         """The decimal marks that some cell proves."""
-        point, comma = ~np.isnan(self.with_point), ~np.isnan(self.with_comma)
-        return {m for m, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+        fits_point = ~np.isnan(self.with_point)
+        fits_comma = ~np.isnan(self.with_comma)
+        marks = set()
+        if (fits_point & ~fits_comma).any():
+            marks.add(".")
+        if (fits_comma & ~fits_point).any():
+            marks.add(",")
+        return marks
 
     def values(self, mark: str) -> Floats:
-        first, second = (self.with_point, self.with_comma)[:: 1 if mark == "." else -1]
-        return np.where(np.isnan(first), second, first)
+        """Read with this decimal mark, and with the other where only that gives a number."""
+        if mark == ".":
+            return np.where(np.isnan(self.with_point), self.with_comma, self.with_point)
+        return np.where(np.isnan(self.with_comma), self.with_point, self.with_comma)
 
 
 def read_numbers(cells: pd.Series) -> Readings:
@@ -55,19 +63,30 @@ def read_numbers(cells: pd.Series) -> Readings:
         values = floats(text.astype("float64[pyarrow]"))
         with_comma = np.where(text.str.contains(".", regex=False), np.nan, values)
         return Readings(values, with_comma, ~is_text)
+    text = _tidied(text)
+
+    def reading(*, mark: str, group: str) -> Floats:
+        values = np.empty(len(cells))
+        values[~is_text] = others
+        values[is_text] = _read(text, mark, group)
+        return np.where(np.isinf(values), np.nan, values)
+
+    empty = np.array(cells.isna(), bool)
+    empty[is_text] = text.str.lower().isin(_NOTHING)
+    return Readings(
+        with_point=reading(mark=".", group=","),
+        with_comma=reading(mark=",", group="."),
+        empty=empty,
+    )
+
+
+def _tidied(text: pd.Series) -> pd.Series:
+    """Make digits and signs ASCII, and drop units and the spaces between thousands."""
     if text.str.contains("[０-９]").any():
         text = text.str.translate(_FULL_WIDTH)
     text = text.str.replace("[\u00a0\u202f\u2009]", " ", regex=True).str.replace("−", "-")
     text = text.str.replace(_UNITS, "", regex=True)
-    text = text.mask(text.str.fullmatch(_SPACED), text.str.replace("[ '’]", "", regex=True))
-    readings = []
-    for mark, group in (".,", ",."):
-        values = np.empty(len(cells))
-        values[~is_text], values[is_text] = others, _read(text, mark, group)
-        readings.append(np.where(np.isinf(values), np.nan, values))
-    empty = np.array(cells.isna(), bool)
-    empty[is_text] = text.str.lower().isin(_NOTHING)
-    return Readings(readings[0], readings[1], empty)
+    return text.mask(text.str.fullmatch(_SPACED), text.str.replace("[ '’]", "", regex=True))
 
 
 def _as_float(cell: object) -> float:
@@ -78,6 +97,7 @@ def _as_float(cell: object) -> float:
 
 
 def _read(text: pd.Series, mark: str, group: str) -> Floats:
+    """Read the cells that fit this decimal mark and this thousands separator."""
     grouped = f"[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{2,3}})*[{group}][0-9]{{3}}"
     digits = f"(?:(?:{grouped}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
     fits = text.str.fullmatch(f"[+-]?{digits}(?:[eE][+-]?[0-9]+)?").to_numpy(bool)

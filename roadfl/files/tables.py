@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -18,19 +18,19 @@ from roadfl.base.errors import InputError, RoadFLError, listing
 from roadfl.files import sizes
 from roadfl.files.decoding import decode
 from roadfl.files.gis import check_archive, how_to_choose
-from roadfl.files.headers import WANTED, place_columns
-from roadfl.files.place_cells import SAMPLE, is_place
+from roadfl.files.header_row import SEPARATORS, find_headers
+from roadfl.files.headers import WANTED
 
-TEXT, WORKBOOKS = (".csv", ".tsv", ".txt", ".tab"), (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+TEXT = (".csv", ".tsv", ".txt", ".tab")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
-_SEPARATORS = ",;\t|"
-_HEADER_WITHIN = 50  # rows
-_FEWER_COLUMNS = "Keep those that the study needs. A matrix can be given a row for each pair."
 _FEWER_ROWS = "Merge nearby rows, or cut the table down to the area of the study."
 
 
-@dataclass(frozen=True)
-class Table:
+@dataclass(frozen=True, kw_only=True)
+class Sheet:
+    """The cells below the header of a CSV file, or of one sheet of a workbook, as written."""
+
     cells: pd.DataFrame  # text is trimmed; an empty cell is None
     row: Ints  # as a spreadsheet would number it
     separator: str | None
@@ -39,23 +39,13 @@ class Table:
     encoding: str = "utf-8"
 
 
-def read_text(path: Path, encoding: str | None, located: bool, head: int = -1) -> Table:
+def read_text(path: Path, encoding: str | None, located: bool, head: int = -1) -> Sheet:
     """Read the rows below a header, which names a location if ``located``; or the first bytes."""
-    sizes.check_file(path, sizes.MOST_TABLE_BYTES)
-    try:
-        with path.open("rb") as file:
-            data = file.read(head)
-            if len(data) == head:  # end with a whole line, also in UTF-16
-                data = data[: data.rfind(b"\n") + 1 + (data[1:4:2] in (b"\xfe\0", b"\0\0"))]
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a workbook, not text. Save it as .xlsx or as CSV.")
-    sizes.check_size(str(path), data.count(b"\n"), sizes.MOST_ROWS, "rows", _FEWER_ROWS)
+    data = _read_bytes(path, head)
     text, notes, encoding = decode(data, encoding, path.name)
     csv.field_size_limit(max(csv.field_size_limit(), 2**27))  # the WKT of a zone can be long
 
-    def rows(separator: str, strict: bool) -> Iterator[list[str]]:
+    def rows(separator: str, *, strict: bool) -> Iterator[list[str]]:
         lines = io.StringIO(text.rstrip("\x1a\x00"), newline="")
         spaced = separator != "\t"
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=spaced, strict=strict)
@@ -69,10 +59,10 @@ def read_text(path: Path, encoding: str | None, located: bool, head: int = -1) -
                     f"Row {number + 1} of {path.name} opens a quote that never closes, or is not "
                     f"text ({error}). Correct it."
                 ) from None
-            yield from _loosely(rows(separator, False), number, path.name)
+            yield from _loosely(rows(separator, strict=False), number, path.name)
 
-    readings = {separator: partial(rows, separator, False) for separator in _SEPARATORS}
-    found = _headers(readings, located, path.name)
+    readings = {separator: partial(rows, separator, strict=False) for separator in SEPARATORS}
+    found = find_headers(readings, located, path.name)
     if not found:
         first = next((line for line in text[:5000].splitlines() if line.strip()), "")
         raise InputError(
@@ -80,12 +70,33 @@ def read_text(path: Path, encoding: str | None, located: bool, head: int = -1) -
             "zones= (--zones)."
         )
     if not located and "," in found and len(found) > 1:
-        by_commas = next(islice(rows(",", False), found[","][0] - 1, None))
+        by_commas = next(islice(rows(",", strict=False), found[","].row - 1, None))
         if _splits_decimal_commas(by_commas):
             del found[","]
-    separator = max(found, key=lambda s: found[s][1])
-    cells, row = _below(rows(separator, True), found[separator][0], path.name)
-    return Table(cells, row, separator, notes, found[separator][0], encoding)
+    separator = max(found, key=lambda separator: found[separator].width)
+    header = found[separator].row
+    cells, row = _below(rows(separator, strict=True), header, path.name)
+    return Sheet(
+        cells=cells, row=row, separator=separator, notes=notes, header=header, encoding=encoding
+    )
+
+
+def _read_bytes(path: Path, head: int) -> bytes:
+    """Read a whole text file or, unless ``head`` is -1, the lines in so many of its bytes."""
+    sizes.check_file(path, sizes.MOST_TABLE_BYTES)
+    try:
+        with path.open("rb") as file:
+            data = file.read(head)
+            if len(data) == head:  # end with a whole line, also in UTF-16
+                is_little_endian = data[1:4:2] in (b"\xfe\0", b"\0\0")
+                newline_bytes = 2 if is_little_endian else 1
+                data = data[: data.rfind(b"\n") + newline_bytes]
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook, not text. Save it as .xlsx or as CSV.")
+    sizes.check_size(str(path), data.count(b"\n"), sizes.MOST_ROWS, "rows", _FEWER_ROWS)
+    return data
 
 
 def _splits_decimal_commas(cells: list[str]) -> bool:
@@ -94,7 +105,7 @@ def _splits_decimal_commas(cells: list[str]) -> bool:
     return has_other_separator and all(re.match(r"\d", cell) for cell in cells[1:])
 
 
-def read_workbook(path: Path, sheet: str | None, option: str | None, located: bool) -> Table:
+def read_workbook(path: Path, sheet: str | None, option: str | None, located: bool) -> Sheet:
     """Read the named sheet, or the only one that has coordinates."""
     sizes.check_file(path, sizes.MOST_TABLE_BYTES)
     if path.suffix.lower() != ".xls":
@@ -104,13 +115,14 @@ def read_workbook(path: Path, sheet: str | None, option: str | None, located: bo
             sheets = _sheets(file, path.suffix.lower())
             if sheet is not None and sheet not in sheets:
                 raise InputError(f"{path} has no sheet {sheet!r}. It has: {listing(sheets)}.")
-            found = _headers({sheet: sheets[sheet]} if sheet else sheets, located, path.name)
+            found = find_headers({sheet: sheets[sheet]} if sheet else sheets, located, path.name)
             if not found:
                 raise InputError(f"{path} has no sheet with columns {WANTED}.")
             if len(found) > 1:
                 raise InputError(f"{path} has several sheets. {how_to_choose(option, found)}")
-            name, (header, _) = found.popitem()
-            return Table(*_below(sheets[name](), header, path.name), None, [])
+            name, header = found.popitem()
+            cells, row = _below(sheets[name](), header.row, path.name)
+            return Sheet(cells=cells, row=row, separator=None, notes=[])
     except RoadFLError:
         raise
     except Exception as error:  # the readers pass on whatever their parsers raise
@@ -156,100 +168,23 @@ def _shown(cell: Any) -> Any:
     return cell.value
 
 
-def _headers(
-    readings: Mapping[str, Callable[[], Iterable[list[Any]]]], located: bool, source: str
-) -> dict[str, tuple[int, int]]:
-    """Find the header under each separator, or of each sheet, that has one.
-
-    Only if no header names a location are the cells searched for one.
-    """
-    found = {key: _header(rows(), located, source) for key, rows in readings.items()}
-    if located and not any(found.values()):
-        found = {key: _header_above_places(rows()) for key, rows in readings.items()}
-    return {key: header for key, header in found.items() if header}
-
-
-def _header_above_places(rows: Iterable[list[Any]]) -> tuple[int, int] | None:
-    """Give the header's row number and width, if cells below it hold both coordinates."""
-    sample = list(islice(rows, SAMPLE))
-    first_place = next((k for k, row in enumerate(sample) if any(map(is_place, row))), None)
-    if first_place is None:
-        return None
-    header = _header_by_shape(sample[: first_place + 1])
-    if header[0] > first_place:
-        return None
-    names = sample[header[0] - 1]
-    unsplit = len(names) == 1 and any(separator in str(names[0]) for separator in _SEPARATORS)
-    return None if unsplit else header
-
-
-def _header(rows: Iterable[list[Any]], located: bool, source: str) -> tuple[int, int] | None:
-    """Give the header's row number and width. A title that names the columns is not the header."""
-    first = []
-    for row in islice(rows, _HEADER_WITHIN):
-        sizes.check_size(source, len(row), sizes.MOST_COLUMNS, "columns", _FEWER_COLUMNS)
-        first.append(row)
-    widths = [_width(row) for row in first]
-    found = [
-        (number + 1, widths[number])
-        for number, row in enumerate(first)
-        if (names := _place_names(row)) and not (located and _misleads(names, first[number:]))
-    ]
-    if found or located or not any(widths):
-        return max(found[:2], key=lambda header: header[1], default=None)
-    return _header_by_shape(first)
-
-
-def _width(row: list[Any]) -> int:
-    return sum(cell not in (None, "") for cell in row)
-
-
-def _header_by_shape(first: list[list[Any]]) -> tuple[int, int]:
-    """Take the first row that is as wide as any, or nearly so and just above figures."""
-    widths = [_width(row) for row in first]
-    ends = [
-        max((k + 1 for k, cell in enumerate(row) if cell not in (None, "")), default=0)
-        for row in first
-    ]
-    figures = [any(re.fullmatch(r"[\d.,]+", str(cell)) for cell in row) for row in [*first[1:], []]]
-    number = next(
-        k
-        for k, end in enumerate(ends)
-        if end == max(ends) or (figures[k] and widths[k] >= max(2, max(ends) - 1))
-    )
-    ragged = (
-        len({len(row) for row, width in zip(first[number:], widths[number:], strict=True) if width})
-        > 1
-    )
-    return number + 1, max(ends[number] - ragged, 1) if ends[number] > 1 else 0
-
-
-def _place_names(row: list[Any]) -> list[Any]:
-    texts = (cell for cell in row if isinstance(cell, str) and len(cell) < 40)
-    return place_columns(text for text in texts if text.strip("0123456789.,-"))[0]
-
-
-def _misleads(names: list[Any], rows: list[list[Any]]) -> bool:
-    """Tell whether a word such as Coordinator, in the first row, is not above the rows' places."""
-    if len(names) > 1:
-        return False
-    columns = {k for row in rows for k, cell in enumerate(row) if is_place(cell)}
-    return bool(columns) and rows[0].index(names[0]) not in columns
-
-
 def _trimmed(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     cell = cell.strip().strip("\u200b\ufeff")
     if cell.startswith('="') and cell.endswith('"'):  # how exports keep leading zeros in Excel
         return cell[2:-1] or None
-    return cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell or None
+    if cell.startswith(("'=", "'+", "'-", "'@")):  # how exports keep text from being a formula
+        return cell[1:]
+    return cell or None
 
 
 def _below(rows: Iterable[list[Any]], header: int, source: str) -> tuple[pd.DataFrame, Ints]:
+    """Give the rows below the header and their numbers, without empty rows or repeated headers."""
     numbered = islice(enumerate(rows, 1), header - 1, None)
     names = [_trimmed(cell) for cell in next(numbered)[1]]
-    body, numbers = [], []
+    body = []
+    numbers = []
     for number, cells in numbered:
         row = [_trimmed(cell) for cell in cells]
         if any(cell is not None for cell in row[len(names) :]):

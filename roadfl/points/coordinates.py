@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from roadfl.base.arrays import Array
+from roadfl.base.arrays import Array, Mask
 from roadfl.base.errors import InputError
 from roadfl.files.columns import plain
 from roadfl.files.numbers import read_numbers
@@ -27,37 +27,57 @@ _Y_FIRST = re.compile("^lat.*(lon|lng)|lat(itude)?(lon|lng)|^lat(itude)?$")
 
 def angle(text: str) -> float | None:
     """Read degrees, with minutes and seconds or a hemisphere: 39°44'59.66"N, W 80 59.3."""
-    if not (found := _ANGLE.fullmatch(text.strip().replace("−", "-"))):
+    found = _ANGLE.fullmatch(text.strip().replace("−", "-"))
+    if not found:
         return None
-    parts = [float(part.replace(",", ".")) for part in found.groups()[1:4] if part]
-    if max(parts[1:], default=0) >= 60 or (found[1] and found[5]):
+    prefix, degrees, minutes, seconds, suffix = found.groups()
+    parts = [float(part.replace(",", ".")) for part in (degrees, minutes, seconds) if part]
+    if max(parts[1:], default=0) >= 60 or (prefix and suffix):
         return None
-    sign = -1 if (found[1] or found[5]) in ("S", "W", "-") else 1
+    sign = -1 if (prefix or suffix) in ("S", "W", "-") else 1
     return float(sign * sum(part / 60**k for k, part in enumerate(parts)))
 
 
+def mark_beside(separator: str | None) -> str | None:
+    """Give the decimal mark that a file's separator suggests.
+
+    Semicolons come from countries that write 1.234,5, even beside coordinates with points, so they
+    suggest nothing.
+    """
+    return "." if separator in (",", "\t", "|") else None
+
+
 def from_two(rows: Rows, columns: list[Any], separator: str | None) -> Array:
+    """Give the points of an x and a y column. They become numbers, and set the usual mark."""
     readings = [read_numbers(rows.cells[column]) for column in columns]
     marks = set().union(*(reading.marks for reading in readings))
     mark = next(iter(marks)) if len(marks) == 1 else None
     xy = []
     for column, reading in zip(columns, readings, strict=True):
         if reading.unreadable.any():
-            cells = rows.cells[column].to_numpy(object, copy=True)
-            angles = [(angle(str(cell)), cell) for cell in cells[reading.unreadable]]
-            cells[reading.unreadable] = [cell if value is None else value for value, cell in angles]
-            rows.cells[column] = pd.Series(cells, dtype=object)
+            rows.cells[column] = _with_angles(rows.cells[column], reading.unreadable)
         # With nothing else to go by, the mark in a coordinate is a decimal one: 60,123 is 60.123.
-        commas = any(isinstance(cell, str) and "," in cell for cell in rows.cells[column])
-        own = Rows(rows.cells, rows.source, rows.row)
-        xy.append(own.numbers(column, mark or ("," if commas else ".")))
-        rows.cells[column] = xy[-1]
-        mark = mark or ("," if commas else None)
-    # Semicolons come from countries that write 1.234,5, even beside coordinates with points.
-    rows.usual_mark = mark if mark == "," else "." if separator in (",", "\t", "|") else None
+        has_commas = any(isinstance(cell, str) and "," in cell for cell in rows.cells[column])
+        if mark is None and has_commas:
+            mark = ","
+        without_hints = Rows(rows.cells, rows.source, rows.row)
+        values = without_hints.numbers(column, mark or ".")
+        rows.cells[column] = values
+        xy.append(values)
+    rows.usual_mark = "," if mark == "," else mark_beside(separator)
     points: Array = shapely.points(np.nan_to_num(xy).T)
     points[np.isnan(xy).any(axis=0)] = None
     return points
+
+
+def _with_angles(column: pd.Series, unreadable: Mask) -> pd.Series:
+    """Turn those of the unreadable cells that are angles into degrees."""
+    cells = column.to_numpy(object, copy=True)
+    for row in np.flatnonzero(unreadable):
+        degrees = angle(str(cells[row]))
+        if degrees is not None:
+            cells[row] = degrees
+    return pd.Series(cells, dtype=object)
 
 
 def holds_places(cells: pd.Series) -> bool:
@@ -74,7 +94,7 @@ def _without_srid(cell: Any) -> str:
 
 
 def from_one(rows: Rows, column: Any, required: bool) -> tuple[Array, bool]:
-    """Also tell whether the order of the two coordinates had to be assumed."""
+    """Give one column's shapes, and whether the order of two coordinates had to be assumed."""
     cells = rows.cells[column].astype(object)
     text = [None if pd.isna(cell) else _without_srid(cell) for cell in cells]
     geometry = shapely.from_wkt(np.array(text, object), on_invalid="ignore")
@@ -104,9 +124,13 @@ def _pair(text: str, x_first: bool) -> shapely.Point | None:
     text = re.sub(r"(?s)^.*[(\[]|[)\]]\s*$", "", text).strip()
     for separator in _SEPARATORS:
         words = re.split(separator, text)
-        if len(words) == 2 and None not in (values := [angle(word) for word in words]):
-            x, y = (value or 0.0 for value in values)
-            compass = re.search("[NSEW]", words[0])
-            in_order = compass[0] in "EW" if compass else x_first or abs(x) > 90
-            return shapely.Point((x, y) if in_order else (y, x))
+        if len(words) != 2:
+            continue
+        first, second = map(angle, words)
+        if first is None or second is None:
+            continue
+        compass = re.search("[NSEW]", words[0])
+        first_is_x = compass[0] in "EW" if compass else (x_first or abs(first) > 90)
+        x, y = (first, second) if first_is_x else (second, first)
+        return shapely.Point(x or 0.0, y or 0.0)  # never -0.0
     return None

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from roadfl.base.arrays import Mask
+from roadfl.base.arrays import Array, Floats, Mask
 from roadfl.base.units import portion
 from roadfl.network.lines import transform
 from roadfl.network.network import Network
@@ -18,45 +18,56 @@ _HOMES = {
     *("bungalow", "dormitory", "farm", "houseboat", "static_caravan", "cabin", "stilt_house"),
     *("mixed", "mixed_use", "duplex", "townhouse", "villa", "ger", "barracks"),
 }
-# A square of this side is built up if it has so many metres of street, and is unmapped if it has
-# fewer buildings than this for each km of them.
-_SQUARE, _BUILT_UP, _FEW = 500.0, 1500.0, 2.0
-_WORTH_A_WARNING, _DISTRICT = 0.15, 5000.0  # a share of the built-up streets, and metres of them
+_SQUARE_SIDE = 500.0  # metres
+_BUILT_UP_METRES = 1500.0  # a square with so much street is built up
+_FEW_BUILDINGS_PER_KM = 2.0  # of street; a built-up square with fewer is unmapped
+# Unmapped squares get a warning if they hold this share of the built-up streets, and this length.
+_LEAST_SHARE = 0.15
+_LEAST_METRES = 5000.0
 
 
 def are_homes(buildings: gpd.GeoDataFrame, workplaces: gpd.GeoSeries) -> Mask:
     """A building of no stated kind is one, unless it has another use or stands on such land."""
     unknown = (buildings["building"] == "yes").to_numpy(bool, copy=True)
     unknown &= buildings[buildings.columns.intersection(_USES)].isna().all(axis=1).to_numpy()
-    unknown[buildings.sindex.query(workplaces, "contains")[1]] = False
+    _, on_workplace_land = buildings.sindex.query(workplaces, "contains")
+    unknown[on_workplace_land] = False
     return np.asarray(unknown | buildings["building"].isin(_HOMES).to_numpy())
 
 
 def unmapped_districts(network: Network, buildings: gpd.GeoDataFrame) -> list[str]:
     """Warn where there are streets as in a town, and next to no buildings."""
-    streets = network._streets
-    steps = np.ceil(streets.length / 100).astype(np.int64) * (streets.rank == 1) * streets.snappable
-    road, _, xy = streets.lines.samples(steps)
-    found = pd.DataFrame(
-        {"square": xy // _SQUARE @ [1, 1j], "metres": streets.length[road] / steps[road]}
-    )
-    found[["lon", "lat"]] = transform(xy, streets.crs, 4326)
-    if network._origin.area is not None:
-        found = found[shapely.intersects_xy(network._origin.area, found.lon, found.lat)]
-    squares = found.groupby("square").agg({"metres": "sum", "lon": "mean", "lat": "mean"})
-    squares = squares[squares.metres >= _BUILT_UP]
-    built = pd.Series(
-        buildings.to_crs(streets.crs).get_coordinates().to_numpy() // _SQUARE @ [1, 1j]
-    )
-    bare = squares[
-        built.value_counts().reindex(squares.index, fill_value=0) < _FEW * squares.metres / 1000
-    ]
-    share = bare.metres.sum() / (squares.metres.sum() or 1.0)
-    if bare.metres.sum() < _DISTRICT or share < _WORTH_A_WARNING:
+    squares = _built_up_squares(network)
+    building_xy = buildings.to_crs(network._streets.crs).get_coordinates().to_numpy()
+    counts = pd.Series(_square_of(building_xy)).value_counts().reindex(squares.index, fill_value=0)
+    unmapped = squares[counts < _FEW_BUILDINGS_PER_KM * squares.metres / 1000]
+    share = unmapped.metres.sum() / (squares.metres.sum() or 1.0)
+    if unmapped.metres.sum() < _LEAST_METRES or share < _LEAST_SHARE:
         return []
-    places = (f"lon {s.lon:.3f}, lat {s.lat:.3f}" for s in bare.nlargest(2, "metres").itertuples())
+    worst = unmapped.nlargest(2, "metres")
+    places = [f"lon {square.lon:.3f}, lat {square.lat:.3f}" for square in worst.itertuples()]
     return [
         f"{portion(share)} of the built-up streets of {network._origin.name} have next to no "
         f"mapped buildings, as round {' and '.join(places)}. Whoever lives there is not counted. "
         "Give population figures as the clients instead."
     ]
+
+
+def _built_up_squares(network: Network) -> pd.DataFrame:
+    """Give each built-up square's ``metres`` of street, and their mean ``lon`` and ``lat``."""
+    streets = network._streets
+    is_street = (streets.rank == 1) & streets.snappable
+    sample_count = np.where(is_street, np.ceil(streets.length / 100).astype(np.int64), 0)
+    road, _, xy = streets.lines.samples(sample_count)
+    metres = streets.length[road] / sample_count[road]
+    samples = pd.DataFrame({"square": _square_of(xy), "metres": metres})
+    samples[["lon", "lat"]] = transform(xy, streets.crs, 4326)
+    if network._origin.area is not None:
+        samples = samples[shapely.intersects_xy(network._origin.area, samples.lon, samples.lat)]
+    squares = samples.groupby("square").agg({"metres": "sum", "lon": "mean", "lat": "mean"})
+    return squares[squares.metres >= _BUILT_UP_METRES]
+
+
+def _square_of(xy: Floats) -> Array:
+    """Give each point's column and row as one complex number, which can be grouped by."""
+    return np.asarray((xy // _SQUARE_SIDE) @ [1, 1j])

@@ -120,7 +120,7 @@ def _refuse_repeats(rows: Rows) -> None:
         )
 
 
-def _from_cells(table: tables.Table, rows: Rows, choices: Choices) -> MatrixTable:
+def _from_cells(table: tables.Sheet, rows: Rows, choices: Choices) -> MatrixTable:
     """Find the layout of a text file or a sheet, whose first row may not be a header."""
     rows.usual_mark = None if table.separator == ";" else "."
     first_row = list(table.cells.columns)
@@ -144,7 +144,7 @@ def _from_cells(table: tables.Table, rows: Rows, choices: Choices) -> MatrixTabl
 
 def _from_large_text(path: Path, choices: Choices, how: Reading) -> MatrixTable:
     """Read a large text file in the way that its first rows show."""
-    table = tables.read_text(path, how.encoding, False, _HEAD)
+    table = tables.read_text(path, how.encoding, located=False, head=_HEAD)
     _, rows, _ = open_table(table.cells, "trip", None, how, located=False)
     rows = replace(rows, source=path.name, row=table.row, notes=list(table.notes))
     head = _from_cells(table, rows, choices)

@@ -48,7 +48,7 @@ class Located:
 
     table: gpd.GeoDataFrame
     road: Ints  # two columns, for both sides of a divided road; -1 for none
-    share: Floats
+    share: Floats  # how far along each of those roads the spot is, from 0 to 1
     snap_distance: Floats
 
 
@@ -60,20 +60,33 @@ def settle(
     Trips end at the groups that are ``outward``. With a speed, the way to the road is travel too.
     """
     road = np.concatenate([group.road for group in groups])
-    share, feet = np.concatenate([group.share for group in groups]), np.full(road.shape, -1)
-    streets, feet[road >= 0] = streets.split(road[road >= 0], share[road >= 0])
-    parts, points = np.split(feet, np.cumsum([len(group.road) for group in groups])[:-1]), []
-    for group, foot, out in zip(groups, parts, outward, strict=True):
-        node, away = foot[:, 0].copy(), (group.snap_distance > _ON_THE_ROAD) & (kph is not None)
-        if len(rows := np.flatnonzero((foot[:, 1] >= 0) | (away & (node >= 0)))):
-            xy = transform(
-                group.table.geometry.iloc[rows].get_coordinates().to_numpy(), 4326, streets.crs
+    share = np.concatenate([group.share for group in groups])
+    on_road = road >= 0
+    streets, new_nodes = streets.split(road[on_road], share[on_road])
+    all_feet = np.full(road.shape, -1)  # the nodes where each point meets the roads
+    all_feet[on_road] = new_nodes
+    group_starts = np.cumsum([len(group.road) for group in groups])[:-1]
+
+    points = []
+    feet_by_group = np.split(all_feet, group_starts)
+    for group, feet, is_outward in zip(groups, feet_by_group, outward, strict=True):
+        node = feet[:, 0].copy()
+        # A point gets a node of its own if it has two feet, or if its way to the road counts.
+        needs_spur = feet[:, 1] >= 0
+        if kph is not None:
+            needs_spur |= (group.snap_distance > _ON_THE_ROAD) & (node >= 0)
+        rows = np.flatnonzero(needs_spur)
+        if len(rows):
+            lonlat = group.table.geometry.iloc[rows].get_coordinates().to_numpy()
+            node[rows] = len(streets.xy) + np.arange(len(rows))
+            point, side = np.nonzero(feet[rows] >= 0)
+            streets = streets.with_spurs(
+                transform(lonlat, 4326, streets.crs),
+                point=point,
+                foot=feet[rows][point, side],
+                outward=is_outward,
+                kph=kph or np.inf,
             )
-            node[rows], (point, side) = (
-                len(streets.xy) + np.arange(len(rows)),
-                np.nonzero(foot[rows] >= 0),
-            )
-            streets = streets.with_spurs(xy, point, foot[rows][point, side], out, kph or np.inf)
         points.append(Points(group.table, node, group.snap_distance))
     return streets, points
 
@@ -81,77 +94,95 @@ def settle(
 def centres(shapes: Shapes) -> Floats:
     """Give a point for each shape: its centroid or, if that is outside it, a point inside."""
     geometry = shapes.geometry.copy()
-    wide = shapely.get_type_id(geometry) > 0
-    valid = shapely.make_valid(geometry[wide])
-    middle = shapely.centroid(valid)
-    geometry[wide] = np.where(
-        shapely.covers(valid, middle), middle, shapely.point_on_surface(valid)
-    )
+    not_a_point = shapely.get_type_id(geometry) > shapely.GeometryType.POINT
+    valid = shapely.make_valid(geometry[not_a_point])
+    centroid = shapely.centroid(valid)
+    is_inside = shapely.covers(valid, centroid)
+    geometry[not_a_point] = np.where(is_inside, centroid, shapely.point_on_surface(valid))
     return np.column_stack([shapely.get_x(geometry), shapely.get_y(geometry)])
 
 
 def locate(snapper: Snapper, rows: Rows, shapes: Shapes, role: str, counted_way: bool) -> Located:
-    """Find the rows' spots on the roads, and account for those that have none."""
-    streets, max_snap = snapper.streets, snapper.max_snap
+    """Find the rows' spots on the roads, and account for those that have none.
+
+    ``counted_way`` says that the way between a point and its road counts as travel.
+    """
+    streets = snapper.streets
+    max_snap = snapper.max_snap
     given = centres(shapes)
+    has_place = ~np.isnan(given[:, 0])
     xy = transform(given, shapes.crs, streets.crs)
-    located, near = ~np.isnan(given[:, 0]), _around(streets, xy, max_snap)
-    swapped = ~near & _around(streets, transform(given[:, ::-1], shapes.crs, streets.crs), max_snap)
-    if swapped.sum() > located.sum() / 2:
+    xy_if_swapped = transform(given[:, ::-1], shapes.crs, streets.crs)
+    swapped = ~_in_bounds(streets, xy, max_snap) & _in_bounds(streets, xy_if_swapped, max_snap)
+    if swapped.sum() > has_place.sum() / 2:
         if shapes.in_one_cell:
             rows.notes.append(
                 f"The coordinates of {rows.source} lie on the network only the other way round, "
                 "and were read so."
             )
-            return locate(
-                snapper, rows, Shapes(shapely.points(given[:, ::-1]), shapes.crs), role, counted_way
-            )
+            turned = Shapes(shapely.points(given[:, ::-1]), shapes.crs)
+            return locate(snapper, rows, turned, role, counted_way)
         axes = "latitude and longitude" if shapes.crs.is_geographic else "x and y"
         raise InputError(
             f"{rows.source} has {axes} swapped: the points lie on the network only the other way "
             "round. Exchange the two columns."
         )
 
-    road, share = np.full((len(xy), 2), -1), np.zeros((len(xy), 2))
-    finite = np.isfinite(xy).all(axis=1)
+    road = np.full((len(xy), 2), -1)
+    share = np.zeros((len(xy), 2))
     distance = np.full(len(xy), np.nan)
     passed_over = np.zeros(len(xy), bool)
+    finite = np.isfinite(xy).all(axis=1)
     if finite.any():
         spots = snapper.locate(xy[finite])
-        distance[finite], passed_over[finite] = spots.distance, spots.passed_over
-        road[finite, 0], share[finite, 0] = spots.road, spots.share
+        road[finite, 0] = spots.road
+        share[finite, 0] = spots.share
+        distance[finite] = spots.distance
+        passed_over[finite] = spots.passed_over
         if role == "site":
             road[finite, 1], share[finite, 1] = snapper.other_side(xy[finite], spots)
-    road[~(used := distance <= max_snap)] = -1
-    _report(
-        rows, role, located & ~used, swapped, distance, max_snap=max_snap, all_out=not used.any()
+    snapped = distance <= max_snap
+    road[~snapped] = -1
+
+    _report_outside(
+        rows,
+        role,
+        outside=has_place & ~snapped,
+        swapped=swapped,
+        distance=distance,
+        max_snap=max_snap,
+        all_out=not snapped.any(),
     )
-    if (far := used & (distance > FAR_METRES) & (not counted_way)).any():
+    far = snapped & (distance > FAR_METRES)
+    if far.any() and not counted_way:
         rows.note(
             far,
             f"far from the network, over {FAR_METRES:.0f} m. That way is not counted as travel, "
             "unless you give count_access=True (--count-access).",
             _with_distances(rows, far, distance),
         )
-    if (passed_over := passed_over & used).any():
+    passed_over &= snapped
+    if passed_over.any():
         rows.note(
             passed_over,
             "the nearest road is a small piece cut off from the rest, so the main network was "
             "used.",
         )
-    if (divided := road[:, 1] >= 0).any():
+    divided = road[:, 1] >= 0
+    if divided.any():
         rows.note(divided, "about as near to both sides of a divided road, so reached from both.")
-    return Located(_table(rows, given, shapes), road, share, distance)
+    table = _table(rows, given, shapes)
+    return Located(table=table, road=road, share=share, snap_distance=distance)
 
 
 def unplaced(rows: Rows, shapes: Shapes) -> Located:
     """Keep the rows' places, where they have any, only to draw them."""
     size = len(rows.cells)
     return Located(
-        _table(rows, centres(shapes), shapes),
-        np.full((size, 2), -1),
-        np.zeros((size, 2)),
-        np.full(size, np.nan),
+        table=_table(rows, centres(shapes), shapes),
+        road=np.full((size, 2), -1),
+        share=np.zeros((size, 2)),
+        snap_distance=np.full(size, np.nan),
     )
 
 
@@ -162,24 +193,27 @@ def _table(rows: Rows, xy: Floats, shapes: Shapes) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(table, geometry=points, crs=4326)
 
 
-def _around(streets: Streets, xy: Floats, margin: float) -> Mask:
+def _in_bounds(streets: Streets, xy: Floats, margin: float) -> Mask:
+    """Tell which points are within a margin of the roads' bounding box."""
     x, y = streets.lines.xy.T
-    low, high = (x.min() - margin, y.min() - margin), (x.max() + margin, y.max() + margin)
+    low = (x.min() - margin, y.min() - margin)
+    high = (x.max() + margin, y.max() + margin)
     return np.asarray(((xy >= low) & (xy <= high)).all(axis=1))
 
 
 def _with_distances(rows: Rows, which: Mask, distance: Floats) -> str:
     pairs = zip(rows.cells["id"][which], distance[which], strict=True)
-    return rows.name(which, (f"{i}, {d:,.0f} m" if d == d else f"{i}" for i, d in pairs))
+    details = [f"{name}" if np.isnan(away) else f"{name}, {away:,.0f} m" for name, away in pairs]
+    return rows.name(which, details)
 
 
-def _report(
+def _report_outside(
     rows: Rows,
     role: str,
+    *,
     outside: Mask,
     swapped: Mask,
     distance: Floats,
-    *,
     max_snap: float,
     all_out: bool,
 ) -> None:

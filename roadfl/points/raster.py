@@ -197,7 +197,8 @@ class _Band:
         return notes
 
     def _sign_of_density(self, cells: _Cells) -> str | None:
-        dataset, index = self._dataset, self._number - 1
+        dataset = self._dataset
+        index = self._number - 1
         labels = [dataset.descriptions[index], dataset.units[index]]
         labels += dataset.tags(self._number).values()
         if _DENSITY_WORDS.search(self._name.lower()):
@@ -258,7 +259,8 @@ class _Band:
 
     def _strips(self, window: _Window) -> Iterator[tuple[int, Floats]]:
         """Give runs of rows, each with the number of its first. Declared no-data is 0."""
-        dataset, index = self._dataset, self._number - 1
+        dataset = self._dataset
+        index = self._number - 1
         width = window.right - window.left
         height = max(_CELLS_AT_ONCE // max(width, 1), 1)
         for top in range(window.top, window.bottom if width else 0, height):

@@ -61,6 +61,16 @@ class Shapes:
     in_one_cell: bool = False  # so the order of the coordinates was assumed
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Places:
+    """Shapes as a source gives them, before their CRS is settled."""
+
+    geometry: Array
+    crs: CRS | None = None
+    in_degrees: bool = False  # as the headers claim
+    in_one_cell: bool = False
+
+
 def read_points(
     source: Any,
     role: str,
@@ -73,36 +83,33 @@ def read_points(
 
     With ``known_ids`` it is to be joined by id, and needs no location.
     """
-    placed = known_ids is None and zones is None
-    frame, rows, table = open_table(
-        source, role, layer, how, located=placed and not how.coordinates
-    )
+    needs_places = known_ids is None and zones is None
+    located = needs_places and not how.coordinates
+    frame, rows, table = open_table(source, role, layer, how, located=located)
     if frame.empty:
         raise InputError(f"There are no {role}s: {rows.source} has no rows.")
     sizes.check_size(rows.source, len(frame), sizes.MOST_ROWS, "rows", "Merge nearby rows.")
-    crs, in_degrees, in_one_cell, separator = None, False, False, table.separator if table else None
-    rows.usual_mark = "." if separator in (",", "\t", "|") else None
+    separator = table.separator if table else None
+    rows.usual_mark = coordinates.mark_beside(separator)
+
     has_shapes = isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name is not None
     if has_shapes:
-        geometry, crs = frame.geometry.to_numpy().copy(), frame.crs
         rows.cells = rows.cells.drop(columns=frame.geometry.name)
+    expected_ids = known_ids or ()
     if zones is not None:
-        geometry, crs, known = zones.join(rows)
-    elif not has_shapes:
-        by_cells = [] if how.coordinates else _place_column_by_cells(rows, placed)
-        used, in_degrees = (by_cells, False) if by_cells else _place_columns(rows, how, placed)
-        geometry = np.full(len(frame), None)
-        if len(used) == 2:
-            geometry = coordinates.from_two(rows, used, separator)
-        elif used:
-            geometry, in_one_cell = coordinates.from_one(rows, used[0], placed)
-            if not (by_cells or shapely.is_missing(geometry).all()):
-                del rows.cells[used[0]]
-    known = known_ids or () if zones is None else known
-    _name_rows(rows, role, frame.index if table is None else pd.Index(rows.row), known, how)
+        geometry, crs, expected_ids = zones.join(rows)
+        places = _Places(geometry=geometry, crs=crs)
+    elif has_shapes:
+        places = _Places(geometry=frame.geometry.to_numpy().copy(), crs=frame.crs)
+    else:
+        places = _places_from_columns(rows, how, separator, required=needs_places)
+
+    fallback_ids = frame.index if table is None else pd.Index(rows.row)
+    _name_rows(rows, role, fallback_ids, expected_ids, how)
     if table is not None:
         rows.cells = with_numbers(rows.cells)
 
+    geometry = places.geometry
     geometry[shapely.is_empty(geometry)] = None
     nowhere = ~np.isfinite(shapely.bounds(geometry)).all(axis=1)
     if known_ids is not None and nowhere.all():
@@ -113,10 +120,27 @@ def read_points(
         geometry[nowhere] = None
     if nowhere.all():
         raise InputError(f"There are no {role}s: no row of {rows.source} has a location.")
-    crs = _choose_crs(rows, geometry[~nowhere], crs, in_degrees, how)
-    raised = shapely.has_z(geometry)
-    geometry[raised] = shapely.force_2d(geometry[raised])
-    return rows, Shapes(geometry, crs, in_one_cell)
+    crs = _choose_crs(rows, geometry[~nowhere], places.crs, places.in_degrees, how)
+    has_height = shapely.has_z(geometry)
+    geometry[has_height] = shapely.force_2d(geometry[has_height])
+    return rows, Shapes(geometry, crs, places.in_one_cell)
+
+
+def _places_from_columns(
+    rows: Rows, how: Reading, separator: str | None, *, required: bool
+) -> _Places:
+    """Read the places from two columns or from one, found by their headers or by their cells."""
+    by_cells = [] if how.coordinates else _place_column_by_cells(rows, required)
+    columns, in_degrees = (by_cells, False) if by_cells else _place_columns(rows, how, required)
+    if not columns:
+        return _Places(geometry=np.full(len(rows.cells), None), in_degrees=in_degrees)
+    if len(columns) == 2:
+        geometry = coordinates.from_two(rows, columns, separator)
+        return _Places(geometry=geometry, in_degrees=in_degrees)
+    geometry, in_one_cell = coordinates.from_one(rows, columns[0], required)
+    if not (by_cells or shapely.is_missing(geometry).all()):
+        del rows.cells[columns[0]]
+    return _Places(geometry=geometry, in_degrees=in_degrees, in_one_cell=in_one_cell)
 
 
 def _place_column_by_cells(rows: Rows, required: bool) -> list[Any]:
@@ -140,10 +164,13 @@ def _place_column_by_cells(rows: Rows, required: bool) -> list[Any]:
 
 
 def _place_columns(rows: Rows, how: Reading, required: bool) -> tuple[list[Any], bool]:
+    """Give the columns that the user named, or else the usual ones; and if they claim degrees."""
     named = [how.coordinates] if isinstance(how.coordinates, str) else list(how.coordinates or ())
     used, in_degrees = place_columns(rows.cells.columns)
-    if named and (set(map(plain, named)) <= set(map(plain, rows.cells)) or (required and not used)):
-        used, in_degrees = named, False
+    has_named = set(map(plain, named)) <= set(map(plain, rows.cells))
+    if named and (has_named or (required and not used)):
+        used = named
+        in_degrees = False
     elif named and used:
         rows.notes.append(
             f"{rows.source} lacks {listing(named)}, so its places are from {listing(used)}."
@@ -157,7 +184,8 @@ def _place_columns(rows: Rows, how: Reading, required: bool) -> tuple[list[Any],
 
 def open_table(
     source: Any, role: str, layer: str | None, how: Reading, *, located: bool
-) -> tuple[pd.DataFrame, Rows, tables.Table | None]:
+) -> tuple[pd.DataFrame, Rows, tables.Sheet | None]:
+    """Give a source as a frame and as rows; and its sheet, if it is a CSV file or a workbook."""
     name = f"the {role}s table"
     table = None
     option = _LAYER_OPTIONS.get(role)
@@ -165,7 +193,8 @@ def open_table(
         source = gpd.GeoDataFrame(geometry=source)
     if isinstance(source, str | os.PathLike):
         path = Path(os.path.expanduser(source))
-        name, suffix = path.name, path.suffix.lower()
+        name = path.name
+        suffix = path.suffix.lower()
         if suffix in tables.TEXT:
             table = tables.read_text(path, how.encoding, located)
         elif suffix in tables.WORKBOOKS:
@@ -180,23 +209,35 @@ def open_table(
 
     cells = pd.DataFrame(source).reset_index(drop=True).copy()
     headers = pd.Series([str(column).strip() for column in cells.columns], dtype=object)
-    copy = headers.groupby(headers).cumcount()
-    cells.columns = [h if not n else f"{h} ({n + 1})" for h, n in zip(headers, copy, strict=True)]
-    repeated = frozenset(map(plain, headers[copy > 0]))
-    row = table.row if table else np.arange(1, len(cells) + 1)
-    notes = list(table.notes) if table else []
-    return source, Rows(cells, name, row, how.keep_going, how.decimal, None, repeated, notes), table
+    earlier = headers.groupby(headers).cumcount()  # how many columns before it have its header
+    cells.columns = [
+        f"{header} ({count + 1})" if count else header
+        for header, count in zip(headers, earlier, strict=True)
+    ]
+    rows = Rows(
+        cells=cells,
+        source=name,
+        row=table.row if table else np.arange(1, len(cells) + 1),
+        keep_going=how.keep_going,
+        decimal=how.decimal,
+        repeated=frozenset(map(plain, headers[earlier > 0])),
+        notes=list(table.notes) if table else [],
+    )
+    return source, rows, table
 
 
 def _name_rows(
     rows: Rows, role: str, fallback: pd.Index, known: Collection[str], how: Reading
 ) -> None:
+    """Put a unique ``id`` first: from the column that suits best, or else from ``fallback``."""
     column = find_column(rows.cells.columns, ("id", f"{role}id"))
     if column is not None and _is_placeholder(rows.cells[column]):
         rows.notes.append(
             f"Column {column!r} of {rows.source} is all 0, so the rows are named by their number."
         )
-        rows.cells, column, fallback = rows.cells.drop(columns=column), None, pd.Index(rows.row)
+        rows.cells = rows.cells.drop(columns=column)
+        column = None
+        fallback = pd.Index(rows.row)
     if known:
         column = best_key(rows.cells, known, column, fallback)
     if how.join is not None:
@@ -212,6 +253,11 @@ def _name_rows(
     ids = ids.astype(object).map(tidy_id)
     if column is None and ids.astype(str).duplicated().any():  # as after pandas.concat
         ids = pd.Series(rows.row - 1)
+    rows.cells.insert(0, "id", _checked_ids(rows, ids).infer_objects())
+
+
+def _checked_ids(rows: Rows, ids: pd.Series) -> pd.Series:
+    """Refuse missing and repeated ids, or mend them if the user has chosen to go on."""
     blank = ids.isna().to_numpy()
     if blank.any():
         problem = f"{rows.name(blank, [None] * blank.sum())}: the id is missing."
@@ -223,9 +269,10 @@ def _name_rows(
     if twice.any():
         problem = f"{rows.name(twice, ids[twice])}: duplicate ids."
         rows.fault(problem, "Give each row its own.", "each repeat gets its row number added")
-        again, ids = ids.duplicated(), ids.astype(str)
-        ids = ids.mask(again, ids + pd.Series([f" (row {row})" for row in rows.row]))
-    rows.cells.insert(0, "id", ids.infer_objects())
+        is_repeat = ids.duplicated()
+        ids = ids.astype(str)
+        ids = ids.mask(is_repeat, ids + pd.Series([f" (row {row})" for row in rows.row]))
+    return ids
 
 
 def _is_placeholder(ids: pd.Series) -> bool:
@@ -244,9 +291,12 @@ def best_key(cells: pd.DataFrame, known: Collection[str], usual: Any, index: pd.
         return usual
     found = {column: matches(cells[column]) for column in cells}
     best = max(found, key=lambda column: found[column], default=None)
-    if best is None or found[best] < max(matches(index.to_series()), 1) - (
-        best == cells.columns[0]
-    ):
+    if best is None:
+        return usual
+    needed = max(matches(index.to_series()), 1)
+    if best == cells.columns[0]:  # where ids usually are
+        needed -= 1
+    if found[best] < needed:
         return usual
     return best if found[best] else usual or best
 
@@ -263,7 +313,8 @@ def tidy_id(value: Any) -> Any:
 
 def bare_id(value: Any) -> str | None:
     """Give an id as it is compared: as text, without the leading zeros that spreadsheets drop."""
-    return None if (key := tidy_id(value)) is None else str(key).lstrip("0")
+    key = tidy_id(value)
+    return None if key is None else str(key).lstrip("0")
 
 
 def _choose_crs(
@@ -271,14 +322,14 @@ def _choose_crs(
 ) -> CRS:
     """Trust a file's own CRS unless its numbers contradict it, as in a projected GeoJSON."""
     stated = gis.parse_crs(how.crs)
-    fits = (np.abs(shapely.bounds(geometry)) <= 180).all(axis=1).mean() > 0.5
-    if own is not None and (fits or not own.is_geographic):
+    like_degrees = (np.abs(shapely.bounds(geometry)) <= 180).all(axis=1).mean() > 0.5
+    if own is not None and (like_degrees or not own.is_geographic):
         return own
-    if stated is not None and stated.is_geographic == fits:
+    if stated is not None and stated.is_geographic == like_degrees:
         return stated
-    if stated is not None and fits and not in_degrees and _near_origin(stated):
+    if stated is not None and like_degrees and not in_degrees and _near_origin(stated):
         return stated
-    if fits:
+    if like_degrees:
         return CRS.from_epsg(4326)
     x, y = shapely.bounds(geometry[0])[:2]
     raise InputError(

@@ -13,8 +13,10 @@ from roadfl.files.columns import plain, require_column
 from roadfl.files.numbers import read_numbers
 
 _YES = ("1", "1.0", "true", "t", "yes", "y", "x", "existing", "open", "active", "operating")
-_NO: tuple[str, ...] = ("", "0", "0.0", "false", "f", "no", "n", "new", "candidate")
-_NO += ("closed", "inactive", "planned", "proposed", "potential")
+_NO = (
+    *("", "0", "0.0", "false", "f", "no", "n"),
+    *("new", "candidate", "closed", "inactive", "planned", "proposed", "potential"),
+)
 
 
 @dataclass
@@ -23,7 +25,7 @@ class Rows:
 
     cells: pd.DataFrame
     source: str
-    row: Ints
+    row: Ints  # each row's number in the source
     keep_going: bool = False
     decimal: str | None = None  # as the user stated it
     usual_mark: str | None = None  # as the rest of the file suggests
@@ -42,15 +44,17 @@ class Rows:
             details = self.cells["id"][rows] if "id" in self.cells else [None] * rows.sum()
         pairs = zip(self.row[rows], details, strict=True)
         names = [f"{row}" if detail is None else f"{row} ({detail})" for row, detail in pairs]
-        return f"{self.source}, row{'s' * (len(names) > 1)} {listing(names)}"
+        noun = "rows" if len(names) > 1 else "row"
+        return f"{self.source}, {noun} {listing(names)}"
 
     def note(self, rows: Mask, words: str, names: str | None = None) -> None:
         """Note something of some rows. A warning names them only if they are the user's own."""
-        names, share = names or self.name(rows), f"{rows.sum():,} of {len(rows):,}"
-        brief = f"{self.source}, {share}: {words}"
-        self.notes.append(
-            f"{names}: {words}" if self.own else detailed(brief, f"They are {names}.")
-        )
+        names = names or self.name(rows)
+        if self.own:
+            self.notes.append(f"{names}: {words}")
+        else:
+            brief = f"{self.source}, {rows.sum():,} of {len(rows):,}: {words}"
+            self.notes.append(detailed(brief, f"They are {names}."))
 
     def fault(self, problem: str, cure: str, going_on: str | None) -> None:
         """Refuse a fault, unless the user has chosen to go on; then note what was done."""
@@ -69,13 +73,18 @@ class Rows:
 
     def numbers(self, column: Any, mark: str | None = None) -> Floats:
         """Read a column; an empty cell is not a number. ``mark`` settles what nothing else does."""
-        cells, readings = self.cells[column], read_numbers(self.cells[column])
+        cells = self.cells[column]
+        readings = read_numbers(cells)
         if readings.unreadable.any():
             where = self.name(readings.unreadable, map(repr, cells[readings.unreadable]))
             raise InputError(f"{where}: column {column!r} holds no number. Correct it.")
-        marks = readings.marks
-        proven = next(iter(marks)) if len(marks) == 1 else None
-        mark = self.decimal or proven or (None if marks else self.usual_mark or mark)
+        proven = readings.marks
+        if self.decimal:
+            mark = self.decimal
+        elif proven:
+            mark = proven.pop() if len(proven) == 1 else None
+        else:
+            mark = self.usual_mark or mark
         if mark is None and readings.ambiguous.any():
             where = self.name(readings.ambiguous, map(repr, cells[readings.ambiguous]))
             raise InputError(

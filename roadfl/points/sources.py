@@ -45,11 +45,14 @@ def joined(parts: list[tuple[Rows, Located]], notes: list[str]) -> tuple[Located
             )
     if taken.any() or table["id"].dtype == object:
         table["id"] = ids.where(~taken, pd.Series(source + 1).astype(str) + ":" + ids)
-    columns = (
-        np.concatenate([getattr(points, name) for _, points in parts])[~again]
-        for name in ("road", "share", "snap_distance")
+    kept = ~again
+    together = Located(
+        table=table[kept].reset_index(drop=True),
+        road=np.concatenate([points.road for _, points in parts])[kept],
+        share=np.concatenate([points.share for _, points in parts])[kept],
+        snap_distance=np.concatenate([points.snap_distance for _, points in parts])[kept],
     )
-    return Located(table[~again].reset_index(drop=True), *columns), ~again
+    return together, kept
 
 
 def _look_alike_ids(tables: list[Rows]) -> list[str]:

@@ -8,14 +8,15 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from roadfl.base.arrays import Array, Floats, offsets, owners
+from roadfl.base.arrays import Array, Floats, Ints, offsets, owners
 from roadfl.base.units import amount, portion
 from roadfl.network.lines import transform
 from roadfl.network.streets import Streets
 from roadfl.points.read import Shapes
 from roadfl.points.rows import Rows
 
-_CELL, _STEP = 250.0, 40.0  # metres: a client for each cell, and a sample for each step of road
+_CELL = 250.0  # metres; a zone gets a client for each cell of this side
+_STEP = 40.0  # metres of road for each sample
 _REACH = 1000.0  # metres beyond the outermost roads
 
 
@@ -29,8 +30,11 @@ def spread_zones(
     local = shapely.transform(shapes.geometry, lambda xy: transform(xy, shapes.crs, streets.crs))
     is_zone = shapely.get_dimensions(local) == 2
     zones = np.flatnonzero(is_zone & np.isfinite(shapely.bounds(local)).all(axis=1))
-    outlines, (xy, size) = shapely.make_valid(local[zones]), _road_samples(streets)
-    roads = len(xy)
+    outlines = shapely.make_valid(local[zones])
+
+    # The samples are points along the roads, and after them the buildings.
+    xy, size = _road_samples(streets)
+    first_building = len(xy)
     if buildings is not None:
         xy = np.vstack([xy, buildings.to_crs(streets.crs).get_coordinates()])
         size = np.append(size, np.maximum(buildings["floor_area"], 0.1))
@@ -38,41 +42,65 @@ def spread_zones(
     if not len(zone):
         rows.notes.append(f"Nothing was spread: {rows.source} has no polygon with a road inside.")
         return rows, shapes, weight
-    used = (sample >= roads) | ~np.isin(zone, zone[sample >= roads])
-    zone, sample = zone[used], sample[used]
-    if (
-        buildings is not None
-        and (bare := np.isin(np.arange(len(weight)), zones[zone[sample < roads]])).any()
-    ):
-        rows.notes.append(
-            f"{rows.name(bare)}: no mapped building inside, so spread over the roads."
-        )
-    weight = _within_reach(streets, rows, zones[np.unique(zone)], outlines[np.unique(zone)], weight)
 
-    cell = xy[sample] // _CELL
-    found = pd.DataFrame({"row": zones[zone], "column": cell[:, 0], "line": cell[:, 1]})
-    found = found.assign(x=xy[sample, 0], y=xy[sample, 1], metres=size[sample], sample=sample)
-    cells = found.groupby(["row", "column", "line"])
-    found["off"] = np.hypot(*(found[["x", "y"]] - cells[["x", "y"]].transform("mean")).to_numpy().T)
-    found["metres"] = cells["metres"].transform("sum")
-    found = found.sort_values(["off", "sample"]).drop_duplicates(["row", "column", "line"])
-    found = found.sort_values(["row", "column", "line"])
+    # A zone's roads count only if it has no building.
+    is_building = sample >= first_building
+    used = is_building | ~np.isin(zone, zone[is_building])
+    if buildings is not None:
+        over_roads = np.isin(np.arange(len(weight)), zones[zone[used & ~is_building]])
+        if over_roads.any():
+            rows.notes.append(
+                f"{rows.name(over_roads)}: no mapped building inside, so spread over the roads."
+            )
+    zone = zone[used]
+    sample = sample[used]
+    sampled = np.unique(zone)
+    weight = _within_reach(streets, rows, zones[sampled], outlines[sampled], weight)
 
-    counts = np.bincount(found["row"], minlength=len(weight))
-    if (is_zone & (counts == 0)).any():
-        rows.notes.append(f"{rows.name(is_zone & (counts == 0))}: no road inside, so not spread.")
-    start = offsets(np.maximum(counts, 1))
-    source = owners(start)
-    new = counts[source] > 0
-    geometry, share = local[source], np.ones(len(source))
-    geometry[new] = shapely.points(found[["x", "y"]].to_numpy())
-    share[new] = found["metres"] / found.groupby("row")["metres"].transform("sum")
-    table = rows.cells.iloc[source].reset_index(drop=True).rename(columns={"zone": "zone_input"})
+    points = _point_for_each_cell(row=zones[zone], sample=sample, xy=xy, size=size)
+    point_count = np.bincount(points["row"], minlength=len(weight))
+    empty = is_zone & (point_count == 0)
+    if empty.any():
+        rows.notes.append(f"{rows.name(empty)}: no road inside, so not spread.")
+
+    # A row that is not spread stays, as one row.
+    start = offsets(np.maximum(point_count, 1))
+    parent = owners(start)
+    is_new = point_count[parent] > 0
+    geometry = local[parent]
+    geometry[is_new] = shapely.points(points[["x", "y"]].to_numpy())
+    share = np.ones(len(parent))
+    share[is_new] = points["size"] / points.groupby("row")["size"].transform("sum")
+
+    table = rows.cells.iloc[parent].reset_index(drop=True).rename(columns={"zone": "zone_input"})
     table.insert(1, "zone", table["id"])
-    number = np.arange(len(source)) - start[source] + 1
-    table["id"] = table["id"].astype(str) + np.where(new, np.char.add("/", number.astype(str)), "")
-    spread = replace(rows, cells=table, row=rows.row[source])
-    return spread, Shapes(geometry, CRS(streets.crs)), weight[source] * share
+    number = np.arange(len(parent)) - start[parent] + 1
+    suffix = np.where(is_new, np.char.add("/", number.astype(str)), "")
+    table["id"] = table["id"].astype(str) + suffix
+    spread = replace(rows, cells=table, row=rows.row[parent])
+    return spread, Shapes(geometry, CRS(streets.crs)), weight[parent] * share
+
+
+def _point_for_each_cell(*, row: Ints, sample: Ints, xy: Floats, size: Floats) -> pd.DataFrame:
+    """Of a row's samples in one cell, keep the most central, with the ``size`` of them all."""
+    x, y = xy[sample].T
+    samples = pd.DataFrame(
+        {
+            "row": row,
+            "cell_x": x // _CELL,
+            "cell_y": y // _CELL,
+            "x": x,
+            "y": y,
+            "size": size[sample],
+            "sample": sample,
+        }
+    )
+    cell = ["row", "cell_x", "cell_y"]
+    by_cell = samples.groupby(cell)
+    dx, dy = (samples[["x", "y"]] - by_cell[["x", "y"]].transform("mean")).to_numpy().T
+    samples["off_centre"] = np.hypot(dx, dy)
+    samples["size"] = by_cell["size"].transform("sum")
+    return samples.sort_values(["off_centre", "sample"]).drop_duplicates(cell).sort_values(cell)
 
 
 def _within_reach(
@@ -81,14 +109,14 @@ def _within_reach(
     """Keep a zone that is mostly beyond the network from piling onto its edge."""
     reach = shapely.linestrings(streets.lines.xy).convex_hull.buffer(_REACH)
     share = np.ones(len(weight))
-    share[zones] = shapely.area(shapely.intersection(outlines, reach)) / np.maximum(
-        shapely.area(outlines), 1e-9
-    )
-    if (beyond := (share < 0.5) & (weight > 0)).any():
+    area_in_reach = shapely.area(shapely.intersection(outlines, reach))
+    share[zones] = area_in_reach / np.maximum(shapely.area(outlines), 1e-9)
+    beyond = (share < 0.5) & (weight > 0)
+    if beyond.any():
         lost = float(weight[beyond] @ (1 - share[beyond]))
         parts = (
-            f"{i}, {portion(s)}"
-            for i, s in zip(rows.cells["id"][beyond], share[beyond], strict=True)
+            f"{name}, {portion(part)}"
+            for name, part in zip(rows.cells["id"][beyond], share[beyond], strict=True)
         )
         rows.notes.append(
             f"{rows.name(beyond, parts)}: the roads reach only that much of the zone, so only that "
@@ -99,6 +127,7 @@ def _within_reach(
 
 
 def _road_samples(streets: Streets) -> tuple[Floats, Floats]:
+    """Give points along the roads where people may live, and the metres that each stands for."""
     steps = np.ceil(streets.length / _STEP).astype(np.int64) * streets.snappable
     road, _, xy = streets.lines.samples(steps)
     return xy, streets.length[road] / steps[road]

@@ -27,21 +27,24 @@ class Zones:
         """Give each row's shape, their CRS, and the codes if they can serve as ids."""
         zones, geometry, crs = self._read(rows.notes)
         own, theirs = self._columns(rows, zones)
-        codes, known = _codes(rows.cells[own]), _codes(zones.cells[theirs])
-        if (twice := (known.duplicated(keep=False) & known.isin(codes.dropna())).to_numpy()).any():
+        codes = _codes(rows.cells[own])
+        known = _codes(zones.cells[theirs])
+        twice = (known.duplicated(keep=False) & known.isin(codes.dropna())).to_numpy()
+        if twice.any():
             raise InputError(
                 f"{zones.name(twice, known[twice])}: the same code. Merge the zones of each code."
             )
-        shapes = pd.Series(geometry, known)[
-            ~known.duplicated().to_numpy() & known.notna().to_numpy()
-        ]
-        if (lost := ~codes.isin(shapes.index).to_numpy()).any():
+        is_first = ~known.duplicated().to_numpy() & known.notna().to_numpy()
+        shapes = pd.Series(geometry, index=known)[is_first]
+        lost = ~codes.isin(shapes.index).to_numpy()
+        if lost.any():
             problem = (
                 f"{rows.name(lost, rows.cells[own][lost])}: no such code in column {theirs!r} of "
                 f"{zones.source}."
             )
             rows.fault(problem, "Correct the code, or delete the row.", "such rows take no part")
-        if (unused := ~known.isin(codes).to_numpy()).any():
+        unused = ~known.isin(codes).to_numpy()
+        if unused.any():
             rows.notes.append(
                 f"{rows.source} has no row for the zones {listing(zones.cells[theirs][unused])}."
             )
@@ -52,7 +55,8 @@ class Zones:
         )
         geometry = shapes.reindex(codes).to_numpy(object, copy=True)
         geometry[lost] = None
-        return geometry, crs, set(map(str, rows.cells[own])) if codes.is_unique else set()
+        ids = set(map(str, rows.cells[own])) if codes.is_unique else set()
+        return geometry, crs, ids
 
     def _read(self, notes: list[str]) -> tuple[Rows, Array, Any]:
         """Give the zones' other columns, their shapes or points, and the CRS of those."""
@@ -66,6 +70,7 @@ class Zones:
         return zones, shapes.geometry, shapes.crs
 
     def _columns(self, rows: Rows, zones: Rows) -> tuple[Any, Any]:
+        """Find the table's column and the zones' that have the most codes in common."""
         named = [self.code] if isinstance(self.code, str) else list(self.code or ())
         own = [rows.column(named[0])] if named else list(rows.cells)
         theirs = [zones.column(named[1])] if len(named) > 1 else list(zones.cells)
@@ -89,12 +94,14 @@ class Zones:
 
         # Row numbers match row numbers by chance, so rival pairs must lead to the same zones.
         first = targets(best[0])
-        if any(
-            ((other := targets(pair)) != first)[(other >= 0) & (first >= 0)].any()
-            for pair in best[1:]
-        ):
-            pairs = listing(f"{a!r} to {b!r}" for a, b in best)
-            raise InputError(f"{rows.source} could be joined to {zones.source} by {pairs}. {cure}")
+        for rival in best[1:]:
+            other = targets(rival)
+            both_match = (other >= 0) & (first >= 0)
+            if (other != first)[both_match].any():
+                pairs = listing(f"{a!r} to {b!r}" for a, b in best)
+                raise InputError(
+                    f"{rows.source} could be joined to {zones.source} by {pairs}. {cure}"
+                )
         return best[0]
 
 

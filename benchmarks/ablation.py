@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import contenders
@@ -32,13 +32,19 @@ USUAL = Tuning()
 Step = Callable[[SearchState], None]
 
 
+def scheme(**changes: Any) -> dict[str, Any]:
+    """Give the change of `Tuning` that alters some of the scheme's constants."""
+    return {"scheme": replace(USUAL.scheme, **changes)}
+
+
 def dp(rounds: int = 2, polish: bool = False, **changes: object) -> Step:
     """Prices and rounds of rings. Two rounds, so that no separator layer stays held."""
     tuning = replace(USUAL, **changes)
 
     def run(state: SearchState) -> None:
         solver = PrunedRings(state, tuning, seed=0)
-        for state.log.round in range(1, rounds + 1):
+        for number in range(1, rounds + 1):
+            state.log.round = number
             improve_prices(state)
             run_round(state, tuning.scheme, solver)
         if polish:
@@ -54,27 +60,36 @@ VARIANTS: dict[str, Step] = {
     "beam 16, one round": dp(1),
     "beam 16, no rings": dp(rings=False),
     "beam 16, no merging by portals": dp(merge_states=False),
-    "beam 16, no concentration": dp(scheme=replace(USUAL.scheme, closeness=1e-12)),
-    "beam 16, no magnitude layers": dp(scheme=replace(USUAL.scheme, magnitude_ratio=1e30)),
+    "beam 16, no concentration": dp(**scheme(closeness=1e-12)),
+    "beam 16, no magnitude layers": dp(**scheme(magnitude_ratio=1e30)),
     "beam 16, prices not fitted to rings": dp(ring_passes=0),
     "one round, then local search (default)": dp(1, polish=True),
 }
 
 
+def worse_by(value: float, reference: float, asked: dict[str, Any]) -> float:
+    """Give the relative loss. Coverage, which alone has a standard here, is maximised."""
+    change = value / reference - 1
+    return -change if "within" in asked else change
+
+
 def cell(graph: object, name: str, asked: dict[str, Any], best: float, step: Step) -> str:
-    seconds, given, settings = [], instances.load(name), settings_for(**asked)
+    """Run one variant three times. Give how far it ends from the best, and its median time."""
+    clients, sites = instances.load(name)
+    settings = settings_for(**asked)
+    stopping_rule = OBJECTIVES[settings.objective].formulation.stopping_rule
+    seconds = []
     for _ in range(3):
-        began, control = time.perf_counter(), Control()
+        began = time.perf_counter()
+        control = Control()
         with control.running():
-            instance = graph_instance(graph, *given, "length", settings)[0]
-            state = SearchState(
-                instance, 0.01, control, OBJECTIVES[settings.objective].formulation.stopping_rule
-            )
+            instance = graph_instance(graph, clients, sites, "length", settings)[0]
+            state = SearchState(instance, 0.01, control, stopping_rule)
             begin(state, None, USUAL.scheme.opening_scale)
             step(state)
         seconds.append(time.perf_counter() - began)
-    behind = (state.stated(state.cost)[0] / best - 1) * (-1 if "within" in asked else 1)
-    return f"{behind:z.2%}, {1000 * median(seconds):.0f}"
+    value = state.stated(state.cost)[0]
+    return f"{worse_by(value, best, asked):z.2%}, {1000 * median(seconds):.0f}"
 
 
 def table(title: str, cases: dict[str, tuple[str, dict[str, Any], float]]) -> None:
@@ -86,8 +101,11 @@ def table(title: str, cases: dict[str, tuple[str, dict[str, Any], float]]) -> No
     print_table(f"{title}, and milliseconds", ("variant", *cases), rows)
 
 
-def scheme(**changes: Any) -> dict[str, Any]:
-    return {"scheme": replace(USUAL.scheme, **changes)}
+class WholeSolve(NamedTuple):
+    value: float
+    gap: float
+    seconds: float
+    seconds_in_dp: float
 
 
 WHOLE: dict[str, dict[str, Any] | None] = {
@@ -115,21 +133,23 @@ LARGE: dict[str, tuple[Callable[[], roadfl.Problem], dict[str, Any]]] = {
 def whole_solves(case: str) -> contenders.Run:
     """Solve one large problem to its certificate with each variant, planarization included."""
     contenders.warm_up()
-    question, asked = LARGE[case][0]()._question, LARGE[case][1]
+    make_problem, asked = LARGE[case]
+    question = make_problem()._question
 
-    def solve(changes: dict[str, Any] | None) -> tuple[float, float, float, float]:
+    def solve(changes: dict[str, Any] | None) -> WholeSolve:
+        # A copy of the routing has not cached the planar embedding.
         problem = roadfl.Problem._of(replace(question, routing=replace(question.routing)))
+        tuning = partial(Tuning, **changes or {})
         with ExitStack() as patches:
             for module in (minimise, aggregated):
-                patches.enter_context(
-                    patch.object(module, "Tuning", partial(Tuning, **changes or {}))
-                )
+                patches.enter_context(patch.object(module, "Tuning", tuning))
             if changes is None:
                 patches.enter_context(patch.object(RoadTrips, "plane", return_value=None))
             began = time.perf_counter()
             plan = problem.solve(**asked)
         in_dp = plan.stages.query("stage == 'ring DP'").seconds.sum()
-        return plan.value, plan.gap, time.perf_counter() - began, in_dp
+        seconds = time.perf_counter() - began
+        return WholeSolve(value=plan.value, gap=plan.gap, seconds=seconds, seconds_in_dp=in_dp)
 
     return lambda: {label: solve(changes) for label, changes in WHOLE.items()}
 
@@ -138,9 +158,11 @@ def whole() -> None:
     found = {case: measure(whole_solves, case).figures for case in LARGE}
 
     def shown(case: str, label: str) -> str:
-        (value, gap, seconds, in_dp), usual = found[case][label], found[case]["default"][0]
-        worse = (value / usual - 1) * (-1 if "within" in LARGE[case][1] else 1)
-        return f"{worse:+z.2%}, {seconds:.1f} ({in_dp:.2f})" + " uncertified" * bool(gap > 0.01)
+        variant = found[case][label]
+        _, asked = LARGE[case]
+        worse = worse_by(variant.value, found[case]["default"].value, asked)
+        text = f"{worse:+z.2%}, {variant.seconds:.1f} ({variant.seconds_in_dp:.2f})"
+        return f"{text} uncertified" if variant.gap > 0.01 else text
 
     rows = ((label, *(shown(case, label) for case in LARGE)) for label in WHOLE)
     print_table("Worse than the default by, and seconds (in the DP)", ("variant", *LARGE), rows)

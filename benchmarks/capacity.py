@@ -21,7 +21,8 @@ ROOM = 1.15  # of the demand: what the sites of a count hold together
 
 
 def ours(name: str, capacity: float, count: int | None = None) -> Run:
-    graph, (clients, sites) = instances.graph(), instances.load(name)
+    graph = instances.graph()
+    clients, sites = instances.load(name)
     sites = sites if count is None else dict.fromkeys(sites, 0)
     roadfl.solve_graph(graph, *instances.load("hospitals-300"), capacity=10**5)  # loads the kernels
 
@@ -33,32 +34,32 @@ def ours(name: str, capacity: float, count: int | None = None) -> Run:
 
 
 def nearest_highs(name: str, capacity: float) -> Run:
-    """The strong formulation to a gap of 1%. Its bound holds only for the pairs that it keeps."""
+    """The strong formulation to a gap of 1%. Its bound holds only for the pairs that it keeps.
+
+    The columns are y, which opens a site, and then x, which sends a share of a client to one.
+    """
     matrix, weight, opening = distances(name)
 
     def run() -> dict[str, Any]:
         travel = matrix()
-        (n, m), site = travel.shape, np.argsort(travel, axis=1)[:, :NEAREST].ravel()
-        client, each, one = (
-            np.repeat(np.arange(n), NEAREST),
-            np.arange(len(site)),
-            np.ones(len(site)),
-        )
-        served = sparse.csr_array((one, (client, m + each)), (n, m + len(site)))
-        open_only = [sparse.csr_array((-one, (each, site)), (len(site), m)), sparse.eye(len(site))]
-        held = [
-            -sparse.eye(m),
-            sparse.csr_array((weight[client] / capacity, (site, each)), (m, len(site))),
-        ]
+        clients, sites = travel.shape
+        client = np.repeat(np.arange(clients), NEAREST)
+        site = np.argsort(travel, axis=1)[:, :NEAREST].ravel()
+        pairs = len(site)
+        pair = np.arange(pairs)
+        ones = np.ones(pairs)
+        served = sparse.csr_array((ones, (client, sites + pair)), (clients, sites + pairs))
+        site_of_pair = sparse.csr_array((ones, (pair, site)), (pairs, sites))
+        open_only = sparse.hstack([-site_of_pair, sparse.eye(pairs)])
+        load = sparse.csr_array((weight[client] / capacity, (site, pair)), (sites, pairs))
+        within_capacity = sparse.hstack([-sparse.eye(sites), load])
         result = milp(
             np.append(opening, weight[client] * travel[client, site]),
             constraints=[
                 LinearConstraint(served, 1, 1),
-                LinearConstraint(
-                    sparse.vstack([sparse.hstack(open_only), sparse.hstack(held)]), ub=0
-                ),
+                LinearConstraint(sparse.vstack([open_only, within_capacity]), ub=0),
             ],
-            integrality=np.arange(m + len(site)) < m,
+            integrality=np.arange(sites + pairs) < sites,
             bounds=Bounds(0, 1),
             options={"mip_rel_gap": 0.01},
         )
@@ -87,13 +88,19 @@ def _demand(name: str) -> float:
 
 
 def _compare(title: str, peer_name: str, peer: Any, cases: list[tuple[Any, ...]]) -> None:
-    rows, ratios, gaps = [], [], []
+    """A case is an instance's name, a capacity, and perhaps a count."""
+    rows = []
+    ratios = []
+    gaps = []
     for case in cases:
-        run, other = measure(ours, *case, repeats=3), measure(peer, *case, limit=PEER_LIMIT)
-        ratios.append(other.seconds / run.seconds)
+        name, capacity = case[:2]
+        run = measure(ours, *case, repeats=3)
+        peer_run = measure(peer, *case, limit=PEER_LIMIT)
+        ratio = peer_run.seconds / run.seconds
+        ratios.append(ratio)
         gaps.append(run.figures["gap"])
-        own = run.show("open", ","), run.show("cost", ",.0f"), run.show("gap", ".2%"), run.time
-        rows.append((case[0], f"{case[1]:,.0f}", *own, other.time, f"{ratios[-1]:.0f}×"))
+        plan = run.show("open", ","), run.show("cost", ",.0f"), run.gap
+        rows.append((name, f"{capacity:,.0f}", *plan, run.time, peer_run.time, f"{ratio:.0f}×"))
     header = ("instance", "capacity", "open", "cost", "proven gap", "roadfl", peer_name, "ratio")
     print_table(title, header, rows)
     mean = geometric_mean(ratios)
@@ -116,7 +123,7 @@ def docks() -> None:
     free = roadfl.solve_graph(instances.graph(), *instances.load("docks-2000"))
     capacity = round(1.2 * _demand("docks-2000") / len(free.opened))
     run = measure(ours, "docks-2000", capacity)
-    row = capacity, run.show("open", ","), run.time, f"{run.megabytes:,.0f}", run.show("gap", ".2%")
+    row = capacity, run.show("open", ","), run.time, run.memory, run.gap
     print_table("docks-2000", ("capacity", "open", "time", "peak MB", "proven gap"), [row])
     verdict("certified in under 2 GB", run.figures["gap"] <= 0.01 and run.megabytes < 2000)
 
@@ -128,13 +135,15 @@ def from_file(path: str) -> Run:
 
 def matrix() -> None:
     """Straight lines between made-up places, in the columns that r5py writes."""
-    homes, sites = np.split(np.random.default_rng(0).random((21_000, 2)) @ [60, 60j], [20_000])
-    table = pd.DataFrame(np.abs(homes[:, None] - sites).round(2)).add_prefix("s").add_prefix("c", 0)
+    places = np.random.default_rng(0).random((21_000, 2)) @ [60, 60j]  # as complex numbers
+    homes, sites = np.split(places, [20_000])
+    minutes = np.abs(homes[:, None] - sites).round(2)
+    table = pd.DataFrame(minutes).add_prefix("s").add_prefix("c", axis=0)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "long.csv")
         table.stack().rename_axis(["from_id", "to_id"]).rename("travel_time").to_csv(path)
         run = measure(from_file, str(path))
-    row = run.time, f"{run.megabytes:,.0f}", run.show("gap", ".2%")
+    row = run.time, run.memory, run.gap
     print_table(
         "Ten sites from a CSV of 20 million pairs", ("time", "peak MB", "proven gap"), [row]
     )

@@ -21,7 +21,8 @@ Run = Callable[[], dict[str, Any]]
 
 def roadfl_graph(name: str, count: int | None = None) -> Run:
     """From the networkx graph to a certified plan, planarization and distances included."""
-    graph, (clients, sites) = instances.graph(), instances.load(name)
+    graph = instances.graph()
+    clients, sites = instances.load(name)
     if count is not None:
         sites = dict.fromkeys(sites, 0)
     roadfl.solve_graph(graph, *instances.load("clinics-300"), count=count)  # loads the kernels
@@ -34,7 +35,9 @@ def roadfl_graph(name: str, count: int | None = None) -> Run:
 
 
 def distances(name: str, limit: float = np.inf) -> tuple[Callable[[], Any], Any, Any]:
-    arcs, (clients, sites) = instances.table("arcs"), instances.load(name)
+    """Give a function that computes the client-by-site travel, the weights, and the costs."""
+    arcs = instances.table("arcs")
+    clients, sites = instances.load(name)
     ends = arcs.target.to_numpy(np.int32), arcs.source.to_numpy(np.int32)
     nodes = len(instances.table("nodes"))
     reverse = sparse.csr_array((arcs.length.to_numpy(float), ends), (nodes, nodes))
@@ -42,33 +45,41 @@ def distances(name: str, limit: float = np.inf) -> tuple[Callable[[], Any], Any,
     def matrix() -> Any:
         return dijkstra(reverse, indices=list(sites), limit=limit)[:, list(clients)].T
 
-    return matrix, np.array(list(clients.values()), float), np.array(list(sites.values()), float)
+    weight = np.array(list(clients.values()), float)
+    opening = np.array(list(sites.values()), float)
+    return matrix, weight, opening
 
 
 def scipy_matrix(name: str) -> Run:
-    arcs, nodes = instances.table("arcs"), len(instances.table("nodes"))
+    arcs = instances.table("arcs")
+    nodes = len(instances.table("nodes"))
     ends = arcs.source.to_numpy(np.int32), arcs.target.to_numpy(np.int32)
     graph = sparse.csr_array((arcs.length.to_numpy(float), ends), (nodes, nodes))
     return lambda: {"cells": dijkstra(graph).size}
 
 
 def dijkstra_and_highs(name: str) -> Run:
-    """The textbook model to a gap of 1%, less the pairs that cost more than opening a site."""
+    """The textbook model to a gap of 1%, less the pairs that cost more than opening a site.
+
+    The columns are y, which opens a site, and then x, which sends a client to one.
+    """
     matrix, weight, opening = distances(name)
 
     def run() -> dict[str, Any]:
         cost = weight[:, None] * matrix()
-        client, site = np.nonzero(cost <= (cost + opening).min(axis=1, keepdims=True))
-        (n, m), pairs = cost.shape, len(client)
-        each, one = np.arange(pairs), np.ones(pairs)
-        served = sparse.csr_array((one, (client, m + each)), (n, m + pairs))
-        open_only = sparse.hstack(
-            [sparse.csr_array((-one, (each, site)), (pairs, m)), sparse.eye(pairs)]
-        )
+        clients, sites = cost.shape
+        with_own_site = (cost + opening).min(axis=1, keepdims=True)
+        client, site = np.nonzero(cost <= with_own_site)
+        pairs = len(client)
+        pair = np.arange(pairs)
+        ones = np.ones(pairs)
+        served = sparse.csr_array((ones, (client, sites + pair)), (clients, sites + pairs))
+        site_of_pair = sparse.csr_array((ones, (pair, site)), (pairs, sites))
+        open_only = sparse.hstack([-site_of_pair, sparse.eye(pairs)])
         result = milp(
             np.concatenate([opening, cost[client, site]]),
-            constraints=[LinearConstraint(served, 1, 1), LinearConstraint(open_only, -np.inf, 0)],
-            integrality=np.arange(m + pairs) < m,
+            constraints=[LinearConstraint(served, 1, 1), LinearConstraint(open_only, ub=0)],
+            integrality=np.arange(sites + pairs) < sites,
             bounds=Bounds(0, 1),
             options={"mip_rel_gap": 0.01},
         )
@@ -120,7 +131,8 @@ def osmnx_extract(path: Path) -> Run:
 def reference_problem(name: str) -> Callable[[], "roadfl.Problem"]:
     import geopandas as gpd
 
-    network, nodes = roadfl.load_network(instances.graph()), instances.table("nodes")
+    network = roadfl.load_network(instances.graph())
+    nodes = instances.table("nodes")
     tables = [instances.table(f"{name}.{role}").merge(nodes) for role in ("clients", "sites")]
     points = [gpd.GeoDataFrame(t, geometry=gpd.points_from_xy(t.x, t.y), crs=32722) for t in tables]
     options = {"weight": "weight", "opening_cost": "cost", "travel_cost": 1000, "snap": "node"}
@@ -156,12 +168,13 @@ def warm_up() -> None:
 def metropolis(nodes: int, opened: int) -> Run:
     """From a layer of lines to a certified plan. The input counts towards the peak memory."""
     warm_up()
-    given = list(synthetic.metropolis(nodes))
-    given[2]["cost"] *= synthetic.opening_cost(nodes / opened)
+    roads, clients, sites = synthetic.metropolis(nodes)
+    sites["cost"] *= synthetic.opening_cost(nodes / opened)
+    unread = [roads]  # popped when read, so that the lines are freed before the solve
 
     def run() -> dict[str, Any]:
-        network = roadfl.load_network(given.pop(0))
-        problem = roadfl.Problem(network, *given, weight="people", opening_cost="cost")
+        network = roadfl.load_network(unread.pop())
+        problem = roadfl.Problem(network, clients, sites, weight="people", opening_cost="cost")
         began = time.perf_counter()
         plan = problem.solve()
         solving = time.perf_counter() - began
@@ -183,7 +196,8 @@ def time_limit(nodes: int, opened: int, limits: tuple[float, ...]) -> Run:
             problem = roadfl.Problem(network, clients, sites, weight="people", opening_cost="cost")
             began = time.perf_counter()
             gap = problem.solve(time_limit=limit).gap
-            figures[f"{limit:g}"] = (time.perf_counter() - began - limit, gap)
+            overrun = time.perf_counter() - began - limit
+            figures[f"{limit:g}"] = (overrun, gap)
         return figures
 
     return run

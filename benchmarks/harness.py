@@ -37,6 +37,14 @@ class Measured:
     def time(self) -> str:
         return f"stopped at {self.seconds:.0f} s" if self.stopped else f"{self.seconds:.3g} s"
 
+    @property
+    def memory(self) -> str:
+        return f"{self.megabytes:,.0f}"
+
+    @property
+    def gap(self) -> str:
+        return self.show("gap", ".2%")
+
     def show(self, key: str, form: str) -> str:
         return format(self.figures[key], form) if self.figures.get(key) is not None else "–"
 
@@ -51,10 +59,11 @@ def measure(
     process.start()
     theirs.close()
     try:
-        ours.recv()
+        ours.recv()  # The limit starts once the contender is ready.
         if ours.poll(limit):
-            return Measured(*ours.recv())
-        return Measured(limit or 0.0, _peak(process.pid), {}, stopped=True)
+            return ours.recv()
+        megabytes = _peak_megabytes(process.pid)
+        return Measured(seconds=limit or 0.0, megabytes=megabytes, figures={}, stopped=True)
     finally:
         process.kill()
         process.join()
@@ -62,26 +71,31 @@ def measure(
 
 def _child(pipe: Any, contender: Contender, arguments: Sequence[Any], repeats: int) -> None:
     warnings.simplefilter("ignore")
-    run, seconds = contender(*arguments), []
+    run = contender(*arguments)
+    seconds = []
     pipe.send("ready")
     for _ in range(repeats):
         began = time.perf_counter()
         figures = run()
         seconds.append(time.perf_counter() - began)
-    pipe.send((median(seconds), _peak(os.getpid()), figures))
+    megabytes = _peak_megabytes(os.getpid())
+    pipe.send(Measured(seconds=median(seconds), megabytes=megabytes, figures=figures))
 
 
-def _peak(pid: int | None) -> float:
+def _peak_megabytes(pid: int | None) -> float:
     status = Path(f"/proc/{pid}/status")
     if not status.exists():  # macOS tells only a process's own peak, in bytes
         own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
         return own if pid == os.getpid() else float("nan")
-    return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    kibibytes = int(status.read_text().split("VmHWM:")[1].split()[0])
+    return kibibytes * 1024 / 1e6
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Print Markdown, a row as soon as it is measured."""
-    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    print(f"\n### {title}\n")
+    print(f"| {' | '.join(header)} |")
+    print("|" + "---|" * len(header), flush=True)
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 

@@ -32,7 +32,8 @@ def graph() -> nx.DiGraph:
 
 def load(name: str) -> tuple[dict[int, int], dict[int, int]]:
     """Give the clients' weights and the sites' opening costs, by node."""
-    clients, sites = (table(f"{name}.{role}").itertuples(False) for role in ("clients", "sites"))
+    clients = table(f"{name}.clients").itertuples(index=False)
+    sites = table(f"{name}.sites").itertuples(index=False)
     return dict(map(tuple, clients)), dict(map(tuple, sites))
 
 

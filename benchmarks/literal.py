@@ -5,6 +5,7 @@ Exits with 1 if a plan is beyond the stated bound, or that bound is too loose to
 
 import sys
 import time
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -19,72 +20,108 @@ from roadfl.solver.ptas.rings import Ring, ring_graph
 from roadfl.solver.ptas.tree import grow_tree
 from roadfl.study.from_graph import graph_instance
 
-SITES, SEEDS = (15, 30, 60, 120), range(5)
+SITES = (15, 30, 60, 120)
+SEEDS = range(5)
 SPOKE = 50.0  # stands for the inside of the ring, which the paper contracts
 LOOSEST = 0.2  # of the optimum: the accuracy is as coarse as gives this bound
+CENTRE = -1
+
+
+class Outcome(NamedTuple):
+    """One run of the dynamic program. The excess and its bound are shares of the optimum."""
+
+    states: int
+    seconds: float
+    excess: float
+    bound: float
 
 
 def thin_ring(sites: int, seed: int) -> tuple[nx.Graph, dict[int, float], dict[int, float]]:
     """Two ring roads with cross streets, a client at each junction, and made-up costs."""
-    rng, steps, graph = np.random.default_rng(seed), 2 * sites, nx.Graph()
-    graph.add_node(-1, x=0.0, y=0.0)
-    for node in range(2 * steps):
+    rng = np.random.default_rng(seed)
+    steps = 2 * sites
+    junctions = 2 * steps
+    graph = nx.Graph()
+    graph.add_node(CENTRE, x=0.0, y=0.0)
+    for node in range(junctions):
         step, outer = divmod(node, 2)
         place = (1 + outer) * np.exp(2j * np.pi * step / steps)
         graph.add_node(node, x=place.real, y=place.imag)
-        graph.add_edge(node, (node + 2) % (2 * steps), length=rng.uniform(0.7, 1.5))
-        graph.add_edge(
-            node, node - 1 if outer else -1, length=rng.uniform(0.2, 0.6) + SPOKE * (not outer)
-        )
+        graph.add_edge(node, (node + 2) % junctions, length=rng.uniform(0.7, 1.5))
+        inwards = rng.uniform(0.2, 0.6)
+        if outer:
+            graph.add_edge(node, node - 1, length=inwards)
+        else:
+            graph.add_edge(node, CENTRE, length=inwards + SPOKE)
     places = 4 * np.arange(sites) + rng.integers(4, size=sites)
-    weights, costs = rng.uniform(1, 3, 2 * steps), rng.uniform(5, 25, sites)
+    weights = rng.uniform(1, 3, junctions)
+    costs = rng.uniform(5, 25, sites)
     return graph, dict(enumerate(weights)), dict(zip(places.tolist(), costs, strict=True))
 
 
 def optimum(cost: np.ndarray, opening: np.ndarray) -> np.ndarray:
-    n, m = cost.shape
-    served = sparse.hstack([sparse.csr_array((n, m)), sparse.kron(sparse.eye(n), np.ones((1, m)))])
-    open_only = sparse.hstack([-sparse.kron(np.ones((n, 1)), sparse.eye(m)), sparse.eye(n * m)])
+    """Mark the sites of a best plan. There is a column for each site, then one for each pair."""
+    clients, sites = cost.shape
+    pairs = clients * sites
+    pairs_of_client = sparse.kron(sparse.eye(clients), np.ones((1, sites)))
+    site_of_pair = sparse.kron(np.ones((clients, 1)), sparse.eye(sites))
+    served = sparse.hstack([sparse.csr_array((clients, sites)), pairs_of_client])
+    open_only = sparse.hstack([-site_of_pair, sparse.eye(pairs)])
     found = milp(
         np.append(opening, cost),
         constraints=[LinearConstraint(served, 1, 1), LinearConstraint(open_only, ub=0)],
-        integrality=np.arange(m + n * m) < m,
+        integrality=np.arange(sites + pairs) < sites,
         bounds=Bounds(0, 1),
         options={"mip_rel_gap": 0},
     )
-    return found.x[:m] > 0.5
+    return found.x[:sites] > 0.5
 
 
-def run(sites: int, seed: int) -> tuple[int, float, float, float]:
-    """Give the states, the seconds, and the excess and its bound as shares of the optimum."""
+def radius_of(travel: np.ndarray, weight: np.ndarray, opening: np.ndarray) -> float:
+    """Lemma 9's r for the clusters of these sites: no trip is longer, no average cost higher."""
+    cluster = travel.argmin(axis=1)
+    trips = travel.min(axis=1)
+    cluster_cost = opening + np.bincount(cluster, weight * trips)
+    average_cost = cluster_cost / np.bincount(cluster, weight)
+    return max(trips.max(), average_cost.max())
+
+
+def run(sites: int, seed: int) -> Outcome:
     graph, clients, costs = thin_ring(sites, seed)
-    weight, opening = (np.array(list(given.values())) for given in (clients, costs))
+    weight = np.array(list(clients.values()))
+    opening = np.array(list(costs.values()))
     lengths = [nx.shortest_path_length(graph, site, weight="length") for site in costs]
-    travel = np.array([[own[client] for own in lengths] for client in clients])
+    travel = np.array([[from_site[client] for from_site in lengths] for client in clients])
 
     def cost(chosen: np.ndarray) -> float:
         return opening[chosen].sum() + weight @ travel[:, chosen].min(axis=1)
 
     best = optimum(weight[:, None] * travel, opening)
-    # Lemma 9's r, for the optimum's own clusters: no trip is longer, and no average cost higher.
-    cluster, trips = travel[:, best].argmin(axis=1), travel[:, best].min(axis=1)
-    average = (opening[best] + np.bincount(cluster, weight * trips)) / np.bincount(cluster, weight)
+    radius = radius_of(travel[:, best], weight, opening[best])
     accuracy = LOOSEST * cost(best) / (LOSS * weight.sum())
 
-    trips_of = graph_instance(graph, {-1: 1} | clients, costs, "length", settings_for())[0].trips
-    tree = grow_tree(trips_of.plane(), trips_of.client_node[:1])
-    ring = Ring(0, 0, 1, len(tree.order))
-    homes, places = ring.local(tree, trips_of.client_node[1:]), ring.local(tree, trips_of.site_node)
-    radius = max(trips.max(), average.max())
-    task = LiteralTask(ring_graph(tree, ring), homes, weight, places, opening, accuracy, radius)
+    # The centre is the first client only so that the tree can be rooted at it.
+    trips = graph_instance(graph, {CENTRE: 1} | clients, costs, "length", settings_for())[0].trips
+    tree = grow_tree(trips.plane(), trips.client_node[:1])
+    ring = Ring(root=0, number=0, low=1, high=len(tree.order))
+    task = LiteralTask(
+        graph=ring_graph(tree, ring),
+        client_vertex=ring.local(tree, trips.client_node[1:]),
+        weight=weight,
+        site_vertex=ring.local(tree, trips.site_node),
+        opening=opening,
+        accuracy=accuracy,
+        radius=radius,
+    )
     began = time.perf_counter()
     program = Program(task, Control())
-    chosen, seconds = program.chosen(), time.perf_counter() - began
-    return (
-        program.states,
-        seconds,
-        cost(chosen) / cost(best) - 1,
-        LOSS * accuracy * weight.sum() / cost(best),
+    chosen = program.chosen()
+    seconds = time.perf_counter() - began
+    return Outcome(
+        states=program.states,
+        seconds=seconds,
+        excess=cost(chosen) / cost(best) - 1,
+        bound=LOSS * accuracy * weight.sum() / cost(best),
     )
 
 

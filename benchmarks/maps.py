@@ -40,18 +40,15 @@ def plans() -> Iterator[tuple[str, roadfl.Plan]]:
     if instances.DATA.is_dir():
         folder = instances.DATA / "porto-alegre"
         network = roadfl.load_network(folder / "roads.osm.pbf")
-        given = network, folder / "population.csv", folder / "sites.csv"
-        yield (
-            "Porto Alegre",
-            roadfl.Problem(*given, weight="population", opening_cost="cost").solve(),
-        )
+        clients = folder / "population.csv"
+        sites = folder / "sites.csv"
+        problem = roadfl.Problem(network, clients, sites, weight="population", opening_cost="cost")
+        yield "Porto Alegre", problem.solve()
     roads, clients, sites = synthetic.metropolis(1_000_000)
     sites["cost"] *= synthetic.opening_cost(1000)
-    given = roadfl.load_network(roads), clients, sites
-    yield (
-        "synthetic metropolis",
-        roadfl.Problem(*given, weight="people", opening_cost="cost").solve(),
-    )
+    network = roadfl.load_network(roads)
+    problem = roadfl.Problem(network, clients, sites, weight="people", opening_cost="cost")
+    yield "synthetic metropolis", problem.solve()
 
 
 def pan(page: Page) -> list[float]:
@@ -77,9 +74,12 @@ def rows() -> Iterator[tuple[str, ...]]:
             page = browser.new_page(viewport={"width": 1400, "height": 900})
             page.goto(path.as_uri())
             page.wait_for_timeout(500)
-            frames, size = pan(page), f"{path.stat().st_size / 1e6:.2f} MB"
-            times = median(frames), max(frames), median(page.evaluate(REPAINT) for _ in range(3))
-            shown = (f"{ms:.0f} ms" if ms else "off" for ms in (*times, page.evaluate(TRIAL)))
+            frames = pan(page)
+            size = f"{path.stat().st_size / 1e6:.2f} MB"
+            repaint = median(page.evaluate(REPAINT) for _ in range(3))
+            trial = page.evaluate(TRIAL)
+            times = median(frames), max(frames), repaint, trial
+            shown = [f"{ms:.0f} ms" if ms else "off" for ms in times]
             yield name, f"{len(plan.assignments):,}", size, *shown
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import instances
 import numpy as np
+import pandas as pd
 from contenders import Run, distances
 from harness import PEER_LIMIT, measure, print_table, run_sections, verdict
 from scipy import sparse
@@ -20,7 +21,7 @@ Row = dict[str, Any]
 def rows_of(objective: str) -> list[Row]:
     table = instances.table("questions")
     found = table[(table.objective == objective) & table.capacity.isna()].to_dict("records")
-    return [{key: value for key, value in row.items() if value == value} for row in found]
+    return [{key: value for key, value in row.items() if pd.notna(value)} for row in found]
 
 
 def asked(row: Row) -> Row:
@@ -32,10 +33,11 @@ def asked(row: Row) -> Row:
 
 
 def ours(row: Row) -> Run:
-    graph, given = instances.graph(), instances.load(row["instance"])
+    graph = instances.graph()
+    clients, sites = instances.load(row["instance"])
 
     def run() -> Row:
-        result = roadfl.solve_graph(graph, *given, objective=row["objective"], **asked(row))
+        result = roadfl.solve_graph(graph, clients, sites, objective=row["objective"], **asked(row))
         return {"value": result.value, "bound": result.bound, "gap": result.gap}
 
     run()  # loads the kernels
@@ -48,11 +50,12 @@ def compact_highs(row: Row) -> Run:
 
     def run() -> Row:
         covers = sparse.csr_array(matrix() <= row["within"]) * 1.0
-        is_site = np.arange(sum(covers.shape)) < covers.shape[1]
+        clients, sites = covers.shape
+        is_site = np.arange(sites + clients) < sites
         result = milp(
-            np.append(np.zeros(covers.shape[1]), -weight),
+            np.append(np.zeros(sites), -weight),
             constraints=[
-                LinearConstraint(sparse.hstack([covers, -sparse.eye(len(weight))]), 0),
+                LinearConstraint(sparse.hstack([covers, -sparse.eye(clients)]), lb=0),
                 LinearConstraint(is_site[None, :] * 1.0, ub=row["count"]),
             ],
             integrality=is_site,
@@ -108,9 +111,8 @@ def section(objective: str, peers: dict[str, Any]) -> None:
                     continue
                 other = measure(peer, row, limit=PEER_LIMIT)
                 ratios[name].append(other.seconds / run.seconds)
-                line.append(
-                    other.time + ("" if other.stopped else f" ({other.show('value', '.5g')})")
-                )
+                value = other.show("value", ".5g")
+                line.append(other.time if other.stopped else f"{other.time} ({value})")
             yield line
 
     header = ("instance", "question", "best known", "value", "bound", "roadfl", *peers)

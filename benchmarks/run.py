@@ -12,12 +12,12 @@ COLUMNS = ("instance", "solver", "time", "peak MB", "cost", "proven gap")
 
 
 def _row(name: str, solver: str, run: Measured) -> tuple[str, ...]:
-    cost, gap = run.show("cost", ",.0f"), run.show("gap", ".2%")
-    return name, solver, run.time, f"{run.megabytes:,.0f}", cost, gap
+    return name, solver, run.time, run.memory, run.show("cost", ",.0f"), run.gap
 
 
 def mip() -> None:
-    ratios, gaps = [], []
+    ratios = []
+    gaps = []
 
     def rows() -> Iterator[tuple[str, ...]]:
         for name in instances.NAMES[:4]:
@@ -29,7 +29,8 @@ def mip() -> None:
             yield *_row("", "Dijkstra + HiGHS", peer), ""
 
     print_table("Against a MIP solver", (*COLUMNS, "ratio"), rows())
-    mean, least = geometric_mean(ratios), min(ratios)
+    mean = geometric_mean(ratios)
+    least = min(ratios)
     holds = mean >= 50 and least >= 10 and max(gaps) <= 0.01
     verdict(f"50× in the mean and 10× on each: {mean:.0f}× and {least:.0f}×", holds)
 
@@ -66,7 +67,7 @@ def loading() -> None:
     ours = measure(contenders.roadfl_extract, path, repeats=3)
     peer = measure(contenders.osmnx_extract, path, repeats=3)
     runs = {"roadfl": ours, "XML, then OSMnx": peer}
-    rows = [(name, run.time, f"{run.megabytes:,.0f}") for name, run in runs.items()]
+    rows = [(name, run.time, run.memory) for name, run in runs.items()]
     print_table("Loading Porto Alegre", ("route", "time", "peak MB"), rows)
     ratio = peer.seconds / ours.seconds
     verdict(f"5× OSMnx: {ratio:.1f}×", ratio >= 5)
@@ -77,9 +78,12 @@ def _cities(title: str, sizes: list[tuple[int, int]]) -> list[Measured]:
     header = ("nodes", "open", "time", "of which solving", "peak MB", "proven gap")
     rows = [
         (
-            *(run.show(key, ",") for key in ("nodes", "open")),
-            *(run.time, run.show("solve", ".3g") + " s", f"{run.megabytes:,.0f}"),
-            run.show("gap", ".2%"),
+            run.show("nodes", ","),
+            run.show("open", ","),
+            run.time,
+            run.show("solve", ".3g") + " s",
+            run.memory,
+            run.gap,
         )
         for run in runs
     ]
@@ -89,7 +93,8 @@ def _cities(title: str, sizes: list[tuple[int, int]]) -> list[Measured]:
 
 def metropolis() -> None:
     small, large = _cities("A synthetic metropolis", [(100_000, 100), (1_000_000, 1000)])
-    time, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
+    time = large.seconds / small.seconds
+    memory = large.megabytes / small.megabytes
     solving = large.figures["solve"] / small.figures["solve"]
     fits = large.megabytes < 4000 and large.figures["gap"] <= 0.01
     verdict(
@@ -100,17 +105,16 @@ def metropolis() -> None:
 
 
 def time_limit() -> None:
-    rows, late = [], []
+    rows = []
+    overruns = []
     for opened, limits in ((1000, (0.5, 2, 4, 6)), (15, (5, 20))):
-        run = measure(contenders.time_limit, 1_000_000, opened, limits).figures
-        rows += [
-            (opened, f"{s} s", f"{over:+.1f} s", f"{gap:.1%}") for s, (over, gap) in run.items()
-        ]
-        late += [over for over, _ in run.values()]
-    print_table(
-        "Time limits on the metropolis", ("sites aimed at", "limit", "overrun", "gap"), rows
-    )
-    verdict(f"a limit takes effect within 2 s: {max(late):.1f} s", max(late) <= 2)
+        figures = measure(contenders.time_limit, 1_000_000, opened, limits).figures
+        for limit, (overrun, gap) in figures.items():
+            rows.append((opened, f"{limit} s", f"{overrun:+.1f} s", f"{gap:.1%}"))
+            overruns.append(overrun)
+    header = ("sites aimed at", "limit", "overrun", "gap")
+    print_table("Time limits on the metropolis", header, rows)
+    verdict(f"a limit takes effect within 2 s: {max(overruns):.1f} s", max(overruns) <= 2)
 
 
 REFERENCE = (mip, every_node, median, what_if, loading)

@@ -25,6 +25,7 @@ SITES = "osm:junctions:150"
 
 
 def both(contender: Any, *arguments: Any, **options: Any) -> tuple[Measured, Measured]:
+    """Measure the earlier release, then today's code. The contender may use only public names."""
     with release(EARLIER):
         before = measure(contender, *arguments, **options)
     return before, measure(contender, *arguments, **options)
@@ -60,37 +61,29 @@ def verifying(folder: str) -> Run:
 def addresses() -> None:
     with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as new:
         with release(EARLIER):
-            before, checked = measure(solving_addresses, old, {}), measure(verifying, old)
-        after, check = measure(solving_addresses, new, {}), measure(verifying, new)
+            before = measure(solving_addresses, old, {})
+            verify_before = measure(verifying, old)
+        after = measure(solving_addresses, new, {})
+        verify_after = measure(verifying, new)
     covers = {
         km: measure(solving_addresses, None, {"objective": "coverage", "within": km})
         for km in (2, 4)
     }
-    runs = {EARLIER: before, "now": after} | {
-        f"now, coverage within {km} km": run for km, run in covers.items()
-    }
-    checks = [checked.time, check.time, "", ""]
-    rows = (
-        (
-            name,
-            run.show("solve", ".3g") + " s",
-            f"{run.megabytes:,.0f}",
-            run.show("gap", ".2%"),
-            seconds,
-        )
-        for (name, run), seconds in zip(runs.items(), checks, strict=True)
-    )
-    print_table(
-        "Five sites for 200,000 addresses", ("", "solve", "peak MB", "proven gap", "verify"), rows
-    )
-    ratio, own = before.figures["solve"] / after.figures["solve"], after.figures["solve"]
+
+    def row(name: str, run: Measured, verify_time: str = "") -> tuple[str, ...]:
+        return name, run.show("solve", ".3g") + " s", run.memory, run.gap, verify_time
+
+    rows = [row(EARLIER, before, verify_before.time), row("now", after, verify_after.time)]
+    rows += [row(f"now, coverage within {km} km", run) for km, run in covers.items()]
+    header = ("", "solve", "peak MB", "proven gap", "verify")
+    print_table("Five sites for 200,000 addresses", header, rows)
+
+    solve_ratio = before.figures["solve"] / after.figures["solve"]
     fits = after.megabytes < 1500 and after.figures["gap"] <= 0.01
-    verdict(f"15× faster, in under 1.5 GB: {ratio:.1f}×", ratio >= 15 and fits)
-    verdict(
-        f"verify 5× faster: {checked.seconds / check.seconds:.1f}×",
-        checked.seconds >= 5 * check.seconds,
-    )
-    slowest = max(run.figures["solve"] for run in covers.values()) / own
+    verdict(f"15× faster, in under 1.5 GB: {solve_ratio:.1f}×", solve_ratio >= 15 and fits)
+    verify_ratio = verify_before.seconds / verify_after.seconds
+    verdict(f"verify 5× faster: {verify_ratio:.1f}×", verify_ratio >= 5)
+    slowest = max(run.figures["solve"] for run in covers.values()) / after.figures["solve"]
     certified = all(run.figures["gap"] <= 0.01 for run in covers.values())
     verdict(f"coverage in twice that time: {slowest:.1f}×", slowest <= 2 and certified)
 
@@ -108,7 +101,8 @@ def files_to_map(file: str) -> Run:
 
 
 def millions() -> None:
-    runs, roads = {}, roadfl.load_network(ROADS).roads
+    runs = {}
+    roads = roadfl.load_network(ROADS).roads
     for number in (200_000, 2_000_000):
         homes = synthetic.addresses(roads, number).to_crs(4326)
         with tempfile.TemporaryDirectory() as folder:
@@ -116,10 +110,7 @@ def millions() -> None:
             table = homes.get_coordinates().round(7).set_axis(["lon", "lat"], axis=1)
             table.assign(people=homes["people"]).to_csv(file, index=False)
             runs[number] = measure(files_to_map, file)
-    rows = (
-        (f"{n:,}", run.time, f"{run.megabytes:,.0f}", run.show("gap", ".2%"))
-        for n, run in runs.items()
-    )
+    rows = ((f"{n:,}", run.time, run.memory, run.gap) for n, run in runs.items())
     print_table(
         "From the files to the saved map", ("addresses", "time", "peak MB", "proven gap"), rows
     )
@@ -153,9 +144,9 @@ def _city_rows(runs: dict[str, Measured]) -> list[tuple[str, ...]]:
             name,
             run.show("open", ","),
             run.time,
-            f"{run.megabytes:,.0f}",
+            run.memory,
             run.show("cost", ",.0f"),
-            run.show("gap", ".2%"),
+            run.gap,
         )
         for name, run in runs.items()
     ]
@@ -169,10 +160,8 @@ def few_open() -> None:
     hurried = measure(solving_city, 15, after.seconds / 4)
     runs = {EARLIER: before, "now": after, "now, in a quarter of that time": hurried}
     print_table("The metropolis with few sites open", _CITY_COLUMNS, _city_rows(runs))
-    ratio, fits = (
-        before.seconds / after.seconds,
-        after.megabytes < 3000 and after.figures["gap"] <= 0.01,
-    )
+    ratio = before.seconds / after.seconds
+    fits = after.megabytes < 3000 and after.figures["gap"] <= 0.01
     verdict(f"4× faster, in under 3 GB: {ratio:.1f}×", ratio >= 4 and fits)
     behind = hurried.figures["cost"] / after.figures["cost"] - 1
     verdict(f"within 3% in a quarter of the time: {behind:.1%}", behind <= 0.03)
@@ -201,25 +190,36 @@ def on_a_cluster() -> Run:
     from distributed import Client, LocalCluster
 
     contenders.warm_up()
-    problem, here = city(15), city(15).solve()
-    client = Client(
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    problem = city(15)
+    local_plan = city(15).solve()
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )
+    client = Client(cluster)
     client.run(contenders.warm_up)
 
-    def run() -> dict[str, Any]:
-        def cpu() -> tuple[float, float]:
-            return sum(client.run(time.process_time).values()), time.process_time()
+    def workers_cpu() -> float:
+        return sum(client.run(time.process_time).values())
 
-        before, plan, after = cpu(), problem.solve(executor=client), cpu()
-        theirs, ours = after[0] - before[0], after[1] - before[1]
+    def is_local_plan(plan: "roadfl.Plan") -> bool:
+        return plan.opened == local_plan.opened and plan.cost == local_plan.cost
+
+    def run() -> dict[str, Any]:
+        workers_began = workers_cpu()
+        driver_began = time.process_time()
+        plan = problem.solve(executor=client)
+        workers_seconds = workers_cpu() - workers_began
+        driver_seconds = time.process_time() - driver_began
+
         victim = next(iter(client.run(os.getpid).values()))
-        Timer(theirs / 6, os.kill, (victim, signal.SIGKILL)).start()
-        again = problem.solve(executor=client)
-        same = all((p.opened, p.cost) == (here.opened, here.cost) for p in (plan, again))
+        Timer(workers_seconds / 6, os.kill, (victim, signal.SIGKILL)).start()
+        disturbed_plan = problem.solve(executor=client)
         killed = victim not in client.run(os.getpid).values()
         client.shutdown()
-        return {"share": theirs / (theirs + ours), "same": same and killed}
+        return {
+            "share": workers_seconds / (workers_seconds + driver_seconds),
+            "same": is_local_plan(plan) and is_local_plan(disturbed_plan) and killed,
+        }
 
     return run
 
@@ -247,7 +247,8 @@ def first_demo() -> None:
             return time.perf_counter() - began
 
     with release(EARLIER) as earlier:
-        before, after = seconds(earlier), seconds(Path(__file__).parents[1])
+        before = seconds(earlier)
+        after = seconds(Path(__file__).parents[1])
     print_table("The first demo", (EARLIER, "now"), [(f"{before:.1f} s", f"{after:.1f} s")])
     verdict(f"two thirds of the time: {after / before:.0%}", after <= before * 2 / 3)
 

@@ -18,6 +18,7 @@ HERE = Path(__file__).parent
 
 
 def member(wheels: Path, package: str, ending: str) -> bytes:
+    """Read the file in a package's wheel whose name ends so."""
     with zipfile.ZipFile(next(wheels.glob(f"{package}-*.whl"))) as wheel:
         return wheel.read(next(name for name in wheel.namelist() if name.endswith(ending)))
 
@@ -31,7 +32,8 @@ def coquimbo(wheels: Path) -> None:
     model = zipfile.ZipFile(io.BytesIO(member(wheels, "aequilibrae", "coquimbo.zip")))
     with tempfile.TemporaryDirectory() as folder:
         database = model.extract("project_database.sqlite", folder)
-        links, zones = (gpd.read_file(database, layer=name) for name in ("links", "zones"))
+        links = gpd.read_file(database, layer="links")
+        zones = gpd.read_file(database, layer="zones")
     links = links[links.link_type != "centroid_connector"].reset_index(drop=True)
     columns = {
         "name": links.name,

@@ -23,15 +23,24 @@ def shrunk(png: str) -> str:
     return base64.b64encode(small.getvalue()).decode()
 
 
-for path in sorted(Path(__file__).parent.glob("*.ipynb")):
-    book = nbformat.read(path, 4)
-    NotebookClient(book, record_timing=False, store_widget_state=False).execute(
-        cwd=str(path.parent)
-    )
+def trim_outputs(cell: nbformat.NotebookNode) -> None:
+    cell.outputs = [output for output in cell.outputs if is_still(output)]
+    for output in cell.outputs:
+        if "image/png" in output.get("data", {}):
+            output.data["image/png"] = shrunk(output.data["image/png"])
+
+
+def refresh(path: Path) -> None:
+    book = nbformat.read(path, as_version=4)
+    client = NotebookClient(book, record_timing=False, store_widget_state=False)
+    client.execute(cwd=str(path.parent))
     for cell in book.cells:
         if cell.cell_type == "code":
-            cell.outputs = list(filter(is_still, cell.outputs))
-            for data in (out.data for out in cell.outputs if "image/png" in out.get("data", {})):
-                data["image/png"] = shrunk(data["image/png"])
+            trim_outputs(cell)
     book.metadata.language_info = {"name": "python"}
     nbformat.write(book, path)
+
+
+if __name__ == "__main__":
+    for notebook in sorted(Path(__file__).parent.glob("*.ipynb")):
+        refresh(notebook)

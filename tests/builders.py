@@ -14,7 +14,8 @@ from roadfl.objectives import settings_for
 from roadfl.study.from_graph import graph_instance
 
 CRS = "EPSG:32633"
-EAST, NORTH = 500_000.0, 5_200_000.0
+EAST = 500_000.0
+NORTH = 5_200_000.0
 _TO_DEGREES = Transformer.from_crs(CRS, 4326, always_xy=True)
 
 
@@ -26,13 +27,16 @@ def rough_graph(seed, nodes=14, sites=7):
         graph.add_node(node, x=int(rng.integers(4)), y=int(rng.integers(4)))
     order = rng.permutation(nodes).tolist()
     extra = rng.integers(nodes, size=(int(rng.integers(2 * nodes)), 2)).tolist()
-    for a, b in [*zip(order, order[1:] + order[:1], strict=True), *extra]:
-        graph.add_edge(a, b, length=int(rng.integers(6)))
-    some = rng.choice(nodes, int(rng.integers(1, nodes + 1)), replace=False).tolist()
-    clients = {node: int(rng.integers(5)) for node in some}
+    cycle = zip(order, order[1:] + order[:1], strict=True)
+    for tail, head in [*cycle, *extra]:
+        graph.add_edge(tail, head, length=int(rng.integers(6)))
+    client_count = int(rng.integers(1, nodes + 1))
+    client_nodes = rng.choice(nodes, client_count, replace=False).tolist()
+    weights = {node: int(rng.integers(5)) for node in client_nodes}
     dearest = int(rng.choice([2, 10, 40]))
-    some = rng.choice(nodes, sites, replace=False).tolist()
-    return graph, clients, {node: int(rng.integers(dearest)) for node in some}
+    site_nodes = rng.choice(nodes, sites, replace=False).tolist()
+    costs = {node: int(rng.integers(dearest)) for node in site_nodes}
+    return graph, weights, costs
 
 
 def planar_graph(seed, nodes=16, sites=7, decades=2.0):
@@ -51,8 +55,9 @@ def planar_graph(seed, nodes=16, sites=7, decades=2.0):
     clients = {
         node: int(rng.integers(1, 6)) for node in range(nodes) if node == 0 or rng.random() < 0.8
     }
-    some = rng.choice(nodes, sites, replace=False).tolist()
-    return graph, clients, {node: 10 ** (1.5 * decades * rng.random()) for node in some}
+    site_nodes = rng.choice(nodes, sites, replace=False).tolist()
+    costs = {node: 10 ** (1.5 * decades * rng.random()) for node in site_nodes}
+    return graph, clients, costs
 
 
 def corridor(seed, length=60, sites=10):
@@ -63,9 +68,8 @@ def corridor(seed, length=60, sites=10):
         graph.add_edge(2 * a + i, 2 * b + j, length=1 + rng.random())
     for node in graph:
         graph.add_node(node, x=node // 2, y=node % 2)
-    places = (
-        (np.linspace(2, 2 * length - 4, sites) + rng.integers(-2, 2, sites)).astype(int).tolist()
-    )
+    evenly_spaced = np.linspace(2, 2 * length - 4, sites)
+    places = (evenly_spaced + rng.integers(-2, 2, sites)).astype(int).tolist()
     clients = {node: int(rng.integers(1, 4)) for place in places for node in graph[place]}
     return graph, clients, {place: 1 + 3 * rng.random() for place in places}
 
@@ -84,9 +88,13 @@ def town(seed=0, side=8, block=100.0, one_way=0.15):
     for (a, i), (b, j) in nx.grid_2d_graph(side, side).edges:
         length = block * (1 + 0.3 * rng.random())
         data = {"length": length, "highway": "residential", "name": f"Street {a}-{i}-{b}"}
-        graph.add_edge(a * side + i, b * side + j, **data)
-        if a == b or i in (0, side - 1) or rng.random() >= one_way:
-            graph.add_edge(b * side + j, a * side + i, **data)
+        tail = a * side + i
+        head = b * side + j
+        graph.add_edge(tail, head, **data)
+        runs_north = a == b
+        is_outer = i in (0, side - 1)
+        if runs_north or is_outer or rng.random() >= one_way:
+            graph.add_edge(head, tail, **data)
     return graph
 
 
@@ -106,7 +114,8 @@ def study(seed=0, side=8, clients=30, sites=8):
     homes = at_nodes(graph, rng.integers(side**2, size=clients), "c", people=people)
     homes["district"] = np.where(homes.node < side**2 // 2, "west", "east")
     costs = rng.integers(5, 60, sites)
-    return graph, homes, at_nodes(graph, rng.integers(side**2, size=sites), "s", cost=costs)
+    places = at_nodes(graph, rng.integers(side**2, size=sites), "s", cost=costs)
+    return graph, homes, places
 
 
 def degrees(east, north):
@@ -150,5 +159,6 @@ def metres_between(network, origin, target, **options):
 
 def lines(*paths, **columns):
     """Lines given in metres from the town's corner, perhaps with a height."""
-    shapes = [shapely.LineString(np.add(p, (EAST, NORTH, 0)[: len(p[0])])) for p in paths]
+    corner = (EAST, NORTH, 0)
+    shapes = [shapely.LineString(np.add(path, corner[: len(path[0])])) for path in paths]
     return gpd.GeoDataFrame(columns, geometry=shapes, crs=CRS)

@@ -55,6 +55,8 @@ def helsinki():
 
 @pytest.fixture(scope="session")
 def reference():
+    """Load a reference instance by name, with its known lower bound and its best known cost."""
+
     def table(name):
         return pd.read_csv(SHARED / "instances" / f"{name}.csv").to_numpy(object).tolist()
 
@@ -62,9 +64,11 @@ def reference():
     graph.add_nodes_from((node, {"x": x, "y": y}) for node, x, y in table("nodes"))
     graph.add_weighted_edges_from(table("arcs"), weight="length")
     known = {name: (bound, best) for name, *_, bound, best in table("optima")}
-    return lambda name: (
-        graph,
-        dict(table(f"{name}.clients")),
-        dict(table(f"{name}.sites")),
-        *known[name],
-    )
+
+    def instance(name):
+        clients = dict(table(f"{name}.clients"))
+        sites = dict(table(f"{name}.sites"))
+        bound, best = known[name]
+        return graph, clients, sites, bound, best
+
+    return instance

@@ -15,6 +15,10 @@ SHARED = Path(__file__).parents[2] / "shared" / "data"
 DATA = Path(__file__).parents[1] / "data"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not here")
 
+SERVE_EVERYONE = ("cost", "travel", "longest")
+MEET_A_SHARE = ("fewest", "cheapest")
+MAXIMISED = ("coverage", "attendance")
+
 
 def distances(graph, clients, sites, weight="length"):
     """Client by site, along the graph."""
@@ -33,7 +37,7 @@ def plan_cost(travel, weight, opening, opened, limit=np.inf):
 
 def brute_force(travel, weight, opening, count=None, forced=(), banned=(), limit=np.inf):
     """The least cost and its sites. ``count`` includes the forced sites."""
-    free = [f for f in range(len(opening)) if f not in forced and f not in banned]
+    free = [site for site in range(len(opening)) if site not in forced and site not in banned]
     sizes = range(len(free) + 1) if count is None else [count - len(forced)]
     plans = [[*forced, *more] for size in sizes for more in combinations(free, size)]
     return min((plan_cost(travel, weight, opening, plan, limit), plan) for plan in plans)
@@ -47,10 +51,12 @@ def graph_optimum(graph, clients, sites, **options):
 
 def graph_cost(graph, clients, sites, opened):
     back = graph.reverse(copy=False) if graph.is_directed() else graph
-    travel = (
-        nx.multi_source_dijkstra_path_length(back, set(opened), weight="length") if opened else {}
-    )
-    return sum(sites[f] for f in opened) + sum(w * travel[c] for c, w in clients.items() if w)
+    travel = {}
+    if opened:
+        travel = nx.multi_source_dijkstra_path_length(back, set(opened), weight="length")
+    opening_cost = sum(sites[site] for site in opened)
+    travel_cost = sum(weight * travel[client] for client, weight in clients.items() if weight)
+    return opening_cost + travel_cost
 
 
 def assert_certified(result, optimum, epsilon):
@@ -61,51 +67,66 @@ def assert_certified(result, optimum, epsilon):
     assert result.certified
 
 
+def _subsets(items):
+    for size in range(len(items) + 1):
+        yield from combinations(items, size)
+
+
+def _decay_function(decay, within):
+    """Give the share of people who come, as a function of their trip."""
+    if decay == "linear":
+        return lambda trip: max(0, 1 - trip / within)
+    if decay == "exponential":
+        return lambda trip: np.exp(-trip / within)
+    return decay
+
+
 def best_plans(
     travel, weight, opening, objective, existing=(), pinned=(), banned=(), limit=np.inf, **asked
 ):
     """Try every plan. Give the feasible ones as (value, travel in all, sites), the best first."""
-    weight, opening = np.asarray(weight, float), np.asarray(opening, float)
-    within, count, budget = (
-        asked.get("within", np.inf),
-        asked.get("count"),
-        asked.get("budget", np.inf),
-    )
-    allowed = [f for f in range(len(opening)) if f not in banned]
-    free = [f for f in allowed if f not in (*existing, *pinned)]
+    weight = np.asarray(weight, float)
+    opening = np.asarray(opening, float)
+    within = asked.get("within", np.inf)
+    count = asked.get("count")
+    budget = asked.get("budget", np.inf)
+    share = asked.get("share", 1)
+    decay = _decay_function(asked.get("decay", "linear"), within)
+
+    allowed = [site for site in range(len(opening)) if site not in banned]
+    free = [site for site in allowed if site not in (*existing, *pinned)]
     reachable = np.isfinite(travel[:, allowed].min(axis=1))
-    must = reachable & (
-        np.isfinite(limit) | ((weight > 0) & (objective in ("cost", "travel", "longest")))
-    )
-    decay = asked.get("decay", "linear")
-    decay = {
-        "linear": lambda d: max(0, 1 - d / within),
-        "exponential": lambda d: np.exp(-d / within),
-    }.get(decay, decay)
+    serves_all = objective in SERVE_EVERYONE
+    must_serve = reachable & (np.isfinite(limit) | (serves_all & (weight > 0)))
+
     found = []
-    for more in (plan for size in range(len(free) + 1) for plan in combinations(free, size)):
-        new = [*pinned, *more]
-        trips = travel[:, [*existing, *new]].min(axis=1, initial=np.inf)
+    for chosen in _subsets(free):
+        new = [*pinned, *chosen]
+        opened = [*existing, *new]
+        if not opened or count not in (None, len(new)) or opening[new].sum() > budget:
+            continue
+        trips = travel[:, opened].min(axis=1)
         served = np.isfinite(trips)
-        if not (existing or new) or count not in (None, len(new)) or opening[new].sum() > budget:
+        within_limit = served & (trips <= limit * (1 + 1e-11))
+        if not within_limit[must_serve].all():
             continue
         covered = weight[served & (trips <= within * (1 + 1e-11))].sum() / weight.sum()
-        too_few = objective in ("fewest", "cheapest") and covered < asked.get("share", 1) - 1e-12
-        if too_few or not (served & (trips <= limit * (1 + 1e-11)))[must].all():
+        if objective in MEET_A_SHARE and covered < share - 1e-12:
             continue
-        total = weight[served] @ trips[served]
-        value = {
-            "cost": opening[[*existing, *new]].sum() + total,
-            "travel": total,
-            "coverage": covered,
-            "fewest": len(new),
-            "cheapest": opening[new].sum(),
-            "longest": trips[served & (weight > 0)].max(initial=0),
-        }.get(objective)
-        if value is None:
-            value = weight[served] @ [decay(d) for d in trips[served]] / weight.sum()
-        found.append((value, total, sorted([*existing, *new])))
-    sign = -1 if objective in ("coverage", "attendance") else 1
+        total_travel = weight[served] @ trips[served]
+        if objective == "attendance":
+            value = weight[served] @ [decay(trip) for trip in trips[served]] / weight.sum()
+        else:
+            value = {
+                "cost": opening[opened].sum() + total_travel,
+                "travel": total_travel,
+                "coverage": covered,
+                "fewest": len(new),
+                "cheapest": opening[new].sum(),
+                "longest": trips[served & (weight > 0)].max(initial=0),
+            }[objective]
+        found.append((value, total_travel, sorted(opened)))
+    sign = -1 if objective in MAXIMISED else 1
     return sorted(found, key=lambda plan: (round(sign * plan[0], 9), plan[1]))
 
 
@@ -113,11 +134,13 @@ def assert_between(result, plans, opened, epsilon=0.01):
     """The plan is feasible and has its value, and the optimum lies between that and the bound."""
     own = [value for value, _, sites in plans if sites == sorted(opened)]
     assert own == [pytest.approx(result.value, abs=1e-9)]
+    optimum = plans[0][0]
     low, high = sorted((result.value, result.bound))
-    assert low - 1e-9 <= plans[0][0] <= high + 1e-9
-    assert (result.bound >= result.value) == (
-        result.objective in ("coverage", "attendance")
-    ) or low == high
+    assert low - 1e-9 <= optimum <= high + 1e-9
+    if result.objective in MAXIMISED:
+        assert result.bound >= result.value
+    else:
+        assert result.bound <= result.value
     assert result.gap <= epsilon
     assert result.certified
 
@@ -192,7 +215,7 @@ class Textbook:
         travelled = (weight[client] * trips) @ x
         served = (weight[client] * self._kept(trips)) @ x
 
-        serves_all = self.objective in ("cost", "travel", "longest")
+        serves_all = self.objective in SERVE_EVERYONE
         must = self._reachable & (np.isfinite(self.limit) | (serves_all & (weight > 0)))
         rules = [
             LinearConstraint(of_client @ x, must, 1),
@@ -208,7 +231,7 @@ class Textbook:
             rules.append(LinearConstraint(number, self.count, self.count))
         if self.budget is not None:
             rules.append(LinearConstraint(outlay, ub=self.budget))
-        if self.objective in ("fewest", "cheapest"):
+        if self.objective in MEET_A_SHARE:
             rules.append(LinearConstraint(served, lb=(self.share or 1) * weight.sum() - 1e-9))
 
         allowed = ~self._marked(self.banned)
@@ -234,5 +257,5 @@ class Textbook:
         if "infeasible" in found.message:  # the status alone could also mean a broken model
             return None
         assert found.status == 0, found.message
-        is_share = self.objective in ("coverage", "attendance")
+        is_share = self.objective in MAXIMISED
         return -found.fun / weight.sum() if is_share else found.fun

@@ -17,5 +17,6 @@ def at_rest(page):
 def point_at(page, site):
     at_rest(page)
     picture(page)
-    box, at = page.locator(".folium-map").bounding_box(), page.evaluate(f"{VIEW}.position({site})")
+    box = page.locator(".folium-map").bounding_box()
+    at = page.evaluate(f"{VIEW}.position({site})")
     return box["x"] + at["x"], box["y"] + at["y"]

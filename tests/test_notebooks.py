@@ -15,7 +15,7 @@ socket.getaddrinfo = socket.gethostbyname = None
 """
 
 
-def test_there_are_four():
+def test_all_four_notebooks_are_found():
     assert len(NOTEBOOKS) == 4
 
 

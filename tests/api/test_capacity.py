@@ -21,85 +21,80 @@ OBJECTIVES = ["cost", "travel", "coverage", "fewest", "cheapest"]
 def question(rng, objective, within, money):
     if objective in ("fewest", "cheapest"):
         return {"objective": objective, "within": within, "share": float(rng.choice([0.5, 0.8, 1]))}
-    limits = [{"count": int(rng.integers(2, 6))}, {"budget": money * (0.3 + rng.random() / 2)}, {}]
-    return {"objective": objective, "within": within} | limits[
-        rng.integers(2 + (objective == "cost"))
-    ]
+    count = int(rng.integers(2, 6))
+    budget = money * (0.3 + rng.random() / 2)
+    limits = [{"count": count}, {"budget": budget}]
+    if objective == "cost":
+        limits.append({})
+    return {"objective": objective, "within": within} | limits[rng.integers(len(limits))]
 
 
-def assert_sound(result, optimum, weight, capacity, split, everyone):
+def assert_sound(result, optimum, *, weight, capacity, split):
+    """The optimum lies between value and bound, and the flows keep every rule."""
     low, high = sorted((result.value, result.bound))
     assert low - 1e-6 <= optimum <= high + 1e-6
     assert result.certified
     flows = result.flows
-    loads, sent = (flows.groupby(key).demand.sum() for key in ("site", "client"))
+    loads = flows.groupby("site").demand.sum()
+    sent = flows.groupby("client").demand.sum()
     assert set(loads.index) <= set(result.opened)
     assert all(load <= capacity[site] + 1e-7 for site, load in loads.items())
     assert all(amount <= weight[client] + 1e-7 for client, amount in sent.items())
-    assert not everyone or sent.sum() == pytest.approx(sum(weight.values()))
-    assert split or (flows.client.is_unique and list(sent) == [weight[c] for c in sent.index])
+    if result.objective in ("cost", "travel"):
+        assert sent.sum() == pytest.approx(sum(weight.values()))
+    if not split:
+        assert flows.client.is_unique
+        assert list(sent) == [weight[client] for client in sent.index]
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @settings(max_examples=24)
 @given(seeds, st.booleans())
 def test_on_rough_digraphs(objective, seed, split):
-    rng, (graph, clients, sites) = np.random.default_rng(seed), rough_graph(seed)
+    rng = np.random.default_rng(seed)
+    graph, clients, sites = rough_graph(seed)
     clients = {node: weight + 1 for node, weight in clients.items()}
-    room = np.ceil(
-        sum(clients.values()) * rng.choice([0.1, 0.25, 0.4, np.inf], 7, p=[0.3, 0.35, 0.3, 0.05])
-    )
-    travel, capacity = (
-        distances(graph, clients, sites),
-        dict(zip(sites, room.tolist(), strict=True)),
-    )
-    asked = question(rng, objective, float(np.median(travel)) + 1, sum(sites.values())) | {
-        "split": split
-    }
-    optimum = Textbook(
-        travel, list(clients.values()), list(sites.values()), capacity=room, **asked
-    ).optimum()
+    weights = list(clients.values())
+    costs = list(sites.values())
+    share_held = rng.choice([0.1, 0.25, 0.4, np.inf], 7, p=[0.3, 0.35, 0.3, 0.05])
+    room = np.ceil(sum(weights) * share_held)
+    capacity = dict(zip(sites, room.tolist(), strict=True))
+    travel = distances(graph, clients, sites)
+    asked = question(rng, objective, within=float(np.median(travel)) + 1, money=sum(costs))
+    asked["split"] = split
+    optimum = Textbook(travel, weights, costs, capacity=room, **asked).optimum()
     if optimum is None:
         with pytest.raises(roadfl.InfeasibleError):
             roadfl.solve_graph(graph, clients, sites, capacity=capacity, **asked)
         return
     result = roadfl.solve_graph(graph, clients, sites, capacity=capacity, **asked)
-    assert_sound(result, optimum, clients, capacity, split, objective in ("cost", "travel"))
-    rows = [list(side).index for side in (clients, sites)]
-    assert list(result.flows.travel) == [
-        travel[rows[0](c), rows[1](s)] for c, s in result.flows.iloc[:, :2].values
-    ]
+    assert_sound(result, optimum, weight=clients, capacity=capacity, split=split)
+    rows = [list(clients).index(client) for client in result.flows.client]
+    columns = [list(sites).index(site) for site in result.flows.site]
+    assert list(result.flows.travel) == list(travel[rows, columns])
 
 
 def hospital_problem(seed=0, **options):
+    """Give a problem with made-up beds, its travel in km, and its clients and sites."""
     graph, clients, sites = study(seed, side=6, clients=20)
-    sites["beds"] = [
-        None if seed % 4 == 3 else 90,
-        *np.random.default_rng(seed).integers(60, 200, 7),
-    ]
+    first_beds = None if seed % 4 == 3 else 90
+    sites["beds"] = [first_beds, *np.random.default_rng(seed).integers(60, 200, 7)]
     options = {"weight": "people", "opening_cost": "cost", "capacity": "beds"} | options
+    problem = roadfl.Problem(roadfl.load_network(graph), clients, sites, **options)
     travel = distances(graph, list(clients.node), list(sites.node)) / 1000
-    return (
-        roadfl.Problem(roadfl.load_network(graph), clients, sites, **options),
-        travel,
-        clients,
-        sites,
-    )
+    return problem, travel, clients, sites
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @settings(max_examples=4)
 @given(seeds, st.booleans())
 def test_on_roads_with_what_if_and_verify(objective, tmp_path_factory, seed, split):
-    limit = [np.inf, 0.75][seed % 2]
-    problem, travel, clients, sites = hospital_problem(
-        seed, split=split, max_travel=None if limit > 1 else limit
-    )
+    max_travel = 0.75 if seed % 2 else None
+    limit = max_travel or np.inf
+    problem, travel, clients, sites = hospital_problem(seed, split=split, max_travel=max_travel)
     asked = question(np.random.default_rng(seed), objective, 0.45, sites.cost.sum())
-    beds, folder = (
-        sites.beds.astype(float).fillna(np.inf).to_numpy(),
-        tmp_path_factory.mktemp("plan"),
-    )
+    beds = sites.beds.astype(float).fillna(np.inf).to_numpy()
+    folder = tmp_path_factory.mktemp("plan")
     weight = dict(zip(clients.id, clients.people, strict=True))
     make = [
         lambda: problem.solve(**asked),
@@ -115,71 +110,104 @@ def test_on_roads_with_what_if_and_verify(objective, tmp_path_factory, seed, spl
             return
         plan = step()
         capacity = dict(zip(sites.id, beds, strict=True))
-        assert_sound(plan, optimum, weight, capacity, split, objective in ("cost", "travel"))
-        assert plan.routes.travel @ plan.routes.demand == pytest.approx(
-            plan.flows.travel @ plan.flows.demand
-        )
+        assert_sound(plan, optimum, weight=weight, capacity=capacity, split=split)
+        total_travel = plan.flows.travel @ plan.flows.demand
+        assert plan.routes.travel @ plan.routes.demand == pytest.approx(total_travel)
         assert roadfl.verify(plan.save(folder)).value == pytest.approx(plan.value)
         assert roadfl.load_plan(folder).facts == plan.facts
         beds = np.where(np.arange(8) == 1, 40, beds)
 
 
-def test_full_sites_detours_and_what_one_more_bed_saves(tmp_path):
-    plan = hospital_problem(existing=["s0"])[0].solve()
-    table = plan.sites.set_index("id")
+@pytest.fixture(scope="module")
+def hospitals():
+    return hospital_problem(existing=["s0"])[0].solve()
+
+
+@pytest.fixture(scope="module")
+def same_sites(hospitals):
+    """The plan's sites as given ones, so that `what_if` keeps them."""
+    return hospitals.problem.evaluate(hospitals.opened)
+
+
+def test_a_site_is_full_when_its_demand_meets_its_capacity(hospitals):
+    table = hospitals.sites
     assert table.full.any()
     assert (table.full == np.isclose(table.demand, table.capacity)).all()
-    given = plan.problem.evaluate(plan.opened)
-    assert given.cost == pytest.approx(plan.cost)
-    for site in plan.opened:
-        saved = given.cost - given.what_if(capacity={site: table.capacity[site] + 0.01}).cost
-        assert table.unit_saving[site] == pytest.approx(saved / 0.01, abs=1e-6)
-    nearest = given.what_if(capacity=np.inf).assignments.set_index("id").travel
-    further = plan.flows.travel > nearest[plan.flows.client].to_numpy() + 1e-9
-    share = plan.flows.demand[further].sum() / plan.flows.demand.sum()
-    assert (
-        f"{share:.1%} of the demand, in {plan.flows.client[further].nunique()} client"
-        in plan.facts["capacity"]
-    )
-    assert "no site over its capacity" in plan.facts["certificate"]
-    for swap in plan.alternatives(plan.new_sites[0], 2).itertuples():
-        assert swap.cost == pytest.approx(
-            plan.problem.evaluate([*plan.new_sites[1:], swap.id]).cost
-        )
-    assert list(plan.problem.sweep(capacity=[120, 900]).table.open_sites) > [4, 0]
 
-    flows = pd.read_csv(plan.save(tmp_path) / "flows.csv")
+
+def test_unit_saving_is_what_a_little_more_capacity_saves(hospitals, same_sites):
+    table = hospitals.sites.set_index("id")
+    assert same_sites.cost == pytest.approx(hospitals.cost)
+    for site in hospitals.opened:
+        roomier = same_sites.what_if(capacity={site: table.capacity[site] + 0.01})
+        saved = same_sites.cost - roomier.cost
+        assert table.unit_saving[site] == pytest.approx(saved / 0.01, abs=1e-6)
+
+
+def test_the_facts_say_who_passes_a_full_site(hospitals, same_sites):
+    flows = hospitals.flows
+    nearest = same_sites.what_if(capacity=np.inf).assignments.set_index("id").travel
+    further = flows.travel > nearest[flows.client].to_numpy() + 1e-9
+    share = flows.demand[further].sum() / flows.demand.sum()
+    clients = flows.client[further].nunique()
+    assert f"{share:.1%} of the demand, in {clients} client" in hospitals.facts["capacity"]
+    assert "no site over its capacity" in hospitals.facts["certificate"]
+
+
+def test_alternatives_are_costed_with_the_capacities(hospitals):
+    replaced, *kept = hospitals.new_sites
+    for swap in hospitals.alternatives(replaced, 2).itertuples():
+        assert swap.cost == pytest.approx(hospitals.problem.evaluate([*kept, swap.id]).cost)
+
+
+def test_capacity_can_be_swept(hospitals):
+    assert list(hospitals.problem.sweep(capacity=[120, 900]).table.open_sites) > [4, 0]
+
+
+def test_verify_refuses_changed_flows(hospitals, tmp_path):
+    flows = pd.read_csv(hospitals.save(tmp_path) / "flows.csv")
     flows.assign(demand=flows.demand * 0.9).to_csv(tmp_path / "flows.csv", index=False)
     with pytest.raises(roadfl.VerificationError, match=r"flows\.csv"):
         roadfl.verify(tmp_path)
-    plan.what_if(capacity=np.inf).save(tmp_path)
+
+
+def test_saving_a_plan_with_no_capacities_removes_earlier_flows(hospitals, tmp_path):
+    assert (hospitals.save(tmp_path) / "flows.csv").exists()
+    hospitals.what_if(capacity=np.inf).save(tmp_path)
     assert not (tmp_path / "flows.csv").exists()
 
 
-def test_too_little_capacity_says_by_how_much_and_where():
+def test_too_little_capacity_says_by_how_much():
     problem, _, clients, _ = hospital_problem(capacity=10)
-    with pytest.raises(
-        roadfl.InfeasibleError, match=f"short by {clients.people.sum() - 80}, round the sites s0"
-    ):
+    words = f"short by {clients.people.sum() - 80}, round the sites s0"
+    with pytest.raises(roadfl.InfeasibleError, match=words):
         problem.solve()
-    with pytest.raises(
-        roadfl.InfeasibleError, match=r"with 2 new sites there is room for at most 200.*at least"
-    ):
-        hospital_problem(capacity=100)[0].solve(count=2)
-    with pytest.raises(roadfl.InputError, match="takes no capacity, since"):
-        problem.solve(objective="longest", count=2)
+
+
+def test_too_little_capacity_in_one_part_says_where():
     travel = pd.DataFrame({"east": [1, 1, None], "west": [None, None, 1]}, list("abc"))
-    with pytest.raises(
-        roadfl.InfeasibleError, match=r"short by 0\.5, round the sites east, which hold 1\.5"
-    ):
+    words = r"short by 0\.5, round the sites east, which hold 1\.5"
+    with pytest.raises(roadfl.InfeasibleError, match=words):
         roadfl.Problem.from_matrix(travel, capacity=1.5).solve(count=2)
+
+
+def test_too_small_a_count_says_how_much_room_it_gives():
+    words = r"with 2 new sites there is room for at most 200.*at least"
+    with pytest.raises(roadfl.InfeasibleError, match=words):
+        hospital_problem(capacity=100)[0].solve(count=2)
+
+
+def test_the_longest_trip_takes_no_capacity():
+    with pytest.raises(roadfl.InputError, match="takes no capacity, since"):
+        hospital_problem(capacity=10)[0].solve(objective="longest", count=2)
 
 
 @needs_shared
 @pytest.mark.parametrize("row", [13, 14, 15])
 def test_the_reference_questions(reference, row):
     asked = pd.read_csv(SHARED / "instances" / "questions.csv").iloc[row]
-    result = roadfl.solve_graph(*reference(asked.instance)[:3], capacity=asked.capacity)
+    graph, clients, sites, *_ = reference(asked.instance)
+    result = roadfl.solve_graph(graph, clients, sites, capacity=asked.capacity)
     assert result.certified
     assert result.bound <= asked.best_known
     assert result.value >= asked.bound

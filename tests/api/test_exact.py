@@ -67,11 +67,13 @@ def test_no_polish_runs_no_local_search_and_no_highs(asked, source, monkeypatch)
     monkeypatch.setattr(polish, "_make_moves", forbidden)
     monkeypatch.setattr(highs, "solve", forbidden)
     if source == "matrix":
-        problem, within = random_matrix(1)[0], 13
+        problem, _ = random_matrix(1)
+        within = 13
     else:
         graph, clients, sites = study(clients=40, sites=20)
         network = roadfl.load_network(graph)
-        problem, within = roadfl.Problem(network, clients, sites, opening_cost="cost"), 0.4
+        problem = roadfl.Problem(network, clients, sites, opening_cost="cost")
+        within = 0.4
     assert problem.solve(polish=False, within=within, **asked).opened
 
 

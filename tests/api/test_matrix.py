@@ -29,22 +29,19 @@ PEOPLE = pd.DataFrame({"code": ["x", "007", "010"], "people": [1, 10, 100]})
 @pytest.mark.parametrize("plane", ["none", "sites", "network"])
 def test_a_matrix_from_roads_gives_the_same_optimum(plane, tmp_path):
     graph, clients, sites = study(3, sites=12)
-    network, options = roadfl.load_network(graph), {"weight": "people", "opening_cost": "cost"}
-    travel = pd.DataFrame(
-        distances(graph, list(clients.node), list(sites.node)), clients.id, sites.id
-    )
+    network = roadfl.load_network(graph)
+    options = {"weight": "people", "opening_cost": "cost"}
+    metres = distances(graph, list(clients.node), list(sites.node))
+    travel = pd.DataFrame(metres, index=clients.id, columns=sites.id)
     tables = [t.drop(columns="geometry") if plane == "none" else t for t in (clients, sites)]
     roads = network if plane == "network" else None
     problem = roadfl.Problem.from_matrix(travel, *tables, "metres", network=roads, **options)
     plan = problem.solve(1e-6)
-    assert plan.cost == pytest.approx(
-        roadfl.Problem(network, clients, sites, **options).solve(method="mip").cost
-    )
-    assert (
-        ("no rings" in set(plan.stages.stage))
-        == (plane == "none")
-        != ("ring DP" in set(plan.stages.stage))
-    )
+    on_roads = roadfl.Problem(network, clients, sites, **options).solve(method="mip")
+    assert plan.cost == pytest.approx(on_roads.cost)
+    stages = set(plan.stages.stage)
+    assert ("no rings" in stages) == (plane == "none")
+    assert ("ring DP" in stages) == (plane != "none")
     assert roadfl.verify(plan.save(tmp_path)).certified
     changed = roadfl.load_plan(tmp_path).what_if(close=plan.opened[:1], capacity=300)
     assert roadfl.compare(plan, changed).map().get_root().render()
@@ -62,13 +59,15 @@ def test_a_matrix_from_roads_gives_the_same_optimum(plane, tmp_path):
 def test_any_matrix_against_brute_force(seed, objective):
     rng = np.random.default_rng(seed)
     travel = np.where(rng.random((12, 7)) < 0.3, np.inf, rng.integers(20, size=(12, 7)))
-    travel[0, 0], weight, cost = 1, rng.integers(1, 5, 12), rng.integers(30, size=7)
-    asked = {"objective": objective, "within": 9} | (
-        {"share": 0.7} if objective == "fewest" else {"count": 3}
-    )
+    travel[0, 0] = 1
+    weight = rng.integers(1, 5, 12)
+    cost = rng.integers(30, size=7)
+    asked = {"objective": objective, "within": 9}
+    asked |= {"share": 0.7} if objective == "fewest" else {"count": 3}
     tables = pd.DataFrame({"people": weight}), pd.DataFrame({"cost": cost})
     problem = roadfl.Problem.from_matrix(travel, *tables, weight="people", opening_cost="cost")
-    if plans := best_plans(travel, weight, cost, **asked):
+    plans = best_plans(travel, weight, cost, **asked)
+    if plans:
         plan = problem.solve(**asked)
         assert_between(plan, plans, plan.opened)
     else:
@@ -140,7 +139,8 @@ def test_a_matrix_past_the_limit_is_refused_before_it_is_read(tmp_path, monkeypa
 def test_a_graph_that_is_neither_planar_nor_drawn():
     graph = nx.complete_graph(9)
     nx.set_edge_attributes(graph, {edge: 1 + sum(edge) % 4 for edge in graph.edges}, "length")
-    clients, sites = dict.fromkeys(graph, 2), dict.fromkeys(graph, 5)
+    clients = dict.fromkeys(graph, 2)
+    sites = dict.fromkeys(graph, 5)
     result = roadfl.solve_graph(graph, clients, sites)
     assert result.lower_bound <= graph_optimum(graph, clients, sites) <= result.cost
     assert result.certified
@@ -148,16 +148,20 @@ def test_a_graph_that_is_neither_planar_nor_drawn():
 
 
 @needs_shared
-def test_brighton():
-    files = (
-        SHARED / "brighton" / name
-        for name in ("driving-seconds.csv", "demand.csv", "sites.geojson")
+def test_the_known_answers_for_brighton():
+    folder = SHARED / "brighton"
+    problem = roadfl.Problem.from_matrix(
+        folder / "driving-seconds.csv",
+        folder / "demand.csv",
+        folder / "sites.geojson",
+        unit="seconds",
+        weight="demand",
     )
-    problem = roadfl.Problem.from_matrix(*files, "seconds", weight="demand")
-    mean, most = problem.solve(count=3), problem.solve(objective="coverage", within=8, count=3)
-    assert mean.opened == most.opened == ["Site 3", "Site 4", "Site 5"]
-    assert 60 * mean.statistics()["mean"].iloc[0] == pytest.approx(322.33, abs=0.005)
-    assert most.value == pytest.approx(0.89109, abs=5e-6)
+    least_travel = problem.solve(count=3)
+    most_covered = problem.solve(objective="coverage", within=8, count=3)
+    assert least_travel.opened == most_covered.opened == ["Site 3", "Site 4", "Site 5"]
+    assert 60 * least_travel.statistics()["mean"].iloc[0] == pytest.approx(322.33, abs=0.005)
+    assert most_covered.value == pytest.approx(0.89109, abs=5e-6)
     assert 60 * problem.solve(objective="longest", count=3).value == pytest.approx(1001.33)
 
 
@@ -182,4 +186,8 @@ def test_the_cheapest_site_may_have_no_route():
 def test_another_unit_and_a_code_for_no_route_are_doubted(header, unit, far, words):
     travel = pd.DataFrame({"from": list("aabb"), "to": list("ABAB"), header: [1, 2, 3, far]})
     notes = roadfl.Problem.from_matrix(travel, unit=unit).notes
-    assert [words in note for note in notes] == [True] * bool(words)
+    if words is None:
+        assert not notes
+    else:
+        (note,) = notes
+        assert words in note

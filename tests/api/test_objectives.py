@@ -24,33 +24,37 @@ each_objective = pytest.mark.parametrize("objective", OBJECTIVES)
 
 
 def question(rng, objective, trips, costs):
-    asked = {"objective": objective, "within": float(rng.choice(trips[np.isfinite(trips)])) or 0.5}
+    """Draw settings that the objective takes. The standard is one of the trips, to make ties."""
+    within = float(rng.choice(trips[np.isfinite(trips)])) or 0.5
+    asked = {"objective": objective, "within": within}
     if objective in ("fewest", "cheapest"):
         return asked | {"share": float(rng.choice([0.3, 0.6, 0.9, 1]))}
+
+    def steps(travel):
+        edge = within * 1.0001
+        if travel <= edge:
+            return 0.9
+        return 0.2 if travel <= 2 * edge else 0.05
+
     if objective == "attendance":
-
-        def own(travel, edge=asked["within"] * 1.0001):
-            return 0.9 if travel <= edge else 0.2 if travel <= 2 * edge else 0.05
-
-        asked["decay"] = ["linear", "exponential", own][rng.integers(3)]
-    limits = {"count": int(rng.integers(1, 5)), "budget": float(np.sum(costs) * rng.random() * 0.6)}
-    return asked | {
-        key: limits[key] for key in [["count"], ["budget"], list(limits)][rng.integers(3)]
-    }
+        asked["decay"] = ["linear", "exponential", steps][rng.integers(3)]
+    count = {"count": int(rng.integers(1, 5))}
+    budget = {"budget": float(np.sum(costs) * rng.random() * 0.6)}
+    return asked | [count, budget, count | budget][rng.integers(3)]
 
 
 @each_objective
 @given(seeds, st.sampled_from(["ptas", "mip"]))
 def test_on_rough_digraphs(objective, seed, method):
-    rng, (graph, clients, sites) = np.random.default_rng(seed), rough_graph(seed)
+    rng = np.random.default_rng(seed)
+    graph, clients, sites = rough_graph(seed)
     graph.remove_edges_from(list(graph.edges)[:: int(rng.choice([3, 6, 99]))])
     clients[next(iter(sites))] = 1
     travel = distances(graph, clients, sites)
     if objective in ("cost", "travel", "longest"):
-        clients = {
-            c: w * np.isfinite(row).any()
-            for (c, w), row in zip(clients.items(), travel, strict=True)
-        }
+        for client, trips in zip(clients, travel, strict=True):
+            if np.isinf(trips).all():
+                clients[client] = 0
     asked = question(rng, objective, travel, list(sites.values()))
     plans = best_plans(travel, list(clients.values()), list(sites.values()), **asked)
     if not plans:
@@ -67,16 +71,23 @@ class Island:
     """A town with a second one across the water, existing sites and clients of no weight."""
 
     def __init__(self, seed, objective):
-        rng, graph = np.random.default_rng(seed), town(seed, side=5)
+        rng = np.random.default_rng(seed)
+        graph = town(seed, side=5)
         isle = nx.relabel_nodes(town(seed + 1, side=3), lambda node: 100 + node)
         for _, data in isle.nodes(data=True):
             data["x"] += 5000
-        graph, nodes = nx.compose(graph, isle), [*graph, *isle]
-        homes, places = rng.choice(nodes, 14), rng.choice(nodes, 8)
-        self.weight, self.costs = np.append(rng.integers(0, 4, 13), 5), rng.integers(0, 9, 8)
-        homes[-1], places[-1] = 3, 12
-        self.travel, self.rng = distances(graph, homes, places) / 1000, rng
-        self.rules = {"existing": [0][: seed % 2], "banned": [1][: seed % 3]}
+        nodes = [*graph, *isle]
+        graph = nx.compose(graph, isle)
+        homes = rng.choice(nodes, 14)
+        places = rng.choice(nodes, 8)
+        self.weight = np.append(rng.integers(0, 4, 13), 5)
+        self.costs = rng.integers(0, 9, 8)
+        # Someone on the mainland has weight, and a site to reach.
+        homes[-1] = 3
+        places[-1] = 12
+        self.travel = distances(graph, homes, places) / 1000
+        self.rng = rng
+        self.rules = {"existing": [0] if seed % 2 else [], "banned": [1] if seed % 3 else []}
         if seed % 5 == 0:
             nearest = self.travel[:, 2:].min(axis=1)
             self.rules["limit"] = 1.3 * nearest[np.isfinite(nearest)].max()
@@ -96,7 +107,9 @@ class Island:
         return best_plans(self.travel, self.weight, self.costs, **self.rules | self.asked | changes)
 
     def check(self, make, folder=None, **changes):
-        if not (plans := self.plans(**changes)):
+        """Give the plan that ``make`` returns, or None if it rightly finds that there is none."""
+        plans = self.plans(**changes)
+        if not plans:
             with pytest.raises(roadfl.RoadFLError):
                 make()
             return None
@@ -108,47 +121,52 @@ class Island:
 
 
 def assert_kept(plan, folder):
-    found, loaded = roadfl.verify(plan.save(folder)), roadfl.load_plan(folder)
-    assert (found.value, found.bound, found.gap) == pytest.approx(
-        (plan.value, plan.bound, plan.gap)
-    )
-    assert loaded.facts == plan.facts
+    """The saved plan verifies, and says the same when it is loaded."""
+    found = roadfl.verify(plan.save(folder))
+    assert found.value == pytest.approx(plan.value)
+    assert found.bound == pytest.approx(plan.bound)
+    assert found.gap == pytest.approx(plan.gap)
+    assert roadfl.load_plan(folder).facts == plan.facts
+
+
+def without_count(asked):
+    return {key: value for key, value in asked.items() if key != "count"}
 
 
 @each_objective
 @settings(max_examples=9)
 @given(seeds)
 def test_on_roads_with_what_if_and_verify(objective, tmp_path_factory, seed):
-    case, folder = Island(seed, objective), tmp_path_factory.mktemp("plan")
-    if (plan := case.check(lambda: case.problem.solve(**case.asked), folder)) is None:
+    case = Island(seed, objective)
+    folder = tmp_path_factory.mktemp("plan")
+    plan = case.check(lambda: case.problem.solve(**case.asked), folder)
+    if plan is None:
         return
     case.check(lambda: plan.what_if(open="s5"), pinned=[5])
-    case.check(
-        lambda: roadfl.load_plan(folder).what_if(close="s6"), banned=[*case.rules["banned"], 6]
-    )
+    banned = [*case.rules["banned"], 6]
+    case.check(lambda: roadfl.load_plan(folder).what_if(close="s6"), banned=banned)
     case.check(lambda: plan.what_if(within=0.33), within=0.33)
+    check_two_given_sites(case, folder)
+
+
+def check_two_given_sites(case, folder):
+    """`evaluate` gives their value, and a bound on the plans that it compares them with."""
     try:
-        scored = case.problem.evaluate(
-            ["s4", "s7"], **{k: v for k, v in case.asked.items() if k != "count"}
-        )
+        scored = case.problem.evaluate(["s4", "s7"], **without_count(case.asked))
     except roadfl.InfeasibleError:
         return
     assert_kept(scored, folder)
-    counted = (
-        objective in ("travel", "coverage", "attendance", "longest") and "budget" not in case.asked
-    )
-    rivals = case.plans(count=2 if counted else None)
-    feasible = [
-        value for value, _, sites in rivals if sites == list(np.flatnonzero(scored.sites.open))
-    ]
-    assert math.isfinite(scored.gap) <= bool(feasible)
-    if feasible:
-        assert scored.value == pytest.approx(feasible[0], abs=1e-9)
-        assert (
-            min(scored.value, scored.bound) - 1e-9
-            <= rivals[0][0]
-            <= max(scored.value, scored.bound) + 1e-9
-        )
+    needs_a_count = case.asked["objective"] in ("travel", "coverage", "attendance", "longest")
+    rivals = case.plans(count=2 if needs_a_count and "budget" not in case.asked else None)
+    opened = list(np.flatnonzero(scored.sites.open))
+    own_values = [value for value, _, sites in rivals if sites == opened]
+    if not own_values:
+        assert not math.isfinite(scored.gap)
+        return
+    assert scored.value == pytest.approx(own_values[0], abs=1e-9)
+    optimum = rivals[0][0]
+    low, high = sorted((scored.value, scored.bound))
+    assert low - 1e-9 <= optimum <= high + 1e-9
 
 
 @pytest.mark.parametrize("objective", ["coverage", "fewest", "longest"])
@@ -158,9 +176,11 @@ def test_of_equal_plans_the_one_with_shorter_trips(objective, seed):
     graph, clients, sites = rough_graph(seed)
     clients, travel = {c: w + 1 for c, w in clients.items()}, distances(graph, clients, sites)
     asked = {"objective": objective, "within": travel.min(axis=1).max() + 1}
-    asked |= {} if objective == "fewest" else {"count": 2}
+    if objective != "fewest":
+        asked["count"] = 2
     result = roadfl.solve_graph(graph, clients, dict.fromkeys(sites, 0), method="mip", **asked)
-    assert result.cost == best_plans(travel, list(clients.values()), [0] * 7, **asked)[0][1]
+    _, least_travel, _ = best_plans(travel, list(clients.values()), [0] * 7, **asked)[0]
+    assert result.cost == least_travel
 
 
 @pytest.mark.parametrize(
@@ -178,7 +198,7 @@ def test_of_equal_plans_the_one_with_shorter_trips(objective, seed):
 def test_verify_refuses_a_bound_that_is_too_good(town_problem, tmp_path, asked, better):
     """The files agree with each other, so only the proof can give the claim away."""
     best = town_problem.solve(**asked)
-    given = {key: value for key, value in asked.items() if key != "count"}
+    given = without_count(asked)
     ids = {
         "coverage": ["s0", "s3"],
         "longest": ["s0", "s3"],
@@ -243,35 +263,52 @@ def test_the_standard_is_reported_everywhere(town_problem, tmp_path):
         ("budget", [30, 90], {"objective": "longest"}),
     ],
 )
-def test_sweeps(town_problem, over, values, asked):
+def test_a_sweep_has_the_values_of_single_solves(town_problem, over, values, asked):
     sweep = town_problem.sweep(**asked, **{over: values})
-    assert list(sweep.table.value) == [
-        town_problem.solve(**asked, **{over: v}).value for v in values
-    ]
+    singly = [town_problem.solve(**asked, **{over: value}).value for value in values]
+    assert list(sweep.table.value) == singly
     assert list(sweep.chart().axes[1].lines[0].get_ydata()) == list(sweep.table.value)
     assert sweep.map().get_root().render()
 
 
-def test_why_not_alternatives_and_another_objective(town_problem):
-    asked = {"objective": "coverage", "within": 0.25}
-    plan = town_problem.solve(count=2, **asked)
-    unused = [site for site in town_problem.sites.id if site not in plan.opened]
-    swaps = [town_problem.evaluate([plan.opened[1], site], **asked).value for site in unused]
-    assert list(plan.alternatives(plan.opened[0], 3).value) == pytest.approx(
-        sorted(swaps)[::-1][:3]
-    )
-    change = plan.why_not(unused[0])
+COVERAGE = {"objective": "coverage", "within": 0.25}
+
+
+@pytest.fixture(scope="module")
+def covering(town_problem):
+    return town_problem.solve(count=2, **COVERAGE)
+
+
+def unused_sites(plan):
+    return [site for site in plan.sites.id if site not in plan.opened]
+
+
+def test_alternatives_are_the_swaps_that_cover_most(town_problem, covering):
+    replaced, kept = covering.opened
+    swaps = [
+        town_problem.evaluate([kept, site], **COVERAGE).value for site in unused_sites(covering)
+    ]
+    best_three = sorted(swaps, reverse=True)[:3]
+    assert list(covering.alternatives(replaced, 3).value) == pytest.approx(best_three)
+
+
+def test_why_not_bounds_the_change_in_coverage(covering):
+    change = covering.why_not(unused_sites(covering)[0])
     low, high = change.value_change_bounds
-    assert low <= change.after.value - plan.value <= high <= 0.01
+    assert low <= change.after.value - covering.value <= high <= 0.01
     assert "largest possible share" in change.facts["proven"]
-    fewest = plan.what_if(objective="fewest", within=0.5)
+
+
+def test_what_if_takes_another_objective_and_proves_no_change(town_problem, covering):
+    fewest = covering.what_if(objective="fewest", within=0.5)
     assert fewest.value == town_problem.solve(objective="fewest", within=0.5).value
-    assert "proven" not in roadfl.compare(plan, fewest).facts
+    assert "proven" not in roadfl.compare(covering, fewest).facts
 
 
 def test_sources_add_up_and_today_stands_beside_the_plan(tmp_path):
     graph, clients, sites = study()
-    first, second = sites[1:4], sites[4:].assign(id=["s1", "t1", "t2", "t3"])
+    first = sites[1:4]
+    second = sites[4:].assign(id=["s1", "t1", "t2", "t3"])
     with pytest.warns(roadfl.RoadFLWarning, match="earlier source"):
         problem = roadfl.Problem(
             roadfl.load_network(graph),
@@ -293,7 +330,8 @@ def test_sources_add_up_and_today_stands_beside_the_plan(tmp_path):
 def test_the_panel_asks_other_questions(town_problem):
     panel = roadfl.Panel(town_problem, count=2, objective="coverage", within=0.3)
     assert panel.plan.value == town_problem.solve(count=2, objective="coverage", within=0.3).value
-    panel.within.value, panel.objective.value = 0.5, "fewest"
+    panel.within.value = 0.5
+    panel.objective.value = "fewest"
     assert panel.plan.value == town_problem.solve(objective="fewest", within=0.5).value
 
 
@@ -319,7 +357,7 @@ def test_the_panel_asks_other_questions(town_problem):
         ({"by": "ward"}, "no column 'ward'"),
     ],
 )
-def test_bad_questions(town_problem, asked, words):
+def test_a_bad_question_is_refused_with_its_reason(town_problem, asked, words):
     with pytest.raises(roadfl.RoadFLError, match=words):
         town_problem.solve(**asked)
 
@@ -338,7 +376,8 @@ def test_the_reference_questions(reference, row):
     asked = pd.read_csv(SHARED / "instances" / "questions.csv").iloc[row].dropna()
     options = {key: asked[key] for key in ("objective", "within", "share") if key in asked}
     count = int(asked["count"]) if "count" in asked else None
-    result = roadfl.solve_graph(*reference(asked.instance)[:3], count=count, **options)
+    graph, clients, sites, *_ = reference(asked.instance)
+    result = roadfl.solve_graph(graph, clients, sites, count=count, **options)
     if asked.objective == "coverage":
         assert 0.998 * asked.best_known <= result.value <= asked.bound + 1e-5
         assert result.bound >= asked.best_known

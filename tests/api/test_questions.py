@@ -18,14 +18,14 @@ few = settings(max_examples=25)
 
 
 class Case:
+    """A small town, with the arrays that brute force needs."""
+
     def __init__(self, seed, sites=8):
         self.graph, self.clients, self.sites = study(seed, side=6, clients=20, sites=sites)
         self.network = roadfl.load_network(self.graph)
         self.travel = self.trips(self.graph, self.sites.node)
-        self.weight, self.opening = (
-            self.clients.people.to_numpy(float),
-            self.sites.cost.to_numpy(float),
-        )
+        self.weight = self.clients.people.to_numpy(float)
+        self.opening = self.sites.cost.to_numpy(float)
 
     def trips(self, graph, nodes):
         return distances(graph, list(self.clients.node), list(nodes)) / 1000
@@ -35,27 +35,23 @@ class Case:
         return roadfl.Problem(self.network, self.clients, self.sites, **options)
 
     def check(self, plan, travel=None, weight=None, opening=None, epsilon=0.01, **rules):
-        given = [
-            own if other is None else other
-            for own, other in (
-                (self.travel, travel),
-                (self.weight, weight),
-                (self.opening, opening),
-            )
-        ]
-        assert_certified(plan, brute_force(*given, **rules)[0], epsilon)
+        """Compare a plan with brute force. The arrays are the case's own unless given."""
+        travel = self.travel if travel is None else travel
+        weight = self.weight if weight is None else weight
+        opening = self.opening if opening is None else opening
+        optimum, _ = brute_force(travel, weight, opening, **rules)
+        assert_certified(plan, optimum, epsilon)
         opened = np.flatnonzero(plan.sites.open)
-        assert plan.cost == pytest.approx(plan_cost(*given, opened, rules.get("limit", np.inf)))
+        limit = rules.get("limit", np.inf)
+        assert plan.cost == pytest.approx(plan_cost(travel, weight, opening, opened, limit))
         assert set(rules.get("forced", ())) <= set(opened)
         assert not set(rules.get("banned", ())) & set(opened)
         assert len(opened) == rules.get("count", len(opened))
         used = pd.Index(plan.sites.id).get_indexer(plan.assignments.site)
-        np.testing.assert_allclose(
-            plan.assignments.travel, given[0][:, opened].min(axis=1), atol=1e-9
-        )
-        np.testing.assert_allclose(
-            plan.assignments.travel, given[0][np.arange(len(used)), used], atol=1e-9
-        )
+        to_nearest = travel[:, opened].min(axis=1)
+        to_assigned = travel[np.arange(len(used)), used]
+        np.testing.assert_allclose(plan.assignments.travel, to_nearest, atol=1e-9)
+        np.testing.assert_allclose(plan.assignments.travel, to_assigned, atol=1e-9)
 
 
 @few
@@ -87,9 +83,11 @@ def test_from_the_site_with_a_travel_cost(seed):
 
 
 @given(seeds, st.sampled_from([1.0, 1.1, 1.5]), st.sampled_from([None, 1, 2, 3]))
-def test_a_longest_trip(seed, room, count):
+def test_a_limit_on_trips_is_met_at_least_cost_or_refused(seed, room, count):
     case = Case(seed)
-    case.weight[:5] = case.clients.loc[:4, "people"] = 0  # the limit holds for these too
+    # The limit holds for clients of no weight too.
+    case.weight[:5] = 0
+    case.clients.loc[:4, "people"] = 0
     limit = room * case.travel.min(axis=1).max()
     rules = {"limit": limit} | ({} if count is None else {"count": count})
     problem = case.problem(max_travel=limit)
@@ -125,8 +123,9 @@ def test_a_limit_that_cannot_be_met_names_the_clients():
 
 @few
 @given(seeds, st.sets(st.integers(0, 7), min_size=1))
-def test_evaluate(seed, chosen):
-    case, ids = Case(seed), [f"s{k}" for k in sorted(chosen)]
+def test_evaluate_gives_the_true_cost_and_a_valid_bound(seed, chosen):
+    case = Case(seed)
+    ids = [f"s{k}" for k in sorted(chosen)]
     plan = case.problem().evaluate(ids)
     assert plan.opened == ids
     assert plan.cost == pytest.approx(plan_cost(case.travel, case.weight, case.opening, chosen))
@@ -140,17 +139,19 @@ def test_evaluate(seed, chosen):
 @few
 @given(seeds, st.sampled_from([None, 3]))
 def test_what_if_sites_costs_and_demand(seed, count):
-    case, rules = Case(seed), {} if count is None else {"count": count}
+    case = Case(seed)
+    rules = {} if count is None else {"count": count}
     plan = case.problem().solve(count=count)
-    before = plan.sites.copy(), plan.cost
-    used, unused = (int(np.flatnonzero(plan.sites.open == state)[0]) for state in (True, False))
+    sites_before = plan.sites.copy()
+    cost_before = plan.cost
+    used = int(np.flatnonzero(plan.sites.open)[0])
+    unused = int(np.flatnonzero(~plan.sites.open)[0])
     changed = plan.what_if(open=[f"s{unused}"], close=[f"s{used}"])
     case.check(changed, forced=[unused], banned=[used], **rules)
     case.check(changed.what_if(open=f"s{used}"), forced=[unused, used], **rules)
     case.check(plan.what_if(opening_cost=3), opening=np.full(8, 3.0), **rules)
-    case.check(
-        plan.what_if(opening_cost={"s1": 0}), opening=case.opening * (np.arange(8) != 1), **rules
-    )
+    one_free = np.where(np.arange(8) == 1, 0, case.opening)
+    case.check(plan.what_if(opening_cost={"s1": 0}), opening=one_free, **rules)
     case.check(plan.what_if(travel_cost=4), weight=4 * case.weight, **rules)
     heavier = np.concatenate([[900, 0], case.weight[2:]])
     case.check(plan.what_if(weight={"c0": 900, "c1": 0}), weight=heavier, **rules)
@@ -159,8 +160,8 @@ def test_what_if_sites_costs_and_demand(seed, count):
     limited = plan.what_if(max_travel=limit, count=None)
     case.check(limited, limit=limit)
     case.check(limited.what_if(max_travel=None))
-    assert roadfl.Plan(plan._answer).sites.equals(before[0])
-    assert plan.cost == before[1]
+    assert roadfl.Plan(plan._answer).sites.equals(sites_before)
+    assert plan.cost == cost_before
 
 
 @pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
@@ -168,25 +169,25 @@ def test_what_if_sites_costs_and_demand(seed, count):
 @given(seeds)
 def test_what_if_a_site_is_added_and_a_road_closes(seed):
     case = Case(seed)
-    plan, node = case.problem().solve(), seed % 36
-    nodes, opening = [*case.sites.node, node], np.append(case.opening, 4)
+    plan = case.problem().solve()
+    node = seed % 36
+    nodes = [*case.sites.node, node]
+    opening = np.append(case.opening, 4)
     added = at_nodes(case.graph, [node], "new", opening_cost=[4])
     case.check(plan.what_if(add_sites=added), case.trips(case.graph, nodes), opening=opening)
 
     graph = case.graph.copy()
-    for name in plan.routes.sjoin(case.network.roads.to_crs(4326), predicate="within")[
-        "name"
-    ].dropna()[:1]:
-        graph.remove_edges_from(
-            [(a, b, k) for a, b, k, n in case.graph.edges(keys=True, data="name") if n == name]
-        )
+    used_roads = plan.routes.sjoin(case.network.roads.to_crs(4326), predicate="within")
+    for name in used_roads["name"].dropna()[:1]:
+        names = nx.get_edge_attributes(graph, "name")
+        graph.remove_edges_from([edge for edge in names if names[edge] == name])
         if nx.is_strongly_connected(graph):
             case.check(plan.what_if(close_roads=[name]), case.trips(graph, case.sites.node))
             both = plan.what_if(close_roads=name, add_sites=added)
             case.check(both, case.trips(graph, nodes), opening=opening)
 
 
-def test_a_road_closes_by_point_line_or_area_and_a_site_splits_one(town_plan):
+def test_a_road_closes_by_point_line_or_area_and_a_misspelt_name_is_refused(town_plan):
     def closed(road):
         return town_plan.what_if(close_roads=road)._answer.question.streets.closed.sum()
 
@@ -195,6 +196,9 @@ def test_a_road_closes_by_point_line_or_area_and_a_site_splits_one(town_plan):
     assert closed(shapely.Point(degrees(350, 300)).buffer(1e-4)) == 1
     with pytest.raises(roadfl.InputError, match="Did you mean 'Street"):
         closed("Stret 3-3-4")
+
+
+def test_an_added_site_splits_its_road(town_plan):
     lon, lat = degrees(350, 0)
     plan = town_plan.what_if(add_sites={"id": "x", "lon": lon, "lat": lat, "cost": 0}, open="x")
     assert plan.cost <= town_plan.cost
@@ -209,9 +213,8 @@ def test_what_if_reuses_the_distances_that_hold(helsinki):
         searched, _, clients = again.stages.detail[0].replace(",", "").split()[:3]
         assert again.certified
         assert int(searched) < int(clients) / 2
-        assert (
-            again.lower_bound <= again.problem.solve(method="mip").cost <= again.cost * (1 + 1e-9)
-        )
+        optimum = again.problem.solve(method="mip").cost
+        assert again.lower_bound <= optimum <= again.cost * (1 + 1e-9)
 
 
 @few
@@ -219,12 +222,14 @@ def test_what_if_reuses_the_distances_that_hold(helsinki):
 def test_why_not_and_the_alternatives(seed):
     case = Case(seed)
     plan = case.problem().solve()
-    opened, unused = (list(np.flatnonzero(plan.sites.open == state)) for state in (True, False))
+    opened = list(np.flatnonzero(plan.sites.open))
+    unused = list(np.flatnonzero(~plan.sites.open))
     answer = plan.why_not(f"s{unused[0]}")
     case.check(answer.after, forced=unused[:1], epsilon=0.001)
     given = case.travel, case.weight, case.opening
     true_change = brute_force(*given, forced=unused[:1])[0] - brute_force(*given)[0]
-    assert answer.cost_change_bounds[0] - 1e-9 <= true_change <= answer.cost_change_bounds[1] + 1e-9
+    low, high = answer.cost_change_bounds
+    assert low - 1e-9 <= true_change <= high + 1e-9
 
     swaps = {f"s{f}": plan_cost(*given, [*opened[1:], f]) for f in unused}
     table = plan.alternatives(f"s{opened[0]}", most=3)
@@ -232,30 +237,46 @@ def test_why_not_and_the_alternatives(seed):
     assert list(table.cost) == pytest.approx([swaps[site] for site in table.id])
 
 
-def test_sweeps():
-    case = Case(2)
-    sweep = case.problem().sweep(count=range(1, 5))
+@pytest.fixture(scope="module")
+def swept():
+    return Case(2)
+
+
+def test_a_sweep_of_counts_solves_and_charts_each(swept):
+    sweep = swept.problem().sweep(count=range(1, 5))
     for count in range(1, 5):
-        case.check(sweep[count], count=count)
+        swept.check(sweep[count], count=count)
     assert list(sweep.table.new_sites) == [1, 2, 3, 4]
     assert list(sweep.chart().axes[1].lines[0].get_ydata()) == [plan.cost for plan in sweep]
-    for cost, plan in case.problem().sweep(opening_cost=[2, 20, 200]).plans.items():
-        case.check(plan, opening=np.full(8, cost))
-    for rate, plan in case.problem().sweep(travel_cost=[0.5, 9], count=3).plans.items():
-        case.check(plan, weight=rate * case.weight, count=3)
+
+
+def test_a_sweep_of_opening_costs_solves_each(swept):
+    for cost, plan in swept.problem().sweep(opening_cost=[2, 20, 200]).plans.items():
+        swept.check(plan, opening=np.full(8, cost))
+
+
+def test_a_sweep_of_travel_costs_keeps_its_count(swept):
+    for rate, plan in swept.problem().sweep(travel_cost=[0.5, 9], count=3).plans.items():
+        swept.check(plan, weight=rate * swept.weight, count=3)
+
+
+def test_a_sweep_of_two_settings_is_refused(swept):
     with pytest.raises(roadfl.InputError, match="list of values for one"):
-        case.problem().sweep(count=[1, 2], travel_cost=[1, 2])
+        swept.problem().sweep(count=[1, 2], travel_cost=[1, 2])
+
+
+def test_a_sweep_leaves_out_a_value_with_no_plan(swept):
+    tightest = swept.travel.min(axis=1).max()
     with pytest.warns(roadfl.RoadFLWarning, match="count=1 is left out"):
-        tight = case.problem(max_travel=case.travel.min(axis=1).max()).sweep(count=[1, 8])
-    assert list(tight.plans) == [8]
+        sweep = swept.problem(max_travel=tightest).sweep(count=[1, 8])
+    assert list(sweep.plans) == [8]
 
 
-def test_compare(town_problem, town_study):
+def test_compare_matches_clients_by_id_in_any_order(town_problem, town_study):
+    network, clients, sites = town_study
+    backwards = roadfl.Problem(network, clients[::-1], sites, weight="people", opening_cost="cost")
     before = town_problem.evaluate(["s0", "s1"])
-    shuffled = roadfl.Problem(
-        town_study[0], town_study[1][::-1], town_study[2], weight="people", opening_cost="cost"
-    )
-    after = shuffled.evaluate(["s1", "s2"])
+    after = backwards.evaluate(["s1", "s2"])
     change = roadfl.compare(before, after)
     assert (change.opened, change.closed) == (["s2"], ["s0"])
     table = change.clients.set_index("id")
@@ -264,29 +285,36 @@ def test_compare(town_problem, town_study):
     assert (table.outcome == "gains").equals(table.change < 0)
     assert {"gains", "loses"} <= set(table.outcome)
     assert change.table.change["cost"] == after.cost - before.cost
-    fewer = roadfl.Problem(
-        town_study[0], town_study[1][1:], town_study[2], weight=1, opening_cost=1
-    ).solve()
+
+
+def test_compare_names_a_client_that_one_plan_lacks(town_problem, town_study):
+    network, clients, sites = town_study
+    before = town_problem.evaluate(["s0", "s1"])
+    fewer = roadfl.Problem(network, clients[1:], sites, weight=1, opening_cost=1).solve()
     with pytest.raises(roadfl.InputError, match=r"same clients.*c0"):
         roadfl.compare(before, fewer)
 
 
-def test_travel_figures_and_loads(town_plan):
+def test_statistics_count_each_person_in_all_and_by_group(town_plan):
     table = town_plan.assignments
-    found = pd.concat(
-        [town_plan.statistics(within=[0.2]), town_plan.statistics(0.2, by="district")]
-    )
-    for name, some in [("all", table), *table.groupby("district")]:
-        people = np.repeat(some.travel, some.people.astype(int))
-        quantiles = np.quantile(people, [0.5, 0.9, 1], method="inverted_cdf")
-        expected = [len(people), 0, people.mean(), *quantiles, (people <= 0.2).mean()]
+    overall = town_plan.statistics(within=[0.2])
+    by_district = town_plan.statistics(0.2, by="district")
+    found = pd.concat([overall, by_district])
+    for name, group in [("all", table), *table.groupby("district")]:
+        trips = np.repeat(group.travel, group.people.astype(int))
+        quantiles = np.quantile(trips, [0.5, 0.9, 1], method="inverted_cdf")
+        expected = [len(trips), 0, trips.mean(), *quantiles, (trips <= 0.2).mean()]
         assert list(found.loc[name]) == pytest.approx(expected)
-    loads = town_plan.loads(by="district")
-    assert (
-        loads.stack()[lambda x: x > 0].to_dict()
-        == table.groupby(["site", "district"]).people.sum().to_dict()
-    )
+
+
+def test_loads_add_up_the_assigned_people(town_plan):
+    loads = town_plan.loads(by="district").stack()
+    expected = town_plan.assignments.groupby(["site", "district"]).people.sum()
+    assert loads[loads > 0].to_dict() == expected.to_dict()
     assert list(town_plan.loads().demand) == list(town_plan.sites.query("open").demand)
+
+
+def test_the_cost_is_opening_plus_travel(town_plan):
     assert town_plan.opening_cost + town_plan.travel_cost == pytest.approx(town_plan.cost)
 
 
@@ -303,7 +331,7 @@ def test_travel_figures_and_loads(town_plan):
         (lambda problem, plan: plan.statistics(by="ward"), "no column 'ward'"),
     ],
 )
-def test_bad_questions(town_problem, town_plan, ask, words):
+def test_a_bad_question_is_refused_with_its_reason(town_problem, town_plan, ask, words):
     with pytest.raises(roadfl.InputError, match=words):
         ask(town_problem, town_plan)
 
@@ -315,14 +343,17 @@ def test_a_cost_or_a_count_is_needed(town_study):
 
 def test_the_panel_solves_again_and_redraws(town_problem):
     panel = roadfl.Panel(town_problem)
-    first, drawn = panel.plan, panel.view.value
+    first = panel.plan
+    drawn = panel.view.value
     panel.cost.value = 0.1
     assert len(panel.plan.opened) == panel.count.value > len(first.opened)
     assert panel.view.value != drawn
     panel.count.value = 2
     assert (len(panel.plan.opened), panel.fix_count.value) == (2, True)
-    used, unused = panel.plan.opened[0], panel.plan.sites.query("not open").id.iloc[0]
-    panel.pinned.value, panel.banned.value = (unused,), (used,)
+    used = panel.plan.opened[0]
+    unused = panel.plan.sites.query("not open").id.iloc[0]
+    panel.pinned.value = (unused,)
+    panel.banned.value = (used,)
     assert unused in panel.plan.opened
     assert used not in panel.plan.opened
     assert "2 sites" in panel.summary.value
@@ -335,6 +366,7 @@ def test_the_panel_needs_only_ipywidgets_to_show_its_lists(town_problem, monkeyp
     monkeypatch.setattr("roadfl.api.panel.find_spec", lambda _: None)
     with pytest.warns(roadfl.RoadFLWarning, match="pip install anywidget"):
         panel = roadfl.Panel(town_problem)
-    drawn, panel.banned.value = panel.view.value, (panel.plan.opened[0],)
+    drawn = panel.view.value
+    panel.banned.value = (panel.plan.opened[0],)
     assert panel.banned in panel.widget.children[0].children
     assert panel.view.value != drawn

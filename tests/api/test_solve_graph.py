@@ -52,9 +52,8 @@ def test_count_is_met_exactly(seed, count, free):
 @given(seeds)
 def test_costs_over_many_magnitudes(seed):
     graph, clients, sites = planar_graph(seed, decades=7)
-    assert_certified(
-        roadfl.solve_graph(graph, clients, sites), graph_optimum(graph, clients, sites), 0.01
-    )
+    result = roadfl.solve_graph(graph, clients, sites)
+    assert_certified(result, graph_optimum(graph, clients, sites), 0.01)
 
 
 @given(seeds)
@@ -72,9 +71,8 @@ def test_graphs_that_are_not_strongly_connected(seed):
     reach = np.isfinite(distances(graph, clients, sites)).any(axis=1)
     clients = {c: w + 1 for (c, w), fits in zip(clients.items(), reach, strict=True) if fits}
     clients[next(iter(sites))] = 1
-    assert_certified(
-        roadfl.solve_graph(graph, clients, sites), graph_optimum(graph, clients, sites), 0.01
-    )
+    result = roadfl.solve_graph(graph, clients, sites)
+    assert_certified(result, graph_optimum(graph, clients, sites), 0.01)
 
 
 @given(seeds)
@@ -89,11 +87,11 @@ def test_without_polish_only_the_rings_work(seed):
 
 @pytest.mark.parametrize("count", [None, 9])
 def test_a_town_against_highs(count):
-    graph, rng = town(3, side=13), np.random.default_rng(3)
+    graph = town(3, side=13)
+    rng = np.random.default_rng(3)
     clients = {node: int(rng.integers(1, 30)) for node in graph}
-    sites = {
-        int(node): int(rng.integers(9000, 30000)) for node in rng.choice(169, 50, replace=False)
-    }
+    site_nodes = rng.choice(169, 50, replace=False).tolist()
+    sites = {node: int(rng.integers(9000, 30000)) for node in site_nodes}
     travel = distances(graph, clients, sites)
     optimum = Textbook(travel, list(clients.values()), list(sites.values()), count=count).optimum()
     result = roadfl.solve_graph(graph, clients, sites, count=count, epsilon=0.001)
@@ -104,7 +102,8 @@ def test_highs_closes_a_gap_that_prices_cannot():
     # Each client is beside two of three sites. Half of each site opens for 18; a plan pays 24.
     graph = nx.cycle_graph(6)
     nx.set_edge_attributes(graph, 1, "length")
-    clients, sites = {1: 10, 3: 10, 5: 10}, {0: 12, 2: 12, 4: 12}
+    clients = {1: 10, 3: 10, 5: 10}
+    sites = {0: 12, 2: 12, 4: 12}
     result = roadfl.solve_graph(graph, clients, sites)
     assert used_highs(result)
     assert_certified(result, graph_optimum(graph, clients, sites), 0.01)

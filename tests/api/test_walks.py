@@ -24,15 +24,24 @@ def any_problem(rng, pick):
     graph = town(int(rng.integers(99)), side=5)
     graph.add_nodes_from((90 + k, {"x": EAST + 3000 * (k + 1), "y": NORTH}) for k in range(2))
     graph.add_edges_from([(90, 91), (91, 90)], length=3000.0, highway="residential")
-    nodes, homes, places = list(graph)[: pick(25, None)], pick(3, 20), pick(2, 9)
-    people, ward = rng.integers(pick(2, 50), size=homes), rng.choice(["a", None], homes)
+    nodes = list(graph)[: pick(25, None)]  # the town alone, or the island too
+    homes = pick(3, 20)
+    places = pick(2, 9)
+    people = rng.integers(pick(2, 50), size=homes)
+    ward = rng.choice(["a", None], homes)
     people[0] += 1
     clients = at_nodes(graph, rng.choice(nodes, homes), "c", people=people, ward=ward)
-    cost, beds = (rng.integers(most, size=places) for most in (60, 2 * people.sum()))
+    cost = rng.integers(60, size=places)
+    beds = rng.integers(2 * people.sum(), size=places)
     sites = at_nodes(graph, rng.choice(nodes, places), "s", cost=cost * pick(1, 1e5), beds=beds)
-    terms = {"weight": "people", "opening_cost": "cost", "max_travel": pick(None, None, 0.6)}
-    terms |= {"capacity": pick(None, None, "beds"), "split": pick(True, False)}
-    terms |= {"existing": pick(None, ["s0"])}
+    terms = {
+        "weight": "people",
+        "opening_cost": "cost",
+        "max_travel": pick(None, None, 0.6),
+        "capacity": pick(None, None, "beds"),
+        "split": pick(True, False),
+        "existing": pick(None, ["s0"]),
+    }
     metres = distances(graph, clients.node, sites.node)
     model = Textbook(
         metres / 1000,
@@ -143,7 +152,7 @@ def check(plan, earlier, folder):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_a_walk(seed, tmp_path, monkeypatch):
+def test_each_step_of_a_walk_is_sound(seed, tmp_path, monkeypatch):
     rng = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -154,7 +163,8 @@ def test_a_walk(seed, tmp_path, monkeypatch):
     model = given = None
     for _ in range(60):
         step = next_step(pick, plans[-1], model, given) if plans else first_step(rng, pick)
-        if (plan := checked_step(*step)) is not None:
+        plan = checked_step(*step)
+        if plan is not None:
             plans.append(plan)
             _, model, given = step
         if len(plans) == 3:

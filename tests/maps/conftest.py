@@ -16,9 +16,9 @@ def browser():
         or shutil.which("google-chrome")
     )
     if not found:
-        (pytest.fail if os.environ.get("ROADFL_REQUIRE_BROWSER") else pytest.skip)(
-            "Chromium is not installed"
-        )
+        if os.environ.get("ROADFL_REQUIRE_BROWSER"):
+            pytest.fail("Chromium is not installed")
+        pytest.skip("Chromium is not installed")
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(
@@ -29,27 +29,30 @@ def browser():
 
 @pytest.fixture
 def show(browser, tmp_path):
+    """Open a map. The test fails on any error in the page, or any request that leaves it."""
     trouble = []
 
-    def route(request):
-        if request.request.url.startswith("file:"):
-            return request.continue_()
-        trouble.append(request.request.url)
-        return request.abort()
+    def allow_only_files(route):
+        if route.request.url.startswith("file:"):
+            return route.continue_()
+        trouble.append(route.request.url)
+        return route.abort()
+
+    def note_errors(message):
+        if message.type == "error":
+            trouble.append(message.text)
 
     with ExitStack() as pages:
 
         def open_map(drawn, width=1200, height=800):
-            drawn.save(tmp_path / "map.html")
-            page = pages.enter_context(
-                browser.new_page(viewport={"width": width, "height": height})
-            )
-            page.route("**/*", route)
+            path = tmp_path / "map.html"
+            drawn.save(path)
+            page = browser.new_page(viewport={"width": width, "height": height})
+            pages.enter_context(page)
+            page.route("**/*", allow_only_files)
             page.on("pageerror", lambda error: trouble.append(str(error)))
-            page.on(
-                "console", lambda message: message.type == "error" and trouble.append(message.text)
-            )
-            page.goto((tmp_path / "map.html").as_uri())
+            page.on("console", note_errors)
+            page.goto(path.as_uri())
             return page
 
         open_map.trouble = trouble

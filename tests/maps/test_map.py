@@ -40,7 +40,8 @@ def test_the_first_view_explains_itself(show, plan):
     assert f"{len(plan.opened)}\nsites open" in text
     assert f"{1000 * plan.statistics()['median'].iloc[0]:.0f} m\ntypical trip" in text
     assert f"{plan.cost:,.0f}" in text
-    assert plan.gap <= float(text.split("at most ")[1].split("%")[0]) / 100 < plan.gap + 0.001
+    stated_gap = float(text.split("at most ")[1].split("%")[0]) / 100
+    assert plan.gap <= stated_gap < plan.gap + 0.001
     assert page.locator(".rf-site").count() == len(plan.opened)
     assert "OpenStreetMap" in page.locator(".leaflet-control-attribution").inner_text()
     assert page.locator(".leaflet-control-scale").is_visible()
@@ -49,7 +50,8 @@ def test_the_first_view_explains_itself(show, plan):
 def test_each_layer_switches(show, plan):
     page = show(plan.map())
     page.hover(".leaflet-control-layers")
-    first, boxes = picture(page), page.locator(".leaflet-control-layers-overlays label").all()
+    first = picture(page)
+    boxes = page.locator(".leaflet-control-layers-overlays label").all()
     names = [box.inner_text().strip() for box in boxes]
     assert len(names) == 14
     assert not boxes[names.index("Separators and portals")].locator("input").is_checked()
@@ -64,8 +66,10 @@ def test_each_layer_switches(show, plan):
 
 
 def test_a_site_is_where_it_should_be_and_a_click_highlights_it(show, plan):
-    page, site = show(plan.map()), plan.sites.query("open").sort_values("demand").iloc[-1]
-    first, (x, y) = picture(page), point_at(page, site.name)
+    page = show(plan.map())
+    site = plan.sites.query("open").sort_values("demand").iloc[-1]
+    first = picture(page)
+    x, y = point_at(page, site.name)
     true = page.evaluate(f"{MAP}.latLngToContainerPoint([{site.geometry.y}, {site.geometry.x}])")
     assert page.evaluate(f"{VIEW}.position({site.name})") == pytest.approx(true, abs=1)
     page.mouse.click(x, y)
@@ -76,6 +80,9 @@ def test_a_site_is_where_it_should_be_and_a_click_highlights_it(show, plan):
     page.locator(".leaflet-popup-close-button").click()
     assert page.evaluate(f"{VIEW}.selected") == -1
 
+
+def test_a_click_in_the_list_of_sites_zooms_the_map(show, plan):
+    page = show(plan.map())
     scale = page.locator(".leaflet-control-scale").inner_text()
     page.locator(".rf-site").last.click()
     assert page.locator(".leaflet-control-scale").inner_text() != scale
@@ -95,8 +102,12 @@ def test_a_closed_card_does_not_take_the_next_click(show, plan):
     assert (before, after) == (True, False)
 
 
-def test_scenarios_switch(show, helsinki):
-    sweep = helsinki.sweep(count=[3, 7])
+@pytest.fixture(scope="module")
+def sweep(helsinki):
+    return helsinki.sweep(count=[3, 7])
+
+
+def test_a_sweep_switches_by_its_buttons_and_its_curve(show, sweep):
     page = show(sweep.map())
     first = picture(page)
     page.get_by_role("button", name="7 new sites").click()
@@ -105,6 +116,8 @@ def test_scenarios_switch(show, helsinki):
     page.locator(".rf-curve").click(position={"x": 20, "y": 60})
     assert page.locator(".rf-site").count() == 3
 
+
+def test_a_comparison_shows_both_plans_and_switches_between_them(show, sweep):
     page = show(roadfl.compare(sweep[3], sweep[7]).map())
     assert page.locator(".rf-compared tr").last.inner_text().split() == ["Open", "sites", "3", "7"]
     assert "Shorter trips" in page.locator(".rf-facts").inner_text()
@@ -117,15 +130,13 @@ def test_awkward_names_are_shown_literally(show):
     for k, (*_, data) in enumerate(graph.edges(data=True)):
         data["name"] = AWKWARD[k % 8]
     corners = [graph.nodes[node] for node in (9, 11, 13, 25, 29, 41, 43, 45)]
-    sites = sites.assign(id=AWKWARD).set_geometry(
-        sites.geometry.from_xy(
-            *zip(*[(c["x"], c["y"]) for c in corners], strict=True), crs=sites.crs
-        )
-    )
+    east = [corner["x"] for corner in corners]
+    north = [corner["y"] for corner in corners]
+    places = sites.geometry.from_xy(east, north, crs=sites.crs)
+    sites = sites.assign(id=AWKWARD).set_geometry(places)
     clients = clients.assign(id=clients.id + AWKWARD[1]).rename(columns={"people": AWKWARD[0]})
-    plan = roadfl.Problem(roadfl.load_network(graph), clients, sites, weight=AWKWARD[0]).solve(
-        count=8
-    )
+    problem = roadfl.Problem(roadfl.load_network(graph), clients, sites, weight=AWKWARD[0])
+    plan = problem.solve(count=8)
     title = " ".join(AWKWARD)
     page = show(plan.map(title))
     assert page.title() == page.locator("h1").inner_text() == title
@@ -139,9 +150,8 @@ def test_awkward_names_are_shown_literally(show):
     assert page.evaluate("window.broken") is None
     change = roadfl.compare(plan, plan.what_if(close=AWKWARD[:2], count=6))
     assert AWKWARD[0] in show(change.map()).locator(".rf-facts").inner_text()
-    assert (
-        "<script" not in change._repr_html_() + plan._repr_html_() + plan.map(title)._repr_html_()
-    )
+    for shown in (change, plan, plan.map(title)):
+        assert "<script" not in shown._repr_html_()
 
 
 def test_users_can_add_to_the_map(show, town_plan):
@@ -158,8 +168,8 @@ def test_users_can_add_to_the_map(show, town_plan):
     assert "Mine" in page.locator(".leaflet-control-layers").text_content()
 
 
-def test_phone_width_and_print(show, plan):
-    page = show(plan.map(), 375, 700)
+def test_the_page_fits_a_phone_and_prints_from_it_on_one_sheet(show, plan):
+    page = show(plan.map(), width=375, height=700)
     assert page.evaluate("document.documentElement.scrollWidth") == 375
     for part in ("h1", ".rf-proof", ".leaflet-control-attribution", ".folium-map"):
         box = page.locator(part).bounding_box()
@@ -179,17 +189,19 @@ def test_many_clients_are_grouped_and_the_map_says_so(show, plan, monkeypatch):
     assert f"{len(plan.assignments)} clients are drawn as" in text
     assert "2,000 busiest" in text
     assert page.evaluate(f"{VIEW}.scenario.dots.length") <= 200
-    assert sum(page.evaluate(f"{VIEW}.scenario.dots.weight")) == pytest.approx(
-        plan.assignments.weight.sum(), rel=1e-3
-    )
+    drawn_weight = sum(page.evaluate(f"{VIEW}.scenario.dots.weight"))
+    assert drawn_weight == pytest.approx(plan.assignments.weight.sum(), rel=1e-3)
 
 
 def test_neighbours_differ_in_colour(plan):
     answer = plan._answer
-    colour, streets = area_colours(answer, {}), answer.question.streets
-    a, b = answer.routes.node_site[streets.tail], answer.routes.node_site[streets.head]
-    assert (a != b).sum() > 100
-    assert (colour[a] != colour[b])[a != b].all()
+    colour = area_colours(answer, {})
+    streets = answer.question.streets
+    tail_site = answer.routes.node_site[streets.tail]
+    head_site = answer.routes.node_site[streets.head]
+    on_a_border = tail_site != head_site
+    assert on_a_border.sum() > 100
+    assert (colour[tail_site] != colour[head_site])[on_a_border].all()
 
 
 def test_a_sweep_holds_the_roads_once(helsinki):
@@ -202,7 +214,8 @@ def test_numbers_are_packed_five_bits_a_character():
 
 
 def test_a_failed_layer_leaves_the_plan_standing(show, town_plan):
-    drawn, areas = town_plan.map(), town_plan.catchments
+    drawn = town_plan.map()
+    areas = town_plan.catchments
     folium.Choropleth(areas, areas, ["site", "demand"], "feature.properties.site").add_to(drawn)
     page = show(drawn)
     assert page.locator(".rf-site").count() == len(town_plan.opened)

@@ -1,8 +1,9 @@
 """Demand that stands for people, and the way from a point to its road."""
 
+from functools import partial
+
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
 
@@ -10,7 +11,8 @@ import roadfl
 
 from builders import CRS, EAST, NORTH, lines, points, write_osm
 
-ROAD, SITE = [(0, 0), (4000, 0)], points((1000, 0))
+ROAD = [(0, 0), (4000, 0)]
+SITE = points((1000, 0))
 
 
 def zones(*boxes, **columns):
@@ -20,7 +22,8 @@ def zones(*boxes, **columns):
 
 def village(path, uses, more_nodes=None, more_ways=()):
     """Houses of 100 m², 500 m apart along a road."""
-    nodes, ways = {1: ROAD[0], 2: ROAD[1]}, [([1, 2], {"highway": "residential"})]
+    nodes = {1: ROAD[0], 2: ROAD[1]}
+    ways = [([1, 2], {"highway": "residential"})]
     for k, tags in enumerate(uses, 1):
         corners = {
             10 * k + n: (500 * k + x, y)
@@ -34,8 +37,10 @@ def village(path, uses, more_nodes=None, more_ways=()):
 def test_homes_leave_out_workplaces(tmp_path):
     uses = [{"building": kind} for kind in ("house", "warehouse", "yes", "yes")]
     uses += [{"building": "yes", "shop": "bakery"}, {"building": "apartments", "shop": "bakery"}]
-    yard = {3: (1900, 5), 4: (2100, 5), 5: (2000, 200)}, [([3, 4, 5, 3], {"landuse": "industrial"})]
-    clients = roadfl.Problem(village(tmp_path / "a.osm", uses, *yard), "osm:homes", SITE).clients
+    corners = {3: (1900, 5), 4: (2100, 5), 5: (2000, 200)}
+    yard = ([3, 4, 5, 3], {"landuse": "industrial"})
+    network = village(tmp_path / "a.osm", uses, more_nodes=corners, more_ways=[yard])
+    clients = roadfl.Problem(network, "osm:homes", SITE).clients
     assert list(clients["id"]) == ["way/2", "way/4", "way/7"]
     assert list(clients.weight) == pytest.approx([100] * 3, abs=1)
 
@@ -47,15 +52,15 @@ def test_a_district_with_no_buildings_is_located(tmp_path):
         for a in range(10)
         for across, along in ((10, 1), (1, 10))
     ]
-    network = village(
-        tmp_path / "a.osm", [{"building": "yes"}], nodes, [*ways, ([1, 100], {"highway": "road"})]
-    )
+    ways.append(([1, 100], {"highway": "road"}))
+    network = village(tmp_path / "a.osm", [{"building": "yes"}], more_nodes=nodes, more_ways=ways)
     with pytest.warns(roadfl.RoadFLWarning, match="no mapped buildings, as round lon 15.0"):
         roadfl.Problem(network)
 
 
 def test_an_unused_weight_is_named():
-    network, clients = roadfl.load_network(lines(ROAD)), points((0, 0), (9, 0), TotPop=[5, 70])
+    network = roadfl.load_network(lines(ROAD))
+    clients = points((0, 0), (9, 0), TotPop=[5, 70])
     with pytest.warns(roadfl.RoadFLWarning, match="weighs 1, although it has 'TotPop'"):
         roadfl.Problem(network, clients, SITE)
     assert list(roadfl.Problem(network, clients, SITE, weight=1).clients.weight) == [1, 1]
@@ -76,7 +81,8 @@ def test_zones_may_be_a_table_of_codes_and_coordinates(tmp_path):
 
 
 def test_a_table_is_joined_to_zones_by_its_codes(tmp_path):
-    network, table = roadfl.load_network(lines(ROAD)), tmp_path / "people.csv"
+    network = roadfl.load_network(lines(ROAD))
+    table = tmp_path / "people.csv"
     shapes = zones((-50, -50, 50, 50), (2950, -50, 3050, 50), GEOID=["007", "010"], OBJECTID=[1, 2])
     table.write_text("tract,people\n10,30\n7,100\n")
     plan = roadfl.Problem(network, table, SITE, weight="people", zones=shapes).solve(count=1)
@@ -115,12 +121,14 @@ def test_a_zone_mostly_outside_does_not_pile_onto_the_edge():
 
 
 @pytest.mark.parametrize("direction", ["to_site", "from_site"])
-def test_the_way_to_the_road(direction, tmp_path):
+def test_the_way_to_the_road_counts_only_when_asked(direction, tmp_path):
     network = roadfl.load_network(lines(ROAD, name=["High St"]), "walk")
-    given = network, points((1000, -20)), points((1000, 240), (1030, 0), prefix="s")
+    clients = points((1000, -20))
+    sites = points((1000, 240), (1030, 0), prefix="s")
+    problem = partial(roadfl.Problem, network, clients, sites, direction=direction)
     with pytest.warns(roadfl.RoadFLWarning, match=r"s0 \(240 m\) is not counted"):
-        assert roadfl.Problem(*given, direction=direction).solve(count=1).opened == ["s0"]
-    plan = roadfl.Problem(*given, direction=direction, count_access=True).solve(count=1)
+        assert problem().solve(count=1).opened == ["s0"]
+    plan = problem(count_access=True).solve(count=1)
     assert (plan.opened, plan.cost) == (["s1"], pytest.approx(0.05))
     assert roadfl.verify(plan.save(tmp_path)).certified
     added = roadfl.load_plan(tmp_path).what_if(add_sites=points((1000, 10), prefix="new"))
@@ -132,9 +140,8 @@ def test_the_way_to_a_closed_road_is_kept():
     network = roadfl.load_network(
         lines([(0, 0), (500, 0)], [(500, 0), (900, 0)], [(900, 0), (999, 0)], name=list("ABC"))
     )
-    plan = roadfl.Problem(network, points((100, 30)), points((950, 0)), count_access=True).solve(
-        count=1
-    )
+    problem = roadfl.Problem(network, points((100, 30)), points((950, 0)), count_access=True)
+    plan = problem.solve(count=1)
     assert plan.what_if(close_roads="A").cost == pytest.approx(plan.cost) == pytest.approx(0.88)
 
 
@@ -152,7 +159,6 @@ def test_a_site_between_two_carriageways_has_both_and_is_no_short_cut():
 @pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 def test_a_row_that_takes_no_part_is_not_said_to_be_moved():
     network = roadfl.load_network(lines(ROAD, [(4050, 0), (4100, 0)]))
-    notes = pd.Series(
-        roadfl.Problem(network, SITE, points((0, 0), (90_000, 0)), keep_going=True).notes
-    )
-    assert list(notes[notes.str.contains("row 2")].str.contains("take no part")) == [True]
+    problem = roadfl.Problem(network, SITE, points((0, 0), (90_000, 0)), keep_going=True)
+    (note,) = [note for note in problem.notes if "row 2" in note]
+    assert "take no part" in note

@@ -12,7 +12,8 @@ import roadfl
 
 from builders import CRS, EAST, NORTH, degrees, lines, points
 
-SITE, (LON, LAT) = points((1000, 0), name=["Dock"]), degrees(1000, 0)
+SITE = points((1000, 0), name=["Dock"])
+LON, LAT = degrees(1000, 0)
 KML = (
     '<kml xmlns="http://www.opengis.net/kml/2.2"><Document><Folder><Placemark><name>Dock</name><Point>'
     f"<coordinates>{LON},{LAT},0</coordinates></Point></Placemark></Folder></Document></kml>"
@@ -20,7 +21,10 @@ KML = (
 
 
 def dms(value, form):
-    return form.format(int(value), int(value * 60 % 60), round(value * 3600 % 60, 3))
+    """Write an angle in degrees, minutes and seconds."""
+    minutes = int(value * 60 % 60)
+    seconds = round(value * 3600 % 60, 3)
+    return form.format(int(value), minutes, seconds)
 
 
 def table(**columns):
@@ -90,16 +94,19 @@ def plan_for(sites, **options):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_each_format(tmp_path, name):
+def test_each_format_gives_the_place_and_the_name(tmp_path, name):
     WRITERS[name](tmp_path / name)
     plan = plan_for(tmp_path / name)
     assert plan.cost == pytest.approx(1, abs=1e-3)
     assert plan.sites.rename(columns=str.lower)["name"][0] == "Dock"
 
 
-def test_named_coordinates_and_an_order_that_the_network_settles(tmp_path):
+def test_the_columns_of_coordinates_may_be_named(tmp_path):
     table(E=EAST + 1000, N=NORTH)(tmp_path / "a.csv")
     assert plan_for(tmp_path / "a.csv", coordinates=("E", "N"), crs=CRS).cost == pytest.approx(1)
+
+
+def test_the_network_settles_the_order_of_coordinates_in_one_cell():
     with pytest.warns(roadfl.RoadFLWarning, match="other way round"):
         assert plan_for(pd.DataFrame({"position": [f"[{LON}, {LAT}]"]})).cost == pytest.approx(1)
 
@@ -120,7 +127,7 @@ def test_ids_of_zero_and_closed_sites():
     ],
     ids=["wide", "page", "minutes"],
 )
-def test_refusals(tmp_path, name, text, words):
+def test_a_file_that_cannot_be_trusted_is_refused(tmp_path, name, text, words):
     (tmp_path / name).write_text(text)
     with pytest.raises(roadfl.InputError, match=words):
         plan_for(tmp_path / name)

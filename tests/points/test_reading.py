@@ -19,26 +19,31 @@ from roadfl.files.numbers import read_numbers
 
 from builders import CRS, EAST, NORTH, degrees, points
 
-IDS, NAMES = ["007", "010", "200"], ["São João", "Töölö; east", "Centre, old"]
-PLACES, AMOUNTS = [(10, 20), (410, 330), (690, 640)], [1234567.5, 0, 2500]
+IDS = ["007", "010", "200"]
+NAMES = ["São João", "Töölö; east", "Centre, old"]
+PLACES = [(10, 20), (410, 330), (690, 640)]
+AMOUNTS = [1234567.5, 0, 2500]
 LONLAT = [tuple(round(value, 7) for value in degrees(*place)) for place in PLACES]
 HEADER = ["id", "name", "lon", "lat", "amount"]
 
 
 def rows(header=HEADER, amount=str, coordinate=str):
-    body = zip(IDS, NAMES, LONLAT, AMOUNTS, strict=True)
-    return [header, *([i, n, *map(coordinate, place), amount(a)] for i, n, place, a in body)]
+    """The table as lists of cells. ``amount`` and ``coordinate`` spell its numbers."""
+    table = [header]
+    for code, name, (lon, lat), value in zip(IDS, NAMES, LONLAT, AMOUNTS, strict=True):
+        table.append([code, name, coordinate(lon), coordinate(lat), amount(value)])
+    return table
+
+
+def with_wkt(form):
+    table = [["id", "name", "WKT", "amount"]]
+    for code, name, lon, lat, amount in rows()[1:]:
+        table.append([code, name, form.format(lon, lat), amount])
+    return table
 
 
 def european(value):
     return f"{value:,}".translate(str.maketrans(",.", ".,"))
-
-
-def with_wkt(form):
-    return [
-        ["id", "name", "WKT", "amount"],
-        *([*r[:2], form.format(*r[2:4]), r[4]] for r in rows()[1:]),
-    ]
 
 
 TABLES = {
@@ -88,11 +93,12 @@ def frame():
 
 @pytest.fixture
 def load(town_study):
+    """Make a problem on the town's roads. One source serves as clients and sites by default."""
+
     def problem(clients, sites=None, **options):
         options = {"weight": "amount", "opening_cost": "amount"} | options
-        return roadfl.Problem(
-            town_study[0], clients, clients if sites is None else sites, **options
-        )
+        sites = clients if sites is None else sites
+        return roadfl.Problem(town_study[0], clients, sites, **options)
 
     return problem
 
@@ -141,7 +147,8 @@ def test_numbers_in_a_workbook_and_codes_formatted_with_zeros(same_as_clean, tmp
     table = rows(amount=float, coordinate=float)
     book = openpyxl.load_workbook(write_xlsx(tmp_path / "a.xlsx", table))
     for cell in book["year 0"]["A"][1:]:
-        cell.value, cell.number_format = int(cell.value), "000"
+        cell.value = int(cell.value)
+        cell.number_format = "000"
     book.save(tmp_path / "a.xlsx")
     same_as_clean(tmp_path / "a.xlsx")
 
@@ -157,7 +164,8 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp", "zip", "parquet"])
 def test_gis_files(same_as_clean, tmp_path, suffix, shape):
-    layer, path = frame().to_crs(CRS), tmp_path / f"a.{suffix}"
+    layer = frame().to_crs(CRS)
+    path = tmp_path / f"a.{suffix}"
     layer = layer.set_geometry(gpd.GeoSeries(SHAPES[shape](layer.geometry), crs=CRS))
     if suffix == "parquet":
         layer.to_crs(3857).to_parquet(path)
@@ -294,8 +302,9 @@ def test_missing_empty_and_damaged_files(load, tmp_path, name, content):
         load(tmp_path / name)
 
 
-def test_size_limits(load, tmp_path, monkeypatch):
-    text, book = write_csv(tmp_path / "a.csv", rows()), write_xlsx(tmp_path / "a.xlsx", rows())
+def test_a_table_with_too_many_bytes_or_rows_is_refused(load, tmp_path, monkeypatch):
+    text = write_csv(tmp_path / "a.csv", rows())
+    book = write_xlsx(tmp_path / "a.xlsx", rows())
     monkeypatch.setattr(sizes, "MOST_TABLE_BYTES", book.stat().st_size)
     with pytest.raises(roadfl.InputError, match="bytes unpacked, and the limit"):
         load(book)

@@ -88,7 +88,7 @@ def cell(graph: object, name: str, asked: dict[str, Any], best: float, step: Ste
             begin(state, None, USUAL.scheme.opening_scale)
             step(state)
         seconds.append(time.perf_counter() - began)
-    value = state.stated(state.cost)[0]
+    value, _ = state.figures()
     return f"{worse_by(value, best, asked):z.2%}, {1000 * median(seconds):.0f}"
 
 

@@ -136,12 +136,14 @@ def solved(case, optimum, **options):
 
 def assert_both_methods(case):
     optimum = case.model.optimum()
-    if plan := solved(case, optimum):
+    plan = solved(case, optimum)
+    if plan is not None:
         capacitated = np.isfinite(case.model.capacity).any()
         assert plan.certified or capacitated
         if case.source == "roads" and plan.objective in ("cost", "travel") and not capacitated:
             assert "ring DP" in set(plan.stages.stage)
-    if exact := solved(case, optimum, method="mip"):
+    exact = solved(case, optimum, method="mip")
+    if exact is not None:
         assert exact.value == pytest.approx(optimum, rel=TOLERANCE)
         assert exact.gap <= 2e-5
 

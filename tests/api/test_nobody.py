@@ -66,7 +66,6 @@ def test_a_shortage_does_not_spread_through_a_client_of_no_weight():
     travel = pd.DataFrame({"A": [1.0, 1.0], "B": [None, 2.0]}, ["a", "b"])
     terms = {"weight": "people", "capacity": "beds", "max_travel": 5}
     short = roadfl.Problem.from_matrix(travel, CLIENTS.assign(people=[34, 0]), sites, **terms)
-    with pytest.raises(
-        roadfl.InfeasibleError, match="short by 4, round the sites A, which hold 30"
-    ):
+    words = "short by 4, round the sites A, which hold 30"
+    with pytest.raises(roadfl.InfeasibleError, match=words):
         short.solve(count=2)

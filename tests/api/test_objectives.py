@@ -174,7 +174,8 @@ def check_two_given_sites(case, folder):
 @given(seeds)
 def test_of_equal_plans_the_one_with_shorter_trips(objective, seed):
     graph, clients, sites = rough_graph(seed)
-    clients, travel = {c: w + 1 for c, w in clients.items()}, distances(graph, clients, sites)
+    clients = {node: weight + 1 for node, weight in clients.items()}
+    travel = distances(graph, clients, sites)
     asked = {"objective": objective, "within": travel.min(axis=1).max() + 1}
     if objective != "fewest":
         asked["count"] = 2

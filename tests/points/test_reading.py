@@ -120,14 +120,11 @@ def same_as_clean(load):
 @pytest.mark.parametrize("kind", ["csv", "semicolons", "tsv", "xlsx"])
 @pytest.mark.parametrize("spelling", TABLES)
 def test_spellings_of_a_table(same_as_clean, tmp_path, spelling, kind):
+    text_files = {"csv": ("a.csv", ","), "semicolons": ("a.CSV", ";"), "tsv": ("a.tsv", "\t")}
     if kind == "xlsx":
         same_as_clean(write_xlsx(tmp_path / "a.xlsx", TABLES[spelling]))
     else:
-        name, separator = {
-            "csv": ("a.csv", ","),
-            "semicolons": ("a.CSV", ";"),
-            "tsv": ("a.tsv", "\t"),
-        }[kind]
+        name, separator = text_files[kind]
         same_as_clean(write_csv(tmp_path / name, TABLES[spelling], separator))
 
 

@@ -1,7 +1,22 @@
 // What a reader finds their way by: water, parks and railways below the plan, and names above it.
 const FONT = "system-ui, sans-serif";
-const PLACE_FONTS = ["700 15px", "700 13.5px", "600 12.5px", "600 11.5px", "500 11px", "500 11px", "500 10.5px", "italic 500 12px"];
-const NUDGES = [[0, 0], [0, -1], [0, 1], [1, 0], [-1, 0]];
+const PLACE_FONTS = [
+  "700 15px",
+  "700 13.5px",
+  "600 12.5px",
+  "600 11.5px",
+  "500 11px",
+  "500 11px",
+  "500 10.5px",
+  "italic 500 12px",
+];
+const NUDGES = [
+  [0, 0],
+  [0, -1],
+  [0, 1],
+  [1, 0],
+  [-1, 0],
+];
 
 function readBackdrop({ shapes, places }) {
   const read = Object.entries(shapes).map(([kind, part]) => [kind, readLines(part)]);
@@ -19,15 +34,28 @@ function paintBackdrop(pen, { backdrop, colours }, faint) {
 
 // Gives the boxes that the names took, as [x, y, half the width, half the height].
 function paintPlaces(pen, { backdrop: { places }, scenario: { sites } }) {
-  const taken = sites.open.length > MOST_NUMBERS ? [] : sites.open.map(({ site }) => [pen.x(sites.x[site]), pen.y(sites.y[site]), 13, 13]);
+  const boxOfSite = ({ site }) => [pen.x(sites.x[site]), pen.y(sites.y[site]), 13, 13];
+  const taken = sites.open.length > MOST_NUMBERS ? [] : sites.open.map(boxOfSite);
   for (const k of pen.visiblePoints(places)) {
-    const font = `${PLACE_FONTS[places.ranks[k]]} ${FONT}`, half = pen.width(places.names[k], font) / 2;
-    const major = places.ranks[k] < 3, river = places.ranks[k] === PLACE_FONTS.length - 1, gap = major ? 2 : 10;
-    const free = ([x, y]) => !taken.some(([a, b, wide, high]) => Math.abs(a - x) < wide + half + gap && Math.abs(b - y) < high + 7 + gap);
-    const spots = NUDGES.slice(0, major || river ? 5 : 3).map(([across, down]) => [pen.x(places.x[k]) + across * (half + 18), pen.y(places.y[k]) + down * 20]);
+    const font = `${PLACE_FONTS[places.ranks[k]]} ${FONT}`;
+    const half = pen.width(places.names[k], font) / 2;
+    const major = places.ranks[k] < 3;
+    const river = places.ranks[k] === PLACE_FONTS.length - 1;
+    const gap = major ? 2 : 10;
+    const free = ([x, y]) =>
+      !taken.some(
+        ([boxX, boxY, wide, high]) =>
+          Math.abs(boxX - x) < wide + half + gap && Math.abs(boxY - y) < high + 7 + gap,
+      );
+    const nudges = NUDGES.slice(0, major || river ? 5 : 3);
+    const spots = nudges.map(([across, down]) => [
+      pen.x(places.x[k]) + across * (half + 18),
+      pen.y(places.y[k]) + down * 20,
+    ]);
     const spot = spots.find(free);
     if (!spot) continue;
-    pen.text(places.names[k], ...spot, font, major ? "#232b36" : river ? "#3a76a3" : "#46505d", 3.5);
+    const minorColour = river ? "#3a76a3" : "#46505d";
+    pen.text(places.names[k], ...spot, font, major ? "#232b36" : minorColour, 3.5);
     taken.push([...spot, half, 7]);
   }
   return taken;
@@ -35,14 +63,24 @@ function paintPlaces(pen, { backdrop: { places }, scenario: { sites } }) {
 
 // A few street names, kept well apart from each other and clear of what is already there.
 function paintStreets(pen, { roads: { labels } }, taken) {
-  const context = pen.context, placed = [], font = `10.5px ${FONT}`;
+  const context = pen.context;
+  const placed = [];
+  const font = `10.5px ${FONT}`;
   const sparse = Math.min(pen.screen.x, pen.screen.y) < 500 ? 70 : 45;
   for (const k of pen.visiblePoints(labels)) {
-    const x = pen.x(labels.x[k]), y = pen.y(labels.y[k]), angle = (labels.angles[k] * Math.PI) / 180;
-    const half = pen.width(labels.names[k], font) / 2, [across, down] = [Math.cos(angle), Math.sin(angle)];
+    const x = pen.x(labels.x[k]);
+    const y = pen.y(labels.y[k]);
+    const angle = (labels.angles[k] * Math.PI) / 180;
+    const half = pen.width(labels.names[k], font) / 2;
+    const across = Math.cos(angle);
+    const down = Math.sin(angle);
     if (labels.lengths[k] < 1.5 * half * pen.metres) continue; // too short a street at this zoom
-    const covers = ([a, b, wide, high]) => Math.abs(a - x) < wide + half * Math.abs(across) + 6 && Math.abs(b - y) < high + half * Math.abs(down) + 6;
-    if (placed.some(([a, b, other]) => Math.hypot(a - x, b - y) < half + other + sparse) || taken.some(covers)) continue;
+    const covers = ([boxX, boxY, wide, high]) =>
+      Math.abs(boxX - x) < wide + half * Math.abs(across) + 6 &&
+      Math.abs(boxY - y) < high + half * Math.abs(down) + 6;
+    const crowds = ([otherX, otherY, otherHalf]) =>
+      Math.hypot(otherX - x, otherY - y) < half + otherHalf + sparse;
+    if (placed.some(crowds) || taken.some(covers)) continue;
     placed.push([x, y, half]);
     context.save();
     context.translate(x, y);

@@ -4,12 +4,29 @@ const DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_
 const CODES = new Uint8Array(128);
 for (let k = 0; k < 64; k++) CODES[DIGITS.charCodeAt(k)] = k;
 
-const UNUSED = 0, RULED_OUT = 1, NEW = 2, EXISTING = 3, CLOSED_SINCE = 4, OPENED_SINCE = 5, GIVEN = 6;
-const KIND_NAMES = ["Unused site", "Ruled out or closed", "New site", "Existing site", "Closes", "Opens", "Given site"];
+const UNUSED = 0;
+const RULED_OUT = 1;
+const NEW = 2;
+const EXISTING = 3;
+const CLOSED_SINCE = 4;
+const OPENED_SINCE = 5;
+const GIVEN = 6;
+const KIND_NAMES = [
+  "Unused site",
+  "Ruled out or closed",
+  "New site",
+  "Existing site",
+  "Closes",
+  "Opens",
+  "Given site",
+];
 
 function unpack(text) {
   const values = new Int32Array(text.length);
-  let count = 0, folded = 0, place = 1, value = 0;
+  let count = 0;
+  let folded = 0;
+  let place = 1;
+  let value = 0;
   for (let k = 0; k < text.length; k++) {
     const code = CODES[text.charCodeAt(k)];
     folded += (code & 31) * place;
@@ -39,10 +56,15 @@ function readLabels(part) {
 }
 
 function readLines(part) {
-  const { x, y } = readPoints(part), counts = unpack(part.counts);
-  const start = new Int32Array(counts.length + 1), box = new Int32Array(4 * counts.length);
+  const { x, y } = readPoints(part);
+  const counts = unpack(part.counts);
+  const start = new Int32Array(counts.length + 1);
+  const box = new Int32Array(4 * counts.length);
   counts.forEach((count, line) => {
-    let left = Infinity, top = Infinity, right = -Infinity, bottom = -Infinity;
+    let left = Infinity;
+    let top = Infinity;
+    let right = -Infinity;
+    let bottom = -Infinity;
     start[line + 1] = start[line] + count;
     for (let k = start[line]; k < start[line + 1]; k++) {
       left = Math.min(left, x[k]);
@@ -74,26 +96,41 @@ function withOpen(sites, open) {
 }
 
 function readScenario(data, number) {
-  const raw = data.scenarios[number], shared = (index, read) => sharedPart(data, index, read);
+  const raw = data.scenarios[number];
+  const shared = (index, read) => sharedPart(data, index, read);
   const dots = { ...shared(raw.dots.places, readPoints) };
   dots.members = unpack(dots.members);
-  for (const key of ["site", "travel", "band", "change"]) dots[key] = key in raw.dots ? unpack(raw.dots[key]) : null;
+  for (const key of ["site", "travel", "band", "change"])
+    dots[key] = key in raw.dots ? unpack(raw.dots[key]) : null;
   const weights = dots.weight.filter((weight) => weight > 0).sort((a, b) => a - b);
   dots.heavy = weights[Math.floor(0.95 * (weights.length - 1))] || 1;
 
   const sites = { ...shared(raw.sites.places, readPoints), kind: unpack(raw.sites.kind) };
   sites.pinned = new Set(raw.sites.pinned);
-  Object.assign(sites, { full: new Set(raw.sites.full), capacity: raw.sites.capacity, savings: raw.sites.savings });
+  sites.full = new Set(raw.sites.full);
+  sites.capacity = raw.sites.capacity;
+  sites.savings = raw.sites.savings;
   sites.costs = data.parts[raw.sites.costs];
-  const open = raw.sites.open.map(([site, number, colour, demand, clients, mean, longest]) => (
-    { site, number, colour, demand, clients, mean, longest }));
+  const open = raw.sites.open.map(([site, number, colour, demand, clients, mean, longest]) => ({
+    site,
+    number,
+    colour,
+    demand,
+    clients,
+    mean,
+    longest,
+  }));
 
   return {
     ...raw,
     dots,
     sites: withOpen(sites, open),
     roadBand: unpack(raw.roadBand),
-    roads: shared(raw.roads, (part) => ({ ...readLines(part), rank: unpack(part.rank), labels: readLabels(part.labels) })),
+    roads: shared(raw.roads, (part) => ({
+      ...readLines(part),
+      rank: unpack(part.rank),
+      labels: readLabels(part.labels),
+    })),
     roadSite: unpack(raw.roadSite),
     roadFlow: unpack(raw.roadFlow),
     layout: shared(raw.layout, (part) => ({
@@ -112,7 +149,8 @@ function readScenario(data, number) {
 
 // As in units.py, so that the page's own figures have the same digits.
 function nearest(value) {
-  const clean = Number(value.toFixed(6)), whole = Math.round(clean);
+  const clean = Number(value.toFixed(6));
+  const whole = Math.round(clean);
   return whole - clean === 0.5 && whole % 2 ? whole - 1 : whole;
 }
 
@@ -125,7 +163,9 @@ function percentDown(share) {
   return (Math.floor(1000 * share + 1e-9) / 10).toFixed(1).replace("100.0", "100") + "%";
 }
 
-function up(value) { return Math.ceil(value - 1e-9); }
+function up(value) {
+  return Math.ceil(value - 1e-9);
+}
 
 function trip(value, metric, round = nearest) {
   if (metric !== "time" && round(1000 * value) < 1000) return round(1000 * value) + " m";

@@ -3,7 +3,9 @@ const failed = []; // the errors of layers that the user added
 
 function show(map, groups, dataId) {
   let data = JSON.parse(document.getElementById(dataId).textContent);
-  const container = map.getContainer(), panel = make("aside", "rf-panel"), frame = make("div", "rf-page", panel);
+  const container = map.getContainer();
+  const panel = make("aside", "rf-panel");
+  const frame = make("div", "rf-page", panel);
   container.before(frame);
   frame.append(container);
   frame.classList.toggle("rf-no-map", !data.bounds);
@@ -11,16 +13,24 @@ function show(map, groups, dataId) {
   const place = (points, k) => map.unproject([points.x[k], points.y[k]], WORLD_ZOOM);
   const fit = () => {
     map.invalidateSize({ pan: false });
-    map.fitBounds(data.bounds || [[0, 0], [1, 1]], { padding: [24, 24], animate: false, maxZoom: 18 });
+    map.fitBounds(
+      data.bounds || [
+        [0, 0],
+        [1, 1],
+      ],
+      { padding: [24, 24], animate: false, maxZoom: 18 },
+    );
   };
-  const popup = L.popup({ maxWidth: 260, closeOnClick: false }), tooltip = L.tooltip({ direction: "top", offset: [0, -8] });
+  const popup = L.popup({ maxWidth: 260, closeOnClick: false });
+  const tooltip = L.tooltip({ direction: "top", offset: [0, -8] });
   const painting = new Painting((pen) => paint(pen, view));
   const refresh = () => {
     fillPanel(panel, view);
     painting.soon();
   };
 
-  let plan = readScenario(data, 0), marks = new Map(); // of the sites that the reader has opened
+  let plan = readScenario(data, 0);
+  let marks = new Map(); // of the sites that the reader has opened
   const view = {
     title: data.title,
     drawn: Boolean(data.bounds),
@@ -39,13 +49,17 @@ function show(map, groups, dataId) {
     drawnDots: [],
     shown: (key) => map.hasLayer(groups[key]),
     toggle(key) {
-      for (const other of Object.keys(VIEWS)) map[other === key && !view.shown(key) ? "addLayer" : "removeLayer"](groups[other]);
+      for (const other of Object.keys(VIEWS)) {
+        if (other === key && !view.shown(key)) map.addLayer(groups[other]);
+        else map.removeLayer(groups[other]);
+      }
     },
     position: (site) => map.latLngToContainerPoint(place(view.scenario.sites, site)),
     redraw: () => painting.redraw(),
     choose(number) {
       map.closePopup(popup);
-      [plan, marks] = [readScenario(data, number), new Map()];
+      plan = readScenario(data, number);
+      marks = new Map();
       Object.assign(view, { number, scenario: plan, drawnSites: [], drawnDots: [] });
       view.trying &&= view.mayTry();
       refresh();
@@ -61,14 +75,17 @@ function show(map, groups, dataId) {
     mayTry: () => Boolean(plan.trial) && !plan.trial.off && !view.host,
     mayFlip(site) {
       const { figures } = view.scenario.sites;
-      return view.mayTry() && !plan.trial.barred.includes(site) && !(figures.has(site) && figures.size === 1);
+      const isLastOpen = figures.has(site) && figures.size === 1;
+      return view.mayTry() && !plan.trial.barred.includes(site) && !isLastOpen;
     },
     toggleTrying() {
-      if ((view.trying = !view.trying)) map.addLayer(groups.unused);
+      view.trying = !view.trying;
+      if (view.trying) map.addLayer(groups.unused);
       refresh();
     },
     flip(site) {
-      const open = new Set(view.scenario.sites.figures.keys()), { figures } = plan.sites;
+      const open = new Set(view.scenario.sites.figures.keys());
+      const { figures } = plan.sites;
       if (!open.delete(site)) open.add(site);
       const same = open.size === figures.size && [...open].every((each) => figures.has(each));
       view.scenario = same ? plan : tried(data, plan, [...open], marks);
@@ -76,7 +93,8 @@ function show(map, groups, dataId) {
       refresh();
     },
     select(site, zoom) {
-      const { sites, dots } = view.scenario, at = place(sites, site);
+      const { sites, dots } = view.scenario;
+      const at = place(sites, site);
       if (sites.nowhere.includes(site)) return;
       map.closePopup(popup);
       if (zoom) {
@@ -92,17 +110,26 @@ function show(map, groups, dataId) {
 
   // Gives the site or else the client under the pointer, as [site, dot] with -1 for none.
   function pointedAt(event) {
-    const cell = map.project(event.latlng, WORLD_ZOOM), scale = map.getZoomScale(map.getZoom(), WORLD_ZOOM);
+    const cell = map.project(event.latlng, WORLD_ZOOM);
+    const scale = map.getZoomScale(map.getZoom(), WORLD_ZOOM);
     const closest = (points, candidates) => {
-      let best = -1, least = 1;
+      let best = -1;
+      let least = 1;
       for (const [k, reach, across = 0, down = 0] of candidates) {
-        const away = (Math.hypot(scale * (points.x[k] - cell.x) + across, scale * (points.y[k] - cell.y) + down) + 1) / (reach + 3);
-        if (away < least) [best, least] = [k, away];
+        const offsetX = scale * (points.x[k] - cell.x) + across;
+        const offsetY = scale * (points.y[k] - cell.y) + down;
+        const away = (Math.hypot(offsetX, offsetY) + 1) / (reach + 3);
+        if (away < least) {
+          best = k;
+          least = away;
+        }
       }
       return best;
     };
     const site = closest(view.scenario.sites, view.drawnSites);
-    return [site, site >= 0 ? -1 : closest(view.scenario.dots, view.drawnDots.map((dot) => [dot, 5]))];
+    if (site >= 0) return [site, -1];
+    const dots = view.drawnDots.map((dot) => [dot, 5]);
+    return [-1, closest(view.scenario.dots, dots)];
   }
 
   map.on("click", (event) => {
@@ -110,14 +137,19 @@ function show(map, groups, dataId) {
     map.closeTooltip(tooltip).closePopup(popup);
     if (site >= 0 && view.trying && view.mayFlip(site)) view.flip(site);
     else if (site >= 0) view.select(site, false);
-    else if (dot >= 0) popup.setLatLng(place(view.scenario.dots, dot)).setContent(dotCard(view, dot)).openOn(map);
+    else if (dot >= 0)
+      popup.setLatLng(place(view.scenario.dots, dot)).setContent(dotCard(view, dot)).openOn(map);
   });
   map.on("mousemove", (event) => {
     if (event.originalEvent.buttons) return;
-    const [site, dot] = pointedAt(event), { sites } = view.scenario;
+    const [site, dot] = pointedAt(event);
+    const { sites } = view.scenario;
     container.style.cursor = site >= 0 || dot >= 0 ? "pointer" : "";
     if (site < 0 || site === view.selected) return map.closeTooltip(tooltip);
-    tooltip.setLatLng(place(sites, site)).setContent(make("bdi", "", sites.labels[site])).addTo(map);
+    tooltip
+      .setLatLng(place(sites, site))
+      .setContent(make("bdi", "", sites.labels[site]))
+      .addTo(map);
   });
   map.on("mouseout", () => map.closeTooltip(tooltip));
   popup.on("remove", () => {
@@ -128,12 +160,14 @@ function show(map, groups, dataId) {
 
   // A map that was hidden or is printed gets another size. Until it is moved, it fits itself again.
   let moved = false;
-  for (const type of ["pointerdown", "wheel", "keydown"]) frame.addEventListener(type, () => (moved = true), { passive: true });
+  for (const type of ["pointerdown", "wheel", "keydown"])
+    frame.addEventListener(type, () => (moved = true), { passive: true });
   new ResizeObserver(() => (moved ? map.invalidateSize() : fit())).observe(container);
   let onScreen = null;
   const forPrint = (printing) => {
     if (printing === Boolean(onScreen)) return;
-    const area = map.getBounds(), before = onScreen;
+    const area = map.getBounds();
+    const before = onScreen;
     onScreen = printing ? [map.getCenter(), map.getZoom()] : null;
     frame.classList.toggle("rf-printing", printing);
     map.invalidateSize({ pan: false });
@@ -153,5 +187,6 @@ function show(map, groups, dataId) {
   fit();
   painting.addTo(map);
   container.roadfl = { map, view };
-  setTimeout(() => view.mayTry() && scored(data, plan), 200); // so that the first trial is as quick as the rest
+  // Score the plan now, so that the first trial is as quick as the rest.
+  setTimeout(() => view.mayTry() && scored(data, plan), 200);
 }

@@ -1,70 +1,142 @@
 // The side panel.
 const LISTED = 200;
-const VIEWS = { travel: "By length of trip", worst: "Who is worst served", rings: "How it was solved" };
+const VIEWS = {
+  travel: "By length of trip",
+  worst: "Who is worst served",
+  rings: "How it was solved",
+};
 const EXPLANATIONS = {
   worst: "The tenth of the demand with the longest trips, and any with no route.",
-  rings: "To break up the search, the area was cut into bands like an onion, each one step further by road from the star. Bands of one hue make a ring, and each ring's sites were chosen on their own. Hatched bands keep the rings apart: their sites were left alone in this round. The bands say nothing about how well a place is served.",
-  clusters: "Areas by the cost of serving them, darkest where that is lowest. Each shade is four times the last, and the cheapest areas were solved first.",
-  separators: "Shortest paths that cut each ring into regions. Regions compare their choices only at the yellow portals.",
-  crossings: "Bridges and tunnels where roads cross without meeting. They help to cut the map into regions; no trip can turn there.",
+  rings:
+    "To break up the search, the area was cut into bands like an onion, each one step further by road from the star. Bands of one hue make a ring, and each ring's sites were chosen on their own. Hatched bands keep the rings apart: their sites were left alone in this round. The bands say nothing about how well a place is served.",
+  clusters:
+    "Areas by the cost of serving them, darkest where that is lowest. Each shade is four times the last, and the cheapest areas were solved first.",
+  separators:
+    "Shortest paths that cut each ring into regions. Regions compare their choices only at the yellow portals.",
+  crossings:
+    "Bridges and tunnels where roads cross without meeting. They help to cut the map into regions; no trip can turn there.",
 };
 
 function legend(view) {
-  const { sites, dots, roads } = view.scenario, has = (kind) => sites.kind.includes(kind), blue = view.palette[0];
-  const row = (mark, text) => make("li", "", mark, text), fill = view.shown("travel") || view.shown("rings") ? "#fff" : dots.change ? "#e3e6ea" : blue;
-  const plain = !isMuted(view) && dots.length > 0, { summary, layout, own } = view.scenario, rings = view.shown("rings") && layout.layers.length > 0;
-  const bands = view.shown("travel") ? summary.bands : [], changed = Boolean(dots.change) && !["travel", "worst", "rings"].some(view.shown);
-  const band = (text, k) => row(swatch(summary.within && k > 1 ? "diamond" : "circle", bandColours(view)[k], null, 5), text);
-  return make("section", "rf-legend", make("ul", "",
-    ...bands.map(band),
-    rings && layout.roots.length > 0 && row(swatch("star", INK, null, 6), "Where distances start"),
-    rings && row(swatch("square", view.colours.rings[0][1], null, 7), "A ring: one hue"),
-    rings && layout.layers.includes(-2) && row(swatch("square", hatching, null, 7), "Between rings"),
-    rings && layout.layers.includes(-1) && row(swatch("square", UNSOLVED[1], null, 7), "No site to choose"),
-    has(NEW) && row(swatch("circle", fill), dots.change ? "Open in both" : "New site"),
-    has(GIVEN) && row(swatch("circle", fill), dots.change ? "Open in both" : "Given site"),
-    sites.pinned.size > 0 && row(swatch("circle", null, INK, 7), "Pinned open"),
-    sites.full.size > 0 && row(swatch("circle", null, FULL, 7), "Full"),
-    has(EXISTING) && row(swatch("square", fill), "Existing site"),
-    has(OPENED_SINCE) && row(swatch("diamond", own ? fill : "#009e73"), "Opens"),
-    has(CLOSED_SINCE) && row(swatch("cross", null), "Closes"),
-    view.shown("unused") && has(UNUSED) && row(swatch("triangle", "#fff", "#69727d", 4.5), "Unused site"),
-    view.shown("unused") && has(RULED_OUT) && row(swatch("cross", null, "#69727d", 4.5), "Ruled out"),
-    plain && row(swatch("circle", blue, null, 3), "Clients"),
-    plain && row(swatch("line", blue, null, 3), "Routes"),
-    changed && row(swatch("circle", GAIN, null, 4), "Shorter trip"),
-    changed && row(swatch("diamond", LOSS, null, 4), "Longer trip"),
-    view.shown("worst") && row(swatch("diamond", LOSS, null, 4), "Worst served"),
-    dots.site.includes(-1) && row(swatch("cross", null, INK, 3.5), "Unserved"),
-    roads.rank.includes(3) && row(swatch("line", "#b3001b", null, 4), "Closed road")),
-    make("p", "rf-small", plain ? "A larger site serves more. Roads and clients take their site's colour." : "A larger site serves more."),
+  const { sites, dots, roads } = view.scenario;
+  const has = (kind) => sites.kind.includes(kind);
+  const blue = view.palette[0];
+  const row = (mark, text) => make("li", "", mark, text);
+  let fill = dots.change ? "#e3e6ea" : blue;
+  if (view.shown("travel") || view.shown("rings")) fill = "#fff";
+  const plain = !isMuted(view) && dots.length > 0;
+  const { summary, layout, own } = view.scenario;
+  const rings = view.shown("rings") && layout.layers.length > 0;
+  const bands = view.shown("travel") ? summary.bands : [];
+  const changed = Boolean(dots.change) && !["travel", "worst", "rings"].some(view.shown);
+  const band = (text, k) =>
+    row(
+      swatch(summary.within && k > 1 ? "diamond" : "circle", bandColours(view)[k], null, 5),
+      text,
+    );
+  return make(
+    "section",
+    "rf-legend",
+    make(
+      "ul",
+      "",
+      ...bands.map(band),
+      rings &&
+        layout.roots.length > 0 &&
+        row(swatch("star", INK, null, 6), "Where distances start"),
+      rings && row(swatch("square", view.colours.rings[0][1], null, 7), "A ring: one hue"),
+      rings &&
+        layout.layers.includes(-2) &&
+        row(swatch("square", hatching, null, 7), "Between rings"),
+      rings &&
+        layout.layers.includes(-1) &&
+        row(swatch("square", UNSOLVED[1], null, 7), "No site to choose"),
+      has(NEW) && row(swatch("circle", fill), dots.change ? "Open in both" : "New site"),
+      has(GIVEN) && row(swatch("circle", fill), dots.change ? "Open in both" : "Given site"),
+      sites.pinned.size > 0 && row(swatch("circle", null, INK, 7), "Pinned open"),
+      sites.full.size > 0 && row(swatch("circle", null, FULL, 7), "Full"),
+      has(EXISTING) && row(swatch("square", fill), "Existing site"),
+      has(OPENED_SINCE) && row(swatch("diamond", own ? fill : "#009e73"), "Opens"),
+      has(CLOSED_SINCE) && row(swatch("cross", null), "Closes"),
+      view.shown("unused") &&
+        has(UNUSED) &&
+        row(swatch("triangle", "#fff", "#69727d", 4.5), "Unused site"),
+      view.shown("unused") &&
+        has(RULED_OUT) &&
+        row(swatch("cross", null, "#69727d", 4.5), "Ruled out"),
+      plain && row(swatch("circle", blue, null, 3), "Clients"),
+      plain && row(swatch("line", blue, null, 3), "Routes"),
+      changed && row(swatch("circle", GAIN, null, 4), "Shorter trip"),
+      changed && row(swatch("diamond", LOSS, null, 4), "Longer trip"),
+      view.shown("worst") && row(swatch("diamond", LOSS, null, 4), "Worst served"),
+      dots.site.includes(-1) && row(swatch("cross", null, INK, 3.5), "Unserved"),
+      roads.rank.includes(3) && row(swatch("line", "#b3001b", null, 4), "Closed road"),
+    ),
+    make(
+      "p",
+      "rf-small",
+      plain
+        ? "A larger site serves more. Roads and clients take their site's colour."
+        : "A larger site serves more.",
+    ),
     roads.length > MOST_LINES && make("p", "rf-small", "Quieter roads appear as you zoom in."),
-    ...view.scenario.notices.map((text) => make("p", "rf-small", text)));
+    ...view.scenario.notices.map((text) => make("p", "rf-small", text)),
+  );
 }
 
 function explanations(view) {
   const { layout, summary } = view.scenario;
-  return Object.keys(EXPLANATIONS).filter(view.shown).map((key) => {
-    let text = EXPLANATIONS[key];
-    if (key === "worst") text += ` They travel ${trip(summary.worstFrom, view.metric, Math.floor)} or more.`;
-    else if (!layout.layers.length) text = "No ring was solved for this plan, so there is nothing to show here.";
-    else if (key === "crossings" && !layout.crossings.length) text = "No two roads here cross without meeting.";
-    return make("p", "rf-explain", text);
-  });
+  return Object.keys(EXPLANATIONS)
+    .filter(view.shown)
+    .map((key) => {
+      let text = EXPLANATIONS[key];
+      if (key === "worst")
+        text += ` They travel ${trip(summary.worstFrom, view.metric, Math.floor)} or more.`;
+      else if (!layout.layers.length)
+        text = "No ring was solved for this plan, so there is nothing to show here.";
+      else if (key === "crossings" && !layout.crossings.length)
+        text = "No two roads here cross without meeting.";
+      return make("p", "rf-explain", text);
+    });
 }
 
 function siteList(view) {
-  const { sites, summary } = view.scenario, list = make("ol", "");
+  const { sites, summary } = view.scenario;
+  const list = make("ol", "");
   const order = [...sites.open].sort((a, b) => a.number - b.number);
-  const item = ({ site, demand, number }) => make("li", "", button("rf-site", () => view.select(site, true),
-    swatch(SITE_SHAPES[sites.kind[site]], siteFill(view, site)), make("b", "", number), make("bdi", "", sites.labels[site]), make("span", "", amount(demand) + (site in sites.capacity ? ` of ${amount(sites.capacity[site])}${sites.full.has(site) ? ", full" : ""}` : ""))));
+  const item = ({ site, demand, number }) => {
+    let load = amount(demand);
+    if (site in sites.capacity) {
+      load += ` of ${amount(sites.capacity[site])}`;
+      if (sites.full.has(site)) load += ", full";
+    }
+    const parts = [
+      swatch(SITE_SHAPES[sites.kind[site]], siteFill(view, site)),
+      make("b", "", number),
+      make("bdi", "", sites.labels[site]),
+      make("span", "", load),
+    ];
+    const zoomToSite = () => view.select(site, true);
+    return make("li", "", button("rf-site", zoomToSite, ...parts));
+  };
   list.append(...order.slice(0, LISTED).map(item));
-  const more = order.length > LISTED && button("rf-toggle", () => {
+  const showAll = () => {
     for (const figures of order.slice(LISTED)) list.append(item(figures));
     more.remove();
-  }, `Show all ${amount(order.length)}`);
-  const rest = order.length > 20 && make("p", "rf-small rf-print-only", `and ${amount(order.length - 20)} more`);
-  return make("section", "rf-sites", make("h2", "", `Open sites, and the ${summary.unit} that they serve`), list, more, rest);
+  };
+  const more =
+    order.length > LISTED && button("rf-toggle", showAll, `Show all ${amount(order.length)}`);
+  const rest =
+    order.length > 20 &&
+    make("p", "rf-small rf-print-only", `and ${amount(order.length - 20)} more`);
+  return make(
+    "section",
+    "rf-sites",
+    make("h2", "", `Open sites, and the ${summary.unit} that they serve`),
+    list,
+    more,
+    rest,
+  );
 }
 
 function scenarioSwitch(view) {
@@ -78,55 +150,90 @@ function scenarioSwitch(view) {
 }
 
 function viewSwitch(view) {
-  const offered = Object.entries(VIEWS).filter(([key]) => key !== "rings" || (view.scenario.onRoads && !view.scenario.own));
+  const offered = Object.entries(VIEWS).filter(
+    ([key]) => key !== "rings" || (view.scenario.onRoads && !view.scenario.own),
+  );
   const toggle = (text, pressed, run) => {
     const node = button("rf-toggle", run, text);
     node.setAttribute("aria-pressed", pressed);
     return node;
   };
-  return make("div", "rf-row rf-views", ...offered.map(([key, text]) => toggle(text, view.shown(key), () => view.toggle(key))),
-    view.mayTry() && toggle("What if it were here?", view.trying, view.toggleTrying));
+  return make(
+    "div",
+    "rf-row rf-views",
+    ...offered.map(([key, text]) => toggle(text, view.shown(key), () => view.toggle(key))),
+    view.mayTry() && toggle("What if it were here?", view.trying, view.toggleTrying),
+  );
 }
 
 function planParts({ scenario: { summary } }) {
-  const tiles = summary.tiles.map(([figure, name]) => make("div", "", make("strong", "", figure), name));
+  const tiles = summary.tiles.map(([figure, name]) =>
+    make("div", "", make("strong", "", figure), name),
+  );
   return [
-    tiles.length > 0 ? make("div", "rf-tiles", ...tiles) : beforeAndAfter(["Before", "After"], summary.compared),
+    tiles.length > 0
+      ? make("div", "rf-tiles", ...tiles)
+      : beforeAndAfter(["Before", "After"], summary.compared),
     make("p", summary.certified ? "rf-proof" : "rf-proof rf-unproven", summary.guarantee),
   ];
 }
 
 function trialParts(view) {
   return [
-    make("p", "rf-proof rf-unproven rf-trial", "This is your own trial. It is not the plan, and nothing is proven about it. ",
-      button("rf-toggle", view.reset, "Reset to the plan")),
+    make(
+      "p",
+      "rf-proof rf-unproven rf-trial",
+      "This is your own trial. It is not the plan, and nothing is proven about it. ",
+      button("rf-toggle", view.reset, "Reset to the plan"),
+    ),
     beforeAndAfter(["The plan", "Your trial"], view.scenario.summary.compared),
   ];
 }
 
 function fillPanel(panel, view) {
   const { summary, own, trial } = view.scenario;
-  const notes = summary.notes.length > 0 && make("details", "rf-small rf-notes",
-    make("summary", "", `Notes on the data (${summary.notes.length})`), ...summary.notes.map((note) => make("p", "", note)));
+  const notes =
+    summary.notes.length > 0 &&
+    make(
+      "details",
+      "rf-small rf-notes",
+      make("summary", "", `Notes on the data (${summary.notes.length})`),
+      ...summary.notes.map((note) => make("p", "", note)),
+    );
   const focused = [...panel.querySelectorAll("button")].indexOf(document.activeElement);
-  panel.replaceChildren(...[
-    make("h1", "", make("bdi", "", view.title)),
-    view.curve && curve(view),
-    scenarioSwitch(view),
-    failed.length > 0 && make("p", "rf-explain", "Something that was added to this map could not be drawn. It may need the internet."),
-    summary.alert && make("p", "rf-proof rf-unproven", summary.alert),
-    ...(own ? trialParts(view) : planParts(view)),
-    view.drawn && viewSwitch(view),
-    view.trying && make("p", "rf-explain rf-hint", "Click an open site to close it, or a triangle to open a site there."),
-    view.host && make("p", "rf-explain rf-hint", "Click a site or a triangle to pin it open or ban it."),
-    ...explanations(view),
-    view.drawn && legend(view),
-    !own && summary.story && make("p", "rf-story", summary.story),
-    !own && factList(summary.facts),
-    siteList(view),
-    !own && summary.chart && chart(summary.chart),
-    view.drawn && trial?.off && make("p", "rf-small rf-hint", `Trying your own sites is off here: ${trial.off}.`),
-    notes,
-  ].filter(Boolean));
+  panel.replaceChildren(
+    ...[
+      make("h1", "", make("bdi", "", view.title)),
+      view.curve && curve(view),
+      scenarioSwitch(view),
+      failed.length > 0 &&
+        make(
+          "p",
+          "rf-explain",
+          "Something that was added to this map could not be drawn. It may need the internet.",
+        ),
+      summary.alert && make("p", "rf-proof rf-unproven", summary.alert),
+      ...(own ? trialParts(view) : planParts(view)),
+      view.drawn && viewSwitch(view),
+      view.trying &&
+        make(
+          "p",
+          "rf-explain rf-hint",
+          "Click an open site to close it, or a triangle to open a site there.",
+        ),
+      view.host &&
+        make("p", "rf-explain rf-hint", "Click a site or a triangle to pin it open or ban it."),
+      ...explanations(view),
+      view.drawn && legend(view),
+      !own && summary.story && make("p", "rf-story", summary.story),
+      !own && factList(summary.facts),
+      siteList(view),
+      !own && summary.chart && chart(summary.chart),
+      view.drawn &&
+        trial?.off &&
+        make("p", "rf-small rf-hint", `Trying your own sites is off here: ${trial.off}.`),
+      notes,
+    ].filter(Boolean),
+  );
   if (focused >= 0) panel.querySelectorAll("button")[focused]?.focus({ preventScroll: true });
 }

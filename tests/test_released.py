@@ -9,6 +9,13 @@ from surface import describe
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 
+# Defaults that have changed, as (function, argument): (released, today). Each needs a reason.
+CORRECTED_DEFAULTS = {
+    # None was ignored, although it is how every other limit is lifted. It now lifts the
+    # capacities, and leaving the argument out still keeps them.
+    ("Plan.what_if", "capacity"): ("None", "unchanged"),
+}
+
 
 @pytest.fixture(scope="module")
 def today():
@@ -29,15 +36,32 @@ def test_no_name_is_dropped(released, today):
         assert set(names) <= set(today["names"][where]), where
 
 
-def test_every_call_still_binds_and_means_the_same(released, today):
-    for function, before in released["calls"].items():
-        now = today["calls"][function]
-        by_position = [name for name, positional, _ in before if positional]
-        assert [name for name, positional, _ in now if positional][
-            : len(by_position)
-        ] == by_position
-        defaults = {name: default for name, _, default in now}
-        for name, _, default in before:
-            assert name in defaults, (function, name)
-            assert default in (None, defaults.pop(name)), (function, name)
-        assert None not in defaults.values(), f"{function} has a new required argument"
+def positional(arguments):
+    return [name for name, by_position, _ in arguments if by_position]
+
+
+def defaults(arguments):
+    """Each argument's default as text, or None if it is required."""
+    return {name: default for name, _, default in arguments}
+
+
+def test_positional_arguments_keep_their_places(released, today):
+    for function, arguments in released["calls"].items():
+        before = positional(arguments)
+        assert positional(today["calls"][function])[: len(before)] == before, function
+
+
+def test_every_argument_remains_with_its_default(released, today):
+    for function, arguments in released["calls"].items():
+        now = defaults(today["calls"][function])
+        for name, default in defaults(arguments).items():
+            assert name in now, (function, name)
+            if (default, now[name]) != CORRECTED_DEFAULTS.get((function, name)):
+                assert default in (None, now[name]), (function, name)
+
+
+def test_no_function_has_a_new_required_argument(released, today):
+    for function, arguments in released["calls"].items():
+        now = defaults(today["calls"][function])
+        required = {name for name, default in now.items() if default is None}
+        assert required <= defaults(arguments).keys(), function

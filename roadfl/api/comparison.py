@@ -10,6 +10,7 @@ import pandas as pd
 from roadfl.api.plan import Plan
 from roadfl.base.errors import InputError
 from roadfl.base.units import facts_html, facts_text
+from roadfl.objectives import OBJECTIVES
 from roadfl.reports.difference import Difference, only
 from roadfl.reports.tables import site_ids
 
@@ -18,17 +19,51 @@ if TYPE_CHECKING:
 
 
 def compare(before: Plan, after: Plan) -> "Comparison":
-    """Compare two plans for the same clients: sites opened and closed, who gains and who loses."""
+    """Compare two plans for the same clients: sites opened and closed, who gains and who loses.
+
+    Parameters
+    ----------
+    before, after
+        Plans from `Problem.solve`, `Problem.evaluate`, `Plan.what_if` or `load_plan`.
+
+    Returns
+    -------
+    Comparison
+        What changes from the first to the second.
+
+    Raises
+    ------
+    InputError
+        If the plans are not for the same clients.
+
+    Examples
+    --------
+    >>> network = roadfl.load_network("data/helsinki.osm.pbf", mode="walk")
+    >>> problem = roadfl.Problem(network, sites="osm:junctions:200")
+    >>> change = roadfl.compare(problem.evaluate(["J1", "J5"]), problem.evaluate(["J1", "J9"]))
+    >>> change.opened, change.closed
+    (['J9'], ['J5'])
+    """
     return Comparison(before, after)
 
 
 class Comparison:
-    """What changes from the plan ``before`` to the plan ``after``. Make one with `compare`."""
+    """What changes from the plan ``before`` to the plan ``after``. Make one with `compare`.
+
+    Examples
+    --------
+    >>> network = roadfl.load_network("data/helsinki.osm.pbf", mode="walk")
+    >>> problem = roadfl.Problem(network, sites="osm:junctions:200")
+    >>> change = roadfl.compare(problem.evaluate(["J1", "J5"]), problem.evaluate(["J1", "J9"]))
+    >>> change.opened, change.closed
+    (['J9'], ['J5'])
+    """
 
     def __init__(self, before: Plan, after: Plan) -> None:
         if not (isinstance(before, Plan) and isinstance(after, Plan)):
             raise InputError("compare takes two plans, from solve, evaluate, what_if or load_plan.")
-        self.before, self.after = before, after
+        self.before = before
+        self.after = after
         self._difference = Difference(before._answer, after._answer)
         self._rows = self._difference.rows
 
@@ -59,12 +94,16 @@ class Comparison:
     @property
     def cost_change_bounds(self) -> tuple[float, float]:
         """The same, when the objective is the cost; otherwise unbounded."""
-        return self.value_change_bounds if self.after.objective == "cost" else (-np.inf, np.inf)
+        if OBJECTIVES[self.after.objective].value_is_cost:
+            return self.value_change_bounds
+        return -np.inf, np.inf
 
     @cached_property
     def clients(self) -> gpd.GeoDataFrame:
         """A row for each client: its site and travel before and after, the change, the outcome."""
-        old, new, change = self.before._answer, self.after._answer, self._difference.travel
+        old = self.before._answer
+        new = self.after._answer
+        change = self._difference.travel
         table = {
             "id": new.question.clients.ids,
             "weight": new.question.weight,
@@ -86,11 +125,27 @@ class Comparison:
         return self._difference.table
 
     def map(self, title: str | None = None, *, tiles: Any = None) -> "folium.Map":
-        """Draw the change and both plans on one map, with a switch between them."""
+        """Draw the change and both plans on one map, with a switch between them.
+
+        Parameters
+        ----------
+        title, tiles
+            As for `Plan.map`.
+
+        Returns
+        -------
+        folium.Map
+            A notebook shows it. Saved as HTML, it is one file that needs no connection.
+
+        Examples
+        --------
+        >>> change.map("Moving one dock").save("change.html")
+        """
         from roadfl.maps.page import draw
         from roadfl.maps.scenario import Scenario
 
-        old, new = self.before._answer, self.after._answer
+        old = self.before._answer
+        new = self.after._answer
         scenarios = [
             Scenario("What changes", new, self._difference),
             Scenario("Before", old),
@@ -111,4 +166,6 @@ class Comparison:
 
 
 def _only(plan: Plan, other: Plan) -> list[Any]:
-    return list(plan._answer.question.sites.ids.iloc[only(plan._answer, other._answer)].tolist())
+    """Give the ids of the sites that are open in the plan and not in the other."""
+    rows = only(plan._answer, other._answer)
+    return list(plan._answer.question.sites.ids.iloc[rows].tolist())

@@ -6,14 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from roadfl.base.arrays import floats
+from roadfl.base.arrays import Floats, floats
 from roadfl.base.control import Control
 from roadfl.objectives import OBJECTIVES, settings_for
+from roadfl.options import Place, pick, settings_among
+from roadfl.options.settings import Settings
 from roadfl.solver.capacity.flows import Flows
+from roadfl.solver.model.instance import Instance
 from roadfl.solver.search.stages import Stage
 from roadfl.solver.search.stopping import gap_between
+from roadfl.solver.solution import Solution
 from roadfl.solver.solve import solve
 from roadfl.study.from_graph import pose_graph
+from roadfl.study.posing import Translation
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -33,7 +38,7 @@ class GraphResult:
     objective, value, bound
         What was asked for, the plan's value, and a value that no plan can beat.
     gap, certified
-        The larger of those two over the smaller, less 1; and whether that is within epsilon.
+        How much better a plan could be, where 0.01 is 1%; and whether that is within epsilon.
     """
 
     opened: list[Hashable]
@@ -59,9 +64,8 @@ class GraphResult:
         """A row for each stage that ran: round, stage, value, bound, seconds, detail."""
         import pandas as pd
 
-        return pd.DataFrame(
-            [stage.row(value_is_cost=self.objective == "cost") for stage in self._stages]
-        )
+        value_is_cost = OBJECTIVES[self.objective].value_is_cost
+        return pd.DataFrame([stage.row(value_is_cost=value_is_cost) for stage in self._stages])
 
 
 def solve_graph(
@@ -102,51 +106,73 @@ def solve_graph(
     decay, budget
         As for `Problem.solve`.
 
+    Returns
+    -------
+    GraphResult
+        The open sites, the plan's value, and a proven bound on it.
+
+    Raises
+    ------
+    InputError
+        If a node is not in the graph, or a length, weight, cost or option cannot be used.
+    InfeasibleError
+        If no plan serves the clients within the limits.
+
     Examples
     --------
     >>> import networkx as nx
     >>> street = nx.path_graph(5)
     >>> nx.set_edge_attributes(street, 1.0, "length")
-    >>> result = solve_graph(street, {0: 3, 4: 2}, {0: 1, 2: 1, 4: 9})
+    >>> result = roadfl.solve_graph(street, {0: 3, 4: 2}, {0: 1, 2: 1, 4: 9})
     >>> result.opened, result.cost, result.certified
     ([0, 2], 6.0, True)
     """
-    settings = settings_for(
-        epsilon=epsilon,
-        method=method,
-        polish=polish,
-        count=count,
-        time_limit=time_limit,
-        seed=seed,
-        objective=objective,
-        within=within,
-        share=share,
-        decay=decay,
-        budget=budget,
-    )
-    OBJECTIVES[settings.objective].check_inputs(settings, priced=True)
+    settings = settings_for(**settings_among(pick(Place.SOLVE_GRAPH, locals())))
+    OBJECTIVES[objective].check_inputs(settings, priced=True)
     control = Control(settings.time_limit, workers, executor)
     posed = pose_graph(
         graph, clients, sites, settings, weight=weight, capacity=capacity, split=split
     )
-    instance = posed.instance
     with control.running(), posed.explaining_refusals(settings):
-        found = solve(OBJECTIVES[settings.objective].formulation, instance, settings, control)
-    travel, site = instance.assign(found.opened)
-    served = np.flatnonzero(site >= 0)
-    flows = found.flows or Flows(served, site[served], np.ones(len(served)), travel[served])
-    demand = flows.share * instance.weight[flows.client]
-    cost = float(floats(list(sites.values()))[found.opened].sum() + demand @ flows.travel)
-    cost, lower_bound = (found.value, found.bound) if objective == "cost" else (cost, None)
-    gap, opened = (
-        gap_between(found.value, found.bound),
-        posed.site_ids(np.flatnonzero(found.opened)),
+        solution = solve(OBJECTIVES[objective].formulation, posed.instance, settings, control)
+    return _result(solution, posed, settings, opening_costs=floats(list(sites.values())))
+
+
+def _result(
+    solution: Solution, posed: Translation, settings: Settings, *, opening_costs: Floats
+) -> GraphResult:
+    """Put a solution in terms of the graph's nodes."""
+    flows = solution.flows or _flows_to_nearest(posed.instance, solution)
+    demand = flows.share * posed.instance.weight[flows.client]
+    if OBJECTIVES[settings.objective].value_is_cost:
+        cost = solution.value
+        lower_bound = solution.bound
+    else:
+        cost = float(opening_costs[solution.opened].sum() + demand @ flows.travel)
+        lower_bound = None
+    gap = gap_between(solution.value, solution.bound)
+    return GraphResult(
+        opened=posed.site_ids(np.flatnonzero(solution.opened)),
+        cost=cost,
+        lower_bound=lower_bound,
+        gap=gap,
+        certified=gap <= settings.epsilon,
+        objective=settings.objective,
+        value=solution.value,
+        bound=solution.bound,
+        _stages=solution.stages,
+        _flows={
+            "client": posed.client_ids(flows.client),
+            "site": posed.site_ids(flows.site),
+            "demand": demand,
+            "travel": flows.travel,
+        },
     )
-    table = {
-        "client": posed.client_ids(flows.client),
-        "site": posed.site_ids(flows.site),
-        "demand": demand,
-        "travel": flows.travel,
-    }
-    figures = cost, lower_bound, gap, gap <= epsilon
-    return GraphResult(opened, *figures, found.stages, objective, found.value, found.bound, table)
+
+
+def _flows_to_nearest(instance: Instance, solution: Solution) -> Flows:
+    travel, site = instance.assign(solution.opened)
+    served = np.flatnonzero(site >= 0)
+    return Flows(
+        client=served, site=site[served], share=np.ones(len(served)), travel=travel[served]
+    )

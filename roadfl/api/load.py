@@ -23,11 +23,35 @@ from roadfl.study.ring_outlines import Outlines
 from roadfl.study.routing import Matrix, Routing
 from roadfl.study.service import Legs
 
+Arrays = dict[str, Array]
+
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:
     """Restore a plan that `Plan.save` wrote, with its tables, its map and what-if.
 
     Its claims are taken on trust; `verify` checks them.
+
+    Parameters
+    ----------
+    folder
+        The folder that it was saved to.
+
+    Returns
+    -------
+    Plan
+        The plan as it was saved. An option that did not exist then has its default.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no plan, or a damaged one.
+
+    Examples
+    --------
+    >>> network = roadfl.load_network("data/helsinki.osm.pbf", mode="walk")
+    >>> plan = roadfl.Problem(network, sites="osm:junctions:200").solve(count=3)
+    >>> roadfl.load_plan(plan.save("docks")).opened == plan.opened
+    True
     """
     folder = Path(folder).expanduser()
     read_summary(folder)
@@ -40,56 +64,18 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
         raise InputError(f"{path} is damaged ({error!r}). Solve and save again.") from error
 
 
-def _answer(arrays: dict[str, Array], values: dict[str, Any]) -> Answer:
-    def some(names: tuple[str, ...]) -> dict[str, Any]:
-        return {name: arrays[name] for name in names}
-
-    def lines(name: str) -> Lines:
-        return Lines(arrays[f"{name}_start"], arrays[f"{name}_xy"])
-
-    def points(name: str) -> Points:
-        table = archive.unpack(arrays[f"{name}_table"])
-        return Points(table, arrays[f"{name}_node"], arrays[f"{name}_snap"])
-
-    for part in values.keys() & {"network", "model", "answer"}:
-        values[part]["notes"] = tuple(values[part]["notes"])
-    network, clients, sites = None, points("client"), points("site")
-    if "network" in values:
-        columns = some(NODE_COLUMNS + ROAD_COLUMNS)
-        streets = Streets(
-            crs=values["crs"], lines=lines("lines"), names=tuple(values["names"]), **columns
-        )
-        network = Network(**values["network"], _streets=streets, _origin=Origin(**values["origin"]))
-        if "backdrop" in arrays:
-            backdrop.KNOWN[network] = archive.unpack(arrays["backdrop"])
-    if "matrix_start" in arrays:
-        table = Balls(arrays["matrix_start"], arrays["matrix_client"], arrays["matrix_travel"])
-        routing: Routing | Matrix = matrix_of(
-            table,
-            len(clients),
-            sites,
-            metric=values["metric"],
-            network=network,
-            direction=values["direction"],
-            reading=values.get("words", {}).get("matrix"),
-        )
-    else:
-        routing = Routing(streets, values["metric"], values["direction"])
-    question = Question(
-        network=network,
-        routing=routing,
-        clients=clients,
-        sites=sites,
-        **some(archive.QUESTION_ARRAYS),
-        **values["model"],
-    )
+def _answer(arrays: Arrays, values: dict[str, Any]) -> Answer:
+    question = _question(arrays, values)
     settings = validation.settings_of(arrays, values)
-    if "fixed_cost" not in values["answer"]:  # format 1
-        given = arrays["opened"] if values["answer"]["given"] else None
-        instance = question.pose(settings, given).instance
-        values["answer"]["fixed_cost"] = instance.fixed_cost(values["answer"]["bound"])
-    rings = archive.unpack(arrays["rings"])
-    outlines = Outlines(rings, separators=lines("separators"), **some(archive.OUTLINE_ARRAYS))
+    figures = _with_notes(values["answer"])
+    if "fixed_cost" not in figures:  # format 1
+        given = arrays["opened"] if figures["given"] else None
+        figures["fixed_cost"] = question.pose(settings, given).instance.fixed_cost(figures["bound"])
+    outlines = Outlines(
+        archive.unpack(arrays["rings"]),
+        separators=_lines(arrays, "separators"),
+        **_named(arrays, archive.OUTLINE_ARRAYS),
+    )
     return Answer(
         question=question,
         settings=settings,
@@ -98,10 +84,77 @@ def _answer(arrays: dict[str, Array], values: dict[str, Any]) -> Answer:
         prices=arrays["prices"],
         stages=[Stage(**stage) for stage in values["stages"]],
         outlines=lambda: outlines,
-        flows=Legs(*(arrays[f"flow_{name}"] for name in Legs._fields))
-        if "savings" in arrays
-        else None,
+        flows=_flows(arrays),
         savings=arrays.get("savings"),
         title=values["title"],
-        **values["answer"],
+        **figures,
     )
+
+
+def _question(arrays: Arrays, values: dict[str, Any]) -> Question:
+    clients = _points(arrays, "client")
+    sites = _points(arrays, "site")
+    network = _network(arrays, values) if "network" in values else None
+    routing: Routing | Matrix
+    if "matrix_start" in arrays:
+        pairs = Balls(arrays["matrix_start"], arrays["matrix_client"], arrays["matrix_travel"])
+        routing = matrix_of(
+            pairs,
+            len(clients),
+            sites,
+            metric=values["metric"],
+            network=network,
+            direction=values["direction"],
+            reading=values.get("words", {}).get("matrix"),
+        )
+    elif network is not None:
+        routing = Routing(network._streets, values["metric"], values["direction"])
+    else:
+        raise ValueError("it has neither roads nor a matrix")
+    return Question(
+        network=network,
+        routing=routing,
+        clients=clients,
+        sites=sites,
+        **_named(arrays, archive.QUESTION_ARRAYS),
+        **_with_notes(values["model"]),
+    )
+
+
+def _network(arrays: Arrays, values: dict[str, Any]) -> Network:
+    streets = Streets(
+        crs=values["crs"],
+        lines=_lines(arrays, "lines"),
+        names=tuple(values["names"]),
+        **_named(arrays, NODE_COLUMNS + ROAD_COLUMNS),
+    )
+    origin = Origin(**values["origin"])
+    network = Network(**_with_notes(values["network"]), _streets=streets, _origin=origin)
+    if "backdrop" in arrays:
+        backdrop.KNOWN[network] = archive.unpack(arrays["backdrop"])
+    return network
+
+
+def _points(arrays: Arrays, role: str) -> Points:
+    table = archive.unpack(arrays[f"{role}_table"])
+    return Points(table, node=arrays[f"{role}_node"], snap_distance=arrays[f"{role}_snap"])
+
+
+def _lines(arrays: Arrays, name: str) -> Lines:
+    return Lines(arrays[f"{name}_start"], arrays[f"{name}_xy"])
+
+
+def _flows(arrays: Arrays) -> Legs | None:
+    """Give the flows, which are saved only where sites have capacities."""
+    if "savings" not in arrays:
+        return None
+    return Legs(**{name: arrays[f"flow_{name}"] for name in Legs._fields})
+
+
+def _named(arrays: Arrays, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: arrays[name] for name in names}
+
+
+def _with_notes(record: dict[str, Any]) -> dict[str, Any]:
+    """Copy a record, with its notes as the tuple that JSON made a list of."""
+    return record | {"notes": tuple(record["notes"])}

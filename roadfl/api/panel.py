@@ -4,34 +4,64 @@ import warnings
 from dataclasses import replace
 from html import escape
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from roadfl.api.plan import Plan
 from roadfl.api.problem import Problem
+from roadfl.api.terms import change_terms
 from roadfl.base.errors import RoadFLError, RoadFLWarning, warn
 from roadfl.base.units import facts_html
-from roadfl.objectives import OBJECTIVES, changed_settings, settings_for
+from roadfl.objectives import OBJECTIVES, settings_for
+from roadfl.options import Place, offered_by, pick, settings_among, terms_among
 from roadfl.reports.sentences import facts
 from roadfl.reports.tables import site_labels
 from roadfl.study import asking
 from roadfl.study.changes import force_sites
 
+if TYPE_CHECKING:
+    from roadfl.api.panel_controls import OptionControl
+
+_FIRST_COUNT = 5  # when the question needs a count and none is given
+_ROW_LAYOUT = {"flex_flow": "row wrap", "grid_gap": "0 14px"}
+_MAIN_OPTIONS = ("objective", "within", "share", "budget", "count")  # the rest are under "More"
+
 
 class Panel:
     """Controls and a map that solve a problem again. Click a site to pin or ban it.
 
-    Needs the widgets extra.
-
-    The keywords are as for `Problem.solve`.
+    Parameters
+    ----------
+    problem
+        The problem to solve.
+    count, epsilon, objective, within, share, decay, budget, method, polish, time_limit, seed, by
+        Where the controls start. They are as for `Problem.solve`.
+    travel_cost, weight, capacity, split, max_travel
+        In place of the problem's own.
 
     Attributes
     ----------
     plan
         The plan on show.
     objective, within, share, budget, fix_count, count, cost, pinned, banned
-        The controls. ``cost`` multiplies every opening cost, and the last two hold ids.
+        The main controls. ``cost`` multiplies every opening cost, and the last two hold ids. Every
+        other keyword has a control of its name too, which the button "More" shows.
+
+    Raises
+    ------
+    RoadFLError
+        If the widgets extra is not installed.
+    InputError, InfeasibleError
+        If the first question cannot be answered. The panel itself shows later refusals.
+
+    Examples
+    --------
+    >>> network = roadfl.load_network("data/helsinki.osm.pbf", mode="walk")
+    >>> panel = roadfl.Panel(roadfl.Problem(network, sites="osm:junctions:200"), count=3)
+    >>> panel.count.value = 4
+    >>> len(panel.plan.new_sites)
+    4
     """
 
     def __init__(
@@ -45,98 +75,175 @@ class Panel:
         share: float | None = None,
         decay: Any = None,
         budget: float | None = None,
+        method: str = "ptas",
+        polish: bool = True,
+        time_limit: float | None = None,
+        seed: int = 0,
+        by: str | None = None,
+        travel_cost: float | None = None,
+        weight: Any = None,
+        capacity: Any = None,
+        split: bool | None = None,
+        max_travel: float | None = None,
     ) -> None:
+        options = pick(Place.PANEL, locals())
         try:
             import ipywidgets
         except ImportError as error:
             raise RoadFLError("The panel needs: pip install anywidget ipywidgets") from error
-        self._question = problem._question
-        asked = settings_for(
-            objective=objective, within=within, share=share, decay=decay, budget=budget
-        )
-        question = self._question
-        candidates = int((question.allowed & ~question.existing).sum())
-        if count is None and asked.budget is None and self._needs_count(asked.objective):
-            count = min(5, candidates)
-        self._settings = replace(asked, epsilon=epsilon, count=count)
-        self.plan = Plan(asking.optimise(question, self._settings))
-        new, lazy = len(self.plan.new_sites), {"continuous_update": False}
-        most, least = min(candidates, max(3 * new, 20)), int(not question.existing.any())
 
+        self._question = problem._question
+        self._candidates = int((self._question.allowed & ~self._question.existing).sum())
+        settings = settings_for(**settings_among(options))
+        if count is None and self._needs_count(settings.objective, settings.budget):
+            settings = replace(settings, count=min(_FIRST_COUNT, self._candidates))
+        first_question = change_terms(self._question, **terms_among(options))
+        self.plan = Plan(asking.optimise(first_question, settings))
+
+        self._controls = self._option_controls(options | vars(settings), problem.unit)
+        for name, control in self._controls.items():
+            setattr(self, name, control.widget)
         self.fix_count = ipywidgets.Checkbox(
-            count is not None,
+            value=settings.count is not None,
             description="Fix the count",
             indent=False,
-            disabled=not question.priced,
+            disabled=not self._question.priced,
         )
-        self.count = ipywidgets.IntSlider(new, least, most, description="New sites", **lazy)
         self.cost = ipywidgets.FloatLogSlider(
-            1.0,
+            value=1.0,
             min=-1,
             max=1,
             step=0.05,
             description="Cost ×",
-            disabled=not question.priced,
-            **lazy,
+            disabled=not self._question.priced,
+            continuous_update=False,
         )
-        offered = [name for name in OBJECTIVES if question.priced or name != "cheapest"]
-        self.objective = ipywidgets.Dropdown(
-            options=offered, value=asked.objective, description="Question"
-        )
-        usual = float(f"{self.plan.statistics()['p90'].iloc[0]:.2g}") or 1.0
-        self.within = ipywidgets.FloatText(
-            asked.within or usual, description=f"Within, {problem.unit}"
-        )
-        self.share = ipywidgets.FloatSlider(
-            asked.share or 1.0, min=0.05, max=1, step=0.01, description="Share", **lazy
-        )
-        self.budget = ipywidgets.FloatText(
-            asked.budget or 0.0, description="Budget (0: none)", disabled=not question.priced
-        )
-        labels, ids = site_labels(question.sites.table), question.sites.ids.tolist()
-        options = [(labels[row], ids[row]) for row in np.flatnonzero(question.allowed)]
-        self.pinned = ipywidgets.SelectMultiple(options=options, description="Pin")
-        self.banned = ipywidgets.SelectMultiple(options=options, description="Ban")
-        self.summary, self._clickable = ipywidgets.HTML(), find_spec("anywidget") is not None
-        if self._clickable:
-            from roadfl.maps.widget import MapWidget
-
-            self.view: Any = MapWidget(self.plan._answer, self._clicked)
-        else:
-            warn("The panel shows lists of sites. To click them on the map: pip install anywidget")
-            self.view = ipywidgets.HTML()
-        lists = [] if self._clickable else [self.pinned, self.banned]
+        sites = self._allowed_sites()
+        self.pinned = ipywidgets.SelectMultiple(options=sites, description="Pin")
+        self.banned = ipywidgets.SelectMultiple(options=sites, description="Ban")
         self._clear = ipywidgets.Button(description="Free all sites")
-        self._clear.on_click(lambda _: self._mark((), ()))
-        controls = [
-            self.objective,
-            self.within,
-            self.share,
-            self.budget,
-            self.count,
-            self.fix_count,
-            self.cost,
-        ]
-        for control in controls:
-            control.style.description_width = "initial"
-            control.layout.width = "260px" if hasattr(control, "readout") else "175px"
-        row = ipywidgets.Box(
-            [*controls, *lists, self._clear], layout={"flex_flow": "row wrap", "grid_gap": "0 14px"}
-        )
-        self.widget = ipywidgets.VBox([row, self.summary, self.view])
+        self._clear.on_click(lambda _: self._mark(pinned=(), banned=()))
+        self.summary = ipywidgets.HTML()
+        self._clickable = find_spec("anywidget") is not None
+        self.view = self._map_view()
+        self.widget = self._lay_out()
+
         self._updating = False
-        for control in (*controls, self.pinned, self.banned):
-            control.observe(self._changed, "value")
+        widgets = [control.widget for control in self._controls.values()]
+        for widget in (*widgets, self.fix_count, self.cost, self.pinned, self.banned):
+            widget.observe(self._changed, "value")
         self._show()
 
-    def _clicked(self, site: int, state: str) -> None:
-        key = self._question.sites.ids.tolist()[site]
-        pinned, banned = ([k for k in own.value if k != key] for own in (self.pinned, self.banned))
-        self._mark((*pinned, *[key] * (state == "pinned")), (*banned, *[key] * (state == "banned")))
+    # Building the widgets
 
-    def _mark(self, pinned: tuple[Any, ...], banned: tuple[Any, ...]) -> None:
+    def _option_controls(self, start: dict[str, Any], unit: str) -> "dict[str, OptionControl]":
+        from roadfl.api.panel_controls import declared_control
+
+        controls = {}
+        for option in offered_by(Place.PANEL):
+            value = start.get(option.name)
+            is_column = option.kind.takes_column and isinstance(value, str)  # no slider holds one
+            if option.name in _MAIN_OPTIONS and not is_column:
+                controls[option.name] = self._main_control(option.name, value, unit)
+            else:
+                controls[option.name] = declared_control(option, value)
+        return controls
+
+    def _main_control(self, name: str, start: Any, unit: str) -> "OptionControl":
+        """Make a control whose range, or starting value, suits the first plan."""
+        import ipywidgets
+
+        from roadfl.api.panel_controls import OptionControl, direct
+
+        priced = self._question.priced
+        if name == "objective":
+            offered = [
+                objective.name
+                for objective in OBJECTIVES.values()
+                if priced or not objective.needs_opening_costs
+            ]
+            return direct(ipywidgets.Dropdown(options=offered, value=start, description="Question"))
+        if name == "within":
+            usual_trip = float(f"{self.plan.statistics()['p90'].iloc[0]:.2g}") or 1.0
+            return direct(ipywidgets.FloatText(start or usual_trip, description=f"Within, {unit}"))
+        if name == "share":
+            slider = ipywidgets.FloatSlider(
+                value=start or 1.0,
+                min=0.05,
+                max=1,
+                step=0.01,
+                description="Share",
+                continuous_update=False,
+            )
+            return direct(slider)
+        if name == "budget":
+            box = ipywidgets.FloatText(
+                value=start or 0.0, description="Budget (0: none)", disabled=not priced
+            )
+            return OptionControl(box, lambda: box.value or None)
+        new_sites = len(self.plan.new_sites)
+        slider = ipywidgets.IntSlider(
+            value=new_sites,
+            min=0 if self._question.existing.any() else 1,
+            max=min(self._candidates, max(3 * new_sites, 20)),
+            description="New sites",
+            continuous_update=False,
+        )
+        return direct(slider)
+
+    def _allowed_sites(self) -> list[tuple[str, Any]]:
+        """Give the label and the id of each site that may open."""
+        labels = site_labels(self._question.sites.table)
+        ids = self._question.sites.ids.tolist()
+        return [(labels[row], ids[row]) for row in np.flatnonzero(self._question.allowed)]
+
+    def _map_view(self) -> Any:
+        import ipywidgets
+
+        if not self._clickable:
+            warn("The panel shows lists of sites. To click them on the map: pip install anywidget")
+            return ipywidgets.HTML()
+        from roadfl.maps.widget import MapWidget
+
+        return MapWidget(self.plan._answer, self._clicked)
+
+    def _lay_out(self) -> Any:
+        import ipywidgets
+
+        widgets = {name: control.widget for name, control in self._controls.items()}
+        main = [*(widgets.pop(name) for name in _MAIN_OPTIONS), self.fix_count, self.cost]
+        others = list(widgets.values())
+        for widget in (*main, *others):
+            is_slider = hasattr(widget, "readout")
+            widget.style.description_width = "initial"
+            widget.layout.width = "260px" if is_slider or widget in others else "175px"
+
+        second_row = ipywidgets.Box(others, layout=_ROW_LAYOUT)
+        more = ipywidgets.ToggleButton(description="More", layout={"width": "70px"})
+        more.observe(lambda _: _display(second_row, shown=more.value), "value")
+        _display(second_row, shown=False)
+
+        lists = [] if self._clickable else [self.pinned, self.banned]
+        first_row = ipywidgets.Box([*main, *lists, more, self._clear], layout=_ROW_LAYOUT)
+        return ipywidgets.VBox([first_row, second_row, self.summary, self.view])
+
+    # Answering a change
+
+    def _clicked(self, site: int, state: str) -> None:
+        site_id = self._question.sites.ids.tolist()[site]
+        pinned = [other for other in self.pinned.value if other != site_id]
+        banned = [other for other in self.banned.value if other != site_id]
+        if state == "pinned":
+            pinned.append(site_id)
+        elif state == "banned":
+            banned.append(site_id)
+        self._mark(pinned=tuple(pinned), banned=tuple(banned))
+
+    def _mark(self, *, pinned: tuple[Any, ...], banned: tuple[Any, ...]) -> None:
         self._updating = True  # so as to solve once
-        self.pinned.value, self.banned.value, self._updating = pinned, banned, False
+        self.pinned.value = pinned
+        self.banned.value = banned
+        self._updating = False
         self._changed({"owner": self.pinned})
 
     def _changed(self, change: Any) -> None:
@@ -144,7 +251,7 @@ class Panel:
             return
         self._updating = True
         try:
-            if change["owner"] is self.count:
+            if change["owner"] is self._controls["count"].widget:
                 self.fix_count.value = True
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RoadFLWarning)  # the summary shows the notes
@@ -152,40 +259,47 @@ class Panel:
             self._show()
         except RoadFLError as error:
             self.summary.value = f"<b>{escape(str(error))}</b> The map shows the last plan."
-            self.summary.layout.display = None
+            _display(self.summary, shown=True)
         finally:
             self._updating = False
             self._show_controls()
 
     def _solve(self) -> None:
+        options = self._asked()
         question = force_sites(self._question, self.pinned.value, self.banned.value)
         question = replace(question, opening=question.opening * self.cost.value)
-        objective, budget = self.objective.value, self.budget.value or None
-        counted = self.fix_count.value or (budget is None and self._needs_count(objective))
-        asked = {
-            "count": self.count.value if counted else None,
-            "budget": budget,
-            "share": self.share.value,
-        }
-        asked = {
-            name: value for name, value in asked.items() if name in OBJECTIVES[objective].takes
-        }
-        settings = changed_settings(
-            self._settings, objective=objective, within=self.within.value, **asked
-        )
+        question = change_terms(question, **terms_among(options))
+        settings = settings_for(**settings_among(options))
         self.plan = Plan(asking.optimise(question, settings, self.plan._answer))
-        self.count.max = max(self.count.max, len(self.plan.new_sites))
-        self.count.value = len(self.plan.new_sites)
 
-    def _needs_count(self, objective: str) -> bool:
-        return "count" in OBJECTIVES[objective].takes and not (
-            objective == "cost" and self._question.priced
-        )
+        count = self._controls["count"].widget
+        count.max = max(count.max, len(self.plan.new_sites))
+        count.value = len(self.plan.new_sites)
+
+    def _asked(self) -> dict[str, Any]:
+        """Read the controls of the options that the chosen objective takes."""
+        values: dict[str, Any] = {
+            name: control.read() if self._is_taken(name) else None
+            for name, control in self._controls.items()
+        }
+        if not (self.fix_count.value or self._needs_count(values["objective"], values["budget"])):
+            values["count"] = None
+        return pick(Place.PANEL, values)
+
+    def _is_taken(self, option: str) -> bool:
+        """Tell whether the chosen objective takes an option. Most are taken by all."""
+        takers = [name for name, objective in OBJECTIVES.items() if option in objective.takes]
+        return not takers or self._controls["objective"].read() in takers
+
+    def _needs_count(self, objective: str, budget: float | None) -> bool:
+        return budget is None and OBJECTIVES[objective].needs_count(priced=self._question.priced)
+
+    # Showing the result
 
     def _show(self) -> None:
         answer = self.plan._answer
         self.summary.value = facts_html("Plan", facts(answer), answer.notes)
-        self.summary.layout.display = "none"  # the map has the figures, so it shows only errors
+        _display(self.summary, shown=False)  # the map has the figures, so it shows only errors
         self._show_controls()
         if self._clickable:
             self.view.show(answer)
@@ -193,24 +307,24 @@ class Panel:
             self.view.value = self.plan.map()._repr_html_()
 
     def _show_controls(self) -> None:
-        """Show only the controls that the question takes."""
-        question, takes = self._question, OBJECTIVES[self.objective.value].takes
-        states = dict.fromkeys(self.pinned.value, "pinned") | dict.fromkeys(
-            self.banned.value, "banned"
-        )
+        """Show the pins and bans, and only the controls that the question takes."""
+        question = self._question
+        states = dict.fromkeys(self.pinned.value, "pinned")
+        states |= dict.fromkeys(self.banned.value, "banned")
         self.view.states = [
-            states.get(key, "free") if allowed else None
-            for key, allowed in zip(question.sites.ids.tolist(), question.allowed, strict=True)
+            states.get(site_id, "free") if allowed else None
+            for site_id, allowed in zip(question.sites.ids.tolist(), question.allowed, strict=True)
         ]
-        for control, needed in (
-            (self.share, "share" in takes),
-            (self.budget, "budget" in takes and question.priced),
-            (self.count, "count" in takes),
-            (self.fix_count, "count" in takes and question.priced),
-            (self.cost, question.priced),
-            (self._clear, bool(states)),
-        ):
-            control.layout.display = None if needed else "none"
+        for name, control in self._controls.items():
+            lacks_costs = name == "budget" and not question.priced
+            _display(control.widget, shown=self._is_taken(name) and not lacks_costs)
+        _display(self.fix_count, shown=self._is_taken("count") and question.priced)
+        _display(self.cost, shown=question.priced)
+        _display(self._clear, shown=bool(states))
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         return self.widget._repr_mimebundle_(**options)
+
+
+def _display(widget: Any, *, shown: bool) -> None:
+    widget.layout.display = None if shown else "none"

@@ -1,6 +1,5 @@
 """The plan that users hold."""
 
-import math
 import os
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,13 +10,16 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 import pandas as pd
 
+from roadfl.api.terms import change_terms
 from roadfl.base.checks import check_whole
+from roadfl.base.errors import InputError
 from roadfl.base.units import facts_html, facts_text
-from roadfl.objectives import changed_settings
+from roadfl.objectives import OBJECTIVES, changed_settings
+from roadfl.options import SETTINGS, UNCHANGED, Place, pick, settings_among, terms_among
 from roadfl.reports import areas, sentences, tables
 from roadfl.study import asking, changes
 from roadfl.study.answer import Answer
-from roadfl.study.inputs import check_max_travel, find_rows
+from roadfl.study.inputs import find_rows
 from roadfl.study.swaps import best_swaps, swapped_in
 
 if TYPE_CHECKING:
@@ -27,14 +29,21 @@ if TYPE_CHECKING:
     from roadfl.api.comparison import Comparison
     from roadfl.api.problem import Problem
 
-_SAME: Any = type("Unchanged", (), {"__repr__": lambda _: "unchanged"})()
-
 
 class Plan:
     """The sites to open, who goes where, and a proof of how good that is.
 
     Every figure holds on the true network. Travel is in km or minutes, as the problem's metric
     says. A plan never changes; `what_if` gives a new one.
+
+    Examples
+    --------
+    Three bike docks in central Helsinki. The examples of the methods go on from here.
+
+    >>> network = roadfl.load_network("data/helsinki.osm.pbf", mode="walk")
+    >>> plan = roadfl.Problem(network, sites="osm:junctions:200").solve(count=3)
+    >>> len(plan.opened), plan.certified
+    (3, True)
     """
 
     def __init__(self, answer: Answer) -> None:
@@ -88,10 +97,11 @@ class Plan:
 
     @property
     def gap(self) -> float:
-        """The larger of value and bound over the smaller, less 1.
+        """How much better a plan could be. With 0.01, no plan is more than 1% better.
 
-        It is infinite for given sites that break a limit, a budget or a share, or that leave out
-        clients whom a candidate could serve.
+        It is the larger of the value and the bound, divided by the smaller, less 1. It is infinite
+        for given sites that break a limit, a budget or a share, or that leave out clients whom a
+        candidate could serve.
         """
         return self._answer.gap
 
@@ -173,9 +183,28 @@ class Plan:
         return areas.catchments(self._answer)
 
     def bands(self, limits: float | Iterable[float] | None = None) -> gpd.GeoDataFrame:
-        """Give a polygon for each band of travel: over, up_to, and the demand and share in it.
+        """Outline the ground within each band of travel from the open sites.
 
-        The limits are by default half, once and one and a half times the standard, or round ones.
+        Parameters
+        ----------
+        limits
+            Where the bands end, in km or minutes. By default they are half, once and one and a half
+            times the standard, or round numbers.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A polygon for each band: over, up_to, and the demand and share in it.
+
+        Raises
+        ------
+        InputError
+            If a limit is not a positive number.
+
+        Examples
+        --------
+        >>> plan.bands([0.2, 0.4])["up_to"].tolist()[:2]
+        [0.2, 0.4]
         """
         return areas.bands(self._answer, limits)
 
@@ -187,22 +216,64 @@ class Plan:
     @cached_property
     def stages(self) -> pd.DataFrame:
         """A row for each stage that ran: round, stage, value, bound, seconds, detail."""
-        return pd.DataFrame(
-            [stage.row(value_is_cost=self.objective == "cost") for stage in self._answer.stages]
-        )
+        value_is_cost = OBJECTIVES[self.objective].value_is_cost
+        rows = [stage.row(value_is_cost=value_is_cost) for stage in self._answer.stages]
+        return pd.DataFrame(rows)
 
     def statistics(
         self, within: float | Iterable[float] = (), by: str | None = None
     ) -> pd.DataFrame:
-        """Give the weighted mean, median, p90 and longest travel, and the share within each limit.
+        """Sum up the clients' trips, weighted by demand.
 
-        The limit is the plan's own standard unless others are given.
-        There is one row, or with ``by`` a row for each value of that column of the clients.
+        Parameters
+        ----------
+        within
+            Limits in km or minutes. The default is the plan's own standard.
+        by
+            A column of the clients.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The mean, median, p90 and longest travel, and the share within each limit. There is one
+            row, or with ``by`` a row for each value of that column.
+
+        Raises
+        ------
+        InputError
+            If a limit cannot be used, or the clients have no such column.
+
+        Examples
+        --------
+        >>> trips = plan.statistics(within=0.4).iloc[0]
+        >>> bool(trips["median"] <= trips["p90"] <= trips["longest"])
+        True
         """
         return tables.statistics(self._answer, within, by)
 
     def loads(self, by: str | None = None) -> pd.DataFrame:
-        """Give each open site's demand; with ``by``, split by that column of the clients."""
+        """Give the demand that each open site serves.
+
+        Parameters
+        ----------
+        by
+            A column of the clients, to split each site's demand by.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each open site.
+
+        Raises
+        ------
+        InputError
+            If the clients have no such column.
+
+        Examples
+        --------
+        >>> len(plan.loads(by="building"))
+        3
+        """
         return tables.loads(self._answer, by)
 
     def what_if(
@@ -215,18 +286,21 @@ class Plan:
         travel_cost: float | None = None,
         weight: Any = None,
         close_roads: Any = (),
-        count: int | None = _SAME,
-        max_travel: float | None = _SAME,
+        count: int | None = UNCHANGED,
+        max_travel: float | None = UNCHANGED,
         epsilon: float | None = None,
-        time_limit: float | None = _SAME,
-        objective: str = _SAME,
-        within: float | None = _SAME,
-        share: float | None = _SAME,
-        decay: Any = _SAME,
-        budget: float | None = _SAME,
-        by: str | None = _SAME,
-        capacity: Any = _SAME,
+        time_limit: float | None = UNCHANGED,
+        objective: str = UNCHANGED,
+        within: float | None = UNCHANGED,
+        share: float | None = UNCHANGED,
+        decay: Any = UNCHANGED,
+        budget: float | None = UNCHANGED,
+        by: str | None = UNCHANGED,
+        capacity: Any = UNCHANGED,
         split: bool | None = None,
+        method: str = UNCHANGED,
+        polish: bool = UNCHANGED,
+        seed: int = UNCHANGED,
     ) -> "Plan":
         """Solve again after a change, starting from this plan, its distances and its prices.
 
@@ -251,39 +325,76 @@ class Plan:
             Names, OpenStreetMap ways, points ``(lon, lat)``, or shapes in degrees.
         count, max_travel, time_limit, within, share, decay, budget, by
             A new value, or None to lift it.
+        travel_cost, epsilon, method, polish, seed
+            A new value.
         objective
             Another question. Of the settings above, it keeps those that it takes.
+
+        Returns
+        -------
+        Plan
+            A new plan, with its own bound. This one stays as it is.
+
+        Raises
+        ------
+        InputError
+            If an id, a road or an option cannot be used.
+        InfeasibleError
+            If no plan meets the changed limits.
+
+        Examples
+        --------
+        >>> first = plan.opened[0]
+        >>> changed = plan.what_if(close=[first], count=4)
+        >>> first in changed.opened, len(changed.opened)
+        (False, 4)
         """
-        before, question = self._answer, self._answer.question
+        options = pick(Place.WHAT_IF, locals())
+        before = self._answer
+        question = before.question
         if add_sites is not None:
             question = changes.add_sites(question, add_sites)
-        question = changes.close_roads(changes.force_sites(question, open, close), close_roads)
-        question = changes.change_costs(question, opening_cost, travel_cost, weight)
-        if capacity is None:
-            capacity = math.inf
-        question = changes.change_capacity(question, None if capacity is _SAME else capacity, split)
-        if max_travel is not _SAME:
-            question = replace(question, max_travel=check_max_travel(max_travel))
-        asked: dict[str, Any] = {
-            "count": count,
-            "time_limit": time_limit,
-            "epsilon": _SAME if epsilon is None else epsilon,
-        }
-        asked |= {"objective": objective, "within": within, "share": share, "decay": decay}
-        asked |= {"budget": budget, "by": by}
-        settings = changed_settings(
-            before.settings, **{k: v for k, v in asked.items() if v is not _SAME}
-        )
-        if not before.given or count is not _SAME:
+        question = changes.force_sites(question, open, close)
+        question = changes.close_roads(question, close_roads)
+        question = change_terms(question, **terms_among(options))
+        settings = changed_settings(before.settings, **settings_among(options))
+        if not before.given or "count" in options:
             return Plan(asking.optimise(question, settings, before))
+
+        _refuse_for_given_sites(settings_among(options))
         chosen = question.forced
-        chosen[: len(before.opened)] |= before.opened
+        chosen[: len(before.opened)] |= before.opened  # added sites come after the earlier ones
         return Plan(asking.evaluate(question, chosen & question.allowed, settings, before))
 
     def why_not(self, site: Any, *, epsilon: float = 0.001) -> "Comparison":
         """Force a site open, solve again, and compare: what it costs, and which sites give way.
 
         Among given sites it takes the place of the one that is missed least, and no other moves.
+
+        Parameters
+        ----------
+        site
+            The site's id.
+        epsilon
+            The gap to prove for the new plan, if that is tighter than this plan's.
+
+        Returns
+        -------
+        Comparison
+            From this plan to the one with the site.
+
+        Raises
+        ------
+        InputError
+            If there is no such site, or it cannot open.
+        InfeasibleError
+            If no plan with the site meets the limits.
+
+        Examples
+        --------
+        >>> unused = plan.sites.query("not open")["id"].iloc[0]
+        >>> unused in plan.why_not(unused).opened
+        True
         """
         from roadfl.api.comparison import compare
 
@@ -291,20 +402,55 @@ class Plan:
         settings = replace(answer.settings, epsilon=min(epsilon, answer.settings.epsilon))
         if not answer.given:
             return compare(self, self.what_if(open=[site], epsilon=settings.epsilon))
-        chosen = swapped_in(answer, find_rows(answer.question.sites.table, [site], "site")[0])
+        chosen = swapped_in(answer, self._row_of(site))
         return compare(self, Plan(asking.evaluate(answer.question, chosen, settings, answer)))
 
     def alternatives(self, site: Any, most: int = 5) -> pd.DataFrame:
-        """List the best unused sites to put in an open one's place, all else unchanged."""
+        """List the best unused sites to put in an open one's place, all else unchanged.
+
+        Parameters
+        ----------
+        site
+            The open site's id.
+        most
+            How many to list.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each alternative, best first. Swaps that cut a client off are left out.
+
+        Raises
+        ------
+        InputError
+            If there is no such site, or it is not open.
+
+        Examples
+        --------
+        >>> len(plan.alternatives(plan.opened[0], most=2))
+        2
+        """
         check_whole("most", most, 1)
-        return best_swaps(
-            self._answer, find_rows(self._answer.question.sites.table, [site], "site")[0], most
-        )
+        return best_swaps(self._answer, self._row_of(site), most)
 
     def map(self, title: str | None = None, *, tiles: Any = None) -> "folium.Map":
-        """Draw the plan. Saved as HTML, the map is one file that needs no connection.
+        """Draw the plan on a map that can be explored.
 
-        ``tiles`` is a `folium.TileLayer` to offer as the online layer, in place of OpenStreetMap's.
+        Parameters
+        ----------
+        title
+            The page's heading.
+        tiles
+            A `folium.TileLayer` to offer as the online layer, in place of OpenStreetMap's.
+
+        Returns
+        -------
+        folium.Map
+            A notebook shows it. Saved as HTML, it is one file that needs no connection.
+
+        Examples
+        --------
+        >>> plan.map("Three docks").save("docks.html")
         """
         from roadfl.maps.page import draw
         from roadfl.maps.scenario import of_plan
@@ -314,22 +460,80 @@ class Plan:
     def plot(
         self, ax: "Axes | None" = None, *, view: str = "sites", title: str | None = None
     ) -> "Axes":
-        """Draw a picture for a report, on these Matplotlib axes or on new ones.
+        """Draw a picture for a report.
 
-        ``view`` colours it by "sites", "travel" or "rings", or shows the rings' "regions".
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on. By default there are new ones.
+        view
+            Colours it by "sites", "travel" or "rings", or shows the rings' "regions".
+        title
+            The picture's heading.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        InputError
+            If there is no such view.
+
+        Examples
+        --------
+        >>> plan.plot(view="travel").figure.savefig("docks.png")
         """
         from roadfl.maps.picture import plot
 
         return plot(self._answer, ax, view, title or self._answer.title)
 
     def save(self, folder: str | os.PathLike[str], *, title: str | None = None) -> Path:
-        """Write the map, the tables and all that `load_plan` needs. Other files there stay."""
+        """Write the map, the tables and all that `load_plan` needs. Other files there stay.
+
+        Parameters
+        ----------
+        folder
+            It is made if it does not exist. An earlier plan in it is replaced.
+        title
+            The map's heading.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+
+        Raises
+        ------
+        OutputError
+            If the folder cannot be written. An earlier plan in it then stays whole.
+
+        Examples
+        --------
+        >>> (plan.save("docks") / "map.html").exists()
+        True
+        """
         from roadfl.store.save import save_plan
 
         return save_plan(self._answer, Path(folder), title or self._answer.title)
+
+    def _row_of(self, site: Any) -> int:
+        return find_rows(self._answer.question.sites.table, [site], "site")[0]
 
     def __repr__(self) -> str:
         return facts_text("Plan", self.facts)
 
     def _repr_html_(self) -> str:
         return facts_html("Plan", self.facts, self._answer.notes)
+
+
+def _refuse_for_given_sites(settings: Iterable[str]) -> None:
+    """Refuse an option that would have no effect when sites are only scored."""
+    for name in settings:
+        reason = SETTINGS[name].not_in.get(Place.EVALUATE)
+        if reason is not None:
+            raise InputError(
+                f"{name} does not apply to this plan. {reason} Leave it out, or give a count "
+                "(--count) to have the sites chosen afresh."
+            )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from roadfl.api.plan import Plan
+from roadfl.api.terms import change_terms
 from roadfl.base.checks import check_amount, check_choice
 from roadfl.base.control import log
 from roadfl.base.errors import InputError
@@ -13,6 +14,7 @@ from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
 from roadfl.network.tags import ACCESS_KPH
 from roadfl.objectives import settings_for
+from roadfl.options import Place, pick, settings_among, terms_among
 from roadfl.points.boundary import read_boundary
 from roadfl.points.matrix import read_matrix
 from roadfl.points.matrix_layout import Choices
@@ -23,7 +25,6 @@ from roadfl.points.travel_units import find_unit
 from roadfl.points.zones import Zones
 from roadfl.reports import sentences, tables
 from roadfl.study import asking, from_matrix
-from roadfl.study.changes import change_capacity
 from roadfl.study.inputs import (
     SiteColumns,
     Source,
@@ -94,6 +95,23 @@ class Problem:
     crs, encoding, decimal, coordinates, clients_layer, sites_layer
         For files that do not say: the coordinate system, the code page, the decimal mark, the x
         and y columns (or one with both), and the layer or sheet.
+
+    Raises
+    ------
+    InputError
+        If a file, row, column or value cannot be used. The message names it, and the cure.
+    DownloadError
+        If points must be fetched from OpenStreetMap, and no usable answer comes.
+
+    Examples
+    --------
+    People walk from buildings to bike docks, which may stand at junctions 200 m apart. The
+    examples of the methods go on from here.
+
+    >>> network = roadfl.load_network("data/helsinki.osm.pbf", mode="walk")
+    >>> problem = roadfl.Problem(network, "osm:buildings", "osm:junctions:200")
+    >>> problem.unit
+    'km'
     """
 
     def __init__(
@@ -135,38 +153,62 @@ class Problem:
         check_choice("metric", metric, METRICS)
         check_choice("direction", direction, DIRECTIONS)
         check_choice("snap", snap, SNAPS)
-        how = Reading(crs, encoding, decimal, keep_going, coordinates)
-        snapper = Snapper(network._streets, snap, check_amount("max_snap", max_snap, positive=True))
+        reading = Reading(
+            crs=crs,
+            encoding=encoding,
+            decimal=decimal,
+            keep_going=keep_going,
+            coordinates=coordinates,
+        )
+        max_snap = check_amount("max_snap", max_snap, positive=True)
+        snapper = Snapper(network._streets, snap, max_snap)
+
         log.info("Placing clients and sites on the roads")
-        located_by = None if zones is None else Zones(zones, zone_code, how)
+        located_by = None if zones is None else Zones(zones, zone_code, reading)
         reader = Source(
             network=network,
-            how=how,
+            how=reading,
             snapper=snapper,
             count_access=bool(count_access),
             zones=located_by,
-            boundary=None if boundary is None else read_boundary(boundary, how),
+            boundary=None if boundary is None else read_boundary(boundary, reading),
             raster_options=RasterOptions(band=band, density=density),
         )
-        columns = SiteColumns(opening_cost, existing, ruled_out, capacity)
+        columns = SiteColumns(
+            opening_cost=opening_cost, existing=existing, ruled_out=ruled_out, capacity=capacity
+        )
         demand = load_clients(reader, clients, weight, spread, clients_layer)
         supply = load_sites(reader, sites, existing_sites, columns, sites_layer)
+
         outward = [direction == "from_site", direction == "to_site"]
-        kph = ACCESS_KPH[network.mode] if count_access else None
-        streets, points = settle(network._streets, [demand.points, supply.points], outward, kph)
-        streets, number = streets.in_order()
-        homes, places = (replace(some, node=number[some.node]) for some in points)
-        placed = Routing(streets, metric, direction), homes, places
-        terms = Terms(
-            opening_cost is not None,
-            travel_cost,
-            max_travel,
-            split,
-            snap,
-            snapper.max_snap,
-            bool(count_access),
+        access_kph = ACCESS_KPH[network.mode] if count_access else None
+        streets, placed = settle(
+            network._streets, [demand.points, supply.points], outward, access_kph
         )
-        self._question = assemble(network, *placed, demand, supply, terms, [])
+        streets, renumbered = streets.in_order()
+        client_points, site_points = placed
+        client_points = replace(client_points, node=renumbered[client_points.node])
+        site_points = replace(site_points, node=renumbered[site_points.node])
+
+        terms = Terms(
+            priced=opening_cost is not None,
+            travel_cost=travel_cost,
+            max_travel=max_travel,
+            split=split,
+            snap=snap,
+            max_snap=snapper.max_snap,
+            count_access=bool(count_access),
+        )
+        self._question = assemble(
+            network=network,
+            routing=Routing(streets, metric, direction),
+            clients=client_points,
+            sites=site_points,
+            demand=demand,
+            supply=supply,
+            terms=terms,
+            notes=[],
+        )
 
     @classmethod
     def from_matrix(
@@ -205,6 +247,8 @@ class Problem:
     ) -> Self:
         """State a problem with your own travel times or distances.
 
+        The keywords that are not listed here are as for `Problem`.
+
         Parameters
         ----------
         travel
@@ -229,9 +273,33 @@ class Problem:
         client_id, site_id
             The columns of ``clients`` and ``sites`` that hold the matrix's ids.
 
-        The rest is as for `Problem`.
+        Returns
+        -------
+        Problem
+            A problem like any other, except that it has no routes, and no sites can be added to it.
+
+        Raises
+        ------
+        InputError
+            If the matrix cannot be read, has two readings, or does not match the tables' ids.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> minutes = pd.DataFrame(
+        ...     {"town": ["Alby", "Brook", "Cove"], "north": [4, 9, 20], "south": [18, 8, 5]}
+        ... )
+        >>> plan = roadfl.Problem.from_matrix(minutes).solve(objective="travel", count=1)
+        >>> plan.opened, plan.value
+        (['south'], 31.0)
         """
-        how = Reading(crs, encoding, decimal, keep_going, coordinates)
+        reading = Reading(
+            crs=crs,
+            encoding=encoding,
+            decimal=decimal,
+            keep_going=keep_going,
+            coordinates=coordinates,
+        )
         if direction is not None:
             check_choice("direction", direction, DIRECTIONS)
         from_site = direction == "from_site"
@@ -254,14 +322,21 @@ class Problem:
             sites_layer=sites_layer,
             site_id=site_id,
             existing_sites=existing_sites,
-            site_columns=SiteColumns(opening_cost, existing, ruled_out, capacity),
+            site_columns=SiteColumns(
+                opening_cost=opening_cost, existing=existing, ruled_out=ruled_out, capacity=capacity
+            ),
         )
         log.info("Reading the matrix")
-        pairs = read_matrix(travel, choices, how)
-        located_by = None if zones is None else Zones(zones, zone_code, how)
+        pairs = read_matrix(travel, choices, reading)
+        located_by = None if zones is None else Zones(zones, zone_code, reading)
         known_ids = {*pairs.origins.ids, *pairs.destinations.ids}
-        reader = Source(network, how, snapper=None, known_ids=known_ids, zones=located_by)
-        terms = Terms(opening_cost is not None, travel_cost, max_travel, split)
+        reader = Source(network, reading, snapper=None, known_ids=known_ids, zones=located_by)
+        terms = Terms(
+            priced=opening_cost is not None,
+            travel_cost=travel_cost,
+            max_travel=max_travel,
+            split=split,
+        )
         question = from_matrix.question(
             pairs, joined, unit=choices.unit, direction=direction, reader=reader, terms=terms
         )
@@ -275,6 +350,7 @@ class Problem:
 
     @property
     def network(self) -> Network | None:
+        """The roads. A problem from a matrix may have none."""
         return self._question.network
 
     @property
@@ -321,8 +397,17 @@ class Problem:
         Parameters
         ----------
         objective
-            The least "cost" (opening and travel) or "travel"; the most "coverage" or "attendance";
-            the "fewest" or "cheapest" sites that meet the standard; or the shortest "longest" trip.
+            What makes a plan good:
+
+            - "cost": the least opening costs plus travel (uncapacitated facility location);
+            - "travel": the least travel (p-median);
+            - "coverage": the most demand within the standard (maximal covering, MCLP);
+            - "attendance": the most demand that comes, when fewer come from further away;
+            - "fewest", "cheapest": the fewest or cheapest sites that meet the standard (set
+              covering, LSCP);
+            - "longest": the shortest longest trip (p-centre).
+        count
+            Open exactly this many new sites, beside the existing ones.
         within
             The standard, in km or minutes. Any plan reports the share of the demand that meets it.
         share
@@ -336,42 +421,48 @@ class Problem:
             With capacities: overrides the problem's.
         by
             A column of the clients, to report by.
+        epsilon
+            The gap to prove. With 0.01, no plan is more than 1% better.
         method
             "ptas"; "mip", which is exact whatever epsilon is; or "paper", for tiny instances.
         time_limit
             In seconds. When it passes, the best plan so far comes back with its true gap.
         seed
             The same input and seed give the same plan.
-        count
-            Open exactly this many new sites, beside the existing ones.
         polish
-            False gives what the rings and the DP find alone, with no local search or HiGHS.
+            False shows what the first method finds alone: the rings and the DP, greedy covers, or
+            the sites that the prices favour. The plan may be worse, but the bound is still true.
+            Local search and HiGHS then run only if that finds no plan within the limits, or if the
+            method is "mip".
         workers, executor
             The number of threads (default: every core), and a Dask client to solve the rings on.
             Neither changes the plan.
+
+        Returns
+        -------
+        Plan
+            The sites, who goes where, and the bound. If the gap is wider than ``epsilon``, the plan
+            is not `certified`, and a `RoadFLWarning` says so.
+
+        Raises
+        ------
+        InputError
+            If an option cannot be used, or does not go with the objective.
+        InfeasibleError
+            If it is proven that no plan meets the limits.
+        UndecidedError
+            If no plan was found, and none was ruled out.
+
+        Examples
+        --------
+        >>> plan = problem.solve(objective="coverage", within=0.4, count=3)
+        >>> len(plan.new_sites), plan.certified
+        (3, True)
         """
-        settings = settings_for(
-            epsilon=epsilon,
-            method=method,
-            polish=polish,
-            count=count,
-            time_limit=time_limit,
-            seed=seed,
-            objective=objective,
-            within=within,
-            share=share,
-            decay=decay,
-            budget=budget,
-            by=by,
-        )
-        return Plan(
-            asking.optimise(
-                change_capacity(self._question, None, split),
-                settings,
-                workers=workers,
-                executor=executor,
-            )
-        )
+        options = pick(Place.SOLVE, locals())
+        settings = settings_for(**settings_among(options))
+        question = change_terms(self._question, **terms_among(options))
+        return Plan(asking.optimise(question, settings, workers=workers, executor=executor))
 
     def evaluate(
         self,
@@ -385,24 +476,43 @@ class Problem:
         budget: float | None = None,
         by: str | None = None,
         time_limit: float | None = None,
+        seed: int = 0,
+        split: bool | None = None,
     ) -> Plan:
         """Score these sites, together with the existing ones, without changing them.
 
-        The gap says how far they can be from the best plan: from the best with as many sites,
-        unless opening costs or a budget decide that. The rest is as for `solve`.
+        Parameters
+        ----------
+        site_ids
+            The ids of the sites to open. With none, the existing sites are scored alone.
+        epsilon, objective, within, share, decay, budget, by, time_limit, seed, split
+            As for `solve`.
+
+        Returns
+        -------
+        Plan
+            Its gap says how far these sites can be from the best plan: from the best with as many
+            sites, unless opening costs or a budget decide that.
+
+        Raises
+        ------
+        InputError
+            If an id is unknown or ruled out, if there is no site to score, or if an option cannot
+            be used.
+        InfeasibleError
+            If the sites' capacities cannot hold the demand.
+
+        Examples
+        --------
+        >>> plan = problem.evaluate(["J1", "J5"])
+        >>> plan.opened, plan.given
+        (['J1', 'J5'], True)
         """
+        options = pick(Place.EVALUATE, locals())
         chosen = select(self._question.sites.table, site_ids, "site")
-        settings = settings_for(
-            epsilon=epsilon,
-            time_limit=time_limit,
-            objective=objective,
-            within=within,
-            share=share,
-            decay=decay,
-            budget=budget,
-            by=by,
-        )
-        return Plan(asking.evaluate(self._question, chosen, settings))
+        settings = settings_for(**settings_among(options))
+        question = change_terms(self._question, **terms_among(options))
+        return Plan(asking.evaluate(question, chosen, settings))
 
     def sweep(
         self,
@@ -423,40 +533,76 @@ class Problem:
         budget: float | Iterable[float] | None = None,
         capacity: float | Iterable[float] | None = None,
         by: str | None = None,
+        max_travel: float | Iterable[float] | None = None,
+        split: bool | None = None,
+        weight: Any = None,
+        polish: bool = True,
     ) -> "Sweep":
-        """Solve for each value of a count, a cost, a capacity, ``within``, ``share`` or ``budget``.
+        """Solve once for each value of one option.
 
-        Give that one a list; a single number for another holds throughout. The time limit is for
-        each solve. The rest is as for `solve`.
+        Parameters
+        ----------
+        count, within, share, budget, opening_cost, travel_cost, capacity, max_travel
+            Give one of these a list. A single value for another holds throughout. The last four
+            take the place of the problem's own.
+        split, weight
+            In place of the problem's own.
+        epsilon, method, polish, time_limit, seed, workers, executor, objective, decay, by
+            As for `solve`. The time limit is for each solve.
+
+        Returns
+        -------
+        Sweep
+            A plan for each value. A value that has no plan is left out, with a warning.
+
+        Raises
+        ------
+        InputError
+            Unless exactly one option is a list, or if an option cannot be used.
+        InfeasibleError
+            If no value has a plan.
+
+        Examples
+        --------
+        >>> sweep = problem.sweep(count=[2, 3, 4])
+        >>> sweep.table["new_sites"].tolist()
+        [2, 3, 4]
         """
+        options = pick(Place.SWEEP, locals())
         from roadfl.api.sweeping import run_sweep
 
-        values = {"count": count, "opening_cost": opening_cost, "travel_cost": travel_cost}
-        values |= {"within": within, "share": share, "budget": budget, "capacity": capacity}
-        settings = {"epsilon": epsilon, "method": method, "time_limit": time_limit, "seed": seed}
-        settings |= {"objective": objective, "decay": decay, "by": by}
-        return run_sweep(self._question, values, settings, workers, executor)
+        return run_sweep(self._question, options, workers=workers, executor=executor)
 
     def _facts(self) -> dict[str, str]:
-        question, metric = self._question, self._question.routing.metric
-        costs = question.opening[question.allowed] if question.allowed.any() else question.opening
+        question = self._question
         demand = amount(question.weight.sum())
         facts = {
             "clients": f"{len(question.clients):,}, with a demand of {demand}",
             "candidate sites": f"{(question.allowed & ~question.existing).sum():,}",
             "existing sites": f"{question.existing.sum():,}",
-            "opening cost": f"{amount(costs.min())} to {amount(costs.max())}"
-            if question.priced
-            else "none",
-            "travel": f"{question.network.mode}, by {metric}, {question.routing.direction}"
-            if question.network and question.on_roads
-            else f"from a matrix, in {self.unit}",
+            "opening cost": self._describe_opening_costs(),
+            "travel": self._describe_travel(),
         }
-        if (reading := sentences.matrix(question)) is not None:
+        reading = sentences.matrix(question)
+        if reading is not None:
             facts["matrix"] = reading
         if question.max_travel is not None:
-            facts["longest trip allowed"] = trip(question.max_travel, metric)
+            facts["longest trip allowed"] = trip(question.max_travel, question.routing.metric)
         return facts
+
+    def _describe_opening_costs(self) -> str:
+        question = self._question
+        if not question.priced:
+            return "none"
+        costs = question.opening[question.allowed] if question.allowed.any() else question.opening
+        return f"{amount(costs.min())} to {amount(costs.max())}"
+
+    def _describe_travel(self) -> str:
+        question = self._question
+        if question.network is None or not question.on_roads:
+            return f"from a matrix, in {self.unit}"
+        routing = question.routing
+        return f"{question.network.mode}, by {routing.metric}, {routing.direction}"
 
     def __repr__(self) -> str:
         return facts_text("Problem", self._facts())

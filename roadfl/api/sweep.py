@@ -21,6 +21,7 @@ _AXES = {
     "opening_cost": "Opening cost of a site",
     "travel_cost": "Cost of a unit of travel",
     "within": "Standard",
+    "max_travel": "Longest trip allowed",
     "share": "Share that must meet the standard",
     "budget": "Budget",
     "capacity": "Capacity of a site",

@@ -1,72 +1,62 @@
 """Solving the scenarios of a sweep."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from roadfl.api.plan import Plan
 from roadfl.api.sweep import Sweep
+from roadfl.api.terms import change_terms
 from roadfl.base.control import Control
-from roadfl.base.errors import InfeasibleError, InputError, listing, warn
+from roadfl.base.errors import InfeasibleError, InputError, warn
 from roadfl.objectives import OBJECTIVES, settings_for
+from roadfl.options import settings_among, sweep_axes, terms_among
 from roadfl.options.settings import Settings
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import solve
 from roadfl.study import asking
-from roadfl.study.changes import change_capacity, change_costs
-from roadfl.study.question import Question
+from roadfl.study.answer import Answer
+from roadfl.study.question import Question, Translation
+
+
+class _Scenario(NamedTuple):
+    question: Question
+    settings: Settings
+    posed: Translation
 
 
 def run_sweep(
-    question: Question,
-    given: dict[str, Any],
-    settings: dict[str, Any],
-    workers: int | None,
-    executor: Any,
+    question: Question, options: dict[str, Any], *, workers: int | None, executor: Any
 ) -> Sweep:
     """Solve each scenario afresh, so that no plan depends on its neighbours or its worker."""
-    lists = {
-        k: list(v) for k, v in given.items() if isinstance(v, Iterable) and not isinstance(v, str)
-    }
-    if len(lists) != 1 or not all(lists.values()):
-        raise InputError(f"Give a list of values for one of {listing(given)}.")
-    over, values = lists.popitem()
-    control, scenarios = Control(None, workers, executor), {}
+    over, values = _swept(options)
+    control = Control(None, workers, executor)
     failures: dict[Any, InfeasibleError] = {}
+
+    scenarios = {}
     for value in values:
-        each = given | {over: value}
-        if over == "capacity" and value is None:
-            each["capacity"] = np.inf
-        changed = change_costs(question, each.pop("opening_cost"), each.pop("travel_cost"), None)
-        changed = change_capacity(changed, each.pop("capacity"), None)
-        own = settings_for(**settings, **each)
-        settings = settings | {"decay": own.decay}  # tabulated once
+        asked = options | {over: value}
+        changed = change_terms(question, **terms_among(asked))
+        settings = settings_for(**settings_among(asked))
+        options = options | {"decay": settings.decay}  # a user's function is tabulated once
         try:
-            scenarios[value] = (changed, own, asking.pose(changed, own))
+            scenarios[value] = _Scenario(changed, settings, asking.pose(changed, settings))
         except InfeasibleError as error:
             failures[value] = error
-    if own.method != "mip":
-        for _, _, posed in list(scenarios.values())[:1]:
-            posed.instance.trips.plane()  # once, rather than in every task
-    with control.running():
-        found = control.distribute(_solve, [(p.instance, s) for _, s, p in scenarios.values()])
+
+    solutions = _solve_all(list(scenarios.values()), control)
 
     plans: dict[Any, Plan] = {}
-    for (value, (changed, own, posed)), solution in zip(scenarios.items(), found, strict=True):
+    for (value, scenario), solution in zip(scenarios.items(), solutions, strict=True):
         try:
-            with asking.explained(changed, own, posed):
-                if isinstance(solution, InfeasibleError):
-                    raise solution
+            answer = _answer(scenario, solution)
         except InfeasibleError as error:
             failures[value] = error
             continue
         first = next((plan._answer for plan in plans.values()), None)
-        plans[value] = Plan(
-            asking.announce(asking.from_solution(changed, own, posed, solution), first)
-        )
+        plans[value] = Plan(asking.announce(answer, first))
+
     if not plans:
         raise failures[values[-1]]
     for value, failure in failures.items():
@@ -74,17 +64,42 @@ def run_sweep(
     return Sweep(over, plans)
 
 
+def _swept(options: Mapping[str, Any]) -> tuple[str, list[Any]]:
+    """Find the one option that was given several values, and give its name and the values."""
+    lists = {name: list(options[name]) for name in sweep_axes() if _is_list(options.get(name))}
+    if len(lists) != 1 or not all(lists.values()):
+        raise InputError(f"Give a list of values for one of {', '.join(sweep_axes())}.")
+    return lists.popitem()
+
+
+def _is_list(value: Any) -> bool:
+    """Tell several values from one. A column's name is one value, and so is a dict by id."""
+    return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+
+
+def _solve_all(scenarios: list[_Scenario], control: Control) -> list[Solution | InfeasibleError]:
+    if scenarios and scenarios[0].settings.method != "mip":
+        scenarios[0].posed.instance.trips.plane()  # once, rather than in every task
+    tasks = [(scenario.posed.instance, scenario.settings) for scenario in scenarios]
+    with control.running():
+        return list(control.distribute(_solve, tasks))
+
+
 def _solve(task: tuple[Instance, Settings], control: Control) -> Solution | InfeasibleError:
+    """Solve one scenario. A refusal is returned, so that it does not stop the others."""
     instance, settings = task
+    formulation = OBJECTIVES[settings.objective].formulation
     try:
-        return replace(
-            solve(
-                OBJECTIVES[settings.objective].formulation,
-                instance,
-                settings,
-                control.child(settings.time_limit),
-            ),
-            neighbours=None,
-        )
+        solution = solve(formulation, instance, settings, control.child(settings.time_limit))
     except InfeasibleError as error:
         return error
+    return replace(solution, neighbours=None)
+
+
+def _answer(scenario: _Scenario, solution: Solution | InfeasibleError) -> Answer:
+    """Give the answer, or raise the refusal in the user's terms."""
+    question, settings, posed = scenario
+    with asking.explained(question, settings, posed):
+        if isinstance(solution, InfeasibleError):
+            raise solution
+    return asking.from_solution(question, settings, posed, solution)

@@ -11,6 +11,19 @@ from roadfl.options.option import Axis, Option, Place
 from roadfl.options.settings import SETTINGS
 from roadfl.options.terms import TERMS
 
+__all__ = [
+    "OPTIONS",
+    "SETTINGS",
+    "TERMS",
+    "UNCHANGED",
+    "Place",
+    "offered_by",
+    "pick",
+    "settings_among",
+    "sweep_axes",
+    "terms_among",
+]
+
 OPTIONS: dict[str, Option] = SETTINGS | TERMS
 
 

@@ -16,6 +16,7 @@ import typer
 import roadfl
 from roadfl.cli import app
 from roadfl.cli.study import Study
+from roadfl.options.option import flag_of
 
 from builders import lines, points
 
@@ -27,7 +28,6 @@ BEFORE_ITS_FLAG = re.compile(r"\b([a-z]+_[a-z_]+) \(--")  # as in: raise max_sna
 MARKUP = re.compile(r"<[a-z][^<>]*>")
 
 NOT_OPTIONS = {"amenity", "style"}  # an OpenStreetMap tag and an HTML attribute
-BUILT_FLAGS = {("cli/study.py", f"--{VALUE}")}  # from the fields of Study, which are tested below
 
 
 def strings_in(node):
@@ -87,7 +87,7 @@ def test_every_option_in_the_source_exists(flags, keywords):
     unknown = [
         f"{file}:{line}: {option}"
         for file, line, option in named
-        if option not in flags | keywords | NOT_OPTIONS and (file, option) not in BUILT_FLAGS
+        if option not in flags | keywords | NOT_OPTIONS
     ]
     assert {"keep_going", "--keep-going"} <= {option for _, _, option in named}
     assert unknown == []
@@ -109,7 +109,7 @@ def test_the_search_finds_options_however_they_are_written(source, expected):
 
 
 def test_flags_built_from_the_fields_of_a_study_exist(flags):
-    built = {"--" + field.name.replace("_", "-") for field in dataclasses.fields(Study)}
+    built = {flag_of(field.name) for field in dataclasses.fields(Study)}
     assert built - flags == set()
 
 

@@ -1,21 +1,22 @@
-"""The options that state a problem and the question asked of it."""
+"""The flags that say where a problem's roads, clients and sites come from."""
 
 import inspect
 import os
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import roadfl
 from roadfl.base.errors import InputError
-from roadfl.cli import options as o
+from roadfl.cli import flags, reading
+from roadfl.options.kinds import number_or_text, read_pairs
+from roadfl.options.option import flag_of
 
 if TYPE_CHECKING:
     from roadfl import Problem
 
-_ASKED = ("objective", "share", "decay", "budget", "by")
-_NOT_THE_PROBLEM = (*_ASKED, "within", "limits")
-_NETWORK: tuple[str, ...] = (
+_NETWORK_FLAGS = (
     "network",
     "mode",
     "area",
@@ -23,138 +24,142 @@ _NETWORK: tuple[str, ...] = (
     "oneway",
     "oneway_codes",
     "speed",
+    "speed_unit",
+    "delays",
+    "service_roads",
+    "margin",
+    "tolerance",
+    "join_crossings",
 )
-_NETWORK += ("speed_unit", "delays", "service_roads", "margin", "tolerance", "join_crossings")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Study:
-    """The options that state a problem."""
+    """Each field is a flag, and most are the keyword of `load_network` or `Problem` so named."""
 
-    network: o.Network = None
-    travel_matrix: o.TravelMatrix = None
-    unit: o.Unit = None
-    from_column: o.FromColumn = None
-    to_column: o.ToColumn = None
-    travel_column: o.TravelColumn = None
-    travel_layer: o.TravelLayer = None
-    mode: o.Mode = "drive"
-    area: o.Area = None
-    network_layer: o.NetworkLayer = None
-    oneway: o.Oneway = None
-    oneway_codes: o.OnewayCodes = None
-    speed: o.Speed = None
-    speed_unit: o.SpeedUnit = None
-    delays: o.Delays = False
-    service_roads: o.ServiceRoads = False
-    margin: o.Margin = None
-    tolerance: o.Tolerance = 0.5
-    join_crossings: o.JoinCrossings = False
-    clients: o.Clients = None
-    sites: o.Sites = None
-    existing_sites: o.ExistingSites = None
-    client_id: o.ClientId = None
-    site_id: o.SiteId = None
-    weight: o.Weight = None
-    existing: o.Existing = None
-    ruled_out: o.RuledOut = None
-    snap: o.Snap = "edge"
-    max_snap: o.MaxSnap = 2000.0
-    spread: o.Spread = False
-    spread_over: o.SpreadOver = None
-    zones: o.Zones = None
-    zone_code: o.ZoneCode = None
-    boundary: o.Boundary = None
-    band: o.Band = None
-    density: o.Density = None
-    coordinates: o.Coordinates = None
-    count_access: o.CountAccess = False
-    keep_going: o.KeepGoing = False
-    crs: o.Crs = None
-    encoding: o.Encoding = None
-    decimal: o.Decimal = None
-    clients_layer: o.Layer = None
-    sites_layer: o.Layer = None
-    objective: o.Objective = None
-    within: o.Within = None
-    share: o.Share = None
-    decay: o.Decay = None
-    budget: o.Budget = None
-    opening_cost: o.OpeningCost = None
-    capacity: o.Capacity = None
-    split: o.Split = True
-    travel_cost: o.TravelCost = 1.0
-    metric: o.Metric = "distance"
-    direction: o.Direction = None
-    max_travel: o.MaxTravel = None
-    by: o.By = None
-    limits: o.Limits = None
+    network: flags.Network = None
+    travel_matrix: flags.TravelMatrix = None
+    unit: flags.Unit = None
+    from_column: flags.FromColumn = None
+    to_column: flags.ToColumn = None
+    travel_column: flags.TravelColumn = None
+    travel_layer: flags.TravelLayer = None
+    mode: flags.Mode = "drive"
+    area: flags.Area = None
+    network_layer: flags.NetworkLayer = None
+    oneway: flags.Oneway = None
+    oneway_codes: flags.OnewayCodes = None
+    speed: flags.Speed = None
+    speed_unit: flags.SpeedUnit = None
+    delays: flags.Delays = False
+    service_roads: flags.ServiceRoads = False
+    margin: flags.Margin = None
+    tolerance: flags.Tolerance = 0.5
+    join_crossings: flags.JoinCrossings = False
+    clients: flags.Clients = None
+    sites: flags.Sites = None
+    existing_sites: flags.ExistingSites = None
+    client_id: flags.ClientId = None
+    site_id: flags.SiteId = None
+    existing: flags.Existing = None
+    ruled_out: flags.RuledOut = None
+    snap: flags.Snap = "edge"
+    max_snap: flags.MaxSnap = 2000.0
+    spread: flags.Spread = False
+    spread_over: flags.SpreadOver = None
+    zones: flags.Zones = None
+    zone_code: flags.ZoneCode = None
+    boundary: flags.Boundary = None
+    band: flags.Band = None
+    density: flags.Density = None
+    coordinates: flags.Coordinates = None
+    count_access: flags.CountAccess = False
+    keep_going: flags.KeepGoing = False
+    crs: flags.Crs = None
+    encoding: flags.Encoding = None
+    decimal: flags.Decimal = None
+    clients_layer: flags.Layer = None
+    sites_layer: flags.Layer = None
+    metric: flags.Metric = "distance"
+    direction: flags.Direction = None
+    limits: flags.Limits = None
 
-    def asked(self) -> dict[str, Any]:
-        """Give the question. With no standard, the first of the limits to report is taken."""
-        asked = {name: getattr(self, name) for name in _ASKED}
-        first = next(filter(None, o.numbers(self.limits, "--limits")), None)
-        within = o.standard_and_area(self.within)[0]
-        asked["within"] = (
-            first
-            if within is None and self.objective in (None, "cost", "travel", "longest")
-            else within
-        )
-        return {name: value for name, value in asked.items() if value is not None}
-
-    def problem(self) -> "Problem":
-        from roadfl.files import sizes
-
-        for file in (self.clients or []) + (self.sites or []) + (self.existing_sites or []):
-            # Before a long download, not after.
-            if not file.startswith("osm:") and not os.path.exists(os.path.expanduser(file)):
-                sizes.check_file(Path(file).expanduser(), sizes.MOST_TABLE_BYTES)
+    def problem(self, terms: dict[str, Any], area: Any) -> "Problem":
+        """Load the problem, with these terms. The area counts unless --area gives one."""
+        self._check_files()
         if self.network is None and self.travel_matrix is None:
             raise InputError(
                 "Give the roads with --network, or your own travel with --travel-matrix."
             )
-        defaults = {field.name: field.default for field in fields(self)}
-        given = {
-            k: v for k, v in vars(self).items() if v != defaults[k] and k not in _NOT_THE_PROBLEM
-        }
-        for name in given.keys() & {"opening_cost", "capacity"}:
-            given[name] = o.number_or_text(given[name])
-        for name in given.keys() & {"coordinates", "zone_code"}:
-            given[name] = given[name].split(",")
-        if "boundary" in given:
-            given["boundary"] = o.box_or_text(given["boundary"])
-        if "spread_over" in given:
-            given["spread"] = given.pop("spread_over")
-        network = self._network({name: given.pop(name) for name in _NETWORK if name in given})
+        given = self._given()
+        for_network = {name: given.pop(name) for name in _NETWORK_FLAGS if name in given}
+        network = self._load_network(for_network, area)
+        keywords = _problem_keywords(given) | terms
+
         if self.travel_matrix is None:
-            self._refuse(given, roadfl.Problem, "needs --travel-matrix")
-            return roadfl.Problem(network, **given)
+            _refuse(_not_taken(keywords, roadfl.Problem), "needs --travel-matrix")
+            return roadfl.Problem(network, **keywords)
         if self.unit is None:
             raise InputError(
                 "Say what the matrix holds with --unit: seconds, minutes, hours, metres, km, "
                 "miles or feet."
             )
-        matrix = given.pop("travel_matrix")
-        self._refuse(given, roadfl.Problem.from_matrix, "has no meaning with --travel-matrix")
-        return roadfl.Problem.from_matrix(matrix, network=network, **given)
+        matrix = keywords.pop("travel_matrix")
+        unused = _not_taken(keywords, roadfl.Problem.from_matrix)
+        _refuse(unused, "has no meaning with --travel-matrix")
+        return roadfl.Problem.from_matrix(matrix, network=network, **keywords)
 
-    def _network(self, given: dict[str, Any]) -> Any:
+    def _check_files(self) -> None:
+        """Refuse a missing file before a long download, not after."""
+        from roadfl.files import sizes
+
+        sources = (self.clients or []) + (self.sites or []) + (self.existing_sites or [])
+        for source in sources:
+            if not source.startswith("osm:") and not os.path.exists(os.path.expanduser(source)):
+                sizes.check_file(Path(source).expanduser(), sizes.MOST_TABLE_BYTES)
+
+    def _given(self) -> dict[str, Any]:
+        """Give the flags about the inputs that differ from their defaults."""
+        return {
+            field.name: getattr(self, field.name)
+            for field in fields(self)
+            if getattr(self, field.name) != field.default and field.name != "limits"
+        }
+
+    def _load_network(self, given: dict[str, Any], area: Any) -> Any:
         if self.network is None:
-            self._refuse(given, lambda: None, "needs --network")
+            _refuse(given, "needs --network")
             return None
+        keywords = dict(given)
+        source = reading.box_or_text(keywords.pop("network"))
+        layer = keywords.pop("network_layer", None)
+        area = reading.box_or_text(keywords.pop("area", "")) or area
         if self.oneway_codes:
-            given["oneway_codes"] = o.pairs(self.oneway_codes, "--oneway-codes")
-        if self.speed:
-            given["speed"] = (
-                o.pairs(self.speed, "--speed")
-                if "=" in self.speed
-                else o.number_or_text(self.speed)
-            )
-        area = o.box_or_text(given.pop("area", None)) or o.standard_and_area(self.within)[1]
-        source, layer = o.box_or_text(given.pop("network")), given.pop("network_layer", None)
-        return roadfl.load_network(source, within=area, layer=layer, crs=self.crs, **given)
+            keywords["oneway_codes"] = read_pairs(self.oneway_codes, "--oneway-codes")
+        if self.speed and "=" in self.speed:
+            keywords["speed"] = read_pairs(self.speed, "--speed")
+        elif self.speed:
+            keywords["speed"] = number_or_text(self.speed)
+        return roadfl.load_network(source, within=area, layer=layer, crs=self.crs, **keywords)
 
-    @staticmethod
-    def _refuse(given: dict[str, Any], taker: Any, why: str) -> None:
-        if unused := sorted(given.keys() - inspect.signature(taker).parameters.keys()):
-            raise InputError(f"--{unused[0].replace('_', '-')} {why}. Leave it out.")
+
+def _problem_keywords(given: dict[str, Any]) -> dict[str, Any]:
+    """Read the flags whose text is not yet what `Problem` takes."""
+    keywords = dict(given)
+    for name in keywords.keys() & {"coordinates", "zone_code"}:
+        keywords[name] = keywords[name].split(",")
+    if "boundary" in keywords:
+        keywords["boundary"] = reading.box_or_text(keywords["boundary"])
+    if "spread_over" in keywords:
+        keywords["spread"] = keywords.pop("spread_over")
+    return keywords
+
+
+def _not_taken(keywords: dict[str, Any], function: Callable[..., Any]) -> set[str]:
+    return keywords.keys() - inspect.signature(function).parameters.keys()
+
+
+def _refuse(unused: Iterable[str], why: str) -> None:
+    first = min(unused, default=None)
+    if first is not None:
+        raise InputError(f"{flag_of(first)} {why}. Leave it out.")

@@ -23,32 +23,43 @@ def warnings_last() -> Iterator[None]:
         finally:
             sys.stdout.flush()
             lines = dict.fromkeys(f"\nWarning: {warning.message}" for warning in caught)
-            print("".join(lines), end="\n" * bool(lines), file=sys.stderr)
+            if lines:
+                print("".join(lines), file=sys.stderr)
 
 
 @contextmanager
 def progress() -> Iterator[None]:
+    """Show the steps that roadfl logs: beside a spinner in a terminal, or else as lines."""
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    console, log = Console(stderr=True, markup=False, highlight=False), logging.getLogger("roadfl")
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    log = logging.getLogger("roadfl")
+    console = Console(stderr=True, markup=False, highlight=False)
+    bar = Progress(
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+    )
     task = bar.add_task("Starting")
 
     class Steps(logging.Handler):
-        last = -_QUIET_SECONDS
+        last_printed = -_QUIET_SECONDS
 
         def emit(self, record: logging.LogRecord) -> None:
             bar.update(task, description=record.getMessage())
-            if not console.is_terminal and time.monotonic() - self.last >= _QUIET_SECONDS:
+            silence = time.monotonic() - self.last_printed
+            if not console.is_terminal and silence >= _QUIET_SECONDS:
                 console.print(record.getMessage(), soft_wrap=True)
-                self.last = time.monotonic()
+                self.last_printed = time.monotonic()
 
     with ExitStack() as stack:
         stack.callback(log.setLevel, log.level)
         log.setLevel(logging.INFO)
-        log.addHandler(steps := Steps())
+        steps = Steps()
+        log.addHandler(steps)
         stack.callback(log.removeHandler, steps)
         if console.is_terminal:
             stack.enter_context(bar)
@@ -74,8 +85,10 @@ def cluster(address: str | None) -> Iterator[Any]:
 
 
 def print_facts(facts: Mapping[str, str]) -> None:
+    width = max(map(len, facts), default=0) + len(": ")
     for name, value in facts.items():
-        print(f"{name[0].upper() + name[1:] + ':':<{max(map(len, facts)) + 2}}{value}")
+        label = f"{name[0].upper()}{name[1:]}:"
+        print(f"{label:<{width}}{value}")
 
 
 def print_table(table: Any, objective: str = "cost", *, index: bool = True) -> None:

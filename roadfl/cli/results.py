@@ -1,0 +1,71 @@
+"""What the commands print about a plan, a comparison, a sweep or a check."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from roadfl.base.units import percent_up
+from roadfl.cli import reading
+from roadfl.cli.terminal import print_facts, print_table
+
+if TYPE_CHECKING:
+    from roadfl import Comparison, Plan, Sweep
+    from roadfl.objectives.objective import Objective
+
+_ROWS_IN_THE_FACTS = ("gap", "lower_bound", "value", "bound", "share_within")
+
+
+def print_plan(
+    plan: "Plan", out: Path, *, limits: str | None = None, by: str | None = None
+) -> None:
+    print_facts(plan.facts | {"map": str(out / "map.html")})
+    if limits or by:
+        print_table(plan.statistics(reading.numbers(limits, "--limits"), by))
+
+
+def print_comparison(comparison: "Comparison") -> None:
+    print_facts(comparison.facts)
+    hidden = [*_ROWS_IN_THE_FACTS, *_objective(comparison.after.objective).irrelevant_rows]
+    if comparison.before.given or comparison.after.given:
+        hidden.append("new_sites")
+    table = comparison.table.drop(hidden, errors="ignore")
+    unit = comparison.after.problem.unit
+    labels = {row: f"{row} ({unit})" for row in table.index if row.endswith("_travel")}
+    labels["unserved"] = "unserved (demand)"
+    print_table(table.rename(labels))
+
+
+def print_sweep(sweep: "Sweep", out: Path) -> None:
+    first = next(iter(sweep))
+    objective = _objective(first.objective)
+    trips = ["mean_travel", "p90_travel", "longest_travel"]
+    columns = ["new_sites", "open_sites", *objective.value_columns, *trips, "gap"]
+    if "share_within" in sweep.table and not objective.value_is_share_within:
+        columns.append("share_within")
+    print_table(sweep.table[columns], first.objective)
+    print(f"Travel is in {first.problem.unit}.")
+    how_read = {name: words for name, words in first.facts.items() if name == "matrix"}
+    print_facts(how_read | {"map": str(out / "sweep.html")})
+
+
+def print_verified(verified: Any) -> None:
+    objective = _objective(verified.objective)
+    side = "upper" if objective.maximised else "lower"
+    proof = "the saved proof"
+    if verified.by_highs:
+        proof += ", with its exhaustive search run again"
+    gap = f"at most {percent_up(verified.gap)}" if math.isfinite(verified.gap) else "none proven"
+    print_facts(
+        {
+            "verified": "every file agrees with the saved network",
+            objective.short_name: format(verified.value, objective.exact_format),
+            f"{side} bound": f"{verified.bound:{objective.exact_format}}, from {proof}",
+            "gap": f"{gap} ({'certified' if verified.certified else 'not certified'})",
+        }
+    )
+
+
+def _objective(name: str) -> "Objective":
+    from roadfl.objectives import OBJECTIVES
+
+    return OBJECTIVES[name]

@@ -9,24 +9,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from roadfl.base.arrays import Ints, Mask
 from roadfl.network.lines import Lines
 from roadfl.network.streets import ACCESS, NODE_COLUMNS, ROAD_COLUMNS, Streets
+from roadfl.network.tidy import strong_components
 
 
 def close(streets: Streets, roads: Mask, starts: Ints, ends: Ints) -> tuple[Streets, Ints, Ints]:
     """Close these open roads. Also give where trips that started or ended at these nodes now do."""
     tail, head, position = streets.arcs()
-    closing, nodes = roads[position // 2], len(streets.xy)
+    nodes = len(streets.xy)
+    closing = roads[position // 2]
     stays = streets.open[position // 2] & ~closing
-    inside = ~_open_network(streets.part, tail[stays], head[stays])
-    inside &= np.isin(np.arange(nodes), [tail[closing], head[closing]])
-    copied = np.flatnonzero(inside)
-    leaving, arriving = np.arange(nodes), np.arange(nodes)
+
+    # A node of a closed road that is now off the open network gets a copy for each direction.
+    stranded = ~_open_network(streets.part, tail[stays], head[stays])
+    stranded &= np.isin(np.arange(nodes), [tail[closing], head[closing]])
+    copied = np.flatnonzero(stranded)
+    leaving = np.arange(nodes)
     leaving[copied] = nodes + np.arange(len(copied))
+    arriving = np.arange(nodes)
     arriving[copied] = nodes + len(copied) + np.arange(len(copied))
 
     # Spurs, and the copies of an earlier closure, must lead on to the new ones.
@@ -38,35 +41,45 @@ def close(streets: Streets, roads: Mask, starts: Ints, ends: Ints) -> tuple[Stre
         metres=np.where(roads[:, None], np.inf, streets.metres),
         minutes=np.where(roads[:, None], np.inf, streets.minutes),
     )
-    off, onto = closing & inside[tail], closing & inside[head]
+
+    # In order: the arcs that lead off, those that lead on, and a link for each copy of a node.
+    off = closing & stranded[tail]
+    onto = closing & stranded[head]
     new_tail = [leaving[tail[off]], arriving[tail[onto]], leaving[copied], copied]
     new_head = [leaving[head[off]], arriving[head[onto]], copied, arriving[copied]]
-    arcs, twice = np.append(position[off], position[onto]), np.tile(copied, 2)
     shut = _with_copies(
-        shut, streets, arcs, twice, np.concatenate(new_tail), np.concatenate(new_head)
+        shut,
+        before=streets,
+        arcs=np.append(position[off], position[onto]),
+        nodes=np.tile(copied, 2),
+        tail=np.concatenate(new_tail),
+        head=np.concatenate(new_head),
     )
 
-    def moved(points: Ints, usable: Ints, copy: Ints) -> Ints:
+    def moved(points: Ints, *, usable: Ints, copy: Ints) -> Ints:
         return np.where((points < 0) | np.isin(points, usable), points, copy[points])
 
-    return shut, moved(starts, tail[stays], leaving), moved(ends, head[stays], arriving)
+    new_starts = moved(starts, usable=tail[stays], copy=leaving)
+    new_ends = moved(ends, usable=head[stays], copy=arriving)
+    return shut, new_starts, new_ends
 
 
 def _open_network(part: Ints, tail: Ints, head: Ints) -> Mask:
     """Mark, in each part of the network, the most nodes that can all still reach each other."""
-    arcs = coo_array((np.ones(len(tail), bool), (tail, head)), (len(part),) * 2)
-    label = connected_components(arcs, connection="strong")[1]
+    _, label = strong_components(len(part), tail, head)
     size = np.bincount(label)[label]
     order = np.lexsort((-size, part))
-    largest = label[order[np.unique(part[order], return_index=True)[1]]]
+    first_of_each_part = np.unique(part[order], return_index=True)[1]
+    largest = label[order[first_of_each_part]]
     return np.asarray(np.isin(label, largest) & (size > 1))
 
 
 def _with_copies(
-    shut: Streets, before: Streets, arcs: Ints, nodes: Ints, tail: Ints, head: Ints
+    shut: Streets, *, before: Streets, arcs: Ints, nodes: Ints, tail: Ints, head: Ints
 ) -> Streets:
     """Add copies of these nodes, a one-way copy of each arc, and a free link for each node."""
-    source = np.append(arcs // 2, np.zeros(len(nodes), np.int64))
+    road = arcs // 2
+    source = np.append(road, np.zeros(len(nodes), np.int64))  # a link begins as a copy of road 0
     new = {column: getattr(before, column)[source] for column in ROAD_COLUMNS}
     new |= {"tail": tail, "head": head, "snappable": np.zeros(len(tail), bool)}
     new["rank"][:] = ACCESS
@@ -77,7 +90,8 @@ def _with_copies(
     new |= {column: getattr(before, column)[nodes] for column in NODE_COLUMNS}
     new["junction"][:] = False
     links = Lines(2 * np.arange(len(nodes) + 1), np.repeat(before.xy[nodes], 2, axis=0))
-    lines = shut.lines.followed_by(before.lines.take(arcs // 2, arcs % 2 == 1)).followed_by(links)
+    copies = before.lines.take(road, backwards=arcs % 2 == 1)
+    lines = shut.lines.followed_by(copies).followed_by(links)
     columns: dict[str, Any] = {
         name: np.concatenate([getattr(shut, name), more]) for name, more in new.items()
     }

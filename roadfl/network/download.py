@@ -56,27 +56,34 @@ def geocode(place: str) -> tuple[shapely.Geometry, str, list[str]]:
     cure = "Add the region and country, or give a box: west, south, east, north."
     if not outlines:
         raise DownloadError(f"OpenStreetMap knows no area called {place!r}. {cure}")
-    best, centre = found[0], shapely.Point(float(found[0]["lon"]), float(found[0]["lat"]))
+    best = found[0]
+    centre = shapely.Point(float(best["lon"]), float(best["lat"]))
     # A town is often both a point and a boundary round that point.
     own = [
         (match, area)
         for match, area in outlines
         if match is best or (match.get("class") in ("boundary", "place") and area.covers(centre))
     ]
-    match, area = (own or outlines)[0]
-    name, away = match["display_name"], areas.km_between(centre, area.representative_point())
+    if own:
+        match, area = own[0]
+        return area, match["display_name"], []
+    match, area = outlines[0]
+    name = match["display_name"]
+    away = areas.km_between(centre, area.representative_point())
     note = (
         f"The best match for {place!r}, {best['display_name']}, has no boundary and was skipped. "
         f"The roads are those of {name} ({match.get('type', 'an area')}), {away:,.1f} km from it. "
         f"That may be the wrong place. {cure}"
     )
-    return area, name, [] if own else [note]
+    return area, name, [note]
 
 
 def download_roads(area: shapely.Geometry, margin: float, rules: Rules) -> bytes:
     """Fetch the ways with their own tags, so that the same rules apply as to an extract."""
-    kinds = [f'["highway"~"^({"|".join(tags.highway_values(rules.mode, rules.service_roads))})$"]']
-    kinds += [f'["{key}"="platform"]' for key in tags.PLATFORMS if rules.mode == "walk"]
+    highways = "|".join(tags.highway_values(rules.mode, rules.service_roads))
+    kinds = [f'["highway"~"^({highways})$"]']
+    if rules.mode == "walk":
+        kinds += [f'["{key}"="platform"]' for key in tags.PLATFORMS]
 
     def ask(tile: shapely.Geometry) -> Iterator[Any]:
         for outline in _overpass._make_overpass_polygon_coord_strs(tile):
@@ -105,12 +112,17 @@ def _tiles(area: shapely.Geometry, margin: float, ask: Callable[[Any], Any]) -> 
     """Ask for each tile on its own, so that those that arrive stay in the cache."""
     cure = "Choose a smaller area, or download an extract (.osm.pbf) and give that."
     sizes.check_size("The area to download", areas.km2(area), sizes.MOST_DOWNLOAD_KM2, "km²", cure)
-    tiles, found = areas.tiles(areas.widened(area, margin), ox.settings.max_query_area_size), []
+    tiles = areas.tiles(areas.widened(area, margin), ox.settings.max_query_area_size)
+    found = []
+
+    def answers(tile: shapely.Geometry) -> list[Any]:
+        return list(ask(tile))  # OSMnx asks lazily, and must do so under our settings
+
     for number, tile in enumerate(tiles):
         if number:
             log.info("Downloading tile %d of %d", number + 1, len(tiles))
         try:
-            for answer in _fetch(partial(lambda shape: list(ask(shape)), tile)):
+            for answer in _fetch(partial(answers, tile)):
                 found += answer["elements"]
         except DownloadError as error:
             if not number:
@@ -122,6 +134,7 @@ def _tiles(area: shapely.Geometry, margin: float, ask: Callable[[Any], Any]) -> 
 
 
 def _fetch(request: Callable[[], Any]) -> Any:
+    """Make a request, try again after a rate limit, and turn any failure into a `DownloadError`."""
     for pause in (*_RETRY_PAUSES, None):
         try:
             with _own_settings():
@@ -129,8 +142,9 @@ def _fetch(request: Callable[[], Any]) -> Any:
         except _Busy as busy:
             if pause is None or busy.pause > _LONGEST_PAUSE:
                 raise
-            log.info("The server is busy. Waiting %.0f s", max(pause, busy.pause))
-            time.sleep(max(pause, busy.pause))
+            seconds = max(pause, busy.pause)
+            log.info("The server is busy. Waiting %.0f s", seconds)
+            time.sleep(seconds)
         except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
             raise DownloadError(
                 f"No whole answer came from OpenStreetMap's servers ({type(error).__name__}). "
@@ -145,7 +159,8 @@ def _fetch(request: Callable[[], Any]) -> Any:
 def _own_settings() -> Iterator[None]:
     """Borrow OSMnx's global settings. Servers, proxies and the time-out stay the user's."""
     with _one_at_a_time:
-        cache, settings = cache_folder(), ox.settings
+        cache = cache_folder()
+        settings = ox.settings
         ours = {
             "cache_folder": cache,
             "use_cache": _writable(cache),
@@ -157,7 +172,8 @@ def _own_settings() -> Iterator[None]:
             "doh_url_template": None,
             "requests_kwargs": {**settings.requests_kwargs, "hooks": {"response": _inspect}},
         }
-        theirs, resolver = {name: getattr(settings, name) for name in ours}, socket.getaddrinfo
+        theirs = {name: getattr(settings, name) for name in ours}
+        resolver = socket.getaddrinfo
         try:
             for name, value in ours.items():
                 setattr(settings, name, value)
@@ -186,7 +202,14 @@ def _inspect(response: requests.Response, **_: Any) -> None:
     """See each answer before OSMnx does, which would cache part of one and go on."""
     if response.is_redirect:
         return
-    host, status = urlparse(response.url).hostname, response.status_code
+    host = urlparse(response.url).hostname
+    _check_status(response, host)
+    response._content = _read_in_time(response, host)
+    _check_complete(response, host)
+
+
+def _check_status(response: requests.Response, host: str | None) -> None:
+    status = response.status_code
     if status in (429, 504):
         busy = _Busy(
             f"{host} is busy or has hit its rate limit ({status}). Wait a while. {_OFFLINE}"
@@ -196,22 +219,32 @@ def _inspect(response: requests.Response, **_: Any) -> None:
         raise busy
     if not response.ok:
         raise DownloadError(f"{host} refused with status {status}. Try again later. {_OFFLINE}")
-    deadline, chunks = time.monotonic() + 2 * ox.settings.requests_timeout, []
+
+
+def _read_in_time(response: requests.Response, host: str | None) -> bytes:
+    """Read the body within a limit on the whole time. That of `requests` is only on silences."""
+    deadline = time.monotonic() + 2 * ox.settings.requests_timeout
+    chunks = []
     while chunk := response.raw.read1(1 << 20, decode_content=True):
         chunks.append(chunk)
         if time.monotonic() > deadline:
             raise DownloadError(f"{host} is answering too slowly. Try again later. {_OFFLINE}")
-    response._content = b"".join(chunks)
+    return b"".join(chunks)
+
+
+def _check_complete(response: requests.Response, host: str | None) -> None:
     try:
         answer = response.json()
     except ValueError:
         raise DownloadError(f"{host}'s answer was cut short. Try again. {_OFFLINE}") from None
-    if isinstance(answer, dict) and ("remark" in answer or "elements" not in answer):
+    if not isinstance(answer, dict):  # Nominatim's list of places
+        return
+    if "remark" in answer or "elements" not in answer:
         said = str(answer.get("remark", "no elements"))[:200]
         raise DownloadError(
             f"{host}'s answer was cut short ({said}). Try a smaller area. {_OFFLINE}"
         )
-    found = answer["elements"] if isinstance(answer, dict) else []
+    found = answer["elements"]
     nodes = {element["id"] for element in found if element.get("type") == "node"}
     if not all(nodes.issuperset(element.get("nodes", ())) for element in found):
         raise DownloadError(

@@ -13,6 +13,7 @@ from roadfl.base.errors import InputError
 Element = dict[str, Any]  # as in Overpass's JSON
 
 NEW = 2**40  # an editor's id -n becomes NEW + n
+_UNNAMED = 2 * NEW  # the first id for points that have none
 _KINDS = {"n": "node", "w": "way", "r": "relation"}
 
 
@@ -22,17 +23,22 @@ def tidied(elements: Iterable[Element]) -> bytes:
     for element in elements:
         if element.get("type") in _KINDS.values():
             key = element["type"], _number(element["id"])
-            known = latest.get(key, {})
-            newer = int(element.get("version", 0)) - int(known.get("version", 0))
-            if newer >= 0 or "version" not in element:  # Overpass repeats objects without tags
-                latest[key] = element if newer > 0 and "version" in known else known | element
+            latest[key] = _updated(latest.get(key, {}), element)
     kept = {key: element for key, element in latest.items() if not _is_deleted(element)}
     _unfold(kept)
     order = list(_KINDS.values())
-    lines = (
-        _line(*key, kept[key]) for key in sorted(kept, key=lambda k: (order.index(k[0]), k[1]))
-    )
-    return "".join(lines).encode()
+    keys = sorted(kept, key=lambda key: (order.index(key[0]), key[1]))
+    return "".join(_line(kind, number, kept[kind, number]) for kind, number in keys).encode()
+
+
+def _updated(known: Element, element: Element) -> Element:
+    """Give the later of two versions of an object, or merge them if neither is later."""
+    if "version" in known and "version" in element:
+        if int(element["version"]) > int(known["version"]):
+            return element
+        if int(element["version"]) < int(known["version"]):
+            return known
+    return known | element  # Overpass repeats objects without tags
 
 
 def from_json(file: IO[bytes], source: str) -> list[Element]:
@@ -96,6 +102,7 @@ def _is_deleted(element: Element) -> bool:
 
 
 def _number(value: Any) -> int:
+    """Give an id that libosmium accepts, which a negative one is not."""
     return int(value) if int(value) >= 0 else NEW - int(value)
 
 
@@ -106,20 +113,27 @@ def _unfold(kept: dict[tuple[str, int], Element]) -> None:
             if member["type"] == "way" and member.get("geometry"):
                 kept.setdefault(("way", _number(member["ref"])), {"geometry": member["geometry"]})
     ways = [way for (kind, _), way in kept.items() if kind == "way" and way.get("geometry")]
-    at: dict[tuple[Any, Any], int] = {}
+    # Ways that name their nodes come first, so that the others can share those nodes.
+    node_at: dict[tuple[Any, Any], int] = {}
     for way in sorted(ways, key=lambda way: "nodes" not in way):
         refs = []
-        for k, point in enumerate(point or {} for point in way["geometry"]):
-            place = point.get("lon"), point.get("lat")
-            ref = _number(way["nodes"][k]) if "nodes" in way else at.get(place, 2 * NEW + len(at))
+        for k, given in enumerate(way["geometry"]):
+            point = given or {}
+            lon = point.get("lon")
+            lat = point.get("lat")
+            if "nodes" in way:
+                ref = _number(way["nodes"][k])
+            else:
+                ref = node_at.get((lon, lat), _UNNAMED + len(node_at))
             refs.append(ref)
-            at.setdefault(place, ref)
+            node_at.setdefault((lon, lat), ref)
             if "lon" in point:
-                kept["node", ref] = {"lon": place[0], "lat": place[1]} | kept.get(("node", ref), {})
+                kept["node", ref] = {"lon": lon, "lat": lat} | kept.get(("node", ref), {})
         way["nodes"] = refs
 
 
 def _line(kind: str, number: int, element: Element) -> str:
+    """Write an object in OPL, libosmium's format of one line each."""
     pairs = ",".join(f"{_quoted(k)}={_quoted(v)}" for k, v in element.get("tags", {}).items())
     if kind == "way":
         rest = " N" + ",".join(f"n{_number(ref)}" for ref in element.get("nodes", ()))

@@ -33,6 +33,8 @@ _Result = TypeVar("_Result")
 _UNDEFINED = 2**31 - 1  # libosmium's coordinate for a node that it has not seen
 _CUT = "Cut out the area of the study first, for example with `osmium extract`."
 _UNREAD = (b"action=", b"<remark", b'visible="false', b"visible='false")  # libosmium ignores these
+# What libosmium and the parsers of JSON, XML and archives raise on a damaged file.
+_DAMAGED = (RuntimeError, ValueError, SyntaxError, OSError, EOFError, LookupError, TypeError)
 
 
 class _Untidy(Exception):
@@ -83,15 +85,7 @@ def _read(source: Extract, read: Callable[[Any], _Result]) -> _Result:
             return _read(elements.tidied(parse(data, str(source))), read)
     except RoadFLError:
         raise
-    except (
-        RuntimeError,
-        ValueError,
-        SyntaxError,
-        OSError,
-        EOFError,
-        LookupError,
-        TypeError,
-    ) as error:
+    except _DAMAGED as error:
         raise InputError(
             f"{source} is not a whole OpenStreetMap extract ({error}). Download it again."
         ) from error
@@ -104,6 +98,7 @@ def _unpacked(path: Path) -> IO[bytes]:
 
 
 def _looks_tidy(path: Path, file: Any) -> bool:
+    """Tell that a file has no history, edits or remarks. Its order shows only when it is read."""
     reader: Any = osmium.FileProcessor(file, osmium.osm.WAY)
     if reader.header.has_multiple_object_versions or ".osh" in path.suffixes:
         return False
@@ -133,7 +128,9 @@ def _ways(file: Any, rules: Rules) -> Ways:
     wanted = [("highway", kind) for kind in kinds] + [(key, "platform") for key in tags.PLATFORMS]
     reader = osmium.FileProcessor(file, osmium.osm.NODE | osmium.osm.WAY).with_locations()
     reader.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
-    uses, counts, points = [], [], list[tuple[int, int, int]]()
+    uses = []
+    counts = []
+    points: list[tuple[int, int, int]] = []
     way: Any
     for way in reader.with_filter(osmium.filter.TagFilter(*wanted)):
         found = {"highway": "platform"} | dict(way.tags)
@@ -146,24 +143,32 @@ def _ways(file: Any, rules: Rules) -> Ways:
     if len({use.id for use in uses}) < len(uses):
         raise _Untidy
     table = ints(points).reshape(-1, 3)
-    lonlat = np.where(table[:, 1:] == _UNDEFINED, np.nan, table[:, 1:] / 1e7)
-    _check_missing(file, set(table[np.isnan(lonlat[:, 0]), 0].tolist()))
-    return Ways(Lines(offsets(counts), lonlat), table[:, 0], Uses.of(uses))
+    refs = table[:, 0]
+    fixed_point = table[:, 1:]
+    lonlat = np.where(fixed_point == _UNDEFINED, np.nan, fixed_point / 1e7)
+    _check_missing(file, set(refs[np.isnan(lonlat[:, 0])].tolist()))
+    return Ways(lonlat=Lines(offsets(counts), lonlat), point=refs, uses=Uses.of(uses))
 
 
 def _features(
     file: Any, wanted: Wanted, columns: list[str], pieces: bool
 ) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Any]]]:
-    rows, missing = dict[str, dict[str, Any]](), set[int]()
-    shapes, keys = osmium.geom.WKBFactory(), osmium.filter.KeyFilter(*wanted)
+    rows: dict[str, dict[str, Any]] = {}
+    missing: set[int] = set()
+    shapes = osmium.geom.WKBFactory()
+    keys = osmium.filter.KeyFilter(*wanted)
     item: Any
     for item in osmium.FileProcessor(file).with_areas(keys).with_filter(keys):
         if not any(_matches(item.tags.get(key), values) for key, values in wanted.items()):
             continue
         row = rows.setdefault(_name(item), {key: item.tags.get(key) for key in columns})
-        if item.is_way() and (lost := [n.ref for n in item.nodes if not n.location.valid()]):
+        lost = (
+            [node.ref for node in item.nodes if not node.location.valid()] if item.is_way() else []
+        )
+        if lost:
             missing.update(lost)
-            row |= _remains(item) if pieces else {}
+            if pieces:
+                row |= _remains(item)
             continue
         with suppress(RuntimeError, osmium.InvalidLocationError):  # it is listed as incomplete
             if item.is_node():
@@ -181,6 +186,7 @@ def _features(
 
 
 def _remains(way: Any) -> dict[str, str]:
+    """Give the geometry, if any, that is left of a way that lacks some of its nodes."""
     known = groupby(way.nodes, lambda node: node.location.valid())
     runs = [[(node.lon, node.lat) for node in run] for valid, run in known if valid]
     if way.is_closed() and way.tags.get("natural") != "coastline" and sum(map(len, runs)) > 3:
@@ -196,6 +202,7 @@ def _matches(value: str | None, wanted: list[str] | bool) -> bool:
 
 
 def _own_id(number: int) -> int:
+    """Give back the negative id of an object that is new in an editor."""
     return number if number < elements.NEW else elements.NEW - number
 
 

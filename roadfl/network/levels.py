@@ -1,5 +1,6 @@
 """Which lines of a layer lie above which: from level fields, Z, bridges, tunnels and motorways."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,17 +16,23 @@ _STEMS = ("zlev", "zlevel", "zlvl", "elev", "elevation", "level", "lev", "z", "g
 _ENDS = (("f", "t"), ("from", "to"), ("start", "end"), ("fr", "to"), ("ref", "nref"))
 _CLEARANCE = 2.5  # metres: no road passes lower than this over another
 _HIGH_GROUND = 30.0  # metres: where all else is higher, a Z of 0 is a missing one
-_ON_THE_GROUND, _HIGHEST_LAYER = 1 / 3, 9  # a share of the lines, and storeys
-_STREET, _LINK, _MOTORWAY = 0, 1, 2
+_STOREY_CLEARANCE = 0.2  # the same, where levels count storeys
+_MOST_STOREYS = 3  # a Z that is a whole number up to this counts storeys
+_ON_THE_GROUND = 1 / 3  # the least share of the lines
+_HIGHEST_LAYER = 9
+
+_STREET = 0
+_LINK = 1
+_MOTORWAY = 2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Levels:
-    level: Floats  # of each point; not a number where the layer does not say
-    apart: float  # levels that differ by this much do not meet
+    level: Floats  # of each vertex; not a number where the layer does not say
+    clearance: float  # levels that differ by this much do not meet
     height: Ints  # of each line: above the ground, or below it
     access: Ints  # of each line: a street, a motorway, or a link between them
-    said: str | None  # where the points' levels came from
+    source: str | None  # where the vertices' levels came from
 
     def differ(self, one: Ints, other: Ints) -> Mask:
         """Tell whether lines can meet only where one of them ends, as a bridge meets its road."""
@@ -52,47 +59,79 @@ class Levels:
         return np.asarray(3 * self.height + self.access)
 
 
-def find_levels(layer: Any, row: Ints, lines: Lines, z: Floats, kind: Array) -> Levels:
+def find_levels(layer: Any, *, row: Ints, lines: Lines, z: Floats, kind: Array) -> Levels:
     """``row`` and ``kind`` are each line's row of the layer, and its class of highway."""
-
-    def column(names: tuple[str, ...], read: Any) -> Array:
-        if (name := find_column(layer.columns, names)) is None:
-            return np.zeros(len(row))
-        codes, texts = coded(layer[name])
-        return np.array([read(text.lower()) for text in texts], float)[codes[row]]
-
-    def flag(text: str) -> bool:
-        return text not in ("", "0", "no", "n", "false", "f", "building_passage")
-
-    height = np.nan_to_num(column(("layer", "zlev", "zlevel", "level"), _number))
-    # A column of that name may number classes of road instead, of which few would be 0.
-    height *= (height == 0).mean() >= _ON_THE_GROUND and np.abs(height).max() <= _HIGHEST_LAYER
-    height = np.where(height != 0, height, column(("bridge",), flag) - column(("tunnel",), flag))
-    access = _LINK * (kind == "motorway_link") + _MOTORWAY * (kind == "motorway")
-    line, said = owners(lines.start), None
-    if ends := _level_fields(layer):
-        first, last = (column((name,), _number_or_letter)[line] for name in ends[0])
+    line = owners(lines.start)
+    end_columns = _end_level_columns(layer)
+    source = None
+    if end_columns is not None:
+        from_column, to_column = end_columns
+        first = _read(layer[from_column], row, _number_or_letter)[line]
+        last = _read(layer[to_column], row, _number_or_letter)[line]
         along = (np.arange(len(line)) - lines.start[line]) / (np.diff(lines.start)[line] - 1)
-        z, said = first + along * (last - first), f"columns {ends[1]}"
+        level = first + along * (last - first)
+        source = f"columns {from_column!r} and {to_column!r}"
+        in_storeys = _all_whole(np.nan_to_num(np.append(first, last)))
     elif np.nan_to_num(z).any():
-        z = np.where((z == 0) & (np.nanmin(np.abs(z[z != 0])) > _HIGH_GROUND), np.nan, z)
-        said = "Z"
-    # Small whole numbers count storeys, and others are metres.
-    known = z[np.isfinite(z)] if ends is None else np.nan_to_num(np.append(first, last))
-    storeys = ends is not None and (known == known.round()).all()
-    storeys = storeys or bool(((known == known.round()) & (np.abs(known) <= 3)).all())
-    level = z if said else np.full(len(line), np.nan)
-    return Levels(level, 0.2 if storeys else _CLEARANCE, height.astype(np.int64), access, said)
+        on_high_ground = np.nanmin(np.abs(z[z != 0])) > _HIGH_GROUND
+        level = np.where((z == 0) & on_high_ground, np.nan, z)
+        source = "Z"
+        # Small whole numbers count storeys, and others are metres.
+        known = level[np.isfinite(level)]
+        in_storeys = _all_whole(known) and bool((np.abs(known) <= _MOST_STOREYS).all())
+    else:
+        level = np.full(len(line), np.nan)
+        in_storeys = True
+    return Levels(
+        level=level,
+        clearance=_STOREY_CLEARANCE if in_storeys else _CLEARANCE,
+        height=_heights(layer, row),
+        access=np.select(
+            [kind == "motorway", kind == "motorway_link"], [_MOTORWAY, _LINK], _STREET
+        ),
+        source=source,
+    )
 
 
-def _level_fields(layer: Any) -> tuple[tuple[str, str], str] | None:
+def _heights(layer: Any, row: Ints) -> Ints:
+    """Give each line's layer, or else 1 for a bridge and -1 for a tunnel."""
+
+    def column(names: tuple[str, ...], parse: Callable[[str], float]) -> Floats:
+        name = find_column(layer.columns, names)
+        return np.zeros(len(row)) if name is None else _read(layer[name], row, parse)
+
+    stated = np.nan_to_num(column(("layer", "zlev", "zlevel", "level"), _number))
+    # A column of that name may number classes of road instead, of which few would be 0.
+    if (stated == 0).mean() < _ON_THE_GROUND or np.abs(stated).max() > _HIGHEST_LAYER:
+        stated = np.zeros(len(row))
+    implied = column(("bridge",), _is_yes) - column(("tunnel",), _is_yes)
+    return np.where(stated != 0, stated, implied).astype(np.int64)
+
+
+def _end_level_columns(layer: Any) -> tuple[Any, Any] | None:
+    """Find the columns with the levels of each line's two ends, such as F_ZLEV and T_ZLEV."""
     for stem in _STEMS:
         for first, last in _ENDS:
-            for names in ((first + stem, last + stem), (stem + first, stem + last)):
-                found = [find_column(layer.columns, (name,)) for name in names]
-                if None not in found:
-                    return names, f"{found[0]!r} and {found[1]!r}"
+            for from_name, to_name in ((first + stem, last + stem), (stem + first, stem + last)):
+                from_column = find_column(layer.columns, (from_name,))
+                to_column = find_column(layer.columns, (to_name,))
+                if from_column is not None and to_column is not None:
+                    return from_column, to_column
     return None
+
+
+def _read(cells: pd.Series, row: Ints, parse: Callable[[str], float]) -> Floats:
+    codes, texts = coded(cells)
+    values = np.array([parse(text.lower()) for text in texts], float)
+    return values[codes[row]]
+
+
+def _all_whole(values: Floats) -> bool:
+    return bool((values == values.round()).all())
+
+
+def _is_yes(text: str) -> bool:
+    return text not in ("", "0", "no", "n", "false", "f", "building_passage")
 
 
 def _number(text: str) -> float:

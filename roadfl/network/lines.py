@@ -27,6 +27,16 @@ class Lines:
     def __len__(self) -> int:
         return len(self.start) - 1
 
+    @property
+    def first(self) -> Ints:
+        """The row of ``xy`` at which each line begins."""
+        return self.start[:-1]
+
+    @property
+    def last(self) -> Ints:
+        """The row of ``xy`` at which each line ends."""
+        return self.start[1:] - 1
+
     def to_shapely(self) -> Array:
         if not len(self):
             return np.empty(0, object)
@@ -74,16 +84,23 @@ class Lines:
             return self.take(lines)
         used, lines = np.unique(lines, return_inverse=True)
         some = self.take(used)
+
+        # Lay the lines end to end, so that one distance names a place on any of them.
         steps = np.hypot(*np.diff(some.xy, axis=0).T)
-        steps[some.start[1:-1] - 1] = 1.0  # from one line to the next
+        steps[some.last[:-1]] = 1.0  # from one line to the next
         along = np.append(0.0, np.cumsum(steps))
-        first, last = some.start[lines], some.start[lines + 1] - 1
-        low, high = (along[first] * (1 - share) + along[last] * share for share in (begin, end))
-        after = np.clip(np.searchsorted(along, low, "right"), first + 1, last)
-        counts = np.maximum(np.minimum(np.searchsorted(along, high), last) - after, 0)
-        start = offsets(counts + 2)
+        first = some.first[lines]
+        last = some.last[lines]
+        low = along[first] * (1 - begin) + along[last] * begin
+        high = along[first] * (1 - end) + along[last] * end
+
+        # A piece is the bends between its two distances, and a new point at each end.
+        first_bend = np.clip(np.searchsorted(along, low, "right"), first + 1, last)
+        past_bends = np.minimum(np.searchsorted(along, high), last)
+        bends = np.maximum(past_bends - first_bend, 0)
+        start = offsets(bends + 2)
         xy = np.empty((start[-1], 2))
-        xy[ranges(start[:-1] + 1, counts)] = some.xy[ranges(after, counts)]
+        xy[ranges(start[:-1] + 1, bends)] = some.xy[ranges(first_bend, bends)]
         for axis in range(2):
             xy[start[:-1], axis] = np.interp(low, along, some.xy[:, axis])
             xy[start[1:] - 1, axis] = np.interp(high, along, some.xy[:, axis])
@@ -92,7 +109,7 @@ class Lines:
     def points_at(self, lines: Ints, share: Floats) -> Floats:
         """Give the point at a share of the way along each of these lines."""
         spots = self.pieces(lines, share, share)
-        return spots.xy[spots.start[:-1]]
+        return spots.xy[spots.first]
 
     def samples(self, counts: Ints) -> tuple[Ints, Floats, Floats]:
         """Spread so many points evenly along each line. Give their lines, shares and places."""
@@ -102,8 +119,15 @@ class Lines:
         return line, share, self.points_at(line, share)
 
     def _by_line(self, steps: Floats) -> Floats:
+        """Add up the steps from each point to the next, but not from one line to the next."""
         steps[self.start[1:-1] - 1] = 0.0
         return totals(owners(self.start)[:-1], steps, len(self))
+
+
+def unit_vectors(vectors: Floats) -> Floats:
+    """Scale each row to a length of 1. A row of zeros stays as it is."""
+    lengths = np.maximum(np.hypot(*vectors.T), 1e-9)
+    return np.asarray(vectors / lengths[:, None])
 
 
 def transform(xy: Floats, source: object, target: object) -> Floats:
@@ -118,5 +142,8 @@ def transform(xy: Floats, source: object, target: object) -> Floats:
 
 def local_crs(lonlat: Floats) -> str:
     """Give the UTM zone in the middle of these points."""
-    lon, lat = np.median(lonlat[:: 1 + len(lonlat) // 10_000], axis=0)
-    return f"EPSG:{(32601 if lat >= 0 else 32701) + int((lon + 180) // 6) % 60}"
+    sample = lonlat[:: 1 + len(lonlat) // 10_000]
+    lon, lat = np.median(sample, axis=0)
+    first_zone = 32601 if lat >= 0 else 32701
+    zones_east = int((lon + 180) // 6) % 60
+    return f"EPSG:{first_zone + zones_east}"

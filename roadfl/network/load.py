@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -30,8 +30,11 @@ from roadfl.network.ways import Ways, split_ways
 _SUFFIXES = (*extract.SUFFIXES, ".graphml", *gis.SUFFIXES)
 _DOWNLOAD_MARGIN = 1000.0  # metres
 
-# The roads, a function that finds their signals in degrees, and where they came from.
-_Loaded = tuple[Streets | None, Callable[[], Floats], Origin]
+
+class _Loaded(NamedTuple):
+    streets: Streets | None
+    find_signals: Callable[[], Floats]  # in degrees; called only when delays are wanted
+    origin: Origin
 
 
 def load_network(
@@ -78,47 +81,85 @@ def load_network(
         on one level meet there.
     crs
         For lines or a graph that carry no coordinate system.
+
+    Returns
+    -------
+    Network
+        The roads, ready for a `Problem`. Whatever was left out or assumed is listed in its
+        ``notes``, and given as a `RoadFLWarning`.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the source is missing, damaged, too large, or has no roads
+        for this mode.
+    DownloadError
+        If the place is unknown, or OpenStreetMap's servers give no complete answer.
+
+    Examples
+    --------
+    The streets of central Helsinki for a cyclist who rides at 18 km/h:
+
+    >>> network = roadfl.load_network("data/helsinki.osm.pbf", "bike", speed=18)
+    >>> roads = network.roads
+    >>> round(float(roads["metres"].sum() / roads["minutes"].sum()))  # metres a minute
+    300
     """
     rules = Rules(
-        mode, oneway, oneway_codes, speed, speed_unit, tolerance, join_crossings, service_roads
+        mode=mode,
+        oneway=oneway,
+        oneway_codes=oneway_codes,
+        speed=speed,
+        speed_unit=speed_unit,
+        tolerance=tolerance,
+        join_crossings=join_crossings,
+        service_roads=service_roads,
     )
     area = None if within is None else areas.as_area(within)
     log.info("Loading the roads")
     path = _as_path(source)
-    is_own = not extract.is_extract(path) if path else _is_graph(source) or _holds_lines(source)
-    usual = 0.0 if is_own or path else _DOWNLOAD_MARGIN
-    margin = usual if margin is None else check_amount("margin", margin)
-    account = Account(path.name if path else "the graph" if _is_graph(source) else "the line layer")
+    if path is None:
+        is_own = _is_graph(source) or _holds_lines(source)
+        account = Account("the graph" if _is_graph(source) else "the line layer")
+    else:
+        is_own = not extract.is_extract(path)
+        account = Account(path.name)
+    is_download = path is None and not is_own
+    usual_margin = _DOWNLOAD_MARGIN if is_download else 0.0
+    margin = usual_margin if margin is None else check_amount("margin", margin)
+
     if is_own:
         source = source if path is None else _read_own(path, layer)
-        streets, signals, origin = _from_own(source, area, margin, rules, crs, account)
+        loaded = _from_own(source, rules, account, area=area, margin=margin, crs=crs)
     else:
-        streets, signals, origin = _from_osm(path or source, area, margin, rules, account)
-    if streets is None:
+        loaded = _from_osm(path or source, rules, account, area=area, margin=margin)
+    if loaded.streets is None:
         where = "" if area is None else " inside the box, which is west, south, east, north"
         raise InputError(f"{account.source} has no roads for mode {mode!r}{where}.")
-    streets, more = tidy(streets, account.source)
+    streets, left_out = tidy(loaded.streets, account.source)
     if delays:
-        streets = delayed(streets, transform(signals(), 4326, streets.crs), mode)
-    basis, pace = "; ".join(account.basis), rules.pace(account.pace)
-    origin = replace(origin, basis=basis, pace=pace, delays=bool(delays))
-    notes = account.notes + more
+        signals = transform(loaded.find_signals(), 4326, streets.crs)
+        streets = delayed(streets, signals, mode)
+
+    basis = "; ".join(account.basis)
+    origin = replace(loaded.origin, basis=basis, pace=rules.pace(account.pace), delays=bool(delays))
+    notes = account.notes + left_out
     if basis:
-        notes.append(
-            detailed("", f"The roads of {origin.name}: {basis}. Times are {origin.times}.")
-        )
+        how_read = f"The roads of {origin.name}: {basis}. Times are {origin.times}."
+        notes.append(detailed("", how_read))
     for note in notes:
         warn(note)
     return Network(mode, tuple(notes), streets, origin)
 
 
-def _from_osm(source: Any, area: Any, margin: float, rules: Rules, account: Account) -> _Loaded:
+def _from_osm(source: Any, rules: Rules, account: Account, *, area: Any, margin: float) -> _Loaded:
+    """Read an extract, or download a place or an area."""
     if isinstance(source, Path):
         data: extract.Extract = source.absolute()
-        origin = Origin(account.source, source.absolute(), area)
+        origin = Origin(account.source, extract=source.absolute(), area=area)
     else:
-        data, area = _download(source, area, margin, rules, account)
-        origin = Origin(account.source, None, area, downloaded=True)
+        data, area = _download(source, rules, account, within=area, margin=margin)
+        origin = Origin(account.source, area=area, downloaded=True)
     if rules.speed_column:
         account.notes.append(
             f"speed={rules.speed!r} was not used, since only lines have columns. Give a number, "
@@ -127,11 +168,12 @@ def _from_osm(source: Any, area: Any, margin: float, rules: Rules, account: Acco
     ways = extract.read_ways(data, rules)
     account.notes += _missing_nodes(ways, account.source)
 
-    def signals() -> Floats:
-        found = extract.read_features(data, {"highway": ["traffic_signals"]}, [])[0]
+    def find_signals() -> Floats:
+        found, _ = extract.read_features(data, {"highway": ["traffic_signals"]}, columns=[])
         return np.asarray(shapely.get_coordinates(found.geometry.to_numpy()))
 
-    return _split(ways, rules, areas.widened(area, margin)), signals, origin
+    streets = _split(ways, rules, areas.widened(area, margin))
+    return _Loaded(streets, find_signals, origin)
 
 
 def _read_own(path: Path, layer: str | None) -> Any:
@@ -141,17 +183,23 @@ def _read_own(path: Path, layer: str | None) -> Any:
 
 
 def _from_own(
-    source: Any, area: Any, margin: float, rules: Rules, crs: Any, account: Account
+    source: Any, rules: Rules, account: Account, *, area: Any, margin: float, crs: Any
 ) -> _Loaded:
-    kept, is_table = areas.widened(area, margin), not _is_graph(source)
-    origin = Origin(account.source, None, area, own_data=is_table)
+    """Read the user's own layer of lines, graph, or table of a graph's edges."""
+    kept_area = areas.widened(area, margin)
+    is_table = not _is_graph(source)
+    origin = Origin(account.source, area=area, own_data=is_table)
     names_columns = rules.oneway or rules.oneway_codes or rules.speed_column
     if is_table and (names_columns or not from_graph.is_edge_table(source)):
         ways = ways_from_lines(source, rules, crs, account)
-        return _split(ways, rules, kept), lambda: np.empty((0, 2)), origin
+        return _Loaded(_split(ways, rules, kept_area), _no_signals, origin)
     graph = from_graph.graph_of_edges(source, crs) if is_table else source
-    streets = from_graph.streets_from_graph(graph, rules, crs, account, is_table)
-    return _cut(streets, kept), partial(from_graph.signals_of, graph, crs), origin
+    streets = from_graph.streets_from_graph(graph, rules, crs, account, filtered=is_table)
+    return _Loaded(_cut(streets, kept_area), partial(from_graph.signals_of, graph, crs), origin)
+
+
+def _no_signals() -> Floats:
+    return np.empty((0, 2))
 
 
 def _is_graph(source: Any) -> bool:
@@ -184,14 +232,15 @@ def _holds_lines(source: Any) -> bool:
 
 
 def _download(
-    source: Any, within: Any, margin: float, rules: Rules, account: Account
+    source: Any, rules: Rules, account: Account, *, within: Any, margin: float
 ) -> tuple[bytes, Any]:
     from roadfl.network import download
 
     if isinstance(source, str):
         area, account.source, account.notes = download.geocode(source)
     else:
-        area, account.source = areas.as_area(source), "the downloaded area"
+        area = areas.as_area(source)
+        account.source = "the downloaded area"
     if within is not None:
         area = areas.as_area(area.intersection(within))
     account.basis.append(f"an area of {amount(areas.km2(area))} km², and {margin:,.0f} m round it")
@@ -200,13 +249,15 @@ def _download(
 
 
 def _inside(lonlat: Floats, area: Any) -> Mask:
+    """Mark the points in the area or, if there is none, all that are not missing."""
     if area is None:
         return np.asarray(~np.isnan(lonlat[:, 0]))
     return np.asarray(shapely.intersects_xy(area, lonlat))
 
 
 def _split(ways: Ways, rules: Rules, area: Any) -> Streets | None:
-    return split_ways(replace(ways, uses=rules.paced(ways.uses)), _inside(ways.lonlat.xy, area))
+    paced = replace(ways, uses=rules.paced(ways.uses))
+    return split_ways(paced, present=_inside(ways.lonlat.xy, area))
 
 
 def _cut(streets: Streets, area: Any) -> Streets | None:
@@ -218,7 +269,8 @@ def _cut(streets: Streets, area: Any) -> Streets | None:
 
 
 def _missing_nodes(ways: Ways, name: str) -> list[str]:
-    missing = totals(owners(ways.lonlat.start), np.isnan(ways.lonlat.xy[:, 0]) * 1.0, 0)
+    is_missing = np.isnan(ways.lonlat.xy[:, 0])
+    missing = totals(owners(ways.lonlat.start), is_missing.astype(float), 0)
     if not missing.any():
         return []
     return [

@@ -36,9 +36,9 @@ class Origin:
 class Account:
     """What a reader of roads has to tell the user."""
 
-    source: str
-    notes: list[str] = field(default_factory=list)
-    basis: list[str] = field(default_factory=list)
+    source: str  # its name in messages
+    notes: list[str] = field(default_factory=list)  # each becomes a warning
+    basis: list[str] = field(default_factory=list)  # phrases that say how the source was read
     pace: str | None = None  # if the source has speeds of its own
 
 
@@ -52,6 +52,14 @@ class Network:
         "drive", "walk" or "bike".
     notes
         What was left out or assumed while loading.
+
+    Examples
+    --------
+    >>> network = roadfl.load_network("data/helsinki.osm.pbf")
+    >>> network.mode
+    'drive'
+    >>> network.crs
+    'EPSG:32635'
     """
 
     mode: str
@@ -61,12 +69,26 @@ class Network:
 
     @property
     def crs(self) -> str:
-        """The local metric coordinate system."""
+        """The coordinate system of `roads`, in metres: the local UTM zone, as "EPSG:32635"."""
         return self._streets.crs
 
     @property
     def roads(self) -> gpd.GeoDataFrame:
-        """A row for each road between two nodes. ``part`` is 0 on the main network."""
+        """The roads, as a table to inspect, draw or save.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row for each road between two nodes, with its line in `crs`. The columns are ``name``,
+            ``osm_way`` (OpenStreetMap's id, or 0), ``metres`` and ``minutes`` (the lesser of the
+            two directions), ``oneway``, and ``part``, which is 0 on the main network.
+
+        Examples
+        --------
+        >>> roads = roadfl.load_network("data/helsinki.osm.pbf").roads
+        >>> list(roads.columns)
+        ['name', 'osm_way', 'metres', 'minutes', 'oneway', 'part', 'geometry']
+        """
         streets = self._streets
         table = {
             "name": np.array(streets.names, object)[streets.name],

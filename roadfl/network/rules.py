@@ -21,7 +21,7 @@ DIRECTIONS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Rules:
     """The arguments of `load_network`, checked."""
 
@@ -56,18 +56,21 @@ class Rules:
 
     @property
     def _stated(self) -> dict[str | None, Any]:
+        """The user's speeds by class of road. The key None stands for every class."""
         if isinstance(self.speed, Mapping):
             return {str(kind).lower(): value for kind, value in self.speed.items()}
         return {} if self.speed is None or self.speed_column else {None: self.speed}
 
     def stated_kph(self, uses: Uses) -> Floats:
         """Give each way the user's speed, or not a number."""
-        stated, known = self._stated, tags.CLASSES | set(pd.unique(uses.kind)) | {None}
-        if unknown := stated.keys() - known:
+        stated = self._stated
+        present = set(pd.unique(uses.kind))
+        unknown = stated.keys() - tags.CLASSES - present - {None}
+        if unknown:
+            named = listing(map(repr, sorted(map(str, unknown))))
+            choices = listing(sorted(filter(None, present)), 20) or "none"
             raise InputError(
-                f"speed names {listing(map(repr, sorted(map(str, unknown))))}, which is no class "
-                "of road here. Choose from: "
-                f"{listing(sorted(filter(None, pd.unique(uses.kind))), 20) or 'none'}."
+                f"speed names {named}, which is no class of road here. Choose from: {choices}."
             )
         kph = np.full(len(uses.kind), stated.get(None, np.nan), float)
         for kind in stated.keys() - {None}:
@@ -81,7 +84,8 @@ class Rules:
 
     def pace(self, own: str | None) -> str:
         """Say how fast travel is, where ``own`` says so of the source."""
-        unit, stated = self.speed_unit or "km/h", self._stated
+        unit = self.speed_unit or "km/h"
+        stated = self._stated
         if None in stated:
             return f"at {stated[None]:g} {unit}"
         usual = {"walk": f"at {tags.WALK_KPH:g} km/h", "bike": f"at {tags.BIKE_KPH:g} km/h"}

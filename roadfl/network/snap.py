@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from roadfl.base.arrays import Array, Floats, Ints, Mask, totals
+from roadfl.network.lines import unit_vectors
 from roadfl.network.streets import Streets
 
 # A point beside a scrap of road, such as a yard that a mapper left unconnected, goes to the main
@@ -15,11 +16,15 @@ ISLAND_METRES = 2000.0
 DETOUR_METRES = 150.0
 
 # A point is on both sides of a divided road if the far side is at most so many times as far.
-_EITHER_SIDE, _WIDEST_ROAD = 1.5, 40.0  # metres
+_EITHER_SIDE = 1.5
+_WIDEST_ROAD = 40.0  # metres
+_OPPOSITE = -0.9  # the largest cosine between the headings of its two carriageways
+_ON_THE_ROAD = 1.0  # metres: a point as near as this to a carriageway is on that one alone
+
 _SAME_PLACE = 0.01  # metres
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Spots:
     """Where each point lands."""
 
@@ -33,24 +38,32 @@ class Snapper:
     """Finds spots on one set of streets. Its spatial index is built once."""
 
     def __init__(self, streets: Streets, snap: str, max_snap: float) -> None:
-        self.streets, self.max_snap, self._to_roads = streets, max_snap, snap == "edge"
-        self._part = streets.part[streets.tail]
+        self.streets = streets
+        self.max_snap = max_snap
+        self._to_roads = snap == "edge"
+        self._part = streets.part[streets.tail]  # of each road
+
         ends_at_junction = streets.junction[streets.tail] | streets.junction[streets.head]
-        fit = (streets.snappable if self._to_roads else ends_at_junction) & streets.open
+        eligible = (streets.snappable if self._to_roads else ends_at_junction) & streets.open
         main = (self._part == 0) & streets.open
-        if not (fit & main).any():
-            fit |= main  # a network of nothing but bridges, or a single loop
-        self._roads = np.flatnonzero(fit)
+        if not (eligible & main).any():
+            eligible |= main  # a network of nothing but bridges, or a single loop
+        self._roads = np.flatnonzero(eligible)
 
     @cached_property
     def _ends(self) -> Ints:
         """For each junction, one road that ends there: twice its number, plus 1 for its head."""
-        streets, roads = self.streets, self._roads
+        streets = self.streets
+        roads = self._roads
         end_of = np.full(len(streets.xy), -1)
-        end_of[streets.tail[roads]], end_of[streets.head[roads]] = 2 * roads, 2 * roads + 1
-        junctions = (end_of >= 0) & streets.junction
-        lacking = ~np.isin(streets.part, streets.part[junctions]) & (streets.part == 0)
-        return np.asarray(end_of[junctions | (lacking & (end_of >= 0))])
+        end_of[streets.tail[roads]] = 2 * roads
+        end_of[streets.head[roads]] = 2 * roads + 1
+        has_road = end_of >= 0
+        targets = has_road & streets.junction
+        on_main = streets.part == 0
+        if not (targets & on_main).any():
+            targets |= has_road & on_main  # with no junction there, any node will do
+        return np.asarray(end_of[targets])
 
     @cached_property
     def _index(self) -> tuple[shapely.STRtree, Ints]:
@@ -63,67 +76,98 @@ class Snapper:
 
     def locate(self, xy: Floats) -> Spots:
         """Find each point's spot, without changing the streets."""
-        (tree, road), points = self._index, shapely.points(xy)
+        tree, road_of = self._index
+        points = shapely.points(xy)
         (point, found), away = tree.query_nearest(points, return_distance=True)
-        first = _first(point, found, away)
-        shape, distance = found[first], away[first]
+        nearest = _nearest_matches(point, found, away)
+        shape = found[nearest]
+        distance = away[nearest]
 
-        size, part = totals(self._part, self.streets.length, 0), self._part[road[shape]]
-        scrap = np.flatnonzero((part > 0) & (size[part] < min(ISLAND_METRES, size[0] / 10)))
-        point, found = tree.query(points[scrap], "dwithin", distance[scrap] + DETOUR_METRES)
-        on_main = self._part[road[found]] == 0
-        point, found = scrap[point[on_main]], found[on_main]
+        # Points beside a scrap of road move to the main network, if that is near enough.
+        on_scrap = np.flatnonzero(self._is_scrap(road_of[shape]))
+        reach = distance[on_scrap] + DETOUR_METRES
+        point, found = tree.query(points[on_scrap], "dwithin", reach)
+        on_main = self._part[road_of[found]] == 0
+        point = on_scrap[point[on_main]]
+        found = found[on_main]
         away = shapely.distance(points[point], tree.geometries[found])
-        first, passed_over = _first(point, found, away), np.zeros(len(xy), bool)
-        moved = point[first]
-        shape[moved], distance[moved], passed_over[moved] = found[first], away[first], True
+        nearest = _nearest_matches(point, found, away)
+        moved = point[nearest]
+        shape[moved] = found[nearest]
+        distance[moved] = away[nearest]
+        passed_over = np.zeros(len(xy), bool)
+        passed_over[moved] = True
+
         if self._to_roads:
-            return Spots(
-                road[shape], _shares(tree.geometries[shape], points), distance, passed_over
-            )
-        return Spots(road[shape], self._ends[shape] % 2 * 1.0, distance, passed_over)
+            share = _shares(tree.geometries[shape], points)
+        else:
+            share = (self._ends[shape] % 2).astype(float)
+        return Spots(road=road_of[shape], share=share, distance=distance, passed_over=passed_over)
+
+    def _is_scrap(self, roads: Ints) -> Mask:
+        """Tell which of these roads are in a cut-off part that is too short to be an island."""
+        part_length = totals(self._part, self.streets.length, 0)
+        shortest_island = min(ISLAND_METRES, part_length[0] / 10)
+        part = self._part[roads]
+        return np.asarray((part > 0) & (part_length[part] < shortest_island))
 
     def other_side(self, xy: Floats, spots: Spots) -> tuple[Ints, Floats]:
-        """Give the opposite carriageway, for a point that is about as near to it; else -1."""
-        (tree, roads), streets = self._index, self.streets
-        road, share = np.full(len(xy), -1), np.zeros(len(xy))
-        one_way = np.asarray(np.isinf(streets.metres).any(axis=1))
-        some = np.flatnonzero(one_way[spots.road] & (spots.distance > 1.0) & self._to_roads)
-        points = shapely.points(xy[some])
-        point, found = tree.query(points, "dwithin", _EITHER_SIDE * spots.distance[some])
-        own, other, shapes = spots.road[some[point]], roads[found], tree.geometries[found]
-        fit = one_way[other] & (self._part[other] == self._part[own]) & (other != own)
-        if not fit.any():
+        """Give the opposite carriageway, for a point that is about as near to it; else -1.
+
+        Also give the share of the way along it.
+        """
+        tree, road_of = self._index
+        road = np.full(len(xy), -1)
+        share = np.zeros(len(xy))
+        one_way = np.asarray(np.isinf(self.streets.metres).any(axis=1))
+        beside_one_way = one_way[spots.road] & (spots.distance > _ON_THE_ROAD)
+        asked = np.flatnonzero(beside_one_way & self._to_roads)
+        points = shapely.points(xy[asked])
+        match, found = tree.query(points, "dwithin", _EITHER_SIDE * spots.distance[asked])
+        own = spots.road[asked[match]]
+        other = road_of[found]
+        possible = one_way[other] & (self._part[other] == self._part[own]) & (other != own)
+        if not possible.any():
             return road, share
-        point, own, other, shapes = point[fit], own[fit], other[fit], shapes[fit]
-        shares = _shares(shapes, points[point])
-        here, ahead = _heading(streets, own, spots.share[some[point]])
-        there, back = _heading(streets, other, shares)
-        width = np.hypot(*(there - here).T)
-        across = np.abs(((there - here) * ahead).sum(axis=1)) <= width / 2
-        fit = ((ahead * back).sum(axis=1) < -0.9) & (width <= _WIDEST_ROAD) & across
-        first = np.flatnonzero(fit)[_first(point[fit], other[fit], width[fit])]
-        road[some[point[first]]], share[some[point[first]]] = other[first], shares[first]
+
+        match = match[possible]
+        point = asked[match]
+        other = other[possible]
+        other_share = _shares(tree.geometries[found[possible]], points[match])
+        here, own_heading = _heading(self.streets, own[possible], spots.share[point])
+        there, other_heading = _heading(self.streets, other, other_share)
+        across = there - here
+        width = np.hypot(*across.T)
+        is_abreast = np.abs((across * own_heading).sum(axis=1)) <= width / 2
+        is_opposite = (own_heading * other_heading).sum(axis=1) < _OPPOSITE
+        fit = np.flatnonzero(is_opposite & is_abreast & (width <= _WIDEST_ROAD))
+        chosen = fit[_nearest_matches(point[fit], other[fit], width[fit])]
+        road[point[chosen]] = other[chosen]
+        share[point[chosen]] = other_share[chosen]
         return road, share
 
 
 def _heading(streets: Streets, road: Ints, share: Floats) -> tuple[Floats, Floats]:
     """Give places on one-way roads, and the direction of travel there."""
-    before, at, after = (
-        streets.lines.points_at(road, np.clip(share + k, 0, 1)) for k in (-0.01, 0, 0.01)
-    )
-    step = (after - before) * np.where(np.isinf(streets.metres[road, :1]), -1, 1)
-    return at, step / np.maximum(np.hypot(*step.T), 1e-9)[:, None]
+
+    def place(offset: float) -> Floats:
+        return streets.lines.points_at(road, np.clip(share + offset, 0, 1))
+
+    as_drawn = place(0.01) - place(-0.01)
+    sign = np.where(np.isinf(streets.metres[road, :1]), -1, 1)
+    return place(0), unit_vectors(as_drawn * sign)
 
 
-def _first(point: Ints, shape: Ints, distance: Floats) -> Ints:
+def _nearest_matches(point: Ints, shape: Ints, distance: Floats) -> Ints:
     """Pick each point's nearest match; of equally near shapes, the first."""
     order = np.lexsort((shape, distance, point))
     return order[np.diff(point[order], prepend=-1) > 0]
 
 
 def _shares(lines: Array, points: Array) -> Floats:
-    length, along = shapely.length(lines), np.zeros(len(points))
+    """Give the share of the way along each line at which it is nearest to its point."""
+    length = shapely.length(lines)
+    along = np.zeros(len(points))
     along[length > 0] = shapely.line_locate_point(lines[length > 0], points[length > 0])
     share: Floats = np.round(along / np.maximum(length, _SAME_PLACE), 9)
     share[along >= length - _SAME_PLACE] = 1.0

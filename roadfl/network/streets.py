@@ -12,6 +12,8 @@ from roadfl.network.lines import Lines
 ACCESS = 3  # the rank of a closed road's copy, kept for those who stand on it
 SPUR = 4  # of the way between a point and its road
 
+MINUTES_A_METRE = 0.06  # at 1 km/h
+
 NODE_COLUMNS = ("xy", "junction", "part")
 ROAD_COLUMNS = ("tail", "head", "metres", "minutes", "snappable", "rank", "name", "way")
 
@@ -53,7 +55,8 @@ class Streets:
         """List the allowed directions: tails, heads, and positions in ``metres.ravel()``."""
         allowed = np.flatnonzero(np.isfinite(self.metres.ravel()))
         ends = np.column_stack([self.tail, self.head]).ravel()
-        return ends[allowed], ends[allowed ^ 1], allowed
+        reverse = allowed ^ 1  # the other column of the same road
+        return ends[allowed], ends[reverse], allowed
 
     def only(self, roads: Ints) -> "Streets":
         """Keep these roads, in this order, and every node."""
@@ -78,33 +81,39 @@ class Streets:
         All of a point's spurs lead one way, so nobody passes through it. At an infinite speed they
         cost nothing.
         """
-        tips, part = len(self.xy) + point, np.zeros(len(xy), np.int64)
-        part[point], ends = self.part[foot], (foot, tips) if outward else (tips, foot)
-        every = np.concatenate([self.xy, xy])
-        lines = Lines(2 * np.arange(len(foot) + 1), every[np.column_stack(ends).ravel()])
-        metres = np.column_stack([lines.lengths() * (kph < np.inf), np.full(len(foot), np.inf)])
+        tips = len(self.xy) + point
+        tail = foot if outward else tips
+        head = tips if outward else foot
+        tip_part = np.zeros(len(xy), np.int64)
+        tip_part[point] = self.part[foot]
+        all_xy = np.concatenate([self.xy, xy])
+        spurs = len(foot)
+        lines = Lines(2 * np.arange(spurs + 1), all_xy[np.column_stack([tail, head]).ravel()])
+
+        is_free = kph == np.inf
+        length = np.zeros(spurs) if is_free else lines.lengths()
+        metres = np.column_stack([length, np.full(spurs, np.inf)])
         new: dict[str, Any] = {
-            "tail": ends[0],
-            "head": ends[1],
+            "tail": tail,
+            "head": head,
             "metres": metres,
-            "minutes": metres * (0.06 / kph or 1.0),
+            "minutes": metres if is_free else metres * (MINUTES_A_METRE / kph),
+            "snappable": np.zeros(spurs, self.snappable.dtype),
+            "rank": np.full(spurs, SPUR, self.rank.dtype),
+            "name": np.full(spurs, len(self.names), self.name.dtype),
+            "way": np.zeros(spurs, self.way.dtype),
         }
-        for name, value in (
-            ("snappable", False),
-            ("rank", SPUR),
-            ("name", len(self.names)),
-            ("way", 0),
-        ):
-            new[name] = np.full(len(foot), value, getattr(self, name).dtype)
-        new = {name: np.concatenate([getattr(self, name), more]) for name, more in new.items()}
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), more]) for name, more in new.items()
+        }
         return replace(
             self,
-            xy=every,
+            xy=all_xy,
             junction=np.append(self.junction, np.zeros(len(xy), bool)),
-            part=np.append(self.part, part),
+            part=np.append(self.part, tip_part),
             lines=self.lines.followed_by(lines),
             names=(*self.names, ""),
-            **new,
+            **columns,
         )
 
     def split(self, road: Ints, share: Floats) -> tuple["Streets", Ints]:
@@ -116,26 +125,35 @@ class Streets:
         inside = (share > 0) & (share < 1)
         if not inside.any():
             return self, node
-        cuts, which = np.unique(road[inside] + 1j * share[inside], return_inverse=True)
-        cut_road, new = cuts.real.astype(np.int64), len(self.xy) + np.arange(len(cuts))
-        node[inside] = new[which]
+        # Complex numbers sort as pairs do: by road, and then by share.
+        cuts, cut_of_point = np.unique(road[inside] + 1j * share[inside], return_inverse=True)
+        cut_road = cuts.real.astype(np.int64)
+        cut_share = cuts.imag
+        new_nodes = len(self.xy) + np.arange(len(cuts))
+        node[inside] = new_nodes[cut_of_point]
 
-        whole = owners(offsets(np.bincount(cut_road, minlength=len(self.tail)) + 1))
-        ended = np.arange(len(cuts)) + cut_road
-        begin, end = np.zeros(len(whole)), np.ones(len(whole))
-        end[ended] = begin[ended + 1] = cuts.imag
-        columns = {column: getattr(self, column)[whole] for column in ROAD_COLUMNS}
-        columns["head"][ended] = columns["tail"][ended + 1] = new
+        # Each road becomes one piece more than it has cuts.
+        pieces_per_road = np.bincount(cut_road, minlength=len(self.tail)) + 1
+        old_road = owners(offsets(pieces_per_road))
+        before_cut = np.arange(len(cuts)) + cut_road
+        after_cut = before_cut + 1
+        begin = np.zeros(len(old_road))
+        begin[after_cut] = cut_share
+        end = np.ones(len(old_road))
+        end[before_cut] = cut_share
+        columns = {column: getattr(self, column)[old_road] for column in ROAD_COLUMNS}
+        columns["head"][before_cut] = new_nodes
+        columns["tail"][after_cut] = new_nodes
         for cost in ("metres", "minutes"):
             columns[cost] *= (end - begin)[:, None]
 
         partial = np.flatnonzero(end - begin < 1)
-        pieces = self.lines.pieces(whole[partial], begin[partial], end[partial])
-        lines = self.lines.substituted(partial, pieces, whole)
+        pieces = self.lines.pieces(old_road[partial], begin[partial], end[partial])
+        lines = self.lines.substituted(partial, pieces, old_road)
         streets = replace(
             self,
-            xy=np.concatenate([self.xy, lines.xy[lines.start[ended + 1]]]),
-            junction=np.append(self.junction, np.zeros(len(new), bool)),
+            xy=np.concatenate([self.xy, lines.xy[lines.first[after_cut]]]),
+            junction=np.append(self.junction, np.zeros(len(new_nodes), bool)),
             part=np.append(self.part, self.part[self.tail[cut_road]]),
             lines=lines,
             **columns,

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 MODES = ("drive", "walk", "bike")
-WALK_KPH, BIKE_KPH = 4.8, 15.0
+WALK_KPH = 4.8
+BIKE_KPH = 15.0
 ACCESS_KPH = {"walk": WALK_KPH, "bike": 15.0, "drive": 15.0}  # between a point and its road
 ROUNDABOUTS = ("roundabout", "circular")  # one-way, unless tagged otherwise
 PLATFORMS = ("railway", "public_transport")  # keys that make a platform, with no highway
@@ -28,7 +29,8 @@ _DRIVE_KPH = {
     "road": 30,
     "living_street": 10,
 }
-_SERVICE_KPH, OTHER_KPH = 15, 30
+_SERVICE_KPH = 15
+OTHER_KPH = 30
 _MOTORWAYS = {"motorway", "motorway_link"}
 _SHARED = (set(_DRIVE_KPH) - _MOTORWAYS) | {"service", "track", "path", "pedestrian", "bridleway"}
 _BY_DEFAULT = {
@@ -97,9 +99,10 @@ class Way(NamedTuple):
 
 def highway_values(mode: str, service_roads: bool = False) -> list[str]:
     """List the kinds of highway that a mode could ever use."""
-    return sorted(
-        _BY_DEFAULT[mode] | _WHEN_SIGNED[mode] | ({"service"} if service_roads else set())
-    )
+    kinds = _BY_DEFAULT[mode] | _WHEN_SIGNED[mode]
+    if service_roads:
+        kinds.add("service")
+    return sorted(kinds)
 
 
 def interpret(
@@ -113,19 +116,32 @@ def interpret(
     backward = backward and _has_access(tags, mode, ":backward")
     if not (forward or backward):
         return None
-    ahead, back = speed(tags, mode, "forward") * forward, speed(tags, mode, "backward") * backward
-    return way_of(tags, ahead, back, way_id)
+    return way_of(
+        tags,
+        forward_kph=speed(tags, mode, "forward") if forward else 0.0,
+        backward_kph=speed(tags, mode, "backward") if backward else 0.0,
+        way_id=way_id,
+    )
 
 
-def way_of(tags: Mapping[str, str], ahead: float, back: float, way_id: int = 0) -> Way:
-    name, kind = tags.get("name", ""), tags.get("highway", "")
-    return Way(ahead, back, is_snappable(tags), rank(tags), name, way_id, kind)
+def way_of(
+    tags: Mapping[str, str], *, forward_kph: float, backward_kph: float, way_id: int = 0
+) -> Way:
+    return Way(
+        forward_kph=forward_kph,
+        backward_kph=backward_kph,
+        snappable=is_snappable(tags),
+        rank=rank(tags),
+        name=tags.get("name", ""),
+        id=way_id,
+        kind=tags.get("highway", ""),
+    )
 
 
 def bars(tags: Mapping[str, str], mode: str) -> bool:
     """Tell whether a line or an edge has a class of highway, or a sign, that shuts a mode out."""
-    kinds, own = set(tags.get("highway", "").split(";")), tags.get(ACCESS_KEYS[mode][0])
-    if own in _INVITED and not kinds & _UNBUILT:
+    kinds = set(tags.get("highway", "").split(";"))
+    if _is_invited(tags, mode) and not kinds & _UNBUILT:
         return False
     return bool(kinds & _NEVER[mode]) or (kinds <= CLASSES and not _has_access(tags, mode))
 
@@ -138,6 +154,7 @@ def is_snappable(tags: Mapping[str, str]) -> bool:
 
 
 def rank(tags: Mapping[str, str]) -> int:
+    """Give 0 for a major road, 1 for a street and 2 for a path."""
     highway = tags.get("highway", "road")
     if highway.startswith(("motorway", "trunk", "primary", "secondary")):
         return 0
@@ -164,25 +181,32 @@ def parse_speed(text: str, bare: float = 1.0) -> float | None:
         country, _, word = value.strip().partition(":")
         word = word or country
         if match := re.fullmatch(r"(zone:?)?(\d+(?:[.,]\d+)?) *([a-z/]*)", word):
-            unit = "mph" if match[1] and country in ("gb", "uk", "us") else match[3]
+            zone, number, unit = match.groups()
+            if zone and country in ("gb", "uk", "us"):
+                unit = "mph"
             factor = KPH_A_UNIT.get(unit, math.nan) if unit else bare
-            speeds.append(float(match[2].replace(",", ".")) * factor)
+            speeds.append(float(number.replace(",", ".")) * factor)
         else:
             speeds.append(_SPEED_WORDS.get(word, math.nan))
     speeds = [value for value in speeds if value > 0]
     return sum(speeds) / len(speeds) if speeds else None
 
 
+def _is_invited(tags: Mapping[str, str], mode: str) -> bool:
+    """Tell whether the mode's own key, such as bicycle=yes, lets it in."""
+    return tags.get(ACCESS_KEYS[mode][0]) in _INVITED
+
+
 def _is_open(tags: Mapping[str, str], mode: str, service_roads: bool) -> bool:
-    highway, own = tags.get("highway"), tags.get(ACCESS_KEYS[mode][0])
-    if tags.get("area") == "yes" or tags.get("impassable") == "yes":
+    if tags.get("area") == "yes":
         return False
-    if tags.get("status") == "impassable" or (
-        mode != "walk" and tags.get("smoothness") == "impassable"
-    ):
+    if tags.get("impassable") == "yes" or tags.get("status") == "impassable":
         return False
+    if mode != "walk" and tags.get("smoothness") == "impassable":
+        return False
+    highway = tags.get("highway")
     usual = highway in _BY_DEFAULT[mode] or (service_roads and highway == "service")
-    if own in _INVITED:
+    if _is_invited(tags, mode):
         return usual or highway in _WHEN_SIGNED[mode]
     if tags.get("service") == "private" or (mode != "drive" and tags.get("motorroad") == "yes"):
         return False
@@ -203,12 +227,18 @@ def _directions(tags: Mapping[str, str], mode: str) -> tuple[bool, bool]:
         value = "yes" if implied else "no"
     if value == "reversible":  # which way depends on the hour
         return False, False
-    forward, backward = value not in ("-1", "reverse"), value not in ("yes", "true", "1")
-    if mode == "bike" and "oneway:bicycle" not in tags and forward != backward:
-        against = ("no", "-1" if forward else "yes")
-        if any(
-            tags.get(key, "").startswith("opposite") or tags.get(f"{key}:oneway") in against
-            for key in _CYCLEWAYS
-        ):
-            return True, True
+    forward = value not in ("-1", "reverse")
+    backward = value not in ("yes", "true", "1")
+    bikes_as_cars = mode == "bike" and "oneway:bicycle" not in tags
+    if bikes_as_cars and forward != backward and _has_contraflow(tags, forward):
+        return True, True
     return forward, backward
+
+
+def _has_contraflow(tags: Mapping[str, str], forward: bool) -> bool:
+    """Tell whether a cycleway runs against a one-way street, whose direction is given."""
+    against = ("no", "-1" if forward else "yes")
+    return any(
+        tags.get(key, "").startswith("opposite") or tags.get(f"{key}:oneway") in against
+        for key in _CYCLEWAYS
+    )

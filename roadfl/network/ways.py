@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from roadfl.base.errors import listing
 from roadfl.base.units import counted
 from roadfl.network.lines import Lines, local_crs
 from roadfl.network.network import Account
-from roadfl.network.streets import Streets
+from roadfl.network.streets import MINUTES_A_METRE, Streets
 from roadfl.network.tags import Way
 
 
@@ -19,7 +21,7 @@ from roadfl.network.tags import Way
 class Uses:
     """The fields of `Way`, a column each."""
 
-    kph: Floats
+    kph: Floats  # two columns: forward and backward
     snappable: Mask
     rank: Array
     name: Array
@@ -28,16 +30,20 @@ class Uses:
 
     @classmethod
     def of(cls, ways: Sequence[Way]) -> "Uses":
-        forward, backward, snappable, rank, name, way, kind = (
-            list(zip(*ways, strict=True)) or [()] * 7
+        def column(field: str) -> list[Any]:
+            return list(map(attrgetter(field), ways))
+
+        return cls(
+            kph=floats([column("forward_kph"), column("backward_kph")]).T,
+            snappable=np.array(column("snappable"), bool),
+            rank=np.array(column("rank"), np.int8),
+            name=np.array(column("name"), object),
+            id=ints(column("id")),
+            kind=np.array(column("kind"), object),
         )
-        kph = floats([forward, backward]).T
-        names = np.array(name, object)
-        kinds = np.array(kind, object)
-        return cls(kph, np.array(snappable, bool), np.array(rank, np.int8), names, ints(way), kinds)
 
     def take(self, rows: Ints) -> "Uses":
-        return Uses(*(column[rows] for column in vars(self).values()))
+        return Uses(**{field: column[rows] for field, column in vars(self).items()})
 
 
 @dataclass(frozen=True)
@@ -56,47 +62,55 @@ def split_ways(ways: Ways, present: Mask) -> Streets | None:
     joined = present[:-1] & present[1:] & (way[:-1] == way[1:])  # each point to the next
     if not joined.any():
         return None
-    leaves, arrives = np.append(joined, False), np.append(False, joined)
+    leaves = np.append(joined, False)
+    arrives = np.append(False, joined)
     point = pd.factorize(ways.point)[0]
-    visits = np.bincount(point, leaves | arrives)
+    visits = np.bincount(point, weights=leaves | arrives)
     is_node = (leaves != arrives) | (visits[point] > 1)
-    first, last = np.flatnonzero(is_node & leaves), np.flatnonzero(is_node & arrives)
+
+    # A road runs from one node to the next. A loop needs two bends to enclose anything.
+    first = np.flatnonzero(is_node & leaves)
+    last = np.flatnonzero(is_node & arrives)
     proper = (point[first] != point[last]) | (last - first > 2)
     if not proper.any():
         return None
-    first, last = first[proper], last[proper]
-    lonlat = Lines(offsets(last - first + 1), ways.lonlat.xy[ranges(first, last - first + 1)])
+    first = first[proper]
+    last = last[proper]
+    counts = last - first + 1
+    lonlat = Lines(offsets(counts), ways.lonlat.xy[ranges(first, counts)])
     ends = pd.factorize(np.append(point[first], point[last]))[0].reshape(2, -1)
     crs = local_crs(lonlat.xy)
     lines = lonlat.transformed(4326, crs)
     metres = lonlat.great_circle_lengths() if ways.on_sphere else lines.lengths()
-    return make_streets(crs, ends, lines, metres, ways.uses, way[first])
+    return make_streets(crs, ends=ends, lines=lines, metres=metres, uses=ways.uses, use=way[first])
 
 
 def make_streets(
-    crs: str, ends: Ints, lines: Lines, metres: Floats, uses: Uses, which: Ints
+    crs: str, *, ends: Ints, lines: Lines, metres: Floats, uses: Uses, use: Ints
 ) -> Streets:
-    """Put roads together, each with the use that ``which`` points to. Parts are found later."""
+    """Put roads together, each with its row ``use`` of ``uses``. Parts are found later."""
+    tail, head = ends
     xy = np.zeros((ends.max() + 1, 2))
-    xy[ends[0]], xy[ends[1]] = lines.xy[lines.start[:-1]], lines.xy[lines.start[1:] - 1]
-    kph = uses.kph[which]
-    both = np.ascontiguousarray(np.where(kph > 0, metres[:, None], np.inf))
+    xy[tail] = lines.xy[lines.first]
+    xy[head] = lines.xy[lines.last]
+    kph = uses.kph[use]
+    metres_each_way = np.ascontiguousarray(np.where(kph > 0, metres[:, None], np.inf))
     name, names = pd.factorize(uses.name)
     return Streets(
-        crs,
-        xy,
-        np.ones(len(xy), bool),
-        np.zeros(len(xy), np.int64),
-        ints(ends[0]),
-        ints(ends[1]),
-        both,
-        both * 0.06 / np.where(kph > 0, kph, 1.0),
-        lines,
-        uses.snappable[which],
-        uses.rank[which],
-        name.astype(np.int32)[which],
-        uses.id[which],
-        tuple(names),
+        crs=crs,
+        xy=xy,
+        junction=np.ones(len(xy), bool),
+        part=np.zeros(len(xy), np.int64),
+        tail=ints(tail),
+        head=ints(head),
+        metres=metres_each_way,
+        minutes=metres_each_way * MINUTES_A_METRE / np.where(kph > 0, kph, 1.0),
+        lines=lines,
+        snappable=uses.snappable[use],
+        rank=uses.rank[use],
+        name=name.astype(np.int32)[use],
+        way=uses.id[use],
+        names=tuple(names),
     )
 
 

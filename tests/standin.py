@@ -29,7 +29,8 @@ PLACE = {
 @cache
 def elements(key):
     """The tagged nodes and the ways with this key; a way that the extract cuts, piece by piece."""
-    nodes, ways = {}, []
+    nodes = {}
+    ways = []
     for item in osmium.FileProcessor(DATA / "helsinki.osm.pbf").with_locations():
         platform = key == "highway" and "platform" in map(item.tags.get, PLATFORMS)
         if not (key in item.tags or platform) or item.is_relation():
@@ -44,14 +45,16 @@ def elements(key):
                 runs[-1].append(node.ref)
             else:
                 runs.append([])
-        for k, run in enumerate(run for run in runs if len(run) > 1):
-            ways.append(
-                {"type": "way", "id": item.id + k * 10**10, "nodes": run, "tags": dict(item.tags)}
-            )
+        pieces = [run for run in runs if len(run) > 1]
+        for k, piece in enumerate(pieces):
+            way_id = item.id + k * 10**10
+            ways.append({"type": "way", "id": way_id, "nodes": piece, "tags": dict(item.tags)})
     return [{"type": "node", "id": number, **node} for number, node in nodes.items()] + ways
 
 
 class Handler(BaseHTTPRequestHandler):
+    """A GET is answered as by Nominatim, and a POST as by Overpass."""
+
     def do_GET(self):
         self.answer(self.server.places if "Kluuvi" in self.path else [])
 
@@ -61,18 +64,18 @@ class Handler(BaseHTTPRequestHandler):
         self.server.posted_to = self.path
         key = next(key for key in ("highway", "building", "amenity", "place") if key in query)
         found = elements(key)
-        self.answer(
-            {
-                "empty": {"elements": []},
-                "remark": {"elements": found, "remark": "runtime error: Query timed out"},
-                "no nodes": {"elements": found[500:]},
-            }.get(self.server.fault, {"elements": found})
-        )
+        faulty_answers = {
+            "empty": {"elements": []},
+            "remark": {"elements": found, "remark": "runtime error: Query timed out"},
+            "no nodes": {"elements": found[500:]},
+        }
+        self.answer(faulty_answers.get(self.server.fault, {"elements": found}))
 
     def answer(self, content):
         self.server.requests += 1
         self.server.agent = self.headers["User-Agent"]
-        fault = self.server.fault if self.server.requests > self.server.sound else None
+        is_spared = self.server.requests <= self.server.requests_before_fault
+        fault = None if is_spared else self.server.fault
         body = json.dumps(content).encode()
         if fault == "silent":
             time.sleep(2)
@@ -87,7 +90,8 @@ class Handler(BaseHTTPRequestHandler):
                     self.wfile.write(body[k : k + 1])
                     time.sleep(0.05)
             else:
-                self.wfile.write(body[: len(body) // 2] if fault in ("half", "dropped") else body)
+                is_cut = fault in ("half", "dropped")
+                self.wfile.write(body[: len(body) // 2] if is_cut else body)
 
     def log_message(self, *_):
         pass
@@ -95,9 +99,13 @@ class Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serving():
+    """Run a server. Set its `fault` to an HTTP status, or to one of the words in `Handler`."""
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.fault, server.requests, server.queries = None, 0, []
-        server.places, server.sound = [PLACE], 0  # so many requests meet no fault
+        server.places = [PLACE]
+        server.fault = None
+        server.requests_before_fault = 0
+        server.requests = 0
+        server.queries = []
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         try:

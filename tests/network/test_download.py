@@ -30,25 +30,27 @@ def server(monkeypatch, tmp_path):
 
 
 def snapshot():
-    values = {
-        k: copy.copy(v) for k, v in vars(ox.settings).items() if k in ox.settings.__annotations__
-    }
+    """The global state that a download borrows, and must give back."""
+    settings = vars(ox.settings)
+    values = {name: copy.copy(settings[name]) for name in ox.settings.__annotations__}
     return values, socket.getaddrinfo
 
 
 @pytest.mark.parametrize("mode", ["drive", "walk", "bike"])
 def test_a_download_and_an_extract_give_the_same_distances(server, mode):
     local = roadfl.load_network(DATA / "helsinki.osm.pbf", mode, within=BOX)
-    homes, site = roadfl.buildings(local), roadfl.junctions(local).iloc[[9]]
-    travel = [
-        roadfl.Problem(network, homes, site, opening_cost=1, metric=metric)
-        .solve()
-        .assignments.travel
-        for metric in ("distance", "time")
-        for network in (local, roadfl.load_network(BOX, mode, margin=0))
-    ]
-    assert travel[0].notna().sum() > 100
-    np.testing.assert_allclose(travel[1::2], travel[::2], rtol=0.005)
+    downloaded = roadfl.load_network(BOX, mode, margin=0)
+    homes = roadfl.buildings(local)
+    site = roadfl.junctions(local).iloc[[9]]
+
+    def travel(network, metric):
+        problem = roadfl.Problem(network, homes, site, opening_cost=1, metric=metric)
+        return problem.solve().assignments.travel
+
+    for metric in ("distance", "time"):
+        expected = travel(local, metric)
+        assert expected.notna().sum() > 100
+        np.testing.assert_allclose(travel(downloaded, metric), expected, rtol=0.005)
 
 
 def test_a_way_tagged_against_its_drawing_keeps_its_direction(server, monkeypatch):
@@ -110,7 +112,8 @@ def test_a_failure_is_named_and_not_cached(server, monkeypatch, fault, words):
     elements("highway")
     if fault in ("silent", "drip"):
         monkeypatch.setattr(ox.settings, "requests_timeout", 0.7)
-    server.fault, before = fault, snapshot()
+    server.fault = fault
+    before = snapshot()
     with pytest.raises(roadfl.DownloadError, match=words):
         roadfl.load_network(BOX)
     assert server.requests <= 3
@@ -118,12 +121,12 @@ def test_a_failure_is_named_and_not_cached(server, monkeypatch, fault, words):
     assert not list(download.cache_folder().glob("*.json"))
 
 
-def test_an_unknown_place(server):
+def test_an_unknown_place_is_named(server):
     with pytest.raises(roadfl.DownloadError, match="no area called 'Atlantis'"):
         roadfl.load_network("Atlantis")
 
 
-def test_no_connection(server):
+def test_with_no_connection_the_advice_is_to_check_it(server):
     server.shutdown()
     server.server_close()
     with pytest.raises(roadfl.DownloadError, match="Check the connection"):
@@ -150,19 +153,23 @@ def test_roads_keep_a_margin_and_points_do_not(server):
 
 def test_a_rate_limit_is_waited_out(server, monkeypatch):
     monkeypatch.setattr(download, "_RETRY_PAUSES", USUAL_PAUSES)
-    waits, server.fault = [], 429
-    monkeypatch.setattr(
-        download.time,
-        "sleep",
-        lambda s: waits.append(s) or setattr(server, "fault", None if s else server.fault),
-    )
+    server.fault = 429
+    waits = []
+
+    def recover_after_a_pause(seconds):
+        waits.append(seconds)
+        if seconds:
+            server.fault = None
+
+    monkeypatch.setattr(download.time, "sleep", recover_after_a_pause)
     assert len(roadfl.load_network(BOX).roads)
     assert max(waits) >= 30
 
 
 def test_good_tiles_outlast_a_failed_one(server, monkeypatch):
     monkeypatch.setattr(ox.settings, "max_query_area_size", 600_000)
-    server.fault, server.sound = 500, 1
+    server.fault = 500
+    server.requests_before_fault = 1
     with pytest.raises(roadfl.DownloadError, match="1 of 2 tiles are cached"):
         roadfl.load_network(BOX, margin=0)
     server.fault = None

@@ -13,23 +13,29 @@ import roadfl
 from builders import degrees, metres_between, write_osm
 from oracles import SHARED, needs_shared
 
-STREET, HOUSE = {"highway": "residential"}, {"building": "yes", "name": "Töölö, 5% & <b>"}
+STREET = {"highway": "residential"}
+HOUSE = {"building": "yes", "name": "Töölö, 5% & <b>"}
 NODES = {1: (0, 0), 2: (400, 0), 3: (400, 300), 4: (0, 300), 5: (50, 20), 6: (70, 20), 7: (70, 30)}
 WAYS = [([1, 2, 3], STREET), ([3, 4, 1], STREET), ([5, 6, 7, 5], HOUSE)]
 
 
 def place(node):
-    return dict(zip(("lon", "lat"), np.round(degrees(*NODES[node]), 7).tolist(), strict=True))
+    lon, lat = np.round(degrees(*NODES[node]), 7).tolist()
+    return {"lon": lon, "lat": lat}
 
 
 def overpass(path, nodes=True, refs=True, **more):
-    found = [
-        {"type": "way", "id": number, "tags": tags}
-        | ({"nodes": way} if refs else {})
-        | ({} if nodes else {"geometry": list(map(place, way))})
-        for number, (way, tags) in enumerate(WAYS, 1)
-    ]
-    found += [{"type": "node", "id": node, **place(node)} for node in NODES] * nodes
+    """Save the town as Overpass's JSON. Without nodes, the ways carry their own geometry."""
+    found = []
+    for number, (way, tags) in enumerate(WAYS, 1):
+        element = {"type": "way", "id": number, "tags": tags}
+        if refs:
+            element["nodes"] = way
+        if not nodes:
+            element["geometry"] = [place(node) for node in way]
+        found.append(element)
+    if nodes:
+        found += [{"type": "node", "id": node, **place(node)} for node in NODES]
     path.write_text(json.dumps({"version": 0.6, "elements": found, **more}))
 
 
@@ -39,12 +45,13 @@ def edited(path, pattern, replacement):
 
 
 def located(path):
+    """Save the town with no nodes, but with their places on the ways."""
+
     def with_place(found):
-        return (
-            '<nd ref="{}" lon="{lon}" lat="{lat}"/>'.format(found[1], **place(int(found[1])))
-            if found[1]
-            else ""
-        )
+        ref = found[1]
+        if not ref:
+            return ""
+        return '<nd ref="{}" lon="{lon}" lat="{lat}"/>'.format(ref, **place(int(ref)))
 
     edited(path, r'<nd ref="(\d)"/>|<node.*</node>', with_place)
 
@@ -82,7 +89,8 @@ def test_every_way_of_saving_gives_the_same_town(tmp_path, name):
     network = roadfl.load_network(tmp_path / name)
     assert list(network.roads.metres) == pytest.approx([700, 700], rel=0.005)
     house = roadfl.buildings(network).squeeze()
-    assert (house["name"], house.floor_area) == (HOUSE["name"], pytest.approx(100, abs=1))
+    assert house["name"] == HOUSE["name"]
+    assert house.floor_area == pytest.approx(100, abs=1)
     assert house["id"] == ("way/-3" if name.startswith("new") else "way/3")
 
 
@@ -126,15 +134,18 @@ def test_delays_at_signals_and_junctions(tmp_path):
     path = write_osm(
         tmp_path / "a.osm", nodes, [([1, 2, 3, 4], {"highway": "primary"}), ([3, 5], STREET)]
     )
-    networks = [roadfl.load_network(path, speed=36, delays=delays) for delays in (False, True)]
+    plain = roadfl.load_network(path, speed=36)
+    delayed = roadfl.load_network(path, speed=36, delays=True)
     for origin, target, seconds in (
         ((0, 0), (900, 0), 3),
         ((600, 300), (900, 0), 2),
         ((900, 0), (600, 300), 0),
     ):
-        plain, delayed = (metres_between(n, origin, target, metric="time") * 0.06 for n in networks)
-        assert delayed - plain == pytest.approx(seconds, abs=0.01)
-    plan = roadfl.Problem(networks[1], "osm:junctions", metric="time").solve(count=1, within=1)
+        without = metres_between(plain, origin, target, metric="time")
+        with_delays = metres_between(delayed, origin, target, metric="time")
+        seconds_lost = (with_delays - without) * 0.06  # from thousandths of a minute
+        assert seconds_lost == pytest.approx(seconds, abs=0.01)
+    plan = roadfl.Problem(delayed, "osm:junctions", metric="time").solve(count=1, within=1)
     assert plan.facts["times"] == "at 36 km/h, with delays at junctions and signals"
 
 
@@ -146,9 +157,11 @@ def test_delays_at_signals_and_junctions(tmp_path):
 )
 def test_delays_against_a_router(name, file):
     pairs = pd.read_csv(SHARED / "router-times" / f"{name}.csv")
-    network, ratios = roadfl.load_network(SHARED / f"{file}.osm.pbf", delays=True), []
+    network = roadfl.load_network(SHARED / f"{file}.osm.pbf", delays=True)
+    ratios = []
     for (lon, lat), some in list(pairs.groupby(["from_lon", "from_lat"]))[:12]:
-        start, ends = pd.DataFrame({"lon": [lon], "lat": [lat]}), some[["to_lon", "to_lat"]]
+        start = pd.DataFrame({"lon": [lon], "lat": [lat]})
+        ends = some[["to_lon", "to_lat"]]
         problem = roadfl.Problem(network, ends, start, metric="time", direction="from_site")
         ratios += list(problem.solve(count=1).assignments.travel / some.minutes.to_numpy())
     assert np.median(ratios) == pytest.approx(1, abs=0.07)

@@ -14,12 +14,16 @@ from builders import lines, metres_between, points, town
 
 quiet = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 # A street runs north to the high road, which it can also reach the long way round.
-HIGH_ROAD, ROUND = [(-500, 0), (1500, 0)], [(0, -600), (1500, -600), (1500, 0)]
-JOINED, APART = pytest.approx(800, abs=2), pytest.approx(3400, abs=2)
+HIGH_ROAD = [(-500, 0), (1500, 0)]
+ROUND = [(0, -600), (1500, -600), (1500, 0)]
+JOINED = pytest.approx(800, abs=2)
+APART = pytest.approx(3400, abs=2)
 LOOP = [(0, 0), (200, 0)], [(200, 0), (200, 400), (0, 400), (0, 0)]
+MILE = [(0, 0), (1609.344, 0)]
 
 
 def way_up(*paths, options=None, **columns):
+    """The metres from the foot of the street to a place on the high road."""
     network = roadfl.load_network(lines(*paths, **columns), **options or {})
     return metres_between(network, (0, -600), (200, 0))
 
@@ -30,7 +34,8 @@ def test_every_end_within_the_tolerance_is_joined():
 
 
 def test_a_level_that_is_a_class_of_road_parts_nothing():
-    street, high_road = [(0, -600), (0, 0), (0, 300)], [(-500, 0), (0, 0), (1500, 0)]
+    street = [(0, -600), (0, 0), (0, 300)]
+    high_road = [(-500, 0), (0, 0), (1500, 0)]
     assert way_up(street, high_road, ROUND, LEVEL=[3, 1, 2]) == JOINED
 
 
@@ -50,7 +55,8 @@ def test_a_near_miss_is_located_and_can_be_joined():
 
 
 def test_crossings_are_counted_and_can_be_joined():
-    paths, join = ([(0, -600), (0, 300)], HIGH_ROAD, ROUND), {"join_crossings": True}
+    paths = [(0, -600), (0, 300)], HIGH_ROAD, ROUND
+    join = {"join_crossings": True}
     with pytest.warns(roadfl.RoadFLWarning, match="1 crossing.*join_crossings"):
         assert way_up(*paths) == APART
     assert way_up(*paths, options=join) == JOINED
@@ -114,7 +120,8 @@ def test_joined_crossings_against_shapely(seed):
 
 
 def test_lines_and_graphs_are_filtered_by_mode():
-    paths, kinds = ([(0, -600), (0, 0)], [(0, 0), (1500, 0)], ROUND), ["steps", "primary", "local"]
+    paths = [(0, -600), (0, 0)], [(0, 0), (1500, 0)], ROUND
+    kinds = ["steps", "primary", "local"]
     assert way_up(*paths, highway=kinds) == APART
     assert way_up(*paths, highway=kinds, options={"mode": "walk"}) == JOINED
     graph = town(one_way=0)
@@ -144,25 +151,31 @@ def test_the_lines_that_gdal_reads_from_an_extract():
 
 
 def minutes(layer, **options):
-    return (
-        metres_between(roadfl.load_network(layer, **options), (0, 0), (1609.344, 0), metric="time")
-        / 1000
-    )
+    network = roadfl.load_network(layer, **options)
+    return metres_between(network, *MILE, metric="time") / 1000
 
 
-def test_speeds_and_their_units():
-    mile = [(0, 0), (1609.344, 0)]
+def test_an_unused_column_of_speeds_is_named():
     with pytest.warns(roadfl.RoadFLWarning, match="'SPEED_LIM', which looks like a speed.*30 km/h"):
-        minutes(lines(mile, SPEED_LIM=[60]))
+        minutes(lines(MILE, SPEED_LIM=[60]))
+
+
+def test_speeds_that_may_be_in_mph_are_doubted():
     with pytest.warns(roadfl.RoadFLWarning, match="may be in mph"):
-        minutes(lines(mile, SPEED=[60]).to_crs("+proj=utm +zone=33 +units=us-ft"))
+        minutes(lines(MILE, SPEED=[60]).to_crs("+proj=utm +zone=33 +units=us-ft"))
     with pytest.warns(roadfl.RoadFLWarning, match="may be in mph"):
-        minutes(lines(mile, SPEED=[35]))
-    in_michigan = lines(mile, SPEED=[40]).set_crs(32617, allow_override=True)
+        minutes(lines(MILE, SPEED=[35]))
+    in_michigan = lines(MILE, SPEED=[40]).set_crs(32617, allow_override=True)
     with pytest.warns(roadfl.RoadFLWarning, match="may be in mph"):
         roadfl.load_network(in_michigan)
+
+
+def test_a_speed_that_may_be_a_code_is_doubted():
     with pytest.warns(roadfl.RoadFLWarning, match="has 999, which was taken as a speed"):
-        minutes(lines(mile, SPEED=[999]))
+        minutes(lines(MILE, SPEED=[999]))
+
+
+def test_speeds_are_read_in_their_units():
     for columns, options, expected in (
         ({"SPEED": [60]}, {"speed_unit": "mph"}, 1),
         ({"LIMIT_MPH": [30]}, {"speed": "LIMIT_MPH"}, 2),
@@ -171,9 +184,12 @@ def test_speeds_and_their_units():
         ({"highway": ["primary"]}, {"speed": {"primary": 20}, "speed_unit": "mph"}, 3),
         ({"maxspeed": ["['20 mph', '40 mph']"]}, {}, 2),
     ):
-        assert minutes(lines(mile, **columns), **options) == pytest.approx(expected)
+        assert minutes(lines(MILE, **columns), **options) == pytest.approx(expected)
+
+
+def test_a_speed_for_an_unknown_class_of_road_is_refused():
     with pytest.raises(roadfl.InputError, match="'primry', which is no class"):
-        minutes(lines(mile, highway=["primary"]), speed={"primry": 20})
+        minutes(lines(MILE, highway=["primary"]), speed={"primry": 20})
 
 
 def test_directions_and_their_codes():
@@ -206,11 +222,9 @@ def test_a_result_says_how_the_layer_was_read(tmp_path):
 def test_whatever_osmnx_gives(form, tmp_path):
     graph = town(one_way=0.5)
     for number, (tail, head, data) in enumerate(graph.edges(data=True)):
-        data["oneway"], data["osmid"] = (
-            not graph.has_edge(head, tail),
-            [min(tail, head), 99 + max(tail, head)],
-        )
         data |= {
+            "oneway": not graph.has_edge(head, tail),
+            "osmid": [min(tail, head), 99 + max(tail, head)],
             "maxspeed": ["30", "50"],
             "length": 100 + (tail + head) % 7,
             "name": ["A", f"{number}"],
@@ -219,17 +233,16 @@ def test_whatever_osmnx_gives(form, tmp_path):
         ox.convert.to_undirected(graph) if form.startswith(("undirected", "graphml")) else graph
     )
     if form == "graphml":
-        ox.save_graphml(source, source := tmp_path / "roads.graphml")
+        ox.save_graphml(source, tmp_path / "roads.graphml")
+        source = tmp_path / "roads.graphml"
     elif form != "undirected":
         source = ox.graph_to_gdfs(source, nodes=False)
     if form == "file":
-        source.astype(dict.fromkeys(("osmid", "maxspeed", "name"), str)).to_file(
-            source := tmp_path / "roads.gpkg"
-        )
-    network, clients = (
-        roadfl.load_network(source),
-        points(*((a * 100, b * 100) for a in range(8) for b in range(8))),
-    )
+        lists_as_text = source.astype(dict.fromkeys(("osmid", "maxspeed", "name"), str))
+        source = tmp_path / "roads.gpkg"
+        lists_as_text.to_file(source)
+    network = roadfl.load_network(source)
+    clients = points(*((a * 100, b * 100) for a in range(8) for b in range(8)))
     plan = roadfl.Problem(network, clients, points((300, 300)), metric="time").solve(count=1)
     metres = nx.shortest_path_length(graph, target=27, weight="length")
     assert list(plan.assignments.travel) == pytest.approx(

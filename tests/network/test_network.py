@@ -117,7 +117,8 @@ def test_a_box_cut_from_an_extract():
 @pytest.fixture(scope="module")
 def helsinki_xml(tmp_path_factory):
     """Helsinki's whole drivable ways, as the XML that OSMnx reads."""
-    path, source = tmp_path_factory.mktemp("xml") / "roads.osm", DATA / "helsinki.osm.pbf"
+    path = tmp_path_factory.mktemp("xml") / "roads.osm"
+    source = DATA / "helsinki.osm.pbf"
     with osmium.BackReferenceWriter(path, source) as writer:
         for way in osmium.FileProcessor(source).with_locations():
             drivable = way.is_way() and interpret(dict(way.tags), "drive")
@@ -133,8 +134,9 @@ def test_an_extract_and_osmnx_give_the_same_distances(helsinki_xml, tmp_path, si
     graph = ox.truncate.largest_component(
         ox.graph_from_xml(helsinki_xml, simplify=simplify), strongly=True
     )
-    at = ox.graph_to_gdfs(graph, edges=False)
-    at = at[["geometry"]][[len({*graph.succ[n], *graph.pred[n]}) > 2 for n in at.index]][::3]
+    nodes = ox.graph_to_gdfs(graph, edges=False)[["geometry"]]
+    is_junction = [len({*graph.succ[node], *graph.pred[node]}) > 2 for node in nodes.index]
+    at = nodes[is_junction][::3]
     target = at.index[len(at) // 2]
     expected = nx.shortest_path_length(graph, target=target, weight="length")
     graph = ox.project_graph(graph) if project else graph
@@ -153,7 +155,8 @@ def test_a_point_on_a_graphs_two_way_road_can_leave_either_way():
     graph = town(one_way=0)
     nx.set_edge_attributes(graph, 100.0, "length")
     nx.set_edge_attributes(graph, 30.0, "travel_time")
-    before, network = graph.copy(), roadfl.load_network(graph)
+    before = graph.copy()
+    network = roadfl.load_network(graph)
     assert metres_between(network, (130, 3), (100, 0)) == metres(30)
     assert metres_between(network, (130, 3), (200, 0)) == metres(70)
     assert metres_between(network, (100, 0), (200, 0), metric="time") == metres(500)
@@ -163,8 +166,12 @@ def test_a_point_on_a_graphs_two_way_road_can_leave_either_way():
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "parquet"])
 def test_a_citys_own_lines(tmp_path, suffix):
     sides = [(400, 0), (0, 0)], [(400, 0), (400, 300), (0, 300), (0, 0)]
-    layer, path = lines(*sides, DIR=["TF", None], LIMIT=[60, None]), tmp_path / f"roads.{suffix}"
-    layer.to_parquet(path) if suffix == "parquet" else layer.to_file(path)
+    layer = lines(*sides, DIR=["TF", None], LIMIT=[60, None])
+    path = tmp_path / f"roads.{suffix}"
+    if suffix == "parquet":
+        layer.to_parquet(path)
+    else:
+        layer.to_file(path)
     network = roadfl.load_network(path, oneway="dir", speed="LIMIT")
     assert metres_between(network, (400, 0), (0, 0)) == metres(1000)
     assert metres_between(network, (0, 0), (400, 0), metric="time") == metres(400)
@@ -203,12 +210,12 @@ def test_faults_in_a_line_layer(columns, words):
         (nx.path_graph(2), "no CRS"),
     ],
 )
-def test_bad_sources(source, words):
+def test_a_bad_source_is_refused_with_the_reason(source, words):
     with pytest.raises(roadfl.InputError, match=words):
         roadfl.load_network(source)
 
 
-def test_a_damaged_extract(tmp_path):
+def test_a_damaged_extract_is_refused(tmp_path):
     path = tmp_path / "cut.osm.pbf"
     path.write_bytes((DATA / "helsinki.osm.pbf").read_bytes()[:400_000])
     with pytest.raises(roadfl.InputError, match="not a whole OpenStreetMap extract"):
@@ -272,9 +279,12 @@ def test_places_and_buildings_from_an_extract(tmp_path):
 
 def test_junctions_keep_their_spacing_and_cover_the_town():
     network = roadfl.load_network(town())
-    every, some = (
-        roadfl.junctions(network, d).to_crs(CRS).get_coordinates().to_numpy() for d in (0, 250)
-    )
+
+    def places(spacing):
+        return roadfl.junctions(network, spacing).to_crs(CRS).get_coordinates().to_numpy()
+
+    every = places(0)
+    some = places(250)
     assert len(every) == 60  # a corner is only a bend
     apart = np.linalg.norm(some[:, None] - some, axis=2) + 1e9 * np.eye(len(some))
     assert apart.min() >= 250
@@ -282,9 +292,13 @@ def test_junctions_keep_their_spacing_and_cover_the_town():
 
 
 def test_clients_and_sites_share_one_spatial_index(town_study, monkeypatch):
-    built, tree = [], shapely.STRtree
-    monkeypatch.setattr(
-        shapely, "STRtree", lambda shapes: built.append(len(shapes)) or tree(shapes)
-    )
+    built = []
+    real_tree = shapely.STRtree
+
+    def counted_tree(shapes):
+        built.append(len(shapes))
+        return real_tree(shapes)
+
+    monkeypatch.setattr(shapely, "STRtree", counted_tree)
     roadfl.Problem(*town_study, weight=1)
     assert len(built) == 1

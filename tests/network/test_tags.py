@@ -2,7 +2,11 @@ import pytest
 
 from roadfl.network.tags import interpret, parse_speed
 
-BOTH, AHEAD, BACK, CLOSED = (True, True), (True, False), (False, True), None
+# Whether travel is allowed forward, and backward.
+BOTH = (True, True)
+AHEAD = (True, False)
+BACK = (False, True)
+CLOSED = None
 
 
 @pytest.mark.parametrize(
@@ -41,7 +45,8 @@ def test_who_may_go_which_way(tags, drive, bike, walk):
     tags = {"highway": "residential"} | dict(tag.split("=") for tag in tags.split())
     for mode, expected in (("drive", drive), ("bike", bike), ("walk", walk)):
         way = interpret(tags, mode)
-        assert (way and (way.forward_kph > 0, way.backward_kph > 0)) == expected, mode
+        allowed = CLOSED if way is None else (way.forward_kph > 0, way.backward_kph > 0)
+        assert allowed == expected, mode
 
 
 @pytest.mark.parametrize(
@@ -62,7 +67,7 @@ def test_who_may_go_which_way(tags, drive, bike, walk):
         ("0", None),
     ],
 )
-def test_speeds(text, kph):
+def test_a_speed_limit_is_read_in_kph(text, kph):
     assert parse_speed(text) == (kph and pytest.approx(kph, abs=0.01))
 
 

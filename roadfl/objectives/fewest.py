@@ -14,6 +14,7 @@ from roadfl.solver.model.instance import Instance
 class Fewest(SetCovering):
     name = "fewest"
     formulation = MinCount()
+    counts_sites = True
     value_name = "New sites"
     short_name = "new sites"
     best_possible = "the fewest possible sites"

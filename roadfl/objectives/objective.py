@@ -45,6 +45,7 @@ class Objective(ABC):
     in_money = False  # weights are multiplied by the cost of travel, and the cost is reported
     value_is_cost = False  # so the bound is a `lower_bound`, and part of it may be a fixed cost
     serves_all = True  # a plan may leave out no client that a candidate could serve
+    counts_sites = False  # each new site's outlay is 1, whatever it costs to open
     saves_curve = False  # `verify` cannot derive the curve, so its knots are saved
 
     @property

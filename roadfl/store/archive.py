@@ -16,9 +16,9 @@ from roadfl.base.errors import InputError
 from roadfl.files import sizes
 from roadfl.network.backdrop import backdrop_of
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS
-from roadfl.objectives import OBJECTIVES
 from roadfl.solver.model.curves import Loss
 from roadfl.study.answer import Answer
+from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
 
 QUESTION_ARRAYS = ("weight", "opening", "existing", "pinned", "ruled_out", "capacity")
@@ -37,9 +37,32 @@ _ORIGIN_VALUES = ("name", "own_data", "basis", "pace", "delays")
 ANSWER_VALUES = ("value", "bound", "price_bound", "fixed_cost", "given", "notes")
 OUTLINE_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals", "roots")
 
+# Of the names that pandas gives to what a column holds.
+_UNSTORABLE_FAMILIES = ("mixed", "unknown", "complex", "interval", "period", "timedelta")
+_UNSTORABLE_KINDS = ("categorical", "time", "decimal", "bytes")
+
 
 def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path: Path) -> None:
-    question, routing, outlines = answer.question, answer.question.routing, answer.outlines()
+    question = answer.question
+    values = _values(answer, title, words)
+    arrays = _answer_arrays(answer) | _travel_arrays(question)
+    if answer.flows is not None:
+        arrays |= {f"flow_{name}": column for name, column in answer.flows._asdict().items()}
+        arrays["savings"] = answer.savings
+    arrays["values"] = np.frombuffer(json.dumps(values).encode(), np.uint8)
+    for name, points in (("client", question.clients), ("site", question.sites)):
+        arrays[f"{name}_node"] = points.node
+        arrays[f"{name}_snap"] = points.snap_distance
+        arrays[f"{name}_table"] = _pack(points.table)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.ascontiguousarray(array), allow_pickle=False)
+
+
+def _values(answer: Answer, title: str | None, words: dict[str, Any]) -> dict[str, Any]:
+    """Give everything that is kept as JSON."""
+    question = answer.question
     values: dict[str, Any] = {
         "title": title,
         "words": words,  # of summary.json: those that only describe
@@ -50,50 +73,52 @@ def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path
         "settings": answer.settings.plain(),
         "stages": [asdict(stage) for stage in answer.stages],
     }
+    network = question.network
+    streets = question.routing.streets
+    if network is not None and streets is not None:
+        values["crs"] = streets.crs
+        values["names"] = streets.names
+        values["network"] = {"mode": network.mode, "notes": network.notes}
+        values["origin"] = {name: getattr(network._origin, name) for name in _ORIGIN_VALUES}
+    return values
+
+
+def _answer_arrays(answer: Answer) -> dict[str, Any]:
+    """Give the question's amounts and marks, the plan, its proof and its outlines."""
+    outlines = answer.outlines()
     arrays: dict[str, Any] = {
-        **{name: getattr(question, name) for name in QUESTION_ARRAYS},
+        **{name: getattr(answer.question, name) for name in QUESTION_ARRAYS},
         **{name: getattr(outlines, name) for name in OUTLINE_ARRAYS},
         "opened": answer.opened,
         "prices": answer.prices,
         "witnesses": answer.witnesses,
         "rings": _pack(outlines.rings),
     }
-    if answer.settings.objective == "attendance":
-        curve = OBJECTIVES[answer.settings.objective].curve(answer.settings)
+    if answer.objective.saves_curve:
+        curve = answer.objective.curve(answer.settings)
         assert isinstance(curve, Loss)
-        arrays |= {
-            "decay_travel": curve.travel,
-            "decay_lost": curve.lost,
-        }
-    arrays |= {
-        "separators_start": outlines.separators.start,
-        "separators_xy": outlines.separators.xy,
-    }
-    if (network := question.network) is not None and (streets := routing.streets) is not None:
-        values |= {"crs": streets.crs, "names": streets.names}
-        values["network"] = {"mode": network.mode, "notes": network.notes}
-        values["origin"] = {name: getattr(network._origin, name) for name in _ORIGIN_VALUES}
+        arrays["decay_travel"] = curve.travel
+        arrays["decay_lost"] = curve.lost
+    arrays["separators_start"] = outlines.separators.start
+    arrays["separators_xy"] = outlines.separators.xy
+    return arrays
+
+
+def _travel_arrays(question: Question) -> dict[str, Any]:
+    """Give the roads, the matrix, or both if a matrix is drawn on roads."""
+    arrays: dict[str, Any] = {}
+    routing = question.routing
+    streets = routing.streets
+    if question.network is not None and streets is not None:
         arrays |= {name: getattr(streets, name) for name in (*NODE_COLUMNS, *ROAD_COLUMNS)}
-        arrays["backdrop"] = _pack(backdrop_of(network))
-        arrays |= {"lines_start": streets.lines.start, "lines_xy": streets.lines.xy}
+        arrays["backdrop"] = _pack(backdrop_of(question.network))
+        arrays["lines_start"] = streets.lines.start
+        arrays["lines_xy"] = streets.lines.xy
     if isinstance(routing, Matrix):
-        table = routing.table
-        arrays |= {
-            "matrix_start": table.start,
-            "matrix_client": table.target,
-            "matrix_travel": table.distance,
-        }
-    if answer.flows is not None:
-        arrays |= {f"flow_{name}": column for name, column in answer.flows._asdict().items()}
-        arrays["savings"] = answer.savings
-    arrays["values"] = np.frombuffer(json.dumps(values).encode(), np.uint8)
-    for name, points in (("client", question.clients), ("site", question.sites)):
-        arrays |= {f"{name}_node": points.node, f"{name}_snap": points.snap_distance}
-        arrays[f"{name}_table"] = _pack(points.table)
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.ascontiguousarray(array), allow_pickle=False)
+        arrays["matrix_start"] = routing.table.start
+        arrays["matrix_client"] = routing.table.target
+        arrays["matrix_travel"] = routing.table.distance
+    return arrays
 
 
 def read_archive(path: Path) -> tuple[dict[str, Array], dict[str, Any]]:
@@ -118,14 +143,15 @@ def _upgraded(
     """Read format 1, which knew only the least cost, as format 2."""
     if "objective" not in values["settings"]:
         for figures in (values["answer"], *values["stages"]):
-            figures["value"], figures["bound"] = figures.pop("cost"), figures.pop("lower_bound")
-        values["settings"] |= {"objective": "cost"} | dict.fromkeys(
-            ("within", "share", "decay", "budget", "by")
-        )
+            figures["value"] = figures.pop("cost")
+            figures["bound"] = figures.pop("lower_bound")
+        values["settings"]["objective"] = "cost"
+        values["settings"] |= dict.fromkeys(("within", "share", "decay", "budget", "by"))
         values["model"]["count_access"] = False
         arrays["roots"] = np.empty((0, 2))
         arrays["witnesses"] = np.zeros(len(arrays["weight"]), bool)
-        arrays["capacity"], values["model"]["split"] = np.full(len(arrays["opening"]), np.inf), True
+        arrays["capacity"] = np.full(len(arrays["opening"]), np.inf)
+        values["model"]["split"] = True
     return arrays, values
 
 
@@ -139,9 +165,7 @@ def storable(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     table = table.copy()
     for column in table.columns.drop("geometry"):
         kind = pd.api.types.infer_dtype(table[column])
-        if kind.startswith(("mixed", "unknown", "complex", "interval", "period", "timedelta")) or (
-            kind in ("categorical", "time", "decimal", "bytes")
-        ):
+        if kind.startswith(_UNSTORABLE_FAMILIES) or kind in _UNSTORABLE_KINDS:
             values = table[column].astype(object)
             table[column] = values.map(str).where(values.notna(), None)
     return table

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 Array = NDArray[Any]
 
 
-class Table(NamedTuple):
-    """A travel matrix, by site. A node is a client's or a site's row."""
+class TravelMatrix(NamedTuple):
+    """The pairs that have a route, grouped by site. A node is a client's or a site's row."""
 
     start: Array
     client: Array
@@ -21,23 +21,26 @@ class Table(NamedTuple):
 
 
 def from_site(graph: Any, site_node: int, client_node: Array, limit: float) -> Array:
-    if not isinstance(graph, Table):
+    """Give the travel between one site and these clients. Beyond the limit it may be infinite."""
+    if not isinstance(graph, TravelMatrix):
         return np.asarray(dijkstra(graph, indices=site_node, limit=limit)[client_node])
-    travel, pairs = np.full(graph.clients, np.inf), slice(*graph.start[site_node : site_node + 2])
+    pairs = slice(graph.start[site_node], graph.start[site_node + 1])
+    travel = np.full(graph.clients, np.inf)
     travel[graph.client[pairs]] = graph.travel[pairs]
     return np.asarray(travel[client_node])
 
 
 def parts(graph: Any) -> tuple[Array, Array]:
     """Label the clients' and the sites' nodes, so that no trip joins two labels."""
-    if not isinstance(graph, Table):
-        return (connected_components(graph, directed=False)[1],) * 2
+    if not isinstance(graph, TravelMatrix):
+        _, part = connected_components(graph, directed=False)
+        return part, part
     start = np.append(np.zeros(graph.clients, int), graph.start)
     size = graph.clients + len(graph.start) - 1
     links = sparse.csr_array(
         (np.ones(len(graph.client), bool), graph.client.astype(np.int32), start), (size, size)
     )
-    part = connected_components(links, directed=False)[1]
+    _, part = connected_components(links, directed=False)
     return part[: graph.clients], part[graph.clients :]
 
 
@@ -52,64 +55,76 @@ class Junctions(NamedTuple):
 
 def without_chains(graph: Any, keep: Array) -> Junctions:
     """Take out the nodes with at most two neighbours. A chain of them has at most two ways in."""
-    arcs, nodes = graph.tocoo(), graph.shape[0]
-    tail, head, length = arcs.row, arcs.col, arcs.data
+    nodes = graph.shape[0]
+    arcs = graph.tocoo()
+    tail = arcs.row
+    head = arcs.col
+    length = arcs.data
     links = sparse.csr_array((np.ones(len(tail)), (tail, head)), graph.shape)
     kept = np.diff((links + links.T).indptr) > 2
     kept[keep] = True
-    number, inner = np.cumsum(kept) - 1, ~kept[tail] & ~kept[head]
-    chain = connected_components(_graph(tail[inner], head[inner], length[inner], nodes), False)[1]
-    entries = np.flatnonzero(kept[tail] & ~kept[head])
-    second = np.ones(len(entries), bool)
-    second[np.unique(chain[head[entries]], return_index=True)[1]] = False
-    ends, ways = np.zeros((2, nodes), int), np.zeros((2, nodes))
-    for side, some in enumerate((entries[~second], entries[second])):
-        used = np.append(np.flatnonzero(inner), some)
+    number = np.cumsum(kept) - 1
+
+    inner = ~kept[tail] & ~kept[head]
+    chains = _graph(tail[inner], head[inner], length[inner], nodes)
+    _, chain = connected_components(chains, directed=False)
+    entries = np.flatnonzero(kept[tail] & ~kept[head])  # the arcs that lead into a chain
+    _, first_of_chain = np.unique(chain[head[entries]], return_index=True)
+    is_second = np.ones(len(entries), bool)
+    is_second[first_of_chain] = False
+
+    chain_ends = np.zeros((2, nodes), int)
+    ways = np.zeros((2, nodes))
+    for side, ways_in in enumerate((entries[~is_second], entries[is_second])):
+        used = np.append(np.flatnonzero(inner), ways_in)
         start = np.where(kept[tail[used]], nodes, tail[used])  # one node for all the ways in
-        ways[side] = dijkstra(_graph(start, head[used], length[used], nodes + 1), indices=nodes)[
-            :-1
-        ]
-        ends[side, chain[head[some]]] = number[tail[some]]
-    ends = np.where(kept, number, ends[:, chain])
+        from_one_side = _graph(start, head[used], length[used], nodes + 1)
+        ways[side] = dijkstra(from_one_side, indices=nodes)[:-1]
+        chain_ends[side, chain[head[ways_in]]] = number[tail[ways_in]]
+    ends = np.where(kept, number, chain_ends[:, chain])
     ways[:, kept] = 0.0
-    last = kept[head]
+
+    arrives = kept[head]
     shorter = _graph(
-        ends[:, tail[last]].ravel(),
-        np.tile(number[head[last]], 2),
-        (ways[:, tail[last]] + length[last]).ravel(),
-        int(kept.sum()),
+        start=ends[:, tail[arrives]].ravel(),
+        end=np.tile(number[head[arrives]], 2),
+        cost=(ways[:, tail[arrives]] + length[arrives]).ravel(),
+        nodes=int(kept.sum()),
     )
-    return Junctions(shorter, number, ends, ways)
+    return Junctions(graph=shorter, number=number, ends=ends, ways=ways)
 
 
 def _graph(start: Array, end: Array, cost: Array, nodes: int) -> Any:
     order = np.argsort(cost)[: np.isfinite(cost).sum()]
     # SciPy would add up parallel arcs, so only the shortest of them goes in.
-    order = order[np.unique((start.astype(np.int64) * nodes + end)[order], return_index=True)[1]]
+    pair = start.astype(np.int64) * nodes + end
+    _, shortest = np.unique(pair[order], return_index=True)
+    order = order[shortest]
     ends = (start[order].astype(np.int32), end[order].astype(np.int32))
     return sparse.csr_array((cost[order], ends), (nodes, nodes))
 
 
 def road_graph(arrays: dict[str, Array], metric: str, direction: str) -> Any:
+    """Give the saved matrix, or the saved roads as arcs that lead from sites towards clients."""
     if "matrix_start" in arrays:
-        return Table(
-            arrays["matrix_start"],
-            arrays["matrix_client"],
-            arrays["matrix_travel"],
-            len(arrays["weight"]),
+        return TravelMatrix(
+            start=arrays["matrix_start"],
+            client=arrays["matrix_client"],
+            travel=arrays["matrix_travel"],
+            clients=len(arrays["weight"]),
         )
-    cost = arrays["metres"] / 1000 if metric == "distance" else arrays["minutes"]
+    along_and_back = arrays["metres"] / 1000 if metric == "distance" else arrays["minutes"]
+    cost = along_and_back.T.ravel()
     start = np.concatenate([arrays["tail"], arrays["head"]])
-    end, cost = np.concatenate([arrays["head"], arrays["tail"]]), cost.T.ravel()
+    end = np.concatenate([arrays["head"], arrays["tail"]])
     if direction == "to_site":
         start, end = end, start
     return _graph(start, end, cost, len(arrays["xy"]))
 
 
 def nearest_travel(graph: Any, site_node: Array, client_node: Array) -> Array:
-    if isinstance(graph, Table):
-        return np.asarray(
-            reduce(np.minimum, (from_site(graph, site, client_node, np.inf) for site in site_node))
-        )
+    if isinstance(graph, TravelMatrix):
+        by_site = (from_site(graph, site, client_node, np.inf) for site in site_node)
+        return np.asarray(reduce(np.minimum, by_site))
     travel = dijkstra(graph, indices=np.unique(site_node), min_only=True)
     return np.where(client_node >= 0, travel[client_node], np.inf)

@@ -8,145 +8,202 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from roadfl.store.distances import Array, Junctions, Table, from_site, parts, without_chains
+from roadfl.store.distances import Array, Junctions, TravelMatrix, from_site, parts, without_chains
+from roadfl.store.site_rows import BUDGET, COUNT, SiteRows
 
 _CELLS = 20_000_000  # distances held at once
-_SITES, _CLIENTS = 32, 1024  # a block of costs stays in the cache
-_AS_ONE, _MANY_SITES = 8, 4096
+_BLOCK_SITES = 32  # a block of costs stays in the cache
+_BLOCK_CLIENTS = 1024
+_MANY_SITES = 4096  # beyond this, a rough first pass pays
+_ROUGH_RUN = 8  # the sites that such a pass searches from together
+_BUDGET_TOLERANCE = 1 + 1e-12
 _EPS = float(np.finfo(float).eps)
 
 
-@dataclass(frozen=True)
+class Knots(NamedTuple):
+    """The share of a client's demand that a trip loses, as a piecewise linear curve."""
+
+    travel: Array
+    lost: Array
+
+    def at(self, travel: Array) -> Array:
+        return np.asarray(np.interp(travel, self.travel, self.lost))
+
+
+class Block(NamedTuple):
+    """The costs of some trips, with a row for each client and a column for each site."""
+
+    sites: Array
+    clients: Array
+    cost: Array
+
+
+@dataclass(frozen=True, kw_only=True)
 class Saved:
     """A problem of least cost, for the clients that some site can serve."""
 
     graph: Any  # from sites towards clients
+    loss: Knots | None  # None if a trip costs its length
+
     client_node: Array
     weight: Array
     prices: Array
     limit: Array  # of each client's travel
-    site_node: Array  # of the allowed sites, as are the next three
-    opening: Array
-    forced: Array
-    outlay: Array
-    count: int | None
-    budget: float
-    loss: tuple[Array, Array] | None  # knots of the share lost; None if a trip costs its length
-    capacity: Array  # infinite for no limit
-    load: Array  # of each client, against that
+    load: Array  # what it takes of a site's capacity
     split: bool
 
+    site_node: Array  # of the allowed sites
+    opening: Array
+    forced: Array
+    outlay: Array  # what each takes from the budget
+    capacity: Array  # infinite for no limit
+
+    count: int | None  # of open sites, the forced ones included
+    budget: float
+    other_rows: SiteRows | None = None  # the rules on sites, beside the count and the budget
+
     @property
-    def escape(self) -> Array:
-        """What each client costs when it goes to no site."""
-        return np.where(np.isfinite(self.limit) | (self.loss is None), np.inf, self.weight)
+    def capacitated(self) -> bool:
+        return bool(np.isfinite(self.capacity).any())
+
+    @property
+    def unserved_penalty(self) -> Array:
+        """What each client costs when it goes to no site; infinite if it must be served."""
+        must_serve = np.isfinite(self.limit) | (self.loss is None)
+        return np.where(must_serve, np.inf, self.weight)
 
     @property
     def useful_prices(self) -> Array:
         """The prices, kept from 0 to the cost of no site. No price outside that proves more."""
-        return np.asarray(np.clip(self.prices, 0.0, self.escape))
+        return np.asarray(np.clip(self.prices, 0.0, self.unserved_penalty))
 
     @cached_property
-    def new_sites(self) -> tuple[int, int]:
-        """The fewest and the most sites that can open beside the forced ones."""
-        (of_client, part), forced = parts(self.graph), int(self.forced.sum())
-        needy = of_client[self.client_node[np.isinf(self.escape)]]
-        least = max(len(np.setdiff1d(needy, part[self.site_node[self.forced]])), int(not forced))
-        largest = np.append(
-            self.capacity[self.forced].sum(), np.sort(self.capacity[~self.forced])[::-1]
+    def rows(self) -> SiteRows:
+        """Every rule on sites: the count, the budget, and then the others."""
+        count = SiteRows.single(
+            np.ones(len(self.outlay)),
+            low=0 if self.count is None else self.count,
+            high=np.inf if self.count is None else self.count,
         )
-        least = max(
-            least,
-            int((np.cumsum(largest) < self.load[np.isinf(self.escape)].sum() * (1 - 1e-9)).sum()),
-        )
-        most = int((np.cumsum(np.sort(self.outlay[~self.forced])) <= self.room).sum())
-        if self.count is None:
-            return least, most
-        return self.count - forced, min(most, self.count - forced)
+        budget = SiteRows.single(self.outlay, high=self.budget * _BUDGET_TOLERANCE)
+        others = [] if self.other_rows is None else [self.other_rows]
+        return SiteRows.stacked([count, budget, *others])
+
+    @cached_property
+    def optional_rows(self) -> SiteRows:
+        """What the rules leave for the sites that are not forced, with the count made tight."""
+        rows = self.rows.beside(self.forced)
+        spent = np.cumsum(np.sort(self.outlay[~self.forced]))
+        affordable = (spent <= rows.high[BUDGET]).sum()
+        least = self._fewest_to_serve() if self.count is None else rows.low[COUNT]
+        return rows.with_limits(COUNT, low=least, high=min(rows.high[COUNT], affordable))
 
     @property
-    def room(self) -> float:
-        return float(self.budget * (1 + 1e-12) - self.outlay[self.forced].sum())
+    def new_sites(self) -> tuple[int, int]:
+        """The fewest and the most sites that can open beside the forced ones."""
+        rows = self.optional_rows
+        return int(rows.low[COUNT]), int(rows.high[COUNT])
 
-    def paid(self, travel: Array, rows: Any = slice(None)) -> Array:
+    def _fewest_to_serve(self) -> int:
+        """Count the sites that it takes, beside the forced ones, to reach and to hold everyone."""
+        must_serve = np.isinf(self.unserved_penalty)
+        client_part, site_part = parts(self.graph)
+        parts_without_site = np.setdiff1d(
+            client_part[self.client_node[must_serve]], site_part[self.site_node[self.forced]]
+        )
+        largest_first = np.sort(self.capacity[~self.forced])[::-1]
+        held = np.cumsum(np.append(self.capacity[self.forced].sum(), largest_first))
+        to_hold_all = int((held < self.load[must_serve].sum() * (1 - 1e-9)).sum())
+        to_have_one = 0 if self.forced.any() else 1
+        return max(len(parts_without_site), to_hold_all, to_have_one)
+
+    def _trip_costs(self, travel: Array, clients: Array) -> Array:
         """Give the cost of these trips, a row for each client; infinite for one not allowed."""
-        travel, shape = travel.copy(), (-1, *[1] * (travel.ndim - 1))
-        barred = travel > np.minimum(self.limit[rows], 1e300).reshape(shape)
+        barred = travel > np.minimum(self.limit[clients, None], 1e300)
+        travel = travel.copy()
         travel[barred] = 0.0
-        cost: Array = travel if self.loss is None else np.interp(travel, *self.loss)
-        cost *= self.weight[rows].reshape(shape)
+        cost: Array = travel if self.loss is None else self.loss.at(travel)
+        cost *= self.weight[clients, None]
         cost[barred] = np.inf
         return cost
 
     @cached_property
-    def junctions(self) -> Junctions:
+    def _junctions(self) -> Junctions:
         return without_chains(self.graph, self.site_node)
 
-    def trips(
-        self, sites: Array, reach: Array, as_one: int = 1
-    ) -> Iterator[tuple[Array, Array, Array]]:
-        """Give blocks of sites, clients and costs, with every pair that is within a client's reach.
+    def trips(self, sites: Array, reach: Array, run: int = 1) -> Iterator[Block]:
+        """Give blocks of costs, with every pair that is within its client's reach.
 
-        Runs of ``as_one`` sites can be searched together, which gives the least cost of any.
+        A ``run`` of sites can be searched together, which gives each the least cost of any.
         """
-        if isinstance(self.graph, Table):
-            yield from self._from_table(sites)
+        if isinstance(self.graph, TravelMatrix):
+            yield from self._trips_from_matrix(sites)
             return
-        graph, number, ends, ways = self.junctions
-        ends = ends[:, self.client_node]
-        ways = ways[:, self.client_node]
+        junctions = self._junctions
+        ends = junctions.ends[:, self.client_node]
+        ways = junctions.ways[:, self.client_node]
         reach = np.minimum(reach, self.limit)
-        size = int(np.clip(_CELLS // graph.shape[0], 1, _SITES)) * as_one
-        limit = reach.max(initial=0.0)
-        for first in range(0, len(sites), size):
-            batch = sites[first : first + size]
-            nodes = number[self.site_node[batch]]
-            runs = np.split(nodes, range(as_one, len(nodes), as_one))
-            if as_one == 1:
-                travel = dijkstra(graph, indices=nodes, limit=limit)
-            else:
-                travel = np.array(
-                    [
-                        dijkstra(graph, indices=np.unique(r), limit=limit, min_only=True)
-                        for r in runs
-                    ]
-                )
+        radius = reach.max(initial=0.0)
+        batch_size = int(np.clip(_CELLS // junctions.graph.shape[0], 1, _BLOCK_SITES)) * run
+        for first in range(0, len(sites), batch_size):
+            batch = sites[first : first + batch_size]
+            nodes = junctions.number[self.site_node[batch]]
+            travel = _search(junctions.graph, nodes, radius=radius, run=run)
             near = np.flatnonzero((travel.min(axis=0)[ends] + ways).min(axis=0) <= reach)
             travel = np.ascontiguousarray(travel.T)
-            for rows in np.split(near, range(_CLIENTS, len(near), _CLIENTS)):
-                by_end = (travel[ends[k, rows]] + ways[k, rows, None] for k in range(2))
-                cost = self.paid(np.minimum(*by_end), rows)
-                yield (
-                    batch,
-                    rows,
-                    cost if as_one == 1 else np.repeat(cost, as_one, axis=1)[:, : len(batch)],
-                )
+            for clients in _chunks(near, _BLOCK_CLIENTS):
+                by_first_end = travel[ends[0, clients]] + ways[0, clients, None]
+                by_second_end = travel[ends[1, clients]] + ways[1, clients, None]
+                cost = self._trip_costs(np.minimum(by_first_end, by_second_end), clients)
+                if run > 1:
+                    cost = np.repeat(cost, run, axis=1)[:, : len(batch)]
+                yield Block(sites=batch, clients=clients, cost=cost)
 
-    def _from_table(self, sites: Array) -> Iterator[tuple[Array, Array, Array]]:
+    def _trips_from_matrix(self, sites: Array) -> Iterator[Block]:
+        everyone = np.arange(len(self.client_node))
         for site in sites:
             travel = from_site(self.graph, self.site_node[site], self.client_node, np.inf)
-            yield np.array([site]), np.arange(len(travel)), self.paid(travel[:, None])
+            cost = self._trip_costs(travel[:, None], everyone)
+            yield Block(sites=np.array([site]), clients=everyone, cost=cost)
 
 
-def _offers(saved: Saved, prices: Array, rough: bool) -> Array:
-    """Give what the clients offer each site; or more, where that still leaves it unpaid."""
+def _chunks(items: Array, size: int) -> list[Array]:
+    return np.split(items, range(size, len(items), size))
+
+
+def _search(graph: Any, nodes: Array, *, radius: float, run: int) -> Array:
+    """Give a row of distances for each run of these nodes, from the nearest node of the run."""
+    if run == 1:
+        return np.asarray(dijkstra(graph, indices=nodes, limit=radius))
+    sources = map(np.unique, _chunks(nodes, run))
+    return np.array([dijkstra(graph, indices=own, limit=radius, min_only=True) for own in sources])
+
+
+def _offers(saved: Saved, prices: Array, *, rough: bool) -> Array:
+    """Add up each site's offers. A client offers its price less its trip, if that is positive.
+
+    A ``rough`` offer may be too high, but only where that still leaves the site unpaid.
+    """
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         reach = np.where(prices > 0, prices / saved.weight, -1.0)
     if saved.loss is not None:  # beyond the first knot that loses as much, nobody offers anything
-        reach = np.append(saved.loss[0], np.inf)[np.searchsorted(saved.loss[1], reach)]
-    offers, sites = np.zeros(len(saved.opening)), np.argsort(saved.site_node)
-    if np.isfinite(saved.capacity).any():
+        reach = np.append(saved.loss.travel, np.inf)[np.searchsorted(saved.loss.lost, reach)]
+    if saved.capacitated:
         return _offers_with_room(saved, prices, reach)
-    for as_one in (_AS_ONE, 1) if rough else (1,):
+    offers = np.zeros(len(saved.opening))
+    sites = np.argsort(saved.site_node)
+    for run in (_ROUGH_RUN, 1) if rough else (1,):
         offers[sites] = 0.0
-        for batch, rows, cost in saved.trips(sites, reach * (1 + 1e-9), as_one):
-            offers[batch] += np.maximum(prices[rows, None] - cost, 0.0).sum(axis=0)
-        sites = sites[(offers > saved.opening)[sites] | saved.forced[sites]]
+        for block in saved.trips(sites, reach * (1 + 1e-9), run):
+            gains = np.maximum(prices[block.clients, None] - block.cost, 0.0)
+            offers[block.sites] += gains.sum(axis=0)
+        may_open = (offers > saved.opening) | saved.forced
+        sites = sites[may_open[sites]]
     return offers
 
 
@@ -154,7 +211,7 @@ def _offers_with_room(saved: Saved, prices: Array, reach: Array) -> Array:
     """Return the offers when each site takes no more than its capacity."""
     offers = np.zeros(len(saved.opening))
     blocks = saved.trips(np.argsort(saved.site_node), reach * (1 + 1e-9))
-    for sites, of_these_sites in groupby(blocks, lambda block: tuple(block[0])):
+    for sites, of_these_sites in groupby(blocks, lambda block: tuple(block.sites)):
         _, row_blocks, cost_blocks = zip(*of_these_sites, strict=True)
         rows = np.concatenate(row_blocks)
         gains = prices[rows, None] - np.concatenate(cost_blocks)
@@ -185,11 +242,13 @@ def _reduced_costs(saved: Saved, prices: Array) -> Array:
         error = (len(prices) + 8) * _EPS
         return saved.opening * (1 - 4 * _EPS) - offers * (1 + error)
 
-    unrationed = saved.count is None and np.isinf(saved.budget)
-    if unrationed and len(saved.opening) > _MANY_SITES and not isinstance(saved.graph, Table):
+    has_rules = saved.count is not None or saved.budget < np.inf or saved.other_rows is not None
+    on_roads = not isinstance(saved.graph, TravelMatrix)
+    if on_roads and not has_rules and len(saved.opening) > _MANY_SITES:
         offers = _offers(saved, prices, rough=True)
         paid_sites = (offers > saved.opening)[~saved.forced].sum()
-        if paid_sites >= saved.new_sites[0]:  # or else the offers to unpaid sites count too
+        least, _ = saved.new_sites
+        if paid_sites >= least:  # or else the offers to unpaid sites count too
             return rounded_down(offers)
     return rounded_down(_offers(saved, prices, rough=False))
 
@@ -200,13 +259,18 @@ def _best_sites(cost: Array, least: int, most: int) -> Array:
     return np.argsort(cost)[:number]
 
 
-def _budget_duals(saved: Saved, reduced: Array) -> tuple[float, float]:
+def _budget_multipliers(saved: Saved, reduced: Array) -> tuple[float, float]:
     """Return two close charges on money, between which the best sites come within the budget."""
-    outlay = saved.outlay[~saved.forced]
+    optional = ~saved.forced
+    charge, _ = saved.optional_rows.relaxed()  # of the other rows
+    cost = (reduced + charge)[optional]
+    outlay = saved.outlay[optional]
+    money_left = saved.optional_rows.high[BUDGET]
+    least, most = saved.new_sites
 
-    def overspends(dual: float) -> bool:
-        taken = _best_sites(reduced + dual * outlay, *saved.new_sites)
-        return bool(outlay[taken].sum() > saved.room)
+    def overspends(multiplier: float) -> bool:
+        taken = _best_sites(cost + multiplier * outlay, least, most)
+        return bool(outlay[taken].sum() > money_left)
 
     if not overspends(0.0):
         return 0.0, 0.0
@@ -227,22 +291,25 @@ def _budget_duals(saved: Saved, reduced: Array) -> tuple[float, float]:
 def price_bound(saved: Saved) -> tuple[float, Array]:
     """Return the Lagrangian bound, and what opening each site would add to it at least.
 
+    The count is kept as a constraint. Every other row is charged for: the budget at the best
+    multiplier, which is found here, and the rest at the multipliers that they were given.
+
     Every term is rounded down and their sum is exact. So prices that are large enough to drown
     the costs in rounding give a weak bound, and never a false one.
     """
+    rows = saved.optional_rows
     least, most = saved.new_sites
-    if least > most or saved.room < 0:
+    if least > most or (rows.high < 0).any():
         return np.inf, np.zeros(len(saved.opening))
     prices = saved.useful_prices
     reduced = _reduced_costs(saved, prices)
     optional = ~saved.forced
 
-    def relaxed(budget_dual: float) -> tuple[float, Array]:
-        """Charge for money instead of limiting it."""
-        charged = reduced[optional] + budget_dual * saved.outlay[optional] * (1 - 4 * _EPS)
-        refund = budget_dual * saved.room * (1 + 4 * _EPS) if budget_dual else 0.0
+    def relaxed(budget_multiplier: float) -> tuple[float, Array]:
+        charge, refunds = rows.with_multiplier(BUDGET, budget_multiplier).relaxed()
+        charged = (reduced + charge)[optional]
         taken = charged[_best_sites(charged, least, most)]
-        bound = math.fsum(np.concatenate([prices, reduced[saved.forced], taken, [-refund]]))
+        bound = math.fsum(np.concatenate([prices, reduced[saved.forced], taken, -refunds]))
 
         dearest = taken.max(initial=-np.inf)
         displaces = len(taken) > 0 and (len(taken) == most or dearest > 0)
@@ -250,13 +317,19 @@ def price_bound(saved: Saved) -> tuple[float, Array]:
         penalty[optional] = np.maximum(charged - dearest if displaces else charged, 0.0)
         return bound if math.isfinite(bound) else -np.inf, penalty
 
-    candidates = [relaxed(dual) for dual in _budget_duals(saved, reduced[optional])]
+    candidates = [relaxed(multiplier) for multiplier in _budget_multipliers(saved, reduced)]
     return max(candidates, key=lambda candidate: candidate[0])
 
 
 def fixed_cost(saved: Saved, bound: float) -> float:
     """Give what every plan pays to open sites, if none costs less than the bound."""
-    optional, sunk = np.sort(saved.opening[~saved.forced]), saved.opening[saved.forced].sum()
-    at_least = bound - saved.weight @ saved.limit if np.isfinite(saved.limit).all() else 0.0
-    too_few = np.cumsum([sunk, *optional[::-1]]) < at_least * (1 - 1e-9)
-    return float(max(sunk + optional[: max(saved.new_sites[0], too_few.sum())].sum(), at_least))
+    sunk = saved.opening[saved.forced].sum()
+    cheapest_first = np.sort(saved.opening[~saved.forced])
+    beyond_travel = 0.0
+    if np.isfinite(saved.limit).all():  # travel then makes up only so much of the bound
+        beyond_travel = bound - saved.weight @ saved.limit
+    most_spent = np.cumsum([sunk, *cheapest_first[::-1]])
+    sites_for_that = (most_spent < beyond_travel * (1 - 1e-9)).sum()
+    least, _ = saved.new_sites
+    cheapest = sunk + cheapest_first[: max(least, sites_for_that)].sum()
+    return float(max(cheapest, beyond_travel))

@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from roadfl.store.distances import Array
 from roadfl.store.recompute import Saved
+from roadfl.store.site_rows import COUNT
 
 
 class _Pairs(NamedTuple):
@@ -42,17 +43,18 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, *, most: float) ->
     sites = np.flatnonzero(penalty <= slack)
     pairs = _pairs_within(saved, sites, penalty, slack)
     clients = len(saved.prices)
-    capacitated = np.isfinite(saved.capacity).any()
+    capacitated = saved.capacitated
 
-    # Without capacities, a client's trips of one cost share a column.
+    # Without capacities, a client's trips of one cost share a column. As complex numbers, the
+    # client and the cost are sorted together.
     trips = pairs.client + 1j * pairs.cost
     trip_of_pair = np.arange(len(trips))
     if not capacitated:
         trips, trip_of_pair = np.unique(trips, return_inverse=True)
-    leavers = np.flatnonzero(np.isfinite(saved.escape))
+    optional_clients = np.flatnonzero(np.isfinite(saved.unserved_penalty))
     y = np.arange(len(sites))
     x = len(y) + np.arange(len(trips))
-    u = len(y) + len(x) + np.arange(len(leavers))
+    u = len(y) + len(x) + np.arange(len(optional_clients))
     columns = len(y) + len(x) + len(u)
 
     least, greatest = saved.new_sites
@@ -62,17 +64,22 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, *, most: float) ->
         return True
 
     scale = 1e6 / (abs(most) or 1.0)
-    objective = np.concatenate([saved.opening[sites], trips.imag, saved.escape[leavers]]) * scale
+    objective = (
+        np.concatenate([saved.opening[sites], trips.imag, saved.unserved_penalty[optional_clients]])
+        * scale
+    )
+    # Lowering a cost that is far over the limit only relaxes the model.
     objective = np.minimum(objective, 1e9 if capacitated else 2e6)
-    payer = np.append(trips.real.astype(int), leavers)
+    payer = np.append(trips.real.astype(int), optional_clients)
     assigned = _incidence(payer, np.append(x, u), (clients, columns))
     used = _incidence(np.arange(len(x)), x, (len(x), columns))
     offered = _incidence(trip_of_pair, pairs.site, (len(x), columns))
+    site_rows = saved.optional_rows.with_limits(COUNT, low=least, high=greatest)
     rules = [
         LinearConstraint(assigned, 1, 1),
         LinearConstraint(used - offered, ub=0),
         LinearConstraint(objective[None, :], ub=most * scale),
-        *_allowance(saved, sites, columns, least, greatest),
+        site_rows.for_highs(sites, columns),
     ]
     lowest = np.zeros(columns)
     lowest[y] = saved.forced[sites]
@@ -90,16 +97,16 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, *, most: float) ->
 
 def _pairs_within(saved: Saved, sites: Array, penalty: Array, slack: float) -> _Pairs:
     """Return the trips to these sites that add no more than ``slack`` to the bound."""
-    if np.isfinite(saved.capacity).any() and saved.split:
+    if saved.capacitated and saved.split:
         slack = np.inf  # a part of a client pays only a part of a trip
     prices = saved.useful_prices
-    escape = saved.escape
+    unserved_penalty = saved.unserved_penalty
     found = [_Pairs(site=np.empty(0, int), client=np.empty(0, int), cost=np.empty(0))]
-    for batch, rows, cost in saved.trips(sites, saved.limit):
-        added = np.maximum(cost - prices[rows, None], 0.0) + penalty[batch]
-        row, column = np.nonzero((added <= slack) & (cost < escape[rows, None]))
+    for batch, clients, cost in saved.trips(sites, saved.limit):
+        added = np.maximum(cost - prices[clients, None], 0.0) + penalty[batch]
+        row, column = np.nonzero((added <= slack) & (cost < unserved_penalty[clients, None]))
         site = np.searchsorted(sites, batch)[column]
-        found.append(_Pairs(site=site, client=rows[row], cost=cost[row, column]))
+        found.append(_Pairs(site=site, client=clients[row], cost=cost[row, column]))
     return _Pairs(*(np.concatenate(column) for column in zip(*found, strict=True)))
 
 
@@ -124,43 +131,47 @@ def _incidence(row: Array, column: Array, shape: tuple[int, int]) -> Any:
 
 def no_cover(saved: Saved) -> bool:
     """Have HiGHS confirm that no plan has every client within its limit."""
-    every = np.arange(len(saved.opening))
-    covers = np.zeros((len(every), len(saved.limit)), bool)
-    for batch, rows, cost in saved.trips(every, saved.limit):
-        covers[np.ix_(batch, rows)] = np.isfinite(cost).T
-    covers = covers[:, ~covers[saved.forced].any(axis=0)]
-    sites, (least, most) = every[~saved.forced], saved.new_sites
-    if saved.count is None or np.isinf(
-        saved.budget
-    ):  # more sites are no help, so alike ones can go
-        sites, least = sites[np.argsort(saved.outlay[sites], kind="stable")], 0
-        sites = sites[
-            np.sort(np.unique(np.packbits(covers[sites], axis=1), axis=0, return_index=True)[1])
-        ]
-        price = saved.outlay[sites] * np.isfinite(saved.budget)
-        cells = sparse.csr_array(covers[sites], dtype=np.int32)
-        shared = (cells @ cells.T).tocoo()
-        inside = (shared.data == covers[sites].sum(axis=1)[shared.row]) & (shared.row != shared.col)
-        sites = np.delete(sites, shared.row[inside & (price[shared.col] <= price[shared.row])])
+    every_site = np.arange(len(saved.opening))
+    covers = np.zeros((len(every_site), len(saved.limit)), bool)
+    for block in saved.trips(every_site, saved.limit):
+        covers[np.ix_(block.sites, block.clients)] = np.isfinite(block.cost).T
+    covers = covers[:, ~covers[saved.forced].any(axis=0)]  # of the clients that still need a site
+
+    sites = every_site[~saved.forced]
+    rows = saved.optional_rows
+    has_budget = np.isfinite(saved.budget)
+    # A site can stand in for another only if the rules tell them apart by nothing but outlay, and
+    # if no count calls for cheap sites that fill it up within the budget.
+    if saved.other_rows is None and (saved.count is None or not has_budget):
+        sites = _undominated(saved, sites, covers)
+        rows = rows.with_limits(COUNT, low=0, high=rows.high[COUNT])
     if not covers[sites].any(axis=0).all():
         return True
-    if not covers.shape[1]:
-        return False
+    if not len(sites):
+        return bool(rows.broken(np.zeros(len(every_site), bool)).any())
+
     rules = [
-        LinearConstraint(sparse.csr_array(covers[sites].T * 1.0), 1),
-        *_allowance(saved, sites, len(sites), least, most),
+        LinearConstraint(sparse.csr_array(covers[sites].T, dtype=float), lb=1),
+        rows.for_highs(sites, len(sites)),
     ]
-    cost = (
-        saved.outlay[sites] / (saved.outlay.max() or 1.0)
-        if np.isfinite(saved.budget)
-        else np.ones(len(sites))
-    )
+    # Only feasibility matters, but an objective guides the search.
+    cost = saved.outlay[sites] / (saved.outlay.max() or 1.0) if has_budget else np.ones(len(sites))
     return is_infeasible(milp(cost, constraints=rules, integrality=1, bounds=Bounds(0, 1)))
 
 
-def _allowance(saved: Saved, sites: Array, columns: int, least: int, most: int) -> list[Any]:
-    """Give the count and the budget as rules on the first columns."""
-    new, money = np.zeros((2, 1, columns))
-    new[0, : len(sites)] = ~saved.forced[sites]
-    money[0, : len(sites)] = np.minimum(saved.outlay[sites] / max(saved.room, 1e-200), 2.0)
-    return [LinearConstraint(new, least, most), LinearConstraint(1e4 * money * new, ub=1e4)]
+def _undominated(saved: Saved, sites: Array, covers: Array) -> Array:
+    """Drop each site whose clients are all covered by one other site that costs no more."""
+    if not covers.shape[1]:
+        return sites[:0]
+    cheapest_first = sites[np.argsort(saved.outlay[sites], kind="stable")]
+    patterns = np.packbits(covers[cheapest_first], axis=1)
+    _, first_of_pattern = np.unique(patterns, axis=0, return_index=True)
+    sites = cheapest_first[np.sort(first_of_pattern)]
+
+    outlay = saved.outlay[sites] if np.isfinite(saved.budget) else np.zeros(len(sites))
+    cells = sparse.csr_array(covers[sites], dtype=np.int32)
+    shared = (cells @ cells.T).tocoo()  # how many clients each two sites both cover
+    site = shared.row
+    rival = shared.col
+    is_inside = (shared.data == covers[sites].sum(axis=1)[site]) & (site != rival)
+    return np.delete(sites, site[is_inside & (outlay[rival] <= outlay[site])])

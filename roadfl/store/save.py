@@ -51,7 +51,8 @@ def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
 
 
 def _summary(answer: Answer) -> dict[str, Any]:
-    question, network = answer.question, answer.question.network
+    question = answer.question
+    network = question.network
     return {
         "format_version": FORMAT_VERSION,
         "roadfl_version": VERSION,
@@ -90,7 +91,7 @@ def _summary(answer: Answer) -> dict[str, Any]:
         },
         "notes": answer.all_notes,
         "stages": [
-            stage.row(value_is_cost=answer.settings.objective == "cost") for stage in answer.stages
+            stage.row(value_is_cost=answer.objective.value_is_cost) for stage in answer.stages
         ],
     }
 

@@ -10,18 +10,32 @@ import numpy as np
 from roadfl.base.arrays import Array
 from roadfl.base.checks import is_number
 from roadfl.base.errors import InputError, VerificationError
-from roadfl.store import archive, distances, recompute, validation, verify_bound
+from roadfl.objectives import OBJECTIVES
+from roadfl.objectives.objective import Objective, Proof
+from roadfl.store import archive, distances, recompute, validation, verify_bound, verify_plan
 from roadfl.store.folder import FILES, current, digest, read_summary
-from roadfl.store.verify_bound import TOLERANCE, TRAVEL_TOLERANCE, Claim, require, same
+from roadfl.store.verify_bound import TOLERANCE, Claim, require, same
 from roadfl.store.verify_tables import Legs, check_flows, check_tables
 
-_SHARES = ("coverage", "attendance")  # the objectives that are maximised
 _ROUNDING = 1e-12  # of a figure that is the difference of two larger ones
 
 
 @dataclass(frozen=True)
 class Verified:
-    """The figures as computed again. ``by_highs`` tells that the bound needed more than prices."""
+    """A saved plan's figures, as `verify` computed them again.
+
+    Attributes
+    ----------
+    cost, lower_bound
+        Opening costs plus travel and, if that is the objective, a proven bound on it.
+    gap, certified
+        A gap of 0.01 means that no plan is more than 1% better. The plan is certified if its gap
+        is within its epsilon.
+    by_highs
+        Whether the saved prices were not enough, so that HiGHS had to prove the bound again.
+    objective, value, bound
+        What was asked for, the plan's value, and a value that no plan can beat.
+    """
 
     cost: float
     lower_bound: float | None
@@ -36,10 +50,40 @@ class Verified:
 def verify(folder: str | os.PathLike[str]) -> Verified:
     """Compute a saved plan's value and bound again, without the solver, and check every file.
 
+    This needs only the folder, so anyone who is sent a plan can check it. It finds every trip
+    again on the saved roads or matrix, checks that the sites keep the rules, proves the bound from
+    the saved prices, and compares the tables and the map with the result. A bound that HiGHS
+    proved is proven again, which can take as long as it did the first time. The inputs themselves,
+    such as the roads and the weights, are taken as saved.
+
+    Parameters
+    ----------
+    folder
+        A folder that `Plan.save` wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    Verified
+        The figures as computed again: ``objective``, ``value``, ``bound``, ``gap``, ``certified``,
+        ``cost`` and ``lower_bound``. ``by_highs`` tells whether the bound needed HiGHS. A plan
+        that is not certified still verifies, as long as it says so.
+
     Raises
     ------
     VerificationError
-        If the plan was altered, or claims more than can be proven.
+        If a file is missing, damaged or altered, or the plan claims more than can be proven.
+    InputError
+        If the folder has no readable summary.json, or was saved in a newer format.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> minutes = pd.DataFrame({"north": [2, 9], "south": [8, 3]}, index=["hill", "harbour"])
+    >>> problem = roadfl.Problem.from_matrix(minutes, opening_cost=10)
+    >>> folder = problem.solve().save("clinics")
+    >>> checked = roadfl.verify(folder)
+    >>> checked.cost, checked.certified
+    (21.0, True)
     """
     summary = read_summary(Path(folder).expanduser())
     folder = current(Path(folder).expanduser())
@@ -76,12 +120,13 @@ def _check(
         implied = {"objective": "cost", "value": summary["cost"], "bound": summary["lower_bound"]}
         summary = implied | summary
     settings = values["settings"]
+    objective = OBJECTIVES[settings["objective"]]
     opened = arrays["opened"]
     _check_statements(summary, values)
 
     graph = distances.road_graph(arrays, values["metric"], values["direction"])
-    travel = distances.nearest_travel(graph, arrays["site_node"][opened], arrays["client_node"])
-    legs = check_flows(arrays, values["model"], graph, travel)
+    nearest = distances.nearest_travel(graph, arrays["site_node"][opened], arrays["client_node"])
+    legs = check_flows(arrays, values["model"], graph, nearest)
     travel_cost = float(legs.demand @ legs.travel) * values["model"]["travel_cost"]
     opening_cost = float(arrays["opening"][opened].sum())
     cost = opening_cost + travel_cost
@@ -89,20 +134,33 @@ def _check(
     for key, found in costs.items():
         require(same(summary[key], found), f"the {key} is {found:,.6f}, not {summary[key]}")
 
-    saved, rows, flaw = _problem(arrays, values, graph, travel, legs)
-    require(values["answer"]["given"] or not flaw, flaw)
+    posed = verify_plan.pose(objective, arrays, values, graph=graph, nearest=nearest, legs=legs)
+    saved = posed.problem
+    require(values["answer"]["given"] or not posed.flaw, posed.flaw)
     require(np.isfinite(saved.weight.sum()), "the weights times travel_cost add up to infinity")
-    value = _check_value(summary, arrays, legs, costs, saved)
-    by_highs = _check_bounds(summary, saved, settings, arrays, rows)
+    value = _value(objective, saved, arrays, legs, costs)
+    rounding = _ROUNDING if objective.proof is Proof.MOST_SERVED else 0.0
+    require(
+        same(summary["value"], value, absolute=rounding),
+        f"the value is {value:,.6f}, not {summary['value']}",
+    )
+    by_highs = _check_bounds(
+        objective,
+        saved,
+        summary,
+        settings=settings,
+        witnesses=arrays["witnesses"][posed.clients],
+        demand=arrays["weight"].sum(),
+    )
     for key in ("value", "bound", "price_bound", "fixed_cost"):
         if key in values["answer"]:
             require(same(values["answer"][key], summary[key]), f"the files disagree on the {key}")
     # Format 1 gave a gap even to sites that leave people out.
-    _check_gaps(summary, saved, flawed=bool(flaw) and not is_format_1)
+    _check_gaps(objective, saved, summary, flawed=bool(posed.flaw) and not is_format_1)
     check_tables(folder, summary, arrays, graph, legs)
     require(digest(folder / "map.html") == summary["map_sha256"], "map.html was changed")
 
-    gap = np.inf if flaw else _gap(summary["value"], summary["bound"])
+    gap = np.inf if posed.flaw else _gap(summary["value"], summary["bound"])
     return Verified(
         cost=cost,
         lower_bound=summary["lower_bound"],
@@ -129,125 +187,63 @@ def _check_statements(summary: dict[str, Any], values: dict[str, Any]) -> None:
         require(summary[key] == words, f"the {key} in summary.json was changed")
 
 
-def _problem(
-    arrays: dict[str, Array], values: dict[str, Any], graph: Any, travel: Array, legs: Legs
-) -> tuple[recompute.Saved, Array, str]:
-    """Give the problem that the bound is about, its clients' rows, and any rule that is broken."""
-    settings, opened, existing = values["settings"], arrays["opened"], arrays["existing"]
-    objective, count, weight = settings["objective"], settings["count"], arrays["weight"]
-    allowed = ~arrays["ruled_out"] & (arrays["site_node"] >= 0)
-    forced = (existing | arrays["pinned"]) & allowed
-    require(not (opened & ~allowed).any(), "it opens a site that is ruled out")
-    require(not (forced & ~opened).any(), "it closes a site that must stay open")
-    require(count in (None, (opened & ~existing).sum()), f"it does not open {count} new sites")
-
-    loss, served = verify_bound.loss_of(settings, arrays), np.isfinite(travel)
-    reachable = np.isfinite(
-        distances.nearest_travel(graph, arrays["site_node"][allowed], arrays["client_node"])
-    )
-    limit = (values["model"]["max_travel"] or np.inf) * TRAVEL_TOLERANCE
-    budget = np.inf if settings["budget"] is None else settings["budget"]
-    outlay = np.where(existing, 0.0, 1.0 if objective == "fewest" else arrays["opening"])
-    too_far = (np.append(legs.travel, travel[served]) > limit).any()
-    left_out = (reachable & ~served & (np.isfinite(limit) | ((weight > 0) & (loss is None)))).any()
-    flaws = {
-        "a trip is longer than max_travel": too_far,
-        "it leaves out a client that a site could serve": left_out,
-        "it is over the budget": outlay[opened].sum() > budget * (1 + 1e-12),
-    }
-    if objective in ("fewest", "cheapest"):
-        share = (
-            legs.demand[legs.travel <= settings["within"] * TRAVEL_TOLERANCE].sum() / weight.sum()
-        )
-        flaws["too few are within the standard"] = share < (settings["share"] or 1.0) * (1 - 2e-12)
-    placed = np.bincount(legs.client, legs.demand, len(weight)) >= weight * (1 - 1e-8)
-    require(
-        placed[served].all() or not (loss is None or np.isfinite(limit)) or too_far or left_out,
-        "the flows leave out demand",
-    )
-    limit = np.inf if too_far or (left_out and loss is not None) else limit
-    rows = (served if loss is None else reachable) & ((weight > 0) | np.isfinite(limit))
-    in_money = values["model"]["travel_cost"] if objective in ("cost", "travel") else 1.0
-    if objective == "travel" and in_money == 0 and values["answer"]["value"] != 0:
-        in_money = 1.0  # the value of free travel is weight times travel, unless it is its cost
-    saved = recompute.Saved(
-        graph=graph,
-        client_node=arrays["client_node"][rows],
-        weight=weight[rows] * in_money,
-        prices=arrays["prices"][rows],
-        limit=np.full(rows.sum(), limit),
-        site_node=arrays["site_node"][allowed],
-        opening=arrays["opening"][allowed] * (objective == "cost"),
-        forced=forced[allowed],
-        outlay=outlay[allowed],
-        count=None if count is None else int(opened.sum()),
-        budget=budget,
-        loss=loss,
-        capacity=arrays["capacity"][allowed],
-        load=weight[rows],
-        split=values["model"]["split"],
-    )
-    return saved, rows, next((flaw for flaw, holds in flaws.items() if holds), "")
-
-
-def _check_value(
-    summary: dict[str, Any],
+def _value(
+    objective: Objective,
+    saved: recompute.Saved,
     arrays: dict[str, Array],
     legs: Legs,
     costs: dict[str, float],
-    saved: recompute.Saved,
 ) -> float:
-    """Return the value of the saved sites, if it is the one claimed."""
-    objective = summary["objective"]
-    new = arrays["opened"] & ~arrays["existing"]
-    if objective in _SHARES and saved.loss is not None:
-        kept = 1 - np.interp(legs.travel, *saved.loss)
-        value = legs.demand @ kept / arrays["weight"].sum()
-    elif objective == "travel" and costs["travel_cost"] == 0 and saved.weight.sum() > 0:
-        value = legs.demand @ legs.travel  # travel is free, but is counted
-    else:
-        value = {
-            "cost": costs["cost"],
-            "travel": costs["travel_cost"],
-            "longest": legs.travel[legs.demand > 0].max(initial=0.0),
-            "fewest": new.sum(),
-            "cheapest": arrays["opening"][new].sum(),
-        }[objective]
-    require(
-        same(summary["value"], value, absolute=_ROUNDING if objective in _SHARES else 0.0),
-        f"the value is {value:,.6f}, not {summary['value']}",
-    )
-    return float(value)
+    """Compute the objective's value of the saved sites."""
+    if objective.proof is Proof.MOST_SERVED:
+        assert saved.loss is not None
+        kept = 1 - saved.loss.at(legs.travel)
+        return float(legs.demand @ kept / arrays["weight"].sum())
+    if objective.proof is Proof.LONGEST_TRIP:
+        return float(legs.travel[legs.demand > 0].max(initial=0.0))
+    if objective.proof is Proof.LEAST_OUTLAY:
+        new = arrays["opened"] & ~arrays["existing"]
+        return float(new.sum() if objective.counts_sites else arrays["opening"][new].sum())
+    if objective.value_is_cost:
+        return costs["cost"]
+    is_free_but_counted = costs["travel_cost"] == 0 and saved.weight.sum() > 0
+    if is_free_but_counted or not objective.in_money:
+        return float(legs.demand @ legs.travel)
+    return costs["travel_cost"]
 
 
 def _check_bounds(
-    summary: dict[str, Any],
+    objective: Objective,
     saved: recompute.Saved,
+    summary: dict[str, Any],
+    *,
     settings: dict[str, Any],
-    arrays: dict[str, Array],
-    rows: Array,
+    witnesses: Array,
+    demand: float,
 ) -> bool:
     """Check the bound and the price bound. Return whether the first needed HiGHS."""
-    objective = settings["objective"]
     value = summary["value"]
-    bound = summary["lower_bound" if objective == "cost" else "bound"]
+    bound = summary["lower_bound" if objective.value_is_cost else "bound"]
     claim = Claim(bound=bound, price_bound=summary["price_bound"])
     for name, figure in (("bound", claim.bound), ("price_bound", claim.price_bound)):
-        excess = value - figure if objective in _SHARES else figure - value
+        excess = value - figure if objective.proof is Proof.MOST_SERVED else figure - value
         require(
             excess <= TOLERANCE * value,
             f"its own value of {value} is better than the {name} of {figure}",
         )
 
-    demand = arrays["weight"].sum()
-    witnesses = arrays["witnesses"][rows]
-    if objective == "longest":
+    if objective.proof is Proof.LONGEST_TRIP:
         by_highs = verify_bound.check_longest(saved, claim, witnesses)
-    elif objective in ("fewest", "cheapest"):
+    elif objective.proof is Proof.LEAST_OUTLAY:
         by_highs = verify_bound.check_standard(
-            saved, claim, witnesses, settings=settings, demand=demand
+            saved,
+            claim,
+            witnesses,
+            settings=settings,
+            demand=demand,
+            counts_sites=objective.counts_sites,
         )
-    elif objective in _SHARES:
+    elif objective.proof is Proof.MOST_SERVED:
         reachable = saved.weight.sum()
         least_lost = Claim(
             bound=reachable - claim.bound * demand,
@@ -256,12 +252,14 @@ def _check_bounds(
         by_highs = verify_bound.check_sum(saved, least_lost)
     else:
         by_highs = verify_bound.check_sum(saved, claim)
-    lower_bound = summary["bound"] if objective == "cost" else None
+    lower_bound = summary["bound"] if objective.value_is_cost else None
     require(summary["lower_bound"] == lower_bound, "the lower bound is not the bound")
     return by_highs
 
 
-def _check_gaps(summary: dict[str, Any], saved: recompute.Saved, *, flawed: bool) -> None:
+def _check_gaps(
+    objective: Objective, saved: recompute.Saved, summary: dict[str, Any], *, flawed: bool
+) -> None:
     value = summary["value"]
     bound = summary["bound"]
     gap = np.inf if flawed else _gap(value, bound)
@@ -269,7 +267,7 @@ def _check_gaps(summary: dict[str, Any], saved: recompute.Saved, *, flawed: bool
     require(summary["certified"] is certified, f"a gap of {gap:.4%} makes certified {certified}")
     gaps = {"gap": gap}
     if summary["format_version"] > 1 or summary.keys() & {"fixed_cost", "variable_gap"}:
-        fixed = recompute.fixed_cost(saved, bound) if summary["objective"] == "cost" else 0.0
+        fixed = recompute.fixed_cost(saved, bound) if objective.value_is_cost else 0.0
         claimed = summary["fixed_cost"]
         require(same(claimed, fixed, absolute=_ROUNDING * value), f"the fixed cost is {fixed}")
         gaps["variable_gap"] = gap if gap in (0, np.inf) else _gap(value - claimed, bound - claimed)
@@ -280,4 +278,6 @@ def _check_gaps(summary: dict[str, Any], saved: recompute.Saved, *, flawed: bool
 
 def _gap(value: float, bound: float) -> float:
     low, high = sorted((value, bound))
-    return 0.0 if high == low else high / low - 1 if low > 0 else np.inf
+    if high == low:
+        return 0.0
+    return high / low - 1 if low > 0 else np.inf

@@ -45,28 +45,6 @@ def same(claimed: Any, found: Any, *, absolute: float = 0.0) -> bool:
     return bool(np.allclose(claimed, found, rtol=TOLERANCE, atol=absolute))
 
 
-def loss_of(settings: dict[str, Any], arrays: dict[str, Array]) -> tuple[Array, Array] | None:
-    """Return the knots of the share that a trip loses, for an objective that has one."""
-    within = settings["within"]
-    none_to_all = np.array([0.0, 1.0])
-    if settings["objective"] in ("coverage", "fewest", "cheapest"):
-        edge = within * TRAVEL_TOLERANCE
-        return np.array([edge, np.nextafter(edge, np.inf)]), none_to_all
-    if settings["objective"] != "attendance":
-        return None
-    if settings["decay"] in (None, "linear"):
-        return np.array([0.0, within]), none_to_all
-    travel = arrays["decay_travel"]
-    lost = arrays["decay_lost"]
-    if settings["decay"] == "exponential":
-        # The curve is concave, so a chord that is near it in the middle is near it throughout.
-        middles = (travel[1:] + travel[:-1]) / 2
-        points = np.concatenate([[0.0], travel, middles, [np.inf]])
-        error = np.interp(points, travel, lost) - (1 - np.exp(-points / within))
-        require((np.abs(error) <= TOLERANCE).all(), "the decay was changed")
-    return travel, lost
-
-
 def check_sum(saved: Saved, claim: Claim) -> bool:
     """Check that no plan costs less than claimed. Return whether that needed HiGHS."""
     bound, penalty = recompute.price_bound(saved)
@@ -111,7 +89,13 @@ def check_longest(saved: Saved, claim: Claim, witnesses: Array) -> bool:
 
 
 def check_standard(
-    saved: Saved, claim: Claim, witnesses: Array, *, settings: dict[str, Any], demand: float
+    saved: Saved,
+    claim: Claim,
+    witnesses: Array,
+    *,
+    settings: dict[str, Any],
+    demand: float,
+    counts_sites: bool,
 ) -> bool:
     """Check that no fewer sites, or none that cost less, bring the share within the standard.
 
@@ -119,13 +103,14 @@ def check_standard(
     """
     within = settings["within"] * TRAVEL_TOLERANCE
     hopeless = distances.nearest_travel(saved.graph, saved.site_node, saved.client_node) > within
+    # The demand that a plan may lose, and still meet the share.
     spare = saved.weight.sum() - (settings["share"] or 1.0) * demand * (1 - 1e-12)
     needs_everyone = spare - saved.weight[hopeless].sum() <= 2e-12 * demand
-    is_cover = needs_everyone and np.isinf(saved.capacity).all()
+    is_cover = needs_everyone and not saved.capacitated
     limit = np.minimum(saved.limit, np.where((saved.weight > 0) & ~hopeless, within, np.inf))
 
     def spending_under(outlay: float, factor: float) -> Saved:
-        budget = np.ceil(outlay) - 1 if settings["objective"] == "fewest" else outlay * factor
+        budget = np.ceil(outlay) - 1 if counts_sites else outlay * factor
         return replace(saved, budget=budget)
 
     def by_prices(outlay: float) -> bool:

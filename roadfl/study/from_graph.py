@@ -11,6 +11,7 @@ import numpy as np
 from roadfl.base.arrays import Floats, Ints, floats, hilbert_order, ints
 from roadfl.base.checks import check_capacity, is_number
 from roadfl.base.errors import InfeasibleError, InputError, listing
+from roadfl.objectives import OBJECTIVES
 from roadfl.options.settings import Settings
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
@@ -50,7 +51,7 @@ def pose_graph(
     if settings.count is not None and not 1 <= settings.count <= len(sites):
         raise InputError(f"count must be from 1 to {len(sites)}, the number of sites.")
     tail, head, length = _arcs(graph, number, weight)
-    if settings.objective != "cost" and not demand.any():
+    if not OBJECTIVES[settings.objective].value_is_cost and not demand.any():
         raise InputError("Every client's weight is 0, so there is no demand to serve.")
 
     def make_plane(check: Callable[[], None]) -> Plane | None:

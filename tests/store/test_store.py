@@ -15,7 +15,7 @@ import pyogrio
 import pytest
 
 import roadfl
-from roadfl.store import distances, recompute, reprove, save
+from roadfl.store import distances, recompute, reprove, save, site_rows
 from roadfl.store import folder as store_folder
 from roadfl.store.folder import FORMAT_VERSION
 
@@ -176,7 +176,8 @@ def test_a_bound_from_highs_is_proven_again(tmp_path):
             x=EAST + 1000 * np.cos(node * np.pi / 3),
             y=NORTH + 1000 * np.sin(node * np.pi / 3),
         )
-    clients, sites = at_nodes(graph, [1, 3, 5], "c"), at_nodes(graph, [0, 2, 4], "s")
+    clients = at_nodes(graph, [1, 3, 5], "c")
+    sites = at_nodes(graph, [0, 2, 4], "s")
     problem = roadfl.Problem(roadfl.load_network(graph), clients, sites, weight=10, opening_cost=12)
     found = roadfl.verify(problem.solve().save(tmp_path / "out"))
     assert (found.by_highs, found.lower_bound) == (True, pytest.approx(54, rel=0.01))
@@ -188,9 +189,10 @@ def test_a_bound_from_highs_is_proven_again(tmp_path):
 
 
 def test_verify_is_independent_of_the_solver():
-    for module in (distances, recompute, reprove):
+    modules = (distances, recompute, reprove, site_rows)
+    for module in modules:
         imported = re.findall(r"roadfl[.\w]*", Path(module.__file__).read_text())
-        assert set(imported) <= {"roadfl.store.distances", "roadfl.store.recompute"}
+        assert set(imported) <= {other.__name__ for other in modules}
 
 
 def test_text_stays_text_in_a_spreadsheet(town_study, tmp_path):
@@ -211,7 +213,9 @@ def test_text_stays_text_in_a_spreadsheet(town_study, tmp_path):
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()])
 @pytest.mark.parametrize("step", ["writing", *range(8)])
 def test_a_failed_save_leaves_the_earlier_result(saved, other_plan, monkeypatch, step, failure):
-    before, calls, replace = contents(saved), iter(range(99)), os.replace
+    before = contents(saved)
+    calls = iter(range(99))
+    replace = os.replace
 
     def fail(*_):
         raise failure
@@ -227,7 +231,8 @@ def test_a_failed_save_leaves_the_earlier_result(saved, other_plan, monkeypatch,
 KILLED_SAVE = """
 import os, signal, sys, roadfl
 source, target, step = sys.argv[1:]
-calls, replace = iter(range(99)), os.replace
+calls = iter(range(99))
+replace = os.replace
 def dying(old, new):
     if ".roadfl-" in str(old) and next(calls) == int(step):
         os.kill(os.getpid(), signal.SIGKILL)

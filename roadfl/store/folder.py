@@ -23,7 +23,8 @@ FILES = ("plan.npz", "plan.gpkg", "sites.csv", "assignments.csv", "map.html", "s
 FLOWS = "flows.csv"  # only when sites have capacities
 _ALL = (FLOWS, *FILES)
 
-_STAGING, _BACKUP = ".roadfl-new", ".roadfl-earlier"
+_STAGING = ".roadfl-new"
+_BACKUP = ".roadfl-earlier"
 # SQLite keeps these beside an open database, and would apply them to a new one of that name.
 _JOURNALS = ("plan.gpkg-wal", "plan.gpkg-shm", "plan.gpkg-journal")
 
@@ -78,8 +79,9 @@ def check_writable(folder: Path) -> None:
     _check_closed(folder)
     if blocked := [name for name in FILES if (folder / name).is_dir()]:
         raise OutputError(f"{folder / blocked[0]} is a folder, where a file must go. Move it.")
-    ours = any((folder / name).exists() for name in ("plan.npz", _STAGING, _BACKUP))
-    if not ours and (taken := [name for name in FILES if (folder / name).exists()]):
+    is_ours = any((folder / name).exists() for name in ("plan.npz", _STAGING, _BACKUP))
+    taken = [name for name in FILES if (folder / name).exists()]
+    if taken and not is_ours:
         with suppress(InputError):
             read_summary(folder)
             return
@@ -124,6 +126,7 @@ def replacing(folder: Path) -> Iterator[Path]:
 
 
 def _commit(folder: Path, staging: Path) -> None:
+    """Move the new files into place, behind a backup of the earlier ones."""
     if (staging / FLOWS).exists() and (folder / FLOWS).exists() and not _has_flows(folder):
         raise OutputError(
             f"{folder / FLOWS} is not part of a saved plan. Move it, or choose another folder."
@@ -135,7 +138,8 @@ def _commit(folder: Path, staging: Path) -> None:
         with (staging / name).open("rb+") as file:
             os.fsync(file.fileno())
     stale = FLOWS not in written and _has_flows(folder)
-    for name in [FLOWS] * stale + written:
+    replaced = [FLOWS, *written] if stale else written
+    for name in replaced:
         if (folder / name).exists():
             _link(folder / name, earlier / name)
     _check_closed(folder)  # it may have been opened while the new files were written
@@ -155,6 +159,7 @@ def _has_flows(folder: Path) -> bool:
 
 
 def _restore(folder: Path) -> None:
+    """Put the earlier result back, if a save was cut short."""
     backup = folder / _BACKUP
     if not backup.is_dir():
         return

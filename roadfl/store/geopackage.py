@@ -27,12 +27,13 @@ _GEOMETRY_TYPES = {
 
 def notes_on_width(layers: dict[str, gpd.GeoDataFrame]) -> list[str]:
     """Say which columns `write_layers` leaves out."""
+    left_out = {name: _extra_columns(layer) for name, layer in layers.items()}
     return [
         f"A GeoPackage holds at most {MOST_COLUMNS:,} columns, so the layer {name} of plan.gpkg "
         f"leaves out the last {len(extra):,}: {listing(extra, 3)}. They are all in {name}.csv, "
         "which you can join by id."
-        for name, layer in layers.items()
-        if (extra := _extra_columns(layer))
+        for name, extra in left_out.items()
+        if extra
     ]
 
 

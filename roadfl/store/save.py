@@ -109,7 +109,8 @@ def _words(answer: Answer) -> dict[str, Any]:
         "claim": claims.guarantee(answer),
         "witnesses": answer.witness_ids,
     }
-    if (reading := sentences.matrix(answer.question)) is not None:
+    reading = sentences.matrix(answer.question)
+    if reading is not None:
         words["matrix"] = reading
     words["full_sites"] = (
         None if answer.flows is None else answer.question.sites.ids[answer.full].tolist()

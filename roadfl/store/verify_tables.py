@@ -12,9 +12,15 @@ from roadfl.files.gis import for_gdal
 from roadfl.store import archive
 from roadfl.store.distances import from_site
 from roadfl.store.spreadsheet import as_text
-from roadfl.store.verify_bound import require, same
+from roadfl.store.verify_bound import TRAVEL_TOLERANCE, require, same
 
 _CHECKED = ["id", "site", "open", "travel", "weight", "demand", "opening_cost"]
+_FLOW_TOLERANCE = 1 + 1e-8
+
+
+class _Ids(NamedTuple):
+    sites: pd.Series
+    clients: pd.Series
 
 
 class Legs(NamedTuple):
@@ -27,120 +33,152 @@ class Legs(NamedTuple):
 
 
 def check_flows(
-    arrays: dict[str, Array], question: dict[str, Any], graph: Any, nearest: Array
+    arrays: dict[str, Array], model: dict[str, Any], graph: Any, nearest: Array
 ) -> Legs:
     """Give the trips that are made: the saved flows, if they hold up, and else the shortest."""
-    weight, opened, capacity = arrays["weight"], arrays["opened"], arrays["capacity"]
-    free = np.flatnonzero(np.isfinite(nearest) & ((weight == 0) | ("flow_site" not in arrays)))
-    legs = Legs(free, np.full(len(free), -1), weight[free], nearest[free])
-    if "flow_site" not in arrays:
+    weight = arrays["weight"]
+    opened = arrays["opened"]
+    capacity = arrays["capacity"]
+    has_flows = "flow_site" in arrays
+    goes_to_nearest = np.isfinite(nearest) & ((weight == 0) | (not has_flows))
+    shortest = Legs(
+        client=np.flatnonzero(goes_to_nearest),
+        site=np.full(goes_to_nearest.sum(), -1),
+        demand=weight[goes_to_nearest],
+        travel=nearest[goes_to_nearest],
+    )
+    if not has_flows:
         require(np.isinf(capacity[opened]).all(), "the flows are missing")
-        return legs
-    flows = Legs(*(arrays[f"flow_{name}"][arrays["flow_demand"] != 0] for name in Legs._fields))
+        return shortest
+
+    carries_demand = arrays["flow_demand"] != 0
+    flows = Legs(**{name: arrays[f"flow_{name}"][carries_demand] for name in Legs._fields})
     sent = np.bincount(flows.client, flows.demand, len(weight))
     loads = np.bincount(flows.site, flows.demand, len(opened))
-    require(
-        (flows.demand > 0).all() and (sent <= weight * (1 + 1e-8)).all(), "the flows do not add up"
-    )
-    require(
-        (loads <= np.where(opened, capacity, 0) * (1 + 1e-8)).all(), "a site is over its capacity"
-    )
-    require(question["split"] or same(flows.demand, weight[flows.client]), "a client is split")
+    room = np.where(opened, capacity, 0)
+    adds_up = (flows.demand > 0).all() and (sent <= weight * _FLOW_TOLERANCE).all()
+    require(adds_up, "the flows do not add up")
+    require((loads <= room * _FLOW_TOLERANCE).all(), "a site is over its capacity")
+    require(model["split"] or same(flows.demand, weight[flows.client]), "a client is split")
     _check_trips(arrays, graph, flows, "a flow's travel was changed")
-    return Legs(*map(np.concatenate, zip(legs, flows, strict=True)))
-
-
-def _check_trips(arrays: dict[str, Array], graph: Any, legs: Legs, otherwise: str) -> None:
-    for site in np.unique(legs.site):
-        mine = legs.site == site
-        nodes = arrays["client_node"][legs.client[mine]]
-        reach = legs.travel[mine].max() * (1 + 1e-9)
-        require(
-            same(from_site(graph, int(arrays["site_node"][site]), nodes, reach), legs.travel[mine]),
-            otherwise,
-        )
-
-
-def _check_summary(
-    summary: dict[str, Any], arrays: dict[str, Array], legs: Legs, ids: list[pd.Series]
-) -> None:
-    opened, (site_ids, client_ids) = arrays["opened"], ids
-    require(summary["opened"] == site_ids[opened].tolist(), "the list of opened sites was changed")
-    new = site_ids[opened & ~arrays["existing"]].tolist()
-    require(summary["new_sites"] == new, "the list of new sites was changed")
-    require(
-        summary["unserved"] == client_ids.drop(legs.client).tolist(), "the unserved were changed"
-    )
-    trips, share = legs.travel[legs.demand > 0], legs.demand[legs.demand > 0]
-    figures = (
-        {"mean": np.average(trips, weights=share), "longest": trips.max()} if len(trips) else {}
-    )
-    for key, part in (("median", 0.5), ("p90", 0.9))[: len(figures)]:
-        figures[key] = np.quantile(trips, part - 1e-12, weights=share, method="inverted_cdf")
-    if within := summary["settings"].get("within"):
-        figures["share_within"] = (
-            share[trips <= within * (1 + 1e-11)].sum() / arrays["weight"].sum()
-        )
-        figures[f"within_{within:g}"] = figures["share_within"]
-    for key, found in figures.items():
-        require(same(summary["travel"][key], found), f"the {key} travel is {found}")
+    return Legs._make(map(np.concatenate, zip(shortest, flows, strict=True)))
 
 
 def check_tables(
     folder: Path, summary: dict[str, Any], arrays: dict[str, Array], graph: Any, legs: Legs
 ) -> None:
-    site_ids, client_ids = (
-        archive.unpack(arrays[f"{r}_table"], ["id"])["id"] for r in ("site", "client")
+    """Check the summary's lists and travel figures, the CSV files and the GeoPackage."""
+    ids = _Ids(
+        sites=archive.unpack(arrays["site_table"], ["id"])["id"],
+        clients=archive.unpack(arrays["client_table"], ["id"])["id"],
     )
-    _check_summary(summary, arrays, legs, [site_ids, client_ids])
-    opened, weight = arrays["opened"], arrays["weight"]
-    order = np.lexsort((legs.demand, legs.client))
-    served, travel, chosen = np.zeros(len(weight), bool), np.full(len(weight), np.nan), []
-    served[legs.client], travel[legs.client[order]] = True, legs.travel[order]
-    for kind, spelled in (("csv", lambda i: str(as_text(i))), ("gpkg", str)):
-        sites, clients = (_read(folder, name, kind) for name in ("sites", "assignments"))
-        where = "the CSV files" if kind == "csv" else "plan.gpkg"
-        for table, ids in ((sites, site_ids), (clients, client_ids)):
-            require(
-                table["id"].tolist() == list(map(spelled, ids)), f"rows of {where} were changed"
-            )
-        row = pd.Index(sites["id"]).get_indexer(clients["site"])
-        require(
-            ((sites["open"].str.lower() == "true") == opened).all(), f"other sites open in {where}"
-        )
-        require((opened[row] & (row >= 0) == served).all(), f"{where} use a site that is not open")
-        used = np.where(legs.site < 0, row[legs.client], legs.site)
-        main = used == row[legs.client]
-        travel[legs.client[main]] = legs.travel[main]
-        require(np.isin(legs.client, legs.client[main]).all(), f"{where} use a site without a flow")
-        for table, column, found in (
-            (clients, "travel", travel),
-            (clients, "weight", weight),
-            (sites, "demand", np.bincount(used, legs.demand, len(opened))),
-            (sites, "opening_cost", arrays["opening"]),
-        ):
-            claimed = table[column].replace("", "nan").astype(float)
-            blank = np.isnan(found)  # the travel of a client with no site
-            agrees = claimed[blank].isna().all() and same(claimed[~blank], found[~blank])
-            require(agrees, f"{column} was changed in {where}")
-        chosen.append(used)
-    require((chosen[0] == chosen[1]).all(), "the tables disagree on who goes where")
-    _check_trips(
-        arrays, graph, legs._replace(site=chosen[0]), "a client has a nearer site than its own"
-    )
+    _check_lists(summary, arrays, legs, ids)
+    _check_travel_figures(summary, legs, demand=arrays["weight"].sum())
+    site_by_csv = _check_sites_and_assignments(folder, "csv", arrays, legs, ids)
+    site_by_gpkg = _check_sites_and_assignments(folder, "gpkg", arrays, legs, ids)
+    require((site_by_csv == site_by_gpkg).all(), "the tables disagree on who goes where")
+    assigned = legs._replace(site=site_by_csv)
+    _check_trips(arrays, graph, assigned, "a client has a nearer site than its own")
     if "flow_site" in arrays:
-        flows = _read(folder, "flows", "csv")
-        ends = (
-            pd.Series([str(as_text(i)) for i in ids.iloc[k]], dtype=str)
-            for ids, k in ((client_ids, legs.client), (site_ids, chosen[0]))
+        _check_flows_file(folder, assigned, ids)
+
+
+def _check_trips(arrays: dict[str, Array], graph: Any, legs: Legs, otherwise: str) -> None:
+    """Check that each leg's travel is that between its client and its site."""
+    for site in np.unique(legs.site):
+        to_site = legs.site == site
+        claimed = legs.travel[to_site]
+        found = from_site(
+            graph,
+            site_node=int(arrays["site_node"][site]),
+            client_node=arrays["client_node"][legs.client[to_site]],
+            limit=claimed.max() * (1 + 1e-9),
         )
-        expected = pd.DataFrame(
-            {"client": next(ends), "site": next(ends), "demand": legs.demand, "travel": legs.travel}
-        )
-        both = (
-            flows.merge(expected, "outer", ["client", "site"]).iloc[:, 2:].astype(float).to_numpy()
-        )
-        require(same(both[:, :2], both[:, 2:]), "flows.csv was changed")
+        require(same(found, claimed), otherwise)
+
+
+def _check_lists(summary: dict[str, Any], arrays: dict[str, Array], legs: Legs, ids: _Ids) -> None:
+    opened = ids.sites[arrays["opened"]].tolist()
+    new = ids.sites[arrays["opened"] & ~arrays["existing"]].tolist()
+    unserved = ids.clients.drop(legs.client).tolist()
+    require(summary["opened"] == opened, "the list of opened sites was changed")
+    require(summary["new_sites"] == new, "the list of new sites was changed")
+    require(summary["unserved"] == unserved, "the unserved were changed")
+
+
+def _check_travel_figures(summary: dict[str, Any], legs: Legs, *, demand: float) -> None:
+    trips = legs.travel[legs.demand > 0]
+    weights = legs.demand[legs.demand > 0]
+    figures = {}
+    if len(trips):
+        figures["mean"] = np.average(trips, weights=weights)
+        figures["longest"] = trips.max()
+        for key, share in (("median", 0.5), ("p90", 0.9)):
+            figures[key] = np.quantile(trips, share - 1e-12, weights=weights, method="inverted_cdf")
+    if within := summary["settings"].get("within"):
+        figures["share_within"] = weights[trips <= within * TRAVEL_TOLERANCE].sum() / demand
+        figures[f"within_{within:g}"] = figures["share_within"]
+    for key, found in figures.items():
+        require(same(summary["travel"][key], found), f"the {key} travel is {found}")
+
+
+def _check_sites_and_assignments(
+    folder: Path, kind: str, arrays: dict[str, Array], legs: Legs, ids: _Ids
+) -> Array:
+    """Check these two tables in one kind of file. Return each leg's site, as they have it."""
+    opened = arrays["opened"]
+    weight = arrays["weight"]
+    sites = _read(folder, "sites", kind)
+    clients = _read(folder, "assignments", kind)
+    where = "the CSV files" if kind == "csv" else "plan.gpkg"
+    for table, own_ids in ((sites, ids.sites), (clients, ids.clients)):
+        require(table["id"].tolist() == _spelled(own_ids, kind), f"rows of {where} were changed")
+    is_open = sites["open"].str.lower() == "true"
+    require((is_open == opened).all(), f"other sites open in {where}")
+
+    # A client's row names one site, and gives its travel there.
+    named_site = pd.Index(sites["id"]).get_indexer(clients["site"])
+    names_open_site = opened[named_site] & (named_site >= 0)
+    served = np.zeros(len(weight), bool)
+    served[legs.client] = True
+    require((names_open_site == served).all(), f"{where} use a site that is not open")
+    leg_site = np.where(legs.site < 0, named_site[legs.client], legs.site)
+    is_named = leg_site == named_site[legs.client]
+    has_named_leg = np.isin(legs.client, legs.client[is_named])
+    require(has_named_leg.all(), f"{where} use a site without a flow")
+    travel = np.full(len(weight), np.nan)
+    travel[legs.client[is_named]] = legs.travel[is_named]
+
+    for table, column, found in (
+        (clients, "travel", travel),
+        (clients, "weight", weight),
+        (sites, "demand", np.bincount(leg_site, legs.demand, len(opened))),
+        (sites, "opening_cost", arrays["opening"]),
+    ):
+        claimed = table[column].replace("", "nan").astype(float)
+        blank = np.isnan(found)  # the travel of a client with no site
+        agrees = claimed[blank].isna().all() and same(claimed[~blank], found[~blank])
+        require(agrees, f"{column} was changed in {where}")
+    return leg_site
+
+
+def _check_flows_file(folder: Path, legs: Legs, ids: _Ids) -> None:
+    expected = pd.DataFrame(
+        {
+            "client": pd.Series(_spelled(ids.clients.iloc[legs.client], "csv"), dtype=str),
+            "site": pd.Series(_spelled(ids.sites.iloc[legs.site], "csv"), dtype=str),
+            "demand": legs.demand,
+            "travel": legs.travel,
+        }
+    )
+    both = _read(folder, "flows", "csv").merge(expected, how="outer", on=["client", "site"])
+    figures = both.iloc[:, 2:].astype(float).to_numpy()  # the file's two, then the expected two
+    require(same(figures[:, :2], figures[:, 2:]), "flows.csv was changed")
+
+
+def _spelled(ids: pd.Series, kind: str) -> list[str]:
+    """Give ids as this kind of file holds them."""
+    return [str(as_text(key) if kind == "csv" else key) for key in ids]
 
 
 def _read(folder: Path, name: str, kind: str) -> pd.DataFrame:
@@ -151,7 +189,7 @@ def _read(folder: Path, name: str, kind: str) -> pd.DataFrame:
         table = pyogrio.read_dataframe(path, name, columns=_CHECKED, read_geometry=False)
     if "site" in table and pd.api.types.is_float_dtype(table["site"]):  # whole numbers with gaps
         table["site"] = table["site"].astype("Int64")
-    text = table.columns.intersection(["id", "site", "open"])
-    return table.assign(
-        **{c: table[c].astype(object).where(table[c].notna(), "").map(str) for c in text}
-    )
+    for column in table.columns.intersection(["id", "site", "open"]):
+        cells = table[column]
+        table[column] = cells.astype(object).where(cells.notna(), "").map(str)
+    return table

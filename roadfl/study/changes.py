@@ -38,14 +38,16 @@ _POINTING = 30.0  # metres: how near a point must be to the road that it closes
 
 
 def force_sites(question: Question, opened: Any, closed: Any) -> Question:
-    opens, closes = (select(question.sites.table, ids, "site") for ids in (opened, closed))
+    opens = select(question.sites.table, opened, "site")
+    closes = select(question.sites.table, closed, "site")
     if (opens & closes).any():
         raise InputError(
             f"{listing(question.sites.ids[opens & closes])}: cannot both open and close."
         )
-    if (opens & (question.sites.node < 0)).any():
-        lost = listing(question.sites.ids[opens & (question.sites.node < 0)])
-        raise InputError(f"The sites {lost} are off the network, so they cannot open.")
+    off_network = opens & (question.sites.node < 0)
+    if off_network.any():
+        ids = listing(question.sites.ids[off_network])
+        raise InputError(f"The sites {ids} are off the network, so they cannot open.")
     pinned = (question.pinned | opens) & ~closes & ~question.existing
     return replace(question, pinned=pinned, ruled_out=(question.ruled_out | closes) & ~opens)
 
@@ -71,7 +73,8 @@ def change_costs(question: Question, opening_cost: Any, travel_cost: Any, weight
 
 def change_capacity(question: Question, capacity: Any, split: bool | None) -> Question:
     if capacity is not None:
-        table, new = question.sites.table, question.capacity.copy()
+        table = question.sites.table
+        new = question.capacity.copy()
         if isinstance(capacity, Mapping | pd.Series):
             values = [
                 check_capacity(f"The capacity of {key!r}", value) for key, value in capacity.items()
@@ -95,13 +98,10 @@ def add_sites(question: Question, source: Any) -> Question:
     if isinstance(source, list):
         source = pd.DataFrame(source)
     snapper = Snapper(question.streets, question.snap, question.max_snap)
-    added = load_sites(
-        Source(question.network, Reading(), snapper, (), question.count_access),
-        source,
-        None,
-        SiteColumns(),
-        None,
+    reader = Source(
+        network=question.network, how=Reading(), snapper=snapper, count_access=question.count_access
     )
+    added = load_sites(reader, source, todays=None, columns=SiteColumns(), layer=None)
     kph = ACCESS_KPH[question.network.mode] if question.network and question.count_access else None
     outward = [question.routing.direction == "to_site"]
     streets, (new,) = settle(question.streets, [added.points], outward, kph)
@@ -109,7 +109,8 @@ def add_sites(question: Question, source: Any) -> Question:
     notes = [*added.notes, *_unused_marks(table)]
     opening = _added_costs(question, table, notes)
     capacity = _added_capacities(question, table, notes)
-    if len(taken := np.intersect1d(table["id"].astype(str), question.sites.ids.astype(str))):
+    taken = np.intersect1d(table["id"].astype(str), question.sites.ids.astype(str))
+    if len(taken):
         raise InputError(
             f"The ids {listing(taken)} are taken. Give each added site an id of its own."
         )
@@ -117,7 +118,8 @@ def add_sites(question: Question, source: Any) -> Question:
     both = pd.concat([question.sites.table, table], ignore_index=True)
     if both["id"].dtype == object:
         both["id"] = both["id"].astype(str)
-    old, no = question.sites, np.zeros(len(table), bool)
+    old = question.sites
+    unmarked = np.zeros(len(table), bool)
     sites = Points(
         both, np.append(old.node, new.node), np.append(old.snap_distance, new.snap_distance)
     )
@@ -130,9 +132,9 @@ def add_sites(question: Question, source: Any) -> Question:
         opening=np.append(question.opening, opening),
         priced=question.priced or bool(opening.any()),
         capacity=np.append(question.capacity, capacity),
-        existing=np.append(question.existing, no),
-        pinned=np.append(question.pinned, no),
-        ruled_out=np.append(question.ruled_out, no),
+        existing=np.append(question.existing, unmarked),
+        pinned=np.append(question.pinned, unmarked),
+        ruled_out=np.append(question.ruled_out, unmarked),
         notes=(*question.notes, *notes),
     )
 
@@ -200,7 +202,8 @@ def close_roads(question: Question, roads: Any) -> Question:
     one_point = isinstance(roads, tuple) and len(roads) == 2 and isinstance(roads[0], float)
     if one_point or isinstance(roads, str) or not isinstance(roads, Iterable):
         roads = [roads]
-    if not (roads := list(roads)):
+    roads = list(roads)
+    if not roads:
         return question
     closed = np.zeros(len(question.streets.tail), bool)
     for road in roads:
@@ -209,11 +212,15 @@ def close_roads(question: Question, roads: Any) -> Question:
     if not closed.any():
         return question
     points = {"clients": question.clients, "sites": question.sites}
-    roles = list(points)[:: 1 if question.routing.direction == "to_site" else -1]
-    streets, *nodes = close(question.streets, closed, *(points[role].node for role in roles))
+    clients_start = question.routing.direction == "to_site"
+    origins, destinations = ("clients", "sites") if clients_start else ("sites", "clients")
+    streets, origin_node, destination_node = close(
+        question.streets, closed, points[origins].node, points[destinations].node
+    )
     notes = []
-    for role, node in zip(roles, nodes, strict=True):
-        if len(ids := points[role].ids[node != points[role].node]):
+    for role, node in ((origins, origin_node), (destinations, destination_node)):
+        ids = points[role].ids[node != points[role].node]
+        if len(ids):
             notes.append(
                 f"These {role} stand on a closed road. Their own trips may still use it as far as "
                 f"the open network, and that way is counted: {listing(ids)}."
@@ -235,8 +242,9 @@ def _find_roads(streets: Streets, road: Any) -> Mask:
         wanted = road.strip().casefold()
         named = [bool(wanted) and wanted in name.casefold().split(";") for name in streets.names]
         found = np.array(named)[streets.name]
-        if not found.any() and (close := get_close_matches(road, streets.names)):
-            hint = f"Did you mean {listing(map(repr, close))}?"
+        similar = [] if found.any() else get_close_matches(road, streets.names)
+        if similar:
+            hint = f"Did you mean {listing(map(repr, similar))}?"
     elif isinstance(road, Integral):
         found = (streets.way == road) & (streets.way != 0)
     elif isinstance(road, shapely.Geometry):
@@ -253,7 +261,8 @@ def _find_roads(streets: Streets, road: Any) -> Mask:
 def _under_shape(streets: Streets, shape: shapely.Geometry) -> Mask:
     """A point closes the nearest road; a line or a polygon closes each road that it touches."""
     local = shapely.transform(shape, lambda xy: transform(xy, 4326, streets.crs))
-    found, lines = np.zeros(len(streets.tail), bool), streets.lines.to_shapely()
+    found = np.zeros(len(streets.tail), bool)
+    lines = streets.lines.to_shapely()
     if not np.isfinite(local.bounds).all():
         return found
     if isinstance(local, shapely.Point):

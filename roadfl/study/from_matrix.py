@@ -64,7 +64,7 @@ class Tables:
         return [name for name in named if isinstance(name, str)]
 
     def load_clients(self, reader: Source, source: Any) -> Clients:
-        return load_clients(reader, source, self.weight, False, self.clients_layer)
+        return load_clients(reader, source, self.weight, spread=False, layer=self.clients_layer)
 
     def load_sites(self, reader: Source, source: Any) -> Sites:
         return load_sites(reader, source, self.existing_sites, self.site_columns, self.sites_layer)
@@ -120,7 +120,16 @@ def question(
         direction=direction or "to_site",
         reading=reading,
     )
-    return assemble(reader.network, matrix, clients, sites, demand, supply, terms, pairs.notes)
+    return assemble(
+        reader.network,
+        matrix,
+        clients,
+        sites,
+        demand=demand,
+        supply=supply,
+        terms=terms,
+        notes=pairs.notes,
+    )
 
 
 def _ends(pairs: Pairs, *, sites_start: bool) -> tuple[End, End]:
@@ -218,7 +227,8 @@ def _by_site(pairs: Pairs, unit: Unit, supply: Sites, *, client: Ints, site: Int
     order = order[: start[sites]]
     travel = unit.to_standard(pairs.travel[order])
     table = Balls(start[:-1].copy(), client.astype(np.uint32)[order], travel)
-    if (unused := np.diff(table.start) == 0).any():
+    unused = np.diff(table.start) == 0
+    if unused.any():
         ids = listing(supply.points.table["id"][unused])
         pairs.notes.append(f"{pairs.source} has no route from any client to the sites {ids}.")
     return table
@@ -258,10 +268,11 @@ def _rows(pairs: Pairs, end: End, points: Located, join: Join, *, keep_going: bo
     absent = own.delete(rows[rows >= 0])
     extra = [key for key, row in zip(ids, rows, strict=True) if row < 0]
     written = {bare_id(key): key for key in extra}
-    if alike := [(key, written[bare_id(key)]) for key in absent[:50] if bare_id(key) in written]:
+    if alike := [key for key in absent[:50] if bare_id(key) in written]:
+        in_matrix = [written[bare_id(key)] for key in alike]
         raise InputError(
-            f"Leading zeros were lost: the {role}s table has {listing(repr(a) for a, _ in alike)} "
-            f"where {source} has {listing(repr(b) for _, b in alike)}. Save both ids as text."
+            f"Leading zeros were lost: the {role}s table has {listing(map(repr, alike))} "
+            f"where {source} has {listing(map(repr, in_matrix))}. Save both ids as text."
         )
     if extra:  # the table has already warned of the look-alikes among its own ids
         unmatched = set(extra)

@@ -147,7 +147,7 @@ def assemble(
         opening=supply.opening,
         priced=terms.priced,
         existing=supply.existing,
-        pinned=supply.existing & False,
+        pinned=np.zeros(len(supply.existing), bool),
         ruled_out=supply.ruled_out,
         travel_cost=check_amount("travel_cost", terms.travel_cost),
         max_travel=check_max_travel(terms.max_travel),
@@ -177,6 +177,7 @@ def find_rows(table: pd.DataFrame, wanted: Any, role: str) -> list[int]:
     keys = [str(key) for key in (wanted if several else [wanted])]
     if not keys:
         return []
+    # Backwards, so that the first row of an id is the one that stays.
     row = {str(key): k for k, key in reversed(list(enumerate(table["id"].tolist())))}
     name = find_column(table.columns, ("name",))
     if name is not None and not row.keys() >= set(keys):
@@ -196,7 +197,8 @@ def changed_amounts(table: pd.DataFrame, old: Floats, change: Any, role: str, wh
         return Rows.of(table, f"the {role}s table").amounts(change, what, None)
     if not isinstance(change, Mapping | pd.Series):
         return np.full(len(old), check_amount(f"The {what}", change))
-    new, items = old.copy(), list(change.items())
+    new = old.copy()
+    items = list(change.items())
     values = [check_amount(f"The {what} of {key!r}", value) for key, value in items]
     new[find_rows(table, [key for key, _ in items], role)] = values
     return new
@@ -205,34 +207,25 @@ def changed_amounts(table: pd.DataFrame, old: Floats, change: Any, role: str, wh
 def load_clients(
     reader: Source, sources: Any, weight: Any, spread: bool | str, layer: str | None
 ) -> Clients:
-    sources, parts, weights, notes = as_list(sources, "clients"), [], [], list[str]()
+    sources = as_list(sources, "clients")
+    notes: list[str] = []
     if weight is None and all(isinstance(s, str) and s in osm.BUILDINGS for s in sources):
         weight = "floor_area"
     elif weight is None and all(map(is_raster, sources)):
         weight = raster.WEIGHT
-    if (unused_option := reader.raster_options.given) and not any(map(is_raster, sources)):
+    unused_option = reader.raster_options.given
+    if unused_option and not any(map(is_raster, sources)):
         raise InputError(f"{unused_option} is for a GeoTIFF of clients. Leave it out.")
     buildings = None
     if isinstance(spread, str) and reader.network is not None:
         check_choice("spread", spread, ("roads", "buildings", "homes"))
         if spread != "roads":
             buildings = osm.from_words(reader.network, spread, "client", notes)
+    parts = []
+    weights = []
     for source in sources:
         rows, shapes = reader.read(source, "client", layer)
-        if isinstance(weight, str):
-            values = np.nan_to_num(rows.amounts(weight, "weight", "such clients weigh 0"))
-        else:
-            values = np.full(
-                len(rows.cells), 1.0 if weight is None else check_amount("weight", weight)
-            )
-        if weight is None and (unused := _like_weight(rows)):
-            notes.append(
-                f"Every row of {rows.source} weighs 1, although it has "
-                f"{listing(map(repr, unused))}. Name the column with weight= (--weight), or give "
-                "weight=1 to count rows."
-            )
-        if not values.any():
-            raise InputError(f"Every weight in {rows.source} is 0, so there is no demand to serve.")
+        values = _weights(rows, weight, notes)
         name = rows.column(weight) if isinstance(weight, str) else None
         if spread and reader.snapper is not None:
             rows, shapes, values = spread_zones(
@@ -245,10 +238,32 @@ def load_clients(
         parts.append((rows, reader.locate(rows, shapes, "client")))
         weights.append(values)
     points, kept = joined(parts, notes)
-    return Clients(points, np.concatenate(weights)[kept], name, notes)
+    return Clients(
+        points=points, weight=np.concatenate(weights)[kept], weight_name=name, notes=notes
+    )
+
+
+def _weights(rows: Rows, weight: Any, notes: list[str]) -> Floats:
+    """Read a column of weights, or give every row the same one."""
+    if isinstance(weight, str):
+        values = np.nan_to_num(rows.amounts(weight, "weight", "such clients weigh 0"))
+    elif weight is not None:
+        values = np.full(len(rows.cells), check_amount("weight", weight))
+    else:
+        values = np.ones(len(rows.cells))
+        if unused := _like_weight(rows):
+            notes.append(
+                f"Every row of {rows.source} weighs 1, although it has "
+                f"{listing(map(repr, unused))}. Name the column with weight= (--weight), or give "
+                "weight=1 to count rows."
+            )
+    if not values.any():
+        raise InputError(f"Every weight in {rows.source} is 0, so there is no demand to serve.")
+    return values
 
 
 def _like_weight(rows: Rows) -> list[Any]:
+    """Find the columns that are named like a weight, and hold something other than 1."""
     named = [column for column in rows.cells if _WEIGHTS.search(plain(column))]
     values = (read_numbers(rows.cells[column][:1000]).values(".") for column in named)
     return [
@@ -264,29 +279,39 @@ def load_sites(
     read = [reader.read(source, "site", None) for source in todays]
     read += [reader.read(source, "site", layer) for source in as_list(sources, "sites")]
     tables = [rows for rows, _ in read]
-    stays, banned = (_marks(tables, given) for given in (columns.existing, columns.ruled_out))
-    costs, opening_cost = [], columns.opening_cost
-    capacity = capacities(tables, columns.capacity, len(todays))
+    existing = _marks(tables, columns.existing)
+    ruled_out = _marks(tables, columns.ruled_out)
+    capacity = capacities(tables, columns.capacity, optional=len(todays))
+    costs = []
     for number, rows in enumerate(tables):
-        stays[number] |= number < len(todays)
-        if (both := stays[number] & banned[number]).any():
+        is_todays = number < len(todays)
+        existing[number] |= is_todays
+        both = existing[number] & ruled_out[number]
+        if both.any():
             raise InputError(f"{rows.name(both)}: both existing and ruled out. Choose one.")
-        if number < len(todays) or opening_cost is None:
-            costs.append(np.zeros(len(rows.cells)))
-        elif isinstance(opening_cost, str):
-            free, ruled = stays[number] | banned[number], "such sites are ruled out"
-            costs.append(rows.amounts(opening_cost, "opening cost", ruled, optional=free))
-        else:
-            costs.append(np.full(len(rows.cells), check_amount("opening_cost", opening_cost)))
+        given = None if is_todays else columns.opening_cost
+        costs.append(_opening_costs(rows, given, optional=existing[number] | ruled_out[number]))
     notes: list[str] = []
-    points, kept = joined(
-        [(rows, reader.locate(rows, shapes, "site")) for rows, shapes in read], notes
-    )
+    located = [(rows, reader.locate(rows, shapes, "site")) for rows, shapes in read]
+    points, kept = joined(located, notes)
     opening = np.concatenate(costs)[kept]
-    stay, ban = (np.concatenate(column)[kept] for column in (stays, banned))
     return Sites(
-        points, np.nan_to_num(opening), stay, ban | np.isnan(opening), capacity[kept], notes
+        points=points,
+        opening=np.nan_to_num(opening),
+        existing=np.concatenate(existing)[kept],
+        ruled_out=np.concatenate(ruled_out)[kept] | np.isnan(opening),
+        capacity=capacity[kept],
+        notes=notes,
     )
+
+
+def _opening_costs(rows: Rows, given: Any, *, optional: Mask) -> Floats:
+    """Read a column of costs, which the ``optional`` rows may leave empty, or one for all."""
+    if given is None:
+        return np.zeros(len(rows.cells))
+    if isinstance(given, str):
+        return rows.amounts(given, "opening cost", "such sites are ruled out", optional=optional)
+    return np.full(len(rows.cells), check_amount("opening_cost", given))
 
 
 def capacities(tables: list[Rows], given: Any, optional: int = 0) -> Floats:
@@ -313,7 +338,6 @@ def _marks(tables: list[Rows], given: Any) -> list[Mask]:
             marks[number] = tables[number].flags(given)
     elif given is not None:
         cells = pd.concat([rows.cells for rows in tables], ignore_index=True)
-        marks = np.split(
-            select(cells, given, "site"), np.cumsum([len(mark) for mark in marks])[:-1]
-        )
+        table_ends = np.cumsum([len(mark) for mark in marks])
+        marks = np.split(select(cells, given, "site"), table_ends[:-1])
     return marks

@@ -77,7 +77,8 @@ def _ask_about_counts(pairs: Pairs) -> None:
 
 
 def refuse_negative(pairs: Pairs) -> None:
-    if (negative := np.flatnonzero(pairs.travel < 0)[:9]).size:
+    negative = np.flatnonzero(pairs.travel < 0)[:9]
+    if len(negative):
         raise InputError(
             f"{pairs.source} has a negative travel for {pairs.named(negative)}. Leave the cell "
             "empty where there is no route."

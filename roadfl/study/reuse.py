@@ -8,7 +8,8 @@ from roadfl.base.arrays import Mask, offsets
 from roadfl.base.control import Control, TimeUp
 from roadfl.paths.search import TRAVEL_TOLERANCE, Balls, nearest
 from roadfl.solver.certificate.pairs import Neighbours, replace_clients, tabulate, unexplored
-from roadfl.study.question import Translation
+from roadfl.solver.model.instance import Instance
+from roadfl.study.posing import Translation
 from roadfl.study.routing import Matrix, Routing
 
 
@@ -21,52 +22,55 @@ def carry_over(
 ) -> Neighbours:
     """Keep each client's ball, unless a closed road is in it. Add the pairs of added sites."""
     instance = posed.instance
-    if searched is None or instance.capacities or searched[0].instance.capacities:
+    if searched is None:
         return unexplored(instance)
-    old, near = searched[0].instance, searched[1]
-    if not np.array_equal(
-        old.trips.site_node, instance.trips.site_node[: old.sites]
-    ):  # a site has moved
+    old_posed, near = searched
+    old = old_posed.instance
+    if instance.capacities or old.capacities:
         return unexplored(instance)
-    same = (old.trips.client_node, instance.trips.client_node), (old.weight, instance.weight)
-    if (
-        before is after
-        and (old.sites, old.max_travel) == (instance.sites, instance.max_travel)
-        and all(np.array_equal(*pair) for pair in same)
-    ):
+    sites_stay = np.array_equal(old.trips.site_node, instance.trips.site_node[: old.sites])
+    if not sites_stay:
+        return unexplored(instance)
+    if before is after and _has_same_trips(old, instance):
         return near
-
     if isinstance(before, Matrix) or isinstance(after, Matrix):  # its pairs need no search
         return unexplored(instance)
 
     # Clients are sorted by node, and a change never renumbers a node.
-    now = np.minimum(
-        np.searchsorted(instance.trips.client_node, old.trips.client_node), instance.clients - 1
-    )
-    stale = (instance.trips.client_node[now] != old.trips.client_node) | (
-        near.radius > instance.max_travel
-    )
-    stale |= _reaches_closure(before, after, searched[0], near)
+    position = np.searchsorted(instance.trips.client_node, old.trips.client_node)
+    new_number = np.minimum(position, instance.clients - 1)
+    is_gone = instance.trips.client_node[new_number] != old.trips.client_node
+    stale = is_gone | (near.radius > instance.max_travel)
+    stale |= _reaches_closure(before, after, old_posed, near)
     radius = np.full(instance.clients, -1.0)
-    radius[now[~stale]] = near.radius[~stale]
+    radius[new_number[~stale]] = near.radius[~stale]
     kept = ~stale[near.balls.target]
     start = np.pad(offsets(kept)[near.balls.start], (0, instance.sites - old.sites), "edge")
-    target = now.astype(np.uint32)[near.balls.target[kept]]
+    target = new_number.astype(np.uint32)[near.balls.target[kept]]
     balls = Balls(start, target, near.balls.distance[kept])
 
     known = np.flatnonzero(radius >= 0)
-    if instance.sites == old.sites or not len(known):
+    added_sites = np.arange(old.sites, instance.sites)
+    if not len(added_sites) or not len(known):
         return tabulate(instance, balls, radius)
     with suppress(TimeUp):
-        new = instance.trips.balls(
-            np.arange(old.sites, instance.sites), known, radius[known], control
-        )
-        new = Balls(np.pad(new.start, (old.sites, 0)), new.target, new.distance)
-        return tabulate(instance, replace_clients(balls, radius < 0, new, known), radius)
+        added = instance.trips.balls(added_sites, known, radius[known], control)
+        added = Balls(np.pad(added.start, (old.sites, 0)), added.target, added.distance)
+        return tabulate(instance, replace_clients(balls, radius < 0, added, known), radius)
     return unexplored(instance)
 
 
+def _has_same_trips(old: Instance, new: Instance) -> bool:
+    return bool(
+        old.sites == new.sites
+        and old.max_travel == new.max_travel
+        and np.array_equal(old.trips.client_node, new.trips.client_node)
+        and np.array_equal(old.weight, new.weight)
+    )
+
+
 def _reaches_closure(before: Routing, after: Routing, posed: Translation, near: Neighbours) -> Mask:
+    """Mark the clients whose ball holds an end of a closed road."""
     streets = after.streets
     if before is after or not streets.closed.any():
         return np.zeros(len(near.radius), bool)

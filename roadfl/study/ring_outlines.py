@@ -19,8 +19,15 @@ from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
 
 _TOP_LEVELS = 2  # of each ring's decomposition, that are kept to be shown
-_RING_COLUMNS = {"layer": "int64", "ring": "Int64", "separator": "bool", "band": "int64"}
-_RING_COLUMNS |= {"inner": "float64", "outer": "float64", "ring_sites": "int64"}
+_RING_COLUMNS = {
+    "layer": "int64",
+    "ring": "Int64",
+    "separator": "bool",
+    "band": "int64",
+    "inner": "float64",
+    "outer": "float64",
+    "ring_sites": "int64",
+}
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,13 @@ def outline(question: Question, site_rows: Ints, structure: Structure | None) ->
         no_lines = Lines(np.zeros(1, np.int64), nowhere)
         magnitude = np.full(0 if routing.streets is None else len(routing.streets.xy), -1)
         return Outlines(
-            _frame([], "EPSG:4326"), site_ring, magnitude, nowhere, no_lines, nowhere, nowhere
+            rings=_frame([], "EPSG:4326"),
+            site_ring=site_ring,
+            node_magnitude=magnitude,
+            crossings=nowhere,
+            separators=no_lines,
+            portals=nowhere,
+            roots=nowhere,
         )
     streets = routing.streets
 
@@ -56,8 +69,12 @@ def outline(question: Question, site_rows: Ints, structure: Structure | None) ->
     layer = structure.magnitudes.layer
     magnitude = np.append(layer.max() - layer, -1)[cluster]
     node_band = np.append(structure.magnitudes.band, 0)[cluster]
-    surface, rows, solved = Surface(streets), [], 0
-    edges, portals = [np.empty(0, np.int64)], [nowhere]
+
+    surface = Surface(streets)
+    rows = []
+    solved = 0  # the rings of earlier bands
+    edges = [np.empty(0, np.int64)]
+    portals = [nowhere]
     bands = [band for band in structure.bands if band.rings]
     alone = len(bands) == 1 and (node_band >= 0).all()
     for band in bands:
@@ -73,7 +90,13 @@ def outline(question: Question, site_rows: Ints, structure: Structure | None) ->
     rings = _frame(rows, streets.crs)
     roots = sorted({ring.original(band.tree)[0] for band in bands for ring in band.rings})
     return Outlines(
-        rings, site_ring, magnitude, plane.crossings, lines, np.concatenate(portals), xy[roots]
+        rings=rings,
+        site_ring=site_ring,
+        node_magnitude=magnitude,
+        crossings=plane.crossings,
+        separators=lines,
+        portals=np.concatenate(portals),
+        roots=xy[roots],
     )
 
 
@@ -84,8 +107,10 @@ def _frame(rows: list[dict[str, object]], crs: str) -> gpd.GeoDataFrame:
 
 def _layers(surface: Surface, band: Band, in_band: Mask, solved: int) -> list[dict[str, object]]:
     """Give a row for each layer of each component that has a ring."""
-    tree, layering, rows = band.tree, band.layering, []
-    depth, root = tree.depth[: len(in_band)], tree.root[: len(in_band)]
+    layering = band.layering
+    depth = band.tree.depth[: len(in_band)]
+    root = band.tree.root[: len(in_band)]
+    rows = []
     places = {(ring.root, ring.number): place for place, ring in enumerate(band.rings)}
     for component in sorted({ring.root for ring in band.rings}):
         reached = root == component
@@ -96,33 +121,46 @@ def _layers(surface: Surface, band: Band, in_band: Mask, solved: int) -> list[di
         outer = np.minimum((layers + 1) * layering.width - layering.shift, 2 * deepest + 1)
         shapes = surface.bands(np.where(reached, depth, np.nan), in_band, inner, outer)
         for layer, low, high, shape in zip(layers, inner, outer, shapes, strict=True):
+            if shape.is_empty:
+                continue
             separator = bool(layering.separates(layer))
             place = None if separator else places.get((component, int(layering.ring(layer))))
-            row = {"layer": layer, "separator": separator, "band": band.number, "geometry": shape}
-            row |= {"inner": low, "outer": min(high, deepest)}
-            row |= {"ring": None if place is None else solved + place}
-            row |= {"ring_sites": 0 if place is None else len(band.sites[place])}
-            if not shape.is_empty:
-                rows.append(row)
+            row = {
+                "layer": layer,
+                "ring": None if place is None else solved + place,
+                "separator": separator,
+                "band": band.number,
+                "inner": low,
+                "outer": min(high, deepest),
+                "ring_sites": 0 if place is None else len(band.sites[place]),
+                "geometry": shape,
+            }
+            rows.append(row)
     return rows
 
 
 def _top_separators(band: Band, place: int, site_nodes: Ints) -> tuple[Ints, Ints]:
     """Decompose a ring as its DP did. Give the plane's edges and portals on the first cuts."""
-    tree, ring = band.tree, band.rings[place]
+    tree = band.tree
+    ring = band.rings[place]
     graph = ring_graph(tree, ring)
     faces = triangulate(graph)
     regions = decompose(faces, ring.local(tree, site_nodes))
     ends = np.concatenate(
         [regions.path_ends(faces, int(r)) for r in np.flatnonzero(regions.level <= _TOP_LEVELS)]
     )
-    vertex, portals = ring.original(tree), place_portals(graph, band.spacing[place]).along(ends)
+    vertex = ring.original(tree)
+    portals = place_portals(graph, band.spacing[place]).along(ends)
     return _root_paths(tree, vertex[ends], ring.low), vertex[portals[portals > 0]]
 
 
 def _root_paths(tree: Tree, vertices: Ints, low: int) -> Ints:
+    """Give the tree's edges from these vertices up to the ring's inner rim."""
     edges = [np.empty(0, np.int64)]
-    while len(vertices := np.unique(vertices[tree.position[vertices] >= low])):
+    while True:
+        vertices = np.unique(vertices[tree.position[vertices] >= low])
+        if not len(vertices):
+            break
         edges.append(tree.entry[vertices] >> 1)
         vertices = tree.plane.origin[tree.entry[vertices]]
     return np.concatenate(edges)

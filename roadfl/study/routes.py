@@ -25,15 +25,22 @@ class Routes:
 
 def find_routes(question: Question, routing: Routing, opened: Mask, legs: Legs) -> Routes:
     """Those who go to their nearest site share one search. The rest need one for each site."""
-    streets, graph, sites = routing.streets, routing.roads.from_sites, np.flatnonzero(opened)
-    paths, node = forest(graph, question.sites.node[sites]), question.clients.node[legs.client]
+    streets = routing.streets
+    graph = routing.roads.from_sites
+    sites = np.flatnonzero(opened)
+    paths = forest(graph, question.sites.node[sites])
     node_site = np.append(sites, -1)[paths.source]
-    further = (legs.site >= 0) & (legs.site != node_site[node]) & question.capacitated
-    near = (legs.site >= 0) & ~further
-    parts = [_along(routing, paths, sites, node[near], legs.demand[near])]
-    for site in np.unique(legs.site[further]):
-        own, its = forest(graph, question.sites.node[[site]]), further & (legs.site == site)
-        parts.append(_along(routing, own, np.array([site]), node[its], legs.demand[its]))
+
+    node = question.clients.node[legs.client]
+    goes_further = (legs.site >= 0) & (legs.site != node_site[node]) & question.capacitated
+    goes_nearest = (legs.site >= 0) & ~goes_further
+    parts = [_roads_used(routing, paths, sites, node[goes_nearest], legs.demand[goes_nearest])]
+    for site in np.unique(legs.site[goes_further]):
+        own_paths = forest(graph, question.sites.node[[site]])
+        to_site = goes_further & (legs.site == site)
+        parts.append(
+            _roads_used(routing, own_paths, np.array([site]), node[to_site], legs.demand[to_site])
+        )
     used = pd.concat(parts).groupby(["road", "site", "travel"], as_index=False).sum()
 
     tail_nearer = paths.distance[streets.tail] <= paths.distance[streets.head]
@@ -43,27 +50,42 @@ def find_routes(question: Question, routing: Routing, opened: Mask, legs: Legs) 
     road_site[road[busiest_last]] = used["site"].to_numpy()[busiest_last]
     flow = totals(road, used["demand"].to_numpy(), len(road_site))
     return Routes(
-        used, node_site, paths.distance, road_site, np.bincount(road, minlength=len(flow)) > 0, flow
+        used=used,
+        node_site=node_site,
+        node_travel=paths.distance,
+        road_site=road_site,
+        on_route=np.bincount(road, minlength=len(flow)) > 0,
+        flow=flow,
     )
 
 
-def _along(
+def _roads_used(
     routing: Routing, paths: Forest, sites: Ints, node: Ints, demand: Floats
 ) -> pd.DataFrame:
-    streets, graph = routing.streets, routing.roads.from_sites
-    nodes = paths.order[paths.slot[paths.order] >= 0]
+    """Send the demand at these nodes along the forest. Give a row for each road that is used."""
+    streets = routing.streets
+    graph = routing.roads.from_sites
+    nodes = paths.order[paths.slot[paths.order] >= 0]  # all but the roots, parents first
     road = routing.arc_road[graph.arc[paths.slot[nodes]]]
-    parent = streets.tail[road] + streets.head[road] - nodes
-    flow, travellers = (
-        _gather(nodes, parent, totals(node, each, graph.nodes))[nodes]
-        for each in (demand, np.ones(len(node)))
+    parent = streets.tail[road] + streets.head[road] - nodes  # the road's other end
+
+    def passing(amounts: Floats) -> Floats:
+        return _subtree_sums(nodes, parent, totals(node, amounts, graph.nodes))[nodes]
+
+    table = pd.DataFrame(
+        {
+            "road": road,
+            "site": sites[paths.source[nodes]],
+            "demand": passing(demand),
+            "travel": graph.length[paths.slot[nodes]],
+        }
     )
-    table = {"road": road, "site": sites[paths.source[nodes]], "demand": flow}
-    return pd.DataFrame(table | {"travel": graph.length[paths.slot[nodes]]})[travellers > 0]
+    travellers = passing(np.ones(len(node)))  # a client with no weight has a route too
+    return table[travellers > 0]
 
 
 @kernel
-def _gather(nodes: Ints, parent: Ints, load: Floats) -> Floats:
+def _subtree_sums(nodes: Ints, parent: Ints, load: Floats) -> Floats:
     for k in range(len(nodes) - 1, -1, -1):
         load[parent[k]] += load[nodes[k]]
     return load

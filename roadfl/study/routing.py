@@ -33,7 +33,8 @@ class Routing:
 
     @cached_property
     def arc_road(self) -> Ints:
-        return self.streets.arcs()[2] // 2
+        _, _, position = self.streets.arcs()
+        return position // 2
 
     @cached_property
     def roads(self) -> Roads:
@@ -50,8 +51,11 @@ class Routing:
 def _plane(streets: Streets, length: Floats, check: Callable[[], None]) -> Plane:
     usable = np.flatnonzero(np.isfinite(length))
     lines = streets.lines if len(usable) == len(length) else streets.lines.take(usable)
-    ends = streets.tail[usable], streets.head[usable]
-    plane = planarize(Drawing(streets.xy, *ends, length[usable], *lines.bends()), check)
+    bend_start, bend_xy = lines.bends()
+    drawing = Drawing(
+        streets.xy, streets.tail[usable], streets.head[usable], length[usable], bend_start, bend_xy
+    )
+    plane = planarize(drawing, check)
     return replace(plane, road=usable[plane.road])
 
 
@@ -75,22 +79,25 @@ class Matrix:
 
     @cached_property
     def _all(self) -> MatrixTrips:
-        table, sites = self.table, len(self.site_xy)
+        table = self.table
+        sites = len(self.site_xy)
+        size = self.clients + sites  # of a graph with a node for each client, then each site
         start = np.append(np.zeros(self.clients, np.int64), table.start)
         links = csr_array(
             (np.ones(len(table.target), bool), table.target.astype(np.int32), start),
-            (self.clients + sites,) * 2,
+            (size, size),
         )
         if len(table.target) == self.clients * sites:
-            part = np.zeros(self.clients + sites, np.int64)
+            part = np.zeros(size, np.int64)
         else:
             part = connected_components(links, directed=False)[1].astype(np.int64)
-        return MatrixTrips.of(
-            table, (part[: self.clients], part[self.clients :]), self._vertices, self.plane
-        )
+        client_part = part[: self.clients]
+        site_part = part[self.clients :]
+        return MatrixTrips.of(table, (client_part, site_part), self._vertices, self.plane)
 
     @cached_property
     def _vertices(self) -> Ints:
+        """Each site's vertex in the plane."""
         if self.streets is None or np.isnan(self.site_xy).any():
             return np.arange(len(self.site_xy))
         return np.asarray(KDTree(self.streets.xy).query(self.site_xy)[1], np.int64)
@@ -107,18 +114,30 @@ class Matrix:
             return None
         if self.streets is not None:
             return Routing(self.streets, self.metric, self.direction).roads.plane(check)
-        try:
-            corners = Delaunay(xy, qhull_options="QJ").simplices.astype(np.int64)
-            tail, head = corners.ravel(), corners[:, [1, 2, 0]].ravel()
-        except (QhullError, ValueError):  # fewer than four
-            tail, head = np.arange(len(xy) - 1), np.arange(1, len(xy))
+        tail, head = _neighbouring(xy)
         if not len(tail):
             return None
         # Layers are as wide as clients travel, so the edges must be in that unit too.
-        metres, some = np.hypot(*(xy[tail] - xy[head]).T), np.unique(tail[:: 1 + len(tail) // 3])
-        travel, nearest = self._all.between_sites(some)
-        apart = np.hypot(*(xy - xy[some[nearest]]).T)
-        known = (apart > 0) & np.isfinite(travel)
-        pace = float(travel[known].sum() / apart[known].sum()) if known.any() else 0.0
-        straight = np.zeros(len(tail) + 1, np.int64), np.empty((0, 2))
-        return planarize(Drawing(xy, tail, head, metres * (pace or 1e-3), *straight), check)
+        metres = np.hypot(*(xy[tail] - xy[head]).T)
+        sample = np.unique(tail[:: 1 + len(tail) // 3])
+        length = metres * self._travel_per_metre(sample)
+        no_bends = np.zeros(len(tail) + 1, np.int64)
+        return planarize(Drawing(xy, tail, head, length, no_bends, np.empty((0, 2))), check)
+
+    def _travel_per_metre(self, sample: Ints) -> float:
+        """Compare each site's travel to the nearest of a few with its straight distance."""
+        xy = self.site_xy
+        travel, nearest = self._all.between_sites(sample)
+        metres = np.hypot(*(xy - xy[sample[nearest]]).T)
+        known = (metres > 0) & np.isfinite(travel)
+        pace = float(travel[known].sum() / metres[known].sum()) if known.any() else 0.0
+        return pace or 1e-3
+
+
+def _neighbouring(xy: Floats) -> tuple[Ints, Ints]:
+    """Give the ends of the edges of these points' Delaunay triangulation."""
+    try:
+        corners = Delaunay(xy, qhull_options="QJ").simplices.astype(np.int64)
+    except (QhullError, ValueError):  # fewer than four points, which a path joins
+        return np.arange(len(xy) - 1), np.arange(1, len(xy))
+    return corners.ravel(), corners[:, [1, 2, 0]].ravel()

@@ -42,18 +42,28 @@ class Service:
 
 def serve(question: Question, opened: Mask, flows: Legs | None) -> Service:
     """Send each client as the flows say or, with none or with no weight, to the nearest site."""
-    sites, node, weight = np.flatnonzero(opened), question.clients.node, question.weight
-    nearest, position = question.routing.trips(node, question.sites.node).nearest(sites)
-    site = np.where(node >= 0, np.append(sites, -1)[position], -1)
-    nearest, everyone = np.where(site >= 0, nearest, np.nan), np.arange(len(node))
+    weight = question.weight
+    node = question.clients.node
+    open_sites = np.flatnonzero(opened)
+    nearest, position = question.routing.trips(node, question.sites.node).nearest(open_sites)
+    site = np.where(node >= 0, np.append(open_sites, -1)[position], -1)
+    nearest = np.where(site >= 0, nearest, np.nan)
+    everyone = np.arange(len(node))
     if flows is None:
-        return Service(site, nearest, nearest, Legs(everyone, site, weight, nearest))
+        legs = Legs(client=everyone, site=site, demand=weight, travel=nearest)
+        return Service(site=site, travel=nearest, nearest=nearest, legs=legs)
+
     flows = flows.only(flows.demand > 0)
-    left = weight - totals(flows.client, flows.demand, len(weight))
-    rest = (weight == 0) | (left > 1e-9 * weight)
-    others = everyone, np.where(weight == 0, site, -1), left, np.where(weight == 0, nearest, np.nan)
-    legs = Legs(*(np.append(own, other[rest]) for own, other in zip(flows, others, strict=True)))
-    order = np.lexsort((-legs.demand, legs.site < 0, legs.client))
-    legs = legs.only(order)
+    unplaced = weight - totals(flows.client, flows.demand, len(weight))
+    weightless = weight == 0
+    others = Legs(
+        client=everyone,
+        site=np.where(weightless, site, -1),
+        demand=unplaced,
+        travel=np.where(weightless, nearest, np.nan),
+    ).only(weightless | (unplaced > 1e-9 * weight))
+    legs = Legs._make(map(np.concatenate, zip(flows, others, strict=True)))
+    # By client, with its largest leg first and any unserved demand last.
+    legs = legs.only(np.lexsort((-legs.demand, legs.site < 0, legs.client)))
     main = np.searchsorted(legs.client, everyone)
-    return Service(legs.site[main], legs.travel[main], nearest, legs)
+    return Service(site=legs.site[main], travel=legs.travel[main], nearest=nearest, legs=legs)

@@ -43,6 +43,7 @@ class Reading:
     keep_going: bool = False
     coordinates: Any = None
     join: "Join | None" = None  # to a matrix
+    has_layer_option: bool = True  # so that a file with several layers can be told to use it
 
     def __post_init__(self) -> None:
         pair = isinstance(self.coordinates, list | tuple) and len(self.coordinates) in (1, 2)
@@ -188,7 +189,7 @@ def open_table(
     """Give a source as a frame and as rows; and its sheet, if it is a CSV file or a workbook."""
     name = f"the {role}s table"
     table = None
-    option = _LAYER_OPTIONS.get(role)
+    option = _LAYER_OPTIONS.get(role) if how.has_layer_option else None
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source)
     if isinstance(source, str | os.PathLike):

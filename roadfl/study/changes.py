@@ -99,7 +99,10 @@ def add_sites(question: Question, source: Any) -> Question:
         source = pd.DataFrame(source)
     snapper = Snapper(question.streets, question.snap, question.max_snap)
     reader = Source(
-        network=question.network, how=Reading(), snapper=snapper, count_access=question.count_access
+        network=question.network,
+        how=Reading(has_layer_option=False),
+        snapper=snapper,
+        count_access=question.count_access,
     )
     added = load_sites(reader, source, todays=None, columns=SiteColumns(), layer=None)
     kph = ACCESS_KPH[question.network.mode] if question.network and question.count_access else None

@@ -276,7 +276,8 @@ def load_sites(
 ) -> Sites:
     """Read the candidates, after ``todays`` sites, which exist and are paid for."""
     todays = [] if todays is None else as_list(todays, "existing_sites")
-    read = [reader.read(source, "site", None) for source in todays]
+    todays_reader = replace(reader, how=replace(reader.how, has_layer_option=False))
+    read = [todays_reader.read(source, "site", None) for source in todays]
     read += [reader.read(source, "site", layer) for source in as_list(sources, "sites")]
     tables = [rows for rows, _ in read]
     existing = _marks(tables, columns.existing)

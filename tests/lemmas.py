@@ -1,6 +1,6 @@
 """Runs the paper's stages and keeps what each made, beside all-pairs distances from networkx."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import networkx as nx
@@ -38,6 +38,7 @@ def ring_distances(ring):
 
 
 def every_set(sites):
+    """A row for each set of sites but the empty one."""
     return np.array(list(product([False, True], repeat=sites)))[1:]
 
 
@@ -46,8 +47,10 @@ def costs(sets, travel, weight, opening):
     return sets @ opening + np.where(sets[:, None, :], travel, np.inf).min(axis=2) @ weight
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Run:
+    """What one round of the paper's method made."""
+
     instance: object
     distance: np.ndarray
     robust: np.ndarray
@@ -62,23 +65,23 @@ class Run:
     @property
     def moved_travel(self):
         clients = self.structure.clients
-        return (
-            self.distance[np.ix_(clients.trips.client_node, self.instance.trips.site_node)]
-            + clients.offset[:, None]
-        )
+        travel = self.distance[np.ix_(clients.trips.client_node, self.instance.trips.site_node)]
+        return travel + clients.offset[:, None]
 
 
 def run_scheme(graph, clients, sites, scheme, scale=None):
     """``scale`` replaces the paper's unit and r, which no small graph would feel."""
     instance = on_the_plane(instance_of(graph, clients, sites, method="paper"))
-    state, seen, solved = SearchState(instance, 0.01, Control(workers=1)), [], []
+    state = SearchState(instance, 0.01, Control(workers=1))
+    structures = []
+    solved = []
     state.grow_balls(np.full(instance.clients, np.inf))
     robust = robust_solution(state, scheme.opening_scale)[0]
     state.update_incumbent(robust)
 
     class Recording(LiteralRings):
         def begin(self, structure):
-            seen.append(structure)
+            structures.append(structure)
             super().begin(structure)
 
         def scale(self, structure, number):
@@ -92,7 +95,14 @@ def run_scheme(graph, clients, sites, scheme, scale=None):
     run_round(state, scheme, Recording(state, scheme))
     roads = instance.trips.roads
     distance = all_pairs(roads.nodes, roads.tail, roads.head, roads.length)
-    return Run(instance, distance, robust, seen[0], solved, state.incumbent)
+    return Run(
+        instance=instance,
+        distance=distance,
+        robust=robust,
+        structure=structures[0],
+        solved=solved,
+        plan=state.incumbent,
+    )
 
 
 def some_rings(graph, clients, sites, layers):
@@ -100,5 +110,5 @@ def some_rings(graph, clients, sites, layers):
     instance = instance_of(graph, clients, sites)
     tree = grow_tree(instance.trips.roads.plane(), instance.trips.site_node)
     deepest = tree.depth[tree.order].max()
-    layering = replace(Layering(np.inf, 3, 2), width=deepest / layers * 1.001 or 1.0)
+    layering = Layering(width=deepest / layers * 1.001 or 1.0, period=3, residue=2)
     return [ring_graph(tree, ring) for ring in find_rings(tree, layering, tree.order)[0]]

@@ -19,14 +19,15 @@ def embed(nodes: int, tail: Ints, head: Ints, length: Floats) -> Plane | None:
         return None
     dart = {}
     for number, (a, b) in enumerate(edges):
-        dart[a, b], dart[b, a] = 2 * number, 2 * number + 1
+        dart[a, b] = 2 * number
+        dart[b, a] = 2 * number + 1
     road = ints(list(edges.values()))
     return Plane(
-        nodes,
-        ints([a for a, _ in dart]),
-        ints([dart[a, embedding[a][b]["ccw"]] for a, b in dart]),
-        length[road],
-        road,
-        np.tile([0.0, 1.0], (len(road), 1)),
-        np.empty((0, 2)),
+        vertices=nodes,
+        origin=ints([a for a, _ in dart]),
+        turn=ints([dart[a, embedding[a][b]["ccw"]] for a, b in dart]),
+        length=length[road],
+        road=road,
+        span=np.tile([0.0, 1.0], (len(road), 1)),
+        crossings=np.empty((0, 2)),
     )

@@ -9,9 +9,11 @@ from roadfl.base.arrays import Floats, Ints, group_by, offsets, owners, ranges, 
 from roadfl.planar.crossings import find_crossings
 from roadfl.planar.plane import Plane
 
-# Each point moves by up to this share of the drawing's width: millimetres in a city.
+# Each point moves by up to this fraction of the drawing's width: millimetres in a city.
 _SHAKE = 1e-7
 _ATTEMPTS = 6
+_TAIL = 0
+_HEAD = 1
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ def planarize(drawing: Drawing, check: Callable[[], None] = lambda: None) -> Pla
     width = float((points - corner).max()) or 1.0
     for attempt in range(_ATTEMPTS):
         shake = np.random.default_rng(attempt).random(points.shape) * _SHAKE * 3**attempt
-        plane = _embed(drawing, roads, points, (points - corner) / width + shake, check)
+        shaken = (points - corner) / width + shake
+        plane = _embed(drawing, roads, points=points, shaken=shaken, check=check)
         check()
         if plane.satisfies_euler():
             return plane
@@ -48,21 +51,31 @@ def planarize(drawing: Drawing, check: Callable[[], None] = lambda: None) -> Pla
 
 def _distinct_roads(drawing: Drawing) -> Ints:
     """Keep the shortest of the straight edges between two nodes, and loops that enclose land."""
-    bends, loop = np.diff(drawing.bend_start), drawing.tail == drawing.head
-    straight = np.flatnonzero((bends == 0) & ~loop)
-    ends, keep = (drawing.tail[straight], drawing.head[straight]), bends > loop
-    keep[straight[_shortest(*ends, drawing.length[straight], len(drawing.xy))]] = True
+    bends = np.diff(drawing.bend_start)
+    is_loop = drawing.tail == drawing.head
+    keep = bends >= np.where(is_loop, 2, 1)
+    straight = np.flatnonzero((bends == 0) & ~is_loop)
+    shortest = _shortest(
+        tail=drawing.tail[straight],
+        head=drawing.head[straight],
+        length=drawing.length[straight],
+        nodes=len(drawing.xy),
+    )
+    keep[straight[shortest]] = True
     return np.flatnonzero(keep)
 
 
 def _shortest(tail: Ints, head: Ints, length: Floats, nodes: int) -> Ints:
     """Give the first of the shortest edges between each two nodes, whichever way they run."""
-    low, high = np.minimum(tail, head), np.maximum(tail, head)
-    order = group_by(high, nodes)[1]
+    low = np.minimum(tail, head)
+    high = np.maximum(tail, head)
+    order = group_by(high, nodes)[1]  # a radix sort, by the two ends
     order = order[group_by(low[order], nodes)[1]]
-    first = np.flatnonzero(np.diff((low * nodes + high)[order], prepend=-1))
-    least = np.repeat(np.minimum.reduceat(length[order], first), np.diff(first, append=len(order)))
-    return np.minimum.reduceat(np.where(length[order] == least, order, len(order)), first)
+    group_start = np.flatnonzero(np.diff((low * nodes + high)[order], prepend=-1))
+    group_size = np.diff(group_start, append=len(order))
+    least = np.minimum.reduceat(length[order], group_start)
+    is_shortest = length[order] == np.repeat(least, group_size)
+    return np.minimum.reduceat(np.where(is_shortest, order, len(order)), group_start)
 
 
 def _segments(drawing: Drawing, roads: Ints) -> tuple[Ints, Ints, Ints]:
@@ -71,58 +84,77 @@ def _segments(drawing: Drawing, roads: Ints) -> tuple[Ints, Ints, Ints]:
     start = offsets(bends + 1)
     second = ranges(len(drawing.xy) + drawing.bend_start[roads], bends + 1)
     first = second - 1
-    first[start[:-1]], second[start[1:] - 1] = drawing.tail[roads], drawing.head[roads]
+    first[start[:-1]] = drawing.tail[roads]
+    second[start[1:] - 1] = drawing.head[roads]
     return start, first, second
 
 
 def _embed(
-    drawing: Drawing, roads: Ints, points: Floats, shaken: Floats, check: Callable[[], None]
+    drawing: Drawing, roads: Ints, *, points: Floats, shaken: Floats, check: Callable[[], None]
 ) -> Plane:
+    """Cut the roads where their shaken segments cross, and order the darts by their angles."""
     start, first, second = _segments(drawing, roads)
     pairs, along = find_crossings(shaken, first, second, check)
-    step = shaken[second] - shaken[first]
-    size, road = np.hypot(step[:, 0], step[:, 1]), owners(start)
-    before = np.cumsum(size) - size
-    before -= before[start[:-1]][road]
+    direction = shaken[second] - shaken[first]
 
-    # Each crossing cuts two roads. A road with k cuts becomes k + 1 edges.
+    # Each crossing cuts two roads. The cuts are listed in their order along the roads.
     order = np.lexsort((along.ravel(), pairs.ravel()))
-    cut_segment, cut_vertex = pairs.ravel()[order], len(drawing.xy) + order // 2
-    cut_road = road[cut_segment]
-    cut_share = before[cut_segment] + along.ravel()[order] * size[cut_segment]
-    cut_share /= totals(road, size, len(roads))[cut_road]
-    edge_start = offsets(np.bincount(cut_road, minlength=len(roads)) + 1)
-    edge_road, ended = owners(edge_start), np.arange(len(order)) + cut_road
+    cut_segment = pairs.ravel()[order]
+    cut_vertex = len(drawing.xy) + order // 2
+    cut_road, cut_fraction = _place_on_roads(
+        start, direction=direction, segment=cut_segment, along=along.ravel()[order]
+    )
 
+    # A road with k cuts becomes k + 1 edges. Each has a column for its tail and for its head.
+    edge_road = owners(offsets(np.bincount(cut_road, minlength=len(roads)) + 1))
     ends = np.column_stack([drawing.tail[roads], drawing.head[roads]])[edge_road]
-    segment = np.column_stack([start[:-1], start[1:] - 1])[edge_road]
+    end_segment = np.column_stack([start[:-1], start[1:] - 1])[edge_road]
     span = np.tile([0.0, 1.0], (len(edge_road), 1))
-    for side, edge in ((1, ended), (0, ended + 1)):
-        ends[edge, side], segment[edge, side] = cut_vertex, cut_segment
-        span[edge, side] = cut_share
+    edge_before_cut = np.arange(len(order)) + cut_road
+    for edge, end in ((edge_before_cut, _HEAD), (edge_before_cut + 1, _TAIL)):
+        ends[edge, end] = cut_vertex
+        end_segment[edge, end] = cut_segment
+        span[edge, end] = cut_fraction
     check()
-    angle = np.column_stack([np.arctan2(step[:, 1], step[:, 0])] * 2)
-    angle[:, 1] -= np.copysign(np.pi, angle[:, 0])
+
+    forward = np.arctan2(direction[:, 1], direction[:, 0])
+    backward = forward - np.copysign(np.pi, forward)
+    angle = np.column_stack([forward[end_segment[:, _TAIL]], backward[end_segment[:, _HEAD]]])
     vertices = len(drawing.xy) + len(pairs)
-    a, b = points[first[pairs[:, 0]]], points[second[pairs[:, 0]]]
+    crossed_from = points[first[pairs[:, 0]]]
+    crossed_to = points[second[pairs[:, 0]]]
     return Plane(
-        vertices,
-        ends.ravel(),
-        _turns(ends.ravel(), angle[segment, [0, 1]].ravel(), vertices),
-        drawing.length[roads][edge_road] * np.maximum(span[:, 1] - span[:, 0], 0.0),
-        roads[edge_road],
-        span,
-        a + along[:, :1] * (b - a),
+        vertices=vertices,
+        origin=ends.ravel(),
+        turn=_turns(ends.ravel(), angle.ravel(), vertices),
+        length=drawing.length[roads][edge_road] * np.maximum(span[:, _HEAD] - span[:, _TAIL], 0.0),
+        road=roads[edge_road],
+        span=span,
+        crossings=crossed_from + along[:, :1] * (crossed_to - crossed_from),
     )
 
 
+def _place_on_roads(
+    start: Ints, *, direction: Floats, segment: Ints, along: Floats
+) -> tuple[Ints, Floats]:
+    """Turn places along segments into their roads, and the fractions of those that lie before."""
+    road = owners(start)
+    size = np.hypot(direction[:, 0], direction[:, 1])
+    road_size = totals(road, size, len(start) - 1)
+    before = np.cumsum(size) - size
+    before -= before[start[:-1]][road]  # now from the beginning of the segment's own road
+    distance = before[segment] + along * size[segment]
+    return road[segment], distance / road_size[road[segment]]
+
+
 def _turns(origin: Ints, angle: Floats, vertices: int) -> Ints:
+    """Give the next dart anticlockwise round each dart's origin."""
     by_angle = np.argsort(angle)
     start, order = group_by(origin[by_angle], vertices)
     darts = by_angle[order]
     following = np.arange(1, len(darts) + 1)
-    used = np.diff(start) > 0
-    following[start[1:][used] - 1] = start[:-1][used]
+    has_darts = np.diff(start) > 0
+    following[start[1:][has_darts] - 1] = start[:-1][has_darts]  # the first follows the last
     turn = np.empty_like(darts)
     turn[darts] = darts[following]
     return turn

@@ -20,8 +20,15 @@ def drawing(xy, edges):
     """Edges are (tail, head, bends)."""
     tail, head, bends = zip(*edges, strict=True)
     flat = floats([point for some in bends for point in some]).reshape(-1, 2)
-    start, length = offsets([len(some) for some in bends]), np.arange(len(edges)) + 1.0
-    return Drawing(floats(xy), ints(tail), ints(head), length, start, flat)
+    start = offsets([len(some) for some in bends])
+    length = np.arange(len(edges)) + 1.0
+    return Drawing(
+        xy=floats(xy), tail=ints(tail), head=ints(head), length=length, bend_start=start, bends=flat
+    )
+
+
+def count_cycles(permutation):
+    return nx.number_connected_components(nx.Graph(enumerate(permutation.tolist())))
 
 
 def assert_euler(plane):
@@ -29,10 +36,8 @@ def assert_euler(plane):
     graph = nx.MultiGraph(plane.origin.reshape(-1, 2).tolist())
     darts = np.arange(len(plane.turn))
     assert (plane.origin[plane.turn] == plane.origin).all()
-    assert nx.number_connected_components(nx.Graph(zip(darts, plane.turn, strict=True))) == len(
-        graph
-    )
-    faces = nx.number_connected_components(nx.Graph(zip(darts, plane.turn[darts ^ 1], strict=True)))
+    assert count_cycles(plane.turn) == len(graph)
+    faces = count_cycles(plane.turn[darts ^ 1])
     assert len(graph) - len(plane.length) + faces == 2 * nx.number_connected_components(graph)
     return graph
 
@@ -47,19 +52,19 @@ ends = st.integers(0, 5)
     st.lists(st.tuples(ends, ends, st.lists(spots, max_size=3)), min_size=1, max_size=12),
 )
 def test_overlaps_touches_loops_and_parallels_all_embed(xy, edges):
-    given = drawing(xy, edges)
-    plane = planarize(given)
+    drawn = drawing(xy, edges)
+    plane = planarize(drawn)
     assert nx.is_planar(nx.Graph(assert_euler(plane)))
     kept = np.unique(plane.road)
-    np.testing.assert_allclose(totals(plane.road, plane.length, 0)[kept], given.length[kept])
+    np.testing.assert_allclose(totals(plane.road, plane.length, 0)[kept], drawn.length[kept])
     joined = {frozenset(edge[:2]) for edge in edges if edge[0] != edge[1]}
     assert joined <= {frozenset(edges[road][:2]) for road in kept}
 
 
 def test_of_straight_edges_between_two_nodes_the_first_shortest_is_kept():
     ends = [(0, 1), (2, 1), (1, 0), (0, 1), (1, 2)]
-    given = drawing([(0, 0), (1, 0), (1, 1)], [(*pair, []) for pair in ends])
-    assert planarize(replace(given, length=floats([3, 5, 2, 2, 4]))).road.tolist() == [2, 4]
+    drawn = drawing([(0, 0), (1, 0), (1, 1)], [(*pair, []) for pair in ends])
+    assert planarize(replace(drawn, length=floats([3, 5, 2, 2, 4]))).road.tolist() == [2, 4]
 
 
 @given(st.integers(0, 10**6))
@@ -84,7 +89,8 @@ def test_a_curve_crosses_where_its_chord_does_not():
 def test_the_euler_check_rejects_a_wrong_order():
     edges = [(a, b, []) for a, b in combinations(range(4), 2)]
     plane = planarize(drawing([(0, 0), (4, 0), (2, 4), (2, 1)], edges))
-    turn, at_zero = plane.turn.copy(), np.flatnonzero(plane.origin == 0)
+    turn = plane.turn.copy()
+    at_zero = np.flatnonzero(plane.origin == 0)
     turn[plane.turn[at_zero]] = at_zero
     assert plane.satisfies_euler()
     assert not replace(plane, turn=turn).satisfies_euler()
@@ -109,6 +115,6 @@ EXTRACTS = [
 @pytest.mark.parametrize("path", EXTRACTS, ids=lambda path: path.name)
 def test_real_extracts_satisfy_euler(path, mode):
     streets = roadfl.load_network(path, mode)._streets
-    assert len(assert_euler(Routing(streets, "distance", "to_site").roads.plane())) >= len(
-        streets.xy
-    )
+    plane = Routing(streets, "distance", "to_site").roads.plane()
+    graph = assert_euler(plane)
+    assert len(graph) >= len(streets.xy)

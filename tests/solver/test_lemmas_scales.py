@@ -18,7 +18,10 @@ SETS = every_set(8)
 
 def villages(seed):
     """A row of four villages, each on a scale of its own, from 1 to 10**14."""
-    rng, graph, clients, sites = np.random.default_rng(seed), nx.Graph(), {}, {}
+    rng = np.random.default_rng(seed)
+    graph = nx.Graph()
+    clients = {}
+    sites = {}
     scales = 10.0 ** np.sort(rng.uniform(0, 14, 4))
     for k, scale in enumerate(scales):
         village, people, plots = planar_graph(10 * seed + k, 5, 2, decades=1.5)
@@ -35,14 +38,21 @@ def villages(seed):
 
 @pytest.fixture(scope="module")
 def runs():
-    """The paper's own period leaves a residue empty; a period of 2 or 3 makes it buy sites."""
-    paper, found = Scheme.paper(EPSILON), []
+    """Runs, each with its scheme, the cost of every set of sites, and the best set.
+
+    The paper's own period leaves a residue empty; a period of 2 or 3 makes it buy sites.
+    """
+    paper = Scheme.paper(EPSILON)
+    found = []
     for seed in range(150):
         scheme = replace(paper, magnitude_period=[paper.magnitude_period, 2, 3][seed % 3])
-        made = villages(seed) if seed % 2 else planar_graph(seed, sites=8, decades=1 + seed % 7)
-        run = run_scheme(*made, scheme)
+        graph, clients, sites = (
+            villages(seed) if seed % 2 else planar_graph(seed, sites=8, decades=1 + seed % 7)
+        )
+        run = run_scheme(graph, clients, sites, scheme)
         cost = costs(SETS, run.travel, run.instance.weight, run.instance.opening)
-        found.append((run, scheme, cost, SETS[cost.argmin()]))
+        best = SETS[cost.argmin()]
+        found.append((run, scheme, cost, best))
     return found
 
 
@@ -71,7 +81,8 @@ def test_the_instances_are_not_trivial(runs):
 
 def test_lemma_2_the_robust_solution_is_not_too_dear(runs):
     for run, _, cost, _ in runs:
-        weight, opening = run.instance.weight, run.instance.opening
+        weight = run.instance.weight
+        opening = run.instance.opening
         scaled = costs(SETS, run.travel, weight, EPSILON * opening)
         own = costs(run.robust[None], run.travel, weight, EPSILON * opening)
         at_most(own, ALPHA * scaled.min())
@@ -90,46 +101,54 @@ def test_lemma_3_no_set_of_clients_travels_much_further(runs):
 def test_lemma_4_and_corollary_5_an_optimum_is_near_every_cluster(runs):
     applied = 0
     for run, _, cost, best in runs:
-        clusters, nodes = run.structure.clusters, run.instance.trips.site_node
+        clusters = run.structure.clusters
+        nodes = run.instance.trips.site_node
         apart = run.distance[np.ix_(nodes[clusters.site], nodes)]
         at_most(apart[:, best].min(axis=1), 2 * clusters.average_cost)
         for site, row, average in zip(clusters.site, apart, clusters.average_cost, strict=True):
             far = np.where(SETS, row, np.inf).min(axis=1) > 2 * average
             with_it = SETS[far] | (np.arange(8) == site)
-            at_most(
-                costs(with_it, run.travel, run.instance.weight, run.instance.opening), cost[far]
-            )
+            cost_with_it = costs(with_it, run.travel, run.instance.weight, run.instance.opening)
+            at_most(cost_with_it, cost[far])
             applied += far.sum()
     assert applied > 1000
 
 
 def test_lemma_6_and_corollary_7_concentration_loses_little(runs):
     for run, _, cost, _ in runs:
-        clusters, optimum, moved = run.structure.clusters, cost.min(), moved_costs(run)
+        clusters = run.structure.clusters
+        optimum = cost.min()
+        moved = moved_costs(run)
         far = clusters.travel * EPSILON**2 > clusters.average_cost[clusters.of_client]
         psi = run.instance.weight[far] @ clusters.travel[far]
         at_most(moved.min(), (1 + 6 * ALPHA * EPSILON) * optimum - psi)
         at_most(cost, moved + psi + 3 * ALPHA * EPSILON * optimum)
         gamma = moved / moved.min() - 1
         at_most(cost[gamma < 1], ((1 + 2 * gamma + 8 * ALPHA * EPSILON) * optimum)[gamma < 1])
+
+
+def test_concentration_leaves_each_trip_near_its_clusters_average_cost(runs):
+    for run, *_ in runs:
+        clusters = run.structure.clusters
         clients = run.structure.clients
-        trip = run.moved_travel[
-            np.arange(len(clients.trips.client_node)), clusters.site[clients.cluster]
-        ]
+        own_site = clusters.site[clients.cluster]
+        trip = run.moved_travel[np.arange(len(clients.trips.client_node)), own_site]
         at_most(EPSILON**2 * clusters.average_cost[clients.cluster], trip)
         at_most(trip, clusters.average_cost[clients.cluster] / EPSILON**2)
 
 
-def test_lemma_8_contributions(runs):
+def test_lemma_8_the_contributions_are_bounded(runs):
     for run, _, cost, _ in runs:
-        clusters, contribution = run.structure.clusters, run.structure.clients.contribution
+        clusters = run.structure.clusters
+        contribution = run.structure.clients.contribution
         at_most(contribution, (1 + EPSILON**2) * clusters.weight * clusters.average_cost)
         at_most(contribution.sum(), 2 * ALPHA * cost.min() / EPSILON)
 
 
 def test_magnitude_layers_and_the_premise_of_lemma_9(runs):
     for run, scheme, cost, _ in runs:
-        magnitudes, clients = run.structure.magnitudes, run.structure.clients
+        magnitudes = run.structure.magnitudes
+        clients = run.structure.clients
         average = run.structure.clusters.average_cost
         at_most(EPSILON ** (4.0 * magnitudes.layer + 4), average)
         at_most(average, EPSILON ** (4.0 * magnitudes.layer))
@@ -159,10 +178,10 @@ def test_lemma_10_the_merge_loses_little(runs):
             for sites, answer in zip(band.sites, answers, strict=True):
                 chosen[0, sites[answer]] = True
             total += band_costs(run, band.number, chosen)[0]
-        clients, separator = run.structure.clients, run.structure.magnitudes.band < 0
+        clients = run.structure.clients
+        separator = run.structure.magnitudes.band < 0
         merged = costs(run.plan[None], run.moved_travel, clients.weight, run.instance.opening)
         # Two of the lemma's ten parts pay for the separators, which a short period makes dearer.
-        at_most(
-            merged, total + clients.contribution[separator].sum() + 8 * ALPHA * EPSILON * cost.min()
-        )
+        separator_cost = clients.contribution[separator].sum()
+        at_most(merged, total + separator_cost + 8 * ALPHA * EPSILON * cost.min())
         assert run.plan[run.structure.clusters.site[separator]].all()

@@ -1,5 +1,7 @@
 """The pruned dynamic program against brute force, and the paper's method as a whole."""
 
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -60,10 +62,8 @@ def test_the_papers_figures_hold_on_the_true_network():
 @pytest.mark.parametrize(("side", "sites"), [(12, 12), (14, 3), (5, 13)])
 def test_the_papers_method_takes_whatever_has_few_states(side, sites):
     graph = town(side=side, one_way=0)
-    clients, costs = (
-        dict.fromkeys(graph, 1),
-        dict.fromkeys(list(graph)[:: side**2 // sites][:sites], 900),
-    )
+    clients = dict.fromkeys(graph, 1)
+    costs = dict.fromkeys(list(graph)[:: side**2 // sites][:sites], 900)
     result = roadfl.solve_graph(graph, clients, costs, method="paper")
     at_most(result.cost, 1.01 * roadfl.solve_graph(graph, clients, costs, method="mip").cost)
 
@@ -81,24 +81,38 @@ def test_the_papers_method_refuses_too_many_states(side, sites):
 
 
 def pruned_task(seed, **options):
+    """A ring with eight sites, and a function that costs sets of them."""
     (ring,) = some_rings(*planar_graph(seed, 30, decades=1), layers=1)
     rng = np.random.default_rng(seed)
-    sites, weight = rng.integers(ring.vertices, size=8), rng.uniform(1, 3, ring.vertices)
+    sites = rng.integers(ring.vertices, size=8)
+    weight = rng.uniform(1, 3, ring.vertices)
     cost = weight[:, None] * ring_distances(ring)[:, sites]
-    fallback, opening = cost.min(axis=1) + rng.uniform(1, 30, len(cost)), rng.uniform(2, 60, 8)
+    fallback = cost.min(axis=1) + rng.uniform(1, 30, len(cost))
+    opening = rng.uniform(2, 60, 8)
     site, client = np.nonzero(fallback > cost.T)
-    pairs = Pairs(
-        offsets(np.bincount(site, minlength=8)), client.astype(np.uint32), cost[client, site]
+    start = offsets(np.bincount(site, minlength=8))
+    held = rng.random(8) < 0.5
+    prices = fallback * rng.random(len(cost))
+    task = RingTask(
+        graph=ring,
+        site_vertex=sites,
+        opening=opening,
+        held=held,
+        pairs=Pairs(start, client.astype(np.uint32), cost[client, site]),
+        fallback=fallback,
+        prices=prices,
+        reach=20.0,
+        spacing=0.0,
+        beam=256,
+        passes=5,
+        gain_elsewhere=None,
     )
-    settings = {"reach": 20.0, "spacing": 0.0, "beam": 256, "passes": 5, "gain_elsewhere": None}
-    held, prices = rng.random(8) < 0.5, fallback * rng.random(len(cost))
-    task = RingTask(ring, sites, opening, held, pairs, fallback, prices, **settings | options)
 
     def cost_of(sets):
         paid = np.where(sets[:, None, :], cost, np.inf).min(axis=2)
         return sets @ opening + np.minimum(paid, fallback).sum(axis=1)
 
-    return task, cost_of
+    return replace(task, **options), cost_of
 
 
 ALL_SETS = np.vstack([np.zeros(8, bool), every_set(8)])
@@ -116,9 +130,8 @@ def test_under_a_count_each_number_of_sites_gets_its_best(seed):
     task, cost_of = pruned_task(seed, gain_elsewhere=1e9)
     choices = np.array([choice.opened for choice in solve_ring(task, Control())])
     found = [cost_of(choices[choices.sum(axis=1) == k]).min() for k in range(9)]
-    assert found == pytest.approx(
-        [cost_of(ALL_SETS[ALL_SETS.sum(axis=1) == k]).min() for k in range(9)]
-    )
+    best = [cost_of(ALL_SETS[ALL_SETS.sum(axis=1) == k]).min() for k in range(9)]
+    assert found == pytest.approx(best)
 
 
 @given(st.integers(0, 10**6), st.sampled_from([1, 3]))
@@ -133,8 +146,7 @@ def test_a_narrow_beam_reports_its_true_saving_and_never_a_loss(seed, beam):
 def test_portals_really_merge_states():
     def worse(seed):
         task, cost_of = pruned_task(seed, spacing=1e6, reach=1e-3, passes=0)
-        return (
-            cost_of(solve_ring(task, Control())[0].opened[None])[0] > cost_of(ALL_SETS).min() + 1e-6
-        )
+        choice = solve_ring(task, Control())[0]
+        return cost_of(choice.opened[None])[0] > cost_of(ALL_SETS).min() + 1e-6
 
     assert any(map(worse, range(30)))

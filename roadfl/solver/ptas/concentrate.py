@@ -9,7 +9,7 @@ from roadfl.solver.model.instance import Instance
 from roadfl.solver.trips.source import Trips
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Clusters:
     """A plan's open sites, each with the clients that it serves."""
 
@@ -22,7 +22,7 @@ class Clusters:
     travel: Floats  # of each client
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Concentrated:
     """The instance's clients after the far and the close ones have moved.
 
@@ -53,7 +53,15 @@ def find_clusters(instance: Instance, opened: Mask, opening: Floats) -> Clusters
     )
     total = opening[site] + totals(of_client, paid, len(site))
     average = np.divide(total, weight, out=np.zeros(len(site)), where=weight > 0)
-    return Clusters(site, opening[site], weight, average, of_site, of_client, travel)
+    return Clusters(
+        site=site,
+        opening=opening[site],
+        weight=weight,
+        average_cost=average,
+        of_site=of_site,
+        of_client=of_client,
+        travel=travel,
+    )
 
 
 def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Concentrated:
@@ -63,11 +71,12 @@ def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Con
     it did. Nobody moves under a limit or a standard, since a step can then change everything.
     """
     average = clusters.average_cost[clusters.of_client]
-    moved = (clusters.travel < closeness * average) | (
-        closeness > 0 and clusters.travel * closeness > average
-    )
-    moved &= not instance.has_max_travel and np.isinf(instance.curve.max_cost)
-    moved &= np.isfinite(clusters.travel)
+    close = clusters.travel < closeness * average
+    far = closeness > 0 and clusters.travel * closeness > average
+    may_move = not instance.has_max_travel and np.isinf(instance.curve.max_cost)
+    moved = (close | far) & may_move & np.isfinite(clusters.travel)
+
+    # The clients that stay come first, and then one for each cluster in which any moved.
     stays = np.flatnonzero(~moved)
     merged, position = np.unique(clusters.of_client[moved], return_inverse=True)
     of_client = np.cumsum(~moved) - 1
@@ -80,4 +89,12 @@ def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Con
     travel = np.concatenate([clusters.travel[stays], offset[len(stays) :]])
     paid = weight * instance.curve(np.nan_to_num(travel, posinf=0.0))
     contribution = clusters.opening + totals(cluster, paid, len(clusters.site))
-    return Concentrated(trips, weight, offset, cluster, of_client, moved, contribution)
+    return Concentrated(
+        trips=trips,
+        weight=weight,
+        offset=offset,
+        cluster=cluster,
+        of_client=of_client,
+        moved=moved,
+        contribution=contribution,
+    )

@@ -21,25 +21,28 @@ class Join:
 
 
 def join_regions(faces: Faces, marked: Ints) -> Join:
-    regions, marked = decompose(faces), np.unique(marked)
+    """Join each region's children two at a time, those that make the shortest boundary first."""
+    regions = decompose(faces)
+    marked = np.unique(marked)
     position = regions.position[faces.of_vertex[marked]]
     children: dict[int, list[Join]] = {}
     for region in reversed(range(len(regions.parent))):
         edges = frozenset(regions.boundary[region].tolist()) - {-1}
-        own = children.pop(region, None) or [
-            Join(marked[position == regions.low[region]], edges, edges)
-        ]
-        while len(own) > 1:
-            a, b = min(
-                combinations(range(len(own)), 2),
-                key=lambda pair: _awkwardness(*(own[k] for k in pair)),
+        parts = children.pop(region, None)
+        if not parts:  # a single face
+            vertices = marked[position == regions.low[region]]
+            parts = [Join(vertices=vertices, edges=edges, rim=edges)]
+        while len(parts) > 1:
+            first, second = min(
+                combinations(range(len(parts)), 2),
+                key=lambda pair: _boundary_and_height(parts[pair[0]], parts[pair[1]]),
             )
-            own.append(_joined(own.pop(b), own.pop(a)))
-        children.setdefault(int(regions.parent[region]), []).extend(own)
+            parts.append(_joined(parts.pop(second), parts.pop(first)))
+        children.setdefault(int(regions.parent[region]), []).extend(parts)
     return children[-1][0]
 
 
-def _awkwardness(one: Join, other: Join) -> tuple[int, int]:
+def _boundary_and_height(one: Join, other: Join) -> tuple[int, int]:
     return len(one.edges ^ other.edges), max(one.height, other.height)
 
 
@@ -47,6 +50,8 @@ def _joined(one: Join, other: Join) -> Join:
     edges = one.edges ^ other.edges
     if len(one.vertices) and len(other.vertices):
         vertices = np.append(one.vertices, other.vertices)
-        return Join(vertices, edges, edges, (one, other), 1 + max(one.height, other.height))
+        height = 1 + max(one.height, other.height)
+        return Join(vertices=vertices, edges=edges, rim=edges, parts=(one, other), height=height)
+    # A part with no marked vertex needs no table.
     kept = one if len(one.vertices) else other
     return replace(kept, edges=edges, rim=min(kept.rim, edges, key=len))

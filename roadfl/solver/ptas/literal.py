@@ -22,6 +22,8 @@ from roadfl.solver.ptas.tree import grow_tree
 from roadfl.solver.search.state import SearchState
 from roadfl.solver.trips.roads import Roads, RoadTrips
 
+_LARGEST_LOG = 700  # of a float, about
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -37,15 +39,21 @@ class Scale:
         It is worked out in logarithms. For any useful epsilon the unit then underflows to 0 and
         the radius overflows to infinity, which is as good as their true values.
         """
-        step, period = math.log(scheme.magnitude_ratio), scheme.magnitude_period
+        log_ratio = math.log(scheme.magnitude_ratio)
+        period = scheme.magnitude_period
         densest = ((layer - residue) // period + 1) * period + residue
-        log_unit = math.log(scheme.closeness) - step * densest
-        log_radius = log_unit + math.log(2) + step * period
-        return cls(*(math.exp(x) if x < 700 else math.inf for x in (log_unit, log_radius)))
+        log_unit = math.log(scheme.closeness) - log_ratio * densest
+        log_radius = log_unit + math.log(2) + log_ratio * period
+        return cls(unit=_exp_or_infinity(log_unit), radius=_exp_or_infinity(log_radius))
+
+
+def _exp_or_infinity(log: float) -> float:
+    return math.exp(log) if log < _LARGEST_LOG else math.inf
 
 
 def plane_of(instance: Instance) -> Plane:
-    if (plane := instance.trips.plane()) is None:
+    plane = instance.trips.plane()
+    if plane is None:
         raise InputError(
             'method="paper" needs a planar graph, or a numeric x and y on each node to find the '
             'crossings by. Give coordinates, or use method="ptas".'
@@ -56,8 +64,8 @@ def plane_of(instance: Instance) -> Plane:
 def on_the_plane(instance: Instance) -> Instance:
     """Give the same clients and sites on the planar, undirected graph."""
     plane = plane_of(instance)
-    head = plane.origin.reshape(-1, 2)[:, ::-1].ravel()
-    roads = Roads(plane.vertices, plane.origin, head, np.repeat(plane.length, 2), lambda _: plane)
+    dart_length = np.repeat(plane.length, 2)
+    roads = Roads(plane.vertices, plane.origin, plane.dart_heads(), dart_length, lambda _: plane)
     return replace(
         instance,
         trips=RoadTrips(roads, instance.trips.client_node, instance.trips.site_node),
@@ -78,7 +86,8 @@ class LiteralRings:
     solve: Callable[[LiteralTask, Control], Mask] = staticmethod(solve_literally)
 
     def __init__(self, state: SearchState, scheme: Scheme) -> None:
-        self._state, self._scheme = state, scheme
+        self._state = state
+        self._scheme = scheme
 
     def opening(self) -> Floats:
         return self._state.instance.opening
@@ -95,66 +104,83 @@ class LiteralRings:
 
     def divide(self, structure: Structure, number: int) -> Band:
         """Trim to 4r round the band's sites, and take layers 8r wide."""
-        instance, scale = self._state.instance, self.scale(structure, number)
-        inside, period = structure.magnitudes.band == number, self._scheme.distance_period
-        centres = instance.trips.site_node[structure.clusters.site[inside]]
-        tree = grow_tree(plane_of(instance), centres, 4 * scale.radius)
-        layer = Layering(8 * scale.radius, period, 0).layer(tree.depth[centres])
-        residue = cheapest_residue(layer, structure.clients.contribution[inside], period)
-        layering = Layering(8 * scale.radius, period, residue)
-        rings, place = find_rings(tree, layering, centres)
-        self._ring_of_cluster: Ints = np.full(len(inside), -1)
-        self._ring_of_cluster[inside] = place
-        sites = [
-            np.flatnonzero(r.holds(tree, instance.trips.site_node) & instance.allowed)
-            for r in rings
-        ]
+        instance = self._state.instance
+        site_node = instance.trips.site_node
+        scale = self.scale(structure, number)
+        period = self._scheme.distance_period
+        in_band = structure.magnitudes.band == number
+        centres = site_node[structure.clusters.site[in_band]]
+        tree = grow_tree(plane_of(instance), centres, trim=4 * scale.radius)
+
+        layering = Layering(width=8 * scale.radius, period=period, residue=0)
+        layer = layering.layer(tree.depth[centres])
+        residue = cheapest_residue(layer, structure.clients.contribution[in_band], period)
+        layering = replace(layering, residue=residue)
+        rings, ring_of_centre = find_rings(tree, layering, centres)
+        self._ring_of_cluster: Ints = np.full(len(in_band), -1)
+        self._ring_of_cluster[in_band] = ring_of_centre
+
         accuracy = self._scheme.closeness * scale.unit
-        spacing = [portal_spacing(ring_graph(tree, ring), accuracy) for ring in rings]
-        return Band(number, tree, layering, rings, sites, spacing)
+        return Band(
+            number=number,
+            tree=tree,
+            layering=layering,
+            rings=rings,
+            sites=[
+                np.flatnonzero(ring.holds(tree, site_node) & instance.allowed) for ring in rings
+            ],
+            spacing=[portal_spacing(ring_graph(tree, ring), accuracy) for ring in rings],
+        )
 
     def pose(self, structure: Structure, band: Band) -> list[LiteralTask]:
-        instance, clients, tree = self._state.instance, structure.clients, band.tree
+        """Give each ring the clients of its own clusters, and every site in its graph."""
+        instance = self._state.instance
+        clients = structure.clients
         opening = band_opening(instance, structure, band.number)
         scale = self.scale(structure, band.number)
         tasks = []
         for place, (ring, sites) in enumerate(zip(band.rings, band.sites, strict=True)):
-            inside = self._ring_of_cluster[clients.cluster] == place
-            tasks.append(
-                LiteralTask(
-                    ring_graph(tree, ring),
-                    ring.local(tree, clients.trips.client_node[inside]),
-                    clients.weight[inside],
-                    ring.local(tree, instance.trips.site_node[sites]),
-                    opening[sites],
-                    self._scheme.closeness * scale.unit,
-                    scale.radius,
-                )
+            in_ring = self._ring_of_cluster[clients.cluster] == place
+            task = LiteralTask(
+                graph=ring_graph(band.tree, ring),
+                client_vertex=ring.local(band.tree, clients.trips.client_node[in_ring]),
+                weight=clients.weight[in_ring],
+                site_vertex=ring.local(band.tree, instance.trips.site_node[sites]),
+                opening=opening[sites],
+                accuracy=self._scheme.closeness * scale.unit,
+                radius=scale.radius,
             )
+            tasks.append(task)
         return tasks
 
     def merge(self, structure: Structure, band: Band, answers: list[Mask]) -> None:
         """Close the band's plan under improving additions, and add its own sites to the rest."""
-        state, clients, robust = self._state, structure.clients, structure.clusters.site
-        of_band = structure.magnitudes.band
-        opened = np.zeros(state.instance.sites, bool)
-        opened[robust[(of_band == band.number) & (self._ring_of_cluster < 0)]] = True
+        robust_sites = structure.clusters.site
+        band_of_cluster = structure.magnitudes.band
+        in_separator = (band_of_cluster == band.number) & (self._ring_of_cluster < 0)
+        opened = np.zeros(self._state.instance.sites, bool)
+        opened[robust_sites[in_separator]] = True
         for sites, chosen in zip(band.sites, answers, strict=True):
             opened[sites[chosen]] = True
-
-        inside = of_band[clients.cluster] == band.number
-        opening = band_opening(state.instance, structure, band.number)
-        trips = clients.trips.gathered(np.flatnonzero(inside), robust[:0])
-        alone = replace(state.instance, trips=trips, weight=clients.weight[inside])
-        add_improving(
-            SearchState(alone, state.epsilon, state.control),
-            opening,
-            opened,
-            np.zeros(inside.sum()),
-        )
-        opened[robust[of_band < band.number]] = False
+        self._add_improving(structure, band.number, opened)
+        opened[robust_sites[band_of_cluster < band.number]] = False  # those were free
         self._bought |= opened
 
         plan = self._bought.copy()
-        plan[robust[of_band > band.number]] = True  # stand-ins, until their bands are solved
-        state.update_incumbent(plan, insist=True)
+        plan[robust_sites[band_of_cluster > band.number]] = True  # until their bands are solved
+        self._state.update_incumbent(plan, insist=True)
+
+    def _add_improving(self, structure: Structure, number: int, opened: Mask) -> None:
+        """Open sites, in place, while one gains for this band's clients at its opening costs."""
+        state = self._state
+        clients = structure.clients
+        in_band = np.flatnonzero(structure.magnitudes.band[clients.cluster] == number)
+        no_sites = np.empty(0, np.int64)
+        trips = clients.trips.gathered(in_band, no_sites)
+        band_instance = replace(state.instance, trips=trips, weight=clients.weight[in_band])
+        add_improving(
+            SearchState(band_instance, state.epsilon, state.control),
+            opening=band_opening(state.instance, structure, number),
+            opened=opened,
+            offers=np.zeros(len(in_band)),
+        )

@@ -28,7 +28,8 @@ def cheapest_residue(layer: Ints, contribution: Floats, period: int, rank: int =
     used, position = np.unique(layer % period, return_inverse=True)
     # The paper's periods are too long to list; a few of the empty residues will do.
     empty = np.setdiff1d(np.arange(min(period, len(used) + rank + 1)), used)
-    ranked = np.append(empty, used[np.argsort(totals(position, contribution, len(used)))])
+    cheapest_first = used[np.argsort(totals(position, contribution, len(used)))]
+    ranked = np.append(empty, cheapest_first)
     return int(ranked[rank % len(ranked)])
 
 
@@ -40,12 +41,14 @@ def layer_magnitudes(
     A cluster that costs nothing has no magnitude. It joins the separator layers, at no loss.
     """
     costly = average_cost > 0
-    layer, band = np.zeros(len(costly), np.int64), np.full(len(costly), -1)
+    layer = np.zeros(len(costly), np.int64)
+    band = np.full(len(costly), -1)
     residue = 0
     if costly.any():
         layer[costly] = np.floor(-np.log(average_cost[costly]) / np.log(ratio))
         layer[~costly] = layer[costly].max() + 1
         residue = cheapest_residue(layer[costly], contribution[costly], period, rank)
         inside = costly & ((layer - residue) % period != 0)
-        band[inside] = np.unique(-((layer[inside] - residue) // period), return_inverse=True)[1]
-    return Magnitudes(layer, band, residue)
+        periods = (layer[inside] - residue) // period
+        band[inside] = np.unique(-periods, return_inverse=True)[1]  # from 0, with no gaps
+    return Magnitudes(layer=layer, band=band, residue=residue)

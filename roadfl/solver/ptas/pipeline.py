@@ -16,12 +16,23 @@ class RingSolver(Protocol):
     """How wide the rings are, what is asked of each, and how the answers become a plan."""
 
     @property
-    def solve(self) -> Callable[[Any, Control], Any]: ...
-    def opening(self) -> Floats: ...
-    def begin(self, structure: Structure) -> None: ...
-    def divide(self, structure: Structure, number: int) -> Band: ...
-    def pose(self, structure: Structure, band: Band) -> list[Any]: ...
-    def merge(self, structure: Structure, band: Band, answers: list[Any]) -> None: ...
+    def solve(self) -> Callable[[Any, Control], Any]:
+        """The function that answers one task. It may run in another process."""
+
+    def opening(self) -> Floats:
+        """Give the opening costs from which the clusters' average costs are found."""
+
+    def begin(self, structure: Structure) -> None:
+        """Prepare a round, once its clusters and their magnitudes are known."""
+
+    def divide(self, structure: Structure, number: int) -> Band:
+        """Cut one band of magnitudes into rings of distance."""
+
+    def pose(self, structure: Structure, band: Band) -> list[Any]:
+        """Make a task of each ring."""
+
+    def merge(self, structure: Structure, band: Band, answers: list[Any]) -> None:
+        """Make a plan of the rings' answers, and offer it as the incumbent."""
 
 
 def run_round(state: SearchState, scheme: Scheme, solver: RingSolver) -> None:
@@ -30,18 +41,21 @@ def run_round(state: SearchState, scheme: Scheme, solver: RingSolver) -> None:
     The first round starts from the robust solution. Later ones move fewer clients and take other
     residues, so that no error and no held site lasts.
     """
-    later = state.log.round - 1
+    earlier_rounds = state.log.round - 1
     # On one-way streets even a short move can matter, so after three rounds nobody moves.
-    closeness = scheme.closeness / 2**later if later < 3 else 0.0
+    closeness = scheme.closeness / 2**earlier_rounds if earlier_rounds < 3 else 0.0
     with state.stage("concentration") as details:
         clusters = find_clusters(state.instance, state.incumbent, solver.opening())
         clients = concentrate(state.instance, clusters, closeness)
         details.append(f"{clients.moved.sum():,} clients moved")
 
     with state.stage("magnitude layers") as details:
-        ratio, period = scheme.magnitude_ratio, scheme.magnitude_period
         magnitudes = layer_magnitudes(
-            clusters.average_cost, clients.contribution, ratio, period, later % 2
+            clusters.average_cost,
+            clients.contribution,
+            ratio=scheme.magnitude_ratio,
+            period=scheme.magnitude_period,
+            rank=earlier_rounds % 2,
         )
         structure = Structure(clusters, clients, magnitudes)
         solver.begin(structure)

@@ -1,8 +1,8 @@
 """Portals on the root paths (Lemma 21).
 
-A path has one at the root, and one at its first vertex in each interval of depth. So paths that
-share a stem share its portals, and a trip across a path detours by at most twice the spacing
-(Lemma 22).
+A path has one at the root, and one at its first vertex in each interval of depth. So paths with a
+common stem have the same portals on it, and a trip across a path detours by at most twice the
+spacing (Lemma 22).
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from roadfl.solver.ptas.rings import RingGraph
 
 @dataclass(frozen=True)
 class Portals:
-    parent: Ints
+    parent: Ints  # of each vertex, in the shortest-path tree
     above: Ints  # the nearest portal on each vertex's root path, itself included
 
     def along(self, ends: Ints) -> Ints:
@@ -45,9 +45,12 @@ def _above(parent: Ints, is_portal: Mask) -> Ints:
 
 @kernel
 def _along(parent: Ints, above: Ints, start: Ints, ends: Ints) -> tuple[Ints, Ints]:
-    found_start, found = np.zeros(len(start), np.int64), np.empty(0, np.int64)
+    """Climb the paths twice: first to count their portals, and then to list them."""
+    found_start = np.zeros(len(start), np.int64)
+    found = np.empty(0, np.int64)
     for filling in (False, True):
-        seen, used = np.full(len(parent), -1), 0
+        seen = np.full(len(parent), -1)  # the last group that reached each portal
+        used = 0
         for group in range(len(start) - 1):
             for vertex in ends[start[group] : start[group + 1]]:
                 while vertex >= 0 and seen[above[vertex]] != group:

@@ -29,7 +29,7 @@ class Layering:
         return (layer - self.residue) // self.period + 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RingGraph:
     """A ring and its two separator layers; the outside is deleted, the inside is vertex 0.
 
@@ -39,8 +39,8 @@ class RingGraph:
 
     depth: Floats
     parent: Ints  # -1 for the root
-    tail: Ints
-    twin: Ints
+    tail: Ints  # of each dart
+    twin: Ints  # the dart that runs the other way
     length: Floats
     in_tree: Mask
 
@@ -67,7 +67,8 @@ class Ring:
 
     def holds(self, tree: Tree, vertices: Ints) -> Mask:
         """Tell which vertices are in the ring graph as themselves."""
-        position, first = tree.position[vertices], tree.start[self.root]
+        position = tree.position[vertices]
+        first = tree.start[self.root]
         is_root = (position == first) & (self.low == first + 1)
         return np.asarray(is_root | ((position >= self.low) & (position < self.high)))
 
@@ -81,40 +82,61 @@ def find_rings(tree: Tree, layering: Layering, vertices: Ints) -> tuple[list[Rin
     reached = tree.root[vertices] >= 0
     layer = layering.layer(np.where(reached, tree.depth[vertices], 0.0))
     inside = reached & ~layering.separates(layer)
-    numbers = int(layering.ring(layer).max(initial=0)) + 1
-    keys = tree.root[vertices] * numbers + layering.ring(layer)
+    rings_per_root = int(layering.ring(layer).max(initial=0)) + 1
+    keys = tree.root[vertices] * rings_per_root + layering.ring(layer)
+    distinct_keys, place_of_inside = np.unique(keys[inside], return_inverse=True)
     place = np.full(len(vertices), -1)
-    found, place[inside] = np.unique(keys[inside], return_inverse=True)
+    place[inside] = place_of_inside
+
     layers = layering.layer(tree.depth[tree.order])
     rings = []
-    for root, number in zip(*np.divmod(found, numbers), strict=True):
+    for key in distinct_keys.tolist():
+        root, number = divmod(key, rings_per_root)
         first, last = tree.start[root : root + 2]
-        inner = (number - 1) * layering.period + layering.residue
-        low, high = first + np.searchsorted(
-            layers[first:last], [inner, inner + layering.period + 1]
-        )
-        rings.append(Ring(int(root), int(number), int(max(low, first + 1)), int(high)))
+        inner_separator = (number - 1) * layering.period + layering.residue
+        outer_separator = inner_separator + layering.period
+        low = first + np.searchsorted(layers[first:last], inner_separator)
+        high = first + np.searchsorted(layers[first:last], outer_separator + 1)
+        low = max(low, first + 1)  # the root is vertex 0 of every ring graph
+        rings.append(Ring(root=root, number=number, low=int(low), high=int(high)))
     return rings, place
 
 
 def ring_graph(tree: Tree, ring: Ring) -> RingGraph:
     """Cut one ring out of the plane, in time that depends on the ring alone."""
-    graph, plane, vertices = tree.graph, tree.plane, tree.order[ring.low : ring.high]
-    slots = ranges(graph.start[vertices], graph.start[vertices + 1] - graph.start[vertices])
-    far = tree.position[graph.head[slots]]
-    kept = (far < ring.high) & np.isfinite(graph.length[slots])
-    darts, inward = graph.arc[slots[kept]], far[kept] < ring.low
-    darts = np.concatenate([darts, darts[inward] ^ 1])
-    darts = darts[np.argsort(tree.tour[darts])]
-
+    plane = tree.plane
+    vertices = tree.order[ring.low : ring.high]
+    darts = _darts_in_tour_order(tree, ring)
     by_edge = np.argsort(darts)
     twin = np.empty_like(darts)
     twin[by_edge] = by_edge.reshape(-1, 2)[:, ::-1].ravel()
     origin = plane.origin[darts]
     tail = ring.local(tree, origin)
+
+    # An edge to the contracted inside is as long as its other end is deep.
     depth = np.append(0.0, tree.depth[vertices])
-    to_root = (tail == 0) | (tail[twin] == 0)
-    length = np.where(to_root, depth[tail] + depth[tail[twin]], plane.length[darts >> 1])
-    climbs = tree.entry[origin] == darts ^ 1
-    parent = np.append(-1, ring.local(tree, plane.origin[tree.entry[vertices]]))
-    return RingGraph(depth, parent, tail, twin, length, climbs | climbs[twin])
+    at_root = (tail == 0) | (tail[twin] == 0)
+    length = np.where(at_root, depth[tail] + depth[tail[twin]], plane.length[darts >> 1])
+    to_parent = tree.entry[origin] == darts ^ 1
+    return RingGraph(
+        depth=depth,
+        parent=np.append(-1, ring.local(tree, plane.origin[tree.entry[vertices]])),
+        tail=tail,
+        twin=twin,
+        length=length,
+        in_tree=to_parent | to_parent[twin],
+    )
+
+
+def _darts_in_tour_order(tree: Tree, ring: Ring) -> Ints:
+    """Give both darts of each edge that lies within the ring, or leads from it to the inside."""
+    graph = tree.graph
+    vertices = tree.order[ring.low : ring.high]
+    degree = graph.start[vertices + 1] - graph.start[vertices]
+    slots = ranges(graph.start[vertices], degree)
+    head_position = tree.position[graph.head[slots]]
+    kept = (head_position < ring.high) & np.isfinite(graph.length[slots])
+    darts = graph.arc[slots[kept]]
+    inward = head_position[kept] < ring.low
+    darts = np.concatenate([darts, darts[inward] ^ 1])
+    return darts[np.argsort(tree.tour[darts])]

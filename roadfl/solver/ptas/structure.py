@@ -9,7 +9,7 @@ from roadfl.solver.ptas.rings import Layering, Ring
 from roadfl.solver.ptas.tree import Tree
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Band:
     """One band of magnitudes, cut into rings."""
 

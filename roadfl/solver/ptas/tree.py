@@ -11,7 +11,7 @@ from roadfl.paths.search import forest
 from roadfl.planar.plane import Plane
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Tree:
     """Vertices are listed by root, then by depth, so that a run of layers is a slice."""
 
@@ -28,7 +28,8 @@ class Tree:
 
 def dart_graph(plane: Plane, kept: Mask | None = None) -> Graph:
     """Make the plane searchable. Edges at a vertex that is not kept are infinitely long."""
-    head, length = plane.origin.reshape(-1, 2)[:, ::-1].ravel(), np.repeat(plane.length, 2)
+    head = plane.dart_heads()
+    length = np.repeat(plane.length, 2)
     if kept is not None:
         length = np.where(kept[plane.origin] & kept[head], length, np.inf)
     return Graph.from_arcs(plane.vertices, plane.origin, head, length)
@@ -36,31 +37,46 @@ def dart_graph(plane: Plane, kept: Mask | None = None) -> Graph:
 
 def grow_tree(plane: Plane, candidates: Ints, trim: float = np.inf) -> Tree:
     """Root each component at its first candidate, keeping what is within ``trim`` of any."""
-    graph, component = dart_graph(plane), plane.component
+    graph = dart_graph(plane)
+    component = plane.component
     if np.isfinite(trim):
         kept = forest(graph, candidates).distance <= trim
         ends = plane.origin.reshape(-1, 2)
         ends = ends[kept[ends].all(axis=1)]
-        graph, component = dart_graph(plane, kept), components(plane.vertices, *ends.T)
-    roots = candidates[np.sort(np.unique(component[candidates], return_index=True)[1])]
+        graph = dart_graph(plane, kept)
+        component = components(plane.vertices, ends[:, 0], ends[:, 1])
+    first_of_each_component = np.unique(component[candidates], return_index=True)[1]
+    roots = candidates[np.sort(first_of_each_component)]
     paths = forest(graph, roots)
     start, by_root = group_by(paths.source[paths.order], len(roots))
     order = paths.order[by_root]
     position = np.full(plane.vertices, plane.vertices)
     position[order] = np.arange(len(order))
     entry = np.append(graph.arc, -1)[paths.slot]
-    first = graph.arc[graph.start[roots[graph.start[roots + 1] > graph.start[roots]]]]
-    tour = _tour(plane.turn, entry, first)
-    return Tree(plane, graph, paths.distance, paths.source, entry, order, position, start, tour)
+    has_edges = graph.start[roots + 1] > graph.start[roots]
+    first_darts = graph.arc[graph.start[roots[has_edges]]]
+    return Tree(
+        plane=plane,
+        graph=graph,
+        depth=paths.distance,
+        root=paths.source,
+        entry=entry,
+        order=order,
+        position=position,
+        start=start,
+        tour=_tour(plane.turn, entry, first_darts),
+    )
 
 
 @kernel
 def _tour(turn: Ints, entry: Ints, first_darts: Ints) -> Ints:
+    """Number the darts along an Euler tour, which follows tree edges and steps over the others."""
     in_tree = np.zeros(len(turn) // 2, np.bool_)
     for dart in entry:
         if dart >= 0:
             in_tree[dart >> 1] = True
-    tour, time = np.full(len(turn), -1), 0
+    tour = np.full(len(turn), -1)
+    time = 0
     for dart in first_darts:
         while tour[dart] < 0:
             tour[dart] = time

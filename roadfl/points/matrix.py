@@ -89,7 +89,8 @@ def _from_json(source: Any, choices: Choices) -> Pairs:
             f"{found.source} is a response of {found.service}, which has no columns to choose. "
             "Leave out from_column= and to_column= (--from-column, --to-column)."
         )
-    if found.unit is not None and (unit := find_unit(found.unit)) != choices.unit:
+    unit = None if found.unit is None else find_unit(found.unit)
+    if unit is not None and unit != choices.unit:
         raise InputError(
             f"{found.source} is a response of {found.service}, whose {found.field!r} is in "
             f"{unit.name}, not {choices.unit.name}. Give unit={unit.name!r} (--unit {unit.name})."
@@ -163,7 +164,8 @@ def _long(rows: Rows, layout: Long, choices: Choices) -> Pairs:
     )
     keys = origins.position.astype(np.int64) * len(destinations.ids) + destinations.position
     ordered = np.sort(keys)
-    if len(twice := ordered[1:][ordered[1:] == ordered[:-1]][:9]):
+    twice = ordered[1:][ordered[1:] == ordered[:-1]][:9]
+    if len(twice):
         some = np.flatnonzero(np.isin(keys, twice))[:18]
         distinct = some[np.unique(keys[some], return_index=True)[1]]
         raise InputError(

@@ -107,8 +107,10 @@ def find_ends(
         end = None
     if origin is not None and head[origin].is_unique and travel is None:
         return None
-    if origin is None and destination is None and (both := _both_ends(head)):
-        return both, both
+    if origin is None and destination is None:
+        both = _both_ends(head)
+        if both:
+            return both, both
     ends = _by_structure(head, source, origin or destination, travel, is_frame=is_frame)
     if ends is None and destination is not None:
         raise InputError(
@@ -187,7 +189,8 @@ def _by_structure(
         return None
     has_row_numbers = columns.names_row_numbers(head.columns[0]) and head.iloc[:, 0].is_unique
     keys = _keys(head, travel)
-    if head.shape[1] == 3 and (ends := _first_two(head, keys)) and named in (None, *ends):
+    ends = _first_two(head, keys) if head.shape[1] == 3 else None
+    if ends and named in (None, *ends):
         if named is None and travel is None and _could_be_three_sites(keys):
             raise _unclear(source, [_Ends(keys[0], keys[1])])
         return ends

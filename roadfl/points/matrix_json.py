@@ -189,7 +189,8 @@ def read_json_matrix(source: Any, metric: str | None, column: str | None) -> Jso
     else:
         name = "The travel matrix"
         response = source
-    if (error := _error(response)) is not None:
+    error = _error(response)
+    if error is not None:
         raise InputError(
             f"{name} holds the service's error message and no matrix: {error[:300]}. Correct the "
             "request and send it again."

@@ -109,7 +109,8 @@ def find_layout(
             f"Column {choices.travel_column!r} of {source} cannot hold both ids and the travel. "
             f"Name the columns of ids with {ENDS_OPTIONS}."
         )
-    if (layers := find_column(head, ["nearfc"])) and head[layers].nunique() > 1:
+    layers = find_column(head, ["nearfc"])
+    if layers and head[layers].nunique() > 1:
         raise InputError(
             f"{source} measures to several layers, named in {layers!r}, whose ids cannot be told "
             "apart. Merge the layers, and make the table again."

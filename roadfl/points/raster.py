@@ -189,7 +189,8 @@ class _Band:
                     f"{found}, which were read as empty: that number usually means no data, and "
                     "the file names no such value. If they are people, save it with one."
                 )
-        if self._density is None and (sign := self._sign_of_density(cells)):
+        sign = self._sign_of_density(cells) if self._density is None else None
+        if sign:
             notes.append(
                 f"{self._name} was read as people in each cell, but {sign}. If it holds people per "
                 "km², give density=True (--density). If not, density=False (--no-density) says so."

@@ -35,7 +35,7 @@ class Sheet:
     row: Ints  # as a spreadsheet would number it
     separator: str | None
     notes: list[str]
-    header: int = 1  # its row
+    header: int  # its row
     encoding: str = "utf-8"
 
 
@@ -122,7 +122,7 @@ def read_workbook(path: Path, sheet: str | None, option: str | None, located: bo
                 raise InputError(f"{path} has several sheets. {how_to_choose(option, found)}")
             name, header = found.popitem()
             cells, row = _below(sheets[name](), header.row, path.name)
-            return Sheet(cells=cells, row=row, separator=None, notes=[])
+            return Sheet(cells=cells, row=row, separator=None, notes=[], header=header.row)
     except RoadFLError:
         raise
     except Exception as error:  # the readers pass on whatever their parsers raise

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import roadfl
-from roadfl.solver import polish
 from roadfl.solver.certificate import highs
 from roadfl.solver.covers import weighting
+from roadfl.solver.search import local_search
 
 from builders import study
 from oracles import Textbook
@@ -64,7 +64,7 @@ def test_no_polish_runs_no_local_search_and_no_highs(asked, source, monkeypatch)
         pytest.fail("a local search or HiGHS ran")
 
     monkeypatch.setattr(weighting, "_search", forbidden)
-    monkeypatch.setattr(polish, "_make_moves", forbidden)
+    monkeypatch.setattr(local_search, "_make_moves", forbidden)
     monkeypatch.setattr(highs, "solve", forbidden)
     if source == "matrix":
         problem, _ = random_matrix(1)

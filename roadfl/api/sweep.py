@@ -1,22 +1,24 @@
 """The trade-off between sites and travel: one plan for each value of a setting."""
 
-from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from roadfl.api.plan import Plan
-from roadfl.base.units import amount, counted, percent_down, standard, trip, up
-from roadfl.reports.claims import value_unit
+from roadfl.base.units import amount, counted, standard
+from roadfl.reports.phrases import outcome_of, trip_unit
 from roadfl.reports.tables import headline, percentages
+from roadfl.study.answer import Answer
 
 if TYPE_CHECKING:
     import folium
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_AXES = {
+_AXIS_NAMES = {
     "count": "New sites",
     "opening_cost": "Opening cost of a site",
     "travel_cost": "Cost of a unit of travel",
@@ -26,30 +28,42 @@ _AXES = {
     "budget": "Budget",
     "capacity": "Capacity of a site",
 }
-_VALUES = {
-    "cost": "Cost",
-    "travel": "Cost of travel",
-    "coverage": "Share within the standard",
-    "attendance": "Share that comes",
-    "fewest": "New sites",
-    "cheapest": "Opening costs",
-    "longest": "Longest trip",
-}
+_TRIP_LINES = (  # the table's column, the label and the style
+    ("longest_travel", "longest", ":o"),
+    ("p90_travel", "9 in 10 within", "--o"),
+    ("mean_travel", "mean", "-o"),
+)
+_BLUE = "#0072b2"
+_ORANGE = "#d55e00"
 
 
 class Sweep:
     """Plans over a range of one setting. Make one with `Problem.sweep`.
+
+    Looping over a sweep gives its plans, and ``len`` counts them.
 
     Attributes
     ----------
     over
         "count", "opening_cost", "travel_cost", "within", "share", "budget" or "capacity".
     plans
-        The plan for each value; ``sweep[value]`` gives the same.
+        The plan for each value; ``sweep[value]`` gives the same. A value that has no plan is
+        left out, with a warning.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> minutes = pd.DataFrame({"A": [1, 4, 9], "B": [7, 2, 3]}, index=["x", "y", "z"])
+    >>> sweep = roadfl.Problem.from_matrix(minutes).sweep(count=[1, 2])
+    >>> sweep.over
+    'count'
+    >>> sweep[1].opened
+    ['B']
     """
 
     def __init__(self, over: str, plans: dict[Any, Plan]) -> None:
-        self.over, self.plans = over, plans
+        self.over = over
+        self.plans = plans
 
     def __getitem__(self, value: Any) -> Plan:
         return self.plans[value]
@@ -65,100 +79,145 @@ class Sweep:
         """A row for each value, which is the index: sites, costs, travel, bound and gap.
 
         Costs and travel are those of the clients that every plan serves.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> minutes = pd.DataFrame({"A": [1, 4, 9], "B": [7, 2, 3]}, index=["x", "y", "z"])
+        >>> sweep = roadfl.Problem.from_matrix(minutes).sweep(count=[1, 2])
+        >>> sweep.table["mean_travel"].to_dict()
+        {1: 4.0, 2: 2.0}
         """
-        served = np.logical_and.reduce([plan._answer.service.served for plan in self])
-        rows = [
-            headline(plan._answer, served, plan._answer.settings.within)
-            | {"certified": plan.certified}
-            for plan in self
-        ]
-        name = f"unit_{self.over}" if self.over.endswith("_cost") else self.over
+        answers = [plan._answer for plan in self]
+        served_by_all = np.logical_and.reduce([answer.service.served for answer in answers])
+        rows = []
+        for answer in answers:
+            figures = headline(answer, served_by_all, answer.settings.within)
+            rows.append(figures | {"certified": answer.certified})
+        # The table has columns of its own for the total costs.
+        name = f"unit_{self.over}" if self._is_over_a_cost else self.over
         return pd.DataFrame(rows, index=pd.Index(self.plans, name=name))
 
     def chart(self) -> "Figure":
-        """Plot travel, and the value or the number of sites, against the swept value."""
+        """Plot travel, and the value or the number of sites, against the swept value.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The trips are on the left. On the right are the plans' values with their bounds, or
+            the number of new sites if a cost was swept. Save it with ``savefig``.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> minutes = pd.DataFrame({"A": [1, 4, 9], "B": [7, 2, 3]}, index=["x", "y", "z"])
+        >>> problem = roadfl.Problem.from_matrix(minutes)
+        >>> chart = problem.sweep(count=[1, 2], objective="longest").chart()
+        >>> [axes.get_ylabel() for axes in chart.axes]
+        ['Travel, minutes', 'Longest trip, minutes']
+        """
         from roadfl.reports.charts import Chart
 
-        table, figure = self.table.sort_index(), Chart(figsize=(9, 3.6), layout="constrained")
-        trips, other = figure.subplots(1, 2)
-        metric = next(iter(self))._answer.question.routing.metric
-        for key, label, style in (
-            ("longest", "longest", ":o"),
-            ("p90", "9 in 10 within", "--o"),
-            ("mean", "mean", "-o"),
-        ):
-            trips.plot(table[f"{key}_travel"], style, color="#0072b2", markersize=3, label=label)
-        trips.set_ylabel("Travel, km" if metric == "distance" else "Travel, minutes")
-        trips.set_ylim(0)
-        trips.legend(frameon=False)
-        if not self.over.endswith("_cost"):
-            other.plot(table["value"], "-o", color="#d55e00", markersize=3, label="plan")
-            other.plot(table["bound"], ":", color="black", label="no plan does better")
-            first = next(iter(self))
-            units = dict.fromkeys(("cost", "travel"), value_unit(first._answer)) | {
-                "longest": first.problem.unit
-            }
-            other.set_ylabel(
-                ", ".join(filter(None, [_VALUES[first.objective], units.get(first.objective)]))
-            )
-            if first.objective in ("coverage", "attendance"):
-                other.yaxis.set_major_formatter("{x:.1%}")
-            other.legend(frameon=False)
+        table = self.table.sort_index()
+        figure = Chart(figsize=(9, 3.6), layout="constrained")
+        left, right = figure.subplots(1, 2)
+        _plot_trips(left, table, self._first)
+        if self._is_over_a_cost:
+            right.plot(table["new_sites"], "-o", color=_ORANGE, markersize=3)
+            right.set_ylabel("New sites")
         else:
-            other.plot(table["new_sites"], "-o", color="#d55e00", markersize=3)
-            other.set_ylabel("New sites")
-        for axes in (trips, other):
-            axes.set_xlabel(_AXES[self.over])
+            _plot_values(right, table, self._first)
+        for axes in (left, right):
+            axes.set_xlabel(_AXIS_NAMES[self.over])
             axes.locator_params(axis="x", integer=self.over == "count", nbins=6)
             axes.spines[["top", "right"]].set_visible(False)
         return figure
 
     def map(self, title: str | None = None, *, tiles: Any = None) -> "folium.Map":
-        """Draw every plan on one map, with a switch between them."""
+        """Draw every plan on one map, with a switch between them.
+
+        Parameters
+        ----------
+        title
+            The page's heading. By default it counts the plans.
+        tiles
+            A background map, as for `Plan.map`.
+
+        Returns
+        -------
+        folium.Map
+            It shows itself in a notebook, and ``save`` writes it as one HTML file.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> minutes = pd.DataFrame({"A": [1, 4, 9], "B": [7, 2, 3]}, index=["x", "y", "z"])
+        >>> sites = pd.DataFrame({"id": ["A", "B"], "lon": [24.9, 25.0], "lat": [60.2, 60.2]})
+        >>> sweep = roadfl.Problem.from_matrix(minutes, sites=sites).sweep(count=[1, 2])
+        >>> sweep.map("One clinic or two").save("sweep.html")
+        """
         from roadfl.maps.page import draw
         from roadfl.maps.scenario import Scenario
 
-        def label(value: Any) -> str:
-            if self.over == "count":
-                return counted(value, "new site")
-            if self.over == "within":
-                return f"Within {standard(value, self[value]._answer.question.routing.metric)}"
-            if self.over == "share":
-                return f"For {value * 100:g}%"
-            return f"{self.over.replace('_', ' ').capitalize()} {amount(value)}"
+        scenarios = [
+            Scenario(self._label(value), plan._answer) for value, plan in self.plans.items()
+        ]
+        title = title or f"{len(self)} plans compared"
+        return draw(scenarios, title, tiles, {"curve": self._curve()})
 
-        scenarios = [Scenario(label(value), plan._answer) for value, plan in self.plans.items()]
-        return draw(
-            scenarios, title or f"{len(self)} plans compared", tiles, {"curve": self._curve()}
-        )
+    @property
+    def _first(self) -> Answer:
+        """The first plan's answer, whose objective and units all the plans share."""
+        return next(iter(self))._answer
+
+    @property
+    def _is_over_a_cost(self) -> bool:
+        return self.over.endswith("_cost")
+
+    def _label(self, value: Any) -> str:
+        """Name one plan on the map's switch."""
+        if self.over == "count":
+            return counted(value, "new site")
+        if self.over == "within":
+            return f"Within {standard(value, self._first.question.routing.metric)}"
+        if self.over == "share":
+            return f"For {value * 100:g}%"
+        return f"{self.over.replace('_', ' ').capitalize()} {amount(value)}"
 
     def _curve(self) -> dict[str, Any]:
         """Give the page the figure that is traded against the swept value."""
-        first, table = next(iter(self)), self.table
-        metric, name = first._answer.question.routing.metric, _VALUES[first.objective]
-        values = table["value"]
-        word: Callable[[float], str] = amount
-        if first.objective in ("coverage", "attendance"):
-            word = percent_down
-        elif first.objective == "longest":
-            word = partial(trip, metric=metric, rounding=up)
-        elif first.objective in ("cost", "travel"):
-            name, values, word = "Mean trip", table["mean_travel"], partial(trip, metric=metric)
-        across = _AXES[self.over] + f", in {first.problem.unit}" * (self.over == "within")
-        points = [
-            [float(x), y, f"{x:.0%}" if self.over == "share" else amount(x), word(y)]
-            for x, y in values.fillna(0).items()
-        ]
-        return {"name": name, "across": across, "points": points}
+        trade_off = self._first.objective.trade_off(self._first.question.routing.metric)
+        across = _AXIS_NAMES[self.over]
+        if self.over == "within":
+            across += f", in {trip_unit(self._first)}"
+        points = []
+        for value, figure in self.table[trade_off.column].fillna(0).items():
+            value_words = f"{value:.0%}" if self.over == "share" else amount(value)
+            points.append([float(value), figure, value_words, trade_off.write(figure)])
+        return {"name": trade_off.name, "across": across, "points": points}
 
     def __repr__(self) -> str:
         return repr(self.table)
 
     def _repr_html_(self) -> str:
-        return str(
-            self.table.to_html(
-                float_format=amount,
-                na_rep="–",
-                formatters=percentages(self.table, next(iter(self)).objective),
-            )
-        )
+        formatters = percentages(self.table, self._first.objective.name)
+        return str(self.table.to_html(float_format=amount, na_rep="–", formatters=formatters))
+
+
+def _plot_trips(axes: "Axes", table: pd.DataFrame, first: Answer) -> None:
+    for column, label, style in _TRIP_LINES:
+        axes.plot(table[column], style, color=_BLUE, markersize=3, label=label)
+    axes.set_ylabel(f"Travel, {trip_unit(first)}")
+    axes.set_ylim(0)
+    axes.legend(frameon=False)
+
+
+def _plot_values(axes: "Axes", table: pd.DataFrame, first: Answer) -> None:
+    objective = first.objective
+    axes.plot(table["value"], "-o", color=_ORANGE, markersize=3, label="plan")
+    axes.plot(table["bound"], ":", color="black", label="no plan does better")
+    unit = objective.value_unit(outcome_of(first))
+    axes.set_ylabel(f"{objective.value_name}, {unit}" if unit else objective.value_name)
+    if objective.value_is_share:
+        axes.yaxis.set_major_formatter("{x:.1%}")
+    axes.legend(frameon=False)

@@ -25,7 +25,7 @@ from roadfl.maps.summary import band_names, default_title
 from roadfl.network.backdrop import NAMED, PLACES, backdrop_of
 from roadfl.network.lines import Lines, transform
 from roadfl.network.streets import ACCESS
-from roadfl.reports import claims, sentences
+from roadfl.reports import phrases, sentences
 from roadfl.reports.areas import band_limits, band_of
 from roadfl.study.answer import Answer
 
@@ -303,7 +303,7 @@ def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Array) -> list[Any]:
 
     if not listed:
         return []
-    heading = f"Sites, and their {claims.demand_unit(answer)}"
+    heading = f"Sites, and their {phrases.demand_unit(answer)}"
     if question.existing[answer.opened].any():
         heading += "\n(squares exist today)"
     return [Patch(color="none", label=heading), *entries]

@@ -6,12 +6,18 @@ import numpy as np
 
 from roadfl.base.units import amount, percent_down, standard, trip, up
 from roadfl.maps.scenario import Scenario
-from roadfl.reports import claims, sentences
+from roadfl.objectives.outcome import Tile
+from roadfl.reports import claims, phrases, sentences
 from roadfl.reports.areas import band_limits
+from roadfl.reports.difference import Difference
 from roadfl.reports.tables import figures_of
 from roadfl.study.answer import Answer
 
 _SHOWN_APART = ("unserved", "result", "open", "travel", "standard", "certificate")
+_KEPT_IN_A_COMPARISON = ("Times", "Matrix")
+_ALERTS = ("Cut off", "Newly served")
+_MOST_TILES = 4
+_MOST_BINS = 10
 
 
 def default_title(answer: Answer) -> str:
@@ -24,88 +30,126 @@ def band_names(answer: Answer) -> list[str]:
 
 
 def summarise(scenario: Scenario) -> dict[str, Any]:
-    answer = scenario.answer
-    question, metric = answer.question, answer.question.routing.metric
-    figures, unit = figures_of(answer), claims.demand_unit(answer)
-    story = (
-        f"Serves {amount(figures['demand'] - figures['unserved'])} {unit}, "
-        f"{sentences.journey(answer)}. Nine in ten travel at most "
-        f"{trip(figures['p90'], metric, up)}."
-    )
-    anyone = not np.isnan(figures["mean"])
-    story = " ".join(filter(None, [claims.result(answer), story if anyone else "Serves nobody."]))
+    """Give what panel.js shows of one plan, or of the change that led to it."""
+    summary = _plan_summary(scenario.answer)
+    if scenario.change is not None:
+        summary |= _change_summary(scenario.change, summary)
+    return summary
+
+
+def _plan_summary(answer: Answer) -> dict[str, Any]:
+    question = answer.question
+    figures = figures_of(answer)
+    serves_anyone = not np.isnan(figures["mean"])
     facts = {
-        k[0].upper() + k[1:]: v for k, v in sentences.facts(answer).items() if k not in _SHOWN_APART
+        subject[0].upper() + subject[1:]: words
+        for subject, words in sentences.facts(answer).items()
+        if subject not in _SHOWN_APART
     }
     if question.max_travel is not None:
-        facts["Limit"] = f"no trip over {standard(question.max_travel, metric)}"
-    lost = sentences.unserved(answer)
-    alert = f"Trips leave out {lost}." if lost and figures["unserved"] else None
-    if lost and not alert:
-        facts["Unserved"] = lost
-    guarantee, compared = claims.guarantee(answer), []
-    if (change := scenario.change) is not None:
-        compared = [[name.capitalize(), *rest] for name, *rest in change.before_and_after]
-        times = {key: facts[key] for key in facts.keys() & {"Times", "Matrix"}}
-        facts = {name.capitalize(): text for name, text in change.facts.items()} | times
-        lead = [
-            f"{name}: {facts.pop(name)}." for name in ("Cut off", "Newly served") if name in facts
-        ]
-        facts = {
-            name: text for name, text in facts.items() if name not in (row[0] for row in compared)
-        }
-        compared.append(["Open sites", *(f"{a.opened.sum():,}" for a in (change.before, answer))])
-        alert, guarantee = " ".join(lead) or alert, f"The plan after the change: {guarantee}"
+        facts["Limit"] = f"no trip over {standard(question.max_travel, question.routing.metric)}"
+    alert = None
+    unserved = sentences.unserved(answer)
+    if unserved and figures["unserved"]:
+        alert = f"Trips leave out {unserved}."
+    elif unserved:  # they have no demand
+        facts["Unserved"] = unserved
+    service = _service(answer, figures) if serves_anyone else "Serves nobody."
     return {
         "alert": alert,
-        "tiles": [] if compared else _tiles(answer, figures),
-        "compared": compared,
-        "story": None if compared else story,
+        "tiles": _tiles(answer, figures),
+        "compared": [],
+        "story": " ".join(filter(None, [claims.result(answer), service])),
         "facts": list(facts.items()),
-        "guarantee": guarantee,
+        "guarantee": claims.guarantee(answer),
         "certified": answer.certified,
-        "chart": _histogram(answer, figures["longest"]) if anyone else None,
-        "worstFrom": figures["p90"] if anyone else 0.0,
-        "unit": unit,
+        "chart": _histogram(answer, figures["longest"]) if serves_anyone else None,
+        "worstFrom": figures["p90"] if serves_anyone else 0.0,
+        "unit": phrases.demand_unit(answer),
         "limits": band_limits(answer),
         "bands": band_names(answer),
         "within": answer.settings.within,
-        "notes": [*question.notes, *answer.notes],
+        "notes": list(answer.all_notes),
     }
 
 
-def _tiles(answer: Answer, figures: dict[str, float]) -> list[list[str]]:
+def _change_summary(change: Difference, plan_summary: dict[str, Any]) -> dict[str, Any]:
+    """Give the parts of a plan's summary that a comparison replaces."""
+    facts = {subject.capitalize(): words for subject, words in change.facts.items()}
+    for subject, words in plan_summary["facts"]:
+        if subject in _KEPT_IN_A_COMPARISON:
+            facts[subject] = words
+    alerts = []
+    for subject in _ALERTS:
+        if subject in facts:
+            alerts.append(f"{subject}: {facts.pop(subject)}.")
+    compared = []
+    for figure in change.before_and_after:
+        name = figure.name.capitalize()
+        compared.append([name, figure.before, figure.after])
+        del facts[name]
+    open_before = change.before.opened.sum()
+    open_after = change.after.opened.sum()
+    compared.append(["Open sites", f"{open_before:,}", f"{open_after:,}"])
+    return {
+        "alert": " ".join(alerts) or plan_summary["alert"],
+        "tiles": [],
+        "compared": compared,
+        "story": None,
+        "facts": list(facts.items()),
+        "guarantee": f"The plan after the change: {plan_summary['guarantee']}",
+    }
+
+
+def _service(answer: Answer, figures: dict[str, float]) -> str:
+    served = amount(figures["demand"] - figures["unserved"])
+    p90 = trip(figures["p90"], answer.question.routing.metric, up)
+    return (
+        f"Serves {served} {phrases.demand_unit(answer)}, {sentences.journey(answer)}. "
+        f"Nine in ten travel at most {p90}."
+    )
+
+
+def _tiles(answer: Answer, figures: dict[str, float]) -> list[Tile]:
     """Put first what the objective measures."""
-    settings, metric = answer.settings, answer.question.routing.metric
-    new, total = len(answer.new), int(answer.opened.sum())
-    tiles = {"sites": [f"{total:,}", "site open" if total == 1 else "sites open"]}
+    outcome = phrases.outcome_of(answer)
+    tiles = [_sites_tile(answer)]
+    if answer.settings.within is not None:
+        tiles.append(Tile(percent_down(outcome.share_within), f"within {outcome.standard}"))
+    tiles.append(Tile(trip(figures["median"], outcome.metric), "typical trip"))
+    tiles.append(Tile(trip(figures["longest"], outcome.metric, up), "longest trip"))
+    lead = answer.objective.tile(outcome)
+    if lead is not None:
+        if all(tile.caption != lead.caption for tile in tiles):
+            tiles.append(lead)
+        tiles.sort(key=lambda tile: tile.caption != lead.caption)
+    return tiles[:_MOST_TILES]
+
+
+def _sites_tile(answer: Answer) -> Tile:
+    new = len(answer.new)
+    total = int(answer.opened.sum())
     if 0 < new < total:
-        tiles["sites"] = [
-            f"{new:,} {'given' if answer.given else 'new'}",
-            f"+ {total - new:,} existing",
-        ]
-    if settings.within is not None:
-        share = percent_down(answer.share_within(settings.within))
-        tiles["coverage"] = [share, f"within {standard(settings.within, metric)}"]
-    tiles["typical"] = [trip(figures["median"], metric), "typical trip"]
-    tiles["longest"] = [trip(figures["longest"], metric, up), "longest trip"]
-    if settings.objective == "attendance":
-        tiles["attendance"] = [percent_down(answer.value), "expected to come"]
-    if settings.objective == "cheapest":
-        tiles["cheapest"] = [amount(answer.value, up), "to open"]
-    first = [tiles.pop(settings.objective)] if settings.objective in tiles else []
-    return [*first, *tiles.values()][:4]
+        kind = "given" if answer.given else "new"
+        return Tile(f"{new:,} {kind}", f"+ {total - new:,} existing")
+    return Tile(f"{total:,}", "site open" if total == 1 else "sites open")
 
 
 def _histogram(answer: Answer, longest: float) -> dict[str, Any]:
     """Share the demand among at most ten bins of a round width."""
-    power = 10.0 ** np.floor(np.log10(max(longest, 1e-3) / 10))
-    step = next(power * k for k in (1, 2, 5, 10) if longest <= 10 * power * k * (1 + 1e-9))
+    power = 10.0 ** np.floor(np.log10(max(longest, 1e-3) / _MOST_BINS))
+    width = next(
+        power * digit
+        for digit in (1, 2, 5, 10)
+        if longest <= _MOST_BINS * power * digit * (1 + 1e-9)
+    )
     legs = answer.service.legs
-    _, _, demand, travel = legs.only((legs.site >= 0) & (legs.demand > 0))
-    shares = np.bincount(np.minimum(travel // step, 9).astype(np.int64), demand) / demand.sum()
-    scale, unit = (1000, "m") if longest < 1 else (1, "km")
-    if answer.question.routing.metric == "time":
-        scale, unit = 1, "minutes"
-    edges = [f"{k * step * scale:g}" for k in range(len(shares) + 1)]
+    legs = legs.only((legs.site >= 0) & (legs.demand > 0))
+    bin_of_leg = np.minimum(legs.travel // width, _MOST_BINS - 1).astype(np.int64)
+    shares = np.bincount(bin_of_leg, legs.demand) / legs.demand.sum()
+    unit = phrases.trip_unit(answer)
+    if unit == "km" and longest < 1:
+        unit = "m"
+    scale = 1000 if unit == "m" else 1
+    edges = [f"{edge * width * scale:g}" for edge in range(len(shares) + 1)]
     return {"shares": shares.round(4).tolist(), "edges": edges, "unit": unit}

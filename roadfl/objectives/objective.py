@@ -144,7 +144,7 @@ class Objective(ABC):
 
     @abstractmethod
     def result(self, outcome: Outcome) -> str | None:
-        """Say what the plan achieves, in a whole sentence."""
+        """Say what the plan achieves, in a whole sentence, unless its cost says it."""
 
     @abstractmethod
     def rivals(self, outcome: Outcome) -> str:

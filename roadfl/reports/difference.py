@@ -2,61 +2,62 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from roadfl.base.arrays import Floats, Ints
+from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.errors import InputError, listing
 from roadfl.base.units import amount, down, nearest, percent_down, portion, standard, trip, up
-from roadfl.objectives import OBJECTIVES
-from roadfl.reports.claims import (
-    cost_unit,
-    counts_free_travel,
-    demand_unit,
-    people,
-    value_unit,
-    who,
-)
+from roadfl.reports.phrases import cost_unit, demand_unit, outcome_of, people, who
 from roadfl.reports.tables import headline, site_labels
 from roadfl.study.answer import Answer
 
-_NO_CHANGE = 1e-9
-_BEST = {
-    "cost": "the least possible cost",
-    "travel": "the least possible cost of travel",
-    "coverage": "the largest possible share",
-    "attendance": "the largest possible share",
-    "fewest": "the fewest possible sites",
-    "cheapest": "the least possible outlay",
-    "longest": "the shortest possible longest trip",
-}
+_NO_CHANGE = 1e-9  # in a trip
+_MOST_CLIENTS_NAMED = 4
+_TRIP_ROWS = (  # the name for a reader, the table's row, and the rounding
+    ("mean trip", "mean_travel", nearest),
+    ("typical trip", "median_travel", nearest),
+    ("longest trip", "longest_travel", up),
+)
+
+
+class ComparedFigure(NamedTuple):
+    name: str
+    before: str
+    after: str
 
 
 @dataclass(frozen=True, eq=False)
 class Difference:
+    """Two answers for the same clients. Its arrays follow the rows of the later one."""
+
     before: Answer
     after: Answer
 
     @cached_property
     def rows(self) -> Ints:
         """The earlier row of each client."""
-        old, new = self.before.question, self.after.question
+        old = self.before.question
+        new = self.after.question
         if old.routing.metric != new.routing.metric:
             raise InputError("One plan is in km and the other in minutes. Use one metric for both.")
         if old.clients.table is new.clients.table:
             return np.arange(len(new.clients))
-        rows = pd.Index(old.clients.ids.astype(str)).get_indexer(new.clients.ids.astype(str))
-        if len(old.clients) != len(new.clients) or (rows < 0).any():
-            odd = sorted(set(old.clients.ids.astype(str)) ^ set(new.clients.ids.astype(str)))
-            raise InputError(f"The plans must have the same clients. Only one has {listing(odd)}.")
+        old_ids = old.clients.ids.astype(str)
+        new_ids = new.clients.ids.astype(str)
+        rows = pd.Index(old_ids).get_indexer(new_ids)
+        if len(old_ids) != len(new_ids) or (rows < 0).any():
+            unmatched = listing(sorted(set(old_ids) ^ set(new_ids)))
+            raise InputError(f"The plans must have the same clients. Only one has {unmatched}.")
         return np.asarray(rows)
 
     @cached_property
     def travel(self) -> Floats:
         """Infinite for a client that loses all service, and minus that for one that gains it."""
-        old, new = self.before.service.travel[self.rows], self.after.service.travel
+        old = self.before.service.travel[self.rows]
+        new = self.after.service.travel
         change = np.nan_to_num(new - old)
         change[np.abs(change) <= _NO_CHANGE] = 0.0
         change[np.isnan(new) & ~np.isnan(old)] = np.inf
@@ -70,109 +71,148 @@ class Difference:
         return not weight[np.isinf(self.travel)].any()
 
     @property
+    def same_objective(self) -> bool:
+        return self.before.objective is self.after.objective
+
+    @property
     def within(self) -> float | None:
         """The one standard that both plans are held to here."""
         return self.after.settings.within or self.before.settings.within
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        both = self.after.service.served & self.before.service.served[self.rows]
-        before = headline(self.before, both[np.argsort(self.rows)], self.within)
-        table = pd.DataFrame({"before": before, "after": headline(self.after, both, self.within)})
-        if self.before.settings.objective != self.after.settings.objective:
+        served_by_both = self.after.service.served & self.before.service.served[self.rows]
+        in_earlier_order = served_by_both[np.argsort(self.rows)]
+        table = pd.DataFrame(
+            {
+                "before": headline(self.before, in_earlier_order, self.within),
+                "after": headline(self.after, served_by_both, self.within),
+            }
+        )
+        if not self.same_objective:
             table = table.drop(["value", "bound", "lower_bound"], errors="ignore")
         return table.assign(change=table["after"] - table["before"])
 
     @property
     def value_bounds(self) -> tuple[float, float]:
-        old, new = self.before, self.after
-        alike = old.settings.objective == new.settings.objective and self.same_clients
-        alike = alike and counts_free_travel(old) == counts_free_travel(new)
-        if not alike or np.isinf([old.gap, new.gap]).any():
+        """The least and the most by which the best possible value has changed."""
+        old = self.before
+        new = self.after
+        is_comparable = (
+            self.same_objective
+            and self.same_clients
+            and old.counts_free_travel == new.counts_free_travel
+        )
+        if not is_comparable or np.isinf([old.gap, new.gap]).any():
             return -np.inf, np.inf
-        ends = new.bound - old.value, new.value - old.bound
-        return (ends[1], ends[0]) if OBJECTIVES[new.settings.objective].maximised else ends
+        most_favourable = new.bound - old.value
+        least_favourable = new.value - old.bound
+        if new.objective.maximised:
+            return least_favourable, most_favourable
+        return most_favourable, least_favourable
 
     @property
-    def before_and_after(self) -> list[tuple[str, str, str]]:
+    def before_and_after(self) -> list[ComparedFigure]:
         """The figures that a reader looks for first, each with its unit."""
-        both, metric, rows = (self.before, self.after), self.after.question.routing.metric, []
-        if (within := self.within) is not None:
-            shares = [a.share_within(within) for a in both]
-            was, now = (
-                f"{percent_down(share)} ({amount(share * a.question.weight.sum())} "
-                f"{demand_unit(a)})"
-                for share, a in zip(shares, both, strict=True)
-            )
-            rows.append((f"within {standard(within, metric)}", was, now))
-        if all(a.settings.objective == "attendance" for a in both):
-            rows.append(("attendance", percent_down(both[0].value), percent_down(both[1].value)))
-        for key, name in (
-            ("mean", "mean trip"),
-            ("median", "typical trip"),
-            ("longest", "longest trip"),
-        ):
-            trips = self.table.loc[f"{key}_travel"].iloc[:2]
+        metric = self.after.question.routing.metric
+        objective = self.after.objective
+        figures = []
+        if self.within is not None:
+            name = f"within {standard(self.within, metric)}"
+            was = _covered(self.before, self.within)
+            now = _covered(self.after, self.within)
+            figures.append(ComparedFigure(name, before=was, after=now))
+        if self.same_objective and objective.compared_as is not None:
+            was = objective.write_value(self.before.value, metric)
+            now = objective.write_value(self.after.value, metric)
+            figures.append(ComparedFigure(objective.compared_as, before=was, after=now))
+        for name, row, rounding in _TRIP_ROWS:
+            trips = self.table.loc[row, ["before", "after"]]
             if trips.notna().all():
-                was, now = (trip(t, metric, up if key == "longest" else nearest) for t in trips)
-                rows.append((name, was, now))
-        return rows
+                was = trip(trips["before"], metric, rounding)
+                now = trip(trips["after"], metric, rounding)
+                figures.append(ComparedFigure(name, before=was, after=now))
+        return figures
 
     @property
     def facts(self) -> dict[str, str]:
-        answer, facts = self.after, {}
-        question, metric = answer.question, answer.question.routing.metric
-        for name, infinite in (("cut off", np.inf), ("newly served", -np.inf)):
-            if (clients := self.travel == infinite).any():
-                facts[name] = f"{who(answer, clients)}: {listing(question.clients.ids[clients], 4)}"
-        facts |= {name: f"{now}, was {was}" for name, was, now in self.before_and_after}
-        for name, one, other in (("opens", answer, self.before), ("closes", self.before, answer)):
-            facts[name] = (
-                listing(site_labels(one.question.sites.table.iloc[only(one, other)])) or "no site"
-            )
-        if OBJECTIVES[answer.settings.objective].in_money or not self.same_clients:
-            facts["cost"] = self._cost()
-        finite = np.isfinite(self.travel)
-        for name, some in (("shorter trips", self.travel < 0), ("longer trips", self.travel > 0)):
-            weight = question.weight[some & finite]
-            facts[name] = f"{portion(weight.sum() / question.weight.sum())} of {people(answer)}"
-            if weight.any():
-                facts[name] += f" ({amount(weight.sum())} {demand_unit(answer)})"
-                mean = abs(weight @ self.travel[some & finite]) / weight.sum()
-                facts[name] += f", by {trip(mean, metric)} on average"
-        # Given sites are not meant to be the best, so their change says nothing about the best.
-        if np.isfinite(self.value_bounds[0]) and not (answer.given or self.before.given):
-            facts["proven"] = self._proven()
-        return facts
+        """Each thing worth saying about the change, by its subject, in the order to read them."""
+        found = {
+            "cut off": self._named_clients(self.travel == np.inf),
+            "newly served": self._named_clients(self.travel == -np.inf),
+        }
+        for figure in self.before_and_after:
+            found[figure.name] = f"{figure.after}, was {figure.before}"
+        found |= {
+            "opens": _named_sites(self.after, only(self.after, self.before)),
+            "closes": _named_sites(self.before, only(self.before, self.after)),
+            "cost": self._cost(),
+            "shorter trips": self._changed_trips(self.travel < 0),
+            "longer trips": self._changed_trips(self.travel > 0),
+            "proven": self._proven(),
+        }
+        return {subject: words for subject, words in found.items() if words}
 
-    def _cost(self) -> str:
+    def _named_clients(self, clients: Mask) -> str | None:
+        if not clients.any():
+            return None
+        ids = listing(self.after.question.clients.ids[clients], _MOST_CLIENTS_NAMED)
+        return f"{who(self.after, clients)}: {ids}"
+
+    def _cost(self) -> str | None:
         if not self.same_clients:
             return (
                 "not comparable, since the plans serve different clients. Trips are compared for "
                 "those that both serve."
             )
+        if not self.after.objective.in_money:
+            return None
         change = self.after.cost - self.before.cost
         sign = "+" if change >= 0 else "−"
-        share = f" ({sign}{abs(change) / self.before.cost:.2%})" if self.before.cost else ""
-        return f"{sign}{amount(abs(change))}{share}, {cost_unit(self.after)}"
+        words = f"{sign}{amount(abs(change))}"
+        if self.before.cost:
+            words += f" ({sign}{abs(change) / self.before.cost:.2%})"
+        return f"{words}, {cost_unit(self.after)}"
 
-    def _proven(self) -> str:
-        objective, metric = self.after.settings.objective, self.after.question.routing.metric
+    def _changed_trips(self, clients: Mask) -> str:
+        """Say how much demand these clients have, and by how much their trips change."""
+        question = self.after.question
+        clients = clients & np.isfinite(self.travel)
+        weight = question.weight[clients]
+        words = f"{portion(weight.sum() / question.weight.sum())} of {people(self.after)}"
+        if weight.any():
+            mean_change = abs(weight @ self.travel[clients]) / weight.sum()
+            words += f" ({amount(weight.sum())} {demand_unit(self.after)})"
+            words += f", by {trip(mean_change, question.routing.metric)} on average"
+        return words
 
-        def word(value: float, rounding: Any) -> str:
-            if OBJECTIVES[objective].maximised:
-                return f"{rounding(1000 * value) / 10:.1f} points"
-            return (
-                trip(value, metric, rounding) if objective == "longest" else amount(value, rounding)
-            )
-
-        low, high = (word(*end) for end in zip(self.value_bounds, (down, up), strict=True))
-        span = low if low == high else f"between {low} and {high}"
-        unit = f" ({value_unit(self.after)})" * OBJECTIVES[objective].in_money
-        return f"from the one question to the other, {_BEST[objective]} changes by {span}{unit}"
+    def _proven(self) -> str | None:
+        least, most = self.value_bounds
+        # Given sites are not meant to be the best, so their change says nothing about the best.
+        if not np.isfinite(least) or self.before.given or self.after.given:
+            return None
+        objective = self.after.objective
+        outcome = outcome_of(self.after)
+        low = objective.write_change(least, outcome.metric, down)
+        high = objective.write_change(most, outcome.metric, up)
+        change = low if low == high else f"between {low} and {high}"
+        if unit := objective.change_unit(outcome):
+            change += f" ({unit})"
+        return f"from the one question to the other, {objective.best_possible} changes by {change}"
 
 
 def only(answer: Answer, other: Answer) -> Ints:
     """Give the rows of the sites that are open in one answer and not in the other."""
-    ids, also = (a.question.sites.ids.astype(str) for a in (answer, other))
-    return np.flatnonzero(answer.opened & ~ids.isin(also[other.opened]).to_numpy())
+    ids = answer.question.sites.ids.astype(str)
+    open_in_other = other.question.sites.ids.astype(str)[other.opened]
+    return np.flatnonzero(answer.opened & ~ids.isin(open_in_other).to_numpy())
+
+
+def _named_sites(answer: Answer, rows: Ints) -> str:
+    return listing(site_labels(answer.question.sites.table.iloc[rows])) or "no site"
+
+
+def _covered(answer: Answer, within: float) -> str:
+    share = answer.share_within(within)
+    demand = amount(share * answer.question.weight.sum())
+    return f"{percent_down(share)} ({demand} {demand_unit(answer)})"

@@ -4,22 +4,62 @@ import numpy as np
 
 from roadfl.base.errors import listing
 from roadfl.base.units import amount, counted, percent_down, portion, trip, up
-from roadfl.objectives import OBJECTIVES
 from roadfl.reports import tables
-from roadfl.reports.claims import cost_unit, guarantee, result, who, within
-from roadfl.reports.tables import figures_of
+from roadfl.reports.claims import guarantee, result
+from roadfl.reports.phrases import cost_unit, outcome_of, who
 from roadfl.study.answer import Answer
 from roadfl.study.asking import today
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
 
-_GROUPS = 12
-_BY = {"drive": "by car", "walk": "on foot", "bike": "by bike"}
+_MOST_GROUPS_NAMED = 12
+_ROUNDING = 1e-9
+_BY_MODE = {"drive": "by car", "walk": "on foot", "bike": "by bike"}
+
+
+def facts(answer: Answer) -> dict[str, str]:
+    """Give each thing worth saying about a plan, by its subject, in the order to read them."""
+    objective = answer.objective
+    found = {
+        "unserved": unserved(answer),
+        "result": result(answer),
+        "open": sites(answer),
+        "cost": cost(answer) if objective.in_money else spending(answer),
+        "travel": travel(answer),
+        "capacity": crowding(answer),
+        "standard": None if objective.result_states_standard else covered(answer),
+        "times": times(answer),
+        f"by {answer.settings.by}": groups(answer),
+        "today": as_things_are(answer),
+        "certificate": guarantee(answer),
+        "roads": roads(answer),
+        "matrix": matrix(answer.question),
+    }
+    return {subject: words for subject, words in found.items() if words}
+
+
+def unserved(answer: Answer) -> str | None:
+    """Say who has no route, and how much demand finds no room."""
+    question = answer.question
+    no_route = np.isnan(answer.service.nearest)
+    parts = []
+    if no_route.any():
+        if question.on_roads:
+            lacking = "route to a site"
+        else:
+            lacking = f"travel {_to_or_from(question)} an open site in the matrix"
+        parts.append(f"{who(answer, no_route)} with no {lacking}")
+    demand = question.weight.sum()
+    crowded_out = answer.service.unserved_demand - question.weight[no_route].sum()
+    if crowded_out > _ROUNDING * demand:
+        parts.append(f"{portion(crowded_out / demand)} of the demand, which finds no room")
+    return " and ".join(parts) or None
 
 
 def sites(answer: Answer) -> str:
     """Count the sites, never confusing the new ones with the total."""
-    new, total = len(answer.new), int(answer.opened.sum())
+    new = len(answer.new)
+    total = int(answer.opened.sum())
     if new == total:
         return counted(total, "site")
     if new == 0:
@@ -29,28 +69,124 @@ def sites(answer: Answer) -> str:
 
 
 def cost(answer: Answer) -> str:
-    total, opening = amount(answer.cost), answer.opening_cost
+    total = amount(answer.cost)
     if not answer.question.priced:
         return f"{total} ({cost_unit(answer)})"
+    opening = answer.opening_cost
     parts = f"opening {amount(opening)}, travel {amount(answer.cost - opening)}"
     return f"{total} ({parts}), {cost_unit(answer)}"
 
 
+def spending(answer: Answer) -> str | None:
+    if not answer.question.priced:
+        return None
+    words = f"{amount(answer.outlay)} to open"
+    if answer.settings.budget is not None:
+        words += f", of a budget of {answer.settings.budget:,.10g}"
+    return words
+
+
+def travel(answer: Answer) -> str:
+    metric = answer.question.routing.metric
+    figures = tables.figures_of(answer)
+    if np.isnan(figures["mean"]):
+        return "none, since nobody is served"
+    parts = [
+        f"median {trip(figures['median'], metric)}",
+        f"mean {trip(figures['mean'], metric)}",
+        f"9 in 10 within {trip(figures['p90'], metric, up)}",
+        f"longest {trip(figures['longest'], metric, up)}",
+    ]
+    if figures["unserved"]:
+        parts.append("for those served")
+    return ", ".join(parts)
+
+
+def crowding(answer: Answer) -> str | None:
+    """Say which sites are full, and what that costs whom."""
+    if answer.savings is None:
+        return None
+    open_sites = counted(int(answer.opened.sum()), "site")
+    sentences = [f"{answer.full.sum():,} of {open_sites} full.", _detours(answer)]
+    if answer.savings.any():
+        best = int(np.argmax(answer.savings))
+        name = tables.site_labels(answer.question.sites.table.iloc[[best]])[0]
+        sentences.append(
+            f"One more unit of capacity would {answer.objective.capacity_gain} most at {name}: "
+            f"{amount(answer.savings[best])}."
+        )
+    return " ".join(filter(None, sentences))
+
+
+def _detours(answer: Answer) -> str | None:
+    """Say who is sent past a full site, and how much further they go."""
+    question = answer.question
+    legs = answer.service.legs
+    detour = np.nan_to_num(legs.travel - answer.service.nearest[legs.client])
+    is_sent_on = (detour > _ROUNDING) & (legs.demand > 0)
+    if not is_sent_on.any():
+        return None
+    demand = legs.demand[is_sent_on]
+    detour = detour[is_sent_on]
+    share = portion(demand.sum() / question.weight.sum())
+    clients = counted(len(np.unique(legs.client[is_sent_on])), "client")
+    mean = trip(demand @ detour / demand.sum(), question.routing.metric)
+    longest = trip(detour.max(), question.routing.metric, up)
+    return (
+        f"{share} of the demand, in {clients}, does not go to its nearest site, and travels "
+        f"{mean} further on average, at most {longest}."
+    )
+
+
+def covered(answer: Answer) -> str | None:
+    """Say how much of the demand meets the standard, if there is one."""
+    return None if answer.settings.within is None else outcome_of(answer).covered
+
+
+def groups(answer: Answer) -> str | None:
+    """Say how each group fares, the worst served first."""
+    if answer.settings.by is None:
+        return None
+    table = tables.by_group(answer).query("demand > 0")
+    if answer.settings.within is None:
+        metric = answer.question.routing.metric
+        means = table["mean"].dropna().sort_values(ascending=False)
+        trips = [f"{group} {trip(mean, metric)}" for group, mean in means.items()]
+        return "mean trip " + listing(trips, _MOST_GROUPS_NAMED)
+    share_within = table.iloc[:, -1].sort_values()
+    shares = [f"{group} {percent_down(share)}" for group, share in share_within.items()]
+    return "within the standard: " + listing(shares, _MOST_GROUPS_NAMED)
+
+
+def as_things_are(answer: Answer) -> str | None:
+    """Say what the existing sites achieve without the new ones."""
+    now = today(answer)
+    if now is not None:
+        parts = [f"{sites(now)}: {travel(now)}", covered(now), unserved(now)]
+        return "; ".join(filter(None, parts))
+    adds_to_existing = len(answer.new) and answer.question.existing[answer.opened].any()
+    if adds_to_existing and answer.flows:
+        return "the existing sites alone have too little room"
+    return None
+
+
 def journey(answer: Answer) -> str:
-    network = answer.question.network
+    """Say how the trips are made, such as "by car, to the nearest open site"."""
+    question = answer.question
     site = "an open site with room" if answer.flows else "the nearest open site"
-    way = "to" if answer.question.routing.direction == "to_site" else "from"
-    if network is None or not answer.question.on_roads:
-        return f"by the given matrix, {way} {site}"
-    return f"{_BY[network.mode]}, {way} {site}"
+    if question.network is None or not question.on_roads:
+        means = "by the given matrix"
+    else:
+        means = _BY_MODE[question.network.mode]
+    return f"{means}, {_to_or_from(question)} {site}"
 
 
 def times(answer: Answer) -> str | None:
     """Say what the minutes rest on."""
-    question, network = answer.question, answer.question.network
-    if network is None or not question.on_roads or question.routing.metric != "time":
+    question = answer.question
+    if question.network is None or not question.on_roads or question.routing.metric != "time":
         return None
-    return network._origin.times
+    return question.network._origin.times
 
 
 def roads(answer: Answer) -> str | None:
@@ -66,103 +202,5 @@ def matrix(question: Question) -> str | None:
     return question.routing.reading if isinstance(question.routing, Matrix) else None
 
 
-def unserved(answer: Answer) -> str | None:
-    lost, weight = np.isnan(answer.service.nearest), answer.question.weight
-    way = "to" if answer.question.routing.direction == "to_site" else "from"
-    on_roads = answer.question.on_roads
-    lacking = "route to a site" if on_roads else f"travel {way} an open site in the matrix"
-    words = [f"{who(answer, lost)} with no {lacking}"] if lost.any() else []
-    if (crowded_out := answer.service.unserved_demand - weight[lost].sum()) > 1e-9 * weight.sum():
-        words.append(f"{portion(crowded_out / weight.sum())} of the demand, which finds no room")
-    return " and ".join(words) or None
-
-
-def crowding(answer: Answer) -> str | None:
-    """Say which sites are full, and what that costs whom."""
-    if answer.savings is None:
-        return None
-    question, legs, full = answer.question, answer.service.legs, np.flatnonzero(answer.full)
-    words = f"{len(full):,} of {counted(int(answer.opened.sum()), 'site')} full."
-    further = np.nan_to_num(legs.travel - answer.service.nearest[legs.client])
-    moved, metric = (further > 1e-9) & (legs.demand > 0), question.routing.metric
-    if moved.any():
-        demand, further = legs.demand[moved], further[moved]
-        words += (
-            f" {portion(demand.sum() / question.weight.sum())} of the demand, in "
-            f"{counted(len(np.unique(legs.client[moved])), 'client')}, does not go to its "
-            f"nearest site, and travels {trip(demand @ further / demand.sum(), metric)} further on "
-            f"average, at most {trip(further.max(), metric, up)}."
-        )
-    if answer.savings.any():
-        best = int(np.argmax(answer.savings))
-        gain = "save" if OBJECTIVES[answer.settings.objective].in_money else "cover"
-        name = tables.site_labels(question.sites.table.iloc[[best]])[0]
-        most = amount(answer.savings[best])
-        words += f" One more unit of capacity would {gain} most at {name}: {most}."
-    return words
-
-
-def travel(answer: Answer) -> str:
-    metric = answer.question.routing.metric
-    figures = figures_of(answer)
-    if np.isnan(figures["mean"]):
-        return "none, since nobody is served"
-    trips = [f"{key} {trip(figures[key], metric)}" for key in ("median", "mean")]
-    trips.append(f"9 in 10 within {trip(figures['p90'], metric, up)}")
-    trips.append(f"longest {trip(figures['longest'], metric, up)}")
-    return ", ".join(trips) + (", for those served" if figures["unserved"] else "")
-
-
-def groups(answer: Answer) -> str | None:
-    """Say how each group fares, the worst served first."""
-    settings = answer.settings
-    if settings.by is None:
-        return None
-    table = tables.by_group(answer).query("demand > 0")
-    if settings.within is None:
-        trips = table["mean"].dropna().sort_values(ascending=False).items()
-        metric = answer.question.routing.metric
-        return "mean trip " + listing((f"{k} {trip(v, metric)}" for k, v in trips), _GROUPS)
-    shares = table.iloc[:, -1].sort_values().items()
-    return "within the standard: " + listing((f"{k} {percent_down(v)}" for k, v in shares), _GROUPS)
-
-
-def as_things_are(answer: Answer) -> str | None:
-    """Say what the existing sites achieve without the new ones."""
-    if (now := today(answer)) is None:
-        some = len(answer.new) and answer.question.existing[answer.opened].any()
-        return "the existing sites alone have too little room" if some and answer.flows else None
-    words = [f"{sites(now)}: {travel(now)}", unserved(now)]
-    if answer.settings.within is not None:
-        words.insert(1, within(now))
-    return "; ".join(filter(None, words))
-
-
-def facts(answer: Answer) -> dict[str, str]:
-    settings = answer.settings
-    stated = settings.objective in ("coverage", "fewest", "cheapest")
-    found = {
-        "unserved": unserved(answer),
-        "result": result(answer),
-        "open": sites(answer),
-        "cost": cost(answer) if settings.objective in ("cost", "travel") else spending(answer),
-        "travel": travel(answer),
-        "capacity": crowding(answer),
-        "standard": None if settings.within is None or stated else within(answer),
-        "times": times(answer),
-        f"by {settings.by}": groups(answer),
-        "today": as_things_are(answer),
-        "certificate": guarantee(answer),
-        "roads": roads(answer),
-        "matrix": matrix(answer.question),
-    }
-    return {subject: words for subject, words in found.items() if words}
-
-
-def spending(answer: Answer) -> str | None:
-    if not answer.question.priced:
-        return None
-    budget = (
-        "" if answer.settings.budget is None else f", of a budget of {answer.settings.budget:,.10g}"
-    )
-    return f"{amount(answer.outlay)} to open{budget}"
+def _to_or_from(question: Question) -> str:
+    return "to" if question.routing.direction == "to_site" else "from"

@@ -18,13 +18,20 @@ from roadfl.points.osm import OSM_IDS
 from roadfl.points.place import Points
 from roadfl.study.answer import Answer
 from roadfl.study.question import Question
+from roadfl.study.service import Legs
+
+_TRIP_FIGURES = ("mean", "median", "p90", "longest")
 
 
 def sites_table(answer: Answer) -> gpd.GeoDataFrame:
-    question, legs, count = answer.question, answer.service.legs, len(answer.question.sites)
-    _, site, weight, travel = legs.only(legs.site >= 0)
-    demand, longest = totals(site, weight, count), np.full(count, np.nan)
-    np.fmax.at(longest, site[weight > 0], travel[weight > 0])
+    question = answer.question
+    site_count = len(question.sites)
+    legs = _served_legs(answer)
+    demand = totals(legs.site, legs.demand, site_count)
+    total_travel = totals(legs.site, legs.demand * legs.travel, site_count)
+    longest = np.full(site_count, np.nan)
+    has_demand = legs.demand > 0
+    np.fmax.at(longest, legs.site[has_demand], legs.travel[has_demand])
     status = np.select(
         [answer.opened & question.existing, answer.opened, question.allowed, question.existing],
         ["existing", "given" if answer.given else "new", "unused", "closed"],
@@ -36,8 +43,8 @@ def sites_table(answer: Answer) -> gpd.GeoDataFrame:
         "existing": question.existing,
         "pinned": question.pinned & answer.opened,
         "demand": demand,
-        "clients": np.bincount(site, minlength=count),
-        "mean_travel": totals(site, weight * travel, count) / np.where(demand > 0, demand, np.nan),
+        "clients": np.bincount(legs.site, minlength=site_count),
+        "mean_travel": total_travel / np.where(demand > 0, demand, np.nan),
         "longest_travel": longest,
         "opening_cost": question.opening,
     }
@@ -48,22 +55,23 @@ def sites_table(answer: Answer) -> gpd.GeoDataFrame:
 
 
 def flows_table(answer: Answer) -> pd.DataFrame:
-    client, site, demand, travel = answer.service.legs.only(answer.service.legs.site >= 0)
-    ids = (
-        answer.question.clients.ids.iloc[client].to_numpy(),
-        answer.question.sites.ids.iloc[site].to_numpy(),
-    )
-    return pd.DataFrame({"client": ids[0], "site": ids[1], "demand": demand, "travel": travel})
+    legs = _served_legs(answer)
+    columns = {
+        "client": answer.question.clients.ids.iloc[legs.client].to_numpy(),
+        "site": answer.question.sites.ids.iloc[legs.site].to_numpy(),
+        "demand": legs.demand,
+        "travel": legs.travel,
+    }
+    return pd.DataFrame(columns)
 
 
 def assignments_table(answer: Answer) -> gpd.GeoDataFrame:
-    question, service = answer.question, answer.service
     columns = {
-        "site": site_ids(answer, service.site),
-        "travel": service.travel,
-        "weight": question.weight,
+        "site": site_ids(answer, answer.service.site),
+        "travel": answer.service.travel,
+        "weight": answer.question.weight,
     }
-    return _beside(question.clients, columns)
+    return _beside(answer.question.clients, columns)
 
 
 def clients_table(question: Question) -> gpd.GeoDataFrame:
@@ -82,7 +90,8 @@ def candidates_table(question: Question) -> gpd.GeoDataFrame:
 def routes_table(answer: Answer) -> gpd.GeoDataFrame:
     if answer.routes is None:
         return gpd.GeoDataFrame({"site": [], "demand": [], "travel": []}, geometry=[], crs=4326)
-    streets, used = answer.question.streets, answer.routes.used
+    streets = answer.question.streets
+    used = answer.routes.used
     table = {
         "site": site_ids(answer, used["site"].to_numpy()),
         "demand": used["demand"],
@@ -117,16 +126,20 @@ def travel_figures(
     travel: Floats, weight: Floats, within: Iterable[float] = ()
 ) -> dict[str, float]:
     """Weigh the trips. Unserved demand is in no trip figure, and is within no limit."""
-    counts = np.isfinite(travel) & (weight > 0)
-    trips, share, demand = travel[counts], weight[counts], float(weight.sum())
+    is_trip = np.isfinite(travel) & (weight > 0)
+    trips = travel[is_trip]
+    travellers = weight[is_trip]
+    demand = float(weight.sum())
     figures = {"demand": demand, "unserved": float(weight[np.isnan(travel)].sum())}
-    figures |= dict.fromkeys(("mean", "median", "p90", "longest"), np.nan)
-    if counts.any():
-        figures["mean"], figures["longest"] = float(trips @ share / share.sum()), float(trips.max())
-        figures["median"] = weighted_quantile(trips, share, 0.5)
-        figures["p90"] = weighted_quantile(trips, share, 0.9)
+    if is_trip.any():
+        figures["mean"] = float(trips @ travellers / travellers.sum())
+        figures["median"] = weighted_quantile(trips, travellers, 0.5)
+        figures["p90"] = weighted_quantile(trips, travellers, 0.9)
+        figures["longest"] = float(trips.max())
+    else:
+        figures |= dict.fromkeys(_TRIP_FIGURES, np.nan)
     for limit in within:
-        covered = share[trips <= limit * TRAVEL_TOLERANCE].sum()
+        covered = travellers[trips <= limit * TRAVEL_TOLERANCE].sum()
         figures[f"within_{limit:g}"] = covered / demand if demand else np.nan
     return figures
 
@@ -137,37 +150,39 @@ def figures_of(answer: Answer, within: Iterable[float] = ()) -> dict[str, float]
 
 def headline(answer: Answer, clients: Mask, within: float | None) -> dict[str, float]:
     """Give the figures by which plans are compared, with the trips of these served clients."""
-    question, legs = answer.question, answer.service.legs
-    _, _, demand, trips = legs.only(clients[legs.client] & (legs.site >= 0))
-    travel = travel_figures(trips, demand)
-    travel_cost = question.travel_cost * float(demand @ trips)
-    is_cost = answer.settings.objective == "cost"
-    all_served = not question.weight[answer.service.served & ~clients].any()
-    return {
+    question = answer.question
+    legs = answer.service.legs
+    legs = legs.only(clients[legs.client] & (legs.site >= 0))
+    trips = travel_figures(legs.travel, legs.demand)
+    travel_cost = question.travel_cost * float(legs.demand @ legs.travel)
+    counts_all_served = not question.weight[answer.service.served & ~clients].any()
+    figures = {
         "new_sites": len(answer.new),
         "open_sites": int(answer.opened.sum()),
-        "cost": answer.cost if all_served else answer.opening_cost + travel_cost,
+        "cost": answer.cost if counts_all_served else answer.opening_cost + travel_cost,
         "opening_cost": answer.opening_cost,
         "travel_cost": travel_cost,
-        **{f"{key}_travel": travel[key] for key in ("mean", "median", "p90", "longest")},
+        **{f"{name}_travel": trips[name] for name in _TRIP_FIGURES},
         "unserved": answer.service.unserved_demand,
-        **({"lower_bound": answer.bound if all_served else np.nan} if is_cost else {}),
-        "gap": answer.gap,
-        "value": answer.value,
-        "bound": answer.bound,
-        **({} if within is None else {"share_within": answer.share_within(within)}),
     }
+    if answer.objective.value_is_cost:
+        figures["lower_bound"] = answer.bound if counts_all_served else np.nan
+    figures |= {"gap": answer.gap, "value": answer.value, "bound": answer.bound}
+    if within is not None:
+        figures["share_within"] = answer.share_within(within)
+    return figures
 
 
 def percentages(table: pd.DataFrame, objective: str = "cost") -> dict[str, Any]:
     """Give a formatter for each column that holds shares."""
-    shares = [
-        "gap",
-        "extra_share",
-        "share_within",
-        *["value", "bound"] * OBJECTIVES[objective].maximised,
-    ]
-    return {c: _percentage for c in table if c in shares or str(c).startswith("within_")}
+    shares = ["gap", "extra_share", "share_within"]
+    if OBJECTIVES[objective].value_is_share:
+        shares += ["value", "bound"]
+    return {
+        column: _percentage
+        for column in table
+        if column in shares or str(column).startswith("within_")
+    }
 
 
 def _percentage(share: float) -> str:
@@ -175,17 +190,21 @@ def _percentage(share: float) -> str:
 
 
 def statistics(answer: Answer, within: Any, by: str | None) -> pd.DataFrame:
-    limits = [check_amount("A limit in within", x) for x in np.atleast_1d(np.array(within, object))]
+    """Give the travel figures of all clients, or a row for each group of them."""
+    given_limits = np.atleast_1d(np.array(within, object))
+    limits = [check_amount("A limit in within", limit) for limit in given_limits]
     if not limits and answer.settings.within is not None:
         limits = [answer.settings.within]
-    client, _, weight, travel = answer.service.legs
     if by is None:
-        return pd.DataFrame([travel_figures(travel, weight, limits)], index=["all"])
-    groups = pd.Series(np.arange(len(weight))).groupby(
-        _groups(answer, by).iloc[client].reset_index(drop=True), dropna=False
-    )
-    rows = {name: travel_figures(travel[k], weight[k], limits) for name, k in groups}
-    return pd.DataFrame(rows.values(), index=pd.Index(rows, name=by))
+        return pd.DataFrame([figures_of(answer, limits)], index=["all"])
+    legs = answer.service.legs
+    group_of_leg = _groups(answer, by).iloc[legs.client].reset_index(drop=True)
+    legs_by_group = pd.Series(np.arange(len(legs.client))).groupby(group_of_leg, dropna=False)
+    figures = {
+        group: travel_figures(legs.travel[rows], legs.demand[rows], limits)
+        for group, rows in legs_by_group
+    }
+    return pd.DataFrame(figures.values(), index=pd.Index(figures, name=by))
 
 
 def by_group(answer: Answer) -> pd.DataFrame:
@@ -195,20 +214,23 @@ def by_group(answer: Answer) -> pd.DataFrame:
 
 
 def loads(answer: Answer, by: str | None) -> pd.DataFrame:
-    (client, site, demand, _), opened = answer.service.legs, np.flatnonzero(answer.opened)
-    groups = (
-        np.full(len(client), "demand") if by is None else _groups(answer, by).to_numpy()[client]
-    )
-    served = site >= 0
-    table = (
-        pd.Series(demand[served])
-        .groupby([site[served], groups[served]], dropna=False)
-        .sum()
-        .unstack()
-    )
+    """Give the demand at each open site, with a column for each group."""
+    legs = _served_legs(answer)
+    if by is None:
+        group_of_leg = np.full(len(legs.client), "demand")
+    else:
+        group_of_leg = _groups(answer, by).to_numpy()[legs.client]
+    demand = pd.Series(legs.demand).groupby([legs.site, group_of_leg], dropna=False).sum()
+    table = demand.unstack()
     table.columns.name = by
+    opened = np.flatnonzero(answer.opened)
     table = table.reindex(opened).fillna(0.0)
     return table.set_axis(pd.Index(answer.question.sites.ids.iloc[opened], name="site"))
+
+
+def _served_legs(answer: Answer) -> Legs:
+    legs = answer.service.legs
+    return legs.only(legs.site >= 0)
 
 
 def _groups(answer: Answer, by: str) -> pd.Series:
@@ -225,14 +247,15 @@ def _beside(points: Points, columns: dict[str, Any]) -> gpd.GeoDataFrame:
     table = pd.DataFrame({"id": points.ids, **columns, "snap_distance": points.snap_distance})
     # GeoPackage ignores case in column names, and keeps two for itself.
     taken = {name.lower() for name in table.columns} | {"geometry", "geom", "fid"}
-    own = {}
+    users_columns = {}
     for column in points.table.columns.drop(["id", "geometry"]):
-        name, values = column, points.table[column]
+        name = column
+        values = points.table[column]
         if name in columns and not values.hasnans and values.tolist() == table[name].tolist():
             continue
         while name.lower() in taken:
             name += "_input"
         taken.add(name.lower())
-        own[name] = values
-    table = pd.concat([table, pd.DataFrame(own, table.index)], axis=1)
+        users_columns[name] = values
+    table = pd.concat([table, pd.DataFrame(users_columns, table.index)], axis=1)
     return gpd.GeoDataFrame(table, geometry=points.table.geometry.array.copy(), crs=4326)

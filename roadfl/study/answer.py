@@ -14,6 +14,7 @@ from roadfl.options.settings import Settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.certificate.pairs import Neighbours
 from roadfl.solver.model.constraints import ROUNDING
+from roadfl.solver.model.share import meets_share
 from roadfl.solver.search.stages import Stage
 from roadfl.solver.search.stopping import gap_between
 from roadfl.study.question import Question, Translation
@@ -21,6 +22,8 @@ from roadfl.study.ring_outlines import Outlines
 from roadfl.study.routes import Routes, find_routes
 from roadfl.study.routing import Routing
 from roadfl.study.service import Legs, Service, serve
+
+_FULL = 1 - 1e-9  # of a capacity, allowing for rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +35,9 @@ class Answer:
     opened: Mask
     value: float
     bound: float
-    price_bound: float
+    price_bound: float  # what the prices alone prove
     fixed_cost: float  # the part of a cost that no plan can avoid
-    prices: Floats
+    prices: Floats  # of each client
     witnesses: Mask  # the clients that alone prove the bound, when some do
     stages: list[Stage]
     given: bool  # the sites were the user's choice
@@ -60,6 +63,11 @@ class Answer:
         return self.bound if self.objective.value_is_cost else None
 
     @property
+    def counts_free_travel(self) -> bool:
+        """Whether the value adds up trips although they cost nothing."""
+        return self.objective.counts_free_travel(self.question.travel_cost)
+
+    @property
     def gap(self) -> float:
         if self.abandoned.any() or self.too_far.any() or self.over_budget or self.short_of_share:
             return np.inf  # these sites do not answer the question, so they are near no answer
@@ -79,8 +87,9 @@ class Answer:
     @cached_property
     def abandoned(self) -> Mask:
         """The clients who must be served, and have a route to a candidate but to no given site."""
-        question, must = self.question, OBJECTIVES[self.settings.objective].serves_all
-        if not self.given or not (must or question.max_travel is not None):
+        question = self.question
+        must_serve = self.objective.serves_all or question.max_travel is not None
+        if not (self.given and must_serve):
             return np.zeros(len(question.clients), bool)
         reachable = np.isfinite(question.travel_to(question.allowed))
         return np.asarray(reachable & question.counts & np.isnan(self.service.nearest))
@@ -95,26 +104,21 @@ class Answer:
 
     @property
     def over_budget(self) -> bool:
-        return (
-            self.given
-            and self.settings.budget is not None
-            and self.outlay > self.settings.budget * ROUNDING
-        )
+        budget = self.settings.budget
+        return self.given and budget is not None and self.outlay > budget * ROUNDING
 
     @property
     def short_of_share(self) -> bool:
-        if not self.given or "share" not in OBJECTIVES[self.settings.objective].takes:
+        if not self.given or "share" not in self.objective.takes:
             return False
-        return self.share_within(self.settings.within or np.inf) < (self.settings.share or 1.0) * (
-            1 - 2e-12
-        )
+        covered = self.share_within(self.settings.within or np.inf)
+        return not meets_share(covered, total_demand=1.0, share=self.settings.share)
 
     def share_within(self, within: float) -> float:
         """Give the share of all demand whose trip is no longer."""
         legs = self.service.legs
-        return float(
-            legs.demand[legs.travel <= within * TRAVEL_TOLERANCE].sum() / self.question.weight.sum()
-        )
+        covered = legs.demand[legs.travel <= within * TRAVEL_TOLERANCE].sum()
+        return float(covered / self.question.weight.sum())
 
     @property
     def opening_cost(self) -> float:
@@ -138,11 +142,13 @@ class Answer:
 
     @property
     def full(self) -> Mask:
+        """The open sites that have no room left."""
         loads = self.service.loads(len(self.opened))
-        return self.opened & (loads >= self.question.capacity * (1 - 1e-9))
+        return self.opened & (loads >= self.question.capacity * _FULL)
 
     @property
     def new(self) -> Ints:
+        """The rows of the open sites that do not exist yet."""
         return np.flatnonzero(self.opened & ~self.question.existing)
 
     @property

@@ -6,69 +6,93 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from roadfl.base.arrays import Floats, Mask
+from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError
-from roadfl.objectives import OBJECTIVES, changed_settings
+from roadfl.objectives import changed_settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
+from roadfl.solver.model.constraints import ROUNDING
+from roadfl.solver.model.share import meets_share
 from roadfl.study.answer import Answer
 from roadfl.study.asking import score
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
 
 _PAIRS_AT_ONCE = 20_000_000
-_TRIED = 4  # with capacities: swaps that are valued in full, for each one listed
+_TRIED_FOR_EACH_LISTED = 4  # with capacities: so many swaps are valued in full
+_TINY_WEIGHT = 1e-300  # makes a client of no weight count as cut off, and changes no sum
 
 
 class _Judge:
-    """Ranks other sets of sites against an answer's."""
+    """Ranks other sets of sites against an answer's.
+
+    It poses the question without its limits, so that any sites have a value, and counts the
+    rules that they break instead. Its masks and travel follow that instance's sites and clients.
+    """
 
     def __init__(self, answer: Answer) -> None:
-        self._answer, question = answer, answer.question
-        self._objective = OBJECTIVES[answer.settings.objective]
+        question = answer.question
         unlimited = replace(
             question,
             max_travel=None,
             capacity=np.full(len(question.sites), np.inf),
-            weight=question.weight + 1e-300 * question.counts,
+            weight=question.weight + _TINY_WEIGHT * question.counts,
         )
-        posed = unlimited.pose(
-            changed_settings(answer.settings, count=None, budget=None), question.allowed
-        )
-        self.instance, self.sites = posed.instance, posed.sites
-        self._demand, self.opened = posed.summed(question.weight), answer.opened[posed.sites]
-        self._served = np.isfinite(self.instance.assign(self.opened)[0])
+        settings = changed_settings(answer.settings, count=None, budget=None)
+        posed = unlimited.pose(settings, question.allowed)
+        self.instance = posed.instance
+        self.sites = posed.sites  # the user's row of each
+        self.opened = answer.opened[posed.sites]
+        self.travel = self.instance.assign(self.opened)[0]
+        self._answer = answer
+        self._demand = posed.summed(question.weight)
+        self._served = np.isfinite(self.travel)
 
     def figures(self, opened: Mask, travel: Floats) -> dict[str, float]:
-        question, settings, demand = self._answer.question, self._answer.settings, self._demand
-        reached, sites = np.isfinite(travel), self.sites[opened]
-        trips, opening = np.where(reached, travel, 0.0), question.opening[sites]
-        broken = int(question.over_limit(travel).sum())
-        if settings.budget is not None:
-            broken += opening[~question.existing[sites]].sum() > settings.budget * (1 + 1e-12)
-        if "share" in OBJECTIVES[settings.objective].takes:
-            covered = demand @ (travel <= (settings.within or np.inf) * TRAVEL_TOLERANCE)
-            broken += covered < (settings.share or 1.0) * question.weight.sum() * (1 - 2e-12)
-        costs = question.travel_cost * demand * trips
+        """Give the figures by which these sites, with these trips, are ranked."""
+        question = self._answer.question
+        objective = self._answer.objective
+        rows = self.sites[opened]
+        is_reached = np.isfinite(travel)
+        trips = np.where(is_reached, travel, 0.0)
+        opening_cost = question.opening[rows].sum()
+        trip_costs = question.travel_cost * self._demand * trips
+        valued_travel = trips if objective.serves_all else travel
         return {
-            "cut_off": float((self._served & ~reached) @ (demand + 1e-300)),
-            "broken": broken,
-            "newly_served": float((~self._served & reached) @ demand),
-            "cost": opening.sum() + costs.sum(),
-            "alike": opening.sum() + costs @ self._served,
-            "value": self._objective.formulation.value(
-                self.instance, opened, trips if self._objective.serves_all else travel
-            ),
+            "cut_off": float((self._served & ~is_reached) @ (self._demand + _TINY_WEIGHT)),
+            "broken_rules": self._broken_rules(rows, travel),
+            "newly_served": float((~self._served & is_reached) @ self._demand),
+            "cost": opening_cost + trip_costs.sum(),
+            "cost_for_same_clients": opening_cost + trip_costs @ self._served,
+            "value": objective.formulation.value(self.instance, opened, valued_travel),
         }
 
+    def _broken_rules(self, rows: Ints, travel: Floats) -> int:
+        """Count the trips over the limit, a budget that is exceeded and a share that is missed."""
+        question = self._answer.question
+        settings = self._answer.settings
+        broken = int(question.over_limit(travel).sum())
+        if settings.budget is not None:
+            new_rows = rows[~question.existing[rows]]
+            if question.opening[new_rows].sum() > settings.budget * ROUNDING:
+                broken += 1
+        if "share" in self._answer.objective.takes:
+            covered = self._demand @ (travel <= (settings.within or np.inf) * TRAVEL_TOLERANCE)
+            if not meets_share(float(covered), question.weight.sum(), share=settings.share):
+                broken += 1
+        return broken
+
     def ranked(self, table: pd.DataFrame) -> pd.DataFrame:
-        objective = self._objective
-        keys = ["newly_served"] * objective.serves_all + ["value", "alike"]
-        keys = ["cut_off", "broken", *keys]
-        rising = [
-            key != "newly_served" and not (key == "value" and objective.maximised) for key in keys
-        ]
-        return table.sort_values(keys, ascending=rising, kind="stable")
+        """Sort a table of figures, the best first."""
+        objective = self._answer.objective
+        less_is_better = {"cut_off": True, "broken_rules": True}
+        if objective.serves_all:
+            less_is_better["newly_served"] = False
+        less_is_better["value"] = not objective.maximised
+        less_is_better["cost_for_same_clients"] = True
+        return table.sort_values(
+            list(less_is_better), ascending=list(less_is_better.values()), kind="stable"
+        )
 
 
 def best_swaps(answer: Answer, row: int, most: int) -> pd.DataFrame:
@@ -77,85 +101,103 @@ def best_swaps(answer: Answer, row: int, most: int) -> pd.DataFrame:
     if not answer.opened[row]:
         raise InputError(f"Site {question.sites.ids.iloc[row]} is not open. Ask why_not about it.")
     judge = _Judge(answer)
-    as_it_is = judge.figures(judge.opened, judge.instance.assign(judge.opened)[0])
+    as_it_is = judge.figures(judge.opened, judge.travel)
     swaps = dict(_replacements(judge, row))
-    table = judge.ranked(pd.DataFrame(list(swaps.values()), list(swaps), list(as_it_is), float))
-    table = table[(table["cut_off"] == 0) & (table["broken"] <= as_it_is["broken"])]
+    table = pd.DataFrame(
+        list(swaps.values()), index=list(swaps), columns=list(as_it_is), dtype=float
+    )
+    table = judge.ranked(table)
+    table = table[(table["cut_off"] == 0) & (table["broken_rules"] <= as_it_is["broken_rules"])]
     if question.capacitated:
-        table = judge.ranked(_with_capacities(answer, row, table[: _TRIED * most]))
+        shortlist = table[: _TRIED_FOR_EACH_LISTED * most]
+        table = judge.ranked(_with_capacities(answer, row, shortlist))
     table = table[:most]
-    rows, xy = table.index.to_numpy(np.int64), _places(question)
-    extra = table["alike"].to_numpy() - answer.cost
+
+    rows = table.index.to_numpy(np.int64)
+    xy = _site_xy(question)
+    offset = xy[rows] - xy[row]
+    extra_cost = table["cost_for_same_clients"].to_numpy() - answer.cost
     return pd.DataFrame(
         {
             "id": question.sites.ids.iloc[rows].to_numpy(),
             "cost": table["cost"].to_numpy(),
-            "extra_cost": extra,
-            "extra_share": extra / (answer.cost or np.nan),
-            "metres_away": np.hypot(*(xy[rows] - xy[row]).T),
+            "extra_cost": extra_cost,
+            "extra_share": extra_cost / (answer.cost or np.nan),
+            "metres_away": np.hypot(offset[:, 0], offset[:, 1]),
             "newly_served": table["newly_served"].to_numpy(),
             "value": table["value"].to_numpy(),
         }
     )
 
 
+def _replacements(judge: _Judge, row: int) -> Iterator[tuple[int, dict[str, float]]]:
+    """Give each unused site's row, and the figures when it opens in place of this one."""
+    instance = judge.instance
+    remaining = judge.opened & (judge.sites != row)
+    travel_without = instance.assign(remaining)[0]
+    # A new site matters only to the clients for whom it is nearer than the remaining ones.
+    radius = np.minimum(travel_without, instance.trips.longest)
+    candidates = np.flatnonzero(instance.allowed & ~judge.opened)
+    batch_size = max(_PAIRS_AT_ONCE // instance.clients, 1)
+    control = Control()
+    with control.running():
+        for first in range(0, len(candidates), batch_size):
+            batch = candidates[first : first + batch_size]
+            balls = instance.trips.balls(batch, np.arange(instance.clients), radius, control)
+            for position, site in enumerate(batch):
+                pairs = slice(balls.start[position], balls.start[position + 1])
+                opened = remaining.copy()
+                opened[site] = True
+                travel = travel_without.copy()
+                travel[balls.target[pairs]] = balls.distance[pairs]
+                yield int(judge.sites[site]), judge.figures(opened, travel)
+
+
 def _with_capacities(answer: Answer, row: int, table: pd.DataFrame) -> pd.DataFrame:
     """Value the swaps again with the demand fitted in, and drop those that have too little room."""
-    question, table = answer.question, table.copy()
+    question = answer.question
+    table = table.copy()
     for other in table.index:
-        only = answer.opened.copy()
-        only[row], only[other] = False, True
-        alone = replace(question, ruled_out=~only, pinned=only & ~question.existing)
+        opened = answer.opened.copy()
+        opened[row] = False
+        opened[other] = True
+        these_alone = replace(question, ruled_out=~opened, pinned=opened & ~question.existing)
         try:
-            swap = score(alone, only, answer.settings)
+            swap = score(these_alone, opened, answer.settings)
         except InfeasibleError:
             swap = None
         if swap is None or swap.short_of_share:
             table = table.drop(other)
         else:
-            table.loc[other, ["cost", "alike", "value"]] = swap.cost, swap.cost, swap.value
+            table.loc[other, ["cost", "cost_for_same_clients"]] = swap.cost
+            table.loc[other, "value"] = swap.value
     return table
 
 
-def _places(question: Question) -> Floats:
+def _site_xy(question: Question) -> Floats:
     routing = question.routing
-    return (
-        routing.site_xy if isinstance(routing, Matrix) else routing.streets.xy[question.sites.node]
-    )
-
-
-def _replacements(judge: _Judge, row: int) -> Iterator[tuple[int, dict[str, float]]]:
-    instance, rest = judge.instance, judge.opened & (judge.sites != row)
-    candidates, control = np.flatnonzero(instance.allowed & ~judge.opened), Control()
-    without, size = instance.assign(rest)[0], max(_PAIRS_AT_ONCE // instance.clients, 1)
-    radius = np.minimum(without, instance.trips.longest)
-    with control.running():
-        for first in range(0, len(candidates), size):
-            some = candidates[first : first + size]
-            balls = instance.trips.balls(some, np.arange(instance.clients), radius, control)
-            for site, low, high in zip(some, balls.start, balls.start[1:], strict=False):
-                opened, travel = rest.copy(), without.copy()
-                opened[site], travel[balls.target[low:high]] = True, balls.distance[low:high]
-                yield int(judge.sites[site]), judge.figures(opened, travel)
+    if isinstance(routing, Matrix):
+        return routing.site_xy
+    return routing.streets.xy[question.sites.node]
 
 
 def swapped_in(answer: Answer, row: int) -> Mask:
     """Open this site in place of the one that is then missed least, if any may close."""
-    question, opened = answer.question, answer.opened.copy()
-    movable = np.flatnonzero(opened & ~question.forced)
+    question = answer.question
+    opened = answer.opened.copy()
     opened[row] = True
-    if answer.opened[row] or not question.allowed[row] or not len(movable):
+    may_close = np.flatnonzero(answer.opened & ~question.forced)
+    if answer.opened[row] or not question.allowed[row] or not len(may_close):
         return opened
     judge = _Judge(answer)
     sites = np.flatnonzero(opened[judge.sites])
     travel, position = judge.instance.trips.two_nearest(sites)
-    first = judge.sites[sites[position[:, 0]]]
-    figures = [
-        judge.figures(
-            opened[judge.sites] & (judge.sites != gone),
-            np.where(first == gone, travel[:, 1], travel[:, 0]),
-        )
-        for gone in movable
-    ]
-    opened[judge.ranked(pd.DataFrame(figures, movable)).index[0]] = False
+    nearest_row = judge.sites[sites[position[:, 0]]]
+    figures = []
+    for closed in may_close:
+        remaining = opened[judge.sites] & (judge.sites != closed)
+        travel_without = np.where(nearest_row == closed, travel[:, 1], travel[:, 0])
+        figures.append(judge.figures(remaining, travel_without))
+    least_missed = judge.ranked(pd.DataFrame(figures, index=may_close)).index[0]
+    opened[least_missed] = False
     return opened

@@ -1,12 +1,15 @@
 """A reader's own trial, made by clicking, against `evaluate`."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import roadfl
 from roadfl.base.units import amount, percent_down, trip, up
 from roadfl.maps import trial
+from roadfl.solver.model.curves import Loss
 
+from gravity import Gravity, pull, registered
 from oracles import DATA
 from pages import at_rest, picture, point_at
 
@@ -35,7 +38,9 @@ def test_clicks_give_the_figures_of_evaluate(show, mode, metric, direction, with
     plan = problem.solve(count=4, within=within)
     page = show(plan.map())
     page.get_by_text("What if it were here?").click()
-    first, opened, sites = picture(page), set(plan.opened), plan.sites
+    first = picture(page)
+    opened = set(plan.opened)
+    sites = plan.sites
     for row in (sites.query("open").index[0], *sites.query("not open").index[[2, 9]]):
         page.mouse.click(*point_at(page, row))
         opened ^= {sites.id[row]}
@@ -63,6 +68,53 @@ def test_a_trial_on_a_matrix_says_who_is_cut_off(show):
     page.get_by_text("Try closing it").click()
     assert column(page, 3)[:2] == ["1", "2.5 min"]
     assert "different clients" in page.locator(".rf-panel").inner_text()
+
+
+@pytest.fixture
+def gravity():
+    with registered(Gravity()) as objective:
+        yield objective
+
+
+@pytest.mark.parametrize(
+    ("asked", "row"),
+    [
+        ({"objective": "attendance"}, "Expected to come"),
+        ({"objective": "attendance", "decay": "exponential"}, "Expected to come"),
+        ({"objective": "attendance", "decay": lambda km: 0.9 if km < 0.2 else 0.3}, "Expected"),
+        ({"objective": "gravity"}, "Of visits drawn"),
+    ],
+    ids=["linear", "exponential", "own", "new objective"],
+)
+@pytest.mark.usefixtures("gravity")
+def test_a_trial_scores_the_objectives_curve(show, town_problem, asked, row):
+    plan = town_problem.solve(count=2, within=0.4, **asked)
+    page = show(plan.map())
+    page.get_by_text("What if it were here?").click()
+    added = plan.sites.query("not open").index[0]
+    page.mouse.click(*point_at(page, added))
+    tried = town_problem.evaluate([*plan.opened, plan.sites.id[added]], within=0.4, **asked)
+    cells = page.locator(".rf-compared tr", has_text=row).locator("td").all_inner_texts()
+    assert cells[-2:] == [percent_down(plan.value), percent_down(tried.value)]
+
+
+def test_a_thinned_curve_is_small_and_stays_near():
+    curve = Loss.of(lambda travel: pull(travel, 5) if travel < 7 else 0.0, 5)
+    thinned = trial.thinned(curve)
+    assert len(thinned.travel) < len(curve.travel) / 10
+    assert np.abs(thinned(curve.travel) - curve.lost).max() <= trial.CURVE_ACCURACY
+
+
+def test_an_objective_may_turn_it_off(show, town_problem, gravity):
+    gravity.trial_refusal = "rivals draw visits too"
+    page = show(town_problem.solve(objective="gravity", count=2, within=0.4).map())
+    assert "off here: rivals draw visits too" in page.inner_text(".rf-panel")
+
+
+def test_it_is_off_for_a_curve_with_too_many_knots(town_problem, monkeypatch):
+    monkeypatch.setattr(trial, "MOST_KNOTS", 10)
+    plan = town_problem.solve(objective="attendance", decay="exponential", count=2, within=0.4)
+    assert '"off":"the decay bends too often' in plan.map().get_root().render()
 
 
 def test_it_is_off_where_it_cannot_be_exact(show, town_plan, monkeypatch):

@@ -1,147 +1,283 @@
 // A reader's own choice of sites, scored on the true network as `evaluate` scores it.
-const SLACK = 1 + 1e-11;
+const TOLERANCE = 1 + 1e-11; // a trip or an outlay this near its limit is within it
 
 function readTrial(data, raw) {
-  const network = sharedPart(data, raw.network, ({ length, weight, ...whole }) => ({
-    ...Object.fromEntries(Object.entries(whole).map(([name, text]) => [name, unpack(text)])),
+  const network = sharedPart(data, raw.network, ({ length, weight, ...integers }) => ({
+    ...Object.fromEntries(Object.entries(integers).map(([name, text]) => [name, unpack(text)])),
     length: unpackExact(length),
     weight: unpackExact(weight),
   }));
-  return { ...raw, ...network, dot: sharedPart(data, raw.dot, unpack), opening: sharedPart(data, raw.opening, unpackExact) };
+  const readCurve = ({ travel, lost }) => ({ travel: unpackExact(travel), lost: unpackExact(lost) });
+  return {
+    ...raw,
+    ...network,
+    dot: sharedPart(data, raw.dot, unpack),
+    opening: sharedPart(data, raw.opening, unpackExact),
+    curve: raw.keptShare && sharedPart(data, raw.keptShare.curve, readCurve),
+  };
+}
+
+// A binary heap of [travel, site, node], with the least travel and then the earliest site on top.
+function comesBefore(a, b) {
+  return a[0] < b[0] || (a[0] === b[0] && a[1] < b[1]);
+}
+
+function heapPush(heap, item) {
+  let slot = heap.length;
+  while (slot > 0) {
+    const above = (slot - 1) >> 1;
+    if (!comesBefore(item, heap[above])) break;
+    heap[slot] = heap[above];
+    slot = above;
+  }
+  heap[slot] = item;
+}
+
+function heapPop(heap) {
+  const top = heap[0];
+  const last = heap.pop();
+  if (!heap.length) return top;
+  let slot = 0;
+  for (let child = 1; child < heap.length; child = 2 * slot + 1) {
+    if (child + 1 < heap.length && comesBefore(heap[child + 1], heap[child])) child++;
+    if (!comesBefore(heap[child], last)) break;
+    heap[slot] = heap[child];
+    slot = child;
+  }
+  heap[slot] = last;
+  return top;
 }
 
 // Dijkstra from all the open sites at once. Of two equally near, the earlier site wins.
+// Gives each node's travel, site, last arc and parent, and the nodes in the order they were settled.
 function search({ start, head, length, siteNode }, open) {
-  const nodes = start.length - 1, travel = new Float64Array(nodes).fill(Infinity), order = [], heap = [];
-  const [site, arc, parent] = [0, 1, 2].map(() => new Int32Array(nodes).fill(-1));
-  const before = (a, b) => a[0] < b[0] || (a[0] === b[0] && a[1] < b[1]);
-  function reach(node, distance, from, by, tail) {
-    if (distance > travel[node] || (distance === travel[node] && from >= site[node])) return;
+  const nodes = start.length - 1;
+  const travel = new Float64Array(nodes).fill(Infinity);
+  const site = new Int32Array(nodes).fill(-1);
+  const arc = new Int32Array(nodes).fill(-1);
+  const parent = new Int32Array(nodes).fill(-1);
+  const order = [];
+  const heap = [];
+  function reach(node, distance, source, byArc, tail) {
+    if (distance > travel[node] || (distance === travel[node] && source >= site[node])) return;
     travel[node] = distance;
-    site[node] = from;
-    arc[node] = by;
+    site[node] = source;
+    arc[node] = byArc;
     parent[node] = tail;
-    const item = [distance, from, node];
-    let k = heap.length;
-    for (; k && before(item, heap[(k - 1) >> 1]); k = (k - 1) >> 1) heap[k] = heap[(k - 1) >> 1];
-    heap[k] = item;
+    heapPush(heap, [distance, source, node]);
   }
-  for (const from of open) reach(siteNode[from], 0, from, -1, -1);
+  for (const source of open) reach(siteNode[source], 0, source, -1, -1);
   while (heap.length) {
-    const distance = heap[0][0], from = heap[0][1], node = heap[0][2], last = heap.pop();
-    for (let k = 0, child = 1; k < heap.length; k = child, child = 2 * k + 1) {
-      if (child + 1 < heap.length && before(heap[child + 1], heap[child])) child++;
-      heap[k] = child < heap.length && before(heap[child], last) ? heap[child] : last;
-      if (heap[k] === last) break;
-    }
-    if (distance !== travel[node] || from !== site[node]) continue;
+    const top = heapPop(heap); // read by index, which is quicker than destructuring
+    const distance = top[0];
+    const source = top[1];
+    const node = top[2];
+    if (distance !== travel[node] || source !== site[node]) continue;
     order.push(node);
-    for (let k = start[node]; k < start[node + 1]; k++) reach(head[k], distance + length[k], from, k, node);
+    for (let out = start[node]; out < start[node + 1]; out++) {
+      reach(head[out], distance + length[out], source, out, node);
+    }
   }
   return { travel, site, arc, parent, order };
 }
 
-// Gives the rows of figures as [name, words], and what is wrong with these sites, if anything.
-function score(trial, { within, unit }, metric, open, paths) {
-  const { weight, clientNode } = trial, trips = [];
-  let demand = 0, served = 0, total = 0, covered = 0, comes = 0, furthest = 0, lost = 0;
-  clientNode.forEach((node, client) => {
-    const travel = node < 0 ? Infinity : paths.travel[node], own = weight[client];
-    demand += own;
-    if (travel === Infinity) return (lost += own);
-    furthest = Math.max(furthest, travel);
-    if (own > 0) trips.push([travel, own]);
-    served += own;
-    total += own * travel;
-    covered += travel <= within * SLACK ? own : 0;
-    comes += own * (trial.decay === "linear" ? Math.max(1 - travel / within, 0) : Math.exp(-travel / within));
-  });
-  trips.sort((a, b) => a[0] - b[0]);
-  const quantile = (share) => {
-    let below = 0;
-    return (trips.find(([, own]) => (below += own) >= share * served * (1 - 1e-12)) || trips.at(-1))[0];
-  };
-  const spent = (sites) => sites.reduce((sum, site) => sum + trial.opening[site], 0);
-  const outlay = spent(open.filter((site) => !trial.existing.includes(site)));
-  const worded = (value, round) => (served ? trip(value(), metric, round) : "–");
-  const rows = [
-    ["Open sites", amount(open.length)],
-    within && [`Within ${trial.standard}`, percentDown(covered / demand)],
-    trial.decay && ["Expected to come", percentDown(comes / demand)],
-    ["Mean trip", worded(() => total / served)],
-    ["Typical trip", worded(() => quantile(0.5))],
-    ["Nine in ten within", worded(() => quantile(0.9), up)],
-    ["Longest trip", worded(() => trips.at(-1)[0], up)],
-    trial.costUnit ? [`Cost (${trial.costUnit})`, amount(spent(open) + trial.travelCost * total)] : trial.priced && ["Cost to open", amount(outlay)],
-    [`No route (${unit})`, amount(lost)],
-  ];
-  const flaws = [
-    trial.limit && furthest > trial.limit[0] * SLACK && `Some trips are over the limit of ${trial.limit[1]}.`,
-    trial.budget !== null && outlay > trial.budget * SLACK && `It is over the budget of ${amount(trial.budget)}.`,
-  ];
-  return { rows: rows.filter(Boolean), flaws: flaws.filter(Boolean), lost, worstFrom: served ? quantile(0.9) : 0 };
+// The share of its demand that a client loses on a trip, by the knots of the objective's curve.
+function lossOn({ travel, lost }, tripLength) {
+  let low = 0;
+  let high = travel.length - 1;
+  if (tripLength <= travel[low]) return lost[low];
+  if (tripLength >= travel[high]) return lost[high];
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (travel[middle] <= tripLength) low = middle;
+    else high = middle;
+  }
+  const fraction = (tripLength - travel[low]) / (travel[high] - travel[low]);
+  return lost[low] + fraction * (lost[high] - lost[low]);
 }
 
+// Adds up the demand and its travel, and lists the trips as [travel, weight], shortest first.
+function tally(trial, within, paths) {
+  const sums = { demand: 0, served: 0, unserved: 0, covered: 0, kept: 0, travel: 0, furthest: 0, trips: [] };
+  trial.clientNode.forEach((node, client) => {
+    const travel = node < 0 ? Infinity : paths.travel[node];
+    const weight = trial.weight[client];
+    sums.demand += weight;
+    if (travel === Infinity) {
+      sums.unserved += weight;
+      return;
+    }
+    sums.furthest = Math.max(sums.furthest, travel);
+    if (weight > 0) sums.trips.push([travel, weight]);
+    sums.served += weight;
+    sums.travel += weight * travel;
+    if (travel <= within * TOLERANCE) sums.covered += weight;
+    if (trial.curve) sums.kept += weight * (1 - lossOn(trial.curve, travel));
+  });
+  sums.trips.sort((a, b) => a[0] - b[0]);
+  return sums;
+}
+
+function tripQuantile({ trips, served }, share) {
+  let below = 0;
+  for (const [travel, weight] of trips) {
+    below += weight;
+    if (below >= share * served * (1 - 1e-12)) return travel;
+  }
+  return trips.at(-1)[0];
+}
+
+// Gives the rows of figures as [name, words], and what is wrong with these sites, if anything.
+function score(trial, { within, unit }, metric, open, paths) {
+  const sums = tally(trial, within, paths);
+  const openingCost = (sites) => sites.reduce((sum, site) => sum + trial.opening[site], 0);
+  const outlay = openingCost(open.filter((site) => !trial.existing.includes(site)));
+  const tripWords = (figure, round) => (sums.served ? trip(figure(), metric, round) : "–");
+
+  const rows = [["Open sites", amount(open.length)]];
+  if (within) rows.push([`Within ${trial.standard}`, percentDown(sums.covered / sums.demand)]);
+  if (trial.keptShare) rows.push([trial.keptShare.name, percentDown(sums.kept / sums.demand)]);
+  rows.push(
+    ["Mean trip", tripWords(() => sums.travel / sums.served)],
+    ["Typical trip", tripWords(() => tripQuantile(sums, 0.5))],
+    ["Nine in ten within", tripWords(() => tripQuantile(sums, 0.9), up)],
+    ["Longest trip", tripWords(() => sums.trips.at(-1)[0], up)],
+  );
+  if (trial.costUnit) {
+    rows.push([`Cost (${trial.costUnit})`, amount(openingCost(open) + trial.travelCost * sums.travel)]);
+  } else if (trial.priced) {
+    rows.push(["Cost to open", amount(outlay)]);
+  }
+  rows.push([`No route (${unit})`, amount(sums.unserved)]);
+
+  const flaws = [];
+  if (trial.limit && sums.furthest > trial.limit.travel * TOLERANCE) {
+    flaws.push(`Some trips are over the limit of ${trial.limit.words}.`);
+  }
+  if (trial.budget !== null && outlay > trial.budget * TOLERANCE) {
+    flaws.push(`It is over the budget of ${amount(trial.budget)}.`);
+  }
+  return { rows, flaws, unserved: sums.unserved, worstFrom: sums.served ? tripQuantile(sums, 0.9) : 0 };
+}
+
+// The plan's own score, which is worked out once.
 function scored(data, plan) {
-  const trial = readTrial(data, plan.trial), open = [...plan.sites.figures.keys()];
-  return (plan.scored ||= score(trial, plan.summary, data.metric, open, search(trial, open)));
+  if (!plan.scored) {
+    const trial = readTrial(data, plan.trial);
+    const open = [...plan.sites.figures.keys()];
+    plan.scored = score(trial, plan.summary, data.metric, open, search(trial, open));
+  }
+  return plan.scored;
 }
 
 // Gives the plan's scenario as it would be with these sites open, for the map and the panel alike.
+// `marks` keeps the number and colour of each site that the reader has opened.
 function tried(data, plan, open, marks) {
-  const trial = readTrial(data, plan.trial), paths = search(trial, open), { limits } = plan.summary;
-  const bandOf = (travel) => (travel === Infinity ? -1 : limits.filter((limit) => travel > limit * SLACK).length);
-  const planned = [...plan.sites.figures.keys()];
-  const [before, after] = [scored(data, plan), score(trial, plan.summary, data.metric, open, paths)];
+  const trial = readTrial(data, plan.trial);
+  const paths = search(trial, open);
+  const { limits } = plan.summary;
+  const bandOf = (travel) => (travel === Infinity ? -1 : limits.filter((limit) => travel > limit * TOLERANCE).length);
+  const { kind, figures } = triedSites(data, plan, open, marks);
+  const { dots, load, onRoute } = assignClients(trial, plan, paths, figures, bandOf);
+  return {
+    ...plan,
+    own: true,
+    summary: triedSummary(plan, scored(data, plan), score(trial, plan.summary, data.metric, open, paths)),
+    dots,
+    ...triedRoads(trial, plan, paths, { load, onRoute }, bandOf),
+    sites: withOpen({ ...plan.sites, kind }, [...figures.values()]),
+  };
+}
 
-  const kind = plan.sites.kind.slice(), figures = new Map();
-  for (const site of planned) kind[site] = open.includes(site) ? kind[site] : CLOSED_SINCE;
+// Marks the sites that have opened or closed since the plan, and gives each open one empty figures.
+function triedSites(data, plan, open, marks) {
+  const planned = plan.sites.figures;
+  const kind = plan.sites.kind.slice();
+  for (const site of planned.keys()) {
+    if (!open.includes(site)) kind[site] = CLOSED_SINCE;
+  }
+  const figures = new Map();
   for (const site of open) {
-    if (!plan.sites.figures.has(site)) kind[site] = OPENED_SINCE;
-    const { number, colour } = plan.sites.figures.get(site) || marks.get(site) || marks.set(site, newMark(data, plan, site, marks)).get(site);
+    if (!planned.has(site)) {
+      kind[site] = OPENED_SINCE;
+      if (!marks.has(site)) marks.set(site, newMark(data, plan, site, marks));
+    }
+    const { number, colour } = planned.get(site) || marks.get(site);
     figures.set(site, { site, number, colour, demand: 0, clients: 0, mean: 0, longest: 0 });
   }
-  const dots = { ...plan.dots }, load = new Float64Array(paths.travel.length), passed = new Uint8Array(load.length);
-  for (const key of ["site", "travel", "band"]) dots[key] = dots[key].slice();
-  trial.clientNode.forEach((node, client) => {
-    const own = node < 0 ? undefined : figures.get(paths.site[node]), dot = trial.dot[client], weight = trial.weight[client];
-    const travel = own ? paths.travel[node] : Infinity;
-    if (dot >= 0) [dots.site[dot], dots.travel[dot], dots.band[dot]] = [own ? own.site : -1, own ? Math.round(1000 * travel) : 0, bandOf(travel)];
-    if (!own) return;
-    own.clients++;
-    own.demand += weight;
-    own.mean += own.demand ? ((travel - own.mean) * weight) / own.demand : 0;
-    own.longest = Math.max(own.longest, weight ? travel : 0);
-    load[node] += weight;
-    passed[node] = 1;
-  });
+  return { kind, figures };
+}
 
-  const [roadSite, roadBand] = [0, 1].map(() => new Int32Array(plan.roads.length).fill(-1));
-  const flow = new Float64Array(roadSite.length).fill(-1);
+// Adds each client to its site's figures. Gives the dots, and the demand that starts at each node.
+function assignClients(trial, plan, paths, figures, bandOf) {
+  const dots = { ...plan.dots };
+  for (const key of ["site", "travel", "band"]) dots[key] = dots[key].slice();
+  const load = new Float64Array(paths.travel.length);
+  const onRoute = new Uint8Array(load.length);
+  trial.clientNode.forEach((node, client) => {
+    const server = node < 0 ? undefined : figures.get(paths.site[node]);
+    const travel = server ? paths.travel[node] : Infinity;
+    const dot = trial.dot[client];
+    if (dot >= 0) {
+      dots.site[dot] = server ? server.site : -1;
+      dots.travel[dot] = server ? Math.round(1000 * travel) : 0;
+      dots.band[dot] = bandOf(travel);
+    }
+    if (!server) return;
+    const weight = trial.weight[client];
+    server.clients++;
+    server.demand += weight;
+    if (server.demand) server.mean += ((travel - server.mean) * weight) / server.demand;
+    if (weight) server.longest = Math.max(server.longest, travel);
+    load[node] += weight;
+    onRoute[node] = 1;
+  });
+  return { dots, load, onRoute };
+}
+
+// Gives each line's site, band and width, passing the loads down the tree from its leaves.
+function triedRoads(trial, plan, paths, { load, onRoute }, bandOf) {
+  const lines = plan.roads.length;
+  const roadSite = new Int32Array(lines).fill(-1);
+  const roadBand = new Int32Array(lines).fill(-1);
+  const flow = new Float64Array(lines).fill(-1);
   for (const node of paths.order.reverse()) {
-    for (let k = trial.start[node]; k < trial.start[node + 1]; k++) {
-      const line = trial.line[k];
+    for (let out = trial.start[node]; out < trial.start[node + 1]; out++) {
+      const line = trial.line[out];
       if (line < 0) continue;
       roadSite[line] = paths.site[node];
-      roadBand[line] = bandOf(Math.max(paths.travel[node], paths.travel[trial.head[k]]));
+      roadBand[line] = bandOf(Math.max(paths.travel[node], paths.travel[trial.head[out]]));
     }
-    if (!passed[node] || paths.parent[node] < 0) continue;
-    load[paths.parent[node]] += load[node];
-    passed[paths.parent[node]] = 1;
-    if (trial.line[paths.arc[node]] >= 0) flow[trial.line[paths.arc[node]]] = load[node];
+    const parent = paths.parent[node];
+    if (!onRoute[node] || parent < 0) continue;
+    load[parent] += load[node];
+    onRoute[parent] = 1;
+    const lineToParent = trial.line[paths.arc[node]];
+    if (lineToParent >= 0) flow[lineToParent] = load[node];
   }
   const busiest = flow.reduce((a, b) => Math.max(a, b), 0) || 1;
   const roadFlow = Int32Array.from(flow, (each) => (each < 0 ? 0 : 1 + Math.round(4 * Math.sqrt(each / busiest))));
-  const compared = after.rows.map(([name, words], k) => [name, before.rows[k][1], words]).slice(0, before.lost || after.lost ? undefined : -1);
-  if (after.lost !== before.lost) after.flaws.unshift("The two serve different clients, so their trips and costs cannot be compared.");
-  const summary = { ...plan.summary, compared, worstFrom: after.worstFrom, alert: after.flaws.join(" ") };
-  return { ...plan, own: true, summary, dots, roadSite, roadBand, roadFlow, sites: withOpen({ ...plan.sites, kind }, [...figures.values()]) };
+  return { roadSite, roadBand, roadFlow };
+}
+
+function triedSummary(plan, before, after) {
+  const compared = after.rows.map(([name, words], row) => [name, before.rows[row][1], words]);
+  if (!before.unserved && !after.unserved) compared.pop(); // the last row counts those with no route
+  const flaws = [...after.flaws];
+  if (after.unserved !== before.unserved) {
+    flaws.unshift("The two serve different clients, so their trips and costs cannot be compared.");
+  }
+  return { ...plan.summary, compared, worstFrom: after.worstFrom, alert: flaws.join(" ") };
 }
 
 // A site of the reader's gets the next number, and the colour whose nearest use is furthest away.
 function newMark(data, { sites }, site, marks) {
   const others = [...sites.open, ...marks.values()];
   const away = (other) => Math.hypot(sites.x[other.site] - sites.x[site], sites.y[other.site] - sites.y[site]);
-  const free = data.palette.map((_, colour) => Math.min(...others.filter((other) => other.colour === colour).map(away)));
-  return { site, number: 1 + Math.max(...others.map((other) => other.number)), colour: free.indexOf(Math.max(...free)) };
+  const nearestUse = data.palette.map((_, colour) => Math.min(...others.filter((other) => other.colour === colour).map(away)));
+  return {
+    site,
+    number: 1 + Math.max(...others.map((other) => other.number)),
+    colour: nearestUse.indexOf(Math.max(...nearestUse)),
+  };
 }

@@ -24,9 +24,11 @@ def roads(*streets):
     """Two-way streets, each (name, east, north, east, north) in metres."""
     graph = nx.MultiDiGraph(crs=CRS)
     for name, *ends in streets:
-        a, b = (10_000 * x + y for x, y in (ends[:2], ends[2:]))
-        for node, (x, y) in ((a, ends[:2]), (b, ends[2:])):
-            graph.add_node(node, x=EAST + x, y=NORTH + y)
+        nodes = []
+        for x, y in (ends[:2], ends[2:]):
+            nodes.append(10_000 * x + y)
+            graph.add_node(nodes[-1], x=EAST + x, y=NORTH + y)
+        a, b = nodes
         length = float(np.hypot(ends[0] - ends[2], ends[1] - ends[3]))
         graph.add_edges_from([(a, b), (b, a)], name=name, length=length, highway="residential")
     return roadfl.load_network(graph)
@@ -35,7 +37,9 @@ def roads(*streets):
 def two_towns(bridge, **options):
     """One person lives by site s0 and s1 on the mainland, and 99 by s2 on the island."""
     streets = [("Main", 0, 0, 4000, 0), ("Isle", 5000, 0, 8000, 0)]
-    network = roads(*streets, *[("Bridge", 4000, 0, 5000, 0)] * bridge)
+    if bridge:
+        streets.append(("Bridge", 4000, 0, 5000, 0))
+    network = roads(*streets)
     clients = points((1000, 0), (7000, 0), people=[1, 99])
     sites = points((0, 0), (3000, 0), (8000, 0), prefix="s")
     return roadfl.Problem(network, clients, sites, weight="people", **options)
@@ -79,7 +83,7 @@ def test_given_sites_are_not_called_new_or_best(town_study):
 
 @pytest.mark.parametrize(
     ("bridge", "chosen", "change"),
-    [(1, ["s0"], {"close_roads": "Bridge"}), (0, None, {"close": "s2"})],
+    [(True, ["s0"], {"close_roads": "Bridge"}), (False, None, {"close": "s2"})],
 )
 def test_losing_people_is_no_saving(bridge, chosen, change):
     problem = two_towns(bridge, opening_cost=0.0 if chosen else 5.0)
@@ -96,7 +100,7 @@ def test_losing_people_is_no_saving(bridge, chosen, change):
 
 
 def test_sites_that_abandon_an_island_are_not_certified(tmp_path):
-    plan = two_towns(0).evaluate(["s0"])
+    plan = two_towns(bridge=False).evaluate(["s0"])
     assert (plan.certified, plan.gap) == (False, np.inf)
     assert "(99.0% of the demand) with no route, whom a candidate" in everywhere(plan, tmp_path)
     assert not roadfl.verify(tmp_path).certified
@@ -106,7 +110,7 @@ def test_sites_that_abandon_an_island_are_not_certified(tmp_path):
 
 
 def test_alternatives_count_the_trips_of_those_newly_reached():
-    problem = two_towns(0)
+    problem = two_towns(bridge=False)
     swap = problem.evaluate(["s0", "s1"]).alternatives("s1").iloc[0]
     assert (swap.id, swap.newly_served) == ("s2", 99)
     assert swap.cost == pytest.approx(problem.evaluate(["s0", "s2"]).cost) == pytest.approx(100)
@@ -121,7 +125,8 @@ def test_whoever_stands_on_a_closed_road_pays_for_the_way_along_it(tmp_path):
         ("North", 0, 1000, 1000, 1000),
         ("East", 1000, 1000, 1000, 0),
     )
-    clients, sites = points((0, 0), (300, 0), (0, 100)), points((1000, 100), (600, 0), prefix="s")
+    clients = points((0, 0), (300, 0), (0, 100))
+    sites = points((1000, 100), (600, 0), prefix="s")
     problem = roadfl.Problem(network, clients, sites)
     with pytest.warns(roadfl.RoadFLWarning, match="stand on a closed road"):
         after = problem.evaluate(["s0"]).what_if(close_roads="Short")
@@ -135,21 +140,25 @@ def test_whoever_stands_on_a_closed_road_pays_for_the_way_along_it(tmp_path):
 @settings(max_examples=30)
 @given(seeds, st.sampled_from(["to_site", "from_site"]))
 def test_no_closure_shortens_a_trip(seed, direction):
-    rng, network = np.random.default_rng(seed), roadfl.load_network(study(seed, side=4)[0])
-    clients, sites = (points(*rng.random((n, 2)) * 300, prefix=str(n)) for n in (25, 4))
+    rng = np.random.default_rng(seed)
+    network = roadfl.load_network(study(seed, side=4)[0])
+    clients = points(*rng.random((25, 2)) * 300, prefix="c")
+    sites = points(*rng.random((4, 2)) * 300, prefix="s")
     plan = roadfl.Problem(network, clients, sites, direction=direction).evaluate(sites.id)
     with suppress(roadfl.InfeasibleError):
         for names in rng.choice(network.roads["name"], (4, 2)):
-            before, plan = plan, plan.what_if(close_roads=list(names))
-            old, new = (p.assignments.travel.fillna(np.inf) for p in (before, plan))
-            assert (new >= old - 1e-12).all()
+            before = plan.assignments.travel.fillna(np.inf)
+            plan = plan.what_if(close_roads=list(names))
+            after = plan.assignments.travel.fillna(np.inf)
+            assert (after >= before - 1e-12).all()
 
 
 def test_a_fixed_cost_does_not_hide_a_poor_plan(town_study, tmp_path):
     problem = roadfl.Problem(*town_study, weight="people", opening_cost=600_000)
     singles = {site: problem.evaluate([site]) for site in town_study[2].id}
     travel = {site: plan.travel_cost for site, plan in singles.items()}
-    worst, least = singles[max(travel, key=travel.get)], min(travel.values())
+    worst = singles[max(travel, key=travel.get)]
+    least = min(travel.values())
     assert worst.gap < 0.001
     assert worst.fixed_cost == 600_000
     assert worst.variable_gap == pytest.approx(worst.travel_cost / least - 1, abs=0.02)
@@ -164,7 +173,8 @@ def test_a_fixed_cost_does_not_hide_a_poor_plan(town_study, tmp_path):
 
 
 def test_a_limit_that_given_sites_break_still_holds_afterwards(tmp_path):
-    clients, sites = points((0, 0), (4000, 0), people=[9, 1]), points((0, 0), (2000, 0), prefix="s")
+    clients = points((0, 0), (4000, 0), people=[9, 1])
+    sites = points((0, 0), (2000, 0), prefix="s")
     network = roads(("Main", 0, 0, 4000, 0))
     given = roadfl.Problem(network, clients, sites, weight="people", max_travel=2.5).evaluate(
         ["s0"]
@@ -192,7 +202,8 @@ def test_a_cost_that_means_never():
 )
 def test_any_costs_end_with_a_true_range(seed, costs, count, method):
     graph, clients, sites = rough_graph(seed)
-    clients, sites = {c: w + 1 for c, w in clients.items()}, dict(zip(sites, costs, strict=True))
+    clients = {client: weight + 1 for client, weight in clients.items()}
+    sites = dict(zip(sites, costs, strict=True))
     result = roadfl.solve_graph(graph, clients, sites, count=count, method=method)
     assert_certified(result, graph_optimum(graph, clients, sites, count=count), 0.01)
 
@@ -200,13 +211,18 @@ def test_any_costs_end_with_a_true_range(seed, costs, count, method):
 @settings(max_examples=40)
 @given(seeds, st.sampled_from([None, 3]), st.booleans())
 def test_chains_of_restrictions(seed, count, from_given):
-    rng, (graph, _, sites) = np.random.default_rng(seed), study(seed, side=5)
-    network, clients = roadfl.load_network(graph), points(*rng.random((20, 2)) * 400)
+    rng = np.random.default_rng(seed)
+    graph, _, sites = study(seed, side=5)
+    network = roadfl.load_network(graph)
+    clients = points(*rng.random((20, 2)) * 400)
     problem = roadfl.Problem(network, clients, sites, opening_cost="cost", travel_cost=40)
     plan = (
         problem.evaluate(["s0"]).what_if(count=count) if from_given else problem.solve(count=count)
     )
-    ids, limit, pinned, banned = list(rng.permutation(sites.id)), 0.9, [], []
+    ids = list(rng.permutation(sites.id))
+    limit = 0.9
+    pinned = []
+    banned = []
     for kind in rng.integers(4, size=5):
         change = [
             {"open": ids[-1]},
@@ -214,12 +230,15 @@ def test_chains_of_restrictions(seed, count, from_given):
             {"close_roads": rng.choice(network.roads["name"])},
             {"max_travel": 0.75 * limit},
         ][kind]
+        before = plan
         try:
-            before, plan = plan, plan.what_if(**change)
+            plan = before.what_if(**change)
         except (roadfl.InfeasibleError, roadfl.InputError):
             continue
-        if kind < 2:
-            (banned if kind else pinned).append(ids.pop())
+        if "open" in change:
+            pinned.append(ids.pop())
+        if "close" in change:
+            banned.append(ids.pop())
         limit = change.get("max_travel", limit)
         assert roadfl.compare(before, plan).cost_change_bounds[1] >= -1e-9
         assert set(pinned) <= set(plan.opened)
@@ -232,7 +251,8 @@ def test_chains_of_restrictions(seed, count, from_given):
 
 
 def test_promises_are_rounded_the_safe_way():
-    clients, sites = points((1240, 0)), points((0, 0))
+    clients = points((1240, 0))
+    sites = points((0, 0))
     plan = roadfl.Problem(roads(("Main", 0, 0, 4000, 0)), clients, sites, max_travel=1.24).solve(
         count=1
     )
@@ -251,10 +271,10 @@ def test_an_error_names_the_true_cause_and_a_count_that_would_do():
     with pytest.raises(
         roadfl.InfeasibleError, match=r"cut-off part.* 2 new sites would do"
     ) as error:
-        two_towns(0, max_travel=50).solve(count=1)
+        two_towns(bridge=False, max_travel=50).solve(count=1)
     assert "limit" not in str(error.value)
     with pytest.raises(roadfl.InfeasibleError, match=r"max_travel=2.* 2 new sites would do"):
-        two_towns(1, max_travel=2).solve(count=1)
+        two_towns(bridge=True, max_travel=2).solve(count=1)
 
 
 def test_why_not_swaps_among_given_sites(town_problem):

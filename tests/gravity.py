@@ -1,6 +1,7 @@
 """An objective that roadfl does not have, written as a contributor would write it."""
 
 from contextlib import contextmanager
+from functools import cache
 
 from roadfl.objectives import OBJECTIVES, register
 from roadfl.objectives.families import ShareOfDemand
@@ -12,6 +13,11 @@ def pull(travel, within):
     return 1 / (1 + (travel / within) ** 2)
 
 
+@cache
+def tabulated(within):
+    return Loss.of(lambda travel: pull(travel, within), within)
+
+
 class Gravity(ShareOfDemand):
     name = "gravity"
     value_name = "Share of visits"
@@ -21,7 +27,7 @@ class Gravity(ShareOfDemand):
     caption = "of visits drawn"
 
     def curve(self, settings):
-        return Loss.of(lambda travel: pull(travel, settings.within), settings.within)
+        return tabulated(settings.within)
 
 
 @contextmanager

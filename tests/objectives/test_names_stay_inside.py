@@ -10,11 +10,6 @@ from roadfl.objectives import OBJECTIVES
 
 PACKAGE = Path(roadfl.__file__).parent
 ALSO_COLUMNS = {"cost", "travel", "longest"}  # so these count only beside the word "objective"
-KNOWS_THE_NAMES = (
-    "objectives/",
-    "store/verif",  # `verify` keeps its own arithmetic, so as not to rest on the code it checks
-)
-NOT_CHECKED = ("api/", "cli/", "store/", "study/from_graph.py")
 
 
 def strings_in(node):
@@ -54,7 +49,7 @@ def test_no_module_compares_an_objectives_name():
     offences = []
     for path in sorted(PACKAGE.rglob("*.py")):
         name = path.relative_to(PACKAGE).as_posix()
-        if not name.startswith(KNOWS_THE_NAMES + NOT_CHECKED):
+        if not name.startswith("objectives/"):
             lines = offending_lines(path.read_text(encoding="utf-8"))
             offences += [f"{name}:{line}" for line in lines]
     assert offences == []

@@ -127,3 +127,8 @@ def test_a_saved_plan_loads_and_can_be_changed(plan, tmp_path):
     loaded = roadfl.load_plan(tmp_path)
     assert loaded.facts == plan.facts
     assert loaded.what_if(count=1).value == pytest.approx(best_share(1))
+
+
+def test_a_saved_plan_verifies(plan, tmp_path):
+    plan.save(tmp_path)
+    assert roadfl.verify(tmp_path).value == pytest.approx(best_share(2))

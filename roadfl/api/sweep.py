@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from roadfl.api.plan import Plan
-from roadfl.base.units import amount, counted, standard
+from roadfl.base.units import amount
+from roadfl.options import sweep_axes
+from roadfl.options.option import Axis
 from roadfl.reports.phrases import outcome_of, trip_unit
 from roadfl.reports.tables import headline, percentages
 from roadfl.study.answer import Answer
@@ -18,16 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_AXIS_NAMES = {
-    "count": "New sites",
-    "opening_cost": "Opening cost of a site",
-    "travel_cost": "Cost of a unit of travel",
-    "within": "Standard",
-    "max_travel": "Longest trip allowed",
-    "share": "Share that must meet the standard",
-    "budget": "Budget",
-    "capacity": "Capacity of a site",
-}
 _TRIP_LINES = (  # the table's column, the label and the style
     ("longest_travel", "longest", ":o"),
     ("p90_travel", "9 in 10 within", "--o"),
@@ -45,7 +37,7 @@ class Sweep:
     Attributes
     ----------
     over
-        "count", "opening_cost", "travel_cost", "within", "share", "budget" or "capacity".
+        The name of the option that was swept, such as "count" or "within".
     plans
         The plan for each value; ``sweep[value]`` gives the same. A value that has no plan is
         left out, with a warning.
@@ -95,7 +87,7 @@ class Sweep:
             figures = headline(answer, served_by_all, answer.settings.within)
             rows.append(figures | {"certified": answer.certified})
         # The table has columns of its own for the total costs.
-        name = f"unit_{self.over}" if self._is_over_a_cost else self.over
+        name = f"unit_{self.over}" if self._axis.is_price else self.over
         return pd.DataFrame(rows, index=pd.Index(self.plans, name=name))
 
     def chart(self) -> "Figure":
@@ -122,13 +114,13 @@ class Sweep:
         figure = Chart(figsize=(9, 3.6), layout="constrained")
         left, right = figure.subplots(1, 2)
         _plot_trips(left, table, self._first)
-        if self._is_over_a_cost:
+        if self._axis.is_price:
             right.plot(table["new_sites"], "-o", color=_ORANGE, markersize=3)
             right.set_ylabel("New sites")
         else:
             _plot_values(right, table, self._first)
         for axes in (left, right):
-            axes.set_xlabel(_AXIS_NAMES[self.over])
+            axes.set_xlabel(self._axis.label)
             axes.locator_params(axis="x", integer=self.over == "count", nbins=6)
             axes.spines[["top", "right"]].set_visible(False)
         return figure
@@ -159,8 +151,10 @@ class Sweep:
         from roadfl.maps.page import draw
         from roadfl.maps.scenario import Scenario
 
+        metric = self._first.question.routing.metric
         scenarios = [
-            Scenario(self._label(value), plan._answer) for value, plan in self.plans.items()
+            Scenario(self._axis.scenario(value, metric), plan._answer)
+            for value, plan in self.plans.items()
         ]
         title = title or f"{len(self)} plans compared"
         return draw(scenarios, title, tiles, {"curve": self._curve()})
@@ -171,29 +165,18 @@ class Sweep:
         return next(iter(self))._answer
 
     @property
-    def _is_over_a_cost(self) -> bool:
-        return self.over.endswith("_cost")
-
-    def _label(self, value: Any) -> str:
-        """Name one plan on the map's switch."""
-        if self.over == "count":
-            return counted(value, "new site")
-        if self.over == "within":
-            return f"Within {standard(value, self._first.question.routing.metric)}"
-        if self.over == "share":
-            return f"For {value * 100:g}%"
-        return f"{self.over.replace('_', ' ').capitalize()} {amount(value)}"
+    def _axis(self) -> Axis:
+        return sweep_axes()[self.over]
 
     def _curve(self) -> dict[str, Any]:
         """Give the page the figure that is traded against the swept value."""
         trade_off = self._first.objective.trade_off(self._first.question.routing.metric)
-        across = _AXIS_NAMES[self.over]
-        if self.over == "within":
+        across = self._axis.label
+        if self._axis.in_travel_unit:
             across += f", in {trip_unit(self._first)}"
         points = []
         for value, figure in self.table[trade_off.column].fillna(0).items():
-            value_words = f"{value:.0%}" if self.over == "share" else amount(value)
-            points.append([float(value), figure, value_words, trade_off.write(figure)])
+            points.append([float(value), figure, self._axis.tick(value), trade_off.write(figure)])
         return {"name": trade_off.name, "across": across, "points": points}
 
     def __repr__(self) -> str:

@@ -18,10 +18,12 @@ from builders import study
 
 def arguments(function):
     """Each argument's name, whether it may be given by position, and its default."""
-    return [
-        [p.name, p.kind is not p.KEYWORD_ONLY, None if p.default is p.empty else repr(p.default)]
-        for p in inspect.signature(function).parameters.values()
-    ]
+    described = []
+    for parameter in inspect.signature(function).parameters.values():
+        by_position = parameter.kind is not parameter.KEYWORD_ONLY
+        default = None if parameter.default is parameter.empty else repr(parameter.default)
+        described.append([parameter.name, by_position, default])
+    return described
 
 
 def keys(mapping, prefix=""):
@@ -31,46 +33,87 @@ def keys(mapping, prefix=""):
             yield from keys(value, f"{prefix}{key}.")
 
 
+def public_attributes(held):
+    return [name for name in dir(held) if name[0] != "_" and not hasattr(Exception, name)]
+
+
+def saved_names(folder):
+    summary = json.loads(Path(folder, "summary.json").read_text())
+    return {
+        "files": sorted(path.name for path in Path(folder).iterdir()),
+        "layers": list(pyogrio.list_layers(Path(folder, "plan.gpkg"))[:, 0]),
+        "summary": list(keys(summary)),
+    }
+
+
+def column_names(plan, sweep, comparison):
+    tables = {
+        "sites": plan.sites,
+        "assignments": plan.assignments,
+        "routes": plan.routes,
+        "rings": plan.rings,
+        "stages": plan.stages,
+        "statistics": plan.statistics(1),
+        "loads": plan.loads(),
+        "alternatives": plan.alternatives(plan.opened[0]),
+        "roads": plan.problem.network.roads,
+        "sweep": sweep.table,
+        "changes": comparison.clients,
+        "headline": comparison.table.T,
+    }
+    return {f"{name} columns": list(table.columns) for name, table in tables.items()}
+
+
+def flag_names():
+    return {
+        f"roadfl {name}": [flag for option in command.params for flag in option.opts]
+        for name, command in typer.main.get_command(app).commands.items()
+    }
+
+
 def describe():
     """Give the sets of names that may only grow, and the arguments of each function."""
     graph, clients, sites = study()
     network = roadfl.load_network(graph)
     problem = roadfl.Problem(network, clients, sites, weight="people", opening_cost="cost")
-    plan, sweep = problem.solve(), problem.sweep(count=[1, 2])
+    plan = problem.solve()
+    sweep = problem.sweep(count=[1, 2])
     comparison = roadfl.compare(plan, sweep[1])
     result = roadfl.solve_graph(nx.Graph([(0, 1, {"length": 1})]), {0: 1}, {1: 1})
     with tempfile.TemporaryDirectory() as folder:
         verified = roadfl.verify(plan.save(folder))
-        names = {
-            "files": sorted(path.name for path in Path(folder).iterdir()),
-            "layers": list(pyogrio.list_layers(Path(folder, "plan.gpkg"))[:, 0]),
-            "summary": list(keys(json.loads(Path(folder, "summary.json").read_text()))),
-        }
+        names = saved_names(folder)
     names["roadfl"] = list(roadfl.__all__)
-    calls = {n: arguments(f) for n in roadfl.__all__ if inspect.isfunction(f := getattr(roadfl, n))}
-    calls |= {n: arguments(getattr(roadfl, n)) for n in ("Problem", "Panel", "InfeasibleError")}
-    held = (network, problem, plan, sweep, comparison, result, verified, roadfl.Panel(problem))
-    for thing in (*held, roadfl.InfeasibleError("")):
-        kind = type(thing).__name__
-        names[kind] = [n for n in dir(thing) if n[0] != "_" and not hasattr(Exception, n)]
-        methods = {name: getattr(type(thing), name, None) for name in names[kind]}
-        calls |= {f"{kind}.{n}": arguments(f) for n, f in methods.items() if inspect.isfunction(f)}
 
-    tables = {name: getattr(plan, name) for name in ("sites", "assignments", "routes", "rings")}
-    tables |= {"stages": plan.stages, "statistics": plan.statistics(1), "loads": plan.loads()}
-    tables |= {"alternatives": plan.alternatives(plan.opened[0]), "roads": network.roads}
-    tables |= {"sweep": sweep.table, "changes": comparison.clients, "headline": comparison.table.T}
-    names |= {f"{name} columns": list(table.columns) for name, table in tables.items()}
-    for name, command in typer.main.get_command(app).commands.items():
-        names[f"roadfl {name}"] = [flag for option in command.params for flag in option.opts]
+    calls = {}
+    for name in roadfl.__all__:
+        public = getattr(roadfl, name)
+        if inspect.isfunction(public) or name in ("Problem", "Panel", "InfeasibleError"):
+            calls[name] = arguments(public)
+
+    panel = roadfl.Panel(problem)
+    error = roadfl.InfeasibleError("")
+    for held in (network, problem, plan, sweep, comparison, result, verified, panel, error):
+        class_name = type(held).__name__
+        names[class_name] = public_attributes(held)
+        for name in names[class_name]:
+            method = getattr(type(held), name, None)
+            if inspect.isfunction(method) or inspect.ismethod(method):
+                calls[f"{class_name}.{name}"] = arguments(method)
+
+    names |= column_names(plan, sweep, comparison)
+    names |= flag_names()
     return {"names": names, "calls": calls}
 
 
+def as_json(surface):
+    """Write an entry on each line, so that two releases can be compared with diff."""
+    sections = []
+    for name, section in surface.items():
+        entries = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in section.items()]
+        sections.append(f' "{name}": {{\n' + ",\n".join(entries) + "\n }")
+    return "{\n" + ",\n".join(sections) + "\n}\n"
+
+
 if __name__ == "__main__":
-    sections = [
-        f' "{name}": {{\n'
-        + ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in part.items())
-        + "\n }"
-        for name, part in describe().items()
-    ]
-    Path(sys.argv[1]).write_text("{\n" + ",\n".join(sections) + "\n}\n")
+    Path(sys.argv[1]).write_text(as_json(describe()))

@@ -69,10 +69,8 @@ def test_every_question(run, files):
     assert code == 0
     assert "2 new sites beside 1 existing (3 in all)" in out
     assert "west" in out
-    first, unused = (
-        summary("a")["new_sites"][0],
-        pd.read_csv("a/sites.csv").query("not open").id.iloc[0],
-    )
+    first = summary("a")["new_sites"][0]
+    unused = pd.read_csv("a/sites.csv").query("not open").id.iloc[0]
 
     assert run("evaluate", files, "--site s1 --site s2 --out b")[0] == 0
     assert summary("b")["opened"] == ["s1", "s2"]
@@ -246,3 +244,15 @@ def test_a_sweep_refuses_its_folder_before_any_input_is_read(run, tmp_path):
     code, _, said = run("sweep --network none.gpkg --over count --values 1..3 --out out")
     assert code != 0
     assert "no writable folder" in " ".join(said.split())
+
+
+def test_what_if_keeps_the_options_that_it_is_not_given(run, files):
+    assert run("solve", files, "--count 2 --no-polish --no-split --seed 3 --out a")[0] == 0
+    assert run("what-if a --method mip --time-limit 60 --out b")[0] == 0
+    expected = {"polish": False, "split": False, "seed": 3, "method": "mip", "time_limit": 60}
+    assert expected.items() <= summary("b")["settings"].items()
+
+
+def test_a_sweep_over_the_longest_trip(run, files):
+    assert run("sweep", files, "--count 2 --over max-travel --values 2,3 --out a")[0] == 0
+    assert list(pd.read_csv("a/sweep.csv").max_travel) == [2, 3]

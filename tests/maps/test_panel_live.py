@@ -37,10 +37,9 @@ def lab(tmp_path):
         nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(CELL)], metadata=kernel),
         tmp_path / "a.ipynb",
     )
-    token, own = (
-        secrets.token_hex(),
-        {f"JUPYTER_{name}_DIR": str(tmp_path / "home") for name in ("CONFIG", "DATA", "RUNTIME")},
-    )
+    token = secrets.token_hex()
+    home = str(tmp_path / "home")
+    own = {f"JUPYTER_{name}_DIR": home for name in ("CONFIG", "DATA", "RUNTIME")}
     command = [
         sys.executable,
         "-m",
@@ -98,8 +97,10 @@ def test_pinning_and_banning_by_clicking_the_map(browser, lab):
         frame.get_by_role("button", name="Zoom out").click()
         frame.wait_for_function(f"{MAP}.getZoom() < {fitted}")
         at_rest(frame)
-        before, zoom = colours(), frame.evaluate(f"{MAP}.getZoom()")
-        unused, used = min(set(range(6)) - set(before)), min(before)
+        before = colours()
+        zoom = frame.evaluate(f"{MAP}.getZoom()")
+        unused = min(set(range(6)) - set(before))
+        used = min(before)
         click(unused, "Pin open")
         expect(frame.locator(".rf-proof").last).to_contain_text("pinned open", timeout=60_000)
         click(used, "Ban")

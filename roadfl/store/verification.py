@@ -12,6 +12,7 @@ from roadfl.base.checks import is_number
 from roadfl.base.errors import InputError, VerificationError
 from roadfl.objectives import OBJECTIVES
 from roadfl.objectives.objective import Objective, Proof
+from roadfl.options import SETTINGS
 from roadfl.store import archive, distances, recompute, validation, verify_bound, verify_plan
 from roadfl.store.folder import FILES, current, digest, read_summary
 from roadfl.store.verify_bound import TOLERANCE, Claim, require, same
@@ -119,7 +120,13 @@ def _check(
         require("fixed_cost" not in values["answer"], "the format_version was changed")
         implied = {"objective": "cost", "value": summary["cost"], "bound": summary["lower_bound"]}
         summary = implied | summary
-    settings = values["settings"]
+    # An option that is newer than the plan has its default.
+    newer = {
+        name: each.default for name, each in SETTINGS.items() if name not in values["settings"]
+    }
+    settings = newer | values["settings"]
+    values = values | {"settings": settings}
+    summary = summary | {"settings": newer | summary["settings"]}
     objective = OBJECTIVES[settings["objective"]]
     opened = arrays["opened"]
     _check_statements(summary, values)

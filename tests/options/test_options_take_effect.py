@@ -6,6 +6,7 @@ import pytest
 
 import roadfl
 from roadfl.options import Place, offered_by
+from roadfl.options.settings import Settings
 
 from builders import study
 
@@ -103,3 +104,14 @@ def test_the_panel_keeps_a_function_of_decay(problem):
     panel = roadfl.Panel(problem, count=1, method="mip", **asked)
     panel.count.value = 2
     assert panel.plan.value == pytest.approx(problem.solve(count=2, method="mip", **asked).value)
+
+
+def test_a_plan_saved_before_an_option_existed_gets_its_default(problem, tmp_path, monkeypatch):
+    plan = problem.solve(count=2)
+    older = plan._answer.settings.plain()
+    del older["budget"], older["polish"]
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(Settings, "plain", lambda _: older)
+        plan.save(tmp_path)
+    assert roadfl.load_plan(tmp_path)._answer.settings == plan._answer.settings
+    assert roadfl.verify(tmp_path).certified

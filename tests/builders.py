@@ -11,7 +11,7 @@ from scipy.spatial import Delaunay
 
 import roadfl
 from roadfl.objectives import settings_for
-from roadfl.study.from_graph import graph_instance
+from roadfl.study.from_graph import pose_graph
 
 CRS = "EPSG:32633"
 EAST = 500_000.0
@@ -75,7 +75,7 @@ def corridor(seed, length=60, sites=10):
 
 
 def instance_of(graph, clients, sites, **settings):
-    return graph_instance(graph, clients, sites, "length", settings_for(**settings))[0]
+    return pose_graph(graph, clients, sites, settings_for(**settings)).instance
 
 
 def town(seed=0, side=8, block=100.0, one_way=0.15):

@@ -15,7 +15,6 @@ from roadfl.objectives import OBJECTIVES
 from roadfl.options.settings import Settings
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
-from roadfl.solver.model.instance import Instance
 from roadfl.solver.trips.roads import Roads, RoadTrips
 from roadfl.study.posing import Ids, Inputs, Translation, build_instance
 
@@ -79,18 +78,6 @@ def pose_graph(
         check_routes=partial(_check_routes, demand, client_ids),
     )
     return build_instance(inputs, settings)
-
-
-def graph_instance(
-    graph: "nx.Graph",
-    clients: Mapping[Any, float],
-    sites: Mapping[Any, float],
-    weight: str,
-    settings: Settings,
-) -> tuple[Instance, list[Any]]:
-    """Give a graph's instance without capacities, and the clients that take part."""
-    posed = pose_graph(graph, clients, sites, settings, weight=weight)
-    return posed.instance, posed.client_ids(np.arange(posed.instance.clients))
 
 
 def _check_routes(demand: Floats, ids: Ids, nearest: Floats, serves_all: bool) -> list[str]:

@@ -66,6 +66,17 @@ def public_members(name):
     }
 
 
+def public_functions():
+    everything = {name: getattr(roadfl, name) for name in roadfl.__all__}
+    for name in roadfl.__all__:
+        everything |= public_members(name)
+    return {
+        name: public
+        for name, public in everything.items()
+        if inspect.isfunction(public) or inspect.ismethod(public)
+    }
+
+
 def run_docstring(name, documented, names):
     """Run a docstring's examples, and give the names that they leave behind."""
     text = inspect.getdoc(documented) or ""
@@ -95,6 +106,18 @@ def test_a_wrong_docstring_example_fails():
 
     with pytest.raises(AssertionError, match="Expected"):
         run_docstring("add", add, {})
+
+
+def test_every_public_function_says_what_it_returns_and_has_an_example():
+    functions = public_functions()
+    docstrings = {name: inspect.getdoc(function) or "" for name, function in functions.items()}
+    lacking = [
+        name
+        for name, text in docstrings.items()
+        if "Returns\n-------" not in text or ">>> " not in text
+    ]
+    assert {"solve_graph", "Plan.what_if", "Problem.from_matrix"} <= functions.keys()
+    assert lacking == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -54,13 +54,15 @@ def weighted_quantile(values: Floats, weight: Floats, share: float) -> float:
     """Give the smallest value with at least this share of the weight at or below it."""
     order = np.argsort(values)
     below = np.cumsum(weight[order])
-    return float(values[order[np.searchsorted(below, share * below[-1] * (1 - 1e-12))]])
+    wanted = share * below[-1] * (1 - 1e-12)
+    return float(values[order[np.searchsorted(below, wanted)]])
 
 
 def hilbert_order(xy: Floats) -> Ints:
     """Sort points along a space-filling curve, so that any run of them lies close together."""
     offset = np.array([axis - axis.min() for axis in xy.T])
-    return np.argsort(_hilbert(*ints(offset / (offset.max() or 1.0) * 65535)), kind="stable")
+    x, y = ints(offset / (offset.max() or 1.0) * 65535)  # 16 bits each
+    return np.argsort(_hilbert(x, y), kind="stable")
 
 
 @kernel
@@ -69,7 +71,8 @@ def _hilbert(xs: Ints, ys: Ints) -> Ints:
     for point in range(len(xs)):
         x, y = xs[point], ys[point]
         for bit in range(15, -1, -1):
-            right, upper = (x >> bit) & 1, (y >> bit) & 1
+            right = (x >> bit) & 1
+            upper = (y >> bit) & 1
             along[point] = (along[point] << 2) | ((3 * right) ^ upper)
             if not upper:  # turn the quarter, so that its own curve joins those beside it
                 x, y = y ^ -right, x ^ -right
@@ -84,14 +87,16 @@ def components(nodes: int, tail: Ints, head: Ints) -> Ints:
 @kernel
 def _components(nodes: int, tail: Ints, head: Ints) -> Ints:
     """Union and find. SciPy's search takes ten times as long, most of it to build its matrix."""
-    label, parts = np.arange(nodes), 0
+    label = np.arange(nodes)
     for edge in range(len(tail)):
         a, b = tail[edge], head[edge]
         while label[a] != label[b]:  # Rem's algorithm: a node only ever points to a lower one
             if label[a] < label[b]:
                 a, b = b, a
-            above, label[a] = label[a], label[b]
-            a = above
+            parent = label[a]
+            label[a] = label[b]
+            a = parent
+    parts = 0
     for node in range(nodes):
         is_root = label[node] == node
         label[node] = parts if is_root else label[label[node]]
@@ -102,6 +107,7 @@ def _components(nodes: int, tail: Ints, head: Ints) -> Ints:
 @kernel
 def group_by(keys: Ints, groups: int) -> tuple[Ints, Ints]:
     """Sort stably by a small integer key. Give each group's start, and the order."""
+    # A counting sort. The counts lie two places on, so that placing the items leaves the starts.
     start = np.zeros(groups + 2, np.int64)
     for key in keys:
         start[key + 2] += 1

@@ -53,9 +53,8 @@ def modules() -> list[str]:
     for path in _PACKAGE.rglob("*.py"):
         _, mark, kernels = path.read_text(encoding="utf-8").partition("kernel\ndef ")
         if mark:
-            found.append(
-                (-len(kernels), ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts))
-            )
+            name = ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts)
+            found.append((-len(kernels), name))
     return [name for _, name in sorted(found)]
 
 
@@ -87,7 +86,8 @@ def compile_all() -> None:
         finally:
             compiler.stop()
 
-    with ThreadPoolExecutor(processes := min(cores(), _MOST_PROCESSES)) as pool:
+    processes = min(cores(), _MOST_PROCESSES)
+    with ThreadPoolExecutor(processes) as pool:
         try:
             list(pool.map(work, range(processes)))
         except OSError as error:
@@ -140,6 +140,7 @@ class _Compiler:
 
 
 def serve() -> None:
+    """Compile each module that is named on the input, and repeat its name when that is done."""
     gc.disable()  # compiling makes millions of objects, and this process soon ends
     for name in sys.stdin:
         for kernel, signature in entry_points(name.strip()):
@@ -158,18 +159,19 @@ def entry_points(module: str) -> Iterator[tuple[Any, tuple[Any, ...]]]:
     for name, kernel in kernels.items():
         if name not in called:
             hints = get_type_hints(kernel.py_func, include_extras=True)
-            yield (
-                kernel,
-                tuple(numba.typeof(_example(h)) for key, h in hints.items() if key != "return"),
-            )
+            parameters = [hint for key, hint in hints.items() if key != "return"]
+            yield kernel, tuple(numba.typeof(_example(hint)) for hint in parameters)
 
 
 def _example(hint: Any) -> Any:
+    """Make a value of the annotated type: a number, a named tuple or an array."""
     if hint in (int, float, bool):
         return hint()
     if hasattr(hint, "_fields"):
         return hint(*map(_example, get_type_hints(hint, include_extras=True).values()))
-    hint, axes = get_args(hint) if get_origin(hint) is Annotated else (hint, 1)
+    axes = 1
+    if get_origin(hint) is Annotated:
+        hint, axes = get_args(hint)
     while get_args(hint):  # down to the type of the cells, which comes last
         hint = get_args(hint)[-1]
     return np.empty((2,) * axes, hint)

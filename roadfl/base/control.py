@@ -75,7 +75,7 @@ class Control:
 
     def child(self, time_limit: float | None) -> "Control":
         """Make a one-thread control with its own limit, which stops when this one is abandoned."""
-        child = Control(time_limit, 1)
+        child = Control(time_limit, workers=1)
         child._abandoned = self._abandoned
         return child
 
@@ -105,7 +105,7 @@ class Control:
         if self._workers == 1:
             yield
             return
-        pool = ThreadPoolExecutor(1, "roadfl")
+        pool = ThreadPoolExecutor(1, thread_name_prefix="roadfl")
         future = pool.submit(prepare, self.check)
         pool.shutdown(wait=False)
         yield
@@ -121,7 +121,7 @@ class Control:
         if self._workers == 1 or len(items) < 2:
             return [checked(item) for item in items]
         if self._pool is None:
-            self._pool = ThreadPoolExecutor(self._workers, "roadfl")
+            self._pool = ThreadPoolExecutor(self._workers, thread_name_prefix="roadfl")
         return self._gather([self._pool.submit(checked, item) for item in items])
 
     def distribute(self, function: Callable[..., R], tasks: Sequence[Any], *shared: Any) -> list[R]:
@@ -138,21 +138,17 @@ class Control:
                 options = {"pure": False}  # or Dask would hash each task to look for its result
                 shared = tuple(map(self._sent, shared))
             size = 1 + len(tasks) // _MOST_TASKS
-            futures = [
-                self._executor.submit(
-                    _run, _Parcel((function, tasks[k : k + size])), self, *shared, **options
-                )
-                for k in range(0, len(tasks), size)
-            ]
+            futures = []
+            for first in range(0, len(tasks), size):
+                parcel = _Parcel((function, tasks[first : first + size]))
+                futures.append(self._executor.submit(_run, parcel, self, *shared, **options))
         return [result for results in self._gather(futures) for result in results]
 
     def _sent(self, thing: Any) -> Any:
         """Send as a task's result, which Dask can make again when a worker dies."""
         if id(thing) not in self._shared:
-            self._shared[id(thing)] = (
-                thing,
-                self._executor.submit(_Parcel.open, _Parcel(thing), pure=False),
-            )
+            future = self._executor.submit(_Parcel.open, _Parcel(thing), pure=False)
+            self._shared[id(thing)] = (thing, future)  # while it is held, its id is not reused
         return self._shared[id(thing)][1]
 
     def _gather(self, futures: list[Any]) -> list[Any]:

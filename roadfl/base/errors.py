@@ -9,15 +9,40 @@ _PACKAGE = str(Path(__file__).parents[1])
 
 
 class RoadFLError(Exception):
-    """Base of every error that the user can cure. The message says how."""
+    """Base of every error that the user can cure. The message says how.
+
+    Examples
+    --------
+    >>> try:
+    ...     roadfl.verify("no-such-plan")
+    ... except roadfl.RoadFLError:
+    ...     print("The plan could not be checked.")
+    The plan could not be checked.
+    """
 
 
 class InputError(RoadFLError, ValueError):
-    """A file, column, row or setting cannot be used as given."""
+    """A file, column, row or setting cannot be used as given.
+
+    The message names it, and says what would do. This is also a `ValueError`.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> street = nx.Graph([(0, 1, {"length": 5.0})])
+    >>> try:
+    ...     roadfl.solve_graph(street, {0: 1}, {1: 1}, workers=0)
+    ... except roadfl.InputError as error:
+    ...     print(error)
+    workers must be a whole number, at least 1; got 0.
+    """
 
 
 class DownloadError(RoadFLError):
-    """OpenStreetMap's services gave no usable answer."""
+    """OpenStreetMap's services gave no usable answer.
+
+    The message says what went wrong. A local ``.osm.pbf`` file needs no download.
+    """
 
 
 class InfeasibleError(RoadFLError):
@@ -33,6 +58,18 @@ class InfeasibleError(RoadFLError):
         the smallest ``within`` that the share could meet.
     largest_share
         The largest share of the demand that could be within the standard, when that is the cause.
+
+    Examples
+    --------
+    The only site is 5 away from client 0, so a standard of 2 leaves out a quarter of the demand.
+
+    >>> import networkx as nx
+    >>> street = nx.Graph([(0, 1, {"length": 5.0})])
+    >>> try:
+    ...     roadfl.solve_graph(street, {0: 1, 1: 3}, {1: 1}, objective="fewest", within=2)
+    ... except roadfl.InfeasibleError as error:
+    ...     print(error.clients, error.smallest_limit, error.largest_share)
+    [0] 5.0 0.75
     """
 
     def __init__(
@@ -44,18 +81,20 @@ class InfeasibleError(RoadFLError):
     ) -> None:
         super().__init__(message)
         self.clients = list(clients)
-        self.smallest_limit, self.largest_share = smallest_limit, largest_share
+        self.smallest_limit = smallest_limit
+        self.largest_share = largest_share
 
 
 class TooFewSitesError(InfeasibleError):
     """Each client could be served, but not all at once by so few sites.
 
-    ``enough`` would do, for ``outlay``.
+    A plan with ``enough`` sites would do, and they would cost ``outlay``.
     """
 
     def __init__(self, message: str, enough: int = 0, outlay: float = 0.0) -> None:
         super().__init__(message)
-        self.enough, self.outlay = enough, outlay
+        self.enough = enough
+        self.outlay = outlay
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (str(self), self.enough, self.outlay)
@@ -68,7 +107,8 @@ class ShortageError(InfeasibleError):
         self, message: str, amount: float, clients: Iterable[Any], sites: Iterable[Any], whole: bool
     ) -> None:
         super().__init__(message, clients)
-        self.amount, self.sites = amount, list(sites)
+        self.amount = amount
+        self.sites = list(sites)
         self.whole = whole  # splitting the clients might help
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -79,6 +119,7 @@ class UndecidedError(InfeasibleError):
     """roadfl found no plan, and no proof that there is none. The message says what to try.
 
     It is an `InfeasibleError`, so that a program which catches those also catches this.
+    To tell the two apart, catch this one first.
     """
 
 
@@ -95,7 +136,16 @@ class VerificationError(RoadFLError):
 
 
 class RoadFLWarning(UserWarning):
-    """Something was left out, moved or assumed, and the user should know."""
+    """Something was left out, moved or assumed, and the user should know.
+
+    Examples
+    --------
+    A script that should stop instead can make these warnings errors.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", roadfl.RoadFLWarning)
+    """
 
 
 class Note(str):
@@ -115,11 +165,14 @@ def warn(message: str) -> None:
     """Raise a `RoadFLWarning` that points at the first caller outside roadfl."""
     import inspect
 
-    if not (message := getattr(message, "warning", message)):
+    message = getattr(message, "warning", message)  # a `Note` has a shorter form
+    if not message:
         return
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, RoadFLWarning, stacklevel=level)
 
 

@@ -54,7 +54,9 @@ class _FirstRun(event.Listener):
     """At the first common kernel that is not cached, compile them all. A cache hit is silent."""
 
     seen = False
-    _depth, _began, _spent = 0, 0.0, 0.0
+    _depth = 0  # compiling one kernel compiles those that it calls
+    _began = 0.0
+    _spent = 0.0
 
     @property
     def seconds(self) -> float:
@@ -81,10 +83,9 @@ class _FirstRun(event.Listener):
             compiling.compile_all()
 
     def on_end(self, ended: Any) -> None:
-        self._spent, self._depth = (
-            self.seconds if self._depth == 1 else self._spent,
-            self._depth - 1,
-        )
+        if self._depth == 1:
+            self._spent = self.seconds
+        self._depth -= 1
 
 
 FIRST_RUN = _FirstRun()

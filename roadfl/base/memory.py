@@ -17,16 +17,26 @@ def available() -> float:
     """Give the bytes that this process can still take, where the system tells."""
     room = math.inf
     with suppress(OSError, ValueError, IndexError):
-        room = 1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
+        room = 1024 * _number_after("MemAvailable:", Path("/proc/meminfo"))
     with suppress(OSError, ValueError, IndexError):  # a container's own limit
         group = Path("/sys/fs/cgroup")
-        used = int((group / "memory.stat").read_text().split("anon ")[1].split()[0])
-        room = min(room, int((group / "memory.max").read_text()) - used)
+        used = _number_after("anon ", group / "memory.stat")
+        limit = int((group / "memory.max").read_text())
+        room = min(room, limit - used)
     return room
 
 
+def _number_after(label: str, path: Path) -> int:
+    rest = path.read_text().split(label)[1]
+    return int(rest.split()[0])
+
+
 def require(size: float, what: str) -> None:
-    if size > SMALL and size > (room := available()):
+    """Raise `TooLargeError` unless so many more bytes are free."""
+    if size <= SMALL:
+        return
+    room = available()
+    if size > room:
         raise TooLargeError(
             f"{what} need {size / 1e9:,.1f} GB more memory, and {room / 1e9:,.1f} GB is free. "
             + ADVICE

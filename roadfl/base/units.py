@@ -22,10 +22,18 @@ def trip(value: float, metric: str, rounding: Callable[[float], int] = nearest) 
     """Write kilometres or minutes with their unit. Where nobody travels there is no figure."""
     if math.isnan(value):
         return "none"
-    scale, unit, digits = (1, "min", int(abs(value) < 100)) if metric == "time" else (1, "km", 1)
-    if metric != "time" and abs(rounding(value * 1000)) < 1000:
-        scale, unit, digits = 1000, "m", 0
-    return f"{rounding(value * scale * 10**digits) / 10**digits:,.{digits}f} {unit}"
+    if metric == "time":
+        digits = 1 if abs(value) < 100 else 0
+        return f"{_decimal(value, digits, rounding)} min"
+    metres = value * 1000
+    if abs(rounding(metres)) < 1000:
+        return f"{_decimal(metres, 0, rounding)} m"
+    return f"{_decimal(value, 1, rounding)} km"
+
+
+def _decimal(value: float, digits: int, rounding: Callable[[float], int]) -> str:
+    rounded = rounding(value * 10**digits) / 10**digits
+    return f"{rounded:,.{digits}f}"
 
 
 def up(value: float) -> int:
@@ -55,7 +63,7 @@ def portion(share: float) -> str:
 def percent_up(share: float) -> str:
     """Write a share, rounded up so that "at most" stays true."""
     digits = 2 if share < 0.001 else 1
-    return f"{up(share * 100 * 10**digits) / 10**digits:,.{digits}f}%"
+    return f"{_decimal(share * 100, digits, up)}%"
 
 
 def percent_down(share: float) -> str:
@@ -68,7 +76,8 @@ def counted(number: int, noun: str) -> str:
 
 
 def facts_text(title: str, facts: Mapping[str, str]) -> str:
-    return f"<{title}; {'; '.join(f'{name}: {value}' for name, value in facts.items())}>"
+    listed = "; ".join(f"{name}: {value}" for name, value in facts.items())
+    return f"<{title}; {listed}>"
 
 
 def facts_html(title: str, facts: Mapping[str, str], notes: Iterable[str] = ()) -> str:
@@ -78,11 +87,11 @@ def facts_html(title: str, facts: Mapping[str, str], notes: Iterable[str] = ()) 
         for name, value in facts.items()
     )
     lines = [f"<div><small>{escape(note)}</small></div>" for note in notes]
-    small = f"<details><summary>Notes ({len(lines)})</summary>{''.join(lines)}</details>" * bool(
-        lines
-    )
+    details = ""
+    if lines:
+        details = f"<details><summary>Notes ({len(lines)})</summary>{''.join(lines)}</details>"
     # The classes stop Jupyter from reading a name between dollar signs as mathematics.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<b>{escape(title)}</b><table>{rows}</table>{small}</div>"
+        f"<b>{escape(title)}</b><table>{rows}</table>{details}</div>"
     )

@@ -17,7 +17,7 @@ from roadfl.base.arrays import Floats, Index, IntGrid, Ints, floats, group_by
 from roadfl.base.control import Control
 from roadfl.base.jit import kernel, summing_kernel
 from roadfl.paths import search
-from roadfl.paths.graph import Graph
+from roadfl.paths.graph import Arcs, Graph
 from roadfl.paths.skeleton import Skeleton
 
 Labels: TypeAlias = Annotated[NDArray[np.int32], 2]
@@ -25,15 +25,26 @@ Labels: TypeAlias = Annotated[NDArray[np.int32], 2]
 LANES = 64
 _FAR = 1 << 30  # the label of a node that is not reached; twice this still fits
 _STEP_BITS = 14  # a curve is read from a table, at the label less so many bits
-_HORIZONS = 16
+_THRESHOLDS = 16  # the stages in which labels spread; see `_spread_labels`
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bidders:
+    """Clients, each of whom offers ``price - weight * curve(distance)`` where that is positive."""
+
+    node: Ints
+    price: Floats
+    weight: Floats
+    reach: Floats  # a client offers nothing beyond this distance
+    curve: Callable[[Floats], Floats]
 
 
 class _Clients(NamedTuple):
-    """Those with an offer to make, by their first anchor."""
+    """Those with an offer to make, by their first anchor. Distances are in labels."""
 
     start: Ints
-    other_start: Ints  # where ``other`` lists the clients of each node as their second anchor
-    other: Ints
+    second_start: Ints  # where ``second`` lists the clients of each node as their second anchor
+    second: Ints
     anchor: IntGrid
     offset: IntGrid
     reach: Ints
@@ -41,157 +52,186 @@ class _Clients(NamedTuple):
     weight: Floats  # for each label, if there is no table
 
 
-@dataclass(frozen=True)
+class _Ball(NamedTuple):
+    """The nodes that some lane reaches in time."""
+
+    order: Index  # nearest first
+    place: Ints  # of each node in that order, or -1
+    labels: Labels  # a row for each place, and a last one for the nodes outside
+
+
+@dataclass(frozen=True, kw_only=True)
 class _Bids:
+    """The bidders on the skeleton, which every group of sources shares."""
+
     clients: _Clients
     allowance: Floats  # of each node: a search that arrives later is too late for every client
-    unit: float
-    table: Floats
+    unit: float  # the distance that a label of 1 stands for
+    table: Floats  # of the curve; empty for a straight line
 
 
-def offers(
-    skeleton: Skeleton,
-    sources: Ints,
-    targets: Ints,
-    prices: Floats,
-    weight: Floats,
-    reach: Floats,
-    curve: Callable[[Floats], Floats],
-    control: Control,
-) -> Floats:
-    """Sum, for each source, ``price - weight * curve(distance)`` over the targets where that gains.
-
-    No target gains beyond its reach.
-    """
-    bids = _bids(skeleton, targets, prices, weight, reach * search.TRAVEL_TOLERANCE**2, curve)
+def offers(skeleton: Skeleton, sources: Ints, bidders: Bidders, control: Control) -> Floats:
+    """Sum the bidders' offers to each source."""
+    bids = _bids(skeleton, bidders)
     order = np.argsort(sources, kind="stable")  # near nodes have near numbers
-    found = np.empty(len(sources))
     groups = np.split(skeleton.anchor[sources[order], 0], range(LANES, len(sources), LANES))
-    found[order] = np.concatenate(control.distribute(_group, groups, skeleton.graph, bids))
-    return found
+    by_group = control.distribute(_offers_to_group, groups, skeleton.graph, bids)
+    total = np.empty(len(sources))
+    total[order] = np.concatenate(by_group)
+    return total
 
 
-def _bids(
-    skeleton: Skeleton,
-    targets: Ints,
-    prices: Floats,
-    weight: Floats,
-    reach: Floats,
-    curve: Callable[[Floats], Floats],
-) -> _Bids:
-    nodes, unit = skeleton.graph.nodes, float(reach.max()) / (_FAR - 2) or 1.0
-    keen = np.flatnonzero((prices > 0) & (skeleton.anchor[targets, 0] >= 0))
-    start, order = group_by(skeleton.anchor[targets[keen], 0], nodes)
-    keen = keen[order]
-    anchor = skeleton.anchor[targets[keen]]
-    offset = skeleton.offset[targets[keen]]
-    reach = reach[keen]
-    other_start, other = group_by(anchor[:, 1] % (nodes + 1), nodes + 1)
-    left = (reach[:, None] - offset)[anchor >= 0]
-    allowance = search.allowances(skeleton.reverse, anchor[anchor >= 0], left)
+def _bids(skeleton: Skeleton, bidders: Bidders) -> _Bids:
+    nodes = skeleton.graph.nodes
+    reach = bidders.reach * search.TRAVEL_TOLERANCE**2
+    unit = float(reach.max()) / (_FAR - 2) or 1.0
+
+    active = np.flatnonzero((bidders.price > 0) & (skeleton.anchor[bidders.node, 0] >= 0))
+    start, order = group_by(skeleton.anchor[bidders.node[active], 0], nodes)
+    active = active[order]
+    anchor = skeleton.anchor[bidders.node[active]]
+    offset = skeleton.offset[bidders.node[active]]
+    reach = reach[active]
+    second_start, second = group_by(anchor[:, 1] % (nodes + 1), nodes + 1)  # -1 comes last
+    reach_at_anchor = (reach[:, None] - offset)[anchor >= 0]
+    allowance = search.allowances(skeleton.reverse, anchor[anchor >= 0], reach_at_anchor)
+
     steps = np.arange(0, _FAR + 1, 1 << _STEP_BITS)
-    table = curve(floats(unit * steps))
+    table = bidders.curve(floats(unit * steps))
+    weight = bidders.weight[active]
     slope = float((table[1:] / steps[1:]).min())
-    if np.allclose(table[:-2], slope * steps[:-2], 1e-6, 0):  # a straight line needs no table
-        table, weight = table[:0], weight * slope
+    is_straight = np.allclose(table[:-2], slope * steps[:-2], rtol=1e-6, atol=0)
+    if is_straight:
+        table = table[:0]
+        weight = weight * slope
+
     clients = _Clients(
-        start,
-        other_start,
-        other,
-        anchor,
-        np.minimum(offset / unit, _FAR - 1).astype(np.int64),
-        (reach / unit).astype(np.int64),
-        prices[keen],
-        weight[keen],
+        start=start,
+        second_start=second_start,
+        second=second,
+        anchor=anchor,
+        offset=np.minimum(offset / unit, _FAR - 1).astype(np.int64),
+        reach=(reach / unit).astype(np.int64),
+        price=bidders.price[active],
+        weight=weight,
     )
-    return _Bids(clients, allowance, unit, table)
+    return _Bids(clients=clients, allowance=allowance, unit=unit, table=table)
 
 
-def _group(sources: Ints, control: Control, graph: Graph, bids: _Bids) -> Floats:
+def _offers_to_group(sources: Ints, control: Control, graph: Graph, bids: _Bids) -> Floats:
     order = search.joint_ball(graph, sources, bids.allowance)
     place = np.full(graph.nodes, -1)
     place[order] = np.arange(len(order))
-    labels = np.full((len(order) + 1, LANES), _FAR, np.int32)  # the last row: not in the ball
-    labels[place[sources], np.arange(len(sources))], labels[-1] = 0, _FAR
-    _sweep(*graph.arrays, bids.unit, bids.allowance, order, place, labels, place[sources])
-    return _sum_offers(bids.clients, bids.table, order, place, labels)[: len(sources)]
+    labels = np.full((len(order) + 1, LANES), _FAR, np.int32)
+    labels[place[sources], np.arange(len(sources))] = 0
+    labels[-1] = _FAR  # a source outside the ball has just written here
+    ball = _Ball(order=order, place=place, labels=labels)
+    _spread_labels(graph.arrays, bids.unit, bids.allowance, ball, place[sources])
+    return _sum_offers(bids.clients, bids.table, ball)[: len(sources)]
 
 
 @kernel
-def _sweep(
-    start: Ints,
-    head: Index,
-    length: Floats,
-    unit: float,
-    allowance: Floats,
-    order: Index,
-    place: Ints,
-    labels: Labels,
-    sources: Ints,
+def _spread_labels(
+    arcs: Arcs, unit: float, allowance: Floats, ball: _Ball, source_places: Ints
 ) -> None:
-    nodes, arcs = len(order), 0
+    """Correct the labels of all lanes, sweeping over the ball in its order until none changes."""
+    start, head, length = arcs
+    order, place, labels = ball
+    nodes = len(order)
+
+    # Copy the ball's arcs, with places for nodes and labels for lengths.
+    most_arcs = 0
     for node in order:
-        arcs += start[node + 1] - start[node]
-    first = np.zeros(nodes + 1, np.uint32)
-    to = np.empty(arcs, np.uint32)
-    step = np.empty(arcs, np.int32)
-    latest, arcs = np.empty(nodes, np.int32), 0
-    due = np.full(nodes, _FAR, np.int32)  # the least label that a node has yet to pass on
+        most_arcs += start[node + 1] - start[node]
+    ball_start = np.zeros(nodes + 1, np.uint32)
+    ball_head = np.empty(most_arcs, np.uint32)
+    ball_length = np.empty(most_arcs, np.int32)
+    latest = np.empty(nodes, np.int32)  # the allowance
+    used = 0
     for at, node in enumerate(order):
         for arc in range(start[node], start[node + 1]):
             if place[head[arc]] >= 0:
-                to[arcs], step[arcs] = place[head[arc]], min(length[arc] / unit, _FAR - 1)
-                arcs += 1
-        first[at + 1], latest[at] = arcs, min(allowance[node] / unit + 1, _FAR - 1)
-    for at in sources:
+                ball_head[used] = place[head[arc]]
+                ball_length[used] = min(length[arc] / unit, _FAR - 1)
+                used += 1
+        ball_start[at + 1] = used
+        latest[at] = min(allowance[node] / unit + 1, _FAR - 1)
+
+    due = np.full(nodes, _FAR, np.int32)  # the least label that a node has yet to pass on
+    for at in source_places:
         if at >= 0:
             due[at] = 0
-    # Only changes below a rising horizon are passed on. Or a lane that comes from far off would
+    queued = np.zeros((nodes >> 6) + 1, np.uint64)  # a bit for each place
+    row = np.empty(LANES, np.int32)
+    # Only changes below a rising threshold are passed on. Or a lane that comes from far off would
     # spread poor labels over the whole ball, again and again.
-    now, row, one = np.zeros((nodes >> 6) + 1, np.uint64), np.empty(LANES, np.int32), np.uint64(1)
-    for horizon in range(_FAR // _HORIZONS, _FAR + 1, _FAR // _HORIZONS):
+    for threshold in range(_FAR // _THRESHOLDS, _FAR + 1, _FAR // _THRESHOLDS):
         for at in range(nodes):
-            now[at >> 6] |= np.uint64(due[at] < horizon) << np.uint64(at & 63)
-        low, high = 0, len(now) - 1
-        while low <= high:
-            word, low, top = low, len(now), 0
-            while word <= high:
-                while now[word]:
-                    at = (word << 6) + int(np.int64(trailing_zeros(now[word])))
-                    now[word] &= now[word] - one
-                    due[at], top = _FAR, word
+            queued[at >> 6] |= np.uint64(due[at] < threshold) << np.uint64(at & 63)
+        first_word = 0
+        last_word = len(queued) - 1
+        while first_word <= last_word:
+            word = first_word
+            first_word = len(queued)  # the next sweep begins at the first bit set behind this one
+            last_busy_word = 0
+            while word <= last_word:
+                while queued[word]:
+                    at = (word << 6) + int(np.int64(trailing_zeros(queued[word])))
+                    queued[word] &= queued[word] - np.uint64(1)  # clears the lowest bit
+                    due[at] = _FAR
+                    last_busy_word = word
                     for lane in range(LANES):
                         row[lane] = labels[at, lane]
-                    for arc in range(first[at], first[at + 1]):
-                        there, more, least = to[arc], step[arc], np.int32(_FAR)
+                    # What follows has no branches, so that it vectorises.
+                    for arc in range(ball_start[at], ball_start[at + 1]):
+                        to = ball_head[arc]
+                        step = ball_length[arc]
+                        least = np.int32(_FAR)  # of the labels that improve
                         for lane in range(LANES):
-                            old, new = labels[there, lane], np.int32(row[lane] + more)
+                            old = labels[to, lane]
+                            new = np.int32(row[lane] + step)
                             least = min(least, new if new < old else np.int32(_FAR))
-                            labels[there, lane] = min(old, new)
-                        least = least if least <= latest[there] else np.int32(_FAR)
-                        due[there], its = min(due[there], least), int(np.int64(there) >> 6)
-                        now[its] |= np.uint64(least < horizon) << np.uint64(there & 63)
-                        high = max(high, its)
-                        low = min(low, its if (least < horizon) & (its < word) else low)
+                            labels[to, lane] = min(old, new)
+                        least = least if least <= latest[to] else np.int32(_FAR)
+                        due[to] = min(due[to], least)
+                        to_word = int(np.int64(to) >> 6)
+                        is_queued = least < threshold
+                        queued[to_word] |= np.uint64(is_queued) << np.uint64(to & 63)
+                        last_word = max(last_word, to_word)
+                        is_behind = is_queued & (to_word < word)
+                        first_word = min(first_word, to_word if is_behind else first_word)
                 word += 1
-            high = top
+            last_word = last_busy_word
 
 
 @summing_kernel
-def _sum_offers(
-    clients: _Clients, table: Floats, order: Index, place: Ints, labels: Labels
-) -> Floats:
-    total, outside = np.zeros(LANES), len(order)
+def _sum_offers(clients: _Clients, table: Floats, ball: _Ball) -> Floats:
+    """Sum the offers to each lane. A client comes by the nearer of its anchors, ``a`` and ``b``."""
+    order, place, labels = ball
+    total = np.zeros(LANES)
+    outside = len(order)
     for node in order:
-        own, others = clients.start[node + 1] - clients.start[node], clients.other_start[node]
-        for k in range(own + clients.other_start[node + 1] - others):
-            i = clients.start[node] + k if k < own else clients.other[others + k - own]
-            a, b = place[clients.anchor[i, 0]], place[clients.anchor[i, 1]]
-            if k >= own and a >= 0:
+        as_first = clients.start[node + 1] - clients.start[node]
+        as_second = clients.second_start[node + 1] - clients.second_start[node]
+        for k in range(as_first + as_second):
+            if k < as_first:
+                client = clients.start[node] + k
+            else:
+                client = clients.second[clients.second_start[node] + k - as_first]
+            a = place[clients.anchor[client, 0]]
+            b = place[clients.anchor[client, 1]]
+            if k >= as_first and a >= 0:
                 continue  # it was counted at its first anchor
-            a, b = a if a >= 0 else outside, b if b >= 0 and clients.anchor[i, 1] >= 0 else outside
-            to_a, to_b = np.int32(clients.offset[i, 0]), np.int32(clients.offset[i, 1])
-            reach, price, weight = np.int32(clients.reach[i]), clients.price[i], clients.weight[i]
+            if a < 0:
+                a = outside
+            if b < 0 or clients.anchor[client, 1] < 0:
+                b = outside
+            to_a = np.int32(clients.offset[client, 0])
+            to_b = np.int32(clients.offset[client, 1])
+            reach = np.int32(clients.reach[client])
+            price = clients.price[client]
+            weight = clients.weight[client]
+            # Multiplying by the comparison leaves no branch, so that the lanes vectorise.
             if len(table):
                 for lane in range(LANES):
                     near = min(np.int32(labels[a, lane] + to_a), np.int32(labels[b, lane] + to_b))

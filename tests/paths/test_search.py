@@ -16,11 +16,13 @@ from builders import instance_of, rough_graph
 
 def grid(side, seed):
     """A large digraph with many ties and some arcs of no length, and SciPy's copy of it."""
-    rng, node = np.random.default_rng(seed), np.arange(side**2).reshape(side, side)
+    rng = np.random.default_rng(seed)
+    node = np.arange(side**2).reshape(side, side)
     a = np.concatenate([node[:-1].ravel(), node[:, :-1].ravel()])
     b = np.concatenate([node[1:].ravel(), node[:, 1:].ravel()])
     kept = rng.random(2 * len(a)) < 0.85
-    tail, head = np.append(a, b)[kept], np.append(b, a)[kept]
+    tail = np.append(a, b)[kept]
+    head = np.append(b, a)[kept]
     length = rng.integers(0, 9, len(tail)).astype(float)
     return Graph.from_arcs(side**2, tail, head, length), coo_array((length, (tail, head))).tocsr()
 
@@ -43,7 +45,8 @@ def test_nearest_sources_match_scipy(side, in_blocks):
 
 @given(st.integers(0, 10**6), st.integers(2, 12))
 def test_grown_balls_hold_exactly_the_pairs_in_their_radius(seed, sites):
-    instance, rng = instance_of(*rough_graph(seed, 25, sites)), np.random.default_rng(seed)
+    instance = instance_of(*rough_graph(seed, 25, sites))
+    rng = np.random.default_rng(seed)
     roads = instance.trips.roads
     weights = np.full((roads.nodes,) * 2, np.inf)
     np.minimum.at(weights, (roads.tail, roads.head), roads.length)

@@ -24,7 +24,8 @@ CURVES = [LINEAR, Loss.step(6), Loss.ramp(9), Loss.of(lambda travel: 0.8**travel
 
 def with_chains(seed):
     """A rough digraph in which some roads have nodes along them."""
-    rng, (graph, _, sites) = np.random.default_rng(seed), rough_graph(seed, nodes=90, sites=70)
+    rng = np.random.default_rng(seed)
+    graph, _, sites = rough_graph(seed, nodes=90, sites=70)
     for a, b, key in list(graph.edges)[::2]:
         graph.remove_edge(a, b, key)
         path = [a, *range(len(graph), len(graph) + int(rng.integers(4))), b]
@@ -34,24 +35,29 @@ def with_chains(seed):
                 zip(way, way[1:], rng.integers(4, size=9).tolist(), strict=False), "length"
             )
     reached = np.isfinite(distances(graph, graph, sites)).any(axis=1)
-    return (
-        graph,
-        {n: 1 + rng.random() for n, fits in zip(graph, reached, strict=True) if fits},
-        sites,
-    )
+    clients = {node: 1 + rng.random() for node, fits in zip(graph, reached, strict=True) if fits}
+    return graph, clients, sites
 
 
 @settings(max_examples=30)
 @given(seeds, st.sampled_from(CURVES))
 def test_lanes_never_understate_an_offer_and_barely_overstate_it(seed, curve):
     graph, clients, sites = with_chains(seed)
-    instance, travel = instance_of(graph, clients, sites), distances(graph, clients, sites)
-    trips, weight = instance.trips, instance.weight
+    instance = instance_of(graph, clients, sites)
+    travel = distances(graph, clients, sites)
+    trips = instance.trips
+    weight = instance.weight
     each = np.random.default_rng(seed).random(len(weight)) * min(curve.max_cost, 12)
     skeleton = Skeleton.of(trips.roads.from_sites, trips.roads.to_sites, trips.site_node)
     assert skeleton.graph.nodes < trips.roads.nodes
-    bids = trips.client_node, weight * each, weight, curve.travel_for(each), curve
-    found = lanes.offers(skeleton, trips.site_node, *bids, Control())
+    bidders = lanes.Bidders(
+        node=trips.client_node,
+        price=weight * each,
+        weight=weight,
+        reach=curve.travel_for(each),
+        curve=curve,
+    )
+    found = lanes.offers(skeleton, trips.site_node, bidders, Control())
     true = weight @ np.maximum(each[:, None] - curve(travel), 0)
     assert (found >= true * (1 - 1e-12)).all()
     np.testing.assert_allclose(found, true, atol=1e-6 if curve in CURVES[:3] else 0.05, rtol=1e-4)

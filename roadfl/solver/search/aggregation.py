@@ -99,10 +99,16 @@ class Aggregation:
         """Give at least what the real clients offer to each allowed site."""
         real = self.instance
         trips = self._trips
-        bids = trips.client_node, prices, real.weight, real.radius_for_prices(prices), real.curve
+        bidders = lanes.Bidders(
+            node=trips.client_node,
+            price=prices,
+            weight=real.weight,
+            reach=real.radius_for_prices(prices),
+            curve=real.curve,
+        )
         offers = np.zeros(real.sites)
         site_nodes = trips.site_node[real.allowed]
-        offers[real.allowed] = lanes.offers(self._skeleton, site_nodes, *bids, self._control)
+        offers[real.allowed] = lanes.offers(self._skeleton, site_nodes, bidders, self._control)
         return offers
 
     def _balls(self, sites: Mask, representatives: Ints, radius: Floats) -> Balls:

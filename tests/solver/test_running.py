@@ -79,7 +79,8 @@ def test_porto_alegre(monkeypatch):
 @pytest.mark.parametrize("method", ["ptas", "mip"])
 def test_a_time_limit_at_any_point_leaves_a_true_plan_and_bound(monkeypatch, method, count):
     graph, clients, sites = rough_graph(4, nodes=30, sites=9)
-    optimum, outcomes = graph_optimum(graph, clients, sites, count=count), set()
+    optimum = graph_optimum(graph, clients, sites, count=count)
+    outcomes = set()
     for readings in range(45):
         clock = iter([math.inf] * readings)
         monkeypatch.setattr(
@@ -114,7 +115,8 @@ def test_clients_that_hardly_travel_make_few_layers(town_study):
 
 
 def test_ctrl_c_stops_the_threads():
-    control, stopped = Control(workers=2), threading.Semaphore(0)
+    control = Control(workers=2)
+    stopped = threading.Semaphore(0)
 
     def endless(number):
         if number == 1:
@@ -133,7 +135,8 @@ def test_ctrl_c_stops_the_threads():
 
 
 def test_highs_keeps_its_best_answer_when_the_time_is_up():
-    rng, one = np.random.default_rng(0), np.ones(1500)
+    rng = np.random.default_rng(0)
+    one = np.ones(1500)
     matrix = (rng.random((1500, 1500)) < 0.01) | np.eye(1500, dtype=bool)
     model = LinearModel()
     is_open = model.add_columns(one, integer=True)
@@ -150,7 +153,9 @@ class Dying:
     """A client whose first task kills the worker that runs it."""
 
     def __init__(self, client, marker):
-        self.client, self.marker, self.scheduler_info = client, str(marker), client.scheduler_info
+        self.client = client
+        self.marker = str(marker)
+        self.scheduler_info = client.scheduler_info
 
     def submit(self, function, *arguments, **options):
         marker = self.marker
@@ -189,7 +194,8 @@ def test_dask_gives_the_same_plans_even_when_a_worker_dies(helsinki, client, tmp
 def test_searches_and_streamed_passes_go_to_the_cluster(helsinki, client, monkeypatch, tmp_path):
     monkeypatch.setattr(aggregated, "MANY_PAIRS", 0)
     local = outcome(helsinki.solve(count=3))
-    dying, sent = Dying(client, tmp_path / "died"), []
+    dying = Dying(client, tmp_path / "died")
+    sent = []
     submit = dying.submit
     dying.submit = lambda f, parcel, *rest, **more: (
         sent.append(parcel.open()) or submit(f, parcel, *rest, **more)

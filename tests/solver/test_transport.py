@@ -146,7 +146,8 @@ def test_the_local_search_packs_whole_clients_near_the_optimum(seed):
 @given(seeds)
 def test_balls_that_grow_miss_no_pair(seed):
     rng = np.random.default_rng(seed)
-    homes, places = rng.random((120, 2)) ** 2, rng.random((12, 2))
+    homes = rng.random((120, 2)) ** 2
+    places = rng.random((12, 2))
     travel = np.linalg.norm(homes[:, None] - places, axis=2)
     problem = roadfl.Problem.from_matrix(travel, capacity=10.5)
     with pytest.MonkeyPatch.context() as patch:

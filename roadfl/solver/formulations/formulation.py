@@ -12,6 +12,8 @@ from roadfl.solver.solution import Solution
 
 
 class Formulation(ABC):
+    """How plans are valued and searched for. Several objectives may share one."""
+
     maximised = False
 
     @abstractmethod

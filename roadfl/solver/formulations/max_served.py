@@ -13,6 +13,8 @@ from roadfl.solver.search.stopping import ShareGap
 
 
 class MaxServed(MinCost):
+    """Minimises the demand that is lost, and reports the rest."""
+
     maximised = True
     stopping_rule = ShareGap()
 
@@ -22,9 +24,9 @@ class MaxServed(MinCost):
         opened = tie_breaking.among_ties(instance, opened, control)
         nearest = instance.assign(opened)
         travel = nearest.travel
-        lost = (instance.curve(travel) == 1) | (instance.weight == 0)
-        limit = np.where(
-            lost, np.inf, np.maximum(travel, instance.curve.free_travel / TRAVEL_TOLERANCE)
-        )
+        # A client that counts may travel as far as it does now, or as far as is free.
+        adds_nothing = (instance.curve(travel) == 1) | (instance.weight == 0)
+        free_travel = instance.curve.free_travel / TRAVEL_TOLERANCE
+        limit = np.where(adds_nothing, np.inf, np.maximum(travel, free_travel))
         shorter = tie_breaking.within_limits(instance, opened, limit, control)
         return shorter if instance.cost(shorter) <= instance.cost(opened, nearest) else opened

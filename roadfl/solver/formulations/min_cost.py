@@ -16,14 +16,12 @@ class MinCost(Formulation):
     stopping_rule: StoppingRule = COST_GAP
 
     def value(self, instance: Instance, opened: Mask, travel: Floats) -> float:
-        return self.stopping_rule.value(
-            instance, float(instance.opening[opened].sum() + instance.client_costs(travel).sum())
-        )
+        cost = float(instance.opening[opened].sum() + instance.client_costs(travel).sum())
+        return self.stopping_rule.value(instance, cost)
 
     def value_with(self, instance: Instance, opened: Mask, flows: Flows) -> float:
-        return self.stopping_rule.value(
-            instance, float(instance.opening[opened].sum()) + flows.cost(instance)
-        )
+        cost = float(instance.opening[opened].sum()) + flows.cost(instance)
+        return self.stopping_rule.value(instance, cost)
 
     def solve(
         self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None

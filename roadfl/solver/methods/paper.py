@@ -20,21 +20,7 @@ _MOST_PAIRS = 4_000_000
 def run(state: SearchState) -> None:
     instance = state.instance
     _check_question(instance)
-    scheme = Scheme.paper(state.epsilon / PAPER_LOSS)
-    planar = state.inner_search(on_the_plane(instance), state.epsilon)
-    # Its stages report what each plan costs on the true network.
-    planar.log = StageLog(lambda: (instance.cost(planar.incumbent), planar.figures()[1]))
-    planar.log.stages = state.log.stages
-    try:
-        with planar.stage("robust solution"):
-            planar.grow_balls(np.full(instance.clients, np.inf))
-            planar.update_incumbent(robust_solution(planar, scheme.opening_scale)[0])
-        planar.log.round = 1
-        state.log.round = 1
-        run_round(planar, scheme, LiteralRings(planar, scheme))
-    finally:
-        state.update_incumbent(planar.incumbent)
-        state.structure = planar.structure
+    _search_on_the_plane(state)
     if np.isinf(state.cost):
         raise InputError(
             'method="paper" ignores one-way streets and bridges, and its plan leaves a client with '
@@ -44,6 +30,27 @@ def run(state: SearchState) -> None:
         state.grow_balls(np.full(instance.clients, np.inf))
         state.restart_prices(instance.weight * state.travel)
         state.raise_bound(patience=1000)
+
+
+def _search_on_the_plane(state: SearchState) -> None:
+    """Run the round on the planar metric, and keep its plan even if the time runs out."""
+    instance = state.instance
+    scheme = Scheme.paper(state.epsilon / PAPER_LOSS)
+    planar = state.inner_search(on_the_plane(instance), state.epsilon)
+    # Its stages report what each plan costs on the true network.
+    planar.log = StageLog(lambda: (instance.cost(planar.incumbent), planar.figures()[1]))
+    planar.log.stages = state.log.stages
+    try:
+        with planar.stage("robust solution"):
+            planar.grow_balls(np.full(instance.clients, np.inf))
+            robust_plan = robust_solution(planar, scheme.opening_scale)[0]
+            planar.update_incumbent(robust_plan)
+        planar.log.round = 1
+        state.log.round = 1
+        run_round(planar, scheme, LiteralRings(planar, scheme))
+    finally:
+        state.update_incumbent(planar.incumbent)
+        state.structure = planar.structure
 
 
 def _check_question(instance: Instance) -> None:

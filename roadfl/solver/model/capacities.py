@@ -17,6 +17,8 @@ class Capacities:
 
     def fewest_sites(self, allowed: Mask, forced: Mask, must: Mask) -> int:
         """Count the sites that it takes to hold these clients, the forced ones included."""
-        largest = np.sort(self.capacity[allowed & ~forced])[::-1]
-        held = np.cumsum(np.append(self.capacity[forced].sum(), largest))
-        return int(forced.sum() + np.searchsorted(held, self.load[must].sum() * (1 - TOLERANCE)))
+        largest_first = np.sort(self.capacity[allowed & ~forced])[::-1]
+        forced_capacity = self.capacity[forced].sum()
+        capacity_so_far = np.cumsum(np.append(forced_capacity, largest_first))
+        needed = self.load[must].sum() * (1 - TOLERANCE)
+        return int(forced.sum() + np.searchsorted(capacity_so_far, needed))

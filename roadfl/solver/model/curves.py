@@ -12,13 +12,16 @@ from roadfl.paths.search import TRAVEL_TOLERANCE
 
 _ACCURACY = 1e-10  # of a tabulated function
 _MOST_KNOTS = 300_000
-_FIRST_KNOTS, _DOUBLINGS, _HALVINGS = 1025, 40, 64
+_FIRST_KNOTS = 1025  # up to the scale, and as many again beyond it
+_DOUBLINGS = 40  # of the scale, in search of the travel at which nothing is kept
+_HALVINGS = 64  # enough to put a jump between two neighbouring floats
 
 
 class Linear:
     """A trip costs its length, so every client must be served."""
 
-    max_cost = saturation = np.inf
+    max_cost = np.inf
+    saturation = np.inf
     free_travel = 0.0
 
     def __call__(self, travel: Floats) -> Floats:
@@ -32,8 +35,8 @@ class Linear:
 class Loss:
     """A cost that rises from knot to knot, and is 1 for a client with no route."""
 
-    travel: Floats
-    lost: Floats
+    travel: Floats  # of each knot
+    lost: Floats  # the share of demand that is lost there
     max_cost = 1.0
 
     def __call__(self, travel: Floats) -> Floats:
@@ -48,7 +51,8 @@ class Loss:
     @property
     def free_travel(self) -> float:
         """Any shorter trip costs no more than none."""
-        return float(self.travel[np.searchsorted(self.lost, self.lost[0], "right") - 1])
+        last_level_knot = np.searchsorted(self.lost, self.lost[0], side="right") - 1
+        return float(self.travel[last_level_knot])
 
     def travel_for(self, cost: Floats) -> Floats:
         """Give a travel beyond which every trip costs at least this."""
@@ -57,50 +61,64 @@ class Loss:
 
     @classmethod
     def step(cls, within: float) -> Self:
+        """Lose nothing up to the standard, and all beyond it."""
         edge = within * TRAVEL_TOLERANCE
-        return cls(floats([0, edge, np.nextafter(edge, np.inf)]), floats([0, 0, 1]))
+        return cls(travel=floats([0, edge, np.nextafter(edge, np.inf)]), lost=floats([0, 0, 1]))
 
     @classmethod
     def ramp(cls, within: float) -> Self:
-        return cls(floats([0, within]), floats([0, 1]))
+        """Lose demand evenly, until none is left at the standard."""
+        return cls(travel=floats([0, within]), lost=floats([0, 1]))
 
     @classmethod
     def of(cls, decay: Callable[[Any], Any], scale: float) -> Self:
         """Tabulate a falling function. Unlike code, a table can be saved, sent and checked."""
-        end = scale
-        for _ in range(_DOUBLINGS):
-            if _kept(decay, floats([end]))[0] < _ACCURACY:
-                break
-            end *= 2
-        travel = np.union1d(
-            np.linspace(0, scale, _FIRST_KNOTS), np.geomspace(scale, end, _FIRST_KNOTS)
-        )
-        kept = _kept(decay, travel)
-        rough = np.arange(len(travel) - 1)
-        for _ in range(_HALVINGS):  # enough to put a jump between two neighbouring floats
-            middle = (travel[rough] + travel[rough + 1]) / 2
-            there = _kept(decay, middle)
-            off = np.abs(there - (kept[rough] + kept[rough + 1]) / 2) > _ACCURACY
-            off &= (travel[rough] < middle) & (middle < travel[rough + 1])
-            rough = rough[off]
-            if len(travel) + len(rough) > _MOST_KNOTS:
-                raise InputError("decay bends or jumps too often. Give a simpler function.")
-            travel = np.insert(travel, rough + 1, middle[off])
-            kept = np.insert(kept, rough + 1, there[off])
-            rough = np.add.outer(rough + np.arange(len(rough)), [0, 1]).ravel()
-        if (rises := np.diff(kept) > _ACCURACY).any():
+        travel, kept = _refined(decay, _first_knots(decay, scale))
+        rises = np.diff(kept) > _ACCURACY
+        if rises.any():
             raise InputError(
                 f"decay must never rise, but it does after {travel[np.argmax(rises)]:g}."
             )
         lost = np.maximum.accumulate(1 - kept)
-        return cls(travel, np.where(lost > 1 - _ACCURACY, 1.0, lost))
+        return cls(travel=travel, lost=np.where(lost > 1 - _ACCURACY, 1.0, lost))
 
 
 Curve = Linear | Loss
 LINEAR = Linear()
 
 
+def _first_knots(decay: Callable[[Any], Any], scale: float) -> Floats:
+    """Space knots evenly up to the scale, and geometrically from there until nothing is kept."""
+    end = scale
+    for _ in range(_DOUBLINGS):
+        if _kept(decay, floats([end]))[0] < _ACCURACY:
+            break
+        end *= 2
+    return np.union1d(np.linspace(0, scale, _FIRST_KNOTS), np.geomspace(scale, end, _FIRST_KNOTS))
+
+
+def _refined(decay: Callable[[Any], Any], travel: Floats) -> tuple[Floats, Floats]:
+    """Halve each interval until a straight line fits it. Give the knots, and the share kept."""
+    kept = _kept(decay, travel)
+    rough = np.arange(len(travel) - 1)  # the intervals still to be tested, by their left knots
+    for _ in range(_HALVINGS):
+        middle = (travel[rough] + travel[rough + 1]) / 2
+        kept_at_middle = _kept(decay, middle)
+        interpolated = (kept[rough] + kept[rough + 1]) / 2
+        can_be_halved = (travel[rough] < middle) & (middle < travel[rough + 1])
+        is_halved = (np.abs(kept_at_middle - interpolated) > _ACCURACY) & can_be_halved
+        halved = rough[is_halved]
+        if len(travel) + len(halved) > _MOST_KNOTS:
+            raise InputError("decay bends or jumps too often. Give a simpler function.")
+        travel = np.insert(travel, halved + 1, middle[is_halved])
+        kept = np.insert(kept, halved + 1, kept_at_middle[is_halved])
+        left_half = halved + np.arange(len(halved))  # each new knot shifts those after it
+        rough = np.add.outer(left_half, [0, 1]).ravel()
+    return travel, kept
+
+
 def _kept(decay: Callable[[Any], Any], travel: Floats) -> Floats:
+    """Call the user's function on each travel, and check that it gives a share."""
     try:
         with np.errstate(over="ignore"):
             kept = floats([decay(one) for one in travel.tolist()]).reshape(len(travel))
@@ -109,7 +127,8 @@ def _kept(decay: Callable[[Any], Any], travel: Floats) -> Floats:
             f"decay must give a number for any travel from {travel[0]:g} to {travel[-1]:g}, but "
             f"failed with {error!r}."
         ) from error
-    if (bad := ~((kept >= 0) & (kept <= 1))).any():
+    bad = ~((kept >= 0) & (kept <= 1))  # NaN too
+    if bad.any():
         raise InputError(
             f"decay must give a share from 0 to 1; it gives {kept[bad][0]:g} for a travel of "
             f"{travel[bad][0]:g}."

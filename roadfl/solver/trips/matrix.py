@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,11 +15,21 @@ from roadfl.planar.plane import Plane
 _SAMPLED = 200  # catchments
 
 
-@dataclass(frozen=True, eq=False)
+class _Cells(NamedTuple):
+    """The table as a kernel takes it: the pairs of a site are ``start[site]:start[site + 1]``."""
+
+    start: Ints
+    row: Index
+    travel: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class MatrixTrips:
+    """Clients on the rows of a table. `Trips` says what each method gives."""
+
     table: Balls  # from sites to rows
     client_node: Ints  # each client's row
-    row_part: Ints
+    row_part: Ints  # the connected part of each row
     site_part: Ints
     own_row: Ints  # the row that is nearest to each site, and stands for a client on it
     site_node: Ints
@@ -34,9 +44,17 @@ class MatrixTrips:
         site_node: Ints,
         make_plane: Callable[[Callable[[], None]], Plane | None],
     ) -> Self:
-        own_row = _nearest_rows(table.start, table.target, table.distance)
-        longest = 1.001 * float(table.distance.max(initial=0.0)) or 1.0
-        return cls(table, np.arange(len(parts[0])), *parts, own_row, site_node, make_plane, longest)
+        row_part, site_part = parts
+        return cls(
+            table=table,
+            client_node=np.arange(len(row_part)),
+            row_part=row_part,
+            site_part=site_part,
+            own_row=_nearest_rows(_cells(table)),
+            site_node=site_node,
+            make_plane=make_plane,
+            longest=1.001 * float(table.distance.max(initial=0.0)) or 1.0,
+        )
 
     @property
     def parts(self) -> tuple[Ints, Ints]:
@@ -46,111 +64,126 @@ class MatrixTrips:
         return self.make_plane(check)
 
     def nearest(self, sites: Ints, head_start: Floats | None = None) -> tuple[Floats, Ints]:
-        travel, position = self._two(
-            sites, np.zeros(len(sites)) if head_start is None else head_start
-        )
+        if head_start is None:
+            head_start = np.zeros(len(sites))
+        travel, position = self._two_nearest_to_rows(sites, head_start)
         return travel[self.client_node, 0], position[self.client_node, 0]
 
     def two_nearest(self, sites: Ints) -> tuple[Floats, Ints]:
-        travel, position = self._two(sites, np.zeros(len(sites)))
+        travel, position = self._two_nearest_to_rows(sites, np.zeros(len(sites)))
         return travel[self.client_node], position[self.client_node]
 
     def between_sites(self, sites: Ints) -> tuple[Floats, Ints]:
         travel, position = replace(self, client_node=self.own_row).nearest(sites)
-        travel[sites], position[sites] = 0.0, np.arange(len(sites))
+        travel[sites] = 0.0
+        position[sites] = np.arange(len(sites))
         return travel, position
 
     def balls(self, sites: Ints, clients: Ints, radius: Floats, control: Control) -> Balls:
         control.check()
-        table, (start, order) = self.table, group_by(self.client_node[clients], len(self.row_part))
-        return Balls(
-            *_within(
-                table.start,
-                table.target,
-                table.distance,
-                sites,
-                start,
-                order,
-                radius * TRAVEL_TOLERANCE,
-            )
+        client_start, client = group_by(self.client_node[clients], len(self.row_part))
+        start, target, distance = _within(
+            _cells(self.table),
+            sites,
+            client_start=client_start,
+            client=client,
+            radius=radius * TRAVEL_TOLERANCE,
         )
+        return Balls(start=start, target=target, distance=distance)
 
     def catchments(
         self, sites: Ints, cost: Floats, weight: Floats, enough: float, limit: float
     ) -> tuple[Floats, Floats]:
-        table, demand = self.table, totals(self.client_node, weight, len(self.row_part))
-        radius, paid = np.full(len(sites), -1.0), np.zeros(len(sites))
-        for k in range(0, len(sites), 1 + len(sites) // _SAMPLED):
-            pairs = np.arange(table.start[sites[k]], table.start[sites[k] + 1])
+        table = self.table
+        row_demand = totals(self.client_node, weight, len(self.row_part))
+        radius = np.full(len(sites), -1.0)
+        paid = np.zeros(len(sites))
+        for position in range(0, len(sites), 1 + len(sites) // _SAMPLED):
+            site = sites[position]
+            pairs = np.arange(table.start[site], table.start[site + 1])
             pairs = pairs[table.distance[pairs] <= limit]
+            if not len(pairs):
+                continue
             pairs = pairs[np.argsort(table.distance[pairs])]
-            if len(pairs):
-                trip, mass = table.distance[pairs], np.cumsum(demand[table.target[pairs]])
-                pays = mass * trip - np.cumsum(demand[table.target[pairs]] * trip)
-                rim = min(
-                    np.searchsorted(mass, enough), np.searchsorted(pays, cost[k]), len(trip) - 1
-                )
-                radius[k], paid[k] = trip[rim], pays[rim]
+            travel = table.distance[pairs]
+            demand = row_demand[table.target[pairs]]
+            # What the ball holds and pays, if its rim is at each pair in turn.
+            holds = np.cumsum(demand)
+            pays = holds * travel - np.cumsum(demand * travel)
+            holds_enough = np.searchsorted(holds, enough)
+            pays_enough = np.searchsorted(pays, cost[position])
+            rim = min(holds_enough, pays_enough, len(pairs) - 1)
+            radius[position] = travel[rim]
+            paid[position] = pays[rim]
         return radius, paid
 
     def gathered(self, clients: Ints, sites: Ints) -> Self:
         return replace(self, client_node=np.append(self.client_node[clients], self.own_row[sites]))
 
-    def _two(self, sites: Ints, head_start: Floats) -> tuple[Floats, Ints]:
-        table = self.table
-        return _two_nearest(
-            table.start, table.target, table.distance, sites, head_start, len(self.row_part)
-        )
+    def _two_nearest_to_rows(self, sites: Ints, head_start: Floats) -> tuple[Floats, Ints]:
+        return _two_nearest(_cells(self.table), sites, head_start, rows=len(self.row_part))
+
+
+def _cells(table: Balls) -> _Cells:
+    return _Cells(start=table.start, row=table.target, travel=table.distance)
 
 
 @kernel
-def _nearest_rows(start: Ints, row: Index, travel: Floats) -> Ints:
+def _nearest_rows(cells: _Cells) -> Ints:
+    start, row, travel = cells
     nearest = np.zeros(len(start) - 1, np.int64)
     for site in range(len(nearest)):
         least = np.inf
         for pair in range(start[site], start[site + 1]):
             if travel[pair] < least:
-                least, nearest[site] = travel[pair], row[pair]
+                least = travel[pair]
+                nearest[site] = row[pair]
     return nearest
 
 
 @kernel
 def _two_nearest(
-    start: Ints, row: Index, travel: Floats, sites: Ints, head_start: Floats, rows: int
+    cells: _Cells, sites: Ints, head_start: Floats, rows: int
 ) -> tuple[FloatGrid, IntGrid]:
-    best, position = np.full((rows, 2), np.inf), np.full((rows, 2), -1)
-    for k, site in enumerate(sites):
+    start, row_of_pair, travel = cells
+    best = np.full((rows, 2), np.inf)
+    best_position = np.full((rows, 2), -1)
+    for position, site in enumerate(sites):
         for pair in range(start[site], start[site + 1]):
-            i, trip = row[pair], travel[pair] + head_start[k]
-            if trip < best[i, 0]:
-                best[i, 1], position[i, 1] = best[i, 0], position[i, 0]
-                best[i, 0], position[i, 0] = trip, k
-            elif trip < best[i, 1]:
-                best[i, 1], position[i, 1] = trip, k
-    return best, position
+            row = row_of_pair[pair]
+            trip = travel[pair] + head_start[position]
+            if trip < best[row, 0]:
+                best[row, 1] = best[row, 0]
+                best_position[row, 1] = best_position[row, 0]
+                best[row, 0] = trip
+                best_position[row, 0] = position
+            elif trip < best[row, 1]:
+                best[row, 1] = trip
+                best_position[row, 1] = position
+    return best, best_position
 
 
 @kernel
 def _within(
-    start: Ints,
-    row: Index,
-    travel: Floats,
-    sites: Ints,
-    client_start: Ints,
-    client: Ints,
-    radius: Floats,
+    cells: _Cells, sites: Ints, client_start: Ints, client: Ints, radius: Floats
 ) -> tuple[Ints, Index, Floats]:
-    first, found, trips = np.zeros(len(sites) + 1, np.int64), np.empty(0, np.uint32), np.empty(0)
-    for filling in (False, True):
+    """Give the fields of `Balls`. The clients are grouped by their row."""
+    start, row, travel = cells
+    found_start = np.zeros(len(sites) + 1, np.int64)
+    found_client = np.empty(0, np.uint32)
+    found_travel = np.empty(0)
+    for filling in (False, True):  # the first pass only counts
         used = 0
-        for k, site in enumerate(sites):
+        for position, site in enumerate(sites):
             for pair in range(start[site], start[site + 1]):
                 for slot in range(client_start[row[pair]], client_start[row[pair] + 1]):
                     if travel[pair] <= radius[client[slot]]:
                         if filling:
-                            found[used], trips[used] = client[slot], travel[pair]
+                            found_client[used] = client[slot]
+                            found_travel[used] = travel[pair]
                         used += 1
-            first[k + 1] = used
+            found_start[position + 1] = used
         if not filling:
-            found, trips = np.empty(used, np.uint32), np.empty(used)
-    return first, found, trips
+            found_client = np.empty(used, np.uint32)
+            found_travel = np.empty(used)
+    return found_start, found_client, found_travel

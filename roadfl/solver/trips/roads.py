@@ -31,11 +31,11 @@ class Roads:
 
     @cached_property
     def to_sites(self) -> Graph:
-        return Graph.from_arcs(self.nodes, self.tail, self.head, self.length)
+        return Graph.from_arcs(self.nodes, tail=self.tail, head=self.head, length=self.length)
 
     @cached_property
     def from_sites(self) -> Graph:
-        return Graph.from_arcs(self.nodes, self.head, self.tail, self.length)
+        return Graph.from_arcs(self.nodes, tail=self.head, head=self.tail, length=self.length)
 
     @cached_property
     def component(self) -> Ints:
@@ -44,9 +44,11 @@ class Roads:
 
     def nearest(self, sources: Ints) -> tuple[Floats, Ints]:
         """Search from these nodes. One stage after another asks this of the same plan."""
+        # The record is frozen, so its caches go straight into its dictionary.
         last: tuple[Ints, tuple[Floats, Ints]] | None = self.__dict__.get("_last")
         if last is None or not np.array_equal(last[0], sources):
-            last = self.__dict__["_last"] = sources, search.nearest(self.from_sites, sources)
+            last = (sources, search.nearest(self.from_sites, sources))
+            self.__dict__["_last"] = last
         return last[1]
 
     def plane(self, check: Callable[[], None] = lambda: None) -> Plane | None:
@@ -76,7 +78,8 @@ class RoadTrips:
         return self.roads.plane(check)
 
     def nearest(self, sites: Ints, head_start: Floats | None = None) -> tuple[Floats, Ints]:
-        roads, sources = self.roads, self.site_node[sites]
+        roads = self.roads
+        sources = self.site_node[sites]
         if head_start is None:
             travel, position = roads.nearest(sources)
         else:
@@ -92,21 +95,33 @@ class RoadTrips:
 
     def balls(self, sites: Ints, clients: Ints, radius: Floats, control: Control) -> Balls:
         """Find the pairs within each client's radius, searching from whichever side is fewer."""
-        roads, sources, targets = self.roads, self.site_node[sites], self.client_node[clients]
+        roads = self.roads
+        site_nodes = self.site_node[sites]
+        client_nodes = self.client_node[clients]
         if len(clients) > len(sites):
             return search.balls_around_targets(
-                roads.from_sites, roads.to_sites, sources, targets, radius, control
+                graph=roads.from_sites,
+                reverse=roads.to_sites,
+                sources=site_nodes,
+                targets=client_nodes,
+                radius=radius,
+                control=control,
             )
-        outward = search.balls_around_sources(roads.to_sites, targets, radius, sources, control)
-        start, order = group_by(outward.target.astype(np.int64), len(sites))
-        return Balls(start, owners(outward.start).astype(np.uint32)[order], outward.distance[order])
+        by_client = search.balls_around_sources(
+            roads.to_sites, sources=client_nodes, radius=radius, targets=site_nodes, control=control
+        )
+        start, order = group_by(by_client.target.astype(np.int64), len(sites))
+        client = owners(by_client.start).astype(np.uint32)[order]
+        return Balls(start=start, target=client, distance=by_client.distance[order])
 
     def catchments(
         self, sites: Ints, cost: Floats, weight: Floats, enough: float, limit: float
     ) -> tuple[Floats, Floats]:
-        graph, sources = self.roads.from_sites, self.site_node[sites]
+        graph = self.roads.from_sites
         demand = totals(self.client_node, weight, graph.nodes)
-        return search.sample_catchments(graph, sources, cost, demand, enough, limit)
+        return search.sample_catchments(
+            graph, self.site_node[sites], cost=cost, demand=demand, enough=enough, limit=limit
+        )
 
     def gathered(self, clients: Ints, sites: Ints) -> Self:
         return replace(

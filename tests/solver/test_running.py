@@ -201,7 +201,7 @@ def test_searches_and_streamed_passes_go_to_the_cluster(helsinki, client, monkey
         sent.append(parcel.open()) or submit(f, parcel, *rest, **more)
     )
     assert outcome(helsinki.solve(count=3, executor=dying)) == local
-    assert {"_search", "_group", "solve_ring"} <= {
+    assert {"_search_batch", "_offers_to_group", "solve_ring"} <= {
         s[0].__name__ for s in sent if isinstance(s, tuple)
     }
     graphs = [id(thing) for thing in sent if isinstance(thing, Graph)]

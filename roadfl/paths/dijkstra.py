@@ -244,7 +244,7 @@ def settle_ball(
 ) -> int:
     """Settle one ball into ``order``, and count its nodes. No other gets a distance.
 
-    This takes plain arrays, since unpacking `Arcs` and `Scratch` for each ball slows small balls.
+    This runs once for each ball, so it takes plain arrays and has no records to unpack.
     """
     size = 0
     for source in sources:

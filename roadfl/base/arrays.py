@@ -17,6 +17,7 @@ Array: TypeAlias = NDArray[Any]
 FloatGrid: TypeAlias = Annotated[Floats, 2]
 IntGrid: TypeAlias = Annotated[Ints, 2]
 MaskGrid: TypeAlias = Annotated[Mask, 2]
+RankGrid: TypeAlias = Annotated[NDArray[np.uint16], 2]
 
 
 def floats(values: ArrayLike) -> Floats:

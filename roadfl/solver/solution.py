@@ -21,4 +21,6 @@ class Solution:
     structure: Structure | None = field(default=None, repr=False)
     neighbours: Neighbours | None = field(default=None, repr=False)
     flows: Flows | None = field(default=None, repr=False)  # when sites have capacities
+    row_duals: Floats | None = None  # of the instance's `site_rows`; None for all 0
+    cover_prices: Floats | None = None  # of each client, under group shares; None for all 0
     savings: Floats | None = None  # of one more unit of each site's capacity

@@ -14,6 +14,11 @@ class Capacities:
     capacity: Floats  # of each site; infinite for no limit
     load: Floats  # of each client, in the same unit
     split: bool  # a client's demand may go to several sites
+    minimum: Floats | None = None  # the least that the flows send to each open site
+
+    @property
+    def least(self) -> Floats:
+        return np.zeros(len(self.capacity)) if self.minimum is None else self.minimum
 
     def fewest_sites(self, allowed: Mask, forced: Mask, must: Mask) -> int:
         """Count the sites that it takes to hold these clients, the forced ones included."""

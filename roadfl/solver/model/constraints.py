@@ -77,6 +77,15 @@ class SiteRows:
         activity = self.activity(opened)
         return (activity < self.low) | (activity > self.high)
 
+    def hold_with_each(self, opened: Mask) -> Mask:
+        """Tell for each closed site whether every row would hold if it opened too."""
+        activity = self.activity(opened)
+        is_broken = self.broken(opened)
+        with_site = activity[self.row] + self.coefficient
+        breaks = (with_site < self.low[self.row]) | (with_site > self.high[self.row])
+        change = totals(self.site, 1.0 * breaks - is_broken[self.row], len(opened))
+        return np.asarray(is_broken.sum() + change == 0)
+
     def among(self, sites: Ints, also_open: Mask) -> Self:
         """Give the rows on some sites, numbered from 0, while these others are open."""
         position = np.full(len(also_open), -1)

@@ -9,6 +9,7 @@ import numpy as np
 from roadfl.base.arrays import Floats, Ints, Mask, floats
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.model.capacities import Capacities
+from roadfl.solver.model.client_rules import GroupShares, Volumes
 from roadfl.solver.model.constraints import NO_ROWS, ROUNDING, SiteConstraints, SiteRows
 from roadfl.solver.model.curves import LINEAR, Curve
 from roadfl.solver.trips.source import Trips
@@ -29,7 +30,7 @@ class Instance:
     weight: Floats
     opening: Floats  # infinite for a site that is ruled out
     forced: Mask
-    existing: Mask  # the forced sites that are not new
+    existing: Mask  # the sites that are not new; they are forced, unless some may move
     outlay: Floats  # what each site takes from the budget
     total_demand: float  # all weight, also of clients that no site can serve and that are not here
     count: int | None = None  # how many sites are open, the forced ones included
@@ -38,6 +39,8 @@ class Instance:
     curve: Curve = LINEAR
     capacities: Capacities | None = None
     site_rows: SiteRows = NO_ROWS  # the rules on sites, beside the count and the budget
+    volumes: Volumes | None = None  # these two only without capacities
+    groups: GroupShares | None = None
     counts_opening_costs: bool = True
     # The most that a client costs, where its far trips are unknown.
     max_client_cost: float | Floats = np.inf
@@ -66,7 +69,22 @@ class Instance:
     @property
     def is_easy_for_highs(self) -> bool:
         """Whether HiGHS may take as long as it needs. Only the least cost is seldom hard for it."""
-        return self.counts_opening_costs and self.budget == np.inf and self.capacities is None
+        is_plain = self.budget == np.inf and self.capacities is None and not self.has_rules
+        return self.counts_opening_costs and is_plain
+
+    @property
+    def has_client_rules(self) -> bool:
+        return self.volumes is not None or self.groups is not None
+
+    @property
+    def has_minimum_flows(self) -> bool:
+        """Whether a site with a capacity also has a minimum, for which it may need any client."""
+        return self.capacities is not None and self.capacities.minimum is not None
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether anything but the count, the budget, max_travel and capacities limits a plan."""
+        return len(self.site_rows) > 0 or self.has_client_rules or self.has_minimum_flows
 
     @cached_property
     def positive_weight(self) -> Floats:
@@ -86,7 +104,8 @@ class Instance:
     @cached_property
     def max_useful_travel(self) -> Floats:
         """For each client, a radius that holds every site that can matter to it."""
-        radius = np.where(np.isfinite(self.max_travel), self.max_travel, self.curve.saturation)
+        no_better_than_none = np.inf if self.has_minimum_flows else self.curve.saturation
+        radius = np.where(np.isfinite(self.max_travel), self.max_travel, no_better_than_none)
         return floats(np.minimum(radius, np.full(self.clients, self.trips.longest)))
 
     @cached_property
@@ -164,4 +183,8 @@ class Instance:
             return np.inf
         if nearest is None:
             nearest = self.assign(opened)
+        if self.volumes is not None and not self.volumes.hold(opened, nearest.site):
+            return np.inf
+        if self.groups is not None and not self.groups.hold(nearest.travel):
+            return np.inf
         return float(self.opening[opened].sum() + self.client_costs(nearest.travel).sum())

@@ -40,10 +40,13 @@ class Subproblem(NamedTuple):
     most: int
     outlay: Floats
     budget: float  # what the forced sites leave
+    minimum: Floats  # the least load that each site takes
     capacity: Floats
-    load: Floats  # of each client; empty when no site has a capacity
-    capacity_dual: Floats  # set by `relax`: a client with less gain per load finds the site full
-    marginal_share: Floats  # set by `relax`: the share that gets in of one with just that gain
+    load: Floats  # of each pair; empty when no site has a limit
+    # These two are set by `relax`. A site takes the clients with more gain per load than its dual,
+    # which is negative if its minimum binds, and this share of those with just so much.
+    capacity_dual: Floats
+    marginal_share: Floats
     entry_row: Ints  # the other rows, entry by entry
     entry_site: Ints
     entry_coefficient: Floats
@@ -61,6 +64,7 @@ class Subproblem(NamedTuple):
             opening=self.opening[sites],
             forced=self.forced[sites],
             outlay=self.outlay[sites],
+            minimum=self.minimum[sites],
             capacity=self.capacity[sites],
             capacity_dual=self.capacity_dual[sites],
             marginal_share=self.marginal_share[sites],
@@ -126,69 +130,96 @@ def _kth_smallest(values: Floats, rank: int) -> float:
 
 
 @inner_kernel
-def _fill_to_capacity(sites: Subproblem, site: int, prices: Floats, scratch: FloatGrid) -> float:
-    """Give the offers that a site can take: a continuous knapsack, solved by selection.
+def _cheapest_load(
+    rate: Floats, load: Floats, items: int, wanted: float
+) -> tuple[float, float, float]:
+    """Take so much load from the items with the lowest rates: a continuous knapsack, by selection.
 
-    The loops multiply by truth values, since branches on these data cannot be predicted.
+    Give its cost, the last rate that is taken, and the share that is taken of the load at that
+    rate. The loops multiply by truth values, since branches on these data cannot be predicted.
     """
-    gain_per_load = scratch[0]
+    cost = 0.0
+    pivot = 0.0
+    share = 1.0
+    while items:
+        pivot = rate[items // 2]
+        load_below = 0.0
+        cost_below = 0.0
+        load_at_pivot = 0.0
+        for k in range(items):
+            load_below += load[k] * (rate[k] < pivot)
+            cost_below += rate[k] * load[k] * (rate[k] < pivot)
+            load_at_pivot += load[k] * (rate[k] == pivot)
+        pivot_is_too_high = load_below > wanted
+        if not pivot_is_too_high:
+            taken = min(load_at_pivot, wanted - load_below)
+            cost += cost_below + pivot * taken
+            wanted = wanted - load_below - taken
+            share = taken / load_at_pivot
+            if taken < load_at_pivot:
+                break
+        kept = 0
+        for k in range(items):
+            own_rate = rate[k]
+            rate[kept] = own_rate
+            load[kept] = load[k]
+            kept += own_rate < pivot if pivot_is_too_high else own_rate > pivot
+        items = kept
+    return cost, pivot, share
+
+
+@inner_kernel
+def _offers_within_limits(
+    sites: Subproblem, site: int, prices: Floats, scratch: FloatGrid
+) -> float:
+    """Give the best offers that a site can take with a load between its two limits."""
+    rate = scratch[0]
     load = scratch[1]
-    undecided = 0
+    items = 0
     total = 0.0
     wanted = 0.0
     for pair in range(sites.first[site], sites.last[site]):
-        client = sites.client[pair]
-        if prices[client] > sites.cost[pair]:
-            total = total + prices[client] - sites.cost[pair]
-            wanted += sites.load[client]
-            gain_per_load[undecided] = (prices[client] - sites.cost[pair]) / sites.load[client]
-            load[undecided] = sites.load[client]
-            undecided += sites.load[client] > 0
-    if wanted <= sites.capacity[site]:
+        gain = prices[sites.client[pair]] - sites.cost[pair]
+        if gain > 0:
+            total += gain
+            wanted += sites.load[pair]
+            rate[items] = gain / sites.load[pair]
+            load[items] = sites.load[pair]
+            items += sites.load[pair] > 0
+
+    if wanted > sites.capacity[site]:  # turn away those with the least gain per load
+        lost, dual, turned_away = _cheapest_load(rate, load, items, wanted - sites.capacity[site])
+        sites.capacity_dual[site] = dual
+        sites.marginal_share[site] = 1 - turned_away
+        return max(total - lost, 0.0)
+    if wanted >= sites.minimum[site]:
         return total
 
-    # Turn away those with the least gain per load, until the rest fit.
-    excess = wanted - sites.capacity[site]
-    while undecided:
-        pivot = gain_per_load[undecided // 2]
-        load_below = 0.0
-        gain_below = 0.0
-        load_at_pivot = 0.0
-        for k in range(undecided):
-            load_below += load[k] * (gain_per_load[k] < pivot)
-            gain_below += gain_per_load[k] * load[k] * (gain_per_load[k] < pivot)
-            load_at_pivot += load[k] * (gain_per_load[k] == pivot)
-        sites.capacity_dual[site] = pivot
-        pivot_is_too_high = load_below > excess
-        if not pivot_is_too_high:
-            turned_away = min(load_at_pivot, excess - load_below)
-            total = total - gain_below - pivot * turned_away
-            excess = excess - load_below - turned_away
-            sites.marginal_share[site] = 1 - turned_away / load_at_pivot
-            if turned_away < load_at_pivot:
-                break
-        kept = 0
-        for k in range(undecided):
-            gain = gain_per_load[k]
-            gain_per_load[kept] = gain
-            load[kept] = load[k]
-            kept += gain < pivot if pivot_is_too_high else gain > pivot
-        undecided = kept
-    return max(total, 0.0)
+    items = 0  # take in those with the least loss per load
+    for pair in range(sites.first[site], sites.last[site]):
+        loss = sites.cost[pair] - prices[sites.client[pair]]
+        rate[items] = loss / sites.load[pair]
+        load[items] = sites.load[pair]
+        items += (loss >= 0) & (sites.load[pair] > 0)
+    lost, dual, taken_in = _cheapest_load(rate, load, items, sites.minimum[site] - wanted)
+    sites.capacity_dual[site] = -dual
+    sites.marginal_share[site] = taken_in
+    return total - lost
 
 
 @inner_kernel
 def _reduced_costs(sites: Subproblem, multipliers: Floats, reduced: Floats) -> float:
     """Fill in the reduced costs, and give the part of the bound that no choice of sites changes."""
     clients = len(multipliers) - len(sites.row_low)
-    scratch = np.empty((2, len(sites.load)))
+    scratch = np.empty((2, clients if len(sites.load) else 0))
     _sum_offers(sites, multipliers, reduced)
     for site in range(len(reduced)):
         offers = reduced[site]
         sites.capacity_dual[site] = 0.0
         sites.marginal_share[site] = 0.0
-        if offers > 0 and sites.capacity[site] < np.inf:
-            offers = _fill_to_capacity(sites, site, multipliers, scratch)
+        may_fill_up = offers > 0 and sites.capacity[site] < np.inf
+        if (may_fill_up or sites.minimum[site] > 0) and sites.opening[site] < np.inf:
+            offers = _offers_within_limits(sites, site, multipliers, scratch)
         reduced[site] = sites.opening[site] - offers
 
     row_duals = multipliers[clients:]
@@ -301,11 +332,12 @@ def _subgradient(sites: Subproblem, chosen: Floats, multipliers: Floats, slope: 
             continue
         share = chosen[site]
         capacity_dual = sites.capacity_dual[site]
+        is_at_limit = capacity_dual != 0 or sites.marginal_share[site] > 0
         for pair in range(np.uint64(sites.first[site]), np.uint64(sites.last[site])):
             client = sites.client[pair]
             taken = 1.0 * (sites.cost[pair] < multipliers[client])
-            if capacity_dual and taken and sites.load[client]:
-                gain_per_load = (multipliers[client] - sites.cost[pair]) / sites.load[client]
+            if is_at_limit and sites.load[pair]:
+                gain_per_load = (multipliers[client] - sites.cost[pair]) / sites.load[pair]
                 taken = 1.0 * (gain_per_load > capacity_dual)
                 if gain_per_load == capacity_dual:
                     taken = sites.marginal_share[site]

@@ -4,7 +4,7 @@
     such that  each client is assigned (x) or unserved (u)
                a client is assigned only to an open site (y)
                the rules on sites hold
-               no site is over its capacity
+               no site is over its capacity, or open and under its minimum
 
 A client that is unserved here pays for the radius of its ball, or its true penalty if the ball
 holds every site. That only relaxes the model, so its bound holds for the whole problem.
@@ -54,7 +54,8 @@ def fix_by_reduced_costs(state: SearchState) -> Survivors:
     trip_penalty = np.maximum(pairs.cost - state.prices[pairs.client], 0.0)
     pair_survives = site_survives[site] & (trip_penalty + site_penalty[site] <= room_for_trips)
     true_penalty = np.where(state.neighbours.complete, relaxation.cap, np.inf)
-    pair_survives &= pairs.cost < true_penalty[pairs.client]
+    if not instance.has_minimum_flows:  # or even a useless trip may be needed
+        pair_survives &= pairs.cost < true_penalty[pairs.client]
 
     unserved_penalty = relaxation.cap - state.prices
     unserved = np.flatnonzero(np.isfinite(relaxation.cap) & (unserved_penalty <= room_for_trips))
@@ -187,3 +188,7 @@ class LocationModel:
         rows = self.model.add_rows(len(self.sites), high=0)
         self.model.add_terms(rows[self._pair_site], self._x, load / mean_load)
         self.model.add_terms(rows, self._y, -capacity / mean_load)
+        if capacities.minimum is not None:
+            rows = self.model.add_rows(len(self.sites), low=0)
+            self.model.add_terms(rows[self._pair_site], self._x, load / mean_load)
+            self.model.add_terms(rows, self._y, -capacities.minimum[self.sites] / mean_load)

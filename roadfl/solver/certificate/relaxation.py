@@ -4,7 +4,8 @@ Drop the rule that each client is served once, and instead pay each client's *pr
 site that takes it. The sites are then independent:
 
 - A client *offers* a site its price less the cost of its trip there, if that is positive.
-- A site with a capacity takes the offers that are highest for their load, until it is full.
+- A site with a capacity takes the offers that are highest for their load, until it is full. One
+  with a minimum also takes the clients who cost it least, until it has that much.
 - A site's *reduced cost* is its opening cost less the offers that it takes.
 
 No plan costs less than the sum of the prices plus the reduced costs of the best choice of sites.
@@ -15,6 +16,7 @@ and by a line search. Those of the other rows, the *row duals*, move along with 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -52,6 +54,13 @@ class Relaxation:
     floor: Floats  # no price gains by being lower
     cap: Floats
     capacities: Capacities | None = None
+    pair_load: Floats | None = None  # by default, each pair has its client's load
+
+    @cached_property
+    def _load(self) -> Floats:
+        if self.pair_load is not None:
+            return self.pair_load
+        return np.empty(0) if self.capacities is None else self.capacities.load[self.pairs.client]
 
     def relax(self, prices: Floats, row_duals: Floats | None = None) -> RelaxedSolution:
         """Evaluate prices, and a dual for each of the other rows (by default 0).
@@ -80,8 +89,9 @@ class Relaxation:
 
     def offers(self, prices: Floats) -> Floats:
         """Give the sum of the offers that each site takes."""
-        free = replace(self, opening=np.zeros(len(self.opening))).relax(prices)
-        return np.maximum(free.count_and_budget_charge - free.reduced, 0.0)
+        free = replace(self, opening=np.zeros(len(self.opening)), pair_load=self._load)
+        relaxed = free.relax(prices)
+        return np.maximum(relaxed.count_and_budget_charge - relaxed.reduced, 0.0)
 
     def subproblem(self) -> kernels.Subproblem:
         """Give the same as plain arrays."""
@@ -101,8 +111,9 @@ class Relaxation:
             most=constraints.most - forced,
             outlay=constraints.outlay,
             budget=constraints.room(self.forced),
+            minimum=np.zeros(sites) if capacities is None else capacities.least,
             capacity=np.full(sites, np.inf) if capacities is None else capacities.capacity,
-            load=np.empty(0) if capacities is None else capacities.load,
+            load=self._load,
             capacity_dual=np.zeros(sites),
             marginal_share=np.zeros(sites),
             entry_row=rows.row,

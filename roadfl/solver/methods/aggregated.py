@@ -147,7 +147,9 @@ class _ColumnGeneration:
         if warm is not None:
             self._opened = (warm.opened & instance.allowed) | instance.forced
         with state.stage("stand-in") as details:
-            if instance.has_max_travel and instance.has_count_or_budget:
+            # The core must hold a plan, or the aggregated instance would have none.
+            is_hard_to_place = instance.has_max_travel and instance.has_count_or_budget
+            if is_hard_to_place or len(instance.site_rows):
                 self._opened = serving_all(instance, self._opened, state.control, details)
                 state.update_incumbent(self._opened)
             self._aggregation = first_aggregation(state, size, self._opened)

@@ -50,6 +50,8 @@ def rounds(
             follow_prices(state, settings.polish)
         else:
             run_round(state, tuning.scheme, rings)
+            if len(state.instance.site_rows) and not state.certified:
+                follow_prices(state, settings.polish, has_rings=True)
         finish(state, settings.polish, patience=15)
 
         if state.certified:

@@ -54,9 +54,14 @@ def _search_on_the_plane(state: SearchState) -> None:
 
 
 def _check_question(instance: Instance) -> None:
-    if instance.has_count_or_budget or instance.has_max_travel or instance.capacities is not None:
+    if (
+        instance.has_count_or_budget
+        or instance.has_max_travel
+        or instance.capacities is not None
+        or instance.has_rules
+    ):
         raise InputError(
-            'method="paper" knows no count, budget, limit or capacity. Use method="ptas".'
+            'method="paper" knows no count, budget, limit, capacity or rule. Use method="ptas".'
         )
     if not isinstance(instance.trips, RoadTrips):
         raise InputError('method="paper" needs roads, and a matrix has none. Use method="ptas".')

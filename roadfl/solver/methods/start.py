@@ -30,7 +30,7 @@ def begin(state: SearchState, warm: WarmStart | None, opening_scale: float = 1.0
     opened = _cold_start(state, opening_scale) if warm is None else _warm_start(state, warm)
     if np.isfinite(state.cost):
         return
-    # Few sites can be hard to place with a max_travel, or with several islands.
+    # Few sites can be hard to place with a max_travel, with several islands, or under rules.
     with state.stage("repair") as details:
         opened = serving_all(state.instance, opened, state.control, details)
         travel = state.instance.assign(opened).travel
@@ -49,7 +49,7 @@ def _cold_start(state: SearchState, opening_scale: float) -> Mask:
     with state.stage("robust solution") as details:
         state.grow_balls(first_radius(state))
         opened, prices = robust_solution(state, opening_scale, state.sketch.cardinality_dual)
-        state.update_incumbent(opened)
+        state.propose(opened)
         state.restart_prices(prices)
         pairs = len(state.neighbours.pairs.cost)
         details.append(f"{opened.sum():,} sites, from {pairs:,} distances")
@@ -76,7 +76,7 @@ def _warm_start(state: SearchState, warm: WarmStart) -> Mask:
 
         if instance.has_count_or_budget:
             opened = fit(instance, state.neighbours.pairs, opened, state.control)
-        state.update_incumbent(opened)
+        state.propose(opened)
         state.restart_prices(prices, step=_WARM_STEP)
         details.append(f"{too_small.sum():,} of {instance.clients:,} clients searched again")
     return opened

@@ -22,14 +22,19 @@ def improve_locally(state: SearchState) -> None:
         state.update_incumbent(polished)
 
 
-def follow_prices(state: SearchState, polishing: bool) -> None:
-    """With no plane to cut into rings, start afresh from the sites that the prices choose most."""
+def follow_prices(state: SearchState, polishing: bool, *, has_rings: bool = False) -> None:
+    """Start afresh from the sites that the prices choose most.
+
+    That takes the rings' place when there is no plane. Under rules on sites it is done as well,
+    since the prices know the rules better than a ring does.
+    """
     instance = state.instance
     mean_choice = state.ascent.mean_choice
     pairs = state.neighbours.pairs
-    with state.stage("no rings") as details:
-        source = "the prices and local search" if polishing else "the prices"
-        details.append(f"there is no plane, so the plan comes from {source}")
+    with state.stage("rounding" if has_rings else "no rings") as details:
+        if not has_rings:
+            source = "the prices and local search" if polishing else "the prices"
+            details.append(f"there is no plane, so the plan comes from {source}")
         opened = instance.forced.copy()
         opened[np.argsort(-mean_choice, kind="stable")[: round(mean_choice.sum())]] = True
         opened &= instance.allowed
@@ -37,7 +42,7 @@ def follow_prices(state: SearchState, polishing: bool) -> None:
             opened = fit(instance, pairs, opened, state.control)
         if polishing:
             opened = polish(instance, pairs, opened, 0.0, state.control)
-        state.update_incumbent(opened)
+        state.propose(opened)
 
 
 def finish(state: SearchState, polishing: bool, patience: float) -> None:

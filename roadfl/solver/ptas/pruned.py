@@ -273,7 +273,7 @@ class PrunedRings:
             for sites, choice in zip(band.sites, picked, strict=True)
             if (state.incumbent[sites] != choice.opened).any()
         ]
-        improved = state.update_incumbent(_applied(state.incumbent, changes))
+        improved = state.propose(_applied(state.incumbent, changes))
         if not improved and len(changes) > 1:
             # Two rings can both count on a site that the other one closes.
             for change in changes:

@@ -18,6 +18,8 @@ def undecided(instance: Instance, control: Control) -> UndecidedError:
         cures.append("let clients be split between sites")
     if capacities is not None:
         cures.append("add capacity")
+    if instance.has_rules:
+        cures.append("ease the rules")
     if instance.has_max_travel:
         cures.append("raise max_travel")
     if instance.constraints.most < instance.allowed.sum():

@@ -2,7 +2,8 @@
 
 A sweep starts from each client's true two nearest open sites. It then makes many moves, and what
 it no longer knows it takes to be bad: a missing pair is never used and a lost second site is not
-replaced. So a move gains at least what it seems to. No move breaks the rules on sites any further.
+replaced. So a move gains at least what it seems to. No move breaks the rules on sites any further,
+and one that mends them comes before any other.
 """
 
 from typing import NamedTuple
@@ -47,6 +48,7 @@ class _Rows(NamedTuple):
     unit: Floats  # a row's violation is counted in whole sites of this size
     activity: Floats
     pending: Floats  # what the site that is being tried would add
+    reward: float  # for mending a unit of violation: more than any move costs, or 0 if none is left
 
 
 def polish(
@@ -59,6 +61,11 @@ def polish(
         if control.seconds_left <= 0:
             break
         plan = _nearest_two(instance, pairs, opened)
+        reward = 0.0
+        if ((rows.activity < rows.low) | (rows.activity > rows.high)).any():
+            dearest_site = instance.opening[instance.allowed].max()
+            reward = 2 * float(plan.cost[:, _UNSERVED].sum() + dearest_site) or 1.0
+        rows = rows._replace(reward=reward)
         opening = instance.opening[opened].sum()
         least_gain = 1e-12 * (opening + plan.cost[:, _FIRST].sum())
         is_served = plan.site[:, _FIRST] != _NO_SITE
@@ -67,9 +74,19 @@ def polish(
         gain, partner = _rank_moves(plan, rows)
         gaining = np.argsort(-gain, kind="stable")[: np.count_nonzero(gain > least_gain)]
         gained = _make_moves(plan, rows, gaining, partner, least_gain)
-        if gained <= tolerance * cost_without_penalties:
+        is_mending = reward > 0 and gained > 0 and not instance.constraints.admits(opened)
+        if not (is_mending or gained > tolerance * (cost_without_penalties or 1e-300)):
             break
     return opened
+
+
+def repair(instance: Instance, pairs: Pairs, opened: Mask, control: Control) -> Mask:
+    """Make moves until the rules on sites hold, or none mends them further."""
+    if instance.constraints.admits(opened):
+        return opened
+    if instance.has_count_or_budget:
+        opened = fit(instance, pairs, opened, control)
+    return polish(instance, pairs, opened, np.inf, control)
 
 
 def fit(
@@ -166,6 +183,7 @@ def _by_site(rows: SiteRows, opened: Mask) -> _Rows:
         unit=rows.largest_coefficient,
         activity=rows.activity(opened),
         pending=np.zeros(len(rows)),
+        reward=0.0,
     )
 
 
@@ -185,6 +203,11 @@ def _added_violation(rows: _Rows, site: int, sign: float) -> float:
         after = before + sign * rows.coefficient[entry]
         added += _violation(rows, row, after) - _violation(rows, row, before)
     return added
+
+
+@inner_kernel
+def _mending_gain(rows: _Rows, added_violation: float) -> float:
+    return -added_violation * rows.reward if added_violation <= 0 else -np.inf
 
 
 @inner_kernel
@@ -235,16 +258,18 @@ def _best_move_with(
 
     violation = _added_violation(rows, site, 1.0)
     _add_to(rows.pending, rows, site, 1.0)
-    best_extra = 0.0 if violation <= 0 else -np.inf
+    best_extra = _mending_gain(rows, violation)
     partner = _NO_SITE
     # Of the sites that it does not relieve the first is best, so only that one and the relieved
     # ones need a look, unless the rules forbid that swap.
-    try_all = len(movable) <= len(clients)
+    try_all = len(movable) <= len(clients) or rows.reward > 0
     try_all = try_all or violation + _added_violation(rows, movable[0], -1.0) > 0
     for k in range(len(movable) if try_all else len(clients) + 1):
         other = movable[k] if try_all or k == 0 else plan.site[clients[k - 1], _FIRST]
         extra = drop_gain[other] + relief[other] if other != _NO_SITE else -np.inf
-        if extra > best_extra and violation + _added_violation(rows, other, -1.0) <= 0:
+        if other != _NO_SITE and (extra > best_extra or rows.reward > 0):
+            extra += _mending_gain(rows, violation + _added_violation(rows, other, -1.0))
+        if extra > best_extra:
             best_extra = extra
             partner = other
         relief[other] = 0.0
@@ -261,8 +286,8 @@ def _rank_moves(plan: _NearestTwo, rows: _Rows) -> tuple[Floats, Ints]:
     partner = np.full(sites, _NO_SITE)
     relief = np.zeros(sites + 1)
     for site in range(sites):
-        if plan.opened[site] and _added_violation(rows, site, -1.0) <= 0:
-            gain[site] = drop_gain[site]
+        if plan.opened[site]:
+            gain[site] = drop_gain[site] + _mending_gain(rows, _added_violation(rows, site, -1.0))
     for site in range(sites):
         if plan.opened[site] or plan.opening[site] == np.inf:
             continue
@@ -316,7 +341,7 @@ def _make_moves(
     for site in order:
         if was_open[site]:
             dropped = site
-            gain = drop_gain[site] if _added_violation(rows, site, -1.0) <= 0 else -np.inf
+            gain = drop_gain[site] + _mending_gain(rows, _added_violation(rows, site, -1.0))
         elif partner[site] != _NO_SITE and not plan.opened[partner[site]]:
             continue
         else:

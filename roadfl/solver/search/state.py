@@ -1,6 +1,7 @@
 """The state of one solve: the best plan, the best bound, and the pairs that are known."""
 
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from roadfl.solver.certificate.pairs import Neighbours, Pairs, grow, unexplored
 from roadfl.solver.certificate.relaxation import Relaxation, RelaxedSolution
 from roadfl.solver.certificate.volume_algorithm import VolumeAlgorithm
 from roadfl.solver.model.instance import Instance
+from roadfl.solver.search.local_search import repair
 from roadfl.solver.search.sketch import Sketch, sketch
 from roadfl.solver.search.stages import StageLog
 from roadfl.solver.search.stopping import COST_GAP, StoppingRule, gap_between
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 _PASSES_PER_LOOK = 20  # at the gap and at the balls
 _MOST_LOOKS_PER_WINDOW = 10
 _MOST_WINDOWS = 200
+_ROW_DUAL_PASSES = 400
 _PAIRS_PER_CALL = 600_000_000  # about half a second, after which the clock is read
 _TARGET_OVER_BOUND = 1.05  # at least, while there is no plan
 
@@ -78,12 +81,15 @@ class SearchState:
 
         # No client pays less than the way to its nearest site, so these prices need no search.
         self._least_prices = instance.client_costs(instance.nearest_allowed.travel)
+        if instance.has_minimum_flows:  # a site may then take a client at a loss
+            self._least_prices = np.zeros(instance.clients)
         self.prices = self._least_prices
         self.row_duals = np.zeros(len(instance.site_rows))
+        self.cover_prices: Floats | None = None  # under group shares
         self._offers: Floats | None = None
         self.bound = 0.0
         self.price_bound = 0.0
-        self._keep_prices(self.prices, self.row_duals, self.relaxation().relax(self.prices).bound)
+        self.keep_prices(self.prices, self.row_duals, self.relaxation().relax(self.prices).bound)
         self.ascent = VolumeAlgorithm(self.prices, instance.sites, row_duals=self.row_duals)
 
     def figures(self) -> tuple[float, float]:
@@ -150,10 +156,18 @@ class SearchState:
         if instance.capacities is not None and cost < self.cost:  # capacities only add to it
             flows = assign(instance, opened, self.control)
             cost = float(instance.opening[opened].sum()) + flows.cost(instance)
+            if not flows.fit(instance, opened):
+                cost = np.inf
         is_kept = cost < self.cost or insist
         if is_kept:
             self._keep_plan(opened, cost, nearest.travel, flows)
         return is_kept
+
+    def propose(self, opened: Mask) -> bool:
+        """Do the same with a plan that may break the rules on sites, after a try to mend it."""
+        if len(self.instance.site_rows):
+            opened = repair(self.instance, self.neighbours.pairs, opened, self.control)
+        return self.update_incumbent(opened)
 
     def update_incumbent_with_flows(self, opened: Mask, flows: Flows) -> None:
         """Keep a plan with its own flows, if they fit the capacities and it is the best yet."""
@@ -161,7 +175,7 @@ class SearchState:
         nearest = instance.assign(opened)
         is_allowed = np.isfinite(instance.cost(opened, nearest)) and opened[flows.site].all()
         cost = float(instance.opening[opened].sum()) + flows.cost(instance)
-        if is_allowed and flows.fit(instance) and cost < self.cost:
+        if is_allowed and flows.fit(instance, opened) and cost < self.cost:
             self._keep_plan(opened, cost, nearest.travel, flows)
 
     @cached_property
@@ -173,6 +187,10 @@ class SearchState:
         self.neighbours = grow(self.instance, self.neighbours, radius, self.control)
 
     def relaxation(self) -> Relaxation:
+        capacities = self.instance.capacities
+        if capacities is not None and not self.neighbours.complete.all():
+            # A site that does not know all its pairs cannot tell what its minimum would cost it.
+            capacities = replace(capacities, minimum=None)
         return Relaxation(
             pairs=self.neighbours.pairs,
             opening=self.instance.opening,
@@ -180,7 +198,7 @@ class SearchState:
             constraints=self.constraints,
             floor=self._least_prices,
             cap=np.maximum(self.neighbours.cap, self._least_prices),
-            capacities=self.instance.capacities,
+            capacities=capacities,
         )
 
     def relaxed(self) -> RelaxedSolution:
@@ -210,9 +228,11 @@ class SearchState:
             floor=prices,
             cap=prices,
         )
+        if len(row_duals) and np.isfinite(self.cost):
+            row_duals = _fitted_row_duals(net_of_offers, row_duals, self.cost)
         relaxed = net_of_offers.relax(prices, row_duals)
         rounding = 1e-11 * float(offers.max())
-        self._keep_prices(prices, row_duals, relaxed.bound - rounding, offers)
+        self.keep_prices(prices, row_duals, relaxed.bound - rounding, offers=offers)
         return relaxed
 
     def restart_prices(self, prices: Floats, step: float = 0.1) -> None:
@@ -273,7 +293,7 @@ class SearchState:
             if np.isinf(target):
                 target = self.target = max(self.target, _TARGET_OVER_BOUND * ascent.bound)
             ascent.run(relaxation, scale, target, passes)
-            self._keep_prices(ascent.prices, ascent.row_duals, ascent.bound)
+            self.keep_prices(ascent.prices, ascent.row_duals, ascent.bound)
 
     def _required_bound(self, cost: float, epsilon: float) -> float:
         rule = self.stopping_rule
@@ -285,15 +305,37 @@ class SearchState:
         self.travel = travel
         self.flows = flows
 
-    def _keep_prices(
-        self, prices: Floats, row_duals: Floats, bound: float, offers: Floats | None = None
+    def keep_prices(
+        self,
+        prices: Floats,
+        row_duals: Floats,
+        bound: float,
+        cover_prices: Floats | None = None,
+        offers: Floats | None = None,
     ) -> None:
+        """Keep multipliers, if the bound that they give is the best yet."""
         size = float(prices.sum() + np.abs(row_duals).sum()) + abs(bound)
+        if cover_prices is not None:
+            size += float(cover_prices.sum())
         bound -= 1e-12 * size  # more than rounding can have added
         self.bound = max(self.bound, bound)
         # A bound that leans on what HiGHS showed about the count is not the prices' own.
         if bound > self.price_bound and self.constraints is self.instance.constraints:
             self.prices = prices.copy()
             self.row_duals = row_duals.copy()
+            self.cover_prices = None if cover_prices is None else cover_prices.copy()
             self.price_bound = bound
             self._offers = offers
+
+    def take_bound_of(self, relaxed: "SearchState") -> None:
+        """Keep the proof for the same instance with fewer rules, which holds for this one too."""
+        self.bound = max(self.bound, relaxed.bound)
+        self.keep_prices(relaxed.prices, relaxed.row_duals, relaxed.price_bound)
+
+
+def _fitted_row_duals(relaxation: Relaxation, row_duals: Floats, target: float) -> Floats:
+    """Improve the row duals of a relaxation that has no pairs, and whose prices are fixed."""
+    total = np.array([relaxation.cap.sum()])  # one client can then stand for all
+    ascent = VolumeAlgorithm(total, len(relaxation.opening), row_duals=row_duals)
+    ascent.run(replace(relaxation, floor=total, cap=total), total, target, _ROW_DUAL_PASSES)
+    return ascent.row_duals

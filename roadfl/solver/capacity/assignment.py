@@ -37,6 +37,7 @@ class SplitAssignment:
         self._instance = instance
         self._load = instance.capacities.load
         self._capacity = instance.capacities.capacity[opened]
+        self._minimum = instance.capacities.least[opened]
         self._sites = np.flatnonzero(opened)
         self._tie_rate = 0.0
         if break_ties and instance.curve.free_travel > 0:
@@ -89,6 +90,8 @@ class SplitAssignment:
         instance = self._instance
         all_fit = self._capacity.sum() >= self._load.sum()
         sites = len(self._sites)
+        if instance.has_minimum_flows:  # a site may then need a client from anywhere
+            return instance.max_useful_travel
         if sites <= _FEW_SITES or instance.clients * sites <= _FEW_PAIRS or not all_fit:
             return instance.max_useful_travel
         first, second = instance.trips.two_nearest(self._sites)[0].T
@@ -120,6 +123,7 @@ class SplitAssignment:
             unserved_cost=np.where(self.complete, unserved_cost, beyond_radius),
             load=self._load,
             capacity=self._capacity,
+            minimum=self._minimum,
         )
         self._unserved_pair = self.problem.pairs.start[1:] - 1
 
@@ -147,21 +151,29 @@ def assign(instance: Instance, opened: Mask, control: Control, split: bool | Non
     """Give the cheapest flows to these sites. Demand that finds no room is left out.
 
     Where clients may not be split, these are the best flows that a local search finds. If it
-    leaves someone out, that proves nothing.
+    leaves someone out, that proves nothing. Flows that miss a minimum mean that none meet them all.
     """
     assert instance.capacities is not None
     if (flows := nearest_if_they_fit(instance, opened)) is not None:
         return flows
     assignment = SplitAssignment(instance, opened, control)
+    if np.isinf(assignment.solution.cost):
+        return assign(without_minimum(instance), opened, control, split)
     if instance.capacities.split if split is None else split:
         return assignment.flows()
     return assignment.flows(assignment.packing().local_search())
 
 
+def without_minimum(instance: Instance) -> Instance:
+    if instance.capacities is None or instance.capacities.minimum is None:
+        return instance
+    return replace(instance, capacities=replace(instance.capacities, minimum=None))
+
+
 def nearest_if_they_fit(instance: Instance, opened: Mask) -> Flows | None:
     """Send everyone to the nearest site, unless that puts one over its capacity."""
     flows = _to_nearest(instance, np.flatnonzero(opened), np.ones(instance.clients, bool))
-    return flows if flows.fit(instance) else None
+    return flows if flows.fit(instance, opened) else None
 
 
 def _to_nearest(instance: Instance, sites: Ints, clients: Mask) -> Flows:
@@ -206,7 +218,10 @@ def marginal_savings(instance: Instance, opened: Mask, control: Control) -> Floa
     if nearest_if_they_fit(instance, opened) is not None:
         return savings
     assignment = SplitAssignment(instance, opened, control, break_ties=False)
-    problem, solution = assignment.problem, assignment.solution
+    problem = assignment.problem
+    solution = assignment.solution
+    if np.isinf(solution.cost):
+        return marginal_savings(without_minimum(instance), opened, control)
     unit_savings = problem.marginal_savings(solution)
     rounding = TOLERANCE * problem.pairs.unit_cost[solution.flow > 0].max()
     weight_per_load = instance.weight.sum() / instance.capacities.load.sum()

@@ -31,12 +31,14 @@ class Flows:
         trips = demand @ instance.curve(self.travel)
         return float(trips + left[unserved] @ instance.unserved_penalty[unserved])
 
-    def fit(self, instance: Instance) -> bool:
-        """Tell whether no site is over its capacity."""
+    def fit(self, instance: Instance, opened: Mask) -> bool:
+        """Tell whether no site is over its capacity, and no open one is under its minimum."""
         capacities = instance.capacities
         assert capacities is not None
         loads = totals(self.site, self.share * capacities.load[self.client], instance.sites)
-        return bool((loads <= capacities.capacity * (1 + TOLERANCE)).all())
+        is_over = loads > capacities.capacity * (1 + TOLERANCE)
+        is_under = opened & (loads < capacities.least * (1 - TOLERANCE))
+        return not (is_over | is_under).any()
 
     def only(self, rows: Mask) -> "Flows":
         return Flows(self.client[rows], self.site[rows], self.share[rows], self.travel[rows])

@@ -46,6 +46,8 @@ class Neighbourhood:
         radius = np.minimum(
             _RADIUS * np.maximum(reach, np.median(reach)), instance.max_useful_travel
         )
+        if instance.has_minimum_flows:  # a site may then need a client from anywhere
+            radius = instance.max_useful_travel
         everyone = np.arange(instance.clients)
         balls = instance.trips.balls(self._sites, everyone, radius, state.control)
         cost = instance.weight[balls.target] * instance.curve(balls.distance)
@@ -65,6 +67,7 @@ class Neighbourhood:
             unserved_cost=unserved / load,
             load=load,
             capacity=capacity,
+            minimum=instance.capacities.least[core],
         )
         self._relaxation = Relaxation(
             pairs=Pairs(balls.start, balls.target, cost),
@@ -73,7 +76,7 @@ class Neighbourhood:
             constraints=SiteConstraints.none(len(self._sites)),
             floor=np.zeros(instance.clients),
             cap=unserved,
-            capacities=Capacities(capacity, load, split=True),
+            capacities=Capacities(capacity, load, split=True, minimum=self._transport.minimum),
         )
 
     def cost(self, opened: Mask) -> float:
@@ -125,8 +128,8 @@ class Neighbourhood:
         is_open = opened[self._sites]
         movable = np.flatnonzero((opened & ~self._instance.forced)[self._sites]).tolist()
         site, price, second_price = self._two_cheapest(is_open)
-        has_dual = is_open & (self._duals > 0)
-        capacity_value = self._duals * np.where(has_dual, self._transport.capacity, 0.0)
+        limit = np.where(self._duals > 0, self._transport.capacity, self._transport.minimum)
+        capacity_value = self._duals * np.where(is_open, limit, 0.0)
         clients_lose = totals(site, second_price - price, len(is_open) + 1)[:-1]
         closing_change = clients_lose + capacity_value - self._opening
 
@@ -138,11 +141,18 @@ class Neighbourhood:
             change = self._opening - self._relaxation.offers(prices)
             if closes != _NO_SITE:
                 change += closing_change[closes]
-            closed = np.flatnonzero(~is_open)
+            closed = np.flatnonzero(~is_open & self._may_open(opened, closes))
             ranked = (_Move(opens, closes) for opens in closed[np.argsort(change[closed])].tolist())
             untried = [move for move in ranked if move not in failed]
             found += [(change[move.opens], move) for move in untried[:_PARTNERS]]
         return [move for change, move in sorted(found) if change < 0 and move not in failed]
+
+    def _may_open(self, opened: Mask, closes: int) -> Mask:
+        """Mark the core sites that the other rules on sites allow in place of this one."""
+        without = opened.copy()
+        if closes != _NO_SITE:
+            without[self._sites[closes]] = False
+        return self._instance.site_rows.hold_with_each(without)[self._sites]
 
     def _two_cheapest(self, is_open: Mask) -> tuple[Ints, Floats, Floats]:
         """Give each client's cheapest site, what it pays there, and what it pays without that."""

@@ -15,6 +15,7 @@ from roadfl.solver.capacity.assignment import (
     assign,
     nearest_if_they_fit,
     pairs_within,
+    without_minimum,
 )
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.capacity.packing import MipEffort
@@ -30,6 +31,7 @@ _UNTIL_THE_TIME_LIMIT = MipEffort(candidates=200_000, nodes=None)
 
 def check_capacity(instance: Instance, control: Control) -> None:
     """Refuse an instance in which all the sites together, or the count's largest, are too small."""
+    instance = without_minimum(instance)  # which not all the sites need meet
     capacities = instance.capacities
     assert capacities is not None
     if instance.must_serve.any():
@@ -66,6 +68,8 @@ def feasible_flows(
         _check_split_flows(instance, opened, flows, max_cost)
         return flows
     assignment = SplitAssignment(instance, opened, control.child(None))
+    if np.isinf(assignment.solution.cost):  # given sites are scored even if they miss a minimum
+        return feasible_flows(without_minimum(instance), opened, settings, control, max_cost)
     flows = assignment.flows()
     _check_split_flows(instance, opened, flows, max_cost)
     if instance.capacities.split:

@@ -2,17 +2,17 @@
 
     minimise   sum of unit_cost[i, j] * flow[i, j]
     such that  the flows of client i add up to its load
-               the flows to site j add up to at most its capacity
+               the flows to site j add up to at most its capacity, and at least its minimum
 
 The last site stands for going unserved. It has no limit and every client may use it, so there is
-always a solution.
+always a solution unless the minimums cannot be met.
 
-Each site has a dual price on its capacity. Every client starts at the site where its cost plus
-that price is least, which is optimal except that some sites are over capacity. The excess is then
-pushed along shortest paths in a graph that has a node for each site, and one more, the sink, into
-which the sites' loads drain. The arc from one site to another is the cheapest move of one client
-between them, which a heap for that pair of sites gives. The prices are the nodes' potentials, so
-those of a similar problem are a warm start.
+Each site has a dual price on its load, which is negative if its minimum binds. Every client starts
+at the site where its cost plus that price is least, which is optimal except that some sites are
+over capacity. The excess is then pushed along shortest paths in a graph that has a node for each
+site, and one more, the sink, into which the sites' loads drain. The arc from one site to another is
+the cheapest move of one client between them, which a heap for that pair of sites gives. The prices
+are the nodes' potentials, so those of a similar problem are a warm start.
 """
 
 from dataclasses import dataclass
@@ -48,6 +48,7 @@ class _Flow(NamedTuple):
     """The state of one solve. The last node is the sink."""
 
     opened: Mask
+    minimum: Floats
     capacity: Floats
     flow: Floats  # on each pair
     drained: Floats  # from each site into the sink
@@ -82,7 +83,7 @@ class _Paths(NamedTuple):
 
 @dataclass(frozen=True)
 class TransportSolution:
-    cost: float  # infinite when the solve was cut off
+    cost: float  # infinite when the solve was cut off, or the minimums cannot be met
     flow: Floats  # on each of the problem's pairs
     capacity_duals: Floats  # of each site, for a unit of load
 
@@ -99,11 +100,13 @@ class TransportProblem:
         unserved_cost: Floats,
         load: Floats,
         capacity: Floats,
+        minimum: Floats | None = None,
     ) -> None:
         """Take pairs that are grouped by site. Both costs are finite, and for a unit of load."""
         clients = len(load)
         self.load = load
         self.capacity = capacity
+        self.minimum = np.zeros(len(capacity)) if minimum is None else minimum
         self.sites = len(capacity)
 
         site_start = offsets(np.append(np.diff(site_start), clients))
@@ -139,13 +142,15 @@ class TransportProblem:
         moves = self._no_moves()
         while (status := _balance(self.pairs, state, moves, tolerance, cutoff)) != _SOLVED:
             if status == _CUT_OFF:
-                return TransportSolution(np.inf, state.flow, _duals(state))
+                return TransportSolution(np.inf, state.flow, self._duals(state))
             if status == _OUT_OF_ROOM:
                 self._room_for_moves *= 2
                 moves = self._no_moves()
             control.check()
         cost = float(state.flow @ self.pairs.unit_cost)
-        return TransportSolution(cost, state.flow, _duals(state))
+        if np.abs(state.excess).max() > len(state.excess) * tolerance:  # no path could carry it
+            cost = np.inf
+        return TransportSolution(cost, state.flow, self._duals(state))
 
     def marginal_savings(self, solution: TransportSolution) -> Floats:
         """Give what one more unit of capacity saves at each site, when all are open.
@@ -182,6 +187,7 @@ class TransportProblem:
             unserved_cost=pairs.unit_cost[pairs.start[1:] - 1][kept],
             load=self.load[kept],
             capacity=self.capacity * share,
+            minimum=self.minimum * share,
         )
 
     def _at_cheapest_sites(self, opened: Mask | None, duals: Floats | None) -> _Flow:
@@ -194,16 +200,21 @@ class TransportProblem:
             opened = np.ones(self.sites, bool)
         potential = np.zeros(self.sites + 2)
         if duals is not None:
-            can_fill = opened & (self.capacity <= self.load.sum())
-            potential[: self.sites] = np.where(can_fill, duals, 0.0)
+            can_bind = np.where(duals > 0, self.capacity <= self.load.sum(), self.minimum > 0)
+            potential[: self.sites] = np.where(opened & can_bind, duals, 0.0)
         return _Flow(
             opened=np.append(opened, True),
+            minimum=np.append(self.minimum * opened, 0.0),
             capacity=np.append(self.capacity, np.inf),
             flow=flow,
             drained=np.zeros(self.sites + 1),
             excess=np.zeros(self.sites + 2),
             potential=potential,
         )
+
+    def _duals(self, state: _Flow) -> Floats:
+        duals = state.potential[: self.sites] - float(state.potential[-1])
+        return np.where(state.minimum[:-1] > 0, duals, np.maximum(duals, 0.0))
 
     def _no_moves(self) -> _Moves:
         """Make room for the heaps. Only the part that is used takes up memory."""
@@ -222,11 +233,6 @@ class TransportProblem:
         )
 
 
-def _duals(state: _Flow) -> Floats:
-    sink = float(state.potential[-1])
-    return np.maximum(state.potential[:-2] - sink, 0.0)
-
-
 @kernel
 def _send_to_cheapest(pairs: Pairs, load: Floats, state: _Flow) -> None:
     sink = len(state.capacity)
@@ -242,10 +248,12 @@ def _send_to_cheapest(pairs: Pairs, load: Floats, state: _Flow) -> None:
         state.flow[best] = load[client]
         state.excess[pairs.site[best]] += load[client]
     for site in range(sink):
-        # A site with a price must end up full. Until it is, its excess is negative.
-        drained = state.capacity[site]
-        if state.potential[site] == 0:
-            drained = min(drained, state.excess[site])
+        # A site with a price must end up at a limit. While it is short, its excess is negative.
+        drained = min(max(state.excess[site], state.minimum[site]), state.capacity[site])
+        if state.potential[site] > 0:
+            drained = state.capacity[site]
+        elif state.potential[site] < 0:
+            drained = state.minimum[site]
         state.drained[site] = drained
         state.excess[sink] += drained - state.excess[site]
         state.excess[site] -= drained
@@ -351,7 +359,8 @@ def _scan(state: _Flow, moves: _Moves, paths: _Paths, node: int) -> None:
     if node == sink:
         for site in range(sink):
             reached = base + potential[site]
-            if state.drained[site] > 0 and not settled[site] and reached < distance[site]:
+            can_give = state.drained[site] > state.minimum[site]
+            if can_give and not settled[site] and reached < distance[site]:
                 _label(paths, site, reached, node, _NONE)
         paths.counts[2] += sink
         return
@@ -423,7 +432,7 @@ def _augment(
         if node == sink:
             amount = min(amount, state.capacity[parent] - state.drained[parent])
         elif parent == sink:
-            amount = min(amount, state.drained[node])
+            amount = min(amount, state.drained[node] - state.minimum[node])
         else:
             amount = min(amount, state.flow[moves.from_pair[paths.move[node]]])
         node = parent
@@ -440,7 +449,8 @@ def _augment(
                 state.capacity[parent] if fills else state.drained[parent] + amount
             )
         elif parent == sink:
-            state.drained[node] -= amount
+            empties = amount == state.drained[node] - state.minimum[node]
+            state.drained[node] = state.minimum[node] if empties else state.drained[node] - amount
         else:
             move = paths.move[node]
             to_pair = moves.to_pair[move]
@@ -472,7 +482,7 @@ def _balance(pairs: Pairs, state: _Flow, moves: _Moves, tolerance: float, cutoff
             target = _shortest_path(pairs, state, moves, paths, source, tolerance)
             if target == _NONE:
                 return _OUT_OF_ROOM
-            if target == source:  # what is left is rounding, spread over several deficits
+            if target == source:  # what is left is rounding, or a minimum that cannot be met
                 break
             for node in paths.reached[: paths.counts[0]]:
                 rise = paths.distance[target] - paths.distance[node]

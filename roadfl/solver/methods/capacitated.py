@@ -25,6 +25,7 @@ from roadfl.solver.methods.start import WarmStart, begin
 from roadfl.solver.methods.steps import improve_prices
 from roadfl.solver.model.curves import LINEAR
 from roadfl.solver.ptas.scheme import Tuning
+from roadfl.solver.search.local_search import repair
 from roadfl.solver.search.loops import UntilStalled
 from roadfl.solver.search.state import SearchState
 from roadfl.solver.trips.matrix import MatrixTrips
@@ -83,7 +84,10 @@ def _start(state: SearchState, warm: WarmStart | None) -> Mask:
     uncapacitated = state.inner_search(without, state.epsilon, state.stopping_rule)
     begin(uncapacitated, warm)
     state.adopt(uncapacitated)
-    state.neighbours = uncapacitated.neighbours
+    if instance.has_minimum_flows:  # a site may then need a client from anywhere
+        state.grow_balls(np.full(instance.clients, np.inf))
+    else:
+        state.neighbours = uncapacitated.neighbours
     state.target = _FIRST_TARGET * uncapacitated.cost + 1e-9 * instance.weight.sum()
     state.restart_prices(uncapacitated.ascent.prices)
     with state.stage("prices"):
@@ -119,6 +123,8 @@ def _round_off(state: SearchState, ranked: Ints, number: int) -> Mask:
         if instance.outlay[site] + reserve <= constraints.room(opened):
             opened[site] = True
             wanted -= 1
+    if len(instance.site_rows):
+        opened = repair(instance, state.neighbours.pairs, opened, state.control)
     return opened
 
 
@@ -130,10 +136,12 @@ def _from_rings(state: SearchState, settings: Settings, opened: Mask, duals: Flo
     assert capacities is not None
     balls = state.neighbours.balls
     load_per_weight = capacities.load / instance.positive_weight
-    for_capacity = duals[owners(balls.start)] * load_per_weight[balls.target]
+    lowest = min(float(duals.min()), 0.0)  # every client pays that, so no trip costs less than 0
+    for_capacity = (duals - lowest)[owners(balls.start)] * load_per_weight[balls.target]
     table = Balls(balls.start, balls.target, instance.curve(balls.distance) + for_capacity)
-    opening = instance.opening - duals * np.where(duals > 0, capacities.capacity, 0.0)
-    prices = state.ascent.prices
+    opening = instance.opening - duals * np.where(duals > 0, capacities.capacity, capacities.least)
+    prices = state.ascent.prices - lowest * capacities.load
+    cap = state.neighbours.cap - lowest * capacities.load
     dualised = replace(
         instance,
         trips=MatrixTrips.of(table, trips.parts, trips.site_node, trips.plane),
@@ -142,7 +150,7 @@ def _from_rings(state: SearchState, settings: Settings, opened: Mask, duals: Flo
         max_travel=np.inf,
         curve=LINEAR,
         capacities=None,
-        max_client_cost=np.minimum(state.neighbours.cap, 2 * np.maximum(prices, prices.mean())),
+        max_client_cost=np.minimum(cap, 2 * np.maximum(prices, prices.mean())),
     )
     if not dualised.constraints.admits(opened) or not opened.any():
         return opened

@@ -30,6 +30,8 @@ WHEN_NEEDED = tuple(
         "paths.lanes",
         "paths.skeleton",
         "solver.capacity.",
+        "solver.client_rules.",
+        "solver.model.spacing",
         "solver.covers.",
         "solver.trips.matrix",
     )

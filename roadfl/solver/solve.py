@@ -10,11 +10,15 @@ from roadfl.options.settings import Settings
 from roadfl.solver.capacity.assignment import marginal_savings, transport_prices, with_the_rest
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.capacity.shortage import check_capacity, feasible_flows
+from roadfl.solver.certificate import highs
 from roadfl.solver.formulations.formulation import Formulation
+from roadfl.solver.methods import client_rules
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.search.stages import StageLog
 from roadfl.solver.solution import Solution
+
+_EXHAUSTIVE = (highs.STAGE, client_rules.STAGE)
 
 
 def solve(
@@ -32,7 +36,7 @@ def solve(
     found = formulation.solve(instance, settings, control, warm)
     if found.flows is not None:
         return _with_flows(found, instance, found.flows, control)
-    if not settings.polish or control.seconds_left <= 0:
+    if not settings.polish or instance.has_client_rules or control.seconds_left <= 0:
         return found
 
     log = StageLog(lambda: (found.value, found.bound))
@@ -58,11 +62,11 @@ def certify(
     found = _as_the_only_plan(formulation, instance, opened, settings, control)
     has_other_sites = (instance.allowed & ~instance.forced).any()
     has_other_packings = instance.capacities is not None and not instance.capacities.split
-    if has_other_sites or has_other_packings:
+    if has_other_sites or has_other_packings or instance.has_minimum_flows:
         proof = formulation.prove(instance, settings, control, warm)
-        by_highs = [stage for stage in proof.stages if "HiGHS" in stage.stage]
+        exhaustive = [stage for stage in proof.stages if stage.stage in _EXHAUSTIVE]
         proof = replace(
-            proof, stages=by_highs, structure=None, flows=found.flows, savings=found.savings
+            proof, stages=exhaustive, structure=None, flows=found.flows, savings=found.savings
         )
         found = _with_plan(proof, formulation, opened, found.value)
     return _with_stage(found, log, "given sites")

@@ -1,12 +1,13 @@
 """The least cost of an instance, by whichever method suits it and was asked for."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from roadfl.base.control import Control, TimeUp
 from roadfl.options.settings import Settings
-from roadfl.solver.methods import aggregated, capacitated, default, exact, paper
+from roadfl.solver.methods import aggregated, capacitated, client_rules, default, exact, paper
 from roadfl.solver.methods.start import WarmStart, begin
 from roadfl.solver.methods.steps import finish
 from roadfl.solver.model.instance import Instance
@@ -28,27 +29,37 @@ def minimise(
     """Solve an instance in which each client can reach some allowed site."""
     state = SearchState(instance, settings.epsilon, control, stopping_rule)
     with suppress(TimeUp):
-        if settings.method == "paper":
-            paper.run(state)
-        elif instance.capacities is not None:
-            state.epsilon = settings.target_gap or exact.EXACT
-            capacitated.run(state, settings, warm)
-        elif settings.method == "mip":
-            exact.run(state, warm)
-        elif size := aggregated.size_of(state):
-            aggregated.run(state, size, settings, warm)
-        else:
-            default.run(state, settings, warm, Tuning())
+        _run(state, settings, warm)
     # With no plan, being certified means that the bound shows that none will do.
     if np.isfinite(state.cost) or state.certified:
         return state
 
     state.control = control.child(None)  # with capacities, costing even a guess takes a search
     with state.stage("first guess (out of time)"):
-        state.update_incumbent(first_plan(instance, state.sketch))
+        state.propose(first_plan(instance, state.sketch))
     if np.isinf(state.cost):
         raise undecided(instance, control)
     return state
+
+
+def _run(state: SearchState, settings: Settings, warm: WarmStart | None) -> None:
+    instance = state.instance
+    if settings.method == "paper":
+        paper.run(state)
+    elif instance.has_client_rules:
+        # The plan without the rules is only a start, so it need not be proven closely.
+        roughly = replace(settings, method="ptas", time_limit=None)
+        state.epsilon = settings.target_gap or exact.EXACT
+        client_rules.run(state, settings, lambda relaxed: _run(relaxed, roughly, warm))
+    elif instance.capacities is not None:
+        state.epsilon = settings.target_gap or exact.EXACT
+        capacitated.run(state, settings, warm)
+    elif settings.method == "mip":
+        exact.run(state, warm)
+    elif size := aggregated.size_of(state):
+        aggregated.run(state, size, settings, warm)
+    else:
+        default.run(state, settings, warm, Tuning())
 
 
 def bound_only(
@@ -61,7 +72,9 @@ def bound_only(
     """Find a bound, and a plan only as a target for it."""
     state = SearchState(instance, settings.epsilon, control, stopping_rule)
     with suppress(TimeUp):
-        if instance.capacities is not None:
+        if instance.has_client_rules:
+            _run(state, settings, warm)
+        elif instance.capacities is not None:
             capacitated.run(state, settings, warm, rings=False)
         elif size := aggregated.size_of(state):
             aggregated.run(state, size, settings, warm, rings=False)
@@ -83,4 +96,6 @@ def solution(state: SearchState) -> Solution:
         structure=state.structure,
         neighbours=state.neighbours,
         flows=state.flows,
+        row_duals=state.row_duals,
+        cover_prices=state.cover_prices,
     )

@@ -154,7 +154,9 @@ def serving_all(instance: Instance, start: Mask, control: Control, details: list
     found: Mask | Proof | None = covering.within_constraints(covering.radius, start)
     if found is None:
         details.append("with HiGHS")
-        found = covering.find_or_refute(covering.radius, thorough=True)
+        # Packing sites under other rules can take for ever, so it needs a time limit to go on.
+        thorough = not len(instance.site_rows) or control.seconds_left < np.inf
+        found = covering.find_or_refute(covering.radius, thorough)
     if found is None:
         raise TimeUp
     if isinstance(found, Proof):
@@ -164,6 +166,8 @@ def serving_all(instance: Instance, start: Mask, control: Control, details: list
 
 def _too_few_sites(instance: Instance, radius: Floats, control: Control) -> TooFewSitesError:
     """Find how many sites would do, with no count or budget, so that the refusal can say."""
+    if len(instance.site_rows):
+        return TooFewSitesError("No plan meets the rules.")
     unlimited = replace(instance, count=None, budget=np.inf)
     search = CheapestCoverSearch(Covering(unlimited, radius, control), limited_cost(instance))
     with suppress(TimeUp):

@@ -154,10 +154,17 @@ class Covering:
                 return None
             opened = self.plan(table, chosen)
             if not self.instance.constraints.admits(opened):
-                return None
+                return self._under_other_rules(radius)
             if self.covers(opened, radius):
                 return opened
         return None
+
+    def _under_other_rules(self, radius: Floats) -> Mask | None:
+        """The local search knows only the count and the budget, so HiGHS looks for the cover."""
+        found = (
+            self.find_or_refute(radius, thorough=False) if len(self.instance.site_rows) else None
+        )
+        return None if isinstance(found, Proof) else found
 
     def find_or_refute(self, radius: Floats, thorough: bool) -> Mask | Proof | None:
         """Give a cover that the constraints allow, or a proof that there is none.

@@ -1,6 +1,7 @@
 """The fewest sites, or the least money, that bring a share of the demand within a standard.
 
-For all demand that is set covering. For a part, it is a search over coverage problems.
+For all demand that is set covering. For a part, or under further rules, it is a search over
+coverage problems.
 """
 
 from contextlib import suppress
@@ -11,6 +12,7 @@ import numpy as np
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.options.settings import Settings
+from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.covers.cheapest import CheapestCoverSearch, required_radius
 from roadfl.solver.covers.covering import Covering
 from roadfl.solver.formulations.formulation import Formulation
@@ -34,7 +36,7 @@ class MinOutlay(Formulation):
     ) -> Solution:
         coverable = float(instance.weight[_is_coverable(instance)].sum())
         is_set_cover = leaves_nobody_spare(coverable, instance.total_demand, settings.share)
-        if is_set_cover and instance.capacities is None:
+        if is_set_cover and instance.capacities is None and not instance.has_rules:
             return _cheapest_cover(instance, settings, control, warm)
         spare_demand = _spare_demand(instance, settings)
         return OutlaySearch(self, instance, settings, control, spare_demand).run()
@@ -49,7 +51,7 @@ class MinOutlay(Formulation):
         let_go = np.cumsum(instance.weight[furthest_first]) <= _spare_demand(instance, settings)
         excused = (instance.weight == 0) | (instance.curve(travel) > 0)
         excused[furthest_first[let_go]] = True
-        limit = np.where(excused, np.inf, settings.within or np.inf)
+        limit = np.where(excused, np.inf, _standard(instance))
         return tie_breaking.within_limits(instance, opened, limit, control)
 
     def with_outlay_limit(self, instance: Instance, outlay: float) -> Instance:
@@ -67,6 +69,8 @@ class MinCount(MinOutlay):
     """The same when each new site's outlay is 1."""
 
     def with_outlay_limit(self, instance: Instance, outlay: float) -> Instance:
+        if instance.has_rules:  # fewer sites may then have a plan where so many have none
+            return replace(instance, budget=outlay)
         return replace(instance, count=round(outlay) + int(instance.existing.sum()))
 
     def next_trial(self, *, too_low: float, enough: float, target_gap: float) -> float:
@@ -74,6 +78,10 @@ class MinCount(MinOutlay):
 
     def bound_above(self, refuted: float) -> float:
         return refuted + 1
+
+
+def _standard(instance: Instance) -> float:
+    return instance.curve.free_travel / TRAVEL_TOLERANCE
 
 
 def _is_coverable(instance: Instance) -> Mask:
@@ -89,7 +97,7 @@ def _spare_demand(instance: Instance, settings: Settings) -> float:
 def _cheapest_cover(
     instance: Instance, settings: Settings, control: Control, warm: WarmStart | None
 ) -> Solution:
-    standard = np.where(_is_coverable(instance), settings.within or np.inf, np.inf)
+    standard = np.where(_is_coverable(instance), _standard(instance), np.inf)
     radius = np.minimum(standard, required_radius(instance))
     covering = Covering(instance, radius, control, settings.seed, polishes=settings.polishes)
     start = None if warm is None else warm.opened & instance.allowed

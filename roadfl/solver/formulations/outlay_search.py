@@ -24,6 +24,7 @@ from roadfl.solver.methods.minimise import bound_only, minimise
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.ptas.structure import Structure
+from roadfl.solver.refusals.undecided import undecided
 from roadfl.solver.search.local_search import fit
 from roadfl.solver.search.loops import bisect
 from roadfl.solver.search.stages import StageLog
@@ -69,18 +70,21 @@ class OutlaySearch:
         self._structure: Structure | None = None
 
         # A first plan that surely covers enough, and a first bound: some site must be open.
+        self._opened: Mask = instance.allowed
         self._flows: Flows | None = None
-        if instance.capacities is None:
+        if instance.has_rules:
+            self._start_under_rules()
+        elif instance.capacities is None:
             self._opened = instance.forced.copy()
             self._opened[instance.nearest_allowed.site] = True
         else:
-            self._opened = instance.allowed
             self._flows = feasible_flows(instance, self._opened, settings, control, spare_demand)
         self._bound = float(instance.outlay[instance.forced].sum())
         if not instance.forced.any():
             self._bound = float(instance.outlay[instance.allowed].min())
         self._price_bound = self._bound
         self._prices = np.zeros(instance.clients)
+        self._row_duals: Floats | None = None
 
     @property
     def _outlay(self) -> float:
@@ -102,7 +106,17 @@ class OutlaySearch:
             stages=self._log.stages,
             structure=self._structure,
             flows=self._flows,
+            row_duals=self._row_duals,
         )
+
+    def _start_under_rules(self) -> None:
+        """Not every site may open, so even a plan with no limit on its outlay takes a search."""
+        state = minimise(self._instance, self._settings, self._control, None, self._test)
+        if state.bound > self._test.refuting_bound(self._instance):
+            raise TooFewSitesError("No plan meets the rules and covers enough.")
+        if state.cost > self._test.spare_demand:
+            raise undecided(self._instance, self._control)
+        self._keep_plan(state)
 
     def _start_greedily(self) -> float:
         """Try a greedy cover. With capacities it may not do, so give its outlay as a guess."""
@@ -183,6 +197,8 @@ class OutlaySearch:
             self._bound = max(self._bound, self._scale.bound_above(trial))
         else:
             self._least_undecided = min(self._least_undecided, trial)
+        if instance.has_rules and state.price_bound > self._test.refuting_bound(instance):
+            self._keep_refuting_prices(state, self._scale.bound_above(trial))
         self._log.adopt(state.log, f"trying {trial:g}")
         return is_refuted
 
@@ -199,7 +215,8 @@ class OutlaySearch:
         return bound_only(instance, quickly, self._control, warm, self._test)
 
     def _keep_plan(self, state: SearchState) -> None:
-        if state.cost <= self._test.spare_demand:
+        is_cheaper = self._instance.outlay[state.incumbent].sum() <= self._outlay
+        if state.cost <= self._test.spare_demand and is_cheaper:
             self._opened = state.incumbent
             self._flows = state.flows
 
@@ -214,7 +231,15 @@ class OutlaySearch:
         if proven > self._price_bound:
             self._price_bound = proven
             self._prices = prices
+            self._row_duals = None
             self._bound = max(self._bound, proven)
+
+    def _keep_refuting_prices(self, state: SearchState, proven: float) -> None:
+        """With their row duals, prices can refute a trial that they alone would not."""
+        if proven > self._price_bound:
+            self._price_bound = proven
+            self._prices = state.prices
+            self._row_duals = state.row_duals
 
 
 def _next_possible_outlay(instance: Instance, bound: float) -> float:

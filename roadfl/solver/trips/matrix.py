@@ -117,6 +117,13 @@ class MatrixTrips:
             paid[position] = pays[rim]
         return radius, paid
 
+    def delayed(self, delay: Floats) -> Self:
+        """Add to the entries. Each client has a row of its own."""
+        row_delay = totals(self.client_node, delay, len(self.row_part))
+        table = self.table
+        longer = Balls(table.start, table.target, table.distance + row_delay[table.target])
+        return replace(self, table=longer, longest=self.longest + 1.001 * float(delay.max()))
+
     def gathered(self, clients: Ints, sites: Ints) -> Self:
         return replace(self, client_node=np.append(self.client_node[clients], self.own_row[sites]))
 

@@ -123,6 +123,19 @@ class RoadTrips:
             graph, self.site_node[sites], cost=cost, demand=demand, enough=enough, limit=limit
         )
 
+    def delayed(self, delay: Floats) -> Self:
+        """Move each client to the end of a dead end of its own, which is as long as its delay."""
+        roads = self.roads
+        ends = roads.nodes + np.arange(len(delay))
+        with_dead_ends = Roads(
+            nodes=roads.nodes + len(delay),
+            tail=np.concatenate([roads.tail, ends, self.client_node]),
+            head=np.concatenate([roads.head, self.client_node, ends]),
+            length=np.concatenate([roads.length, delay, delay]),
+            make_plane=roads.plane,
+        )
+        return replace(self, roads=with_dead_ends, client_node=ends)
+
     def gathered(self, clients: Ints, sites: Ints) -> Self:
         return replace(
             self, client_node=np.append(self.client_node[clients], self.site_node[sites])

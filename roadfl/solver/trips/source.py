@@ -48,5 +48,8 @@ class Trips(Protocol):
     ) -> tuple[Floats, Floats]:
         """Size the catchments of some of these sites; see `search.sample_catchments`."""
 
+    def delayed(self, delay: Floats) -> Self:
+        """Make every trip of each client longer by its delay."""
+
     def gathered(self, clients: Ints, sites: Ints) -> Self:
         """Keep these clients, and add one on each of these sites."""

@@ -1,6 +1,6 @@
 """The solver alone, on a networkx graph."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, floats
 from roadfl.base.control import Control
+from roadfl.base.errors import InputError
 from roadfl.objectives import OBJECTIVES, settings_for
 from roadfl.options import Place, pick, settings_among
 from roadfl.options.settings import Settings
@@ -18,7 +19,9 @@ from roadfl.solver.search.stopping import gap_between
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import solve
 from roadfl.study.from_graph import pose_graph
+from roadfl.study.graph_columns import dicts_by_node
 from roadfl.study.posing import Translation
+from roadfl.study.refusals import explained
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -83,12 +86,22 @@ def solve_graph(
     workers: int | None = None,
     executor: Any = None,
     objective: str = "cost",
-    within: float | None = None,
+    within: Mapping[Any, float] | float | None = None,
     share: float | None = None,
     decay: Any = None,
     budget: float | None = None,
     capacity: Mapping[Any, float] | float | None = None,
     split: bool = True,
+    by: Mapping[Any, Any] | None = None,
+    existing: Iterable[Any] = (),
+    min_volume: Mapping[Any, float] | float | None = None,
+    max_volume: Mapping[Any, float] | float | None = None,
+    spacing: float | None = None,
+    quota_by: Mapping[Any, Any] | None = None,
+    min_sites: int | Mapping[Any, int] | None = None,
+    max_sites: int | Mapping[Any, int] | None = None,
+    relocate: int | None = None,
+    group_share: float | None = None,
 ) -> GraphResult:
     """Open sites so as to minimise opening costs plus weight times path length to the nearest.
 
@@ -105,6 +118,11 @@ def solve_graph(
     epsilon, method, polish, count, time_limit, seed, workers, executor, objective, within, share,
     decay, budget
         As for `Problem.solve`.
+    existing
+        The nodes of the sites that are open today. They stay, and are not part of ``count``.
+    min_volume, max_volume, spacing, quota_by, min_sites, max_sites, relocate, group_share, by
+        The rules of `Problem.solve`. A column is a dict by node, for ``within`` too, and
+        ``spacing`` is in the unit of ``x`` and ``y``.
 
     Returns
     -------
@@ -127,13 +145,26 @@ def solve_graph(
     >>> result.opened, result.cost, result.certified
     ([0, 2], 6.0, True)
     """
-    settings = settings_for(**settings_among(pick(Place.SOLVE_GRAPH, locals())))
+    options = settings_among(pick(Place.SOLVE_GRAPH, locals()))
+    columns = dicts_by_node(options)
+    settings = settings_for(**options | {name: name for name in columns})
+    if by is not None and group_share is None:
+        raise InputError("On a graph, by gives the groups for group_share. Give both, or neither.")
+    settings = OBJECTIVES[objective].completed(settings, priced=True)
     OBJECTIVES[objective].check_inputs(settings, priced=True)
     control = Control(settings.time_limit, workers, executor)
     posed = pose_graph(
-        graph, clients, sites, settings, weight=weight, capacity=capacity, split=split
+        graph,
+        clients,
+        sites,
+        settings,
+        weight=weight,
+        capacity=capacity,
+        split=split,
+        existing=existing,
+        columns=columns,
     )
-    with control.running(), posed.explaining_refusals(settings):
+    with control.running(), explained(posed, settings):
         solution = solve(OBJECTIVES[objective].formulation, posed.instance, settings, control)
     return _result(solution, posed, settings, opening_costs=floats(list(sites.values())))
 
@@ -143,12 +174,13 @@ def _result(
 ) -> GraphResult:
     """Put a solution in terms of the graph's nodes."""
     flows = solution.flows or _flows_to_nearest(posed.instance, solution)
+    travel = posed.true_travel(flows.client, flows.travel)
     demand = flows.share * posed.instance.weight[flows.client]
     if OBJECTIVES[settings.objective].value_is_cost:
         cost = solution.value
         lower_bound = solution.bound
     else:
-        cost = float(opening_costs[solution.opened].sum() + demand @ flows.travel)
+        cost = float(opening_costs[solution.opened].sum() + demand @ travel)
         lower_bound = None
     gap = gap_between(solution.value, solution.bound)
     return GraphResult(
@@ -165,7 +197,7 @@ def _result(
             "client": posed.client_ids(flows.client),
             "site": posed.site_ids(flows.site),
             "demand": demand,
-            "travel": flows.travel,
+            "travel": travel,
         },
     )
 

@@ -1,6 +1,7 @@
 """A notebook panel for trying questions, counts, costs, pins and bans."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from html import escape
 from importlib.util import find_spec
@@ -71,7 +72,7 @@ class Panel:
         count: int | None = None,
         epsilon: float = 0.01,
         objective: str = "cost",
-        within: float | None = None,
+        within: float | str | None = None,
         share: float | None = None,
         decay: Any = None,
         budget: float | None = None,
@@ -85,6 +86,14 @@ class Panel:
         capacity: Any = None,
         split: bool | None = None,
         max_travel: float | None = None,
+        min_volume: float | str | None = None,
+        max_volume: float | str | None = None,
+        spacing: float | None = None,
+        quota_by: str | None = None,
+        min_sites: int | Mapping[Any, int] | None = None,
+        max_sites: int | Mapping[Any, int] | None = None,
+        relocate: int | None = None,
+        group_share: float | None = None,
     ) -> None:
         options = pick(Place.PANEL, locals())
         try:

@@ -1,7 +1,7 @@
 """The plan that users hold."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -100,8 +100,8 @@ class Plan:
         """How much better a plan could be. With 0.01, no plan is more than 1% better.
 
         It is the larger of the value and the bound, divided by the smaller, less 1. It is infinite
-        for given sites that break a limit, a budget or a share, or that leave out clients whom a
-        candidate could serve.
+        for given sites that break a limit, a rule, a budget or a share, or that leave out clients
+        whom a candidate could serve.
         """
         return self._answer.gap
 
@@ -291,7 +291,7 @@ class Plan:
         epsilon: float | None = None,
         time_limit: float | None = UNCHANGED,
         objective: str = UNCHANGED,
-        within: float | None = UNCHANGED,
+        within: float | str | None = UNCHANGED,
         share: float | None = UNCHANGED,
         decay: Any = UNCHANGED,
         budget: float | None = UNCHANGED,
@@ -301,11 +301,20 @@ class Plan:
         method: str = UNCHANGED,
         polish: bool = UNCHANGED,
         seed: int = UNCHANGED,
+        min_volume: float | str | None = UNCHANGED,
+        max_volume: float | str | None = UNCHANGED,
+        spacing: float | None = UNCHANGED,
+        quota_by: str | None = UNCHANGED,
+        min_sites: int | Mapping[Any, int] | None = UNCHANGED,
+        max_sites: int | Mapping[Any, int] | None = UNCHANGED,
+        relocate: int | None = UNCHANGED,
+        group_share: float | None = UNCHANGED,
+        max_changes: int | None = UNCHANGED,
     ) -> "Plan":
         """Solve again after a change, starting from this plan, its distances and its prices.
 
         A plan from `Problem.evaluate` is scored again instead, with only the changes given, unless
-        there is a new ``count``.
+        there is a new ``count``, or ``max_changes``.
 
         Parameters
         ----------
@@ -325,6 +334,11 @@ class Plan:
             Names, OpenStreetMap ways, points ``(lon, lat)``, or shapes in degrees.
         count, max_travel, time_limit, within, share, decay, budget, by
             A new value, or None to lift it.
+        min_volume, max_volume, spacing, quota_by, min_sites, max_sites, relocate, group_share
+            A new value for a rule of `Problem.solve`, or None to lift it.
+        max_changes
+            At most so many sites are open that are not open in this plan. It holds for this
+            what-if alone, and not for later ones.
         travel_cost, epsilon, method, polish, seed
             A new value.
         objective
@@ -358,11 +372,12 @@ class Plan:
         question = changes.close_roads(question, close_roads)
         question = change_terms(question, **terms_among(options))
         settings = changed_settings(before.settings, **settings_among(options))
-        if not before.given or "count" in options:
+        question = changes.count_changes_from(question, before.opened, settings)
+        if not before.given or "count" in options or settings.max_changes is not None:
             return Plan(asking.optimise(question, settings, before))
 
         _refuse_for_given_sites(settings_among(options))
-        chosen = question.forced
+        chosen = question.forced(settings)
         chosen[: len(before.opened)] |= before.opened  # added sites come after the earlier ones
         return Plan(asking.evaluate(question, chosen & question.allowed, settings, before))
 
@@ -401,7 +416,8 @@ class Plan:
         answer = self._answer
         settings = replace(answer.settings, epsilon=min(epsilon, answer.settings.epsilon))
         if not answer.given:
-            return compare(self, self.what_if(open=[site], epsilon=settings.epsilon))
+            question = changes.force_sites(answer.question, [site], ())
+            return compare(self, Plan(asking.optimise(question, settings, answer)))
         chosen = swapped_in(answer, self._row_of(site))
         return compare(self, Plan(asking.evaluate(answer.question, chosen, settings, answer)))
 

@@ -1,6 +1,6 @@
 """A planner's question: a network, clients, sites and what things cost."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -386,11 +386,19 @@ class Problem:
         executor: Any = None,
         split: bool | None = None,
         objective: str = "cost",
-        within: float | None = None,
+        within: float | str | None = None,
         share: float | None = None,
         decay: Any = None,
         budget: float | None = None,
         by: str | None = None,
+        min_volume: float | str | None = None,
+        max_volume: float | str | None = None,
+        spacing: float | None = None,
+        quota_by: str | None = None,
+        min_sites: int | Mapping[Any, int] | None = None,
+        max_sites: int | Mapping[Any, int] | None = None,
+        relocate: int | None = None,
+        group_share: float | None = None,
     ) -> Plan:
         """Find a plan, and prove that its value is within a factor ``1 + epsilon`` of the best.
 
@@ -409,7 +417,8 @@ class Problem:
         count
             Open exactly this many new sites, beside the existing ones.
         within
-            The standard, in km or minutes. Any plan reports the share of the demand that meets it.
+            The standard, in km or minutes, or the clients' column that gives each its own. Any plan
+            reports the share of the demand that meets it.
         share
             How much of all demand must meet it, for "fewest" and "cheapest". The default is all.
         decay
@@ -421,6 +430,18 @@ class Problem:
             With capacities: overrides the problem's.
         by
             A column of the clients, to report by.
+        min_volume, max_volume
+            The least and the most demand that may come to an open site, when everyone goes to the
+            nearest: a number, or a column of the sites in which an empty cell is no limit.
+        spacing
+            A new site is at least so many km, in a straight line, from every other open site.
+        quota_by, min_sites, max_sites
+            Each value of this column of the sites has between so many open sites. Each limit is a
+            number, or a dict by value.
+        relocate
+            So many existing sites may close, each for one more new site than ``count`` says.
+        group_share
+            Each group of ``by`` has at least this share of its demand within the standard.
         epsilon
             The gap to prove. With 0.01, no plan is more than 1% better.
         method
@@ -470,7 +491,7 @@ class Problem:
         *,
         epsilon: float = 0.01,
         objective: str = "cost",
-        within: float | None = None,
+        within: float | str | None = None,
         share: float | None = None,
         decay: Any = None,
         budget: float | None = None,
@@ -478,15 +499,26 @@ class Problem:
         time_limit: float | None = None,
         seed: int = 0,
         split: bool | None = None,
+        min_volume: float | str | None = None,
+        max_volume: float | str | None = None,
+        spacing: float | None = None,
+        quota_by: str | None = None,
+        min_sites: int | Mapping[Any, int] | None = None,
+        max_sites: int | Mapping[Any, int] | None = None,
+        relocate: int | None = None,
+        group_share: float | None = None,
     ) -> Plan:
         """Score these sites, together with the existing ones, without changing them.
 
         Parameters
         ----------
         site_ids
-            The ids of the sites to open. With none, the existing sites are scored alone.
+            The ids of the sites to open. With none, the existing sites are scored alone. With
+            ``relocate``, list the existing sites that stay too; the others close.
         epsilon, objective, within, share, decay, budget, by, time_limit, seed, split
             As for `solve`.
+        min_volume, max_volume, spacing, quota_by, min_sites, max_sites, relocate, group_share
+            As for `solve`. Sites that break a rule are still scored, and the plan says which.
 
         Returns
         -------
@@ -512,6 +544,7 @@ class Problem:
         chosen = select(self._question.sites.table, site_ids, "site")
         settings = settings_for(**settings_among(options))
         question = change_terms(self._question, **terms_among(options))
+        chosen = asking.with_existing_sites(question, chosen, settings)
         return Plan(asking.evaluate(question, chosen, settings))
 
     def sweep(
@@ -527,7 +560,7 @@ class Problem:
         workers: int | None = None,
         executor: Any = None,
         objective: str = "cost",
-        within: float | Iterable[float] | None = None,
+        within: float | str | Iterable[float] | None = None,
         share: float | Iterable[float] | None = None,
         decay: Any = None,
         budget: float | Iterable[float] | None = None,
@@ -537,6 +570,14 @@ class Problem:
         split: bool | None = None,
         weight: Any = None,
         polish: bool = True,
+        min_volume: float | str | Iterable[float] | None = None,
+        max_volume: float | str | Iterable[float] | None = None,
+        spacing: float | Iterable[float] | None = None,
+        quota_by: str | None = None,
+        min_sites: int | Mapping[Any, int] | Iterable[int] | None = None,
+        max_sites: int | Mapping[Any, int] | Iterable[int] | None = None,
+        relocate: int | Iterable[int] | None = None,
+        group_share: float | Iterable[float] | None = None,
     ) -> "Sweep":
         """Solve once for each value of one option.
 
@@ -545,9 +586,11 @@ class Problem:
         count, within, share, budget, opening_cost, travel_cost, capacity, max_travel
             Give one of these a list. A single value for another holds throughout. The last four
             take the place of the problem's own.
+        min_volume, max_volume, spacing, min_sites, max_sites, relocate, group_share
+            Or give a list to one of the rules, which are as for `solve`.
         split, weight
             In place of the problem's own.
-        epsilon, method, polish, time_limit, seed, workers, executor, objective, decay, by
+        epsilon, method, polish, time_limit, seed, workers, executor, objective, decay, by, quota_by
             As for `solve`. The time limit is for each solve.
 
         Returns

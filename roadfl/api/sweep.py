@@ -84,7 +84,7 @@ class Sweep:
         served_by_all = np.logical_and.reduce([answer.service.served for answer in answers])
         rows = []
         for answer in answers:
-            figures = headline(answer, served_by_all, answer.settings.within)
+            figures = headline(answer, served_by_all, answer.settings.standard)
             rows.append(figures | {"certified": answer.certified})
         # The table has columns of its own for the total costs.
         name = f"unit_{self.over}" if self._axis.is_price else self.over

@@ -18,6 +18,7 @@ from roadfl.solver.solve import solve
 from roadfl.study import asking
 from roadfl.study.answer import Answer
 from roadfl.study.question import Question, Translation
+from roadfl.study.refusals import explained
 
 
 class _Scenario(NamedTuple):
@@ -38,7 +39,7 @@ def run_sweep(
     for value in values:
         asked = options | {over: value}
         changed = change_terms(question, **terms_among(asked))
-        settings = settings_for(**settings_among(asked))
+        settings = asking.completed(changed, settings_for(**settings_among(asked)))
         options = options | {"decay": settings.decay}  # a user's function is tabulated once
         try:
             scenarios[value] = _Scenario(changed, settings, asking.pose(changed, settings))
@@ -99,7 +100,7 @@ def _solve(task: tuple[Instance, Settings], control: Control) -> Solution | Infe
 def _answer(scenario: _Scenario, solution: Solution | InfeasibleError) -> Answer:
     """Give the answer, or raise the refusal in the user's terms."""
     question, settings, posed = scenario
-    with asking.explained(question, settings, posed):
+    with explained(posed, settings):
         if isinstance(solution, InfeasibleError):
             raise solution
     return asking.from_solution(question, settings, posed, solution)

@@ -64,7 +64,7 @@ def plot(answer: Answer, axes: Axes | None, view: str, title: str | None) -> Axe
     elif view == "travel":
         road_colour = _travel_colours(answer, ground.travel)
         client_colour = _travel_colours(answer, answer.service.travel)
-        _clients(axes, answer, client_xy, client_colour, stress_beyond=answer.settings.within)
+        _clients(axes, answer, client_xy, client_colour, stress_beyond=answer.settings.standard)
         bands = zip(_travel_scale(answer), band_names(answer), strict=True)
         entries += [Patch(color=colour, label=name) for colour, name in bands]
     else:
@@ -106,7 +106,7 @@ def _frame(axes: Axes | None, xy: Floats) -> tuple[Axes, Floats]:
 
 
 def _travel_scale(answer: Answer) -> tuple[str, ...]:
-    return colours.BY_TRAVEL if answer.settings.within is None else colours.AGAINST_STANDARD
+    return colours.BY_TRAVEL if answer.settings.standard is None else colours.AGAINST_STANDARD
 
 
 def _travel_colours(answer: Answer, travel: Floats) -> Array:

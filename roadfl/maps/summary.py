@@ -68,7 +68,7 @@ def _plan_summary(answer: Answer) -> dict[str, Any]:
         "unit": phrases.demand_unit(answer),
         "limits": band_limits(answer),
         "bands": band_names(answer),
-        "within": answer.settings.within,
+        "within": answer.settings.standard,
         "notes": list(answer.all_notes),
     }
 
@@ -114,7 +114,7 @@ def _tiles(answer: Answer, figures: dict[str, float]) -> list[Tile]:
     """Put first what the objective measures."""
     outcome = phrases.outcome_of(answer)
     tiles = [_sites_tile(answer)]
-    if answer.settings.within is not None:
+    if answer.settings.standard is not None:
         tiles.append(Tile(percent_down(outcome.share_within), f"within {outcome.standard}"))
     tiles.append(Tile(trip(figures["median"], outcome.metric), "typical trip"))
     tiles.append(Tile(trip(figures["longest"], outcome.metric, up), "longest trip"))

@@ -57,7 +57,7 @@ def trial_of(answer: Answer, drawn: Ints, dot: Ints, store: Store) -> dict[str, 
         "costUnit": cost_unit(answer) if objective.in_money else None,
         "priced": question.priced,
         "budget": settings.budget,
-        "standard": None if settings.within is None else standard(settings.within, metric),
+        "standard": None if settings.standard is None else standard(settings.standard, metric),
         "keptShare": kept_share,
         "limit": limit,
     }

@@ -14,6 +14,7 @@ from roadfl.objectives.longest import Longest
 from roadfl.objectives.objective import Objective
 from roadfl.objectives.travel import Travel
 from roadfl.options.settings import Settings
+from roadfl.rules import RULES, check_rules, lifted_rules
 
 OBJECTIVES: dict[str, Objective] = {}
 
@@ -36,7 +37,7 @@ def changed_settings(settings: Settings, **asked: Any) -> Settings:
     name = asked.get("objective", settings.objective)
     check_choice("objective", name, tuple(OBJECTIVES))
     lifted: dict[str, Any] = dict.fromkeys(_not_taken_by(OBJECTIVES[name]))
-    return _prepared(replace(settings, **lifted | asked))
+    return _prepared(replace(settings, **lifted | lifted_rules(settings, asked) | asked))
 
 
 def _prepared(settings: Settings) -> Settings:
@@ -47,6 +48,15 @@ def _prepared(settings: Settings) -> Settings:
             takers = [other.name for other in OBJECTIVES.values() if option in other.takes]
             raise InputError(
                 f"The objective {objective.name!r} takes no {option}. Leave it out, or choose "
+                f"the objective {' or '.join(takers)}."
+            )
+    check_rules(settings)
+    for rule in RULES:
+        is_asked = getattr(settings, rule.name) is not None
+        if is_asked and rule.is_on_clients and not objective.takes_client_rules:
+            takers = [other.name for other in OBJECTIVES.values() if other.takes_client_rules]
+            raise InputError(
+                f"The objective {objective.name!r} takes no {rule.name}. Leave it out, or choose "
                 f"the objective {' or '.join(takers)}."
             )
     return objective.prepared(settings)

@@ -20,13 +20,13 @@ class Attendance(ShareOfDemand):
 
     def prepared(self, settings: Settings) -> Settings:
         if callable(settings.decay) and not isinstance(settings.decay, Loss):
-            settings = replace(settings, decay=Loss.of(settings.decay, settings.within or 1.0))
+            settings = replace(settings, decay=Loss.of(settings.decay, settings.standard or 1.0))
         return super().prepared(settings)
 
     def curve(self, settings: Settings) -> Loss:
         if isinstance(settings.decay, Loss):
             return settings.decay
-        within = settings.within or math.inf
+        within = settings.standard or math.inf
         return _exponential(within) if settings.decay == "exponential" else Loss.ramp(within)
 
     def result(self, outcome: Outcome) -> str:

@@ -12,6 +12,8 @@ from roadfl.solver.model.curves import Loss
 class Coverage(ShareOfDemand):
     name = "coverage"
     saves_curve = False
+    curve_is_step = True
+    takes_client_rules = True
     value_name = "Share within the standard"
     result_states_standard = True
 
@@ -21,7 +23,7 @@ class Coverage(ShareOfDemand):
     trial_row = None
 
     def curve(self, settings: Settings) -> Loss:
-        return Loss.step(settings.within or math.inf)
+        return Loss.step(settings.standard or math.inf)
 
     def result(self, outcome: Outcome) -> str:
         return f"{outcome.sites_do('bring')} {outcome.covered}."

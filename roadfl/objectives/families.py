@@ -20,6 +20,7 @@ class SumOfTrips(Objective):
     formulation = MinCost()
     proof = Proof.LEAST_SUM
     in_money = True
+    takes_client_rules = True
     capacity_gain = "save"
     irrelevant_rows = ()
 
@@ -110,9 +111,10 @@ class SetCovering(Objective):
 
     proof = Proof.LEAST_OUTLAY
     serves_all = False
+    curve_is_step = True
     takes = ("share",)
     needs_standard = True
     result_states_standard = True
 
     def curve(self, settings: Settings) -> Loss:
-        return Loss.step(settings.within or math.inf)
+        return Loss.step(settings.standard or math.inf)

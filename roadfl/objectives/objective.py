@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -46,6 +47,7 @@ class Objective(ABC):
     value_is_cost = False  # so the bound is a `lower_bound`, and part of it may be a fixed cost
     serves_all = True  # a plan may leave out no client that a candidate could serve
     counts_sites = False  # each new site's outlay is 1, whatever it costs to open
+    curve_is_step = False  # at the standard, so each client may have a standard of its own
     saves_curve = False  # `verify` cannot derive the curve, so its knots are saved
 
     @property
@@ -74,6 +76,7 @@ class Objective(ABC):
     needs_standard = False
     needs_opening_costs = False
     refuses_capacity: str | None = None  # why, if it does
+    takes_client_rules = False  # volumes and group shares; every objective takes the rules on sites
 
     def needs_count(self, *, priced: bool) -> bool:
         """Tell whether every site would open unless a count or a budget is given."""
@@ -88,6 +91,11 @@ class Objective(ABC):
                 f"The objective {self.name!r} needs a standard: give within (--within), in "
                 "the unit of travel."
             )
+        if isinstance(settings.within, str) and self.needs_standard and not self.curve_is_step:
+            raise InputError(
+                f"The objective {self.name!r} takes one number as within, not a column. Give a "
+                'number, or ask for "coverage".'
+            )
         return settings
 
     def check_inputs(self, settings: Settings, *, priced: bool) -> None:
@@ -97,6 +105,13 @@ class Objective(ABC):
             raise InputError(f"{what} needs opening costs: give opening_cost (--opening-cost).")
         if self.needs_count(priced=priced) and settings.count is None and settings.budget is None:
             raise InputError(self.why_count_is_needed())
+
+    def completed(self, settings: Settings, *, priced: bool) -> Settings:
+        """Take a question that only moves existing sites to ask for no further ones."""
+        is_open = settings.count is None and settings.budget is None
+        if settings.relocate is not None and is_open and self.needs_count(priced=priced):
+            return replace(settings, count=0)
+        return settings
 
     def why_count_is_needed(self) -> str:
         return (

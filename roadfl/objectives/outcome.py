@@ -39,7 +39,9 @@ class Outcome:
     @property
     def standard(self) -> str:
         """The standard with its unit, such as "10 minutes"."""
-        return standard(self.settings.within or 0.0, self.metric)
+        if self.settings.standard is None:
+            return "their own standard"
+        return standard(self.settings.standard, self.metric)
 
     @property
     def covered(self) -> str:

@@ -8,6 +8,7 @@ from roadfl.options import checks, kinds
 from roadfl.options.option import Axis, Option, Place
 
 _NO_SEARCH = "The sites are given, so no plan is searched for."
+_RULES = "Rules"
 
 
 def _option(*, default: Any = None, **declaration: Any) -> Any:
@@ -67,10 +68,10 @@ class Settings:
         kind=kinds.TEXT,  # checked by `objectives`, where more can be registered
         help="cost, travel, coverage, attendance, fewest, cheapest or longest.",
     )
-    within: float | None = _option(
-        kind=kinds.NUMBER,
+    within: float | str | None = _option(
+        kind=kinds.NUMBER_OR_COLUMN,
         check=checks.positive,
-        help="The standard, in km or minutes.",
+        help="The standard, in km or minutes, or the clients' column of standards.",
         axis=Axis(
             label="Standard",
             scenario=lambda within, metric: f"Within {standard(within, metric)}",
@@ -103,7 +104,92 @@ class Settings:
         kind=kinds.TEXT,
         help="Report for each value of this client column.",
         heading="Report",
-        not_in={Place.SOLVE_GRAPH: "A graph's clients have no columns, and there is no report."},
+    )
+    min_volume: float | str | None = _option(
+        kind=kinds.NUMBER_OR_COLUMN,
+        check=checks.not_negative,
+        help="The least demand at each open site: a number, or a column of the sites.",
+        heading=_RULES,
+        axis=Axis(
+            label="Least demand at a site",
+            scenario=lambda volume, _: f"At least {amount(volume)} a site",
+        ),
+    )
+    max_volume: float | str | None = _option(
+        kind=kinds.NUMBER_OR_COLUMN,
+        check=checks.not_negative,
+        help="The most demand that may have a site as its nearest: a number or a column.",
+        heading=_RULES,
+        axis=Axis(
+            label="Most demand at a site",
+            scenario=lambda volume, _: f"At most {amount(volume)} a site",
+        ),
+    )
+    spacing: float | None = _option(
+        kind=kinds.NUMBER,
+        check=checks.not_negative,
+        help="The least km, in a straight line, from a new site to any other open one.",
+        heading=_RULES,
+        axis=Axis(
+            label="Least distance between sites (km)",
+            scenario=lambda spacing, _: f"{standard(spacing, 'distance')} apart",
+        ),
+    )
+    quota_by: str | None = _option(
+        kind=kinds.TEXT,
+        help="The sites' column whose values each have a quota of open sites.",
+        heading=_RULES,
+    )
+    min_sites: int | dict[str, int] | None = _option(  # noqa: RUF009
+        kind=kinds.NUMBER_OR_DICT,
+        check=checks.whole,
+        help="The fewest open sites for each value: a number, or VALUE=NUMBER,VALUE=NUMBER.",
+        heading=_RULES,
+        axis=Axis(
+            label="Fewest sites in each quota",
+            scenario=lambda sites, _: f"At least {counted(sites, 'site')} each",
+        ),
+    )
+    max_sites: int | dict[str, int] | None = _option(  # noqa: RUF009
+        kind=kinds.NUMBER_OR_DICT,
+        check=checks.whole,
+        help="The most open sites for each value, given in the same way.",
+        heading=_RULES,
+        axis=Axis(
+            label="Most sites in each quota",
+            scenario=lambda sites, _: f"At most {counted(sites, 'site')} each",
+        ),
+    )
+    relocate: int | None = _option(
+        kind=kinds.WHOLE,
+        check=checks.whole,
+        help="So many existing sites may close, each for one more new site.",
+        heading=_RULES,
+        axis=Axis(
+            label="Existing sites that may move",
+            scenario=lambda sites, _: f"Move up to {counted(sites, 'site')}",
+        ),
+    )
+    max_changes: int | None = _option(
+        kind=kinds.WHOLE,
+        check=checks.whole,
+        help="At most so many sites are open that are not open in this plan.",
+        heading=_RULES,
+        not_in=dict.fromkeys(
+            (Place.SOLVE, Place.EVALUATE, Place.SOLVE_GRAPH, Place.SWEEP, Place.PANEL),
+            "There is no earlier plan to count the changes from.",
+        ),
+    )
+    group_share: float | None = _option(
+        kind=kinds.NUMBER,
+        check=checks.share,
+        help="How much of each group of --by must meet the standard: 0.8.",
+        heading=_RULES,
+        axis=Axis(
+            label="Share of each group that must meet the standard",
+            scenario=lambda share, _: f"{share * 100:g}% of each group",
+            tick=lambda share: f"{share:.0%}",
+        ),
     )
 
     def __post_init__(self) -> None:
@@ -117,6 +203,11 @@ class Settings:
         """
         values = {name: getattr(self, name) for name in SETTINGS}
         return {name: "own" if callable(value) else value for name, value in values.items()}
+
+    @property
+    def standard(self) -> float | None:
+        """The standard, if it is one number for all clients."""
+        return None if isinstance(self.within, str) else self.within
 
     @property
     def polishes(self) -> bool:

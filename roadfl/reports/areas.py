@@ -27,7 +27,7 @@ Labelling = Callable[[Ints, Floats], Ints]  # from the site and the travel of so
 
 def band_limits(answer: Answer) -> list[float]:
     """Give three limits: round the standard, or else round ones that part the trips."""
-    within = answer.settings.within
+    within = answer.settings.standard
     if within is not None:
         return [within / 2, within, float(f"{1.5 * within:.12g}")]
     third = (np.nan_to_num(figures_of(answer)["p90"]) or 1.0) / 3

@@ -59,7 +59,7 @@ def _flaw(answer: Answer) -> str | None:
 def _has_no_rival(answer: Answer) -> bool:
     question = answer.question
     could_open = (question.allowed & ~answer.opened).any()
-    could_close = answer.settings.count is None and (answer.opened & ~question.forced).any()
+    could_close = answer.settings.count is None and (answer.opened & ~answer.forced).any()
     return not (could_open or could_close)
 
 
@@ -120,7 +120,7 @@ def _fixed_sites(answer: Answer) -> list[str]:
     question = answer.question
     sites_by_rule = {
         "kept open": question.existing & question.allowed,
-        "pinned open": question.pinned & question.allowed,
+        "pinned open": question.pinned & question.allowed & ~question.existing,
         "closed": question.ruled_out & question.existing,
         "ruled out": question.ruled_out & ~question.existing,
     }

@@ -77,7 +77,7 @@ class Difference:
     @property
     def within(self) -> float | None:
         """The one standard that both plans are held to here."""
-        return self.after.settings.within or self.before.settings.within
+        return self.after.settings.standard or self.before.settings.standard
 
     @cached_property
     def table(self) -> pd.DataFrame:

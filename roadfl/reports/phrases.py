@@ -1,7 +1,5 @@
 """The nouns and units that sentences about a plan are made of."""
 
-import math
-
 import numpy as np
 
 from roadfl.base.arrays import Mask
@@ -28,7 +26,7 @@ def outcome_of(answer: Answer) -> Outcome:
         new_sites=len(answer.new),
         open_sites=int(answer.opened.sum()),
         witnesses=int(answer.witnesses.sum()),
-        share_within=answer.share_within(answer.settings.within or math.inf),
+        share_within=answer.share_within(answer.standards),
         travel_cost=answer.question.travel_cost,
         metric=answer.question.routing.metric,
         sites=_open_sites(answer),

@@ -41,7 +41,7 @@ def sites_table(answer: Answer) -> gpd.GeoDataFrame:
         "open": answer.opened,
         "status": status,
         "existing": question.existing,
-        "pinned": question.pinned & answer.opened,
+        "pinned": question.pinned & answer.opened & ~question.existing,
         "demand": demand,
         "clients": np.bincount(legs.site, minlength=site_count),
         "mean_travel": total_travel / np.where(demand > 0, demand, np.nan),
@@ -193,8 +193,8 @@ def statistics(answer: Answer, within: Any, by: str | None) -> pd.DataFrame:
     """Give the travel figures of all clients, or a row for each group of them."""
     given_limits = np.atleast_1d(np.array(within, object))
     limits = [check_amount("A limit in within", limit) for limit in given_limits]
-    if not limits and answer.settings.within is not None:
-        limits = [answer.settings.within]
+    if not limits and answer.settings.standard is not None:
+        limits = [answer.settings.standard]
     if by is None:
         return pd.DataFrame([figures_of(answer, limits)], index=["all"])
     legs = answer.service.legs

@@ -97,7 +97,7 @@ def _summary(answer: Answer) -> dict[str, Any]:
 
 
 def _travel(answer: Answer) -> dict[str, float]:
-    within = answer.settings.within
+    within = answer.settings.standard
     figures = figures_of(answer, [within] if within else [])
     return figures | ({"share_within": answer.share_within(within)} if within else {})
 

@@ -12,8 +12,11 @@ from roadfl.objectives import OBJECTIVES
 from roadfl.objectives.objective import Objective
 from roadfl.options.settings import Settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
+from roadfl.rules import rules_for
+from roadfl.rules.rule import Judged, Rule
+from roadfl.rules.standards import client_standards
 from roadfl.solver.certificate.pairs import Neighbours
-from roadfl.solver.model.constraints import ROUNDING
+from roadfl.solver.model.constraints import ROUNDING, SiteRows
 from roadfl.solver.model.share import meets_share
 from roadfl.solver.search.stages import Stage
 from roadfl.solver.search.stopping import gap_between
@@ -24,6 +27,21 @@ from roadfl.study.routing import Routing
 from roadfl.study.service import Legs, Service, serve
 
 _FULL = 1 - 1e-9  # of a capacity, allowing for rounding
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RuleProof:
+    """What the rules add to the prices that prove a bound."""
+
+    rows: SiteRows  # the rules on sites, with a column for each of the user's sites
+    row_duals: Floats
+    cover_prices: Floats  # of each client, under `group_share`
+
+
+def breaches(rules: list[Rule], opened: Mask, service: Service) -> dict[Rule, str]:
+    """Say how a plan breaks each rule that it breaks."""
+    plan = Judged(opened=opened, volume=service.loads(len(opened)), travel=service.nearest)
+    return {rule: how for rule in rules if (how := rule.breach(plan)) is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +65,36 @@ class Answer:
     title: str | None = None  # of the map, when the plan was saved with one
     flows: Legs | None = field(default=None, repr=False)  # when sites have capacities
     savings: Floats | None = field(default=None, repr=False)  # of one more unit of capacity
+    rule_proof: RuleProof | None = field(default=None, repr=False)
 
     @property
     def objective(self) -> Objective:
         return OBJECTIVES[self.settings.objective]
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        return rules_for(self.settings, self.question.inputs)
+
+    @cached_property
+    def broken_rules(self) -> dict[Rule, str]:
+        """The rules that given sites break, each with how."""
+        if not (self.given and self.rules):
+            return {}
+        return breaches(self.rules, self.opened, self.service)
+
+    @cached_property
+    def standards(self) -> Floats:
+        """The longest trip that meets each client's standard; infinity if there is none."""
+        return client_standards(self.settings, self.question.inputs)
+
+    @property
+    def forced(self) -> Mask:
+        return self.question.forced(self.settings)
+
+    @property
+    def closed(self) -> Ints:
+        """The existing sites that the plan moves."""
+        return np.flatnonzero(self.question.existing & self.question.allowed & ~self.opened)
 
     @property
     def cost(self) -> float:
@@ -69,7 +113,8 @@ class Answer:
 
     @property
     def gap(self) -> float:
-        if self.abandoned.any() or self.too_far.any() or self.over_budget or self.short_of_share:
+        leaves_some_out = self.abandoned.any() or self.too_far.any() or self.short_of_share
+        if leaves_some_out or self.over_budget or self.broken_rules:
             return np.inf  # these sites do not answer the question, so they are near no answer
         return gap_between(self.value, self.bound)
 
@@ -111,13 +156,14 @@ class Answer:
     def short_of_share(self) -> bool:
         if not self.given or "share" not in self.objective.takes:
             return False
-        covered = self.share_within(self.settings.within or np.inf)
+        covered = self.share_within(self.standards)
         return not meets_share(covered, total_demand=1.0, share=self.settings.share)
 
-    def share_within(self, within: float) -> float:
-        """Give the share of all demand whose trip is no longer."""
+    def share_within(self, within: float | Floats) -> float:
+        """Give the share of all demand whose trip is no longer than one limit, or than its own."""
         legs = self.service.legs
-        covered = legs.demand[legs.travel <= within * TRAVEL_TOLERANCE].sum()
+        limit = np.broadcast_to(within, len(self.question.clients))[legs.client]
+        covered = legs.demand[legs.travel <= limit * TRAVEL_TOLERANCE].sum()
         return float(covered / self.question.weight.sum())
 
     @property

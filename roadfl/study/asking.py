@@ -1,7 +1,5 @@
 """Putting a question to the solver, cold or from an earlier answer."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -11,23 +9,30 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control
-from roadfl.base.errors import InputError, ShortageError, listing, warn
+from roadfl.base.errors import InfeasibleError, InputError, ShortageError, listing, warn
 from roadfl.base.units import percent_up
 from roadfl.files.columns import require_column
 from roadfl.files.look_alikes import look_alike_groups
 from roadfl.objectives import OBJECTIVES
 from roadfl.options.settings import Settings
+from roadfl.rules import rules_for, without_rules
+from roadfl.rules.rule import Rule
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import certify, solve
 from roadfl.study.access import favoured_sites_note
-from roadfl.study.answer import Answer
+from roadfl.study.answer import Answer, RuleProof, breaches
 from roadfl.study.question import Question, Translation
+from roadfl.study.refusals import explained
 from roadfl.study.reuse import carry_over
 from roadfl.study.ring_outlines import outline
-from roadfl.study.service import Legs
+from roadfl.study.service import Legs, serve
 
 _TODAY = WeakKeyDictionary[Answer, Answer | None]()
+
+
+def completed(question: Question, settings: Settings) -> Settings:
+    return OBJECTIVES[settings.objective].completed(settings, priced=question.priced)
 
 
 def pose(question: Question, settings: Settings, given: Mask | None = None) -> Translation:
@@ -43,13 +48,6 @@ def pose(question: Question, settings: Settings, given: Mask | None = None) -> T
     return posed
 
 
-@contextmanager
-def explained(question: Question, settings: Settings, posed: Translation) -> Iterator[None]:
-    """Put the solver's refusals in the user's terms."""
-    with posed.explaining_refusals(settings):
-        yield
-
-
 def optimise(
     question: Question,
     settings: Settings,
@@ -59,9 +57,10 @@ def optimise(
 ) -> Answer:
     """Choose the sites, starting from an earlier answer if there is one."""
     formulation = OBJECTIVES[settings.objective].formulation
+    settings = completed(question, settings)
     control = Control(settings.time_limit, workers, executor)
     posed = pose(question, settings)
-    with control.running(), explained(question, settings, posed):
+    with control.running(), explained(posed, settings):
         warm = _warm_start(earlier, question, settings, posed, control)
         solution = solve(formulation, posed.instance, settings, control, warm)
     answer = from_solution(question, settings, posed, solution)
@@ -70,11 +69,20 @@ def optimise(
     return announce(answer, earlier)
 
 
+def with_existing_sites(question: Question, listed: Mask, settings: Settings) -> Mask:
+    """Add the existing sites to a list of new ones, unless it is a list of those that stay."""
+    existing = question.existing & question.allowed
+    may_all_move = (settings.relocate or 0) >= existing.sum() and listed.sum() >= existing.sum()
+    if (listed & existing).any() or may_all_move:
+        return listed
+    return listed | existing
+
+
 def evaluate(
     question: Question, chosen: Mask, settings: Settings, earlier: Answer | None = None
 ) -> Answer:
     """Score the user's own sites, together with those that must stay open."""
-    opened = chosen | question.forced
+    opened = chosen | question.forced(settings)
     if (opened & ~question.allowed).any():
         ids = listing(question.sites.ids[opened & ~question.allowed])
         raise InputError(f"The sites {ids} are ruled out or off the network. Leave them out.")
@@ -87,20 +95,45 @@ def score(
     question: Question, opened: Mask, settings: Settings, earlier: Answer | None = None
 ) -> Answer:
     """Value these sites. Their rivals have as many, unless money decides how many open."""
-    objective = OBJECTIVES[settings.objective]
-    if objective.needs_count(priced=question.priced) and settings.budget is None:
-        count = int((opened & ~question.existing).sum())
-    else:
-        count = None
+    count = None
+    needs_count = OBJECTIVES[settings.objective].needs_count(priced=question.priced)
+    if needs_count and settings.budget is None:
+        existing = question.existing & question.allowed
+        count = max(int(opened.sum() - existing.sum()), 0)
     settings = replace(settings, count=count)
+
+    # A rule that the sites break may leave no rival at all, so the bound does without it.
+    rules = rules_for(settings, question.inputs)
+    broken = list(breaches(rules, opened, serve(question, opened, None))) if rules else []
+    needs_flows = [rule for rule in rules if rule.is_on_clients and question.capacitated]
+    broken = [rule for rule in broken if rule not in needs_flows]
+    try:
+        answer = _certified(question, opened, _lifted(settings, broken), earlier)
+    except InfeasibleError:
+        if not needs_flows:
+            raise
+        answer = _certified(question, opened, _lifted(settings, broken + needs_flows), earlier)
+    return replace(answer, settings=settings, given=True)
+
+
+def _lifted(settings: Settings, rules: list[Rule]) -> Settings:
+    for rule in rules:
+        settings = rule.lifted(settings)
+    return settings
+
+
+def _certified(
+    question: Question, opened: Mask, settings: Settings, earlier: Answer | None
+) -> Answer:
+    formulation = OBJECTIVES[settings.objective].formulation
     posed = pose(question, settings, opened)
     control = Control(settings.time_limit)
-    with control.running(), explained(question, settings, posed):
+    with control.running(), explained(posed, settings):
         warm = _warm_start(earlier, question, settings, posed, control)
         solution = certify(
-            objective.formulation, posed.instance, opened[posed.sites], settings, control, warm
+            formulation, posed.instance, opened[posed.sites], settings, control, warm
         )
-    return replace(from_solution(question, settings, posed, solution), given=True)
+    return from_solution(question, settings, posed, solution)
 
 
 def today(answer: Answer) -> Answer | None:
@@ -116,7 +149,7 @@ def today(answer: Answer) -> Answer | None:
         none_pinned = np.zeros_like(existing)
         alone = replace(question, ruled_out=~existing, pinned=none_pinned, max_travel=None)
         try:
-            _TODAY[answer] = score(alone, existing, answer.settings)
+            _TODAY[answer] = score(alone, existing, without_rules(answer.settings))
         except ShortageError:  # the report says so
             _TODAY[answer] = None
     return _TODAY[answer]
@@ -152,6 +185,21 @@ def from_solution(
         searched=None if solution.neighbours is None else (posed, solution.neighbours),
         flows=_flows(question, posed, solution),
         savings=_savings(question, posed, solution),
+        rule_proof=_rule_proof(question, posed, solution),
+    )
+
+
+def _rule_proof(question: Question, posed: Translation, solution: Solution) -> RuleProof | None:
+    if not posed.instance.has_rules:
+        return None
+    rows = posed.instance.site_rows
+    cover_prices = np.zeros(len(question.clients))
+    if posed.instance.groups is not None and solution.cover_prices is not None:
+        cover_prices = posed.row_prices(solution.cover_prices, question.weight)
+    return RuleProof(
+        rows=replace(rows, site=posed.sites[rows.site]),
+        row_duals=np.zeros(len(rows)) if solution.row_duals is None else solution.row_duals,
+        cover_prices=cover_prices,
     )
 
 
@@ -159,12 +207,12 @@ def _flows(question: Question, posed: Translation, solution: Solution) -> Legs |
     flows = solution.flows
     if flows is None:
         return None
-    rows = np.flatnonzero(posed.client >= 0)[flows.client]
+    rows = posed.first_row[flows.client]
     return Legs(
         client=rows,
         site=posed.sites[flows.site],
         demand=flows.share * question.weight[rows],
-        travel=flows.travel,
+        travel=posed.true_travel(flows.client, flows.travel),
     )
 
 
@@ -196,6 +244,7 @@ def _more_work_may_help(answer: Answer) -> bool:
         answer.objective.value_is_cost
         and answer.settings.budget is None
         and not answer.question.capacitated
+        and not answer.rules
     )
     return not (answer.settings.asks_for_more or is_plain_cost)
 

@@ -20,6 +20,7 @@ from roadfl.network.lines import transform
 from roadfl.network.snap import Snapper
 from roadfl.network.streets import Streets
 from roadfl.network.tags import ACCESS_KPH
+from roadfl.options.settings import Settings
 from roadfl.points.place import Points, settle
 from roadfl.points.read import Reading
 from roadfl.points.rows import Rows
@@ -48,8 +49,14 @@ def force_sites(question: Question, opened: Any, closed: Any) -> Question:
     if off_network.any():
         ids = listing(question.sites.ids[off_network])
         raise InputError(f"The sites {ids} are off the network, so they cannot open.")
-    pinned = (question.pinned | opens) & ~closes & ~question.existing
+    pinned = (question.pinned | opens) & ~closes
     return replace(question, pinned=pinned, ruled_out=(question.ruled_out | closes) & ~opens)
+
+
+def count_changes_from(question: Question, opened: Mask, settings: Settings) -> Question:
+    """Keep a plan's sites for `max_changes` to refer to, if it is asked for."""
+    baseline = [] if settings.max_changes is None else np.flatnonzero(opened).tolist()
+    return replace(question, baseline=tuple(baseline))
 
 
 def change_costs(question: Question, opening_cost: Any, travel_cost: Any, weight: Any) -> Question:

@@ -1,6 +1,6 @@
 """From a networkx graph to the solver's instance."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import chain
 from operator import methodcaller
@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Ints, floats, hilbert_order, ints
+from roadfl.base.arrays import Floats, Ints, Mask, floats, hilbert_order, ints
 from roadfl.base.checks import check_capacity, is_number
 from roadfl.base.errors import InfeasibleError, InputError, listing
 from roadfl.objectives import OBJECTIVES
 from roadfl.options.settings import Settings
 from roadfl.planar.planarize import Drawing, planarize
 from roadfl.planar.plane import Plane
+from roadfl.rules.scope import Ids
 from roadfl.solver.trips.roads import Roads, RoadTrips
-from roadfl.study.posing import Ids, Inputs, Translation, build_instance
+from roadfl.study.graph_columns import NodeColumns
+from roadfl.study.posing import Inputs, Translation, build_instance
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -37,8 +39,13 @@ def pose_graph(
     weight: str = "length",
     capacity: Mapping[Any, float] | float | None = None,
     split: bool = True,
+    existing: Iterable[Any] = (),
+    columns: Mapping[str, Mapping[Any, Any]] | None = None,
 ) -> Translation:
-    """Check the input, turn it into arrays, and build the instance."""
+    """Check the input, turn it into arrays, and build the instance.
+
+    A setting that names a column finds it in ``columns``, as a dict by node.
+    """
     if not hasattr(graph, "adjacency"):
         raise InputError(f"graph must be a networkx graph; got {type(graph).__name__}.")
     xy = _coordinates(graph)
@@ -47,7 +54,12 @@ def pose_graph(
     number = {node: k for k, node in enumerate(_at(list(graph), order))}
     client_node, demand = _on_nodes(clients, number, role="client", amount="weight")
     site_node, opening = _on_nodes(sites, number, role="site", amount="opening cost")
-    if settings.count is not None and not 1 <= settings.count <= len(sites):
+    is_existing = _existing(existing, sites)
+    if (
+        settings.count is not None
+        and not is_existing.any()
+        and not 1 <= settings.count <= len(sites)
+    ):
         raise InputError(f"count must be from 1 to {len(sites)}, the number of sites.")
     tail, head, length = _arcs(graph, number, weight)
     if not OBJECTIVES[settings.objective].value_is_cost and not demand.any():
@@ -71,8 +83,12 @@ def pose_graph(
         site_node=site_node,
         opening=opening,
         allowed=~no_sites,
-        existing=no_sites,
-        forced=no_sites,
+        existing=is_existing,
+        pinned=no_sites,
+        baseline=no_sites,
+        client_columns=NodeColumns(columns or {}, nodes=list(clients), role="client"),
+        site_columns=NodeColumns(columns or {}, nodes=list(sites), role="site"),
+        places=lambda: xy[order][site_node],
         capacity=None if capacity is None else _capacities(capacity, sites),
         split=split,
         check_routes=partial(_check_routes, demand, client_ids),
@@ -92,6 +108,13 @@ def _check_routes(demand: Floats, ids: Ids, nearest: Floats, serves_all: bool) -
             names,
         )
     return []
+
+
+def _existing(given: Iterable[Any], sites: Mapping[Any, float]) -> Mask:
+    nodes = dict.fromkeys(given)
+    if unknown := [node for node in nodes if node not in sites]:
+        raise InputError(f"existing names nodes that are not sites: {listing(map(repr, unknown))}.")
+    return np.array([node in nodes for node in sites], bool)
 
 
 def _capacities(given: Mapping[Any, float] | float, sites: Mapping[Any, float]) -> Floats:

@@ -1,50 +1,42 @@
 """Building the solver's instance. Questions on roads, on a matrix and on a graph all come here."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
-from roadfl.base.errors import InfeasibleError, InputError, ShortageError, TooFewSitesError, listing
+from roadfl.base.errors import InfeasibleError, InputError, listing
 from roadfl.base.units import counted, trip, up
 from roadfl.objectives import OBJECTIVES
 from roadfl.options.settings import Settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
-from roadfl.solver.capacity import shortage
+from roadfl.rules import rules_for
+from roadfl.rules.rule import Numbering
+from roadfl.rules.scope import Scope
+from roadfl.rules.standards import client_standards
 from roadfl.solver.model.capacities import Capacities
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.refusals import feasibility
 from roadfl.solver.trips.source import Trips
 
-Ids = Callable[[Ints], list[Any]]  # gives the user's names for some rows
-
 _UNITS = {"distance": " km", "time": " minutes", None: ""}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Inputs:
+class Inputs(Scope):
     """What an instance is built from, with a row for each of the user's clients and sites."""
 
     trips: Callable[[Ints, Ints], Trips]  # between these clients' nodes and these sites' nodes
-    metric: str | None  # None if the unit of travel is unknown
 
-    client_ids: Ids
     client_node: Ints  # -1 for a client that is off the network
-    weight: Floats
     may_share_nodes: bool  # the clients of one node are then merged
 
-    site_ids: Ids
     site_node: Ints
     opening: Floats
-    allowed: Mask
-    existing: Mask
-    forced: Mask  # the allowed sites that exist or are pinned
+    pinned: Mask  # the allowed sites that must be open, even if existing sites may move
 
-    capacity: Floats | None
-    split: bool
     travel_cost: float = 1.0
     max_travel: float | None = None
 
@@ -55,22 +47,22 @@ class Inputs:
     def travel_to(self, sites: Mask) -> Floats:
         return nearest_travel(self.trips(self.client_node, self.site_node), self.client_node, sites)
 
+    def forced(self, settings: Settings) -> Mask:
+        return self.pinned if settings.relocate else self.pinned | self.existing
+
 
 @dataclass(frozen=True, kw_only=True)
-class Translation:
+class Translation(Numbering):
     """The solver's instance, and how its clients and sites relate to the user's rows."""
 
     instance: Instance
-    client: Ints  # of each row: its client in the instance, shared by the rows on a node; or -1
-    sites: Ints  # the row of each of the instance's sites
+    inputs: Inputs
     notes: list[str]
-    client_row_ids: Ids
-    site_row_ids: Ids
 
-    def summed(self, values: Floats) -> Floats:
-        """Add up the rows' values for each of the instance's clients."""
-        rows = self.client >= 0
-        return totals(self.client[rows], values[rows], self.instance.clients)
+    @property
+    def has_a_client_a_node(self) -> bool:
+        """Whether each client of the instance is all the rows on a node, as they are."""
+        return not (self.delay.any() or self.instance.groups or self.instance.capacities)
 
     def row_prices(self, prices: Floats, weight: Floats) -> Floats:
         """Split each price among its rows by weight, which leaves the bound as it was."""
@@ -84,21 +76,15 @@ class Translation:
 
     def client_ids(self, clients: Ints) -> list[Any]:
         """Name some of the instance's clients. This is for an instance in which none is merged."""
-        return self.client_row_ids(np.flatnonzero(self.client >= 0)[clients])
+        return self.inputs.client_ids(self.first_row[clients])
 
     def site_ids(self, sites: Ints) -> list[Any]:
         """Name some of the instance's sites."""
-        return self.site_row_ids(self.sites[sites])
+        return self.inputs.site_ids(self.sites[sites])
 
-    @contextmanager
-    def explaining_refusals(self, settings: Settings) -> Iterator[None]:
-        """Put the solver's refusals in the user's terms."""
-        try:
-            yield
-        except TooFewSitesError as error:
-            raise feasibility.explain(self.instance, settings, error) from None
-        except ShortageError as error:
-            raise shortage.named(error, self.instance, self.client_ids, self.site_ids) from None
+    def true_travel(self, clients: Ints, travel: Floats) -> Floats:
+        """Take these clients' delays off their trips."""
+        return np.maximum(travel - self.delay[self.first_row[clients]], 0.0)
 
 
 def build_instance(inputs: Inputs, settings: Settings, given: Mask | None = None) -> Translation:
@@ -110,9 +96,11 @@ def build_instance(inputs: Inputs, settings: Settings, given: Mask | None = None
     objective = OBJECTIVES[settings.objective]
     if not inputs.allowed.any():
         raise InputError("There are no sites left: every one is ruled out or closed.")
+    rules = rules_for(settings, inputs)
+    standards = client_standards(settings, inputs)
     nearest = inputs.travel_to(inputs.allowed)
     if given is None:
-        _check_standard(inputs, settings, nearest)
+        _check_standard(inputs, settings, nearest, standards)
         _check_max_travel(inputs, nearest)
     else:
         to_given = inputs.travel_to(given)
@@ -123,38 +111,66 @@ def build_instance(inputs: Inputs, settings: Settings, given: Mask | None = None
         if objective.serves_all:
             nearest = to_given
     notes = inputs.check_routes(nearest, objective.serves_all)
+    notes += dict.fromkeys(note for rule in rules for note in rule.notes())
 
     takes_part = np.isfinite(nearest) & has_a_say(inputs.weight, inputs.max_travel)
-    client, client_node = _number_clients(inputs, takes_part)
-    sites = np.flatnonzero(inputs.site_node >= 0)
+    delay = np.zeros(len(standards))
+    if objective.curve_is_step and settings.standard is None and takes_part.any():
+        # A trip meets its own standard just when, made longer by this, it meets the widest.
+        widest = float(standards[takes_part].max())
+        delay = np.where(takes_part, widest - standards, 0.0)
+        settings = replace(settings, within=widest)
+    kinds: list[Floats | Ints] = [delay] if delay.any() else []
+    kinds += [kind for rule in rules if (kind := rule.client_kinds()) is not None]
+    numbering = Numbering(
+        client=_number_clients(inputs, takes_part, kinds),
+        sites=np.flatnonzero(inputs.site_node >= 0),
+        delay=delay,
+    )
+
+    instance = _plain_instance(inputs, settings, numbering)
+    feasibility.check_budget(instance)
+    for rule in rules:
+        instance = rule.impose(instance, numbering)
+    return Translation(
+        instance=objective.restate(instance, settings),
+        inputs=inputs,
+        notes=notes,
+        client=numbering.client,
+        sites=numbering.sites,
+        delay=delay,
+    )
+
+
+def _plain_instance(inputs: Inputs, settings: Settings, numbering: Numbering) -> Instance:
+    """Make the instance of least cost, with no rules yet."""
+    objective = OBJECTIVES[settings.objective]
+    rows = numbering.first_row
+    sites = numbering.sites
     capacities = None
     if inputs.capacity is not None:
         objective.check_capacity()
         capacities = Capacities(
-            capacity=inputs.capacity[sites], load=inputs.weight[takes_part], split=inputs.split
+            capacity=inputs.capacity[sites], load=inputs.weight[rows], split=inputs.split
         )
+    trips = inputs.trips(inputs.client_node[rows], inputs.site_node[sites])
+    max_travel: float | Floats = inputs.max_travel or np.inf
+    if numbering.delay.any():
+        trips = trips.delayed(numbering.delay[rows])
+        max_travel = max_travel + numbering.delay[rows]
     weight = inputs.weight * objective.weight_factor(inputs.travel_cost)
-    instance = Instance(
-        trips=inputs.trips(client_node, inputs.site_node[sites]),
-        weight=totals(client[takes_part], weight[takes_part], len(client_node)),
+    return Instance(
+        trips=trips,
+        weight=numbering.summed(weight),
         opening=np.where(inputs.allowed, inputs.opening, np.inf)[sites],
-        forced=inputs.forced[sites],
-        existing=(inputs.existing & inputs.allowed)[sites],
+        forced=inputs.forced(settings)[sites],
+        existing=inputs.existing[sites],
         outlay=np.where(inputs.existing, 0.0, inputs.opening)[sites],
         total_demand=float(weight.sum()),
-        count=None if settings.count is None else _open_sites(inputs, settings.count),
+        count=_open_sites(inputs, settings),
         budget=np.inf if settings.budget is None else settings.budget,
-        max_travel=np.inf if inputs.max_travel is None else inputs.max_travel,
+        max_travel=max_travel,
         capacities=capacities,
-    )
-    feasibility.check_budget(instance)
-    return Translation(
-        instance=objective.restate(instance, settings),
-        client=client,
-        sites=sites,
-        notes=notes,
-        client_row_ids=inputs.client_ids,
-        site_row_ids=inputs.site_ids,
     )
 
 
@@ -175,24 +191,31 @@ def has_a_say(weight: Floats, max_travel: float | None) -> Mask:
     return np.asarray((weight > 0) | (max_travel is not None))
 
 
-def _number_clients(inputs: Inputs, takes_part: Mask) -> tuple[Ints, Ints]:
-    """Give each row's client in the instance, or -1, and the node of each of those clients."""
+def _number_clients(inputs: Inputs, takes_part: Mask, kinds: list[Floats | Ints]) -> Ints:
+    """Give each row's client in the instance, or -1. Rows are merged if alike in every kind."""
     client = np.full(len(takes_part), -1)
-    nodes = inputs.client_node[takes_part]
     # With capacities, the clients of one place may go different ways.
-    if inputs.may_share_nodes and inputs.capacity is None:
-        nodes, client[takes_part] = np.unique(nodes, return_inverse=True)
-    else:
-        client[takes_part] = np.arange(len(nodes))
-    return client, nodes
+    if not inputs.may_share_nodes or inputs.capacity is not None:
+        client[takes_part] = np.arange(takes_part.sum())
+        return client
+    number = np.unique(inputs.client_node[takes_part], return_inverse=True)[1]
+    for kind in kinds:
+        values, value_number = np.unique(kind[takes_part], return_inverse=True)
+        number = np.unique(number * len(values) + value_number, return_inverse=True)[1]
+    client[takes_part] = number
+    return client
 
 
-def _open_sites(inputs: Inputs, count: int) -> int:
+def _open_sites(inputs: Inputs, settings: Settings) -> int | None:
     """Turn the user's count of new sites into the solver's count of all open sites."""
-    existing = int((inputs.existing & inputs.allowed).sum())
-    pinned = int(inputs.forced.sum()) - existing
+    count = settings.count
+    if count is None:
+        return None
+    existing = int(inputs.existing.sum())
+    pinned = int((inputs.pinned & ~inputs.existing).sum())
     candidates = int(inputs.allowed.sum()) - existing
-    fewest = max(pinned, 0 if existing else 1)
+    replacements = min(settings.relocate or 0, int((inputs.existing & ~inputs.pinned).sum()))
+    fewest = max(pinned - replacements, 0 if existing else 1)
     if not fewest <= count <= candidates:
         raise InputError(
             f"count is the number of new sites, and must be from {fewest} to {candidates}; got "
@@ -202,10 +225,16 @@ def _open_sites(inputs: Inputs, count: int) -> int:
     return count + existing
 
 
-def _check_standard(inputs: Inputs, settings: Settings, nearest: Floats) -> None:
+def _check_standard(inputs: Inputs, settings: Settings, nearest: Floats, standards: Floats) -> None:
     if "share" in OBJECTIVES[settings.objective].takes:
-        unit = _UNITS[inputs.metric]
-        feasibility.check_standard(settings, inputs.weight, nearest, inputs.client_ids, unit)
+        feasibility.check_standard(
+            settings,
+            weight=inputs.weight,
+            nearest=nearest,
+            standards=standards,
+            ids=inputs.client_ids,
+            unit=_UNITS[inputs.metric],
+        )
 
 
 def _check_max_travel(inputs: Inputs, nearest: Floats) -> None:

@@ -16,6 +16,7 @@ from roadfl.options.settings import Settings
 from roadfl.points.osm import OSM_IDS
 from roadfl.points.place import Points
 from roadfl.study import posing
+from roadfl.study.columns import TableColumns, places_in_km
 from roadfl.study.posing import Translation as Translation
 from roadfl.study.routing import Matrix, Routing
 
@@ -34,7 +35,7 @@ class Question:
     opening: Floats
     priced: bool  # the user gave opening costs
     existing: Mask
-    pinned: Mask  # new sites that must open
+    pinned: Mask  # sites that must be open, even if existing sites may move
     ruled_out: Mask
     travel_cost: float
     max_travel: float | None
@@ -45,6 +46,7 @@ class Question:
     capacity: Floats  # infinite for no limit
     split: bool
     count_access: bool  # the way from a point to its road is travel
+    baseline: tuple[int, ...] = ()  # the open sites of the plan that `max_changes` refers to
 
     @property
     def streets(self) -> Streets:
@@ -60,9 +62,9 @@ class Question:
     def capacitated(self) -> bool:
         return bool(np.isfinite(self.capacity[self.allowed]).any())
 
-    @property
-    def forced(self) -> Mask:
-        return (self.existing | self.pinned) & self.allowed
+    def forced(self, settings: Settings) -> Mask:
+        """Mark the sites that every plan has."""
+        return self.inputs.forced(settings)
 
     @property
     def allowed(self) -> Mask:
@@ -88,26 +90,35 @@ class Question:
 
     def pose(self, settings: Settings, given: Mask | None = None) -> Translation:
         """Make the instance for these settings, to be solved or to score the ``given`` sites."""
-        inputs = posing.Inputs(
+        return posing.build_instance(self.inputs, settings, given)
+
+    @property
+    def inputs(self) -> posing.Inputs:
+        baseline = np.zeros(len(self.sites), bool)
+        baseline[list(self.baseline)] = True
+        return posing.Inputs(
             trips=self.routing.trips,
             metric=self.routing.metric,
             client_ids=partial(_ids, self.clients),
+            client_columns=TableColumns(self.clients.table, "The clients table"),
             client_node=self.clients.node,
             weight=self.weight,
             may_share_nodes=True,
             site_ids=partial(_ids, self.sites),
+            site_columns=TableColumns(self.sites.table, "The sites table"),
+            places=partial(places_in_km, self.sites),
             site_node=self.sites.node,
             opening=self.opening,
             allowed=self.allowed,
-            existing=self.existing,
-            forced=self.forced,
+            existing=self.existing & self.allowed,
+            pinned=self.pinned & self.allowed,
+            baseline=baseline,
             capacity=self.capacity if self.capacitated else None,
             split=self.split,
             travel_cost=self.travel_cost,
             max_travel=self.max_travel,
             check_routes=self._check_routes,
         )
-        return posing.build_instance(inputs, settings, given)
 
     def _check_routes(self, nearest: Floats, serves_all: bool) -> list[str]:
         """Refuse a question in which no demand has a route. Otherwise note those who have none."""

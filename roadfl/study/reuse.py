@@ -26,7 +26,7 @@ def carry_over(
         return unexplored(instance)
     old_posed, near = searched
     old = old_posed.instance
-    if instance.capacities or old.capacities:
+    if not (posed.has_a_client_a_node and old_posed.has_a_client_a_node):
         return unexplored(instance)
     sites_stay = np.array_equal(old.trips.site_node, instance.trips.site_node[: old.sites])
     if not sites_stay:

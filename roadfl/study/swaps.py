@@ -77,7 +77,7 @@ class _Judge:
             if question.opening[new_rows].sum() > settings.budget * ROUNDING:
                 broken += 1
         if "share" in self._answer.objective.takes:
-            covered = self._demand @ (travel <= (settings.within or np.inf) * TRAVEL_TOLERANCE)
+            covered = self._demand @ (travel <= self._answer.standards * TRAVEL_TOLERANCE)
             if not meets_share(float(covered), question.weight.sum(), share=settings.share):
                 broken += 1
         return broken
@@ -186,7 +186,7 @@ def swapped_in(answer: Answer, row: int) -> Mask:
     question = answer.question
     opened = answer.opened.copy()
     opened[row] = True
-    may_close = np.flatnonzero(answer.opened & ~question.forced)
+    may_close = np.flatnonzero(answer.opened & ~answer.forced)
     if answer.opened[row] or not question.allowed[row] or not len(may_close):
         return opened
     judge = _Judge(answer)

@@ -34,17 +34,17 @@ def check_budget(instance: Instance) -> None:
 
 def check_standard(
     settings: Settings,
+    *,
     weight: Floats,
     nearest: Floats,
+    standards: Floats,
     ids: Callable[[Ints], list[object]],
     unit: str,
 ) -> None:
     """Refuse a share that all the sites together could not bring within the standard."""
-    if settings.within is None:
-        return
     nearest = np.nan_to_num(nearest, nan=np.inf, posinf=np.inf)
     share = settings.share or 1.0
-    too_far = np.flatnonzero((nearest > settings.within * TRAVEL_TOLERANCE) & (weight > 0))
+    too_far = np.flatnonzero((nearest > standards * TRAVEL_TOLERANCE) & (weight > 0))
     if not len(too_far):
         return
     largest_share = 1 - weight[too_far].sum() / weight.sum()
@@ -53,7 +53,9 @@ def check_standard(
         return
 
     too_far = too_far[np.argsort(-nearest[too_far], kind="stable")]
-    if share == 1:
+    if settings.standard is None:
+        smallest_limit = np.inf  # no one number takes the place of a column
+    elif share == 1:
         smallest_limit = float(nearest[too_far[0]])
     else:
         smallest_limit = weighted_quantile(nearest, weight, share)
@@ -64,9 +66,10 @@ def check_standard(
     if smallest_limit < np.inf:
         cures.append(f"raise within to {up(smallest_limit * 1000) / 1000:g}{unit}")
     cures.append("add sites near them")
+    standard = "its own standard" if settings.standard is None else f"{settings.standard:g}{unit}"
     raise InfeasibleError(
         f"Even with every site open, only {percent_down(largest_share)} of the demand is within "
-        f"{settings.within:g}{unit}, not {share * 100:g}%. Out of reach: "
+        f"{standard}, not {share * 100:g}%. Out of reach: "
         f"{counted(len(too_far), 'client')} ({portion(1 - largest_share)} of the demand), "
         f"{_with_their_trips(too_far, nearest, ids, unit)}. You could {', or '.join(cures)}.",
         clients=ids(too_far),
@@ -136,7 +139,7 @@ def _cause(instance: Instance) -> tuple[str, list[str]]:
     too_many_parts = parts > instance.constraints.most
     if instance.has_max_travel and not too_many_parts:
         cause = (
-            f"each client has a candidate within max_travel={np.max(instance.max_travel):g}, "
+            f"each client has a candidate within max_travel={np.min(instance.max_travel):g}, "
             "but so few cannot cover them all"
         )
         if lacks_pairs:

@@ -21,7 +21,7 @@ from roadfl.solver.solve import solve
 from roadfl.study.from_graph import pose_graph
 from roadfl.study.graph_columns import dicts_by_node
 from roadfl.study.posing import Translation
-from roadfl.study.refusals import explained
+from roadfl.study.refusals import diagnosed
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -164,7 +164,7 @@ def solve_graph(
         existing=existing,
         columns=columns,
     )
-    with control.running(), explained(posed, settings):
+    with control.running(), diagnosed(posed, settings, control):
         solution = solve(OBJECTIVES[objective].formulation, posed.instance, settings, control)
     return _result(solution, posed, settings, opening_costs=floats(list(sites.values())))
 

@@ -18,13 +18,18 @@ from roadfl.solver.solve import solve
 from roadfl.study import asking
 from roadfl.study.answer import Answer
 from roadfl.study.question import Question, Translation
-from roadfl.study.refusals import explained
+from roadfl.study.refusals import diagnosed
 
 
 class _Scenario(NamedTuple):
     question: Question
     settings: Settings
     posed: Translation
+
+
+class _Refusal(NamedTuple):
+    error: InfeasibleError
+    seconds_left: float  # of the scenario's time limit
 
 
 def run_sweep(
@@ -48,10 +53,12 @@ def run_sweep(
 
     solutions = _solve_all(list(scenarios.values()), control)
 
+    # Beside plans a refusal is only a warning. With none, the last one is all that the user gets.
+    has_plans = any(isinstance(solution, Solution) for solution in solutions)
     plans: dict[Any, Plan] = {}
     for (value, scenario), solution in zip(scenarios.items(), solutions, strict=True):
         try:
-            answer = _answer(scenario, solution)
+            answer = _answer(scenario, solution, briefly=has_plans or value != values[-1])
         except InfeasibleError as error:
             failures[value] = error
             continue
@@ -78,7 +85,7 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | Mapping)
 
 
-def _solve_all(scenarios: list[_Scenario], control: Control) -> list[Solution | InfeasibleError]:
+def _solve_all(scenarios: list[_Scenario], control: Control) -> list[Solution | _Refusal]:
     if scenarios and scenarios[0].settings.method != "mip":
         scenarios[0].posed.instance.trips.plane()  # once, rather than in every task
     tasks = [(scenario.posed.instance, scenario.settings) for scenario in scenarios]
@@ -86,21 +93,23 @@ def _solve_all(scenarios: list[_Scenario], control: Control) -> list[Solution | 
         return list(control.distribute(_solve, tasks))
 
 
-def _solve(task: tuple[Instance, Settings], control: Control) -> Solution | InfeasibleError:
+def _solve(task: tuple[Instance, Settings], control: Control) -> Solution | _Refusal:
     """Solve one scenario. A refusal is returned, so that it does not stop the others."""
     instance, settings = task
     formulation = OBJECTIVES[settings.objective].formulation
+    control = control.child(settings.time_limit)
     try:
-        solution = solve(formulation, instance, settings, control.child(settings.time_limit))
+        solution = solve(formulation, instance, settings, control)
     except InfeasibleError as error:
-        return error
+        return _Refusal(error, control.seconds_left)
     return replace(solution, neighbours=None)
 
 
-def _answer(scenario: _Scenario, solution: Solution | InfeasibleError) -> Answer:
+def _answer(scenario: _Scenario, solution: Solution | _Refusal, *, briefly: bool) -> Answer:
     """Give the answer, or raise the refusal in the user's terms."""
     question, settings, posed = scenario
-    with explained(posed, settings):
-        if isinstance(solution, InfeasibleError):
-            raise solution
+    if isinstance(solution, _Refusal):
+        control = Control(solution.seconds_left)
+        with control.running(), diagnosed(posed, settings, control, briefly=briefly):
+            raise solution.error
     return asking.from_solution(question, settings, posed, solution)

@@ -58,6 +58,9 @@ class InfeasibleError(RoadFLError):
         the smallest ``within`` that the share could meet.
     largest_share
         The largest share of the demand that could be within the standard, when that is the cause.
+    conflict
+        When rules cannot be met, the names of options that are proven not to go together, such as
+        ``["count", "min_volume"]``. The message says if no smaller set conflicts. Otherwise empty.
 
     Examples
     --------
@@ -78,11 +81,14 @@ class InfeasibleError(RoadFLError):
         clients: Iterable[Any] = (),
         smallest_limit: float | None = None,
         largest_share: float | None = None,
+        *,
+        conflict: Iterable[str] = (),
     ) -> None:
         super().__init__(message)
         self.clients = list(clients)
         self.smallest_limit = smallest_limit
         self.largest_share = largest_share
+        self.conflict = list(conflict)
 
 
 class TooFewSitesError(InfeasibleError):

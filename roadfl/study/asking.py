@@ -23,7 +23,7 @@ from roadfl.solver.solve import certify, solve
 from roadfl.study.access import favoured_sites_note
 from roadfl.study.answer import Answer, RuleProof, breaches
 from roadfl.study.question import Question, Translation
-from roadfl.study.refusals import explained
+from roadfl.study.refusals import diagnosed, explained
 from roadfl.study.reuse import carry_over
 from roadfl.study.ring_outlines import outline
 from roadfl.study.service import Legs, serve
@@ -60,7 +60,7 @@ def optimise(
     settings = completed(question, settings)
     control = Control(settings.time_limit, workers, executor)
     posed = pose(question, settings)
-    with control.running(), explained(posed, settings):
+    with control.running(), diagnosed(posed, settings, control):
         warm = _warm_start(earlier, question, settings, posed, control)
         solution = solve(formulation, posed.instance, settings, control, warm)
     answer = from_solution(question, settings, posed, solution)

@@ -50,6 +50,12 @@ class Inputs(Scope):
     def forced(self, settings: Settings) -> Mask:
         return self.pinned if settings.relocate else self.pinned | self.existing
 
+    def fewest_new_sites(self, settings: Settings) -> int:
+        """Give the least count that leaves room for the pinned sites, and opens some site."""
+        pinned = int((self.pinned & ~self.existing).sum())
+        replacements = min(settings.relocate or 0, int((self.existing & ~self.pinned).sum()))
+        return max(pinned - replacements, 0 if self.existing.any() else 1)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Translation(Numbering):
@@ -129,9 +135,9 @@ def build_instance(inputs: Inputs, settings: Settings, given: Mask | None = None
     )
 
     instance = _plain_instance(inputs, settings, numbering)
-    feasibility.check_budget(instance)
     for rule in rules:
         instance = rule.impose(instance, numbering)
+    feasibility.check_budget(instance)
     return Translation(
         instance=objective.restate(instance, settings),
         inputs=inputs,
@@ -214,8 +220,7 @@ def _open_sites(inputs: Inputs, settings: Settings) -> int | None:
     existing = int(inputs.existing.sum())
     pinned = int((inputs.pinned & ~inputs.existing).sum())
     candidates = int(inputs.allowed.sum()) - existing
-    replacements = min(settings.relocate or 0, int((inputs.existing & ~inputs.pinned).sum()))
-    fewest = max(pinned - replacements, 0 if existing else 1)
+    fewest = inputs.fewest_new_sites(settings)
     if not fewest <= count <= candidates:
         raise InputError(
             f"count is the number of new sites, and must be from {fewest} to {candidates}; got "

@@ -187,11 +187,12 @@ def named(
     who = clients(np.array(error.clients, np.int64))
     where = sites(np.array(error.sites, np.int64))
     capacity = instance.capacities.capacity[error.sites]
+    more = "capacity" if instance.has_rules else "capacity or sites"  # which a rule may forbid
     if not error.whole:
         left_out = f"No room is left for {listing(who)}. " if who else ""
         message = (
             f"Capacity is short by {amount(error.amount, up)}, round the sites {listing(where)}, "
-            f"which hold {amount(capacity.sum())} in all. {left_out}Add capacity or sites there."
+            f"which hold {amount(capacity.sum())} in all. {left_out}Add {more} there."
         )
     elif who:
         message = (
@@ -202,6 +203,6 @@ def named(
     else:
         message = (
             f"The sites {listing(where)} have enough room only if clients are split between them. "
-            "It is proven that whole clients do not fit. Add capacity or sites, or allow split."
+            f"It is proven that whole clients do not fit. Add {more}, or allow split."
         )
     return ShortageError(message, error.amount, who, where, error.whole)

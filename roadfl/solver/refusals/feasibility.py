@@ -25,10 +25,13 @@ def check_budget(instance: Instance) -> None:
     optional_outlay = instance.outlay[instance.allowed & ~instance.forced]
     cheapest = np.sort(optional_outlay)[: wanted - forced]
     least_outlay = instance.outlay[instance.forced].sum() + cheapest.sum()
-    new_sites = counted(wanted - int(instance.existing.sum()), "new site")
+    pinned = int((instance.forced & ~instance.existing).sum())  # these may replace existing sites
+    new_sites = counted(max(wanted - int(instance.existing.sum()), pinned), "new site")
+    rules_aside = ", and the rules may call for more" if instance.has_rules else ""
     raise InfeasibleError(
         f"budget={instance.budget:.10g} is too small: the cheapest plan with {new_sites}, any "
-        f"pinned ones among them, costs {amount(least_outlay, up)}. Raise the budget."
+        f"pinned ones among them, costs {amount(least_outlay, up)}{rules_aside}. "
+        "Raise the budget."
     )
 
 

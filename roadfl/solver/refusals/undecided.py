@@ -22,7 +22,8 @@ def undecided(instance: Instance, control: Control) -> UndecidedError:
         cures.append("ease the rules")
     if instance.has_max_travel:
         cures.append("raise max_travel")
-    if instance.constraints.most < instance.allowed.sum():
+    # Under rules more sites can be harder to place, or be forbidden.
+    if instance.constraints.most < instance.allowed.sum() and not instance.has_rules:
         cures.append("allow more sites")
     return UndecidedError(
         f"roadfl found no plan, but has not proven that there is none. {cause} "

@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from roadfl.base.control import Control
-from roadfl.base.errors import TooFewSitesError
+from roadfl.base.errors import TooFewSitesError, UndecidedError
 from roadfl.options.settings import Settings
-from roadfl.solver.client_rules.bound import ClientRuleBound
+from roadfl.solver.client_rules import bound as bound_module
+from roadfl.solver.client_rules.bound import ClientRuleBound, bound_in_blocks
 from roadfl.solver.client_rules.dense import TravelTable
 from roadfl.solver.client_rules.tabu import TabuSearch
 from roadfl.solver.methods import client_rules
@@ -140,3 +141,45 @@ def test_the_relaxation_knows_the_rules():
             assert bound.bound <= plans[0][0] + 1e-7
             raised += bound.bound > 1.005 * without_rules.cost + 1e-7
     assert raised >= 5
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Send every problem through a stand-in of about 15 clients."""
+    monkeypatch.setattr(client_rules, "MOST_PAIRS", 0)
+    monkeypatch.setattr(client_rules, "_STAND_IN_PAIRS", 15 * SITES)
+    monkeypatch.setattr(client_rules, "_CELLS_PER_OPEN_SITE", 1)
+
+
+def test_a_stand_in_leads_to_true_plans_and_true_bounds(as_if_large):
+    hits = []
+    for seed in range(40):
+        instance, plans = ruled_case(seed)
+        if plans:
+            state = minimise(instance, Settings(), Control())
+            assert (pytest.approx(state.cost), state.incumbent.tolist()) in plans
+            assert state.bound <= plans[0][0] * (1 + 1e-9)
+            hits.append(state.cost <= 1.01 * plans[0][0])
+    assert np.mean(hits) >= 0.9
+
+
+def test_a_stand_in_with_no_plan_proves_nothing(as_if_large):
+    impossible = [instance for instance, plans in map(ruled_case, range(20)) if not plans]
+    assert impossible
+    for instance in impossible:
+        with pytest.raises(UndecidedError):
+            minimise(instance, Settings(), Control())
+
+
+def test_the_bound_in_blocks_is_the_bound_on_all_pairs(monkeypatch):
+    monkeypatch.setattr(bound_module, "_PAIRS_PER_BLOCK", 60)
+    for seed in range(30):
+        instance, plans = ruled_case(seed)
+        if plans:
+            travel = TravelTable(instance, Control()).travel(np.arange(SITES))
+            whole = ClientRuleBound(instance, travel, np.zeros(instance.clients), np.zeros(1))
+            whole.ascend(plans[0][0] + 1, 60)
+            in_blocks = bound_in_blocks(
+                instance, whole.prices, whole.cover_prices, whole.row_duals, Control()
+            )
+            assert in_blocks == pytest.approx(whole.bound, abs=1e-6)

@@ -15,15 +15,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from roadfl.base.arrays import FloatGrid, Floats, Ints, Mask, group_by
+from roadfl.base.control import Control
 from roadfl.solver.certificate.pairs import Pairs
 from roadfl.solver.certificate.relaxation import Relaxation, RelaxedSolution
 from roadfl.solver.certificate.volume_algorithm import VolumeAlgorithm
+from roadfl.solver.client_rules.dense import TravelTable
 from roadfl.solver.model.capacities import Capacities
 from roadfl.solver.model.client_rules import GroupShares
 from roadfl.solver.model.instance import Instance
 
 _LEAST_SCALE = 0.25  # of a price's step, as a part of the usual price for its weight
 _LEAST_TWIN_SCALE = 0.1
+_PAIRS_PER_BLOCK = 1_500_000
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class ClientRuleBound:
     ) -> None:
         """``travel`` has a row for each allowed site. The multipliers are a start."""
         self._instance = instance
-        self._relaxation = _relaxation(instance, travel)
+        self._relaxation = _relaxation(instance, np.flatnonzero(instance.allowed), travel)
         twins = len(self._relaxation.cap) - instance.clients
         prices = np.append(prices, np.zeros(twins))
         self._ascent = VolumeAlgorithm(prices, len(self._relaxation.opening), row_duals=row_duals)
@@ -101,8 +104,41 @@ class ClientRuleBound:
         )
 
 
-def _relaxation(instance: Instance, travel: FloatGrid) -> Relaxation:
-    sites = np.flatnonzero(instance.allowed)
+def bound_in_blocks(
+    instance: Instance, prices: Floats, cover_prices: Floats, row_duals: Floats, control: Control
+) -> float:
+    """Give the bound at these multipliers, holding the pairs of only a few sites at a time."""
+    table = TravelTable(instance, control)
+    allowed = np.flatnonzero(instance.allowed)
+    all_prices = np.append(prices, cover_prices)
+    no_pairs = _relaxation(instance, allowed[:0], np.empty((0, instance.clients)))
+    offers = np.zeros(len(no_pairs.opening))
+    exemptions = np.arange(instance.sites, len(offers))
+    sites_per_block = max(_PAIRS_PER_BLOCK // instance.clients, 1)
+    for first in range(0, len(allowed), sites_per_block):
+        block = allowed[first : first + sites_per_block]
+        relaxation = _relaxation(instance, block, table.travel(block))
+        seen = np.append(block, exemptions)
+        # With no count or budget to charge, a reduced cost is the opening cost less the offers.
+        unlimited = replace(relaxation.constraints, least=0, most=len(offers), budget=np.inf)
+        relaxed = replace(relaxation, constraints=unlimited).relax(all_prices)
+        net_cost = relaxed.reduced[seen] - relaxed.count_and_budget_charge[seen]
+        offers[seen] = relaxation.opening[seen] - net_cost  # a minimum can make them negative
+
+    net_of_offers = Relaxation(
+        pairs=Pairs(np.zeros(len(offers) + 1, np.int64), np.empty(0, np.uint32), np.empty(0)),
+        opening=no_pairs.opening - offers,
+        forced=no_pairs.forced,
+        constraints=no_pairs.constraints,
+        floor=all_prices,
+        cap=all_prices,
+    )
+    rounding = 1e-11 * float(np.abs(offers[np.isfinite(offers)]).max(initial=0.0))
+    return net_of_offers.relax(all_prices, row_duals).bound - rounding
+
+
+def _relaxation(instance: Instance, sites: Ints, travel: FloatGrid) -> Relaxation:
+    """``travel`` has a row for each of these sites. The others get no pairs."""
     volumes = instance.volumes
     groups = instance.groups
     position, client = np.nonzero(np.isfinite(travel))

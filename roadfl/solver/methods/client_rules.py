@@ -5,11 +5,13 @@
    its duals, and repair and improve the proposals by tabu search.
 3. If a gap is left, try every plan that the reduced costs leave open, for a bounded effort.
 
-When the pairs are too many to hold, only the tabu search follows the first step, on a core of sites
-around the plan. The bound is then that of the problem without the rules.
+When the pairs are too many to hold, the second step runs on a stand-in with merged clients. A tabu
+search on the real clients repairs its plan, and its prices are lifted to them for a true bound. If
+even one look at every pair would take too long, the bound stays that of the first step.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from math import comb
 
@@ -22,12 +24,14 @@ from roadfl.paths.search import Balls
 from roadfl.solver.certificate.pairs import tabulate
 from roadfl.solver.certificate.relaxation import RelaxedSolution
 from roadfl.solver.client_rules import branch_and_bound
-from roadfl.solver.client_rules.bound import ClientRuleBound
+from roadfl.solver.client_rules.bound import ClientRuleBound, bound_in_blocks
 from roadfl.solver.client_rules.cover_model import plan_for_groups
 from roadfl.solver.client_rules.dense import TravelTable
+from roadfl.solver.client_rules.stand_in import StandIn
 from roadfl.solver.client_rules.tabu import TabuSearch
 from roadfl.solver.methods import default
 from roadfl.solver.methods.start import WarmStart, begin
+from roadfl.solver.methods.steps import finish
 from roadfl.solver.model.curves import LINEAR
 from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.search.local_search import repair
@@ -46,6 +50,13 @@ _PASSES_PER_WINDOW = 40
 _MOST_WINDOWS_PER_TURN = 15
 _WINDOWS_OF_PATIENCE = 25  # the ascent goes on if so many more like the last would certify
 _TARGET_OVER_BOUND = 1.1  # while there is no plan
+
+_STAND_IN_PAIRS = 600_000
+_STAND_IN_SITES = 200  # at least, if there are so many
+_CELLS_PER_OPEN_SITE = 60  # at least
+_STAND_IN_TURNS = 3
+_TURNS_ON_REAL_CLIENTS = 3  # once there is a plan
+_MOST_PAIRS_IN_BLOCKS = 50_000_000  # unless the user asks for more
 
 _CORE_PER_OPEN_SITE = 8
 _SMALLEST_CORE = 60
@@ -78,7 +89,7 @@ def run(
 
     search = _RuledSearch(state, relaxed, settings)
     if instance.clients * int(instance.allowed.sum()) > MOST_PAIRS:
-        search.around_the_plan()
+        search.through_a_stand_in()
     else:
         search.on_all_pairs()
 
@@ -95,13 +106,21 @@ class _RuledSearch:
 
     def on_all_pairs(self) -> None:
         state = self._state
+        has_few_sets = self._sets() <= _FEW_SETS
+        bound = self._take_turns(1 if has_few_sets else _MOST_TURNS, has_few_sets=has_few_sets)
+        if state.certified and not has_few_sets:
+            return
+        if self._settings.polishes or np.isinf(state.cost):
+            self._branch_and_bound(bound.relaxed(), exhaustive=has_few_sets)
+
+    def _take_turns(self, most: int, *, has_few_sets: bool) -> ClientRuleBound:
+        state = self._state
         travel = self._table.travel(self._allowed)
         bound = ClientRuleBound(
             self._instance, travel, self._relaxed.prices, self._relaxed.row_duals
         )
         worst_cost = self._worst_cost(travel)
-        has_few_sets = self._sets() <= _FEW_SETS
-        turns = UntilStalled(most=1 if has_few_sets else _MOST_TURNS, patience=_IDLE_TURNS)
+        turns = UntilStalled(most=most, patience=_IDLE_TURNS)
         for turn in turns:
             shortfall = state.shortfall
             proposals = [self._plan]
@@ -118,20 +137,82 @@ class _RuledSearch:
             self._raise_bound(
                 bound, worst_cost, windows=2 if has_few_sets else _MOST_WINDOWS_PER_TURN
             )
-            if state.certified and not has_few_sets:
-                return
+            if state.certified:
+                break
             turns.record(gained=state.shortfall < 0.95 * shortfall)
-        if self._settings.polishes or np.isinf(state.cost):
-            self._branch_and_bound(bound.relaxed(), exhaustive=has_few_sets)
+        return bound
 
-    def around_the_plan(self) -> None:
-        turns = UntilStalled(most=_MOST_TURNS, patience=_IDLE_TURNS - 1)
+    def through_a_stand_in(self) -> None:
+        state = self._state
+        stand_in = self._stand_in()
+        start, bound = self._solve_stand_in(stand_in)
+        self._improve(start, self._near(start), seed=0)
+        if bound is not None and not state.certified:
+            self._lift_bound(stand_in, bound)
+
+        turns = UntilStalled(most=_MOST_TURNS, patience=_IDLE_TURNS)
         for turn in turns:
-            before = self._plan
-            self._improve(self._plan, self._near(self._plan), seed=turn)
-            if self._state.certified:
+            has_tried_enough = turn >= _TURNS_ON_REAL_CLIENTS and not self._settings.asks_for_more
+            if state.certified or (has_tried_enough and np.isfinite(state.cost)):
                 return
+            before = self._plan
+            self._improve(self._plan, self._near(self._plan), seed=1 + turn)
             turns.record(gained=not np.array_equal(before, self._plan))
+
+    def _stand_in(self) -> StandIn:
+        state = self._state
+        with state.stage("stand-in") as details:
+            plan_size = int(self._plan.sum())
+            core = self._near(self._plan, max(_STAND_IN_SITES, 4 * plan_size))
+            stand_in = StandIn(
+                self._instance,
+                core,
+                cells=max(_STAND_IN_PAIRS // int(core.sum()), _CELLS_PER_OPEN_SITE * plan_size),
+                plan_size=plan_size,
+                seed=self._settings.seed,
+                control=state.control,
+            )
+            details.append(f"{stand_in.instance.clients:,} of {self._instance.clients:,} clients")
+            details.append(f"{core.sum():,} of {len(self._allowed):,} sites")
+        return stand_in
+
+    def _solve_stand_in(self, stand_in: StandIn) -> tuple[Mask, ClientRuleBound | None]:
+        """Give its plan, or the nearest to one, and its multipliers if it may have a plan."""
+        state = self._state
+        epsilon = max(state.epsilon, _FIRST_GAP)
+        inner = state.inner_search(stand_in.instance, epsilon)
+        relaxed = state.inner_search(replace(inner.instance, volumes=None, groups=None), epsilon)
+        search = _RuledSearch(inner, relaxed, replace(self._settings, time_limit=None))
+        search._plan = self._plan
+        bound = None
+        try:
+            with suppress(TooFewSitesError):  # the real clients may still have a plan
+                begin(relaxed, None)
+                relaxed.update_incumbent(self._plan)
+                finish(relaxed, polishing=True, patience=_IDLE_TURNS)
+                if np.isfinite(relaxed.cost):
+                    bound = search._take_turns(_STAND_IN_TURNS, has_few_sets=False)
+        finally:  # also when the time runs out
+            state.update_incumbent(search._plan)
+            state.adopt(inner)
+        return search._plan, bound
+
+    def _lift_bound(self, stand_in: StandIn, merged: ClientRuleBound) -> None:
+        """Put the stand-in's prices to every real client and site, for a true bound."""
+        state = self._state
+        instance = self._instance
+        with state.stage("all sites") as details:
+            is_too_long = instance.clients * len(self._allowed) > _MOST_PAIRS_IN_BLOCKS
+            if is_too_long and not self._settings.asks_for_more:
+                details.append("too many pairs, so the bound leaves out volumes and group shares")
+                return
+            prices = stand_in.lifted(merged.prices, instance.assign(self._plan).travel)
+            cover_prices = merged.cover_prices
+            if instance.groups is not None:
+                cover_prices = stand_in.shared_out(cover_prices, instance.groups.load)
+            bound = bound_in_blocks(instance, prices, cover_prices, merged.row_duals, state.control)
+            if np.isfinite(bound):
+                state.keep_prices(prices, merged.row_duals, bound, cover_prices)
 
     def _sets(self) -> int:
         """Count the sets of sites that the count allows, up to a little over a few."""
@@ -156,10 +237,10 @@ class _RuledSearch:
         affordable = max(_MOST_CORE_PAIRS // self._instance.clients, 3 * int(self._plan.sum()))
         return min(wanted, affordable)
 
-    def _near(self, opened: Mask) -> Mask:
+    def _near(self, opened: Mask, size: int | None = None) -> Mask:
         """Pick a core: sites at rising distances from each open one, and some from everywhere."""
         instance = self._instance
-        size = self._core_size()
+        size = size or self._core_size()
         if len(self._allowed) <= size:
             return instance.allowed.copy()
         random = np.random.default_rng([self._settings.seed, len(self._state.log.stages)])

@@ -87,6 +87,7 @@ def _answer(arrays: Arrays, values: dict[str, Any]) -> Answer:
         flows=_flows(arrays),
         savings=arrays.get("savings"),
         title=values["title"],
+        saved_rule_cost=values.get("words", {}).get("rule_cost"),
         **figures,
     )
 

@@ -86,7 +86,7 @@ class Plan:
 
     @property
     def today(self) -> "Plan | None":
-        """The existing sites alone, when the plan adds to some."""
+        """The existing sites alone, when the plan adds to them or moves some."""
         now = asking.today(self._answer)
         return None if now is None else Plan(now)
 
@@ -154,7 +154,11 @@ class Plan:
 
     @property
     def facts(self) -> dict[str, str]:
-        """The plan in a few sentences, by subject, as the terminal and a notebook show it."""
+        """The plan in a few sentences, by subject, as the terminal and a notebook show it.
+
+        Under rules, ``facts["rules"]`` says what they cost. To find that out, the question is
+        solved once more without them, when the plan is first shown or saved.
+        """
         return sentences.facts(self._answer)
 
     @cached_property
@@ -189,7 +193,8 @@ class Plan:
         ----------
         limits
             Where the bands end, in km or minutes. By default they are half, once and one and a half
-            times the standard, or round numbers.
+            times the standard, or round numbers. A band is always of plain travel, so where each
+            client has its own standard, it does not show who meets it.
 
         Returns
         -------
@@ -228,7 +233,8 @@ class Plan:
         Parameters
         ----------
         within
-            Limits in km or minutes. The default is the plan's own standard.
+            Limits in km or minutes. The default is the plan's own standard. If that is a column,
+            the share that meets it is always given, as ``within_own_standard``.
         by
             A column of the clients.
 
@@ -434,7 +440,8 @@ class Plan:
         Returns
         -------
         pandas.DataFrame
-            A row for each alternative, best first. Swaps that cut a client off are left out.
+            A row for each alternative, best first. Swaps that cut a client off, or break a rule
+            that the plan keeps, are left out.
 
         Raises
         ------

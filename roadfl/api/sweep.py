@@ -9,7 +9,7 @@ import pandas as pd
 
 from roadfl.api.plan import Plan
 from roadfl.base.units import amount
-from roadfl.options import sweep_axes
+from roadfl.options import OPTIONS, sweep_axes
 from roadfl.options.option import Axis
 from roadfl.reports.phrases import outcome_of, trip_unit
 from roadfl.reports.tables import headline, percentages
@@ -84,7 +84,8 @@ class Sweep:
         served_by_all = np.logical_and.reduce([answer.service.served for answer in answers])
         rows = []
         for answer in answers:
-            figures = headline(answer, served_by_all, answer.settings.standard)
+            standards = None if answer.settings.within is None else answer.standards
+            figures = headline(answer, served_by_all, standards)
             rows.append(figures | {"certified": answer.certified})
         # The table has columns of its own for the total costs.
         name = f"unit_{self.over}" if self._axis.is_price else self.over
@@ -121,7 +122,7 @@ class Sweep:
             _plot_values(right, table, self._first)
         for axes in (left, right):
             axes.set_xlabel(self._axis.label)
-            axes.locator_params(axis="x", integer=self.over == "count", nbins=6)
+            axes.locator_params(axis="x", integer=OPTIONS[self.over].kind.is_whole, nbins=6)
             axes.spines[["top", "right"]].set_visible(False)
         return figure
 

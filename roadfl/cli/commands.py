@@ -184,8 +184,12 @@ def why_not(folder: flags.Saved, site: Annotated[str, typer.Argument(help="A sit
     plan = roadfl.load_plan(folder)
     is_open = (select(plan.sites, site, "site") & plan.sites["open"]).any()
     if is_open:
+        alternatives = plan.alternatives(site)
+        if alternatives.empty:
+            print(f"{site} is open. No other site was found that can take its place alone.")
+            return
         print(f"{site} is open. In its place, all else unchanged:")
-        print_table(plan.alternatives(site), plan.objective, index=False)
+        print_table(alternatives, plan.objective, index=False)
         return
     with progress():
         comparison = plan.why_not(site)

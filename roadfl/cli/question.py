@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -13,6 +13,7 @@ from roadfl.cli.study import Study
 from roadfl.options import OPTIONS, TERMS, Place, offered_by, settings_among, terms_among
 from roadfl.options.kinds import Kind, number_or_text
 from roadfl.options.option import Option
+from roadfl.options.settings import RULES_HEADING
 
 if TYPE_CHECKING:
     from roadfl import Problem
@@ -64,17 +65,36 @@ def with_request(place: Place) -> Callable[[Command], Command]:
 
 def with_changes(command: Command) -> Command:
     """Give a command a flag for each option of `what_if`, and first a dict of those given."""
-    offered = [(option, option.what_if_kind or option.kind) for option in offered_by(Place.WHAT_IF)]
+    offered = [(option, _kind_of_change(option)) for option in offered_by(Place.WHAT_IF)]
 
     def run(**given: Any) -> None:
         changes = {}
         for option, kind in offered:
-            value = _read(option, kind, given.pop(option.name))
-            if value is not None:
-                changes[option.name] = value
+            parsed = given.pop(option.name)
+            if parsed not in (None, []):
+                changes[option.name] = kind.read(parsed, option.flag)
         command(changes, **given)
 
     return _with_flags(run, command, [_flag(option, kind, None) for option, kind in offered])
+
+
+def _kind_of_change(option: Option) -> Kind:
+    """Give how a change to an option is typed. The word "none" lifts a rule."""
+    kind = option.what_if_kind or option.kind
+    if option.heading != RULES_HEADING:
+        return kind
+
+    def read(text: str, flag: str) -> Any:
+        if text.lower() == "none":
+            return None
+        try:
+            parsed = kind.parsed_as(text)
+        except ValueError:
+            number = "a whole number" if kind.is_whole else "a number"
+            raise InputError(f"{flag} takes {number}, or none to lift it; got {text!r}.") from None
+        return kind.read(parsed, flag)
+
+    return replace(kind, parsed_as=str, read=read, help=f"{option.help} Give none to lift it.")
 
 
 def _with_flags(run: Command, command: Command, added: list[inspect.Parameter]) -> Command:

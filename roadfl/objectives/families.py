@@ -5,7 +5,7 @@ from abc import abstractmethod
 
 from roadfl.base.units import percent_down, percent_up, trip, up
 from roadfl.objectives.objective import Objective, Proof, Rounding, TradeOff
-from roadfl.objectives.outcome import Outcome, Tile
+from roadfl.objectives.outcome import Measure, Outcome, Tile
 from roadfl.options.settings import Settings
 from roadfl.solver.formulations.max_served import MaxServed
 from roadfl.solver.formulations.min_cost import MinCost
@@ -29,6 +29,16 @@ class SumOfTrips(Objective):
 
     def change_unit(self, outcome: Outcome) -> str:
         return self.value_unit(outcome)
+
+    def measure(self, outcome: Outcome) -> Measure:
+        """A value that is all travel is told as the mean trip."""
+        weight = self.weight_factor(outcome.travel_cost) * outcome.served_demand
+        if (self.value_is_cost and outcome.priced) or weight == 0:
+            return super().measure(outcome)
+        return Measure(
+            name="the mean trip",
+            write=lambda change, rounding: trip(change / weight, outcome.metric, rounding),
+        )
 
     def result(self, outcome: Outcome) -> str | None:
         return None  # the cost has a line of its own

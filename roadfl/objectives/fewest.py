@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from roadfl.objectives.families import SetCovering
-from roadfl.objectives.outcome import Outcome, asked_share
+from roadfl.objectives.outcome import Measure, Outcome, asked_share
 from roadfl.options.settings import Settings
 from roadfl.solver.formulations.min_outlay import MinCount
 from roadfl.solver.model.instance import Instance
@@ -23,6 +23,9 @@ class Fewest(SetCovering):
     def restate(self, instance: Instance, settings: Settings) -> Instance:
         one_for_each_new_site = np.where(instance.existing, 0.0, 1.0)
         return replace(super().restate(instance, settings), outlay=one_for_each_new_site)
+
+    def measure(self, outcome: Outcome) -> Measure:
+        return super().measure(outcome)._replace(name="the number of new sites")
 
     def result(self, outcome: Outcome) -> str:
         return f"{outcome.sites_do('bring')} {outcome.covered}."

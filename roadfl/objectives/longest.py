@@ -31,6 +31,8 @@ class Longest(Objective):
     def rivals(self, outcome: Outcome) -> str:
         shortest = trip(outcome.bound, outcome.metric, down)
         improve = "shorten it" if outcome.exact else f"bring it below {shortest}"
+        if not outcome.witnesses:
+            return f"{outcome.no_rival} can {improve}"
         witnesses = counted(outcome.witnesses, "remote client")
         return f"{outcome.no_rival} can {improve}, even for {witnesses} alone"
 

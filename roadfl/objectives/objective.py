@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from roadfl.base.errors import InputError
 from roadfl.base.units import amount
-from roadfl.objectives.outcome import Outcome, Tile
+from roadfl.objectives.outcome import Measure, Outcome, Tile
 from roadfl.options.settings import Settings
 from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.model.curves import LINEAR, Curve
@@ -151,6 +151,14 @@ class Objective(ABC):
     def change_unit(self, outcome: Outcome) -> str | None:
         """Name the unit of a change, if `write_change` leaves it out."""
         return None
+
+    def measure(self, outcome: Outcome) -> Measure:
+        """Say in what terms a rule's cost is told."""
+        return Measure(
+            name=f"the {self.value_name.lower()}",
+            write=lambda change, rounding: self.write_change(change, outcome.metric, rounding),
+            unit=self.change_unit(outcome),
+        )
 
     # The sentences
 

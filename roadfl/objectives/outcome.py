@@ -1,5 +1,6 @@
 """What an objective is told about a plan, so that it can put the plan into words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +22,8 @@ class Outcome:
     open_sites: int
     witnesses: int  # how many clients alone prove the bound
     share_within: float  # of the demand that meets the standard
+    served_demand: float
+    priced: bool  # the user gave opening costs
     travel_cost: float  # of a unit of travel
     metric: str  # "distance" or "time"
     sites: str  # "2 new sites and 3 existing"
@@ -52,7 +55,7 @@ class Outcome:
     def no_rival(self) -> str:
         """The subject of a claim, such as "No 2 of these 200 candidate sites"."""
         count = self.settings.count or 0
-        if self.settings.budget is None and count > 1:
+        if self.settings.budget is None and count > 1 and not self.settings.relocate:
             return f"No {count:,} of {self.candidates}"
         return f"No {self.choice}"
 
@@ -62,6 +65,14 @@ class Tile(NamedTuple):
 
     figure: str
     caption: str
+
+
+class Measure(NamedTuple):
+    """How a reader is told of a difference in the value."""
+
+    name: str  # "the mean trip"
+    write: Callable[[float, Callable[[float], int]], str]  # from the difference and a rounding
+    unit: str | None = None  # if `write` leaves it out
 
 
 def asked_share(settings: Settings) -> str:

@@ -77,18 +77,19 @@ class Kind:
     parsed_as: Any
     read: Callable[[Any, str], Any] = _as_parsed  # also takes the flag, to name in an error
     help: str | None = None  # in place of the option's own
+    is_whole: bool = False  # of its numbers
     takes_column: bool = False
     takes_dict: bool = False
     takes_function: bool = False
 
 
-WHOLE = Kind(parsed_as=int)
+WHOLE = Kind(parsed_as=int, is_whole=True)
 NUMBER = Kind(parsed_as=float)
 TEXT = Kind(parsed_as=str)
 YES_OR_NO = Kind(parsed_as=bool)
 NAME_OR_FUNCTION = Kind(parsed_as=str, takes_function=True)
 NUMBER_OR_COLUMN = Kind(parsed_as=str, read=_read_number_or_column, takes_column=True)
-NUMBER_OR_DICT = Kind(parsed_as=str, read=_read_number_or_dict, takes_dict=True)
+NUMBER_OR_DICT = Kind(parsed_as=str, read=_read_number_or_dict, is_whole=True, takes_dict=True)
 
 CHANGES_BY_ID = Kind(
     parsed_as=list[str],

@@ -8,7 +8,7 @@ from roadfl.options import checks, kinds
 from roadfl.options.option import Axis, Option, Place
 
 _NO_SEARCH = "The sites are given, so no plan is searched for."
-_RULES = "Rules"
+RULES_HEADING = "Rules"
 
 
 def _option(*, default: Any = None, **declaration: Any) -> Any:
@@ -109,7 +109,7 @@ class Settings:
         kind=kinds.NUMBER_OR_COLUMN,
         check=checks.not_negative,
         help="The least demand at each open site: a number, or a column of the sites.",
-        heading=_RULES,
+        heading=RULES_HEADING,
         axis=Axis(
             label="Least demand at a site",
             scenario=lambda volume, _: f"At least {amount(volume)} a site",
@@ -119,7 +119,7 @@ class Settings:
         kind=kinds.NUMBER_OR_COLUMN,
         check=checks.not_negative,
         help="The most demand that may have a site as its nearest: a number or a column.",
-        heading=_RULES,
+        heading=RULES_HEADING,
         axis=Axis(
             label="Most demand at a site",
             scenario=lambda volume, _: f"At most {amount(volume)} a site",
@@ -129,7 +129,7 @@ class Settings:
         kind=kinds.NUMBER,
         check=checks.not_negative,
         help="The least km, in a straight line, from a new site to any other open one.",
-        heading=_RULES,
+        heading=RULES_HEADING,
         axis=Axis(
             label="Least distance between sites (km)",
             scenario=lambda spacing, _: f"{standard(spacing, 'distance')} apart",
@@ -138,13 +138,13 @@ class Settings:
     quota_by: str | None = _option(
         kind=kinds.TEXT,
         help="The sites' column whose values each have a quota of open sites.",
-        heading=_RULES,
+        heading=RULES_HEADING,
     )
     min_sites: int | dict[str, int] | None = _option(  # noqa: RUF009
         kind=kinds.NUMBER_OR_DICT,
         check=checks.whole,
         help="The fewest open sites for each value: a number, or VALUE=NUMBER,VALUE=NUMBER.",
-        heading=_RULES,
+        heading=RULES_HEADING,
         axis=Axis(
             label="Fewest sites in each quota",
             scenario=lambda sites, _: f"At least {counted(sites, 'site')} each",
@@ -154,7 +154,7 @@ class Settings:
         kind=kinds.NUMBER_OR_DICT,
         check=checks.whole,
         help="The most open sites for each value, given in the same way.",
-        heading=_RULES,
+        heading=RULES_HEADING,
         axis=Axis(
             label="Most sites in each quota",
             scenario=lambda sites, _: f"At most {counted(sites, 'site')} each",
@@ -164,7 +164,7 @@ class Settings:
         kind=kinds.WHOLE,
         check=checks.whole,
         help="So many existing sites may close, each for one more new site.",
-        heading=_RULES,
+        heading=RULES_HEADING,
         axis=Axis(
             label="Existing sites that may move",
             scenario=lambda sites, _: f"Move up to {counted(sites, 'site')}",
@@ -174,7 +174,7 @@ class Settings:
         kind=kinds.WHOLE,
         check=checks.whole,
         help="At most so many sites are open that are not open in this plan.",
-        heading=_RULES,
+        heading=RULES_HEADING,
         not_in=dict.fromkeys(
             (Place.SOLVE, Place.EVALUATE, Place.SOLVE_GRAPH, Place.SWEEP, Place.PANEL),
             "There is no earlier plan to count the changes from.",
@@ -184,7 +184,7 @@ class Settings:
         kind=kinds.NUMBER,
         check=checks.share,
         help="How much of each group of --by must meet the standard: 0.8.",
-        heading=_RULES,
+        heading=RULES_HEADING,
         axis=Axis(
             label="Share of each group that must meet the standard",
             scenario=lambda share, _: f"{share * 100:g}% of each group",

@@ -13,6 +13,7 @@ from roadfl.base.errors import listing
 from roadfl.base.units import amount, counted, down, percent_up, portion, standard, up
 from roadfl.objectives.outcome import Outcome, asked_share
 from roadfl.reports.phrases import EXACT_VARIABLE_GAP, outcome_of, who
+from roadfl.reports.rule_words import broken_rules
 from roadfl.reports.tables import site_labels
 from roadfl.solver.search.stopping import MUCH_FIXED
 from roadfl.study.answer import Answer
@@ -28,8 +29,8 @@ def result(answer: Answer) -> str | None:
 def guarantee(answer: Answer) -> str:
     """Say what the certificate proves."""
     if flaw := _flaw(answer):
-        return f"Not certified: these sites {flaw}."
-    if answer.settings.count == 0:
+        return " ".join(filter(None, [f"Not certified: these sites {flaw}.", broken_rules(answer)]))
+    if answer.settings.count == 0 and not answer.settings.relocate:
         return "These are the existing sites alone, so nothing was chosen."
     if answer.given and _has_no_rival(answer):
         return "These sites were given, and there are no other candidates to compare them with."
@@ -53,6 +54,8 @@ def _flaw(answer: Answer) -> str | None:
         return f"cost {amount(answer.outlay, up)}, which is over the budget"
     if answer.short_of_share:
         return f"do not bring {asked_share(answer.settings)} within the standard"
+    if answer.broken_rules:
+        return f"break {counted(len(answer.broken_rules), 'rule')}"
     return None
 
 
@@ -108,6 +111,7 @@ def _conditions(answer: Answer, outcome: Outcome) -> str | None:
         conditions.append(f"{_closed_roads(answer)} closed to traffic")
     if question.max_travel is not None:
         conditions.append(f"no trip over {standard(question.max_travel, question.routing.metric)}")
+    conditions += [rule.condition for rule in answer.rules]
     conditions += answer.objective.conditions(outcome)
     unserved = question.weight[~answer.service.served].sum()
     if unserved > 0 and answer.objective.serves_all:
@@ -119,7 +123,7 @@ def _conditions(answer: Answer, outcome: Outcome) -> str | None:
 def _fixed_sites(answer: Answer) -> list[str]:
     question = answer.question
     sites_by_rule = {
-        "kept open": question.existing & question.allowed,
+        "kept open": question.existing & answer.forced,
         "pinned open": question.pinned & question.allowed & ~question.existing,
         "closed": question.ruled_out & question.existing,
         "ruled out": question.ruled_out & ~question.existing,

@@ -9,8 +9,9 @@ import pandas as pd
 
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.errors import InputError, listing
-from roadfl.base.units import amount, down, nearest, percent_down, portion, standard, trip, up
+from roadfl.base.units import amount, down, nearest, percent_down, portion, trip, up
 from roadfl.reports.phrases import cost_unit, demand_unit, outcome_of, people, who
+from roadfl.reports.rule_words import broken_rules
 from roadfl.reports.tables import headline, site_labels
 from roadfl.study.answer import Answer
 
@@ -75,18 +76,30 @@ class Difference:
         return self.before.objective is self.after.objective
 
     @property
-    def within(self) -> float | None:
-        """The one standard that both plans are held to here."""
-        return self.after.settings.standard or self.before.settings.standard
+    def _sets_the_standard(self) -> Answer | None:
+        """The plan whose standard both are held to here: the later one, if it has any."""
+        answers = (self.after, self.before)
+        return next((answer for answer in answers if answer.settings.within is not None), None)
+
+    @property
+    def _standards(self) -> tuple[Floats, Floats] | tuple[None, None]:
+        """That standard for each client, in the earlier plan's order and in the later one's."""
+        answer = self._sets_the_standard
+        if answer is None:
+            return None, None
+        if answer is self.after:
+            return answer.standards[np.argsort(self.rows)], answer.standards
+        return answer.standards, answer.standards[self.rows]
 
     @cached_property
     def table(self) -> pd.DataFrame:
         served_by_both = self.after.service.served & self.before.service.served[self.rows]
         in_earlier_order = served_by_both[np.argsort(self.rows)]
+        old_standards, new_standards = self._standards
         table = pd.DataFrame(
             {
-                "before": headline(self.before, in_earlier_order, self.within),
-                "after": headline(self.after, served_by_both, self.within),
+                "before": headline(self.before, in_earlier_order, old_standards),
+                "after": headline(self.after, served_by_both, new_standards),
             }
         )
         if not self.same_objective:
@@ -117,10 +130,11 @@ class Difference:
         metric = self.after.question.routing.metric
         objective = self.after.objective
         figures = []
-        if self.within is not None:
-            name = f"within {standard(self.within, metric)}"
-            was = _covered(self.before, self.within)
-            now = _covered(self.after, self.within)
+        if self._sets_the_standard is not None:
+            name = f"within {outcome_of(self._sets_the_standard).standard}"
+            shares = self.table.loc["share_within"]
+            was = _covered(self.before, shares["before"])
+            now = _covered(self.after, shares["after"])
             figures.append(ComparedFigure(name, before=was, after=now))
         if self.same_objective and objective.compared_as is not None:
             was = objective.write_value(self.before.value, metric)
@@ -140,6 +154,8 @@ class Difference:
         found = {
             "cut off": self._named_clients(self.travel == np.inf),
             "newly served": self._named_clients(self.travel == -np.inf),
+            "broken before": broken_rules(self.before),
+            "broken after": broken_rules(self.after),
         }
         for figure in self.before_and_after:
             found[figure.name] = f"{figure.after}, was {figure.before}"
@@ -212,7 +228,6 @@ def _named_sites(answer: Answer, rows: Ints) -> str:
     return listing(site_labels(answer.question.sites.table.iloc[rows])) or "no site"
 
 
-def _covered(answer: Answer, within: float) -> str:
-    share = answer.share_within(within)
+def _covered(answer: Answer, share: float) -> str:
     demand = amount(share * answer.question.weight.sum())
     return f"{percent_down(share)} ({demand} {demand_unit(answer)})"

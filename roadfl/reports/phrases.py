@@ -27,6 +27,8 @@ def outcome_of(answer: Answer) -> Outcome:
         open_sites=int(answer.opened.sum()),
         witnesses=int(answer.witnesses.sum()),
         share_within=answer.share_within(answer.standards),
+        served_demand=float(answer.question.weight.sum()) - answer.service.unserved_demand,
+        priced=answer.question.priced,
         travel_cost=answer.question.travel_cost,
         metric=answer.question.routing.metric,
         sites=_open_sites(answer),
@@ -101,8 +103,14 @@ def _candidates(answer: Answer) -> str:
 
 def _choice(answer: Answer) -> str:
     settings = answer.settings
-    choice = "choice" if settings.count is None else f"choice of {settings.count:,}"
-    choice += f" from {_candidates(answer)}"
+    count = settings.count
+    among = _candidates(answer)
+    if settings.relocate:  # the existing sites are then part of the choice
+        existing = int((answer.question.existing & answer.question.allowed).sum())
+        among = f"{counted(existing, 'existing site')} and {among}"
+        count = None if count is None else count + existing
+    choice = "choice" if count is None else f"choice of {count:,}"
+    choice += f" from {among}"
     if settings.budget is not None:
         choice += f" within a budget of {settings.budget:,.10g}"
     return choice

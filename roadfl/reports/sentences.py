@@ -7,12 +7,14 @@ from roadfl.base.units import amount, counted, percent_down, portion, trip, up
 from roadfl.reports import tables
 from roadfl.reports.claims import guarantee, result
 from roadfl.reports.phrases import cost_unit, outcome_of, who
+from roadfl.reports.rule_words import rule_cost
 from roadfl.study.answer import Answer
 from roadfl.study.asking import today
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
 
 _MOST_GROUPS_NAMED = 12
+_MOST_CLOSURES_NAMED = 20
 _ROUNDING = 1e-9
 _BY_MODE = {"drive": "by car", "walk": "on foot", "bike": "by bike"}
 
@@ -24,6 +26,7 @@ def facts(answer: Answer) -> dict[str, str]:
         "unserved": unserved(answer),
         "result": result(answer),
         "open": sites(answer),
+        "closes": closures(answer),
         "cost": cost(answer) if objective.in_money else spending(answer),
         "travel": travel(answer),
         "capacity": crowding(answer),
@@ -31,6 +34,7 @@ def facts(answer: Answer) -> dict[str, str]:
         "times": times(answer),
         f"by {answer.settings.by}": groups(answer),
         "today": as_things_are(answer),
+        "rules": rule_cost(answer),
         "certificate": guarantee(answer),
         "roads": roads(answer),
         "matrix": matrix(answer.question),
@@ -66,6 +70,14 @@ def sites(answer: Answer) -> str:
         return counted(total, "existing site")
     kind = "given site" if answer.given else "new site"
     return f"{counted(new, kind)} beside {total - new:,} existing ({total:,} in all)"
+
+
+def closures(answer: Answer) -> str | None:
+    """Name the existing sites that close, if some may move."""
+    if not answer.settings.relocate:
+        return None
+    labels = tables.site_labels(answer.question.sites.table.iloc[answer.closed])
+    return listing(labels, _MOST_CLOSURES_NAMED) or "no existing site"
 
 
 def cost(answer: Answer) -> str:
@@ -164,7 +176,7 @@ def as_things_are(answer: Answer) -> str | None:
     if now is not None:
         parts = [f"{sites(now)}: {travel(now)}", covered(now), unserved(now)]
         return "; ".join(filter(None, parts))
-    adds_to_existing = len(answer.new) and answer.question.existing[answer.opened].any()
+    adds_to_existing = len(answer.new) and answer.question.inputs.existing.any()
     if adds_to_existing and answer.flows:
         return "the existing sites alone have too little room"
     return None

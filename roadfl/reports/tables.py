@@ -33,8 +33,8 @@ def sites_table(answer: Answer) -> gpd.GeoDataFrame:
     has_demand = legs.demand > 0
     np.fmax.at(longest, legs.site[has_demand], legs.travel[has_demand])
     status = np.select(
-        [answer.opened & question.existing, answer.opened, question.allowed, question.existing],
-        ["existing", "given" if answer.given else "new", "unused", "closed"],
+        [answer.opened & question.existing, answer.opened, question.existing, question.allowed],
+        ["existing", "given" if answer.given else "new", "closed", "unused"],
         "ruled out",
     )
     columns = {
@@ -71,6 +71,8 @@ def assignments_table(answer: Answer) -> gpd.GeoDataFrame:
         "travel": answer.service.travel,
         "weight": answer.question.weight,
     }
+    if answer.has_own_standards:
+        columns["meets_standard"] = answer.service.travel <= answer.standards * TRAVEL_TOLERANCE
     return _beside(answer.question.clients, columns)
 
 
@@ -148,7 +150,7 @@ def figures_of(answer: Answer, within: Iterable[float] = ()) -> dict[str, float]
     return travel_figures(answer.service.legs.travel, answer.service.legs.demand, within)
 
 
-def headline(answer: Answer, clients: Mask, within: float | None) -> dict[str, float]:
+def headline(answer: Answer, clients: Mask, within: float | Floats | None) -> dict[str, float]:
     """Give the figures by which plans are compared, with the trips of these served clients."""
     question = answer.question
     legs = answer.service.legs
@@ -195,16 +197,26 @@ def statistics(answer: Answer, within: Any, by: str | None) -> pd.DataFrame:
     limits = [check_amount("A limit in within", limit) for limit in given_limits]
     if not limits and answer.settings.standard is not None:
         limits = [answer.settings.standard]
-    if by is None:
-        return pd.DataFrame([figures_of(answer, limits)], index=["all"])
     legs = answer.service.legs
+    if by is None:
+        return pd.DataFrame([_figures_of_legs(answer, legs, limits)], index=["all"])
     group_of_leg = _groups(answer, by).iloc[legs.client].reset_index(drop=True)
     legs_by_group = pd.Series(np.arange(len(legs.client))).groupby(group_of_leg, dropna=False)
     figures = {
-        group: travel_figures(legs.travel[rows], legs.demand[rows], limits)
+        group: _figures_of_legs(answer, legs.only(rows.to_numpy()), limits)
         for group, rows in legs_by_group
     }
     return pd.DataFrame(figures.values(), index=pd.Index(figures, name=by))
+
+
+def _figures_of_legs(answer: Answer, legs: Legs, limits: list[float]) -> dict[str, float]:
+    figures = travel_figures(legs.travel, legs.demand, limits)
+    if answer.has_own_standards:
+        meets_standard = legs.travel <= answer.standards[legs.client] * TRAVEL_TOLERANCE
+        covered = float(legs.demand[meets_standard].sum())
+        demand = figures["demand"]
+        figures["within_own_standard"] = covered / demand if demand else np.nan
+    return figures
 
 
 def by_group(answer: Answer) -> pd.DataFrame:

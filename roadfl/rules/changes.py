@@ -51,6 +51,10 @@ class Relocate(SiteRule):
     def condition(self) -> str:
         return f"at most {self.value:,} of {counted(self.existing_sites, 'existing site')} moved"
 
+    @property
+    def action(self) -> str:
+        return f"moving up to {counted(min(self.value, self.existing_sites), 'existing site')}"
+
     def lifted(self, settings: Settings) -> Settings:
         return replace(settings, relocate=self.existing_sites)
 
@@ -74,3 +78,7 @@ class MaxChanges(SiteRule):
     def condition(self) -> str:
         sites = f"at most {counted(self.value, 'site')}" if self.value else "no site"
         return f"{sites} that the earlier plan did not have"
+
+    @property
+    def action(self) -> str:
+        return f"opening {self.condition}"

@@ -71,6 +71,11 @@ class Rule(ABC):
         """The rule, so as to follow "with" or "Keeping": "every open site at 600 or more"."""
 
     @property
+    def action(self) -> str:
+        """The rule as the subject of a sentence on what it costs."""
+        return f"keeping {self.condition}"
+
+    @property
     def keyword(self) -> str:
         """The rule as the user would type it."""
         if isinstance(self.value, dict):

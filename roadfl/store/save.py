@@ -10,7 +10,7 @@ from roadfl.base.errors import warn
 from roadfl.base.version import VERSION
 from roadfl.maps.page import draw
 from roadfl.maps.scenario import of_plan
-from roadfl.reports import areas, claims, sentences, tables
+from roadfl.reports import areas, claims, rule_words, sentences, tables
 from roadfl.reports.tables import figures_of
 from roadfl.store.archive import write_archive
 from roadfl.store.folder import FLOWS, FORMAT_VERSION, digest, replacing
@@ -109,6 +109,8 @@ def _words(answer: Answer) -> dict[str, Any]:
         "claim": claims.guarantee(answer),
         "witnesses": answer.witness_ids,
     }
+    if rule_cost := rule_words.rule_cost(answer):
+        words["rule_cost"] = rule_cost
     reading = sentences.matrix(answer.question)
     if reading is not None:
         words["matrix"] = reading

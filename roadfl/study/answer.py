@@ -66,6 +66,7 @@ class Answer:
     flows: Legs | None = field(default=None, repr=False)  # when sites have capacities
     savings: Floats | None = field(default=None, repr=False)  # of one more unit of capacity
     rule_proof: RuleProof | None = field(default=None, repr=False)
+    saved_rule_cost: str | None = None  # in words, so that a loaded plan need not solve again
 
     @property
     def objective(self) -> Objective:
@@ -86,6 +87,11 @@ class Answer:
     def standards(self) -> Floats:
         """The longest trip that meets each client's standard; infinity if there is none."""
         return client_standards(self.settings, self.question.inputs)
+
+    @property
+    def has_own_standards(self) -> bool:
+        """Whether the standard is a column of the clients."""
+        return isinstance(self.settings.within, str)
 
     @property
     def forced(self) -> Mask:

@@ -55,7 +55,21 @@ def optimise(
     workers: int | None = None,
     executor: Any = None,
 ) -> Answer:
-    """Choose the sites, starting from an earlier answer if there is one."""
+    """Choose the sites, starting from an earlier answer if there is one, and give the warnings."""
+    answer = search(question, settings, earlier, workers, executor)
+    if note := favoured_sites_note(answer):
+        answer = replace(answer, notes=(*answer.notes, note))
+    return announce(answer, earlier)
+
+
+def search(
+    question: Question,
+    settings: Settings,
+    earlier: Answer | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+) -> Answer:
+    """Choose the sites, and warn of nothing."""
     formulation = OBJECTIVES[settings.objective].formulation
     settings = completed(question, settings)
     control = Control(settings.time_limit, workers, executor)
@@ -63,10 +77,7 @@ def optimise(
     with control.running(), diagnosed(posed, settings, control):
         warm = _warm_start(earlier, question, settings, posed, control)
         solution = solve(formulation, posed.instance, settings, control, warm)
-    answer = from_solution(question, settings, posed, solution)
-    if note := favoured_sites_note(answer):
-        answer = replace(answer, notes=(*answer.notes, note))
-    return announce(answer, earlier)
+    return from_solution(question, settings, posed, solution)
 
 
 def with_existing_sites(question: Question, listed: Mask, settings: Settings) -> Mask:
@@ -137,10 +148,10 @@ def _certified(
 
 
 def today(answer: Answer) -> Answer | None:
-    """Score the existing sites alone, when the plan adds to some."""
+    """Score the existing sites alone, when the plan adds to them or moves some."""
     question = answer.question
     existing = question.existing & question.allowed
-    if not (len(answer.new) and existing.any()):
+    if not existing.any() or np.array_equal(answer.opened, existing):
         return None
     is_reached = np.isfinite(question.travel_to(existing))
     if not question.weight[is_reached].any():

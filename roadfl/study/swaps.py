@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,16 @@ from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError
 from roadfl.objectives import changed_settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
+from roadfl.rules import without_rules
+from roadfl.rules.rule import Rule
 from roadfl.solver.model.constraints import ROUNDING
 from roadfl.solver.model.share import meets_share
-from roadfl.study.answer import Answer
+from roadfl.study.answer import Answer, breaches
 from roadfl.study.asking import score
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
+from roadfl.study.rule_cost import without
+from roadfl.study.service import serve
 
 _PAIRS_AT_ONCE = 20_000_000
 _TRIED_FOR_EACH_LISTED = 4  # with capacities: so many swaps are valued in full
@@ -38,7 +43,8 @@ class _Judge:
             capacity=np.full(len(question.sites), np.inf),
             weight=question.weight + _TINY_WEIGHT * question.counts,
         )
-        settings = changed_settings(answer.settings, count=None, budget=None)
+        settings = changed_settings(without_rules(answer.settings), count=None, budget=None)
+        settings = replace(settings, relocate=answer.settings.relocate)
         posed = unlimited.pose(settings, question.allowed)
         self.instance = posed.instance
         self.sites = posed.sites  # the user's row of each
@@ -47,6 +53,8 @@ class _Judge:
         self._answer = answer
         self._demand = posed.summed(question.weight)
         self._served = np.isfinite(self.travel)
+        self._delay = posed.delay[posed.first_row]
+        self._standards = answer.standards[posed.first_row]
 
     def figures(self, opened: Mask, travel: Floats) -> dict[str, float]:
         """Give the figures by which these sites, with these trips, are ranked."""
@@ -54,13 +62,14 @@ class _Judge:
         objective = self._answer.objective
         rows = self.sites[opened]
         is_reached = np.isfinite(travel)
-        trips = np.where(is_reached, travel, 0.0)
+        true_travel = np.maximum(travel - self._delay, 0.0)
+        trips = np.where(is_reached, true_travel, 0.0)
         opening_cost = question.opening[rows].sum()
         trip_costs = question.travel_cost * self._demand * trips
         valued_travel = trips if objective.serves_all else travel
         return {
             "cut_off": float((self._served & ~is_reached) @ (self._demand + _TINY_WEIGHT)),
-            "broken_rules": self._broken_rules(rows, travel),
+            "broken_rules": self._broken_rules(rows, true_travel),
             "newly_served": float((~self._served & is_reached) @ self._demand),
             "cost": opening_cost + trip_costs.sum(),
             "cost_for_same_clients": opening_cost + trip_costs @ self._served,
@@ -77,7 +86,7 @@ class _Judge:
             if question.opening[new_rows].sum() > settings.budget * ROUNDING:
                 broken += 1
         if "share" in self._answer.objective.takes:
-            covered = self._demand @ (travel <= self._answer.standards * TRAVEL_TOLERANCE)
+            covered = self._demand @ (travel <= self._standards * TRAVEL_TOLERANCE)
             if not meets_share(float(covered), question.weight.sum(), share=settings.share):
                 broken += 1
         return broken
@@ -108,9 +117,13 @@ def best_swaps(answer: Answer, row: int, most: int) -> pd.DataFrame:
     )
     table = judge.ranked(table)
     table = table[(table["cut_off"] == 0) & (table["broken_rules"] <= as_it_is["broken_rules"])]
+    keeping_rules = (
+        other for other in table.index if not _newly_broken(answer, _swapped(answer, row, other))
+    )
+    tried = _TRIED_FOR_EACH_LISTED * most if question.capacitated else most
+    table = table.loc[list(islice(keeping_rules, tried))]
     if question.capacitated:
-        shortlist = table[: _TRIED_FOR_EACH_LISTED * most]
-        table = judge.ranked(_with_capacities(answer, row, shortlist))
+        table = judge.ranked(_with_capacities(answer, row, table))
     table = table[:most]
 
     rows = table.index.to_numpy(np.int64)
@@ -128,6 +141,27 @@ def best_swaps(answer: Answer, row: int, most: int) -> pd.DataFrame:
             "value": table["value"].to_numpy(),
         }
     )
+
+
+def _swapped(answer: Answer, closed: int, other: int) -> Mask:
+    opened = answer.opened.copy()
+    opened[closed] = False
+    opened[other] = True
+    return opened
+
+
+def _newly_broken(answer: Answer, opened: Mask) -> list[Rule]:
+    """Give the rules that these sites break and the answer's keep, but for those on flows."""
+    rules = [
+        rule
+        for rule in answer.rules
+        if rule not in answer.broken_rules
+        and not (rule.is_on_clients and answer.question.capacitated)
+    ]
+    service = answer.service  # which a rule on sites does not read
+    if any(rule.is_on_clients for rule in rules):
+        service = serve(answer.question, opened, None)
+    return list(breaches(rules, opened, service))
 
 
 def _replacements(judge: _Judge, row: int) -> Iterator[tuple[int, dict[str, float]]]:
@@ -157,16 +191,17 @@ def _with_capacities(answer: Answer, row: int, table: pd.DataFrame) -> pd.DataFr
     """Value the swaps again with the demand fitted in, and drop those that have too little room."""
     question = answer.question
     table = table.copy()
+    settings = without(answer.settings, [rule for rule in answer.rules if not rule.is_on_clients])
+    already_broken = {rule.name for rule in answer.broken_rules}
     for other in table.index:
-        opened = answer.opened.copy()
-        opened[row] = False
-        opened[other] = True
+        opened = _swapped(answer, row, other)
         these_alone = replace(question, ruled_out=~opened, pinned=opened & ~question.existing)
         try:
-            swap = score(these_alone, opened, answer.settings)
+            swap = score(these_alone, opened, settings)
         except InfeasibleError:
             swap = None
-        if swap is None or swap.short_of_share:
+        broken = set() if swap is None else {rule.name for rule in swap.broken_rules}
+        if swap is None or swap.short_of_share or broken - already_broken:
             table = table.drop(other)
         else:
             table.loc[other, ["cost", "cost_for_same_clients"]] = swap.cost
@@ -197,7 +232,9 @@ def swapped_in(answer: Answer, row: int) -> Mask:
     for closed in may_close:
         remaining = opened[judge.sites] & (judge.sites != closed)
         travel_without = np.where(nearest_row == closed, travel[:, 1], travel[:, 0])
-        figures.append(judge.figures(remaining, travel_without))
+        swap = judge.figures(remaining, travel_without)
+        swap["broken_rules"] += len(_newly_broken(answer, _swapped(answer, closed, row)))
+        figures.append(swap)
     least_missed = judge.ranked(pd.DataFrame(figures, index=may_close)).index[0]
     opened[least_missed] = False
     return opened

@@ -191,6 +191,23 @@ def test_capacity_can_be_part_of_a_conflict():
     assert "raise max_sites to 2 (1 is too low)" in str(error)
 
 
+def test_too_few_sites_for_the_capacity_need_no_search():
+    error = refusal_of(Street(0).problem(capacity=20).solve, count=2, spacing=1)
+    assert error.conflict == ["count", "capacity"]
+    assert "could take at most 40" in str(error)
+
+
+def test_with_no_time_left_only_a_plain_obstacle_is_reported():
+    error = refusal_of(Street(0).solve, count=3, min_volume=60, time_limit=1e-9)
+    assert error.conflict == ["count", "min_volume"]
+    assert "There is a plan" not in str(error)
+
+
+def test_a_budget_for_a_pinned_replacement_counts_it_as_a_new_site():
+    plan = Street(0, existing=[0, 1, 2]).problem(opening_cost=5).solve(relocate=1, budget=3)
+    assert "with 1 new site," in str(refusal_of(plan.what_if, open=["G"]))
+
+
 def test_a_failed_search_narrows_nothing_and_suggests_nothing(monkeypatch):
     def give_up(*args, **options):
         raise roadfl.UndecidedError("")

@@ -108,7 +108,7 @@ class _RuledSearch:
         state = self._state
         has_few_sets = self._sets() <= _FEW_SETS
         bound = self._take_turns(1 if has_few_sets else _MOST_TURNS, has_few_sets=has_few_sets)
-        if state.certified and not has_few_sets:
+        if state.certified and (state.stopping_rule.takes_any_plan or not has_few_sets):
             return
         if self._settings.polishes or np.isinf(state.cost):
             self._branch_and_bound(bound.relaxed(), exhaustive=has_few_sets)
@@ -370,7 +370,8 @@ class _RuledSearch:
         instance = self._instance
 
         def cutoff() -> float:
-            return state.cost * (1 - 1e-10) if exhaustive else state.required_bound
+            seeks_the_best = exhaustive and not state.stopping_rule.takes_any_plan
+            return state.cost * (1 - 1e-10) if seeks_the_best else state.required_bound
 
         # The relaxation's own choice has the bound, so this is what a plan with no site would have.
         is_chosen = relaxed.chosen > 0

@@ -16,6 +16,8 @@ from roadfl.solver.search.stopping import CostGap, FeasibilityTest
 
 
 class _AnyPlan(CostGap):
+    takes_any_plan = True
+
     def required_bound(
         self, instance: Instance, *, cost: float, bound: float, epsilon: float
     ) -> float:

@@ -30,6 +30,7 @@ def gap_between(value: float, bound: float) -> float:
 
 class StoppingRule(ABC):
     ambition = 1.0  # while rounds still gain, work on until the gap is this much of epsilon
+    takes_any_plan = False  # so a better one is not sought, even where that is quick
 
     @abstractmethod
     def value(self, instance: Instance, cost: float) -> float:

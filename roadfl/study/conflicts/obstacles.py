@@ -16,6 +16,7 @@ from roadfl.rules.quotas import MaxSites, MinSites
 from roadfl.rules.rule import Judged
 from roadfl.rules.spacing import Spacing
 from roadfl.rules.volumes import MaxVolume, MinVolume
+from roadfl.solver.model.capacities import TOLERANCE
 from roadfl.solver.model.client_rules import VOLUME_TOLERANCE
 from roadfl.solver.model.share import meets_share
 from roadfl.study.posing import Translation
@@ -46,6 +47,7 @@ class _Inspection:
         self._forcing = ("relocate",) if settings.relocate == 0 else ()
 
     def obstacles(self) -> Iterator[Obstacle]:
+        yield from self._capacity()
         for rule in self._rules.values():
             match rule:
                 case MinSites():
@@ -61,6 +63,19 @@ class _Inspection:
                     yield from self._spacing(rule)
                 case GroupShare():
                     yield from self._group_share(rule)
+
+    def _capacity(self) -> Iterator[Obstacle]:
+        instance = self._posed.instance
+        if instance.capacities is None or self._open_sites is None:
+            return
+        largest_first = np.sort(instance.capacities.capacity[instance.allowed])[::-1]
+        room = float(largest_first[: self._open_sites].sum())
+        demand = float(instance.capacities.load[instance.must_serve].sum())
+        # If all the sites together are too small, the count has no part in it.
+        if room * (1 + 2 * TOLERANCE) < demand <= largest_first.sum():
+            serves_all = OBJECTIVES[self._settings.objective].serves_all
+            options = ("count", "capacity") if serves_all else ("count", "max_travel", "capacity")
+            yield Obstacle(options, self._too_little_room(room, demand))
 
     def _min_sites(self, rule: MinSites) -> Iterator[Obstacle]:
         available = rule.open_sites(self._inputs.allowed)
@@ -144,11 +159,7 @@ class _Inspection:
         demand = float(self._inputs.weight[self._posed.client >= 0].sum())
         room = float(np.sort(rule.limit[self._inputs.allowed])[-self._open_sites :].sum())
         if room * _MARGIN < demand:
-            reason = (
-                f"{counted(self._open_sites, 'open site')} could take at most "
-                f"{amount(room, down)}, and the demand is {amount(demand, up)}."
-            )
-            yield Obstacle(("count", "max_volume"), reason)
+            yield Obstacle(("count", "max_volume"), self._too_little_room(room, demand))
 
     def _spacing(self, rule: Spacing) -> Iterator[Obstacle]:
         forced_alone = Judged(opened=self._forced, volume=np.empty(0), travel=np.empty(0))
@@ -167,6 +178,13 @@ class _Inspection:
             groups = f"{self._settings.by} {listing(short)}"
             reason = f"Even with every site open, too few meet the standard in {groups}."
             yield Obstacle(("group_share",), reason)
+
+    def _too_little_room(self, room: float, demand: float) -> str:
+        assert self._open_sites is not None
+        return (
+            f"{counted(self._open_sites, 'open site')} could take at most {amount(room, down)}, "
+            f"and the demand is {amount(demand, up)}."
+        )
 
     @property
     def _plan_size(self) -> str:

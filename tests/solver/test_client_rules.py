@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
+from scipy.optimize import milp
 
 from roadfl.base.control import Control
 from roadfl.base.errors import TooFewSitesError, UndecidedError
@@ -183,3 +185,45 @@ def test_the_bound_in_blocks_is_the_bound_on_all_pairs(monkeypatch):
                 instance, whole.prices, whole.cover_prices, whole.row_duals, Control()
             )
             assert in_blocks == pytest.approx(whole.bound, abs=1e-6)
+
+
+def least_travel_by_highs(travel, weight, *, count, low, high):
+    """The columns are y, and then x by client and site. Nobody goes past an open site."""
+    clients, sites = travel.shape
+    each_site = sparse.eye(sites)
+    site_of_pair = sparse.kron(np.ones((clients, 1)), each_site)
+    as_near = sparse.block_diag([1.0 * (row[None, :] <= row[:, None]) for row in travel])
+    volume = sparse.kron(weight[None, :], each_site)
+    served = sparse.kron(sparse.eye(clients), np.ones((1, sites)))
+    is_site = np.arange(sites + travel.size) < sites
+    result = milp(
+        np.append(np.zeros(sites), weight[:, None] * travel),
+        constraints=[
+            (1.0 * is_site, count, count),
+            (sparse.hstack([sparse.csr_array((clients, sites)), served]), 1, 1),
+            (sparse.hstack([-site_of_pair, sparse.eye(travel.size)]), -np.inf, 0),
+            (sparse.hstack([-site_of_pair, as_near]), 0, np.inf),
+            (sparse.hstack([-low * each_site, volume]), 0, np.inf),
+            (sparse.hstack([-high * each_site, volume]), -np.inf, 0),
+        ],
+        integrality=is_site,
+        bounds=(0, 1),
+    )
+    return result.fun
+
+
+def test_a_stand_in_comes_near_to_the_optimum_of_highs(as_if_large, monkeypatch):
+    monkeypatch.setattr(client_rules, "_STAND_IN_PAIRS", 40 * 16)
+    graph, clients, sites = planar_graph(1, nodes=100, sites=16, decades=0.5)
+    weight = np.array(list(clients.values()), float)
+    low = 0.75 * weight.sum() / 5
+    high = 1.25 * weight.sum() / 5
+    travel = distances(graph, clients, sites)
+    optimum = least_travel_by_highs(travel, weight, count=5, low=low, high=high)
+
+    free = instance_of(graph, clients, sites, count=5).without_opening_costs()
+    volumes = Volumes(low=np.full(16, low), high=np.full(16, high), load=weight)
+    state = minimise(replace(free, volumes=volumes), Settings(), Control())
+    assert minimise(free, Settings(), Control()).cost < 0.999 * optimum
+    assert state.bound <= optimum * (1 + 1e-9)
+    assert state.cost == pytest.approx(optimum, rel=0.01)

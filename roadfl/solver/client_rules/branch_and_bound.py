@@ -1,9 +1,11 @@
 """Trying every plan that could meet the client rules and beat a cutoff, depth first.
 
 A node is a set of open sites with a list of candidates, which are ranked by reduced cost. Each
-child opens one candidate and keeps only those after it. Three things cut the tree:
+child opens one candidate and keeps only those after it. Four things cut the tree:
 
 - A plan costs at least the Lagrangian bound plus the reduced costs of its sites.
+- Lower each client's price to what its trip costs at a node. The bound at those prices, which
+  leaves the rules out, holds for every plan below the node.
 - A site saves no more in a larger plan than it does in a smaller one.
 - A site's volume only falls as others open. So a candidate that would take a volume under its
   minimum, its own included, is dropped from the whole subtree.
@@ -14,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roadfl.base.arrays import FloatGrid, Floats, IntGrid, Ints, Mask, RankGrid
-from roadfl.base.jit import inner_kernel, kernel
+from roadfl.base.jit import inner_kernel, kernel, summing_kernel
 from roadfl.solver.client_rules.dense import DenseProblem
 
 FINISHED, FOUND, PAUSED = range(3)
@@ -28,6 +30,7 @@ _BLOCK = 32  # clients that are compared at once
 
 class _Limits(NamedTuple):
     rank: RankGrid  # site by client: its place among the client's sites, nearest first
+    prices: Floats  # that give a good bound without the rules
     reduced: Floats
     base_bound: float  # a plan costs at least this plus its sites' reduced costs
     least: int  # open sites
@@ -49,6 +52,9 @@ class _Tree(NamedTuple):
     bound: Floats  # by depth: the Lagrangian bound with the open sites alone
     candidates: IntGrid
     change: FloatGrid  # in cost, when each candidate opens
+    prices: FloatGrid  # by depth: each client's, but no more than its trip costs
+    paid: Floats  # by depth: the sum of those prices and of the opening costs
+    net_cost: FloatGrid  # of each candidate: its opening cost less the offers at those prices
     number: Ints  # of candidates at each depth
     next_child: Ints
     work: Ints  # the clients looked at so far, in one cell
@@ -56,7 +62,14 @@ class _Tree(NamedTuple):
 
 class BranchAndBound:
     def __init__(
-        self, problem: DenseProblem, reduced: Floats, base_bound: float, *, least: int, most: int
+        self,
+        problem: DenseProblem,
+        reduced: Floats,
+        base_bound: float,
+        *,
+        prices: Floats,
+        least: int,
+        most: int,
     ) -> None:
         sites, clients = problem.travel.shape
         most = min(most, sites)
@@ -75,7 +88,9 @@ class BranchAndBound:
         np.put_along_axis(rank, nearest_first, np.arange(sites, dtype=np.uint16)[:, None], axis=0)
         rank[np.isinf(problem.travel)] = _NO_RANK
         self._problem = problem
-        self._limits = _Limits(rank, reduced, float(base_bound), int(least), int(most))
+        self._limits = _Limits(
+            rank, prices[order], reduced, float(base_bound), int(least), int(most)
+        )
         self._tree = self._root(most)
 
     @property
@@ -110,11 +125,15 @@ class BranchAndBound:
             bound=np.full(depths, self._limits.base_bound),
             candidates=np.zeros((depths, sites), np.int64),
             change=np.zeros((depths, sites)),
+            prices=np.tile(np.minimum(self._limits.prices, problem.unserved), (depths, 1)),
+            paid=np.zeros(depths),
+            net_cost=np.zeros((depths, sites)),
             number=np.zeros(depths, np.int64),
             next_child=np.zeros(depths, np.int64),
             work=np.zeros(1, np.int64),
         )
         tree.volume[0, -1] = problem.load.sum()
+        tree.paid[0] = tree.prices[0].sum()
         for depth, site in enumerate(np.flatnonzero(problem.forced).tolist()):
             _descend(problem, self._limits, tree, depth, site)
             tree.depth[0] += 1
@@ -124,6 +143,24 @@ class BranchAndBound:
         tree.number[tree.depth[0]] = len(optional)
         tree.next_child[tree.depth[0]] = _UNVISITED
         return tree
+
+
+@summing_kernel
+def _least_of_each(first: Floats, second: Floats, least: Floats) -> float:
+    """Fill in the lesser of each two values, and give their sum."""
+    total = 0.0
+    for client in range(len(least)):
+        least[client] = min(first[client], second[client])
+        total += least[client]
+    return total
+
+
+@summing_kernel
+def _offers(prices: Floats, cost: Floats) -> float:
+    total = 0.0
+    for client in range(len(prices)):
+        total += max(prices[client] - cost[client], 0.0)
+    return total
 
 
 @inner_kernel
@@ -170,19 +207,25 @@ def _descend(problem: DenseProblem, limits: _Limits, tree: _Tree, depth: int, si
     Its cost is added up afresh, since the prohibitive costs that it started from would leave dust.
     """
     _try_site(problem, limits, tree, depth, site)
-    cost = 0.0
+    opening = 0.0
     for slot in range(depth + 1):
-        cost += problem.opening[tree.site[slot]]
-    for client in range(len(problem.load)):
-        takes = limits.rank[site, client] < tree.client_rank[depth, client]
-        tree.client_rank[depth + 1, client] = min(
-            limits.rank[site, client], tree.client_rank[depth, client]
-        )
-        tree.client_slot[depth + 1, client] = depth if takes else tree.client_slot[depth, client]
-        client_cost = problem.cost[site, client] if takes else tree.client_cost[depth, client]
-        tree.client_cost[depth + 1, client] = client_cost
-        cost += client_cost
-    tree.cost[depth + 1] = cost
+        opening += problem.opening[tree.site[slot]]
+    rank = limits.rank[site]
+    old_rank = tree.client_rank[depth]
+    new_rank = tree.client_rank[depth + 1]
+    old_slot = tree.client_slot[depth]
+    new_slot = tree.client_slot[depth + 1]
+    for client in range(len(rank)):
+        new_rank[client] = min(rank[client], old_rank[client])
+    for client in range(len(rank)):
+        kept_slot = old_slot[client]
+        new_slot[client] = depth if rank[client] < old_rank[client] else kept_slot
+    # A nearer site never costs more.
+    client_cost = tree.client_cost[depth + 1]
+    trips = _least_of_each(problem.cost[site], tree.client_cost[depth], client_cost)
+    tree.cost[depth + 1] = opening + trips
+    prices = _least_of_each(limits.prices, client_cost, tree.prices[depth + 1])
+    tree.paid[depth + 1] = opening + prices
     tree.bound[depth + 1] = tree.bound[depth] + limits.reduced[site]
     for row in range(len(problem.row_low)):
         tree.activity[depth + 1, row] = tree.activity[depth, row]
@@ -207,9 +250,8 @@ def _best_completion(
 
 
 @inner_kernel
-def _best_savings(tree: _Tree, depth: int, first: int, number: int) -> float:
-    """Add up so many of the most negative changes in cost, from this candidate on."""
-    changes = tree.change[depth, first : tree.number[depth]]
+def _best_savings(changes: Floats, number: int) -> float:
+    """Add up so many of the most negative changes in cost."""
     total = 0.0
     last_taken = -np.inf
     while number > 0:
@@ -269,12 +311,23 @@ def _is_plan(problem: DenseProblem, tree: _Tree, depth: int) -> bool:
 def _sift(problem: DenseProblem, limits: _Limits, tree: _Tree, depth: int, cutoff: float) -> None:
     """Try each candidate of a new node, and keep those that could be in a plan below it."""
     others = _best_completion(limits, tree, depth, 0, depth + 1)
-    rounding = 1e-12 * tree.cost[depth]
-    kept = 0
-    for position in range(tree.number[depth]):
-        site = tree.candidates[depth, position]
+    net_cost = tree.net_cost[depth]
+    priced = 0
+    for site in tree.candidates[depth, : tree.number[depth]]:
         if tree.bound[depth] + limits.reduced[site] + others >= cutoff:
             break
+        offers = _offers(tree.prices[depth], problem.cost[site])
+        net_cost[priced] = problem.opening[site] - offers - 1e-12 * tree.paid[depth]
+        priced += 1
+    tree.work[0] += priced * len(problem.load)
+    with_others = tree.paid[depth] + _best_savings(net_cost[:priced], limits.most - depth - 1)
+
+    rounding = 1e-12 * tree.cost[depth]
+    kept = 0
+    for position in range(priced):
+        site = tree.candidates[depth, position]
+        if with_others + net_cost[position] >= cutoff:
+            continue
         fits = True
         for entry in range(problem.row_start[site], problem.row_start[site + 1]):
             row = problem.row[entry]
@@ -285,6 +338,7 @@ def _sift(problem: DenseProblem, limits: _Limits, tree: _Tree, depth: int, cutof
         if _could_still_hold(problem, limits, tree, depth + 1):
             tree.candidates[depth, kept] = site
             tree.change[depth, kept] = tree.cost[depth + 1] - tree.cost[depth] - rounding
+            net_cost[kept] = net_cost[position]
             kept += 1
     tree.number[depth] = kept
 
@@ -316,8 +370,12 @@ def _explore(
             by_prices = tree.bound[depth] + limits.reduced[site]
             by_prices += _best_completion(limits, tree, depth, child + 1, depth + 1)
             by_savings = tree.cost[depth] + tree.change[depth, child]
-            by_savings += _best_savings(tree, depth, child + 1, limits.most - depth - 1)
-            if max(by_prices, by_savings) >= cutoff:
+            further = limits.most - depth - 1
+            end = tree.number[depth]
+            by_savings += _best_savings(tree.change[depth, child + 1 : end], further)
+            by_own_prices = tree.paid[depth] + tree.net_cost[depth, child]
+            by_own_prices += _best_savings(tree.net_cost[depth, child + 1 : end], further)
+            if max(by_prices, by_savings, by_own_prices) >= cutoff:
                 continue
             _descend(problem, limits, tree, depth, site)
             later = tree.number[depth] - child - 1

@@ -135,7 +135,7 @@ class _RuledSearch:
             if np.isinf(state.cost) and turn == 0 and not has_few_sets:
                 self._ask_highs_for_a_plan(travel)
             self._raise_bound(
-                bound, worst_cost, windows=2 if has_few_sets else _MOST_WINDOWS_PER_TURN
+                bound, worst_cost, windows=1 if has_few_sets else _MOST_WINDOWS_PER_TURN
             )
             if state.certified:
                 break
@@ -388,6 +388,7 @@ class _RuledSearch:
                 self._table.problem(sites),
                 relaxed.reduced[sites],
                 base_bound,
+                prices=self._relaxed.prices,
                 least=instance.constraints.least,
                 most=instance.constraints.most,
             )

@@ -152,7 +152,8 @@ class _RuledSearch:
 
         turns = UntilStalled(most=_MOST_TURNS, patience=_IDLE_TURNS)
         for turn in turns:
-            has_tried_enough = turn >= _TURNS_ON_REAL_CLIENTS and not self._settings.asks_for_more
+            has_settled = turns.idle > 0 or turn >= _TURNS_ON_REAL_CLIENTS
+            has_tried_enough = has_settled and not self._settings.asks_for_more
             if state.certified or (has_tried_enough and np.isfinite(state.cost)):
                 return
             before = self._plan
@@ -211,8 +212,10 @@ class _RuledSearch:
             if instance.groups is not None:
                 cover_prices = stand_in.shared_out(cover_prices, instance.groups.load)
             bound = bound_in_blocks(instance, prices, cover_prices, merged.row_duals, state.control)
-            if np.isfinite(bound):
+            if state.price_bound < bound < np.inf:
                 state.keep_prices(prices, merged.row_duals, bound, cover_prices)
+            else:
+                details.append("no better than the bound without volumes and group shares")
 
     def _sets(self) -> int:
         """Count the sets of sites that the count allows, up to a little over a few."""

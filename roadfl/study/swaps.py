@@ -233,7 +233,7 @@ def swapped_in(answer: Answer, row: int) -> Mask:
         remaining = opened[judge.sites] & (judge.sites != closed)
         travel_without = np.where(nearest_row == closed, travel[:, 1], travel[:, 0])
         swap = judge.figures(remaining, travel_without)
-        swap["broken_rules"] += len(_newly_broken(answer, _swapped(answer, closed, row)))
+        swap["broken_rules"] += len(_newly_broken(answer, _swapped(answer, int(closed), row)))
         figures.append(swap)
     least_missed = judge.ranked(pd.DataFrame(figures, index=may_close)).index[0]
     opened[least_missed] = False

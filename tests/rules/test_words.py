@@ -204,3 +204,20 @@ def test_the_what_if_command_lifts_a_rule_with_none(tmp_path, monkeypatch):
 def test_the_what_if_command_refuses_a_rule_that_is_no_number(tmp_path, monkeypatch, capsys):
     assert run(monkeypatch, "what-if", tmp_path, "--relocate", "1.5", "--out", tmp_path / "b") == 2
     assert "--relocate takes a whole number, or none" in capsys.readouterr().err
+
+
+def test_alternatives_keep_the_rules_on_sites_that_have_capacities():
+    plan = street(capacity=60).evaluate(["A", "E"], spacing=2.5)
+    assert set(plan.alternatives("E")["id"]) == {"D", "F"}
+
+
+def test_alternatives_keep_a_least_volume_of_the_flows():
+    plan = street(capacity=80).evaluate(["A", "C"], min_volume=20)
+    listed = plan.alternatives("C")["id"]
+    keeping = [
+        other
+        for other in "BDEF"
+        if street(capacity=80).evaluate(["A", other], min_volume=20).gap < float("inf")
+    ]
+    assert keeping
+    assert sorted(listed) == keeping

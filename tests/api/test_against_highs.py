@@ -166,8 +166,8 @@ def test_with_capacities_the_default_is_sound_and_mip_is_exact(objective, split,
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_a_core_of_the_sites_gives_a_true_bound(objective, seed, monkeypatch):
     monkeypatch.setattr(aggregated, "MANY_PAIRS", 0)
-    monkeypatch.setattr(aggregated, "_FEWEST_JOINING", 4)
-    monkeypatch.setattr(aggregated, "_FIRST_CORE", 2)
+    monkeypatch.setattr(aggregated, "_FEWEST_ENTERING", 4)
+    monkeypatch.setattr(aggregated, "_ENTERING_PER_OPEN_SITE", 2)
     case = Case(1000 + seed, objective, "roads")
     solved(case, case.model.optimum())
 

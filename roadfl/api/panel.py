@@ -47,7 +47,8 @@ class Panel:
         The plan on show.
     objective, within, share, budget, fix_count, count, cost, pinned, banned
         The main controls. ``cost`` multiplies every opening cost, and the last two hold ids. Every
-        other keyword has a control of its name too, which the button "More" shows.
+        other keyword has a control of its name too, which the button "More" shows. A column
+        of standards goes in the box "Own standards" there.
 
     Raises
     ------
@@ -105,7 +106,8 @@ class Panel:
         self._candidates = int((self._question.allowed & ~self._question.existing).sum())
         settings = settings_for(**settings_among(options))
         if count is None and self._needs_count(settings.objective, settings.budget):
-            settings = replace(settings, count=min(_FIRST_COUNT, self._candidates))
+            first_count = 0 if relocate else min(_FIRST_COUNT, self._candidates)
+            settings = replace(settings, count=first_count)
         first_question = change_terms(self._question, **terms_among(options))
         self.plan = Plan(asking.optimise(first_question, settings))
 
@@ -127,6 +129,12 @@ class Panel:
             disabled=not self._question.priced,
             continuous_update=False,
         )
+        self._within_column = ipywidgets.Text(
+            within if isinstance(within, str) else "",
+            description="Own standards",
+            placeholder="a column of the clients",
+            continuous_update=False,
+        )
         sites = self._allowed_sites()
         self.pinned = ipywidgets.SelectMultiple(options=sites, description="Pin")
         self.banned = ipywidgets.SelectMultiple(options=sites, description="Ban")
@@ -139,6 +147,7 @@ class Panel:
 
         self._updating = False
         widgets = [control.widget for control in self._controls.values()]
+        widgets.append(self._within_column)
         for widget in (*widgets, self.fix_count, self.cost, self.pinned, self.banned):
             widget.observe(self._changed, "value")
         self._show()
@@ -151,8 +160,9 @@ class Panel:
         controls = {}
         for option in offered_by(Place.PANEL):
             value = start.get(option.name)
-            is_column = option.kind.takes_column and isinstance(value, str)  # no slider holds one
-            if option.name in _MAIN_OPTIONS and not is_column:
+            if option.name == "within" and isinstance(value, str):
+                value = None  # a column has a box of its own
+            if option.name in _MAIN_OPTIONS:
                 controls[option.name] = self._main_control(option.name, value, unit)
             else:
                 controls[option.name] = declared_control(option, value)
@@ -190,15 +200,20 @@ class Panel:
                 value=start or 0.0, description="Budget (0: none)", disabled=not priced
             )
             return OptionControl(box, lambda: box.value or None)
-        new_sites = len(self.plan.new_sites)
+        added = self._added_sites()
         slider = ipywidgets.IntSlider(
-            value=new_sites,
+            value=added,
             min=0 if self._question.existing.any() else 1,
-            max=min(self._candidates, max(3 * new_sites, 20)),
+            max=min(self._candidates, max(3 * added, 20)),
             description="New sites",
             continuous_update=False,
         )
         return direct(slider)
+
+    def _added_sites(self) -> int:
+        """Give the plan's count, which leaves out the new sites that replace existing ones."""
+        answer = self.plan._answer
+        return len(answer.new) - len(answer.closed)
 
     def _allowed_sites(self) -> list[tuple[str, Any]]:
         """Give the label and the id of each site that may open."""
@@ -221,7 +236,7 @@ class Panel:
 
         widgets = {name: control.widget for name, control in self._controls.items()}
         main = [*(widgets.pop(name) for name in _MAIN_OPTIONS), self.fix_count, self.cost]
-        others = list(widgets.values())
+        others = [*widgets.values(), self._within_column]
         for widget in (*main, *others):
             is_slider = hasattr(widget, "readout")
             widget.style.description_width = "initial"
@@ -282,8 +297,8 @@ class Panel:
         self.plan = Plan(asking.optimise(question, settings, self.plan._answer))
 
         count = self._controls["count"].widget
-        count.max = max(count.max, len(self.plan.new_sites))
-        count.value = len(self.plan.new_sites)
+        count.max = max(count.max, self._added_sites())
+        count.value = self._added_sites()
 
     def _asked(self) -> dict[str, Any]:
         """Read the controls of the options that the chosen objective takes."""
@@ -291,14 +306,20 @@ class Panel:
             name: control.read() if self._is_taken(name) else None
             for name, control in self._controls.items()
         }
+        values["within"] = self._within_column.value.strip() or values["within"]
         if not (self.fix_count.value or self._needs_count(values["objective"], values["budget"])):
             values["count"] = None
         return pick(Place.PANEL, values)
 
     def _is_taken(self, option: str) -> bool:
         """Tell whether the chosen objective takes an option. Most are taken by all."""
+        if option == "within" and self._needs_standard_for_rules():
+            return True
         takers = [name for name, objective in OBJECTIVES.items() if option in objective.takes]
         return not takers or self._controls["objective"].read() in takers
+
+    def _needs_standard_for_rules(self) -> bool:
+        return bool(self._controls["group_share"].widget.value.strip() or self._within_column.value)
 
     def _needs_count(self, objective: str, budget: float | None) -> bool:
         return budget is None and OBJECTIVES[objective].needs_count(priced=self._question.priced)
@@ -327,6 +348,10 @@ class Panel:
         for name, control in self._controls.items():
             lacks_costs = name == "budget" and not question.priced
             _display(control.widget, shown=self._is_taken(name) and not lacks_costs)
+        if self._within_column.value.strip():
+            _display(self._controls["within"].widget, shown=False)
+        may_move = self.plan._answer.settings.relocate
+        self._controls["count"].widget.description = "Added sites" if may_move else "New sites"
         _display(self.fix_count, shown=self._is_taken("count") and question.priced)
         _display(self.cost, shown=question.priced)
         _display(self._clear, shown=bool(states))

@@ -8,7 +8,18 @@ from importlib.resources import files
 _LEAFLET = files("js_lib_leaflet") / "static" / "js_lib_leaflet"
 _OWN = files("roadfl.maps") / "static"
 
-_SCRIPTS = ("data", "canvas", "backdrop", "layers", "trial", "parts", "cards", "panel", "main")
+_SCRIPTS = (
+    "data",
+    "canvas",
+    "backdrop",
+    "layers",
+    "rules",
+    "trial",
+    "parts",
+    "cards",
+    "panel",
+    "main",
+)
 
 # Folium builds a popup with jQuery, which is otherwise not needed.
 _POPUP_HELPER = """

@@ -8,9 +8,9 @@ import pandas as pd
 
 from roadfl.base.arrays import Array, Floats, Ints, totals
 from roadfl.maps import encoding
+from roadfl.maps.bands import client_bands, has_own_standards
 from roadfl.maps.scenario import Scenario
 from roadfl.network.lines import transform
-from roadfl.reports.areas import band_limits, band_of
 
 _GRID_STEP = 25.0  # metres; a cell's side is a multiple of this
 _GRID_GROWTH = 1.3
@@ -32,7 +32,7 @@ def dots_of(scenario: Scenario, crs: str, most_dots: int) -> Dots:
     rows = np.flatnonzero(np.isfinite(xy).all(axis=1))
     xy = xy[rows]
     change = np.zeros(len(rows)) if scenario.change is None else scenario.change.travel[rows]
-    band = band_of(service.travel[rows], band_limits(scenario.answer))
+    band = client_bands(scenario.answer)[rows]
 
     dot = np.arange(len(rows))
     notices = []
@@ -59,6 +59,9 @@ def dots_of(scenario: Scenario, crs: str, most_dots: int) -> Dots:
         "members": encoding.pack(np.bincount(dot)),
         "ids": clients.ids.iloc[rows[first_member]].astype(str).tolist(),
     }
+
+    if has_own_standards(scenario.answer):
+        places["standards"] = scenario.answer.standards[rows[first_member]].tolist()
 
     mean_travel = mean(np.nan_to_num(service.travel[rows]))
     packed = {

@@ -9,9 +9,10 @@ import pandas as pd
 from roadfl.base.arrays import Ints
 from roadfl.maps import encoding
 from roadfl.maps.colours import Key, area_colours
-from roadfl.maps.labels import site_names
+from roadfl.maps.plots import names_with_sizes, plots_of, size_names
 from roadfl.maps.scenario import Scenario
 from roadfl.reports.tables import sites_table
+from roadfl.rules.volumes import MaxVolume, MinVolume
 from roadfl.study.answer import Answer
 
 # The kinds of marker, as the page's scripts number them.
@@ -32,15 +33,18 @@ def markers_of(scenario: Scenario, key: Key, store: Callable[[Any], int]) -> dic
     answer = scenario.answer
     question = answer.question
     table = sites_table(answer)
-    labels = site_names(question)
+    labels = names_with_sizes(answer)
+    sizes = size_names(answer)
     points = table.geometry
     kind = table["status"].map(_KIND_OF_STATUS).to_numpy(np.int64, copy=True)
     if scenario.today:
         kind[~answer.opened] = _HIDDEN
-    if scenario.change is not None:
+    if scenario.change is None:
+        kind[answer.closed] = _CLOSED_SINCE
+    else:
         before = scenario.change.before
         kind, closed = _mark_changes(kind, before=before, after=answer)
-        labels += np.array(site_names(before.question), object)[closed].tolist()
+        labels += np.array(names_with_sizes(before), object)[closed].tolist()
         points = pd.concat([points, before.question.sites.table.geometry.iloc[closed]])
 
     lonlat = np.column_stack([points.x, points.y])
@@ -50,12 +54,15 @@ def markers_of(scenario: Scenario, key: Key, store: Callable[[Any], int]) -> dic
         **encoding.points(lonlat, 4326),
         "labels": labels,
         "nowhere": np.flatnonzero(nowhere).tolist(),
+        "plots": plots_of(answer),
+        "sizes": sizes,
     }
 
     opened = np.flatnonzero(answer.opened).tolist()
     full = np.flatnonzero(answer.full).tolist()
     costs = question.opening.round(4).tolist() if question.priced else []
     capacity = question.capacity
+    with_capacity = [site for site in (*opened, *sizes) if capacity[site] < np.inf]
     savings = answer.savings
     colour = area_colours(answer, key.colours, key.firm)
     number = key.number(answer)
@@ -64,7 +71,8 @@ def markers_of(scenario: Scenario, key: Key, store: Callable[[Any], int]) -> dic
         "places": store(places),
         "costs": store(costs),
         "kind": encoding.pack(kind),
-        "capacity": {site: float(capacity[site]) for site in opened if capacity[site] < np.inf},
+        "capacity": {site: float(capacity[site]) for site in with_capacity},
+        "volumeLimits": store(_volume_limits(answer)),
         "full": full,
         "savings": {} if savings is None else {site: savings[site] for site in full},
         "pinned": np.flatnonzero(table["pinned"]).tolist(),
@@ -72,6 +80,15 @@ def markers_of(scenario: Scenario, key: Key, store: Callable[[Any], int]) -> dic
             [site, number[site], int(colour[site]), *own_figures]
             for site, own_figures in zip(opened, figures, strict=True)
         ],
+    }
+
+
+def _volume_limits(answer: Answer) -> dict[str, list[float | None]]:
+    """Give each site's limit under each rule on volumes, or None where it has none."""
+    return {
+        rule.name: [None if limit == rule.no_limit else limit for limit in rule.limit.tolist()]
+        for rule in answer.rules
+        if isinstance(rule, MinVolume | MaxVolume)
     }
 
 

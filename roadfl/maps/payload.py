@@ -6,6 +6,7 @@ import numpy as np
 
 from roadfl.base.arrays import Ints
 from roadfl.maps import encoding
+from roadfl.maps.bands import road_bands
 from roadfl.maps.colours import AGAINST_STANDARD, BACKDROP, BY_TRAVEL, PALETTE, RINGS, Key
 from roadfl.maps.dots import dots_of
 from roadfl.maps.ground import Ground, ground_of
@@ -17,7 +18,6 @@ from roadfl.maps.trial import trial_of
 from roadfl.network.backdrop import NAMED, backdrop_of
 from roadfl.network.network import Network
 from roadfl.network.streets import ACCESS
-from roadfl.reports.areas import band_limits, band_of
 from roadfl.study.answer import Answer
 
 MOST_ROADS = 300_000
@@ -100,7 +100,7 @@ def _scenario(scenario: Scenario, shared: _SharedParts) -> dict[str, Any]:
     order = roads.order
     dots = dots_of(scenario, ground.crs, MOST_DOTS)
     flow_class = np.where(ground.on_route, 1 + np.round(4 * ground.relative_width()), 0)
-    band = band_of(ground.travel, band_limits(answer))
+    band = road_bands(answer, ground.travel)
     trial = None
     if not (scenario.change or scenario.today):
         trial = trial_of(answer, order, dots.of_client, shared.add)
@@ -171,10 +171,11 @@ def _backdrop(network: Network | None) -> dict[str, Any]:
 
 
 def _bounds(answers: list[Answer]) -> list[list[float]] | None:
-    """Frame the open sites and the clients that take part, if any has a place."""
+    """Frame the sites that are open or close, and the clients that take part, if any is placed."""
     clients = answers[0].question.clients
     open_sites = [answer.question.sites.lonlat[answer.opened] for answer in answers]
-    lonlat = np.vstack([*open_sites, clients.lonlat[clients.node >= 0]])
+    closing = [answer.question.sites.lonlat[answer.closed] for answer in answers]
+    lonlat = np.vstack([*open_sites, *closing, clients.lonlat[clients.node >= 0]])
     if not np.isfinite(lonlat).any():
         return None
     west, south = np.nanmin(lonlat, axis=0) - _FRAME_MARGIN

@@ -13,20 +13,20 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
-from roadfl.base.arrays import Array, Floats
+from roadfl.base.arrays import Array, Floats, Ints, Mask
 from roadfl.base.checks import check_choice
 from roadfl.base.errors import InputError
 from roadfl.base.units import amount, standard
 from roadfl.maps import colours
+from roadfl.maps.bands import band_names, client_bands, road_bands
 from roadfl.maps.encoding import pieces_of
 from roadfl.maps.ground import Ground, ground_of
-from roadfl.maps.labels import site_names
-from roadfl.maps.summary import band_names, default_title
+from roadfl.maps.plots import names_with_sizes, size_names
+from roadfl.maps.summary import default_title
 from roadfl.network.backdrop import NAMED, PLACES, backdrop_of
 from roadfl.network.lines import Lines, transform
 from roadfl.network.streets import ACCESS
 from roadfl.reports import phrases, sentences
-from roadfl.reports.areas import band_limits, band_of
 from roadfl.study.answer import Answer
 
 _INK = "#1d2530"
@@ -40,6 +40,8 @@ _HALO = [withStroke(linewidth=2.5, foreground="white")]
 _MOST_LISTED = 24  # open sites in the legend
 _MOST_NUMBERED = 150
 _WIDTH_BY_RANK = np.array([1.5, 0.9, 0.5, 2.0, 0.5])
+# A square with a stroke through it, as on the page.
+_CLOSED_MARK = Path([(1, -1), (1, 1), (-1, 1), (-1, -1), (1, -1), (1, 1), (-1, -1)])
 _STEPS_ASIDE = np.array([(0, 0), (0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, -1)])
 
 
@@ -49,9 +51,10 @@ def plot(answer: Answer, axes: Axes | None, view: str, title: str | None) -> Axe
     ground = ground_of(answer)
     client_xy = transform(question.clients.lonlat, 4326, ground.crs)
     site_xy = transform(question.sites.lonlat, 4326, ground.crs)
-    framed = np.vstack([client_xy[question.clients.node >= 0], site_xy[answer.opened]])
+    marked_xy = np.vstack([site_xy[answer.opened], site_xy[answer.closed]])
+    framed = np.vstack([client_xy[question.clients.node >= 0], marked_xy])
     axes, extent = _frame(axes, framed)
-    _backdrop(axes, answer, taken=site_xy[answer.opened], apart=extent.max() / 14)
+    _backdrop(axes, answer, taken=marked_xy, apart=extent.max() / 14)
 
     # The entry added at the end is for site -1, which is none.
     palette_index = np.append(colours.area_colours(answer, {}), -1)
@@ -62,14 +65,15 @@ def plot(answer: Answer, axes: Axes | None, view: str, title: str | None) -> Axe
         road_colour = np.full(len(ground.lines), _ROADS_UNDER_RINGS)
         entries += _rings(axes, answer, ground, view)
     elif view == "travel":
-        road_colour = _travel_colours(answer, ground.travel)
-        client_colour = _travel_colours(answer, answer.service.travel)
-        _clients(axes, answer, client_xy, client_colour, stress_beyond=answer.settings.standard)
+        road_colour = _band_colours(answer, road_bands(answer, ground.travel))
+        band = client_bands(answer)
+        is_beyond = (band > 1) & (answer.settings.within is not None)
+        _clients(axes, answer, client_xy, _band_colours(answer, band), stressed=is_beyond)
         bands = zip(_travel_scale(answer), band_names(answer), strict=True)
         entries += [Patch(color=colour, label=name) for colour, name in bands]
     else:
         road_colour = site_colour[ground.site]
-        _clients(axes, answer, client_xy, site_colour[answer.service.site], stress_beyond=None)
+        _clients(axes, answer, client_xy, site_colour[answer.service.site], stressed=None)
 
     entries += _unserved(axes, answer, client_xy)
     _roads(axes, ground, road_colour, with_routes=view == "sites")
@@ -106,23 +110,22 @@ def _frame(axes: Axes | None, xy: Floats) -> tuple[Axes, Floats]:
 
 
 def _travel_scale(answer: Answer) -> tuple[str, ...]:
-    return colours.BY_TRAVEL if answer.settings.standard is None else colours.AGAINST_STANDARD
+    return colours.BY_TRAVEL if answer.settings.within is None else colours.AGAINST_STANDARD
 
 
-def _travel_colours(answer: Answer, travel: Floats) -> Array:
-    band = band_of(travel, band_limits(answer))
+def _band_colours(answer: Answer, band: Ints) -> Array:
     return np.array([*_travel_scale(answer), _QUIET])[band]
 
 
 def _clients(
-    axes: Axes, answer: Answer, xy: Floats, colour: Array, *, stress_beyond: float | None
+    axes: Axes, answer: Answer, xy: Floats, colour: Array, *, stressed: Mask | None
 ) -> None:
-    """Draw a dot for each client: larger for more weight, and for travel over ``stress_beyond``."""
+    """Draw a dot for each client: larger for more weight, and if it is ``stressed``."""
     weight = answer.question.weight
     heavy = np.quantile(weight, 0.95) or 1.0
     size = np.sqrt(np.minimum(weight / heavy, 1.0))
-    if stress_beyond is not None:
-        size = np.where(answer.service.travel > stress_beyond, 4 + 2 * size, size)
+    if stressed is not None:
+        size = np.where(stressed, 4 + 2 * size, size)
     scale = np.clip(4000 / len(xy), 1, 14)
     axes.scatter(xy[:, 0], xy[:, 1], s=size * scale, c=colour, linewidths=0, zorder=3)
 
@@ -256,18 +259,19 @@ def _rings(axes: Axes, answer: Answer, ground: Ground, view: str) -> list[Any]:
 
 
 def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Array) -> list[Any]:
-    """Draw the open sites, and give the legend's entries if they are few enough to list."""
+    """Draw the sites that are open or close, and give the legend's entries for them."""
     question = answer.question
     numbers = colours.Key().number(answer)
     listed = len(numbers) <= _MOST_LISTED
     numbered = len(numbers) <= _MOST_NUMBERED
     if listed:
-        xy = _moved_apart(axes, xy, list(numbers))
+        xy = _moved_apart(axes, xy, [*numbers, *answer.closed])
         marker_size = 14
     else:
         marker_size = 10 if numbered else 4
 
-    names = site_names(question)
+    names = names_with_sizes(answer)
+    sizes = size_names(answer)
     loads = answer.service.loads(len(xy))
     full = answer.full
     entries = []
@@ -293,6 +297,8 @@ def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Array) -> list[Any]:
                 color="white" if fills[site] in _DARK_FILLS else _INK,
                 zorder=7,
             )
+        if listed and site in sizes:
+            _size_label(axes, xy[site], sizes[site])
         name = textwrap.shorten(names[site], 42, placeholder="…")
         label = f"{number}  {name}: {amount(loads[site])}"
         if question.capacity[site] < np.inf:
@@ -301,12 +307,51 @@ def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Array) -> list[Any]:
             label += ", full"
         entries.append(Line2D([], [], label=label, **style))
 
+    closing = _closing_sites(axes, answer, xy, names, marker_size=max(0.8 * marker_size, 6))
     if not listed:
-        return []
+        return closing
     heading = f"Sites, and their {phrases.demand_unit(answer)}"
     if question.existing[answer.opened].any():
         heading += "\n(squares exist today)"
-    return [Patch(color="none", label=heading), *entries]
+    return [Patch(color="none", label=heading), *entries, *closing]
+
+
+def _size_label(axes: Axes, xy: Floats, size: str) -> None:
+    axes.annotate(
+        textwrap.shorten(size, 24, placeholder="…"),
+        (xy[0], xy[1]),
+        xytext=(0, -10),
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        size=7.5,
+        weight="bold",
+        color=_INK,
+        path_effects=_HALO,
+        zorder=7,
+        parse_math=False,
+    )
+
+
+def _closing_sites(
+    axes: Axes, answer: Answer, xy: Floats, names: list[str], *, marker_size: float
+) -> list[Any]:
+    """Draw the existing sites that the plan closes, and give their entries in the legend."""
+    style: dict[str, Any] = {
+        "marker": _CLOSED_MARK,
+        "color": "white",
+        "markeredgecolor": _ALERT,
+        "markeredgewidth": 1.5,
+        "linestyle": "",
+    }
+    closed = answer.closed
+    if not len(closed):
+        return []
+    axes.plot(xy[closed, 0], xy[closed, 1], markersize=marker_size, zorder=5.5, **style)
+    labels = [f"Closes: {textwrap.shorten(names[site], 42, placeholder='…')}" for site in closed]
+    if len(labels) > _MOST_LISTED:
+        labels = [f"Closes: {len(labels):,} existing sites"]
+    return [Line2D([], [], label=label, **style) for label in labels]
 
 
 def _moved_apart(axes: Axes, xy: Floats, sites: list[int]) -> Floats:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from roadfl.base.units import amount, percent_down, standard, trip, up
+from roadfl.maps.bands import band_names, has_own_standards, limits_of_bands
 from roadfl.maps.scenario import Scenario
 from roadfl.objectives.outcome import Tile
 from roadfl.reports import claims, phrases, sentences
-from roadfl.reports.areas import band_limits
 from roadfl.reports.difference import Difference
 from roadfl.reports.tables import figures_of
 from roadfl.study.answer import Answer
@@ -22,11 +22,6 @@ _MOST_BINS = 10
 
 def default_title(answer: Answer) -> str:
     return "Travel to the given sites" if answer.given else "Where to open sites"
-
-
-def band_names(answer: Answer) -> list[str]:
-    limits = [standard(limit, answer.question.routing.metric) for limit in band_limits(answer)]
-    return [*(f"Up to {limit}" for limit in limits), f"Over {limits[-1]}"]
 
 
 def summarise(scenario: Scenario) -> dict[str, Any]:
@@ -66,9 +61,10 @@ def _plan_summary(answer: Answer) -> dict[str, Any]:
         "chart": _histogram(answer, figures["longest"]) if serves_anyone else None,
         "worstFrom": figures["p90"] if serves_anyone else 0.0,
         "unit": phrases.demand_unit(answer),
-        "limits": band_limits(answer),
+        "limits": limits_of_bands(answer),
         "bands": band_names(answer),
-        "within": answer.settings.standard,
+        "hasStandard": answer.settings.within is not None,
+        "ownStandards": has_own_standards(answer),
         "notes": list(answer.all_notes),
     }
 
@@ -114,7 +110,7 @@ def _tiles(answer: Answer, figures: dict[str, float]) -> list[Tile]:
     """Put first what the objective measures."""
     outcome = phrases.outcome_of(answer)
     tiles = [_sites_tile(answer)]
-    if answer.settings.standard is not None:
+    if answer.settings.within is not None:
         tiles.append(Tile(percent_down(outcome.share_within), f"within {outcome.standard}"))
     tiles.append(Tile(trip(figures["median"], outcome.metric), "typical trip"))
     tiles.append(Tile(trip(figures["longest"], outcome.metric, up), "longest trip"))
@@ -131,7 +127,10 @@ def _sites_tile(answer: Answer) -> Tile:
     total = int(answer.opened.sum())
     if 0 < new < total:
         kind = "given" if answer.given else "new"
-        return Tile(f"{new:,} {kind}", f"+ {total - new:,} existing")
+        caption = f"+ {total - new:,} existing"
+        if len(answer.closed):
+            caption += f", {len(answer.closed):,} to close"
+        return Tile(f"{new:,} {kind}", caption)
     return Tile(f"{total:,}", "site open" if total == 1 else "sites open")
 
 

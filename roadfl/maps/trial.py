@@ -8,7 +8,9 @@ import numpy as np
 from roadfl.base.arrays import Ints
 from roadfl.base.units import standard
 from roadfl.maps import encoding
-from roadfl.reports.phrases import cost_unit
+from roadfl.maps.bands import has_own_standards
+from roadfl.maps.trial_rules import page_rule
+from roadfl.reports.phrases import cost_unit, outcome_of
 from roadfl.solver.model.curves import Loss
 from roadfl.study.answer import Answer
 from roadfl.study.question import Question
@@ -34,6 +36,13 @@ def trial_of(answer: Answer, drawn: Ints, dot: Ints, store: Store) -> dict[str, 
     objective = answer.objective
     metric = question.routing.metric
 
+    rules = [page_rule(rule) for rule in answer.rules]
+    if None in rules:
+        return {"off": "the page cannot check one of the plan's rules"}
+    own_standards = None
+    if has_own_standards(answer):
+        own_standards = store(encoding.exact(answer.standards))
+
     kept_share = None
     if objective.trial_row is not None:
         curve = objective.curve(settings)
@@ -57,7 +66,11 @@ def trial_of(answer: Answer, drawn: Ints, dot: Ints, store: Store) -> dict[str, 
         "costUnit": cost_unit(answer) if objective.in_money else None,
         "priced": question.priced,
         "budget": settings.budget,
-        "standard": None if settings.standard is None else standard(settings.standard, metric),
+        "standard": None if settings.within is None else outcome_of(answer).standard,
+        "within": settings.standard,
+        "ownStandards": own_standards,
+        "rules": store(rules),
+        "staying": np.flatnonzero(answer.forced & answer.opened).tolist(),
         "keptShare": kept_share,
         "limit": limit,
     }

@@ -116,3 +116,13 @@ def test_pinning_and_banning_by_clicking_the_map(browser, lab):
         assert frame.evaluate(f"{MAP}.getZoom()") == zoom
         page.get_by_label("Question").select_option("longest")
         expect(frame.locator(".rf-tiles div").first).to_contain_text("longest", timeout=60_000)
+
+        page.get_by_role("button", name="More").click()
+        spacing = page.get_by_label("Spacing")
+        spacing.fill("500")
+        spacing.press("Enter")
+        refusal = page.get_by_text("The map shows the last plan.")
+        expect(refusal).to_contain_text("spacing", timeout=60_000)
+        spacing.fill("0.001")
+        spacing.press("Enter")
+        expect(refusal).to_be_hidden(timeout=60_000)

@@ -123,6 +123,7 @@ class Pen {
   mark(shape, x, y, radius, fill, edge, width = 1) {
     const context = this.context;
     context.beginPath();
+    if (shape === "closed") context.lineJoin = "round";
     if (shape === "circle") context.arc(x, y, radius, 0, 2 * Math.PI);
     SHAPES[shape].forEach(([across, down], k) => {
       const startsStroke = k === 0 || (shape === "cross" && k === 2);
@@ -155,6 +156,15 @@ const SHAPES = {
     [-0.85, -0.85],
     [0.85, -0.85],
     [0.85, 0.85],
+    [-0.85, 0.85],
+  ],
+  // A square with a stroke through it.
+  closed: [
+    [0.85, -0.85],
+    [0.85, 0.85],
+    [-0.85, 0.85],
+    [-0.85, -0.85],
+    [0.85, -0.85],
     [-0.85, 0.85],
   ],
   diamond: [

@@ -8,8 +8,55 @@ function siteActions(view, site) {
     return state ? [ask("Pin open", "pinned"), ask("Ban", "banned"), ask("Set free", "free")] : [];
   }
   if (!view.mayFlip(site)) return [];
-  const text = sites.figures.has(site) ? "Try closing it" : "Try opening it";
+  const opening = sites.plotOf.has(site) ? "Try this size" : "Try opening it";
+  const text = sites.figures.has(site) ? "Try closing it" : opening;
   return [act(text, () => view.flip(site))];
+}
+
+// The demand that a site may have, and for an open one whether it does.
+function volumeWords(sites, site) {
+  const least = sites.volumeLimits.min_volume?.[site] ?? null;
+  const most = sites.volumeLimits.max_volume?.[site] ?? null;
+  const exactly = (limit) => limit.toLocaleString("en", { maximumSignificantDigits: 10 });
+  const limits = [];
+  if (least !== null) limits.push(`at least ${exactly(least)}`);
+  if (most !== null) limits.push(`at most ${exactly(most)}`);
+  const words = limits.join(" and ");
+  if (!words || !sites.figures.has(site)) return words;
+  const { demand } = sites.figures.get(site);
+  const rounding = 5e-5; // a plan's figures have four decimals
+  if (least !== null && demand < least - rounding) return `${words}: it has too little`;
+  if (most !== null && demand > most + rounding) return `${words}: it has too much`;
+  return `${words}: met`;
+}
+
+// A site's limits and its cost.
+function siteTerms(sites, site) {
+  const pairs = [];
+  const volume = volumeWords(sites, site);
+  if (volume) pairs.push(["Must serve", volume]);
+  if (site in sites.capacity)
+    pairs.push(["Capacity", amount(sites.capacity[site]) + (sites.full.has(site) ? ", full" : "")]);
+  if (sites.savings[site] > 0)
+    pairs.push(["One unit more", "is worth " + amount(sites.savings[site])]);
+  if (site < sites.costs.length) pairs.push(["Opening cost", amount(sites.costs[site])]);
+  return pairs;
+}
+
+function otherSizes(view, site) {
+  const { sites } = view.scenario;
+  const others = (sites.plotOf.get(site) || []).filter((size) => size !== site);
+  return others.map((size) =>
+    make(
+      "div",
+      "rf-size",
+      "Another size: ",
+      make("strong", "", make("bdi", "", sites.sizes[size])),
+      sites.kind[size] === RULED_OUT && " (ruled out)",
+      factList(siteTerms(sites, size)),
+      make("div", "rf-row", ...siteActions(view, size)),
+    ),
+  );
 }
 
 function siteCard(view, site) {
@@ -29,15 +76,12 @@ function siteCard(view, site) {
       );
     }
   }
-  if (site in sites.capacity)
-    pairs.push(["Capacity", amount(sites.capacity[site]) + (sites.full.has(site) ? ", full" : "")]);
-  if (sites.savings[site] > 0)
-    pairs.push(["One unit more", "is worth " + amount(sites.savings[site])]);
-  if (site < sites.costs.length) pairs.push(["Opening cost", amount(sites.costs[site])]);
+  pairs.push(...siteTerms(sites, site));
   const name = make("strong", "", make("bdi", "", sites.labels[site]));
   const kind = KIND_NAMES[sites.kind[site]] + (sites.pinned.has(site) ? ", pinned open" : "");
   const actions = make("div", "rf-row", ...siteActions(view, site));
-  return make("div", "rf-card", name, make("div", "rf-small", kind), factList(pairs), actions);
+  const heading = [name, make("div", "rf-small", kind)];
+  return make("div", "rf-card", ...heading, factList(pairs), actions, ...otherSizes(view, site));
 }
 
 function dotCard(view, dot) {
@@ -50,6 +94,11 @@ function dotCard(view, dot) {
       ["Site", sites.labels[dots.site[dot]]],
       [members > 1 ? "Mean trip" : "Trip", trip(dots.travel[dot] / 1000, view.metric)],
     );
+  if (dots.standards) {
+    const verdict = [0, 1].includes(dots.band[dot]) ? "met" : "not met";
+    const own = members > 1 ? "" : `${trip(dots.standards[dot], view.metric)}: `;
+    pairs.push(["Own standard", own + verdict]);
+  }
   const change = dots.change ? dots.change[dot] / 1000 : 0;
   if (change && Math.abs(change) < 1e5)
     pairs.push([

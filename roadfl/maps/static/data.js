@@ -109,6 +109,8 @@ function readScenario(data, number) {
   sites.pinned = new Set(raw.sites.pinned);
   sites.full = new Set(raw.sites.full);
   sites.capacity = raw.sites.capacity;
+  sites.volumeLimits = data.parts[raw.sites.volumeLimits];
+  sites.plotOf = new Map(sites.plots.flatMap((plot) => plot.map((site) => [site, plot])));
   sites.savings = raw.sites.savings;
   sites.costs = data.parts[raw.sites.costs];
   const open = raw.sites.open.map(([site, number, colour, demand, clients, mean, longest]) => ({
@@ -154,9 +156,9 @@ function nearest(value) {
   return whole - clean === 0.5 && whole % 2 ? whole - 1 : whole;
 }
 
-function amount(value) {
+function amount(value, round = nearest) {
   const step = value ? 10 ** Math.min(Math.floor(Math.log10(value)) - 2, 0) : 1;
-  return (nearest(value / step) * step).toLocaleString("en", { maximumSignificantDigits: 15 });
+  return (round(value / step) * step).toLocaleString("en", { maximumSignificantDigits: 15 });
 }
 
 function percentDown(share) {
@@ -165,6 +167,10 @@ function percentDown(share) {
 
 function up(value) {
   return Math.ceil(value - 1e-9);
+}
+
+function down(value) {
+  return Math.floor(value + 1e-9);
 }
 
 function trip(value, metric, round = nearest) {

@@ -86,7 +86,7 @@ function paintRings(pen, { scenario: { layout }, colours }) {
 }
 
 function bandColours({ scenario, colours }) {
-  return scenario.summary.within ? colours.standard : colours.travel;
+  return scenario.summary.hasStandard ? colours.standard : colours.travel;
 }
 
 function paintRoads(pen, view, some, thick, muted) {
@@ -158,7 +158,7 @@ function paintClients(pen, view, muted) {
   if (shown("clients") && shown("travel")) {
     const bandOf = (dot) => dots.band[dot];
     pen.batches(some, bandOf, (group, band) => {
-      const beyond = scenario.summary.within && band > 1;
+      const beyond = scenario.summary.hasStandard && band > 1;
       const shape = beyond ? "diamond" : "circle";
       const size = (dot) => radius(dot) + (beyond ? 1.2 : 0);
       pen.marks(dots, group, shape, size, bandColours(view)[band], edge, 0.7);
@@ -200,12 +200,24 @@ function siteFill({ scenario: { sites, dots }, palette, shown }, site) {
   return sites.kind[site] === OPENED_SINCE ? "#009e73" : "#e3e6ea";
 }
 
+// The site whose mark stands for this one's plot: an open one, one that closes, or the first free.
+function standsFor(sites, site) {
+  const plot = sites.plotOf.get(site);
+  if (!plot || sites.figures.has(site)) return site;
+  const ofKind = (kind) => plot.find((size) => sites.kind[size] === kind);
+  return plot.find((size) => sites.figures.has(size)) ?? ofKind(CLOSED_SINCE) ?? ofKind(UNUSED) ?? plot[0];
+}
+
+function markedSites(pen, sites) {
+  return pen.visiblePoints(sites).filter((site) => standsFor(sites, site) === site);
+}
+
 function paintUnused(pen, view) {
   const {
     scenario: { sites },
     shown,
   } = view;
-  const some = pen.visiblePoints(sites);
+  const some = markedSites(pen, sites);
   const ofKind = (kind) => some.filter((k) => sites.kind[k] === kind);
   view.drawnSites = [];
   if (shown("unused")) {
@@ -241,8 +253,9 @@ function paintSites(pen, view) {
     selected,
   } = view;
   const placed = [];
+  const sizeLabels = [];
   const leaders = [];
-  const some = pen.visiblePoints(sites);
+  const some = markedSites(pen, sites);
   const ofKind = (kind) => some.filter((k) => sites.kind[k] === kind);
   if (!shown("opened")) return;
   const visible = new Set(some);
@@ -272,7 +285,21 @@ function paintSites(pen, view) {
       pen.text(number, x, y + 0.5, `700 ${fontSize}px ${FONT}`, inkOn(fill));
     }
     view.drawnSites.push([site, radius + 6, ...aside]);
+    if (numbered && site in sites.sizes) sizeLabels.push([sites.sizes[site], x, y + radius + 10]);
   }
+  for (const site of ofKind(CLOSED_SINCE)) {
+    const radius = Math.max(0.7 * largest, 5);
+    const at = [pen.x(sites.x[site]), pen.y(sites.y[site])];
+    const aside = numbered ? stepAside(placed, ...at, radius) : [0, 0];
+    const x = at[0] + aside[0];
+    const y = at[1] + aside[1];
+    placed.push([x, y, radius]);
+    if (aside[0] || aside[1]) leaders.push([...at, x, y, radius]);
+    pen.mark("closed", x, y, radius, "#fff", "#fff", 7);
+    pen.mark("closed", x, y, radius, null, FULL, 2.5);
+    view.drawnSites.push([site, radius + 6, ...aside]);
+  }
+  for (const [size, x, y] of sizeLabels) pen.text(size, x, y, `700 12px ${FONT}`, INK, 4);
   // A line from each mark that stepped aside, towards its true place.
   for (const [trueX, trueY, x, y, radius] of leaders) {
     const far = Math.hypot(trueX - x, trueY - y);
@@ -280,7 +307,4 @@ function paintSites(pen, view) {
     Object.assign(pen.context, { strokeStyle: INK, lineWidth: 1.5 });
     pen.context.stroke(new Path2D(`M${point(radius)}L${point(far - radius * 0.7)}`));
   }
-  pen.marks(sites, ofKind(CLOSED_SINCE), "cross", 0.7 * largest, null, "#fff", 8);
-  pen.marks(sites, ofKind(CLOSED_SINCE), "cross", 0.7 * largest, null, INK, 3.5);
-  for (const site of ofKind(CLOSED_SINCE)) view.drawnSites.push([site, largest]);
 }

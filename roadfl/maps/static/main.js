@@ -21,7 +21,7 @@ function show(map, groups, dataId) {
       { padding: [24, 24], animate: false, maxZoom: 18 },
     );
   };
-  const popup = L.popup({ maxWidth: 260, closeOnClick: false });
+  const popup = L.popup({ maxWidth: 260, maxHeight: 420, closeOnClick: false });
   const tooltip = L.tooltip({ direction: "top", offset: [0, -8] });
   const painting = new Painting((pen) => paint(pen, view));
   const refresh = () => {
@@ -86,7 +86,10 @@ function show(map, groups, dataId) {
     flip(site) {
       const open = new Set(view.scenario.sites.figures.keys());
       const { figures } = plan.sites;
-      if (!open.delete(site)) open.add(site);
+      if (!open.delete(site)) {
+        for (const size of plan.sites.plotOf.get(site) || []) open.delete(size);
+        open.add(site);
+      }
       const same = open.size === figures.size && [...open].every((each) => figures.has(each));
       view.scenario = same ? plan : tried(data, plan, [...open], marks);
       map.closePopup(popup).removeLayer(groups.rings);
@@ -135,7 +138,8 @@ function show(map, groups, dataId) {
   map.on("click", (event) => {
     const [site, dot] = pointedAt(event);
     map.closeTooltip(tooltip).closePopup(popup);
-    if (site >= 0 && view.trying && view.mayFlip(site)) view.flip(site);
+    const hasSizes = view.scenario.sites.plotOf.has(site); // which its card offers
+    if (site >= 0 && view.trying && !hasSizes && view.mayFlip(site)) view.flip(site);
     else if (site >= 0) view.select(site, false);
     else if (dot >= 0)
       popup.setLatLng(place(view.scenario.dots, dot)).setContent(dotCard(view, dot)).openOn(map);

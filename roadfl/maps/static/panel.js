@@ -31,7 +31,7 @@ function legend(view) {
   const changed = Boolean(dots.change) && !["travel", "worst", "rings"].some(view.shown);
   const band = (text, k) =>
     row(
-      swatch(summary.within && k > 1 ? "diamond" : "circle", bandColours(view)[k], null, 5),
+      swatch(summary.hasStandard && k > 1 ? "diamond" : "circle", bandColours(view)[k], null, 5),
       text,
     );
   return make(
@@ -57,7 +57,7 @@ function legend(view) {
       sites.full.size > 0 && row(swatch("circle", null, FULL, 7), "Full"),
       has(EXISTING) && row(swatch("square", fill), "Existing site"),
       has(OPENED_SINCE) && row(swatch("diamond", own ? fill : "#009e73"), "Opens"),
-      has(CLOSED_SINCE) && row(swatch("cross", null), "Closes"),
+      has(CLOSED_SINCE) && row(swatch("closed", "#fff", FULL), "Closes"),
       view.shown("unused") &&
         has(UNUSED) &&
         row(swatch("triangle", "#fff", "#69727d", 4.5), "Unused site"),
@@ -79,6 +79,9 @@ function legend(view) {
         ? "A larger site serves more. Roads and clients take their site's colour."
         : "A larger site serves more.",
     ),
+    bands.length > 0 &&
+      summary.ownStandards &&
+      make("p", "rf-small", "Each client has its own standard, so the roads are not coloured."),
     roads.length > MOST_LINES && make("p", "rf-small", "Quieter roads appear as you zoom in."),
     ...view.scenario.notices.map((text) => make("p", "rf-small", text)),
   );
@@ -139,6 +142,24 @@ function siteList(view) {
   );
 }
 
+function closingList(view) {
+  const { sites } = view.scenario;
+  const closing = [...sites.kind.keys()].filter((site) => sites.kind[site] === CLOSED_SINCE);
+  if (!closing.length) return null;
+  const item = (site) => {
+    const parts = [swatch("closed", "#fff", FULL), make("bdi", "", sites.labels[site])];
+    return make("li", "", button("rf-site", () => view.select(site, false), ...parts));
+  };
+  const list = make("ul", "", ...closing.map(item));
+  return make("section", "rf-closing", make("h2", "", "Sites that close"), list);
+}
+
+function ruleVerdicts({ brokenRules }) {
+  if (!brokenRules) return [];
+  if (!brokenRules.length) return [make("p", "rf-explain", "Your trial breaks none of the rules.")];
+  return brokenRules.map((sentence) => make("p", "rf-proof rf-broken", sentence));
+}
+
 function scenarioSwitch(view) {
   if (view.labels.length < 2) return null;
   const buttons = view.labels.map((label, number) => {
@@ -186,6 +207,7 @@ function trialParts(view) {
       "This is your own trial. It is not the plan, and nothing is proven about it. ",
       button("rf-toggle", view.reset, "Reset to the plan"),
     ),
+    ...ruleVerdicts(view.scenario),
     beforeAndAfter(["The plan", "Your trial"], view.scenario.summary.compared),
   ];
 }
@@ -220,6 +242,7 @@ function fillPanel(panel, view) {
           "p",
           "rf-explain rf-hint",
           "Click an open site to close it, or a triangle to open a site there.",
+          view.scenario.sites.plots.length > 0 && " A plot with several sizes lets you choose one.",
         ),
       view.host &&
         make("p", "rf-explain rf-hint", "Click a site or a triangle to pin it open or ban it."),
@@ -227,6 +250,7 @@ function fillPanel(panel, view) {
       view.drawn && legend(view),
       !own && summary.story && make("p", "rf-story", summary.story),
       !own && factList(summary.facts),
+      closingList(view),
       siteList(view),
       !own && summary.chart && chart(summary.chart),
       view.drawn &&

@@ -8,9 +8,12 @@ function readTrial(data, raw) {
     weight: unpackExact(weight),
   }));
   const readCurve = ({ travel, lost }) => ({ travel: unpackExact(travel), lost: unpackExact(lost) });
+  const own = raw.ownStandards === null ? null : sharedPart(data, raw.ownStandards, unpackExact);
   return {
     ...raw,
     ...network,
+    rules: data.parts[raw.rules],
+    standardOf: (client) => (own ? own[client] : raw.within),
     dot: sharedPart(data, raw.dot, unpack),
     opening: sharedPart(data, raw.opening, unpackExact),
     curve: raw.keptShare && sharedPart(data, raw.keptShare.curve, readCurve),
@@ -97,7 +100,7 @@ function lossOn({ travel, lost }, tripLength) {
 }
 
 // Adds up the demand and its travel, and lists the trips as [travel, weight], shortest first.
-function tally(trial, within, paths) {
+function tally(trial, paths) {
   const sums = { demand: 0, served: 0, unserved: 0, covered: 0, kept: 0, travel: 0, furthest: 0, trips: [] };
   trial.clientNode.forEach((node, client) => {
     const travel = node < 0 ? Infinity : paths.travel[node];
@@ -111,7 +114,7 @@ function tally(trial, within, paths) {
     if (weight > 0) sums.trips.push([travel, weight]);
     sums.served += weight;
     sums.travel += weight * travel;
-    if (travel <= within * TOLERANCE) sums.covered += weight;
+    if (travel <= trial.standardOf(client) * TOLERANCE) sums.covered += weight;
     if (trial.curve) sums.kept += weight * (1 - lossOn(trial.curve, travel));
   });
   sums.trips.sort((a, b) => a[0] - b[0]);
@@ -128,14 +131,14 @@ function tripQuantile({ trips, served }, share) {
 }
 
 // Gives the rows of figures as [name, words], and what is wrong with these sites, if anything.
-function score(trial, { within, unit }, metric, open, paths) {
-  const sums = tally(trial, within, paths);
+function score(trial, { unit }, metric, open, paths) {
+  const sums = tally(trial, paths);
   const openingCost = (sites) => sites.reduce((sum, site) => sum + trial.opening[site], 0);
   const outlay = openingCost(open.filter((site) => !trial.existing.includes(site)));
   const tripWords = (figure, round) => (sums.served ? trip(figure(), metric, round) : "–");
 
   const rows = [["Open sites", amount(open.length)]];
-  if (within) rows.push([`Within ${trial.standard}`, percentDown(sums.covered / sums.demand)]);
+  if (trial.standard) rows.push([`Within ${trial.standard}`, percentDown(sums.covered / sums.demand)]);
   if (trial.keptShare) rows.push([trial.keptShare.name, percentDown(sums.kept / sums.demand)]);
   rows.push(
     ["Mean trip", tripWords(() => sums.travel / sums.served)],
@@ -175,17 +178,21 @@ function scored(data, plan) {
 function tried(data, plan, open, marks) {
   const trial = readTrial(data, plan.trial);
   const paths = search(trial, open);
-  const { limits } = plan.summary;
+  const { limits, ownStandards } = plan.summary;
   const bandOf = (travel) => (travel === Infinity ? -1 : limits.filter((limit) => travel > limit * TOLERANCE).length);
   const { kind, figures } = triedSites(data, plan, open, marks);
-  const { dots, load, onRoute } = assignClients(trial, plan, paths, figures, bandOf);
+  const clientBand = (travel, client) => bandOf(ownStandards ? travel / trial.standardOf(client) : travel);
+  const roadBand = ownStandards ? () => -1 : bandOf;
+  const { dots, load, onRoute } = assignClients(trial, plan, paths, figures, clientBand);
+  const sites = withOpen({ ...plan.sites, kind }, [...figures.values()]);
   return {
     ...plan,
     own: true,
+    brokenRules: trial.rules.length ? brokenRules(trial, sites, paths) : null,
     summary: triedSummary(plan, scored(data, plan), score(trial, plan.summary, data.metric, open, paths)),
     dots,
-    ...triedRoads(trial, plan, paths, { load, onRoute }, bandOf),
-    sites: withOpen({ ...plan.sites, kind }, [...figures.values()]),
+    ...triedRoads(trial, plan, paths, { load, onRoute }, roadBand),
+    sites,
   };
 }
 
@@ -199,7 +206,7 @@ function triedSites(data, plan, open, marks) {
   const figures = new Map();
   for (const site of open) {
     if (!planned.has(site)) {
-      kind[site] = OPENED_SINCE;
+      kind[site] = plan.trial.existing.includes(site) ? EXISTING : OPENED_SINCE;
       if (!marks.has(site)) marks.set(site, newMark(data, plan, site, marks));
     }
     const { number, colour } = planned.get(site) || marks.get(site);
@@ -221,7 +228,7 @@ function assignClients(trial, plan, paths, figures, bandOf) {
     if (dot >= 0) {
       dots.site[dot] = server ? server.site : -1;
       dots.travel[dot] = server ? Math.round(1000 * travel) : 0;
-      dots.band[dot] = bandOf(travel);
+      dots.band[dot] = bandOf(travel, client);
     }
     if (!server) return;
     const weight = trial.weight[client];

@@ -156,6 +156,7 @@ def test_a_trial_may_choose_another_size(show, plots):
     assert "small" in page.inner_text(".rf-size")
     page.get_by_text("Try this size").click()
     assert set(open_rows(page)) ^ set(before) == {large, large - 1}
+    assert not page.locator(".rf-closing").count()
     assert "too much demand" in page.inner_text(".rf-broken")
 
 

@@ -201,7 +201,9 @@ function triedSites(data, plan, open, marks) {
   const planned = plan.sites.figures;
   const kind = plan.sites.kind.slice();
   for (const site of planned.keys()) {
-    if (!open.includes(site)) kind[site] = CLOSED_SINCE;
+    if (open.includes(site)) continue;
+    const hasOtherSize = plan.sites.plotOf.get(site)?.some((size) => open.includes(size));
+    kind[site] = hasOtherSize && kind[site] !== EXISTING ? UNUSED : CLOSED_SINCE;
   }
   const figures = new Map();
   for (const site of open) {

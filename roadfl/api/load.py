@@ -13,10 +13,11 @@ from roadfl.network.network import Network, Origin
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS, Streets
 from roadfl.paths.search import Balls
 from roadfl.points.place import Points
+from roadfl.solver.model.constraints import SiteRows
 from roadfl.solver.search.stages import Stage
 from roadfl.store import archive, validation
 from roadfl.store.folder import current, read_summary
-from roadfl.study.answer import Answer
+from roadfl.study.answer import Answer, RuleProof
 from roadfl.study.from_matrix import matrix_of
 from roadfl.study.question import Question
 from roadfl.study.ring_outlines import Outlines
@@ -86,6 +87,7 @@ def _answer(arrays: Arrays, values: dict[str, Any]) -> Answer:
         outlines=lambda: outlines,
         flows=_flows(arrays),
         savings=arrays.get("savings"),
+        rule_proof=_rule_proof(arrays),
         title=values["title"],
         saved_rule_cost=values.get("words", {}).get("rule_cost"),
         **figures,
@@ -117,6 +119,7 @@ def _question(arrays: Arrays, values: dict[str, Any]) -> Question:
         routing=routing,
         clients=clients,
         sites=sites,
+        baseline=tuple(arrays["baseline"].tolist()),
         **_named(arrays, archive.QUESTION_ARRAYS),
         **_with_notes(values["model"]),
     )
@@ -150,6 +153,16 @@ def _flows(arrays: Arrays) -> Legs | None:
     if "savings" not in arrays:
         return None
     return Legs(**{name: arrays[f"flow_{name}"] for name in Legs._fields})
+
+
+def _rule_proof(arrays: Arrays) -> RuleProof | None:
+    if "rule_low" not in arrays:
+        return None
+    return RuleProof(
+        rows=SiteRows(**{name: arrays[f"rule_{name}"] for name in archive.ROW_ARRAYS}),
+        row_duals=arrays["rule_duals"],
+        cover_prices=arrays["cover_prices"],
+    )
 
 
 def _named(arrays: Arrays, names: tuple[str, ...]) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from roadfl.base.errors import InputError
 from roadfl.files import sizes
 from roadfl.network.backdrop import backdrop_of
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS
+from roadfl.points.rows import Rows
 from roadfl.solver.model.curves import Loss
 from roadfl.study.answer import Answer
 from roadfl.study.question import Question
@@ -35,6 +36,7 @@ QUESTION_VALUES = (
 )
 _ORIGIN_VALUES = ("name", "own_data", "basis", "pace", "delays")
 ANSWER_VALUES = ("value", "bound", "price_bound", "fixed_cost", "given", "notes")
+ROW_ARRAYS = ("row", "site", "coefficient", "low", "high")
 OUTLINE_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals", "roots")
 
 # Of the names that pandas gives to what a column holds.
@@ -45,15 +47,17 @@ _UNSTORABLE_KINDS = ("categorical", "time", "decimal", "bytes")
 def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path: Path) -> None:
     question = answer.question
     values = _values(answer, title, words)
-    arrays = _answer_arrays(answer) | _travel_arrays(question)
+    arrays = _answer_arrays(answer) | _rule_arrays(answer) | _travel_arrays(question)
     if answer.flows is not None:
         arrays |= {f"flow_{name}": column for name, column in answer.flows._asdict().items()}
         arrays["savings"] = answer.savings
     arrays["values"] = np.frombuffer(json.dumps(values).encode(), np.uint8)
+    settings = answer.settings
+    amounts = {"client": [settings.within], "site": [settings.min_volume, settings.max_volume]}
     for name, points in (("client", question.clients), ("site", question.sites)):
         arrays[f"{name}_node"] = points.node
         arrays[f"{name}_snap"] = points.snap_distance
-        arrays[f"{name}_table"] = _pack(points.table)
+        arrays[f"{name}_table"] = _pack(_with_numbers(points.table, amounts[name]))
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -104,6 +108,29 @@ def _answer_arrays(answer: Answer) -> dict[str, Any]:
     return arrays
 
 
+def _rule_arrays(answer: Answer) -> dict[str, Any]:
+    """Give the plan that max_changes refers to, and what the rules add to the proof."""
+    arrays: dict[str, Any] = {"baseline": np.array(answer.question.baseline, np.int64)}
+    proof = answer.rule_proof
+    if proof is not None:
+        arrays |= {f"rule_{name}": getattr(proof.rows, name) for name in ROW_ARRAYS}
+        arrays["rule_duals"] = proof.row_duals
+        arrays["cover_prices"] = proof.cover_prices
+    return arrays
+
+
+def _with_numbers(table: gpd.GeoDataFrame, settings: list[Any]) -> gpd.GeoDataFrame:
+    """Turn the columns that these settings name to numbers. As text, 1.234 would be ambiguous."""
+    table = table.copy()
+    for name in settings:
+        if isinstance(name, str):
+            rows = Rows.of(table, "The table")
+            column = rows.column(name)
+            if not pd.api.types.is_numeric_dtype(table[column]):
+                table[column] = rows.numbers(column)
+    return table
+
+
 def _travel_arrays(question: Question) -> dict[str, Any]:
     """Give the roads, the matrix, or both if a matrix is drawn on roads."""
     arrays: dict[str, Any] = {}
@@ -140,7 +167,7 @@ def read_archive(path: Path) -> tuple[dict[str, Array], dict[str, Any]]:
 def _upgraded(
     arrays: dict[str, Array], values: dict[str, Any]
 ) -> tuple[dict[str, Array], dict[str, Any]]:
-    """Read format 1, which knew only the least cost, as format 2."""
+    """Read format 1, which knew only the least cost, and format 2, which knew no rules."""
     if "objective" not in values["settings"]:
         for figures in (values["answer"], *values["stages"]):
             figures["value"] = figures.pop("cost")
@@ -152,6 +179,7 @@ def _upgraded(
         arrays["witnesses"] = np.zeros(len(arrays["weight"]), bool)
         arrays["capacity"] = np.full(len(arrays["opening"]), np.inf)
         values["model"]["split"] = True
+    arrays.setdefault("baseline", np.empty(0, np.int64))
     return arrays, values
 
 

@@ -17,7 +17,7 @@ from typing import Any
 
 from roadfl.base.errors import InputError, OutputError, listing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The summary moves last, so that a first save that is cut short is not taken for a result.
 FILES = ("plan.npz", "plan.gpkg", "sites.csv", "assignments.csv", "map.html", "summary.json")
 FLOWS = "flows.csv"  # only when sites have capacities

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from roadfl.store.client_rules import ClientRules, best_offer
 from roadfl.store.distances import Array, Junctions, TravelMatrix, from_site, parts, without_chains
 from roadfl.store.site_rows import BUDGET, COUNT, SiteRows
 
@@ -66,6 +67,9 @@ class Saved:
     count: int | None  # of open sites, the forced ones included
     budget: float
     other_rows: SiteRows | None = None  # the rules on sites, beside the count and the budget
+    client_rules: ClientRules | None = None
+    # Where clients have their own standards, each trip is made so many times longer for the loss.
+    stretch: Array | None = None
 
     @property
     def capacitated(self) -> bool:
@@ -122,15 +126,20 @@ class Saved:
         to_have_one = 0 if self.forced.any() else 1
         return max(len(parts_without_site), to_hold_all, to_have_one)
 
-    def _trip_costs(self, travel: Array, clients: Array) -> Array:
+    def trip_costs(self, travel: Array, clients: Array) -> Array:
         """Give the cost of these trips, a row for each client; infinite for one not allowed."""
         barred = travel > np.minimum(self.limit[clients, None], 1e300)
         travel = travel.copy()
         travel[barred] = 0.0
+        if self.stretch is not None:
+            travel *= self.stretch[clients, None]
         cost: Array = travel if self.loss is None else self.loss.at(travel)
         cost *= self.weight[clients, None]
         cost[barred] = np.inf
         return cost
+
+    def travel_from(self, site: int) -> Array:
+        return from_site(self.graph, self.site_node[site], self.client_node, np.inf)
 
     @cached_property
     def _junctions(self) -> Junctions:
@@ -159,7 +168,7 @@ class Saved:
             for clients in _chunks(near, _BLOCK_CLIENTS):
                 by_first_end = travel[ends[0, clients]] + ways[0, clients, None]
                 by_second_end = travel[ends[1, clients]] + ways[1, clients, None]
-                cost = self._trip_costs(np.minimum(by_first_end, by_second_end), clients)
+                cost = self.trip_costs(np.minimum(by_first_end, by_second_end), clients)
                 if run > 1:
                     cost = np.repeat(cost, run, axis=1)[:, : len(batch)]
                 yield Block(sites=batch, clients=clients, cost=cost)
@@ -168,7 +177,7 @@ class Saved:
         everyone = np.arange(len(self.client_node))
         for site in sites:
             travel = from_site(self.graph, self.site_node[site], self.client_node, np.inf)
-            cost = self._trip_costs(travel[:, None], everyone)
+            cost = self.trip_costs(travel[:, None], everyone)
             yield Block(sites=np.array([site]), clients=everyone, cost=cost)
 
 
@@ -253,6 +262,32 @@ def _reduced_costs(saved: Saved, prices: Array) -> Array:
     return rounded_down(_offers(saved, prices, rough=False))
 
 
+def relaxation(saved: Saved) -> tuple[Array, Array]:
+    """Return the terms of the bound that depend on no site, and each site's reduced cost."""
+    rules = saved.client_rules
+    if rules is None:
+        return saved.useful_prices, _reduced_costs(saved, saved.useful_prices)
+
+    # A site that needs clients may be paid less than nothing, so these prices keep their sign.
+    prices = np.minimum(saved.prices, saved.unserved_penalty)
+    groups = rules.groups
+    most = np.minimum(rules.most, saved.capacity)
+    everyone = np.arange(len(prices))
+    reduced = saved.opening * (1 - 4 * _EPS)
+    for site in range(len(reduced)):
+        travel = saved.travel_from(site)
+        cost = saved.trip_costs(travel[:, None], everyone)[:, 0]
+        may_come = np.isfinite(cost)
+        gain = (prices - cost)[may_come]
+        reduced[site] -= best_offer(gain, saved.load[may_come], rules.least[site], most[site])
+        if groups is not None:
+            covered = groups.cover_prices[may_come & (travel <= groups.standard)]
+            reduced[site] -= covered.sum() * (1 + (len(covered) + 8) * _EPS)
+    if groups is None:
+        return prices, reduced
+    return np.append(prices, groups.price_terms(saved.load)), reduced
+
+
 def _best_sites(cost: Array, least: int, most: int) -> Array:
     """Return the sites of least cost in all, from ``least`` to ``most`` of them."""
     number = np.clip((cost < 0).sum(), least, most)
@@ -301,15 +336,14 @@ def price_bound(saved: Saved) -> tuple[float, Array]:
     least, most = saved.new_sites
     if least > most or (rows.high < 0).any():
         return np.inf, np.zeros(len(saved.opening))
-    prices = saved.useful_prices
-    reduced = _reduced_costs(saved, prices)
+    terms, reduced = relaxation(saved)
     optional = ~saved.forced
 
     def relaxed(budget_multiplier: float) -> tuple[float, Array]:
         charge, refunds = rows.with_multiplier(BUDGET, budget_multiplier).relaxed()
         charged = (reduced + charge)[optional]
         taken = charged[_best_sites(charged, least, most)]
-        bound = math.fsum(np.concatenate([prices, reduced[saved.forced], taken, -refunds]))
+        bound = math.fsum(np.concatenate([terms, reduced[saved.forced], taken, -refunds]))
 
         dearest = taken.max(initial=-np.inf)
         displaces = len(taken) > 0 and (len(taken) == most or dearest > 0)

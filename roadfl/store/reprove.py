@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from roadfl.store.client_rules import Groups
 from roadfl.store.distances import Array
 from roadfl.store.recompute import Saved
 from roadfl.store.site_rows import COUNT
@@ -35,6 +36,7 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, *, most: float) ->
 
     The model is f.y + c.x + p.u <= most, where each client is assigned (x) or unserved (u), and x
     needs an open site (y). It leaves out each site and trip that would lift ``bound`` above that.
+    Volumes count only as limits on the flows to sites with capacities.
     """
     # Large prices widen this margin. That keeps more choices, so it cannot help a false claim.
     slack = most - bound + 1e-9 * (abs(most) + saved.useful_prices.sum())
@@ -55,7 +57,9 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, *, most: float) ->
     y = np.arange(len(sites))
     x = len(y) + np.arange(len(trips))
     u = len(y) + len(x) + np.arange(len(optional_clients))
-    columns = len(y) + len(x) + len(u)
+    groups = saved.client_rules.groups if saved.client_rules else None
+    covered_columns = 0 if groups is None else clients
+    columns = len(y) + len(x) + len(u) + covered_columns
 
     least, greatest = saved.new_sites
     if np.isfinite(saved.limit).all() and saved.count is None:
@@ -68,6 +72,7 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, *, most: float) ->
         np.concatenate([saved.opening[sites], trips.imag, saved.unserved_penalty[optional_clients]])
         * scale
     )
+    objective = np.append(objective, np.zeros(covered_columns))
     # Lowering a cost that is far over the limit only relaxes the model.
     objective = np.minimum(objective, 1e9 if capacitated else 2e6)
     payer = np.append(trips.real.astype(int), optional_clients)
@@ -91,16 +96,44 @@ def no_plan_costs(saved: Saved, bound: float, penalty: Array, *, most: float) ->
         loads = np.append(saved.load[pairs.client], -room) / (saved.load.mean() or 1.0)
         cells = np.append(pairs.site, y), np.append(x, y)
         rules.append(LinearConstraint(sparse.csr_array((loads, cells), (len(y), columns)), ub=0))
+        if saved.client_rules is not None:
+            least_load = saved.client_rules.least[sites]
+            loads = np.append(saved.load[pairs.client], -least_load) / (saved.load.mean() or 1.0)
+            received = sparse.csr_array((loads, cells), (len(y), columns))
+            rules.append(LinearConstraint(received, lb=0))
+    if groups is not None:
+        rules += _group_rows(saved, groups, sites, first_column=columns - clients)
     result = milp(objective, constraints=rules, integrality=whole, bounds=Bounds(lowest, 1))
     return is_infeasible(result)
 
 
+def _group_rows(
+    saved: Saved, groups: Groups, sites: Array, *, first_column: int
+) -> list[LinearConstraint]:
+    """Add a column for each client, which counts for its group if an open site is near enough."""
+    clients = len(saved.load)
+    near = [np.flatnonzero(saved.travel_from(site) <= groups.standard) for site in sites]
+    client = np.concatenate([np.empty(0, int), *near])
+    site = np.repeat(np.arange(len(sites)), [len(each) for each in near])
+    shape = (clients, first_column + clients)
+    covered = first_column + np.arange(clients)
+    needs_site = _incidence(np.arange(clients), covered, shape) - _incidence(client, site, shape)
+    unit = saved.load.mean() or 1.0
+    demand = sparse.csr_array(
+        (saved.load / unit, (groups.group, covered)), (len(groups.required), shape[1])
+    )
+    return [LinearConstraint(needs_site, ub=0), LinearConstraint(demand, lb=groups.required / unit)]
+
+
 def _pairs_within(saved: Saved, sites: Array, penalty: Array, slack: float) -> _Pairs:
     """Return the trips to these sites that add no more than ``slack`` to the bound."""
-    if saved.capacitated and saved.split:
+    if saved.capacitated and (saved.split or saved.client_rules is not None):
         slack = np.inf  # a part of a client pays only a part of a trip
     prices = saved.useful_prices
     unserved_penalty = saved.unserved_penalty
+    if saved.capacitated and saved.client_rules is not None:
+        # A trip that is no better than none may still bring a site to its minimum.
+        unserved_penalty = np.full(len(prices), np.inf)
     found = [_Pairs(site=np.empty(0, int), client=np.empty(0, int), cost=np.empty(0))]
     for batch, clients, cost in saved.trips(sites, saved.limit):
         added = np.maximum(cost - prices[clients, None], 0.0) + penalty[batch]

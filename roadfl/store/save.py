@@ -99,7 +99,9 @@ def _summary(answer: Answer) -> dict[str, Any]:
 def _travel(answer: Answer) -> dict[str, float]:
     within = answer.settings.standard
     figures = figures_of(answer, [within] if within else [])
-    return figures | ({"share_within": answer.share_within(within)} if within else {})
+    if answer.settings.within is None:
+        return figures
+    return figures | {"share_within": answer.share_within(answer.standards)}
 
 
 def _words(answer: Answer) -> dict[str, Any]:

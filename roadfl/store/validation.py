@@ -26,9 +26,10 @@ def validate(arrays: dict[str, Array], values: dict[str, Any]) -> None:
     for name in ("opened", "existing", "pinned", "ruled_out"):
         _check_layout(arrays, name, np.bool_, (sites,))
     _check_layout(arrays, "witnesses", np.bool_, (clients,))
-    _check_layout(arrays, "prices", np.float64, (clients,))
-    if not np.isfinite(arrays["prices"]).all():
-        raise ValueError("prices holds something that is not a finite number")
+    _check_finite(arrays, "prices", clients)
+    _check_indices(arrays, "baseline", len(arrays["baseline"]), range(sites))
+    if "rule_low" in arrays or "cover_prices" in arrays:
+        _check_rule_proof(arrays, clients=clients, sites=sites)
 
     if "xy" in arrays:
         _check_roads(arrays)
@@ -102,6 +103,24 @@ def _check_flows(arrays: dict[str, Array], *, clients: int, sites: int) -> None:
     _check_layout(arrays, "savings", np.float64, (sites,))
     if np.isinf(arrays["flow_travel"][arrays["flow_demand"] > 0]).any():
         raise ValueError("a flow has no route")
+
+
+def _check_rule_proof(arrays: dict[str, Array], *, clients: int, sites: int) -> None:
+    rows = len(arrays["rule_low"])
+    entries = len(arrays["rule_row"])
+    _check_indices(arrays, "rule_row", entries, range(rows))
+    _check_indices(arrays, "rule_site", entries, range(sites))
+    _check_amounts(arrays, "rule_coefficient", (entries,))
+    _check_finite(arrays, "rule_low", rows)
+    _check_amounts(arrays, "rule_high", (rows,), may_be_infinite=True)
+    _check_finite(arrays, "rule_duals", rows)
+    _check_finite(arrays, "cover_prices", clients)
+
+
+def _check_finite(arrays: dict[str, Array], name: str, length: int) -> None:
+    _check_layout(arrays, name, np.float64, (length,))
+    if not np.isfinite(arrays[name]).all():
+        raise ValueError(f"{name} holds something that is not a finite number")
 
 
 def _check_decay(arrays: dict[str, Array]) -> None:

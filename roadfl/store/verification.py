@@ -33,7 +33,8 @@ class Verified:
         A gap of 0.01 means that no plan is more than 1% better. The plan is certified if its gap
         is within its epsilon.
     by_highs
-        Whether the saved prices were not enough, so that HiGHS had to prove the bound again.
+        Whether the saved prices were not enough, so that a search had to prove the bound again.
+        That is HiGHS or, under volumes, a search through the sets of sites.
     objective, value, bound
         What was asked for, the plan's value, and a value that no plan can beat.
     """
@@ -145,7 +146,7 @@ def _check(
     saved = posed.problem
     require(values["answer"]["given"] or not posed.flaw, posed.flaw)
     require(np.isfinite(saved.weight.sum()), "the weights times travel_cost add up to infinity")
-    value = _value(objective, saved, arrays, legs, costs)
+    value = _value(objective, posed, arrays, legs, costs)
     rounding = _ROUNDING if objective.proof is Proof.MOST_SERVED else 0.0
     require(
         same(summary["value"], value, absolute=rounding),
@@ -155,7 +156,7 @@ def _check(
         objective,
         saved,
         summary,
-        settings=settings,
+        standards=posed.standards[posed.clients],
         witnesses=arrays["witnesses"][posed.clients],
         demand=arrays["weight"].sum(),
     )
@@ -164,7 +165,7 @@ def _check(
             require(same(values["answer"][key], summary[key]), f"the files disagree on the {key}")
     # Format 1 gave a gap even to sites that leave people out.
     _check_gaps(objective, saved, summary, flawed=bool(posed.flaw) and not is_format_1)
-    check_tables(folder, summary, arrays, graph, legs)
+    check_tables(folder, summary, arrays, graph, legs, standards=posed.standards)
     require(digest(folder / "map.html") == summary["map_sha256"], "map.html was changed")
 
     gap = np.inf if posed.flaw else _gap(summary["value"], summary["bound"])
@@ -196,15 +197,19 @@ def _check_statements(summary: dict[str, Any], values: dict[str, Any]) -> None:
 
 def _value(
     objective: Objective,
-    saved: recompute.Saved,
+    posed: verify_plan.Posed,
     arrays: dict[str, Array],
     legs: Legs,
     costs: dict[str, float],
 ) -> float:
     """Compute the objective's value of the saved sites."""
+    saved = posed.problem
     if objective.proof is Proof.MOST_SERVED:
         assert saved.loss is not None
-        kept = 1 - saved.loss.at(legs.travel)
+        travel = legs.travel
+        if saved.stretch is not None:
+            travel = travel * (posed.standards.max() / posed.standards[legs.client])
+        kept = 1 - saved.loss.at(travel)
         return float(legs.demand @ kept / arrays["weight"].sum())
     if objective.proof is Proof.LONGEST_TRIP:
         return float(legs.travel[legs.demand > 0].max(initial=0.0))
@@ -224,7 +229,7 @@ def _check_bounds(
     saved: recompute.Saved,
     summary: dict[str, Any],
     *,
-    settings: dict[str, Any],
+    standards: Array,
     witnesses: Array,
     demand: float,
 ) -> bool:
@@ -246,7 +251,8 @@ def _check_bounds(
             saved,
             claim,
             witnesses,
-            settings=settings,
+            standards=standards,
+            share=summary["settings"].get("share"),
             demand=demand,
             counts_sites=objective.counts_sites,
         )

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from roadfl.base.errors import VerificationError
-from roadfl.store import distances, recompute, reprove
+from roadfl.store import distances, enumeration, recompute, reprove
 from roadfl.store.distances import Array
 from roadfl.store.recompute import Saved
 
 TRAVEL_TOLERANCE = 1 + 1e-11
 TOLERANCE = 1e-9
+_FEW_SITES = 40
 _JUST_UNDER = 1 - TOLERANCE
 _UNDER_FOR_HIGHS = 1 - 1e-5  # it cannot tell budgets apart more finely
 _BEYOND_TOLERANCE = 1 - 2e-6  # HiGHS takes a millionth for none, which can save that share
@@ -60,11 +61,37 @@ def check_sum(saved: Saved, claim: Claim) -> bool:
     )
     if follows(claim.bound):
         return False
+    most = claim.bound * _BEYOND_TOLERANCE
+    rules = saved.client_rules
+    if rules is not None and rules.limits_volumes and not saved.capacitated:
+        holds = _no_plan_under_volumes(saved, most)
+    else:
+        holds = reprove.no_plan_costs(saved, bound, penalty, most=most)
     require(
-        reprove.no_plan_costs(saved, bound, penalty, most=claim.bound * _BEYOND_TOLERANCE),
+        holds,
         f"the prices prove a lower bound of {proven:,.6f}, and nothing proves {claim.bound}",
     )
     return True
+
+
+def _no_plan_under_volumes(saved: Saved, most: float) -> bool:
+    """Confirm that no plan costs ``most`` or less, when everyone goes to the nearest site."""
+    rules = saved.client_rules
+    assert rules is not None
+    sites = len(saved.opening)
+    if sites > _FEW_SITES:  # the bound may well hold even without the volumes
+        unlimited = replace(rules, least=np.zeros(sites), most=np.full(sites, np.inf))
+        relaxed = replace(saved, client_rules=None if rules.groups is None else unlimited)
+        if reprove.no_plan_costs(relaxed, *recompute.price_bound(relaxed), most=most):
+            return True
+    try:
+        return enumeration.no_plan_costs(saved, most=most)
+    except enumeration.UnfinishedError:
+        raise VerificationError(
+            "The plan could not be verified in full. Its value, its rules and its price_bound "
+            "hold. Its bound is neither confirmed nor refuted, since there are too many sets of "
+            "sites to go through. Its gaps, its tables and its map were not checked."
+        ) from None
 
 
 def check_longest(saved: Saved, claim: Claim, witnesses: Array) -> bool:
@@ -93,7 +120,8 @@ def check_standard(
     claim: Claim,
     witnesses: Array,
     *,
-    settings: dict[str, Any],
+    standards: Array,
+    share: float | None,
     demand: float,
     counts_sites: bool,
 ) -> bool:
@@ -101,10 +129,10 @@ def check_standard(
 
     Return whether that needed HiGHS.
     """
-    within = settings["within"] * TRAVEL_TOLERANCE
+    within = standards * TRAVEL_TOLERANCE
     hopeless = distances.nearest_travel(saved.graph, saved.site_node, saved.client_node) > within
     # The demand that a plan may lose, and still meet the share.
-    spare = saved.weight.sum() - (settings["share"] or 1.0) * demand * (1 - 1e-12)
+    spare = saved.weight.sum() - (share or 1.0) * demand * (1 - 1e-12)
     needs_everyone = spare - saved.weight[hopeless].sum() <= 2e-12 * demand
     is_cover = needs_everyone and not saved.capacitated
     limit = np.minimum(saved.limit, np.where((saved.weight > 0) & ~hopeless, within, np.inf))
@@ -146,6 +174,7 @@ def _cover_problem(saved: Saved, limit: Array, clients: Array) -> Saved:
         limit=limit[rows],
         load=saved.load[rows],
         loss=None,
+        stretch=None,
     )
 
 

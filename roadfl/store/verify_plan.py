@@ -12,6 +12,7 @@ from roadfl.store import distances, validation
 from roadfl.store.recompute import Knots, Saved
 from roadfl.store.site_rows import BUDGET, COUNT
 from roadfl.store.verify_bound import TOLERANCE, TRAVEL_TOLERANCE, require, same
+from roadfl.store.verify_rules import StatedRules
 from roadfl.store.verify_tables import Legs
 
 
@@ -21,6 +22,7 @@ class Posed:
 
     problem: Saved
     clients: Array  # marks the archive's clients that are in it
+    standards: Array  # of the archive's clients
     flaw: str  # the first rule that the plan breaks, if any. Only a user's own sites may break one.
 
 
@@ -38,12 +40,21 @@ def pose(
     opened = arrays["opened"]
     existing = arrays["existing"]
     weight = arrays["weight"]
-    allowed = ~arrays["ruled_out"] & (arrays["site_node"] >= 0)
-    forced = (existing | arrays["pinned"]) & allowed
+    stated = StatedRules(arrays, settings)
+    allowed = stated.allowed
+    forced = stated.forced
     require(not (opened & ~allowed).any(), "it opens a site that is ruled out")
     require(not (forced & ~opened).any(), "it closes a site that must stay open")
 
-    loss = _loss(objective, arrays, values)
+    broken_rules = stated.broken(graph, nearest, legs)
+    for name in broken_rules:
+        require(values["answer"]["given"], f"it breaks the rule {name}")
+    # The bound of given sites does without the rules that they break.
+    kept = stated.without(broken_rules)
+
+    standards = stated.standards
+    loss = _loss(objective, arrays, values, within=float(standards.max()))
+    has_own_standards = loss is not None and isinstance(settings["within"], str)
     max_travel = (values["model"]["max_travel"] or np.inf) * TRAVEL_TOLERANCE
     served = np.isfinite(nearest)
     reachable = np.isfinite(
@@ -74,10 +85,13 @@ def pose(
         capacity=arrays["capacity"][allowed],
         load=weight[clients],
         split=values["model"]["split"],
+        other_rows=kept.proof_rows(),
+        client_rules=kept.on_clients(clients),
+        stretch=standards.max() / standards[clients] if has_own_standards else None,
     )
 
     broken = problem.rows.broken(opened[allowed])
-    require(not broken[COUNT], f"it does not open {count} new sites")
+    require(not broken[COUNT] or "relocate" in broken_rules, f"it does not open {count} new sites")
     placed = np.bincount(legs.client, legs.demand, len(weight)) >= weight * (1 - 1e-8)
     may_leave_demand = loss is not None and np.isinf(max_travel)
     require(
@@ -89,15 +103,20 @@ def pose(
         "it leaves out a client that a site could serve": left_out,
         "it is over the budget": broken[BUDGET],
         "it breaks a rule on which sites may open": broken.any(),
+        "it breaks one of its rules": bool(broken_rules),
     }
     if objective.proof is Proof.LEAST_OUTLAY:
-        flaws["too few are within the standard"] = _is_short_of_share(settings, legs, weight)
+        flaws["too few are within the standard"] = _is_short_of_share(
+            settings, legs, weight, standards
+        )
     first_flaw = next((flaw for flaw, holds in flaws.items() if holds), "")
-    return Posed(problem=problem, clients=clients, flaw=first_flaw)
+    return Posed(problem=problem, clients=clients, standards=standards, flaw=first_flaw)
 
 
-def _is_short_of_share(settings: dict[str, Any], legs: Legs, weight: Array) -> bool:
-    is_within = legs.travel <= settings["within"] * TRAVEL_TOLERANCE
+def _is_short_of_share(
+    settings: dict[str, Any], legs: Legs, weight: Array, standards: Array
+) -> bool:
+    is_within = legs.travel <= standards[legs.client] * TRAVEL_TOLERANCE
     share = legs.demand[is_within].sum() / weight.sum()
     return bool(share < (settings["share"] or 1.0) * (1 - 2e-12))
 
@@ -110,7 +129,9 @@ def _weight_factor(objective: Objective, values: dict[str, Any]) -> float:
     return travel_cost if objective.in_money else 1.0
 
 
-def _loss(objective: Objective, arrays: dict[str, Array], values: dict[str, Any]) -> Knots | None:
+def _loss(
+    objective: Objective, arrays: dict[str, Array], values: dict[str, Any], *, within: float
+) -> Knots | None:
     """Return the knots of the share that a trip loses, for an objective that has one.
 
     The standard and the named decays come from their formulas. A user's own decay is part of the
@@ -118,7 +139,6 @@ def _loss(objective: Objective, arrays: dict[str, Array], values: dict[str, Any]
     """
     if objective.proof in (Proof.LEAST_SUM, Proof.LONGEST_TRIP):
         return None
-    within = values["settings"]["within"]
     decay = values["settings"]["decay"]
     none_to_all = np.array([0.0, 1.0])
     if not objective.saves_curve:

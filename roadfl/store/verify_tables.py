@@ -65,7 +65,13 @@ def check_flows(
 
 
 def check_tables(
-    folder: Path, summary: dict[str, Any], arrays: dict[str, Array], graph: Any, legs: Legs
+    folder: Path,
+    summary: dict[str, Any],
+    arrays: dict[str, Array],
+    graph: Any,
+    legs: Legs,
+    *,
+    standards: Array,
 ) -> None:
     """Check the summary's lists and travel figures, the CSV files and the GeoPackage."""
     ids = _Ids(
@@ -73,7 +79,7 @@ def check_tables(
         clients=archive.unpack(arrays["client_table"], ["id"])["id"],
     )
     _check_lists(summary, arrays, legs, ids)
-    _check_travel_figures(summary, legs, demand=arrays["weight"].sum())
+    _check_travel_figures(summary, legs, standards, demand=arrays["weight"].sum())
     site_by_csv = _check_sites_and_assignments(folder, "csv", arrays, legs, ids)
     site_by_gpkg = _check_sites_and_assignments(folder, "gpkg", arrays, legs, ids)
     require((site_by_csv == site_by_gpkg).all(), "the tables disagree on who goes where")
@@ -106,7 +112,9 @@ def _check_lists(summary: dict[str, Any], arrays: dict[str, Array], legs: Legs, 
     require(summary["unserved"] == unserved, "the unserved were changed")
 
 
-def _check_travel_figures(summary: dict[str, Any], legs: Legs, *, demand: float) -> None:
+def _check_travel_figures(
+    summary: dict[str, Any], legs: Legs, standards: Array, *, demand: float
+) -> None:
     trips = legs.travel[legs.demand > 0]
     weights = legs.demand[legs.demand > 0]
     figures = {}
@@ -116,7 +124,9 @@ def _check_travel_figures(summary: dict[str, Any], legs: Legs, *, demand: float)
         for key, share in (("median", 0.5), ("p90", 0.9)):
             figures[key] = np.quantile(trips, share - 1e-12, weights=weights, method="inverted_cdf")
     if within := summary["settings"].get("within"):
-        figures["share_within"] = weights[trips <= within * TRAVEL_TOLERANCE].sum() / demand
+        is_within = legs.travel <= standards[legs.client] * TRAVEL_TOLERANCE
+        figures["share_within"] = legs.demand[is_within].sum() / demand
+    if within and not isinstance(within, str):
         figures[f"within_{within:g}"] = figures["share_within"]
     for key, found in figures.items():
         require(same(summary["travel"][key], found), f"the {key} travel is {found}")

@@ -53,7 +53,7 @@ def test_the_folder_holds_what_the_interface_promises(original, town_plan):
     assert sorted(contents(original)) == FILES
     summary = json.loads((original / "summary.json").read_text())
     assert summary["cost"] == pytest.approx(summary["opening_cost"] + summary["travel_cost"])
-    assert (summary["format_version"], summary["opened"]) == (2, town_plan.opened)
+    assert (summary["format_version"], summary["opened"]) == (3, town_plan.opened)
     layers = [name for name, _ in pyogrio.list_layers(original / "plan.gpkg")]
     assert layers == ["sites", "assignments", "routes", "rings", "catchments", "bands"]
 

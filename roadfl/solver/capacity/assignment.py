@@ -202,6 +202,7 @@ def with_the_rest(instance: Instance, opened: Mask, flows: Flows, control: Contr
         instance,
         trips=instance.trips.gathered(rest, rest[:0]),
         weight=load,
+        max_travel=instance.max_travel_of(rest),
         curve=LINEAR,
         capacities=Capacities(room, load, capacities.split),
         max_client_cost=load * beyond_any_chain,

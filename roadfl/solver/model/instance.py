@@ -156,6 +156,12 @@ class Instance:
         free = np.where(self.allowed, 0.0, np.inf)
         return replace(self, opening=free, curve=curve, counts_opening_costs=False)
 
+    def max_travel_of(self, clients: Ints) -> float | Floats:
+        """Give ``max_travel`` for an instance that has only these clients."""
+        if isinstance(self.max_travel, np.ndarray):
+            return self.max_travel[clients]
+        return self.max_travel
+
     def assign(self, opened: Mask) -> Nearest:
         """Send each client to its nearest site, if that is within its max_travel."""
         sites = np.flatnonzero(opened)

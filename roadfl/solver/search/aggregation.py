@@ -66,15 +66,12 @@ class Aggregation:
         seen = np.bincount(self._table.target, minlength=len(representatives))
         sees_all = seen == core_sites_in_part[part]
         is_complete = sees_all | (self.radius >= real.max_useful_travel[representatives])
-        max_travel = real.max_travel
-        if isinstance(max_travel, np.ndarray):
-            max_travel = max_travel[representatives]
         aggregated = replace(
             real,
             trips=MatrixTrips.of(self._table, (part, site_part), trips.site_node, trips.plane),
             weight=self._weight,
             opening=np.where(self.core, real.opening, np.inf),
-            max_travel=max_travel,
+            max_travel=real.max_travel_of(representatives),
             max_client_cost=np.where(is_complete, np.inf, self._weight * real.curve(self.radius)),
         )
         return aggregated, tabulate(aggregated, self._table, np.full(len(representatives), np.inf))

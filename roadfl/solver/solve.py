@@ -6,15 +6,18 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control
+from roadfl.base.errors import TooFewSitesError
 from roadfl.options.settings import Settings
 from roadfl.solver.capacity.assignment import marginal_savings, transport_prices, with_the_rest
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.capacity.shortage import check_capacity, feasible_flows
 from roadfl.solver.certificate import highs
+from roadfl.solver.certificate.linear_model import LinearModel
 from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.methods import client_rules
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
+from roadfl.solver.refusals.undecided import undecided
 from roadfl.solver.search.stages import StageLog
 from roadfl.solver.solution import Solution
 
@@ -30,7 +33,7 @@ def solve(
 ) -> Solution:
     """Find a plan and a bound for an instance that its objective has restated."""
     if not instance.clients:
-        return _for_nobody(instance)
+        return _for_nobody(instance, control)
     if instance.capacities is not None:
         check_capacity(instance, control)
     found = formulation.solve(instance, settings, control, warm)
@@ -63,7 +66,7 @@ def certify(
     has_other_sites = (instance.allowed & ~instance.forced).any()
     has_other_packings = instance.capacities is not None and not instance.capacities.split
     if has_other_sites or has_other_packings or instance.has_minimum_flows:
-        proof = formulation.prove(instance, settings, control, warm)
+        proof = formulation.prove(instance, settings, control, warm, opened)
         exhaustive = [stage for stage in proof.stages if stage.stage in _EXHAUSTIVE]
         proof = replace(
             proof, stages=exhaustive, structure=None, flows=found.flows, savings=found.savings
@@ -122,10 +125,33 @@ def _with_stage(found: Solution, log: StageLog, name: str) -> Solution:
     return replace(found, stages=[*found.stages, *log.stages])
 
 
-def _for_nobody(instance: Instance) -> Solution:
+def _for_nobody(instance: Instance, control: Control) -> Solution:
     """Open only what must be open, as cheaply as can be."""
     opened = np.zeros(instance.sites, bool)
     forced_then_cheapest = np.lexsort((instance.outlay, ~instance.forced))
     opened[forced_then_cheapest[: instance.constraints.least]] = True
+    if instance.has_rules:
+        opened = _cheapest_under_rules(instance, control)
     found = _proven(opened, instance.cost(opened), np.empty(0))
     return _with_stage(found, StageLog(lambda: (found.value, found.bound)), "no demand")
+
+
+def _cheapest_under_rules(instance: Instance, control: Control) -> Mask:
+    """Choose sites that keep the rules when nobody comes to any."""
+    may_open = instance.allowed.copy()
+    if instance.volumes is not None:
+        may_open &= instance.volumes.low <= 0
+    if instance.capacities is not None:
+        may_open &= instance.capacities.least <= 0
+    cost = instance.opening if instance.counts_opening_costs else instance.outlay
+    model = LinearModel()
+    is_open = model.add_columns(
+        np.where(may_open, cost, 0.0), low=instance.forced, high=may_open, integer=True
+    )
+    model.add_site_rows(is_open, instance.constraints.rows)
+    found = highs.solve(model, control, gap=0.0)
+    if found.bound == np.inf:
+        raise TooFewSitesError("No choice of sites keeps the rules.")
+    if not found.finished:
+        raise undecided(instance, control)
+    return np.asarray(found.x > 0.5)

@@ -30,11 +30,19 @@ class Formulation(ABC):
     ) -> Solution:
         """Find a plan and a bound."""
 
+    @abstractmethod
     def prove(
-        self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None
+        self,
+        instance: Instance,
+        settings: Settings,
+        control: Control,
+        warm: WarmStart | None,
+        given: Mask,
     ) -> Solution:
-        """Find a bound, when the plan is not wanted."""
-        return self.solve(instance, settings, control, warm)
+        """Find a bound for the given plan.
+
+        Under rules even a first plan can be hard to find, so the search then starts with that one.
+        """
 
     def witnesses(self, instance: Instance) -> Mask | None:
         """Give the clients that bound the value even when every site is open, if any do."""

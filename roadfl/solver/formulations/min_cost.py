@@ -29,6 +29,12 @@ class MinCost(Formulation):
         return solution(minimise(instance, settings, control, warm, self.stopping_rule))
 
     def prove(
-        self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None
+        self,
+        instance: Instance,
+        settings: Settings,
+        control: Control,
+        warm: WarmStart | None,
+        given: Mask,
     ) -> Solution:
-        return solution(bound_only(instance, settings, control, warm, self.stopping_rule))
+        known = given if instance.has_rules else None
+        return solution(bound_only(instance, settings, control, warm, self.stopping_rule, known))

@@ -12,6 +12,7 @@ from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.options.settings import Settings
 from roadfl.solver.certificate import highs
+from roadfl.solver.certificate.pairs import unexplored
 from roadfl.solver.covers.cheapest import required_radius, serving_all
 from roadfl.solver.covers.covering import Covering, Proof
 from roadfl.solver.formulations.formulation import Formulation
@@ -50,6 +51,18 @@ class MinLongest(Formulation):
         with suppress(TimeUp):
             search.run()
         return search.solution()
+
+    def prove(
+        self,
+        instance: Instance,
+        settings: Settings,
+        control: Control,
+        warm: WarmStart | None,
+        given: Mask,
+    ) -> Solution:
+        if instance.has_rules:
+            warm = WarmStart(given, np.zeros(instance.clients), unexplored(instance))
+        return self.solve(instance, settings, control, warm)
 
 
 class _RadiusSearch:

@@ -16,15 +16,13 @@ from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.covers.cheapest import CheapestCoverSearch, required_radius
 from roadfl.solver.covers.covering import Covering
 from roadfl.solver.formulations.formulation import Formulation
-from roadfl.solver.formulations.outlay_search import OutlaySearch
+from roadfl.solver.formulations.outlay_search import FINEST_GAP, OutlaySearch
 from roadfl.solver.methods import tie_breaking
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.model.share import leaves_nobody_spare, required_demand
 from roadfl.solver.search.stages import StageLog
 from roadfl.solver.solution import Solution
-
-_FINEST = 1e-5  # HiGHS cannot tell budgets apart more finely
 
 
 class MinOutlay(Formulation):
@@ -40,6 +38,19 @@ class MinOutlay(Formulation):
             return _cheapest_cover(instance, settings, control, warm)
         spare_demand = _spare_demand(instance, settings)
         return OutlaySearch(self, instance, settings, control, spare_demand).run()
+
+    def prove(
+        self,
+        instance: Instance,
+        settings: Settings,
+        control: Control,
+        warm: WarmStart | None,
+        given: Mask,
+    ) -> Solution:
+        if not instance.has_rules:
+            return self.solve(instance, settings, control, warm)
+        spare_demand = _spare_demand(instance, settings)
+        return OutlaySearch(self, instance, settings, control, spare_demand, given).run()
 
     def break_ties(
         self, instance: Instance, settings: Settings, opened: Mask, control: Control
@@ -58,7 +69,7 @@ class MinOutlay(Formulation):
         return replace(instance, budget=outlay)
 
     def next_trial(self, *, too_low: float, enough: float, target_gap: float) -> float:
-        close_enough = enough / (1 + max(target_gap * (1 - 1e-9), _FINEST))
+        close_enough = enough / (1 + max(target_gap * (1 - 1e-9), FINEST_GAP))
         return min((too_low + enough) / 2, close_enough)
 
     def bound_above(self, refuted: float) -> float:

@@ -32,6 +32,8 @@ from roadfl.solver.search.state import SearchState
 from roadfl.solver.search.stopping import FeasibilityTest
 from roadfl.solver.solution import Solution
 
+FINEST_GAP = 1e-5  # HiGHS cannot tell budgets apart more finely
+
 _MOST_TRIALS = 60
 _FIRST_CUT = 0.8  # a greedy cover is seldom further from the best
 _BEYOND_A_GUESS = 1.5
@@ -58,6 +60,7 @@ class OutlaySearch:
         settings: Settings,
         control: Control,
         spare_demand: float,
+        known: Mask | None = None,
     ) -> None:
         self._scale = scale
         self._instance = instance
@@ -73,7 +76,7 @@ class OutlaySearch:
         self._opened: Mask = instance.allowed
         self._flows: Flows | None = None
         if instance.has_rules:
-            self._start_under_rules()
+            self._start_under_rules(known)
         elif instance.capacities is None:
             self._opened = instance.forced.copy()
             self._opened[instance.nearest_allowed.site] = True
@@ -95,7 +98,7 @@ class OutlaySearch:
         self._log.note("first cover")
         self._lower_the_outlay(guess)
         self._raise_the_bound()
-        if not self._settings.target_gap:
+        if self._settings.target_gap <= FINEST_GAP:
             self._bound = _next_possible_outlay(self._instance, self._bound)
         return Solution(
             opened=self._opened,
@@ -109,9 +112,19 @@ class OutlaySearch:
             row_duals=self._row_duals,
         )
 
-    def _start_under_rules(self) -> None:
+    def _start_under_rules(self, known: Mask | None) -> None:
         """Not every site may open, so even a plan with no limit on its outlay takes a search."""
-        state = minimise(self._instance, self._settings, self._control, None, self._test)
+        unlimited = self._control.child(None)
+        state = SearchState(self._instance, self._settings.epsilon, unlimited, self._test)
+        if known is not None:
+            state.update_incumbent(known)
+        if state.cost > self._test.spare_demand:
+            state = minimise(self._instance, self._settings, self._control, None, self._test)
+        has_no_plan = state.cost > self._test.spare_demand
+        if has_no_plan and not state.certified and not self._settings.polishes:
+            # A question that has an answer is not refused for want of polish.
+            polished = replace(self._settings, polish=True)
+            state = minimise(self._instance, polished, self._control, None, self._test)
         if state.bound > self._test.refuting_bound(self._instance):
             raise TooFewSitesError("No plan meets the rules and covers enough.")
         if state.cost > self._test.spare_demand:

@@ -146,6 +146,8 @@ class _ColumnGeneration:
         self._opened = instance.forced
         if warm is not None:
             self._opened = (warm.opened & instance.allowed) | instance.forced
+        if np.isfinite(state.cost):
+            self._opened = state.incumbent
         with state.stage("stand-in") as details:
             # The core must hold a plan, or the aggregated instance would have none.
             is_hard_to_place = instance.has_max_travel and instance.has_count_or_budget

@@ -82,6 +82,8 @@ def _start(state: SearchState, warm: WarmStart | None) -> Mask:
     instance = state.instance
     without = replace(instance, capacities=None)
     uncapacitated = state.inner_search(without, state.epsilon, state.stopping_rule)
+    if np.isfinite(state.cost):
+        uncapacitated.update_incumbent(state.incumbent)
     begin(uncapacitated, warm)
     state.adopt(uncapacitated)
     if instance.has_minimum_flows:  # a site may then need a client from anywhere

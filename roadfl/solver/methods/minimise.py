@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from roadfl.base.arrays import Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.options.settings import Settings
 from roadfl.solver.methods import aggregated, capacitated, client_rules, default, exact, paper
@@ -68,10 +69,13 @@ def bound_only(
     control: Control,
     warm: WarmStart | None,
     stopping_rule: StoppingRule,
+    known: Mask | None = None,
 ) -> SearchState:
-    """Find a bound, and a plan only as a target for it."""
+    """Find a bound, and a plan only as a target for it. A ``known`` plan is the first target."""
     state = SearchState(instance, settings.epsilon, control, stopping_rule)
     with suppress(TimeUp):
+        if known is not None:
+            state.update_incumbent(known)
         if instance.has_client_rules:
             _run(state, settings, warm)
         elif instance.capacities is not None:

@@ -15,6 +15,7 @@ OF_A_SOLVE = [rule for rule in SITE_RULES if rule != "max_changes"]
 PAIRS = list(combinations([*SITE_RULES, *CLIENT_RULES, "within"], 2))
 WITH_CLIENT_RULES = ("cost", "travel", "coverage")
 WITH_CAPACITY = (*WITH_CLIENT_RULES, "fewest", "cheapest")
+COSTS = {0: 1.0, 1: 2.0, 2: 3.0, 3: 4.0}  # of four junctions in a row, 1,000 m apart
 may_be_uncertified = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 
 
@@ -158,16 +159,18 @@ def test_a_rule_on_a_graph_gives_the_best_plan(seed):
         assert result.value / 1000 == pytest.approx(best)
 
 
-@pytest.mark.parametrize("objective", ["cost", "travel"])
-@pytest.mark.parametrize("rule", ["spacing", "min_sites"])
-def test_with_no_demand_the_plan_still_keeps_the_rules(objective, rule):
-    case = replace(oracle.random_case(3, existing=0), max_travel=None)
-    options = {"objective": objective, "count": 3, "spacing": 2.1}
-    if rule == "min_sites":
-        options = {"objective": objective, "count": 3, "quota_by": "zone", "min_sites": 1}
-    plan = case.problem().solve(**options).what_if(weight=0)
-    nobody = replace(case, clients=case.clients.assign(people=0))
-    check(nobody, options, lambda: plan)
+def with_no_demand(**rules):
+    return roadfl.solve_graph(oracle.random_case(0, roads=True).graph, {5: 0}, COSTS, **rules)
+
+
+def test_with_no_demand_the_cheapest_sites_that_keep_the_rules_open():
+    assert with_no_demand(count=2).opened == [0, 1]
+    assert with_no_demand(count=2, spacing=1500).opened == [0, 2]
+
+
+def test_with_no_demand_no_site_reaches_a_least_volume():
+    with pytest.raises(roadfl.InfeasibleError):
+        with_no_demand(count=2, min_volume=1)
 
 
 def test_own_standards_work_when_spare_beds_go_to_clients_beyond_them():

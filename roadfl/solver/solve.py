@@ -33,7 +33,7 @@ def solve(
 ) -> Solution:
     """Find a plan and a bound for an instance that its objective has restated."""
     if not instance.clients:
-        return _for_nobody(instance, control)
+        return for_nobody(instance, control)
     if instance.capacities is not None:
         check_capacity(instance, control)
     found = formulation.solve(instance, settings, control, warm)
@@ -125,7 +125,7 @@ def _with_stage(found: Solution, log: StageLog, name: str) -> Solution:
     return replace(found, stages=[*found.stages, *log.stages])
 
 
-def _for_nobody(instance: Instance, control: Control) -> Solution:
+def for_nobody(instance: Instance, control: Control) -> Solution:
     """Open only what must be open, as cheaply as can be."""
     opened = np.zeros(instance.sites, bool)
     forced_then_cheapest = np.lexsort((instance.outlay, ~instance.forced))

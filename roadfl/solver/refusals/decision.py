@@ -13,6 +13,7 @@ from roadfl.solver.methods.minimise import minimise
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.refusals.undecided import undecided
 from roadfl.solver.search.stopping import CostGap, FeasibilityTest
+from roadfl.solver.solve import for_nobody
 
 
 class _AnyPlan(CostGap):
@@ -36,6 +37,8 @@ def any_plan(
     InfeasibleError
         Any other one is a proof that there is no plan.
     """
+    if not instance.clients:
+        return for_nobody(instance, control).opened
     if instance.capacities is not None:
         check_capacity(instance, control)
     settings = replace(settings, method="ptas", polish=True, time_limit=None)

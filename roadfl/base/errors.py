@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from roadfl.base.notes import shortened
+
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -154,24 +156,11 @@ class RoadFLWarning(UserWarning):
     """
 
 
-class Note(str):
-    """A note whose warning is shorter than itself, or that needs none."""
-
-    warning: str
-
-
-def detailed(warning: str, detail: str) -> Note:
-    """Keep the detail for the notes. With no warning, all of it is only a note."""
-    note = Note(f"{warning} {detail}".strip())
-    note.warning = warning
-    return note
-
-
 def warn(message: str) -> None:
     """Raise a `RoadFLWarning` that points at the first caller outside roadfl."""
     import inspect
 
-    message = getattr(message, "warning", message)  # a `Note` has a shorter form
+    message = shortened(message)
     if not message:
         return
     frame = inspect.currentframe()

@@ -14,7 +14,8 @@ import shapely
 from roadfl.base.arrays import Floats, Mask, owners, totals
 from roadfl.base.checks import check_amount
 from roadfl.base.control import log
-from roadfl.base.errors import InputError, detailed, warn
+from roadfl.base.errors import InputError, warn
+from roadfl.base.notes import detailed
 from roadfl.base.units import amount
 from roadfl.files import gis
 from roadfl.network import areas, extract, from_graph

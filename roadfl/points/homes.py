@@ -6,6 +6,7 @@ import pandas as pd
 import shapely
 
 from roadfl.base.arrays import Array, Floats, Mask
+from roadfl.base.notes import doubting
 from roadfl.base.units import portion
 from roadfl.network.lines import transform
 from roadfl.network.network import Network
@@ -46,11 +47,12 @@ def unmapped_districts(network: Network, buildings: gpd.GeoDataFrame) -> list[st
         return []
     worst = unmapped.nlargest(2, "metres")
     places = [f"lon {square.lon:.3f}, lat {square.lat:.3f}" for square in worst.itertuples()]
-    return [
+    words = (
         f"{portion(share)} of the built-up streets of {network._origin.name} have next to no "
         f"mapped buildings, as round {' and '.join(places)}. Whoever lives there is not counted. "
         "Give population figures as the clients instead."
-    ]
+    )
+    return [doubting(words, share)]
 
 
 def _built_up_squares(network: Network) -> pd.DataFrame:

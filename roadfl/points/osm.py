@@ -12,7 +12,8 @@ from scipy.spatial import KDTree
 from roadfl.base.arrays import Array, Floats, Ints
 from roadfl.base.checks import is_number
 from roadfl.base.control import log
-from roadfl.base.errors import InputError, detailed, listing, warn
+from roadfl.base.errors import InputError, listing, warn
+from roadfl.base.notes import detailed
 from roadfl.base.units import counted, portion
 from roadfl.network.extract import read_features
 from roadfl.network.lines import transform

@@ -13,7 +13,8 @@ import shapely
 from pyproj import CRS
 
 from roadfl.base.arrays import Array
-from roadfl.base.errors import InputError, detailed, listing
+from roadfl.base.errors import InputError, listing
+from roadfl.base.notes import detailed
 from roadfl.files import gis, sizes, tables
 from roadfl.files.column_types import with_numbers
 from roadfl.files.columns import find_column, plain

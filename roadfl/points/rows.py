@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from roadfl.base.arrays import Floats, Ints, Mask
-from roadfl.base.errors import InputError, detailed, listing
+from roadfl.base.errors import InputError, listing
+from roadfl.base.notes import detailed
 from roadfl.files.columns import plain, require_column
 from roadfl.files.numbers import read_numbers
 

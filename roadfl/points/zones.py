@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from roadfl.base.arrays import Array
-from roadfl.base.errors import InputError, detailed, listing
+from roadfl.base.errors import InputError, listing
+from roadfl.base.notes import detailed
 from roadfl.files.columns import plain
 from roadfl.points.read import Reading, bare_id, open_table, read_points
 from roadfl.points.rows import Rows

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask
-from roadfl.base.errors import InfeasibleError, InputError, detailed, listing
+from roadfl.base.errors import InfeasibleError, InputError, listing
+from roadfl.base.notes import detailed, doubting
 from roadfl.base.units import counted, portion
 from roadfl.network.network import Network
 from roadfl.network.streets import Streets
@@ -156,8 +157,8 @@ class Question:
             words += ", so they count as not covered"
         ids = listing(self.clients.ids[stranded], 20)
         if ids.startswith(OSM_IDS):  # such ids tell a planner little
-            return detailed(f"{words}.", f"They are {ids}.")
-        return f"{words}: {ids}."
+            return doubting(detailed(f"{words}.", f"They are {ids}."), share)
+        return doubting(f"{words}: {ids}.", share)
 
 
 def _ids(points: Points, rows: Ints) -> list[Any]:

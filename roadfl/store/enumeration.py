@@ -10,9 +10,8 @@ import math
 import numba
 import numpy as np
 
-from roadfl.store import recompute
 from roadfl.store.distances import Array
-from roadfl.store.recompute import Saved
+from roadfl.store.recompute import Saved, relaxation
 
 MOST_BRANCHES = 20_000_000
 MOST_PAIRS = 50_000_000  # of a client and a site, all of which are held
@@ -87,7 +86,7 @@ class _Search:
         cost = saved.trip_costs(self.travel, self.clients)
         self.cost = np.minimum(cost, np.minimum(saved.unserved_penalty, _TOO_DEAR)[:, None])
 
-        terms, reduced = recompute.relaxation(saved)
+        terms, reduced = relaxation(saved)
         charge, refunds = self.rows.relaxed()
         self.charged = reduced + charge
         # Prices that are large enough to drown the costs in rounding only weaken this.

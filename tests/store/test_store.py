@@ -15,7 +15,7 @@ import pyogrio
 import pytest
 
 import roadfl
-from roadfl.store import distances, recompute, reprove, save, site_rows
+from roadfl.store import client_rules, distances, enumeration, recompute, reprove, save, site_rows
 from roadfl.store import folder as store_folder
 from roadfl.store.folder import FORMAT_VERSION
 
@@ -189,7 +189,7 @@ def test_a_bound_from_highs_is_proven_again(tmp_path):
 
 
 def test_verify_is_independent_of_the_solver():
-    modules = (distances, recompute, reprove, site_rows)
+    modules = (client_rules, distances, enumeration, recompute, reprove, site_rows)
     for module in modules:
         imported = re.findall(r"roadfl[.\w]*", Path(module.__file__).read_text())
         assert set(imported) <= {other.__name__ for other in modules}

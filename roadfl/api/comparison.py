@@ -117,10 +117,39 @@ class Comparison:
         return gpd.GeoDataFrame(table, geometry=new.question.clients.table.geometry.array.copy())
 
     @property
+    def moves(self) -> pd.DataFrame:
+        """A row for each pair of sites: ``site_before``, ``site_after`` and the ``demand``.
+
+        Demand that stays has the same site twice, and unserved demand has none, so the rows add up
+        to all the demand. If the weights have changed, the later ones are used.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> minutes = pd.DataFrame({"A": [1, 4, 9], "B": [7, 2, 3]}, index=["x", "y", "z"])
+        >>> problem = roadfl.Problem.from_matrix(minutes)
+        >>> roadfl.compare(problem.evaluate(["A"]), problem.evaluate(["A", "B"])).moves
+          site_before site_after  demand
+        0           A          B     2.0
+        1           A          A     1.0
+        """
+        return self._difference.moves
+
+    @property
+    def groups(self) -> pd.DataFrame | None:
+        """A row for each group, or None if neither plan was given ``by``.
+
+        Each figure of the later plan follows that of the earlier one, whose name ends in
+        ``_before``. A group's trips are those of the demand that the plan serves.
+        """
+        return self._difference.groups
+
+    @property
     def table(self) -> pd.DataFrame:
         """The headline figures before and after, and their change.
 
-        Costs and travel are those of the clients that both plans serve.
+        Costs and travel are those of the clients that both plans serve. ``share_left_out`` is the
+        share of the demand that is in none of those trips.
         """
         return self._difference.table
 
@@ -162,7 +191,8 @@ class Comparison:
         return facts_text("Comparison", self.facts)
 
     def _repr_html_(self) -> str:
-        return facts_html("Comparison", self.facts)
+        groups = self._difference.groups_in_words
+        return facts_html("Comparison", self.facts) + ("" if groups is None else groups.html())
 
 
 def _only(plan: Plan, other: Plan) -> list[Any]:

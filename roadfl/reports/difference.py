@@ -10,9 +10,14 @@ import pandas as pd
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.errors import InputError, listing
 from roadfl.base.units import amount, down, nearest, percent_down, portion, trip, up
+from roadfl.objectives.outcome import asked_share
+from roadfl.reports import groups
+from roadfl.reports.moves import ROUNDING, moves_table, part_within
 from roadfl.reports.phrases import cost_unit, demand_unit, outcome_of, people, who
 from roadfl.reports.rule_words import broken_rules
 from roadfl.reports.tables import headline, site_labels
+from roadfl.reports.text_table import TextTable
+from roadfl.solver.model.share import meets_share
 from roadfl.study.answer import Answer
 
 _NO_CHANGE = 1e-9  # in a trip
@@ -28,6 +33,34 @@ class ComparedFigure(NamedTuple):
     name: str
     before: str
     after: str
+
+
+class Target(NamedTuple):
+    """A share of the demand that one of the two questions wants within its standard."""
+
+    name: str  # "95% of people within 10 minutes"
+    share_before: float
+    share_after: float
+    met_before: bool
+    met_after: bool
+
+    @property
+    def verdict(self) -> str:
+        if self.met_after:
+            state = "still met" if self.met_before else "now met"
+        else:
+            state = "now missed" if self.met_before else "still missed"
+        shares = f"{percent_down(self.share_after)}, was {percent_down(self.share_before)}"
+        return f"{self.name} is {state} ({shares})"
+
+
+class Crossing(NamedTuple):
+    """Those who cross the standard in one direction."""
+
+    name: str  # "no longer within 10 minutes"
+    clients: Mask
+    demand: float
+    words: str  # "4.1% of people (1,600 people)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +116,96 @@ class Difference:
 
     @property
     def _standards(self) -> tuple[Floats, Floats] | tuple[None, None]:
-        """That standard for each client, in the earlier plan's order and in the later one's."""
         answer = self._sets_the_standard
-        if answer is None:
-            return None, None
+        return (None, None) if answer is None else self._standards_of(answer)
+
+    def _standards_of(self, answer: Answer) -> tuple[Floats, Floats]:
+        """Give one plan's standards, in the earlier plan's order and in the later one's."""
         if answer is self.after:
             return answer.standards[np.argsort(self.rows)], answer.standards
         return answer.standards, answer.standards[self.rows]
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        """What either question asks for. Both plans are held to it, whatever their objective."""
+        found = {}
+        for answer in (self.after, self.before):
+            if "share" not in answer.objective.takes:
+                continue
+            outcome = outcome_of(answer)
+            asked = answer.settings.share
+            whom = asked_share(answer.settings)
+            if asked not in (None, 1):
+                whom += f" of {outcome.people}"
+            old_standards, new_standards = self._standards_of(answer)
+            was = self.before.share_within(old_standards)
+            now = self.after.share_within(new_standards)
+            target = Target(
+                name=f"{whom} within {outcome.standard}",
+                share_before=was,
+                share_after=now,
+                met_before=bool(meets_share(was, total_demand=1.0, share=asked)),
+                met_after=bool(meets_share(now, total_demand=1.0, share=asked)),
+            )
+            found[target] = None
+        return list(found)
+
+    @cached_property
+    def crossings(self) -> list[Crossing]:
+        """Who falls outside the standard, and who comes within it. Empty with no standard."""
+        answer = self._sets_the_standard
+        if answer is None:
+            return []
+        old_standards, new_standards = self._standards_of(answer)
+        was = part_within(self.before, old_standards)[self.rows]
+        gain = part_within(self.after, new_standards) - was
+        standard = outcome_of(answer).standard
+        return [
+            self._crossing(f"no longer within {standard}", -gain),
+            self._crossing(f"newly within {standard}", gain),
+        ]
+
+    def _crossing(self, name: str, part: Floats) -> Crossing:
+        weight = self.after.question.weight
+        clients = (part > ROUNDING) & (weight > 0)
+        demand = float(weight[clients] @ part[clients])
+        words = self._some_demand(demand) if demand else "nobody"
+        return Crossing(name, clients=clients, demand=demand, words=words)
+
+    def _some_demand(self, demand: float) -> str:
+        share = portion(demand / self.after.question.weight.sum())
+        return f"{share} of {people(self.after)} ({amount(demand)} {demand_unit(self.after)})"
+
+    @cached_property
+    def moves(self) -> pd.DataFrame:
+        return moves_table(self.before, self.after, self.rows)
+
+    @property
+    def _sets_the_groups(self) -> Answer:
+        return self.before if self.after.settings.by is None else self.after
+
+    @cached_property
+    def groups(self) -> pd.DataFrame | None:
+        """Each group before and after, if either plan reports on groups."""
+        answer = self._sets_the_groups
+        if answer.settings.by is None:
+            return None
+        names = groups.group_names(answer, answer.settings.by)
+        old_names = names.iloc[np.argsort(self.rows)] if answer is self.after else names
+        new_names = names if answer is self.after else names.iloc[self.rows]
+        old_standards, new_standards = self._standards
+        return groups.side_by_side(
+            earlier=groups.group_figures(self.before, old_names, old_standards),
+            later=groups.group_figures(self.after, new_names, new_standards),
+            suffix="_before",
+        )
+
+    @property
+    def groups_in_words(self) -> TextTable | None:
+        if self.groups is None:
+            return None
+        title = f"By {self._sets_the_groups.settings.by}, before → after"
+        return groups.in_words(self.groups, self.after, title=title, suffix="_before")
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -126,20 +242,60 @@ class Difference:
 
     @property
     def before_and_after(self) -> list[ComparedFigure]:
-        """The figures that a reader looks for first, each with its unit."""
-        metric = self.after.question.routing.metric
+        """The question's own measure, the standard, who is left out, and then the trips."""
+        figures = {}
+        for figure in (*self._leading, *self._unserved, *self._trips):
+            figures[figure.name] = figure
+        return list(figures.values())
+
+    @property
+    def _leading(self) -> list[ComparedFigure]:
+        return [figure for figure in (self._measure, self._within) if figure is not None]
+
+    @property
+    def _measure(self) -> ComparedFigure | None:
+        """What the later question measures, unless that is the share within its standard."""
         objective = self.after.objective
+        metric = self.after.question.routing.metric
+        if objective.value_is_share_within:
+            return None
+        name = objective.compared_as or objective.value_name.lower()
+        if objective.in_money and not (objective.value_is_cost and self.after.question.priced):
+            name = objective.trade_off(metric).name.lower()
+        for figure in self._trips:
+            if figure.name == name:
+                return figure
+        if not self.same_objective or (objective.in_money and not self.same_clients):
+            return None
+        if objective.in_money:
+            name = f"total {objective.short_name}"
+        was = objective.write_value(self.before.value, metric)
+        now = objective.write_value(self.after.value, metric)
+        return ComparedFigure(name, before=was, after=now)
+
+    @property
+    def _within(self) -> ComparedFigure | None:
+        if self._sets_the_standard is None:
+            return None
+        shares = self.table.loc["share_within"]
+        return ComparedFigure(
+            f"within {outcome_of(self._sets_the_standard).standard}",
+            before=_covered(self.before, shares["before"]),
+            after=_covered(self.after, shares["after"]),
+        )
+
+    @property
+    def _unserved(self) -> list[ComparedFigure]:
+        shares = self.table.loc["share_unserved", ["before", "after"]]
+        if not shares.any():
+            return []
+        name = "unserved, and in no trip"
+        return [ComparedFigure(name, portion(shares["before"]), portion(shares["after"]))]
+
+    @property
+    def _trips(self) -> list[ComparedFigure]:
+        metric = self.after.question.routing.metric
         figures = []
-        if self._sets_the_standard is not None:
-            name = f"within {outcome_of(self._sets_the_standard).standard}"
-            shares = self.table.loc["share_within"]
-            was = _covered(self.before, shares["before"])
-            now = _covered(self.after, shares["after"])
-            figures.append(ComparedFigure(name, before=was, after=now))
-        if self.same_objective and objective.compared_as is not None:
-            was = objective.write_value(self.before.value, metric)
-            now = objective.write_value(self.after.value, metric)
-            figures.append(ComparedFigure(objective.compared_as, before=was, after=now))
         for name, row, rounding in _TRIP_ROWS:
             trips = self.table.loc[row, ["before", "after"]]
             if trips.notna().all():
@@ -149,17 +305,50 @@ class Difference:
         return figures
 
     @property
+    def whose_trips(self) -> str | None:
+        """Say whom the compared trips leave out, if anyone."""
+        left_out = self.table.loc["share_left_out", ["before", "after"]]
+        if not left_out.any():
+            return None
+        was = portion(left_out["before"])
+        now = portion(left_out["after"])
+        whom = f"{now} of {people(self.after)}"
+        if was != now:
+            whom = f"{was} of {people(self.after)} before, and {now} after"
+        if self.same_clients:
+            return f"the trips leave out the unserved: {whom}"
+        words = f"the trips leave out whoever either plan does not serve: {whom}"
+        newly_served = (self.travel == -np.inf) & (self.after.question.weight > 0)
+        if newly_served.any():
+            legs = self.after.service.legs
+            longest = np.nanmax(legs.travel[newly_served[legs.client]])
+            metric = self.after.question.routing.metric
+            words += f". The newly served travel up to {trip(longest, metric, up)}"
+        return words
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """Say which of the shares that were asked for are missed, and which are met."""
+        missed = [target.verdict for target in self.targets if not target.met_after]
+        met = [target.verdict for target in self.targets if target.met_after]
+        found = {"standard missed": "; ".join(missed), "standard met": "; ".join(met)}
+        return {subject: words for subject, words in found.items() if words}
+
+    @property
     def facts(self) -> dict[str, str]:
         """Each thing worth saying about the change, by its subject, in the order to read them."""
-        found = {
+        found: dict[str, str | None] = {**self.verdicts}
+        found |= _now_and_before(self._leading)
+        found |= {crossing.name: crossing.words for crossing in self.crossings}
+        found |= {
             "cut off": self._named_clients(self.travel == np.inf),
             "newly served": self._named_clients(self.travel == -np.inf),
             "broken before": broken_rules(self.before),
             "broken after": broken_rules(self.after),
         }
-        for figure in self.before_and_after:
-            found[figure.name] = f"{figure.after}, was {figure.before}"
+        found |= _now_and_before(self.before_and_after)
         found |= {
+            "left out": self.whose_trips,
             "opens": _named_sites(self.after, only(self.after, self.before)),
             "closes": _named_sites(self.before, only(self.before, self.after)),
             "cost": self._cost(),
@@ -222,6 +411,10 @@ def only(answer: Answer, other: Answer) -> Ints:
     ids = answer.question.sites.ids.astype(str)
     open_in_other = other.question.sites.ids.astype(str)[other.opened]
     return np.flatnonzero(answer.opened & ~ids.isin(open_in_other).to_numpy())
+
+
+def _now_and_before(figures: list[ComparedFigure]) -> dict[str, str]:
+    return {figure.name: f"{figure.after}, was {figure.before}" for figure in figures}
 
 
 def _named_sites(answer: Answer, rows: Ints) -> str:

@@ -172,12 +172,16 @@ def headline(answer: Answer, clients: Mask, within: float | Floats | None) -> di
     figures |= {"gap": answer.gap, "value": answer.value, "bound": answer.bound}
     if within is not None:
         figures["share_within"] = answer.share_within(within)
+    demand = float(question.weight.sum())
+    in_no_trip = ~clients[answer.service.legs.client] | (answer.service.legs.site < 0)
+    figures["share_unserved"] = answer.service.unserved_demand / demand
+    figures["share_left_out"] = float(answer.service.legs.demand[in_no_trip].sum()) / demand
     return figures
 
 
 def percentages(table: pd.DataFrame, objective: str = "cost") -> dict[str, Any]:
     """Give a formatter for each column that holds shares."""
-    shares = ["gap", "extra_share", "share_within"]
+    shares = ["gap", "extra_share", "share_within", "share_unserved", "share_left_out"]
     if OBJECTIVES[objective].value_is_share:
         shares += ["value", "bound"]
     return {
@@ -200,7 +204,7 @@ def statistics(answer: Answer, within: Any, by: str | None) -> pd.DataFrame:
     legs = answer.service.legs
     if by is None:
         return pd.DataFrame([_figures_of_legs(answer, legs, limits)], index=["all"])
-    group_of_leg = _groups(answer, by).iloc[legs.client].reset_index(drop=True)
+    group_of_leg = groups_of(answer, by).iloc[legs.client].reset_index(drop=True)
     legs_by_group = pd.Series(np.arange(len(legs.client))).groupby(group_of_leg, dropna=False)
     figures = {
         group: _figures_of_legs(answer, legs.only(rows.to_numpy()), limits)
@@ -231,7 +235,7 @@ def loads(answer: Answer, by: str | None) -> pd.DataFrame:
     if by is None:
         group_of_leg = np.full(len(legs.client), "demand")
     else:
-        group_of_leg = _groups(answer, by).to_numpy()[legs.client]
+        group_of_leg = groups_of(answer, by).to_numpy()[legs.client]
     demand = pd.Series(legs.demand).groupby([legs.site, group_of_leg], dropna=False).sum()
     table = demand.unstack()
     table.columns.name = by
@@ -245,7 +249,7 @@ def _served_legs(answer: Answer) -> Legs:
     return legs.only(legs.site >= 0)
 
 
-def _groups(answer: Answer, by: str) -> pd.Series:
+def groups_of(answer: Answer, by: str) -> pd.Series:
     table = answer.question.clients.table
     groups = table[require_column(table.columns, by, "The clients table")]
     if by != answer.settings.by:  # the plan's own groups were checked when it was made

@@ -163,7 +163,11 @@ class Plan:
 
     @cached_property
     def sites(self) -> gpd.GeoDataFrame:
-        """A row for each input site: id, open, status, demand and more, then the user's columns."""
+        """A row for each input site: id, open, status, demand and more, then the user's columns.
+
+        For an open site, ``number`` is its number on the map, and ``adds`` is how much worse the
+        value would be without it alone. For "fewest" and "cheapest" that is a share of the demand.
+        """
         return tables.sites_table(self._answer)
 
     @cached_property

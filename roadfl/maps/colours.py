@@ -37,11 +37,10 @@ class Key:
     numbers: dict[str, int] = field(default_factory=dict)
 
     def number(self, answer: Answer) -> dict[int, int]:
-        """Number the open sites by row: the new ones first, and the busiest of those."""
+        """Number the open sites by row. The first plan's numbers are its own."""
         sites = np.flatnonzero(answer.opened)
         ids = answer.question.sites.ids
-        loads = answer.service.loads(len(ids))[sites]
-        order = np.lexsort((-loads, answer.question.existing[sites]))
+        order = np.argsort(answer.numbers[sites])
         return {
             int(site): self.numbers.setdefault(str(ids.iloc[site]), len(self.numbers) + 1)
             for site in sites[order]

@@ -47,6 +47,8 @@ def sites_table(answer: Answer) -> gpd.GeoDataFrame:
         "mean_travel": total_travel / np.where(demand > 0, demand, np.nan),
         "longest_travel": longest,
         "opening_cost": question.opening,
+        "number": pd.arrays.IntegerArray(answer.numbers.copy(), mask=~answer.opened),
+        "adds": answer.adds,
     }
     if answer.savings is not None:
         capacity = np.where(np.isinf(question.capacity), np.nan, question.capacity)

@@ -20,6 +20,7 @@ from roadfl.solver.model.constraints import ROUNDING, SiteRows
 from roadfl.solver.model.share import meets_share
 from roadfl.solver.search.stages import Stage
 from roadfl.solver.search.stopping import gap_between
+from roadfl.study.adds import site_numbers, what_sites_add
 from roadfl.study.question import Question, Translation
 from roadfl.study.ring_outlines import Outlines
 from roadfl.study.routes import Routes, find_routes
@@ -184,6 +185,24 @@ class Answer:
     @cached_property
     def service(self) -> Service:
         return serve(self.question, self.opened, self.flows)
+
+    @cached_property
+    def adds(self) -> Floats:
+        """How much worse the value is without each site alone, rules and max_travel aside.
+
+        It is a share of the demand if the value is an outlay, and not a number for a closed site.
+        """
+        return what_sites_add(self.question, self.settings, self.opened)
+
+    @cached_property
+    def numbers(self) -> Ints:
+        """Each open site's number on the map, and 0 for a closed one."""
+        return site_numbers(
+            opened=self.opened,
+            existing=self.question.existing,
+            adds=self.adds,
+            loads=self.service.loads(len(self.opened)),
+        )
 
     @cached_property
     def routes(self) -> Routes | None:

@@ -1,5 +1,6 @@
 """The cheapest assignment of an instance's clients to given open sites with capacities."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from roadfl.base.control import Control
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.capacity import packing
 from roadfl.solver.capacity.flows import Flows
-from roadfl.solver.capacity.transport import TransportProblem
+from roadfl.solver.capacity.transport import TransportProblem, TransportSolution
 from roadfl.solver.model.capacities import TOLERANCE, Capacities
 from roadfl.solver.model.curves import LINEAR
 from roadfl.solver.model.instance import Instance
@@ -43,19 +44,38 @@ class SplitAssignment:
         if break_ties and instance.curve.free_travel > 0:
             self._tie_rate = _TIE / (len(self._sites) + 1) / float(instance.max_useful_travel.max())
 
-        radius = self._first_radius()
-        duals = None
+        self._radius = self._first_radius()
+        self._pose(control)
+        self.solution = self._solve(control)
+
+    def without_each(self, control: Control) -> Iterator[Flows]:
+        """Close each site alone, and give the cheapest flows. The duals are a warm start."""
+        duals = self.solution.capacity_duals
+        must_serve = self._load[self._instance.must_serve].sum()
+        for position in range(len(self._sites)):
+            others = np.arange(len(self._sites)) != position
+            if self._capacity[others].sum() < must_serve * (1 - TOLERANCE):
+                yield self.flows(np.zeros(len(self.problem.pairs.site)))  # no flows would do
+            else:
+                yield self.flows(self._solve(control, opened=others, duals=duals).flow)
+        self.solution = self._solve(control, duals=duals)  # on the pairs that are now known
+
+    def _solve(
+        self, control: Control, *, opened: Mask | None = None, duals: Floats | None = None
+    ) -> TransportSolution:
+        """Solve, and widen the radii until no pair is missing."""
         for growth in range(1, _MOST_GROWTHS + 2):
-            self._pose(np.minimum(radius, instance.max_useful_travel), control)
-            self.solution = self.problem.solve(control, warm_duals=duals)
-            duals = self.solution.capacity_duals
-            short = (self.solution.flow[self._unserved_pair] > 0) & ~self.complete
+            solution = self.problem.solve(control, opened=opened, warm_duals=duals)
+            duals = solution.capacity_duals
+            short = (solution.flow[self._unserved_pair] > 0) & ~self.complete
             if not short.any():
                 break
             growing = self._sharing_a_site_with(short)
-            radius = np.where(growing, _GROWTH * radius, radius)
+            self._radius = np.where(growing, _GROWTH * self._radius, self._radius)
             if growth == _MOST_GROWTHS:
-                radius = instance.max_useful_travel
+                self._radius = self._instance.max_useful_travel
+            self._pose(control)
+        return solution
 
     def flows(self, flow: Floats | None = None) -> Flows:
         """Give the split flows, or these others on the same pairs, as shares of each client."""
@@ -71,8 +91,10 @@ class SplitAssignment:
             share=np.where(share > 1 - TOLERANCE, 1.0, share),
             travel=self._travel[self.problem.given_position[used]],
         )
-        weightless = _to_nearest(self._instance, self._sites, self._load == 0)
-        return flows.only(share > TOLERANCE).joined(weightless)
+        flows = flows.only(share > TOLERANCE)
+        if self._load.all():
+            return flows
+        return flows.joined(_to_nearest(self._instance, self._sites, self._load == 0))
 
     def packing(self) -> packing.PackingProblem:
         """Pose the same problem with no client split."""
@@ -100,8 +122,9 @@ class SplitAssignment:
         usual = float(finite.mean()) if finite.any() else np.inf
         return floats(np.maximum(radius, usual))
 
-    def _pose(self, radius: Floats, control: Control) -> None:
+    def _pose(self, control: Control) -> None:
         instance = self._instance
+        radius = np.minimum(self._radius, instance.max_useful_travel)
         balls = instance.trips.balls(self._sites, np.arange(instance.clients), radius, control)
         client = balls.target.astype(np.int64)
         sees_every_site = np.bincount(client, minlength=instance.clients) == len(self._sites)

@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from roadfl.base.arrays import Floats, Mask
+import numpy as np
+
+from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.control import Control
 from roadfl.options.settings import Settings
 from roadfl.solver.capacity.flows import Flows
@@ -23,6 +25,34 @@ class Formulation(ABC):
     def value_with(self, instance: Instance, opened: Mask, flows: Flows) -> float:
         """Give the same when the clients go as the flows say."""
         return self.value(instance, opened, flows.travel)
+
+    @property
+    def sign(self) -> float:
+        """What a value is multiplied by, so that less is better."""
+        return -1.0 if self.maximised else 1.0
+
+    @property
+    def yardstick(self) -> "Formulation":
+        """The formulation whose value says what some sites achieve. It is usually this one."""
+        return self
+
+    def closing_losses(
+        self, instance: Instance, opened: Mask, travel: Floats, nearest: Ints
+    ) -> Floats:
+        """Give for each open site how much worse the value is without it alone.
+
+        ``travel`` has each client's two shortest trips, and ``nearest`` the site of the first.
+        This values one plan for each site, and a formulation may know a quicker way.
+        """
+        first, second = travel.T
+        value = self.value(instance, opened, first)
+        losses = np.zeros(instance.sites)
+        for site in np.flatnonzero(opened):
+            others = opened.copy()
+            others[site] = False
+            without = self.value(instance, others, np.where(nearest == site, second, first))
+            losses[site] = self.sign * (without - value)
+        return losses
 
     @abstractmethod
     def solve(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from roadfl.base.arrays import Mask
+from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.control import Control
 from roadfl.options.settings import Settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
@@ -17,6 +17,11 @@ class MaxServed(MinCost):
 
     maximised = True
     stopping_rule = ShareGap()
+
+    def closing_losses(
+        self, instance: Instance, opened: Mask, travel: Floats, nearest: Ints
+    ) -> Floats:
+        return super().closing_losses(instance, opened, travel, nearest) / instance.total_demand
 
     def break_ties(
         self, instance: Instance, settings: Settings, opened: Mask, control: Control

@@ -1,6 +1,8 @@
 """The least cost in all (uncapacitated facility location), and the least travel (p-median)."""
 
-from roadfl.base.arrays import Floats, Mask
+import numpy as np
+
+from roadfl.base.arrays import Floats, Ints, Mask, totals
 from roadfl.base.control import Control
 from roadfl.options.settings import Settings
 from roadfl.solver.capacity.flows import Flows
@@ -22,6 +24,15 @@ class MinCost(Formulation):
     def value_with(self, instance: Instance, opened: Mask, flows: Flows) -> float:
         cost = float(instance.opening[opened].sum()) + flows.cost(instance)
         return self.stopping_rule.value(instance, cost)
+
+    def closing_losses(
+        self, instance: Instance, opened: Mask, travel: Floats, nearest: Ints
+    ) -> Floats:
+        first, second = travel.T
+        served = nearest >= 0
+        extra = instance.client_costs(second)[served] - instance.client_costs(first)[served]
+        saved = np.where(opened, instance.opening, 0.0)
+        return totals(nearest[served], extra, instance.sites) - saved
 
     def solve(
         self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Mask
+from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.options.settings import Settings
 from roadfl.solver.certificate import highs
@@ -34,6 +34,15 @@ _FEW_WITNESSES = 60  # with no more than these, the exact answer is as quick as 
 class MinLongest(Formulation):
     def value(self, instance: Instance, opened: Mask, travel: Floats) -> float:
         return _longest(instance, travel)
+
+    def closing_losses(
+        self, instance: Instance, opened: Mask, travel: Floats, nearest: Ints
+    ) -> Floats:
+        counts = (instance.weight > 0) & (nearest >= 0)
+        longest = _longest(instance, travel[:, 0])
+        without = np.full(instance.sites, longest)
+        np.maximum.at(without, nearest[counts], travel[counts, 1])
+        return without - longest
 
     def witnesses(self, instance: Instance) -> Mask:
         return _remotest(instance)

@@ -16,6 +16,7 @@ from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.covers.cheapest import CheapestCoverSearch, required_radius
 from roadfl.solver.covers.covering import Covering
 from roadfl.solver.formulations.formulation import Formulation
+from roadfl.solver.formulations.max_served import MaxServed
 from roadfl.solver.formulations.outlay_search import FINEST_GAP, OutlaySearch
 from roadfl.solver.methods import tie_breaking
 from roadfl.solver.methods.start import WarmStart
@@ -28,6 +29,11 @@ from roadfl.solver.solution import Solution
 class MinOutlay(Formulation):
     def value(self, instance: Instance, opened: Mask, travel: Floats) -> float:
         return float(instance.outlay[opened].sum())
+
+    @property
+    def yardstick(self) -> Formulation:
+        """A site only raises the outlay. What it achieves is the share that it covers."""
+        return MaxServed()
 
     def solve(
         self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None

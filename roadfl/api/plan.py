@@ -17,6 +17,7 @@ from roadfl.base.units import facts_html, facts_text
 from roadfl.objectives import OBJECTIVES, changed_settings
 from roadfl.options import SETTINGS, UNCHANGED, Place, pick, settings_among, terms_among
 from roadfl.reports import areas, sentences, tables
+from roadfl.reports.groups import plan_groups_in_words
 from roadfl.study import asking, changes
 from roadfl.study.answer import Answer
 from roadfl.study.inputs import find_rows
@@ -552,7 +553,9 @@ class Plan:
         return facts_text("Plan", self.facts)
 
     def _repr_html_(self) -> str:
-        return facts_html("Plan", self.facts, self._answer.notes)
+        facts = facts_html("Plan", self.facts, self._answer.notes)
+        groups = plan_groups_in_words(self._answer)
+        return facts if groups is None else facts + groups.html()
 
 
 def _refuse_for_given_sites(settings: Iterable[str]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,22 +12,13 @@ from roadfl.api.plan import Plan
 from roadfl.base.units import amount
 from roadfl.options import OPTIONS, sweep_axes
 from roadfl.options.option import Axis
-from roadfl.reports.phrases import outcome_of, trip_unit
+from roadfl.reports import sweeps
 from roadfl.reports.tables import headline, percentages
 from roadfl.study.answer import Answer
 
 if TYPE_CHECKING:
     import folium
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_TRIP_LINES = (  # the table's column, the label and the style
-    ("longest_travel", "longest", ":o"),
-    ("p90_travel", "9 in 10 within", "--o"),
-    ("mean_travel", "mean", "-o"),
-)
-_BLUE = "#0072b2"
-_ORANGE = "#d55e00"
 
 
 class Sweep:
@@ -41,6 +33,10 @@ class Sweep:
     plans
         The plan for each value; ``sweep[value]`` gives the same. A value that has no plan is
         left out, with a warning.
+    infeasible
+        The reason for each value that is proven to have no plan.
+    undecided
+        The same for each value where roadfl found neither a plan nor a proof that there is none.
 
     Examples
     --------
@@ -56,6 +52,8 @@ class Sweep:
     def __init__(self, over: str, plans: dict[Any, Plan]) -> None:
         self.over = over
         self.plans = plans
+        self.infeasible: dict[Any, str] = {}
+        self.undecided: dict[Any, str] = {}
 
     def __getitem__(self, value: Any) -> Plan:
         return self.plans[value]
@@ -70,7 +68,9 @@ class Sweep:
     def table(self) -> pd.DataFrame:
         """A row for each value, which is the index: sites, costs, travel, bound and gap.
 
-        Costs and travel are those of the clients that every plan serves.
+        Costs and travel are those of the clients that every plan serves. ``share_left_out`` is the
+        share of the demand that is in none of those trips, and ``share_unserved`` the share that
+        the row's own plan does not serve.
 
         Examples
         --------
@@ -91,6 +91,25 @@ class Sweep:
         name = f"unit_{self.over}" if self._axis.is_price else self.over
         return pd.DataFrame(rows, index=pd.Index(self.plans, name=name))
 
+    @cached_property
+    def sites(self) -> pd.DataFrame:
+        """A row for each site that any plan opens, and a column for each value: is it open there?
+
+        The sites that most plans open come first.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> minutes = pd.DataFrame({"A": [1, 4, 9], "B": [7, 2, 3]}, index=["x", "y", "z"])
+        >>> sweep = roadfl.Problem.from_matrix(minutes).sweep(count=[1, 2])
+        >>> sweep.sites.loc["A"].to_dict()
+        {1: False, 2: True}
+        """
+        table = sweeps.open_in_any([plan._answer for plan in self])
+        ids = self._first.question.sites.ids.iloc[table.index]
+        table = table.set_axis(pd.Index(ids, name="site"))
+        return table.set_axis(self.table.index, axis="columns")
+
     def chart(self) -> "Figure":
         """Plot travel, and the value or the number of sites, against the swept value.
 
@@ -98,7 +117,8 @@ class Sweep:
         -------
         matplotlib.figure.Figure
             The trips are on the left. On the right are the plans' values with their bounds, or
-            the number of new sites if a cost was swept. Save it with ``savefig``.
+            the number of new sites if a cost was swept. If the trips leave anyone out, a plot of
+            their share stands between the two. Save it with ``savefig``.
 
         Examples
         --------
@@ -109,22 +129,10 @@ class Sweep:
         >>> [axes.get_ylabel() for axes in chart.axes]
         ['Travel, minutes', 'Longest trip, minutes']
         """
-        from roadfl.reports.charts import Chart
+        from roadfl.reports.charts import sweep_chart
 
-        table = self.table.sort_index()
-        figure = Chart(figsize=(9, 3.6), layout="constrained")
-        left, right = figure.subplots(1, 2)
-        _plot_trips(left, table, self._first)
-        if self._axis.is_price:
-            right.plot(table["new_sites"], "-o", color=_ORANGE, markersize=3)
-            right.set_ylabel("New sites")
-        else:
-            _plot_values(right, table, self._first)
-        for axes in (left, right):
-            axes.set_xlabel(self._axis.label)
-            axes.locator_params(axis="x", integer=OPTIONS[self.over].kind.is_whole, nbins=6)
-            axes.spines[["top", "right"]].set_visible(False)
-        return figure
+        whole_values = OPTIONS[self.over].kind.is_whole
+        return sweep_chart(self.table, self._first, self._axis, whole_values=whole_values)
 
     def map(self, title: str | None = None, *, tiles: Any = None) -> "folium.Map":
         """Draw every plan on one map, with a switch between them.
@@ -149,16 +157,14 @@ class Sweep:
         >>> sweep = roadfl.Problem.from_matrix(minutes, sites=sites).sweep(count=[1, 2])
         >>> sweep.map("One clinic or two").save("sweep.html")
         """
+        from roadfl.maps.comparing import sweep_data
         from roadfl.maps.page import draw
         from roadfl.maps.scenario import Scenario
 
-        metric = self._first.question.routing.metric
-        scenarios = [
-            Scenario(self._axis.scenario(value, metric), plan._answer)
-            for value, plan in self.plans.items()
-        ]
-        title = title or f"{len(self)} plans compared"
-        return draw(scenarios, title, tiles, {"curve": self._curve()})
+        answers = {value: plan._answer for value, plan in self.plans.items()}
+        scenarios = [Scenario(self._label(value), answer) for value, answer in answers.items()]
+        together = sweep_data(answers, self.table, self._axis, self._refusals)
+        return draw(scenarios, title or f"{len(self)} plans compared", tiles, {"sweep": together})
 
     @property
     def _first(self) -> Answer:
@@ -169,39 +175,33 @@ class Sweep:
     def _axis(self) -> Axis:
         return sweep_axes()[self.over]
 
-    def _curve(self) -> dict[str, Any]:
-        """Give the page the figure that is traded against the swept value."""
-        trade_off = self._first.objective.trade_off(self._first.question.routing.metric)
-        across = self._axis.label
-        if self._axis.in_travel_unit:
-            across += f", in {trip_unit(self._first)}"
-        points = []
-        for value, figure in self.table[trade_off.column].fillna(0).items():
-            points.append([float(value), figure, self._axis.tick(value), trade_off.write(figure)])
-        return {"name": trade_off.name, "across": across, "points": points}
+    def _label(self, value: Any) -> str:
+        from roadfl.maps.comparing import value_label
+
+        return value_label(self._axis, value, self._first.question.routing.metric)
+
+    @property
+    def _refusals(self) -> dict[str, str]:
+        """Each value that has no plan, as a heading, with the reason."""
+        refusals = {}
+        for value, reason in self.infeasible.items():
+            refusals[f"{self._label(value)}: no plan is possible."] = reason
+        for value, reason in self.undecided.items():
+            refusals[f"{self._label(value)}: undecided."] = reason
+        return refusals
+
+    @property
+    def _remarks(self) -> list[str]:
+        """What a reader of the table must also know."""
+        remarks = [f"{heading} {reason}" for heading, reason in self._refusals.items()]
+        left_out = sweeps.whose_trips(self.table, self._first)
+        return remarks if left_out is None else [left_out, *remarks]
 
     def __repr__(self) -> str:
-        return repr(self.table)
+        return "\n".join([repr(self.table), *self._remarks])
 
     def _repr_html_(self) -> str:
         formatters = percentages(self.table, self._first.objective.name)
-        return str(self.table.to_html(float_format=amount, na_rep="–", formatters=formatters))
-
-
-def _plot_trips(axes: "Axes", table: pd.DataFrame, first: Answer) -> None:
-    for column, label, style in _TRIP_LINES:
-        axes.plot(table[column], style, color=_BLUE, markersize=3, label=label)
-    axes.set_ylabel(f"Travel, {trip_unit(first)}")
-    axes.set_ylim(0)
-    axes.legend(frameon=False)
-
-
-def _plot_values(axes: "Axes", table: pd.DataFrame, first: Answer) -> None:
-    objective = first.objective
-    axes.plot(table["value"], "-o", color=_ORANGE, markersize=3, label="plan")
-    axes.plot(table["bound"], ":", color="black", label="no plan does better")
-    unit = objective.value_unit(outcome_of(first))
-    axes.set_ylabel(f"{objective.value_name}, {unit}" if unit else objective.value_name)
-    if objective.value_is_share:
-        axes.yaxis.set_major_formatter("{x:.1%}")
-    axes.legend(frameon=False)
+        table = self.table.to_html(float_format=amount, na_rep="–", formatters=formatters)
+        remarks = "".join(f"<p>{escape(remark)}</p>" for remark in self._remarks)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{remarks}</div>'

@@ -8,7 +8,7 @@ from roadfl.api.plan import Plan
 from roadfl.api.sweep import Sweep
 from roadfl.api.terms import change_terms
 from roadfl.base.control import Control
-from roadfl.base.errors import InfeasibleError, InputError, warn
+from roadfl.base.errors import InfeasibleError, InputError, UndecidedError, warn
 from roadfl.objectives import OBJECTIVES, settings_for
 from roadfl.options import settings_among, sweep_axes, terms_among
 from roadfl.options.settings import Settings
@@ -67,9 +67,13 @@ def run_sweep(
 
     if not plans:
         raise failures[values[-1]]
-    for value, failure in failures.items():
+    sweep = Sweep(over, plans)
+    for value in sorted(failures, key=values.index):
+        failure = failures[value]
+        reasons = sweep.undecided if isinstance(failure, UndecidedError) else sweep.infeasible
+        reasons[value] = str(failure)
         warn(f"{over}={value} is left out of the sweep. {failure}")
-    return Sweep(over, plans)
+    return sweep
 
 
 def _swept(options: Mapping[str, Any]) -> tuple[str, list[Any]]:

@@ -110,7 +110,7 @@ def sweep(
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
 ) -> None:
-    """Solve for each value of a setting. Writes sweep.html, sweep.csv and sweep.png."""
+    """Solve for each value of a setting. Writes sweep.html, sweep.png and two CSV files."""
     from roadfl.api.exports import save_sweep
     from roadfl.store.folder import check_folder
 

@@ -12,14 +12,27 @@ if TYPE_CHECKING:
     from roadfl import Comparison, Plan, Sweep
     from roadfl.objectives.objective import Objective
 
-_ROWS_IN_THE_FACTS = ("gap", "lower_bound", "value", "bound", "share_within")
+_ROWS_IN_THE_FACTS = (
+    "gap",
+    "lower_bound",
+    "value",
+    "bound",
+    "share_within",
+    "share_unserved",
+    "share_left_out",
+)
 
 
 def print_plan(
     plan: "Plan", out: Path, *, limits: str | None = None, by: str | None = None
 ) -> None:
+    from roadfl.reports.groups import plan_groups_in_words
+
     print_facts(plan.facts | {"map": str(out / "map.html")})
-    if limits or by:
+    groups = plan_groups_in_words(plan._answer)
+    if groups is not None:
+        print(f"\n{groups.text()}")
+    if limits or (by and groups is None):
         print_table(plan.statistics(reading.numbers(limits, "--limits"), by))
 
 
@@ -33,6 +46,9 @@ def print_comparison(comparison: "Comparison") -> None:
     labels = {row: f"{row} ({unit})" for row in table.index if row.endswith("_travel")}
     labels["unserved"] = "unserved (demand)"
     print_table(table.rename(labels))
+    groups = comparison._difference.groups_in_words
+    if groups is not None:
+        print(f"\n{groups.text()}")
 
 
 def print_sweep(sweep: "Sweep", out: Path) -> None:
@@ -42,8 +58,10 @@ def print_sweep(sweep: "Sweep", out: Path) -> None:
     columns = ["new_sites", "open_sites", *objective.value_columns, *trips, "gap"]
     if "share_within" in sweep.table and not objective.value_is_share_within:
         columns.append("share_within")
+    if sweep.table["share_left_out"].any():
+        columns.append("share_unserved")
     print_table(sweep.table[columns], first.objective)
-    print(f"Travel is in {first.problem.unit}.")
+    print(f"Travel is in {first.problem.unit}.", *sweep._remarks, sep="\n")
     how_read = {name: words for name, words in first.facts.items() if name == "matrix"}
     print_facts(how_read | {"map": str(out / "sweep.html")})
 

@@ -16,6 +16,7 @@ _SCRIPTS = (
     "rules",
     "trial",
     "parts",
+    "comparing",
     "cards",
     "panel",
     "main",

@@ -15,7 +15,7 @@ from roadfl.study.answer import Answer
 
 _SHOWN_APART = ("unserved", "result", "open", "travel", "standard", "certificate")
 _KEPT_IN_A_COMPARISON = ("Times", "Matrix")
-_ALERTS = ("Cut off", "Newly served")
+_ALERTS = ("Standard missed", "Cut off", "Newly served")
 _MOST_TILES = 4
 _MOST_BINS = 10
 
@@ -79,6 +79,9 @@ def _change_summary(change: Difference, plan_summary: dict[str, Any]) -> dict[st
     for subject in _ALERTS:
         if subject in facts:
             alerts.append(f"{subject}: {facts.pop(subject)}.")
+    leading = ["standard met", *(crossing.name for crossing in change.crossings), "left out"]
+    subjects = [subject.capitalize() for subject in leading]
+    lead = [(subject, facts.pop(subject)) for subject in subjects if subject in facts]
     compared = []
     for figure in change.before_and_after:
         name = figure.name.capitalize()
@@ -91,6 +94,8 @@ def _change_summary(change: Difference, plan_summary: dict[str, Any]) -> dict[st
         "alert": " ".join(alerts) or plan_summary["alert"],
         "tiles": [],
         "compared": compared,
+        "lead": lead,
+        "tables": list(filter(None, [change.groups_in_words])),
         "story": None,
         "facts": list(facts.items()),
         "guarantee": f"The plan after the change: {plan_summary['guarantee']}",

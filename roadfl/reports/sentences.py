@@ -110,7 +110,8 @@ def travel(answer: Answer) -> str:
         f"longest {trip(figures['longest'], metric, up)}",
     ]
     if figures["unserved"]:
-        parts.append("for those served")
+        left_out = portion(figures["unserved"] / figures["demand"])
+        return f"for those served, which leaves out {left_out}: {', '.join(parts)}"
     return ", ".join(parts)
 
 

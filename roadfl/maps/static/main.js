@@ -38,7 +38,8 @@ function show(map, groups, dataId) {
     metric: data.metric,
     colours: data.colours,
     backdrop: readBackdrop(data.backdrop),
-    curve: data.curve,
+    sweep: data.sweep,
+    slider: null,
     host: null, // a notebook's panel, which takes pins and bans
     trying: false,
     labels: data.scenarios.map((scenario) => scenario.label),

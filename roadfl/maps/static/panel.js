@@ -160,16 +160,6 @@ function ruleVerdicts({ brokenRules }) {
   return brokenRules.map((sentence) => make("p", "rf-proof rf-broken", sentence));
 }
 
-function scenarioSwitch(view) {
-  if (view.labels.length < 2) return null;
-  const buttons = view.labels.map((label, number) => {
-    const node = button("rf-toggle rf-scenario", () => view.choose(number), label);
-    node.setAttribute("aria-pressed", number === view.number);
-    return node;
-  });
-  return make("nav", "rf-row", ...buttons);
-}
-
 function viewSwitch(view) {
   const offered = Object.entries(VIEWS).filter(
     ([key]) => key !== "rings" || (view.scenario.onRoads && !view.scenario.own),
@@ -195,6 +185,7 @@ function planParts({ scenario: { summary } }) {
     tiles.length > 0
       ? make("div", "rf-tiles", ...tiles)
       : beforeAndAfter(["Before", "After"], summary.compared),
+    changeLead(summary),
     make("p", summary.certified ? "rf-proof" : "rf-proof rf-unproven", summary.guarantee),
   ];
 }
@@ -223,11 +214,13 @@ function fillPanel(panel, view) {
       ...summary.notes.map((note) => make("p", "", note)),
     );
   const focused = [...panel.querySelectorAll("button")].indexOf(document.activeElement);
-  panel.replaceChildren(
+  replaceOthers(
+    panel,
     ...[
       make("h1", "", make("bdi", "", view.title)),
-      view.curve && curve(view),
+      ...curves(view),
       scenarioSwitch(view),
+      ...valuesWithoutPlan(view),
       failed.length > 0 &&
         make(
           "p",
@@ -250,6 +243,8 @@ function fillPanel(panel, view) {
       view.drawn && legend(view),
       !own && summary.story && make("p", "rf-story", summary.story),
       !own && factList(summary.facts),
+      ...textTables(summary),
+      sitesByPlan(view),
       closingList(view),
       siteList(view),
       !own && summary.chart && chart(summary.chart),

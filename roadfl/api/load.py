@@ -7,6 +7,7 @@ from typing import Any
 from roadfl.api.plan import Plan
 from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError
+from roadfl.base.notes import restored
 from roadfl.network import backdrop
 from roadfl.network.lines import Lines
 from roadfl.network.network import Network, Origin
@@ -68,7 +69,7 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
 def _answer(arrays: Arrays, values: dict[str, Any]) -> Answer:
     question = _question(arrays, values)
     settings = validation.settings_of(arrays, values)
-    figures = _with_notes(values["answer"])
+    figures = _with_notes(values, "answer")
     if "fixed_cost" not in figures:  # format 1
         given = arrays["opened"] if figures["given"] else None
         figures["fixed_cost"] = question.pose(settings, given).instance.fixed_cost(figures["bound"])
@@ -121,7 +122,7 @@ def _question(arrays: Arrays, values: dict[str, Any]) -> Question:
         sites=sites,
         baseline=tuple(arrays["baseline"].tolist()),
         **_named(arrays, archive.QUESTION_ARRAYS),
-        **_with_notes(values["model"]),
+        **_with_notes(values, "model"),
     )
 
 
@@ -133,7 +134,7 @@ def _network(arrays: Arrays, values: dict[str, Any]) -> Network:
         **_named(arrays, NODE_COLUMNS + ROAD_COLUMNS),
     )
     origin = Origin(**values["origin"])
-    network = Network(**_with_notes(values["network"]), _streets=streets, _origin=origin)
+    network = Network(**_with_notes(values, "network"), _streets=streets, _origin=origin)
     if "backdrop" in arrays:
         backdrop.KNOWN[network] = archive.unpack(arrays["backdrop"])
     return network
@@ -169,6 +170,8 @@ def _named(arrays: Arrays, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: arrays[name] for name in names}
 
 
-def _with_notes(record: dict[str, Any]) -> dict[str, Any]:
-    """Copy a record, with its notes as the tuple that JSON made a list of."""
-    return record | {"notes": tuple(record["notes"])}
+def _with_notes(values: dict[str, Any], name: str) -> dict[str, Any]:
+    """Copy a record, with its notes as a tuple again, and each with its rank."""
+    record: dict[str, Any] = values[name]
+    notes = tuple(restored(note, values["note_ranks"]) for note in record["notes"])
+    return record | {"notes": notes}

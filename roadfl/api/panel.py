@@ -328,7 +328,7 @@ class Panel:
 
     def _show(self) -> None:
         answer = self.plan._answer
-        self.summary.value = facts_html("Plan", facts(answer), answer.notes)
+        self.summary.value = facts_html("Plan", facts(answer), answer.all_notes)
         _display(self.summary, shown=False)  # the map has the figures, so it shows only errors
         self._show_controls()
         if self._clickable:

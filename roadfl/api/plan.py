@@ -553,7 +553,7 @@ class Plan:
         return facts_text("Plan", self.facts)
 
     def _repr_html_(self) -> str:
-        facts = facts_html("Plan", self.facts, self._answer.notes)
+        facts = facts_html("Plan", self.facts, self.notes)
         groups = plan_groups_in_words(self._answer)
         return facts if groups is None else facts + groups.html()
 

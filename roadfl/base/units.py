@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from html import escape
 
+from roadfl.base.notes import ranked
+
 
 def nearest(value: float) -> int:
     """Round a half to even, whichever way the order of a sum has tipped it."""
@@ -86,12 +88,15 @@ def facts_html(title: str, facts: Mapping[str, str], notes: Iterable[str] = ()) 
         f"<tr><th {cell}>{escape(name)}</th><td {cell}>{escape(value)}</td></tr>"
         for name, value in facts.items()
     )
-    lines = [f"<div><small>{escape(note)}</small></div>" for note in notes]
+    serious, routine = ranked(notes)
+    warnings = "".join(f"<p><b>Warning:</b> {escape(note.brief)}</p>" for note in serious)
     details = ""
-    if lines:
-        details = f"<details><summary>Notes ({len(lines)})</summary>{''.join(lines)}</details>"
+    if routine:
+        summary = f"{counted(len(routine), 'routine note')}: click to read, or see .notes"
+        lines = "".join(f"<div><small>{escape(note)}</small></div>" for note in routine)
+        details = f"<details><summary>{summary}</summary>{lines}</details>"
     # The classes stop Jupyter from reading a name between dollar signs as mathematics.
     return (
         '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<b>{escape(title)}</b><table>{rows}</table>{details}</div>"
+        f"<b>{escape(title)}</b>{warnings}<table>{rows}</table>{details}</div>"
     )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from roadfl.base.units import percent_up
 from roadfl.cli import reading
-from roadfl.cli.terminal import print_facts, print_table
+from roadfl.cli.terminal import notes_are_in, print_facts, print_table
 
 if TYPE_CHECKING:
     from roadfl import Comparison, Plan, Sweep
@@ -64,6 +64,7 @@ def print_sweep(sweep: "Sweep", out: Path) -> None:
     print(f"Travel is in {first.problem.unit}.", *sweep._remarks, sep="\n")
     how_read = {name: words for name, words in first.facts.items() if name == "matrix"}
     print_facts(how_read | {"map": str(out / "sweep.html")})
+    notes_are_in(out / "sweep.html", first.notes)
 
 
 def print_verified(verified: Any) -> None:

@@ -4,27 +4,70 @@ import logging
 import sys
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from roadfl.base.errors import InputError, RoadFLWarning
+from roadfl.base.notes import as_note, ranked
+from roadfl.base.units import amount, counted
 
 _QUIET_SECONDS = 2.0  # without a terminal, a step is printed only after this long a silence
+
+
+@dataclass
+class _SavedNotes:
+    """The notes of a command's result, and the file in which they can be read."""
+
+    notes: Sequence[str] = ()
+    path: Path | None = None
+
+
+_saved_notes = ContextVar[_SavedNotes]("saved_notes")
 
 
 @contextmanager
 def warnings_last() -> Iterator[None]:
     """Hold the warnings back until the result has been printed, or the command has failed."""
+    saved = _SavedNotes()
+    _saved_notes.set(saved)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RoadFLWarning)
         try:
             yield
         finally:
             sys.stdout.flush()
-            lines = dict.fromkeys(f"\nWarning: {warning.message}" for warning in caught)
+            lines = _warning_lines([_text_of(warning.message) for warning in caught], saved)
             if lines:
-                print("".join(lines), file=sys.stderr)
+                print("", *lines, sep="\n", file=sys.stderr)
+
+
+def notes_are_in(path: Path, notes: Sequence[str]) -> None:
+    """Have the serious ones of these notes printed last, and the file named for the others."""
+    saved = _saved_notes.get(_SavedNotes())
+    saved.notes = notes
+    saved.path = path
+
+
+def _text_of(warning: Warning | str) -> str:
+    """Give a warning's words. Those of roadfl's own carry their rank."""
+    return as_note(warning.args[0]) if isinstance(warning, RoadFLWarning) else str(warning)
+
+
+def _warning_lines(warned: list[str], saved: _SavedNotes) -> list[str]:
+    """List the serious notes first. A routine one is printed only if no file holds it."""
+    in_file = {as_note(note).brief for note in saved.notes}
+    unsaved = [note for note in warned if note not in in_file]
+    serious, _ = ranked([*saved.notes, *unsaved])
+    lines = [f"Warning: {note.brief}" for note in serious]
+    lines += [f"Note: {note.brief}" for note in ranked(unsaved).routine]
+    if count := len(ranked(saved.notes).routine):
+        verb = "is" if count == 1 else "are"
+        lines.append(f"{counted(count, 'routine note')} on the data {verb} in {saved.path}.")
+    return lines
 
 
 @contextmanager
@@ -92,7 +135,6 @@ def print_facts(facts: Mapping[str, str]) -> None:
 
 
 def print_table(table: Any, objective: str = "cost", *, index: bool = True) -> None:
-    from roadfl.base.units import amount
     from roadfl.reports.tables import percentages
 
     formats = percentages(table, objective)

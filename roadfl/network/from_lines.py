@@ -8,6 +8,7 @@ import shapely
 
 from roadfl.base.arrays import Array, Ints, Mask
 from roadfl.base.errors import InputError, listing
+from roadfl.base.notes import routine
 from roadfl.base.units import counted
 from roadfl.files import sizes
 from roadfl.files.gis import parse_crs
@@ -79,7 +80,8 @@ def _rows_with_lines(shapes: Array, account: Account) -> Mask:
         raise _no_lines(account.source)
     if not is_line.all():
         rows = listing(np.flatnonzero(~is_line) + 1)
-        account.notes.append(f"Rows {rows} of {account.source} hold no line, and were left out.")
+        words = f"Rows {rows} of {account.source} hold no line, and were left out."
+        account.notes.append(routine(words))
     return np.asarray(is_line)
 
 
@@ -117,7 +119,7 @@ def _report_joins(
     joined: joining.Joined, row: Ints, crs: str, rules: Rules, account: Account
 ) -> None:
     source = account.source
-    account.basis.append(f"ends joined within {rules.tolerance:g} m")
+    account.basis.append(routine(f"ends joined within {rules.tolerance:g} m"))
     if joined.joined_ends:
         were = "were" if joined.joined_ends > 1 else "was"
         account.notes.append(

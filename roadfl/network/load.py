@@ -15,7 +15,10 @@ from roadfl.base.arrays import Floats, Mask, owners, totals
 from roadfl.base.checks import check_amount
 from roadfl.base.control import log
 from roadfl.base.errors import InputError, warn
-from roadfl.base.notes import detailed
+from roadfl.base.notes import (
+    detailed,
+    routine,
+)
 from roadfl.base.units import amount
 from roadfl.files import gis
 from roadfl.network import areas, extract, from_graph
@@ -275,6 +278,8 @@ def _missing_nodes(ways: Ways, name: str) -> list[str]:
     if not missing.any():
         return []
     return [
-        f"{np.count_nonzero(missing):,} ways in {name} refer to missing nodes, as in a clipped "
-        "extract, and were cut there."
+        routine(
+            f"{np.count_nonzero(missing):,} ways in {name} refer to missing nodes, as in a clipped "
+            "extract, and were cut there."
+        )
     ]

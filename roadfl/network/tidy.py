@@ -9,7 +9,10 @@ from scipy.sparse.csgraph import connected_components
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
 from roadfl.base.errors import InputError
+from roadfl.base.notes import routine
 from roadfl.network.streets import Streets
+
+_WHOLE_ENOUGH = 0.8  # a main network with less of the roads is probably broken
 
 
 def tidy(streets: Streets, source: str) -> tuple[Streets, list[str]]:
@@ -64,10 +67,12 @@ def _left_out(
     if not left_out:
         return []
     main_share = main_length / (streets.length.sum() or 1)
-    return [
+    words = (
         f"The main network has {main_length / 1000:,.1f} km, {main_share:.1%} of the roads "
         f"in {source}. Left out of it: {' and '.join(left_out)}."
-    ]
+    )
+    # The demand that is really cut off gets a note of its own, once there are clients.
+    return [routine(words) if main_share >= _WHOLE_ENOUGH else words]
 
 
 def _pair_directions(streets: Streets) -> Streets:

@@ -54,6 +54,7 @@ def clip_to_boundary(
         outside,
         f"outside the boundary, so their demand of {amount(demand)} "
         f"({portion(demand / weight.sum())}) is left out of the study.",
+        is_routine=True,  # the user drew the boundary
     )
     kept = replace(rows, cells=rows.cells[inside].reset_index(drop=True), row=rows.row[inside])
     return kept, replace(shapes, geometry=shapes.geometry[inside]), weight[inside]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from roadfl.base.arrays import Array, Floats
 from roadfl.base.errors import InputError, listing
+from roadfl.base.notes import routine
 from roadfl.files import sizes
 from roadfl.files.columns import plain
 from roadfl.points.matrix_columns import BOTH_ENDS, FROM, TO
@@ -226,10 +227,11 @@ def _wide(table: MatrixTable, layout: Wide, choices: Choices) -> Pairs:
         names = _numbered(len(layout.values))
         destinations = End(ids=names, position=destination, where="the columns, numbered from 0")
     if layout.text:
-        rows.notes.append(
+        words = (
             f"{rows.source} has no travel in {listing(map(repr, layout.text))}, only text, so "
             "that is left out."
         )
+        rows.notes.append(routine(words))
     # All the cells are read as one column, so that any of them can show the decimal mark.
     stacked = pd.DataFrame({"travel": rows.cells[layout.values].to_numpy().ravel("F")})
     every = replace(rows, cells=stacked.infer_objects(), row=np.tile(rows.row, len(names)))

@@ -13,6 +13,7 @@ import pandas as pd
 
 from roadfl.base.arrays import Floats
 from roadfl.base.errors import InputError, listing
+from roadfl.base.notes import routine
 from roadfl.base.units import counted
 from roadfl.files import sizes
 from roadfl.files.columns import plain
@@ -151,10 +152,11 @@ class _Reading:
         if all(names) and len(set(names)) == count:
             return names
         if any(names):
-            self.notes.append(
+            words = (
                 f"Not every {role} in {self.source} has a name of its own, so they are numbered "
                 "from 0."
             )
+            self.notes.append(routine(words))
         return positions
 
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from roadfl.base.errors import InputError, listing
+from roadfl.base.notes import routine
 from roadfl.files import geojson, gis, sizes, tables
 from roadfl.files.columns import find_column
 from roadfl.files.numbers import read_numbers
@@ -138,7 +139,8 @@ def _from_cells(table: tables.Sheet, rows: Rows, choices: Choices) -> MatrixTabl
             f"{rows.source} has no header, and some of its rows are empty, incomplete or the same "
             "as the first. Add a first row that names the columns."
         )
-    rows.notes.append(f"{rows.source} has no header, so its first row was read as travel too.")
+    words = f"{rows.source} has no header, so its first row was read as travel too."
+    rows.notes.append(routine(words))
     return MatrixTable(rows=rows, layout=layout, has_header=False)
 
 

@@ -13,7 +13,10 @@ from roadfl.base.arrays import Array, Floats, Ints
 from roadfl.base.checks import is_number
 from roadfl.base.control import log
 from roadfl.base.errors import InputError, listing, warn
-from roadfl.base.notes import detailed
+from roadfl.base.notes import (
+    detailed,
+    doubting,
+)
 from roadfl.base.units import counted, portion
 from roadfl.network.extract import read_features
 from roadfl.network.lines import transform
@@ -202,7 +205,8 @@ def _buildings(network: Network, notes: list[str], *, only_homes: bool) -> gpd.G
     lost.extend(found["id"][footprint == 0])
     if lost:
         brief = f"Left out: {counted(len(lost), 'building')} with no whole outline in {name}."
-        notes.append(detailed(brief, f"They are {listing(lost)}."))
+        lost_share = len(lost) / (len(lost) + (footprint > 0).sum())  # their sizes are unknown
+        notes.append(doubting(detailed(brief, f"They are {listing(lost)}."), lost_share))
     found["floor_area"] = (footprint * _levels(found.pop("building:levels"))).round(1)
     found = _as_points(found[footprint > 0])
     notes += homes.unmapped_districts(network, found)

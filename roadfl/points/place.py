@@ -9,6 +9,7 @@ import shapely
 
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.errors import InputError
+from roadfl.base.notes import routine
 from roadfl.network.lines import transform
 from roadfl.network.snap import Snapper
 from roadfl.network.streets import Streets
@@ -116,10 +117,11 @@ def locate(snapper: Snapper, rows: Rows, shapes: Shapes, role: str, counted_way:
     swapped = ~_in_bounds(streets, xy, max_snap) & _in_bounds(streets, xy_if_swapped, max_snap)
     if swapped.sum() > has_place.sum() / 2:
         if shapes.in_one_cell:
-            rows.notes.append(
+            words = (
                 f"The coordinates of {rows.source} lie on the network only the other way round, "
                 "and were read so."
             )
+            rows.notes.append(routine(words))
             turned = Shapes(shapely.points(given[:, ::-1]), shapes.crs)
             return locate(snapper, rows, turned, role, counted_way)
         axes = "latitude and longitude" if shapes.crs.is_geographic else "x and y"
@@ -167,10 +169,12 @@ def locate(snapper: Snapper, rows: Rows, shapes: Shapes, role: str, counted_way:
             passed_over,
             "the nearest road is a small piece cut off from the rest, so the main network was "
             "used.",
+            is_routine=role == "site",
         )
     divided = road[:, 1] >= 0
     if divided.any():
-        rows.note(divided, "about as near to both sides of a divided road, so reached from both.")
+        words = "about as near to both sides of a divided road, so reached from both."
+        rows.note(divided, words, is_routine=True)
     table = _table(rows, given, shapes)
     return Located(table=table, road=road, share=share, snap_distance=distance)
 
@@ -231,7 +235,7 @@ def _report_outside(
     if all_out:
         raise InputError(f"{problem} That is every row. {cure}")
     if rows.own:
-        rows.fault(problem, cure, "such rows take no part")
+        rows.fault(problem, cure, "such rows take no part", rows=outside)
     else:
         effect = "count as unserved" if role == "client" else "take no part"
         rows.note(outside, f"over {max_snap:,.0f} m from any road, so they {effect}.")

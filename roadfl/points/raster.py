@@ -16,10 +16,12 @@ from pyproj import Geod
 from roadfl.base.arrays import Array, Floats, Ints
 from roadfl.base.checks import check_whole
 from roadfl.base.errors import InputError, RoadFLError, listing
+from roadfl.base.notes import doubting, routine
 from roadfl.base.units import amount, counted, portion
 from roadfl.files import sizes
 from roadfl.network.lines import transform
 
+DRAWN_AREA = "the boundary"  # what the user's own study area is called
 WEIGHT = "population"
 
 _SUFFIXES = (".tif", ".tiff")
@@ -168,11 +170,14 @@ class _Band:
         number = f"{amount(outside)} people ({portion(outside / everyone)})"
         if not whole_raster:
             number = f"At least {amount(outside)} people"
-        return (
+        words = (
             f"{number} in {self._name} live outside {area_name}, and are left out of every figure. "
             "If they belong to the study, give its area with boundary= (--boundary). Those far "
             "from any road then count as unserved."
         )
+        if area_name == DRAWN_AREA:
+            return routine(words)
+        return doubting(words, outside / everyone)
 
     def doubts(self, cells: _Cells) -> list[str]:
         notes = []
@@ -191,10 +196,11 @@ class _Band:
                 )
         sign = self._sign_of_density(cells) if self._density is None else None
         if sign:
-            notes.append(
+            words = (
                 f"{self._name} was read as people in each cell, but {sign}. If it holds people per "
                 "km², give density=True (--density). If not, density=False (--no-density) says so."
             )
+            notes.append(doubting(words, 1.0))
         return notes
 
     def _sign_of_density(self, cells: _Cells) -> str | None:

@@ -14,7 +14,10 @@ from pyproj import CRS
 
 from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError, listing
-from roadfl.base.notes import detailed
+from roadfl.base.notes import (
+    detailed,
+    routine,
+)
 from roadfl.files import gis, sizes, tables
 from roadfl.files.column_types import with_numbers
 from roadfl.files.columns import find_column, plain
@@ -174,9 +177,8 @@ def _place_columns(rows: Rows, how: Reading, required: bool) -> tuple[list[Any],
         used = named
         in_degrees = False
     elif named and used:
-        rows.notes.append(
-            f"{rows.source} lacks {listing(named)}, so its places are from {listing(used)}."
-        )
+        words = f"{rows.source} lacks {listing(named)}, so its places are from {listing(used)}."
+        rows.notes.append(routine(words))
     if not used and required:
         raise InputError(
             f"{rows.source} has no columns {WANTED}. A table of zones needs zones= (--zones)."
@@ -234,9 +236,10 @@ def _name_rows(
     """Put a unique ``id`` first: from the column that suits best, or else from ``fallback``."""
     column = find_column(rows.cells.columns, ("id", f"{role}id"))
     if column is not None and _is_placeholder(rows.cells[column]):
-        rows.notes.append(
+        words = (
             f"Column {column!r} of {rows.source} is all 0, so the rows are named by their number."
         )
+        rows.notes.append(routine(words))
         rows.cells = rows.cells.drop(columns=column)
         column = None
         fallback = pd.Index(rows.row)

@@ -9,7 +9,11 @@ import pandas as pd
 
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.errors import InputError, listing
-from roadfl.base.notes import detailed
+from roadfl.base.notes import (
+    detailed,
+    doubting,
+    routine,
+)
 from roadfl.files.columns import plain, require_column
 from roadfl.files.numbers import read_numbers
 
@@ -33,6 +37,7 @@ class Rows:
     repeated: frozenset[str] = frozenset()  # headers that occur twice
     notes: list[str] = field(default_factory=list)
     own: bool = True  # the user's rows, which they can correct
+    weight: Floats | None = None  # of clients, once it is known
 
     @classmethod
     def of(cls, table: pd.DataFrame, source: str) -> "Rows":
@@ -48,16 +53,26 @@ class Rows:
         noun = "rows" if len(names) > 1 else "row"
         return f"{self.source}, {noun} {listing(names)}"
 
-    def note(self, rows: Mask, words: str, names: str | None = None) -> None:
+    def note(
+        self, rows: Mask, words: str, names: str | None = None, *, is_routine: bool = False
+    ) -> None:
         """Note something of some rows. A warning names them only if they are the user's own."""
         names = names or self.name(rows)
-        if self.own:
-            self.notes.append(f"{names}: {words}")
-        else:
+        note = f"{names}: {words}"
+        if not self.own:
             brief = f"{self.source}, {rows.sum():,} of {len(rows):,}: {words}"
-            self.notes.append(detailed(brief, f"They are {names}."))
+            note = detailed(brief, f"They are {names}.")
+        self.notes.append(routine(note) if is_routine else self.with_share(note, rows))
 
-    def fault(self, problem: str, cure: str, going_on: str | None) -> None:
+    def with_share(self, note: str, rows: Mask | None) -> str:
+        """Give a note on some clients their share of this table's demand."""
+        if rows is None or self.weight is None or not self.weight.any():
+            return note
+        return doubting(note, self.weight[rows].sum() / self.weight.sum())
+
+    def fault(
+        self, problem: str, cure: str, going_on: str | None, rows: Mask | None = None
+    ) -> None:
         """Refuse a fault, unless the user has chosen to go on; then note what was done."""
         if going_on is None:  # the caller has no such choice
             raise InputError(f"{problem} {cure}")
@@ -65,7 +80,7 @@ class Rows:
             raise InputError(
                 f"{problem} {cure} Or go on with keep_going=True (--keep-going): {going_on}."
             )
-        self.notes.append(f"{problem} Going on: {going_on}.")
+        self.notes.append(self.with_share(f"{problem} Going on: {going_on}.", rows))
 
     def column(self, name: str) -> Any:
         if plain(name) in self.repeated:

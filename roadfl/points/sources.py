@@ -7,6 +7,7 @@ import pandas as pd
 
 from roadfl.base.arrays import Mask
 from roadfl.base.errors import InputError
+from roadfl.base.notes import routine
 from roadfl.files.look_alikes import look_alike_warning, look_alikes
 from roadfl.points.place import Located
 from roadfl.points.rows import Rows
@@ -37,12 +38,14 @@ def joined(parts: list[tuple[Rows, Located]], notes: list[str]) -> tuple[Located
     for number, (rows, _) in enumerate(parts):
         own = source == number
         if again[own].any():
-            notes.append(f"{rows.name(again[own])}: also in an earlier source, so counted once.")
+            words = f"{rows.name(again[own])}: also in an earlier source, so counted once."
+            notes.append(routine(words))
         if taken[own].any():
-            notes.append(
+            words = (
                 f"{rows.name(taken[own])}: an earlier source has that id, so it gets "
                 f'"{number + 1}:" in front.'
             )
+            notes.append(routine(words))
     if taken.any() or table["id"].dtype == object:
         table["id"] = ids.where(~taken, pd.Series(source + 1).astype(str) + ":" + ids)
     kept = ~again

@@ -9,6 +9,7 @@ import shapely
 from pyproj import CRS
 
 from roadfl.base.arrays import Array, Floats, Ints, offsets, owners
+from roadfl.base.notes import doubting
 from roadfl.base.units import amount, portion
 from roadfl.network.lines import transform
 from roadfl.network.streets import Streets
@@ -49,9 +50,8 @@ def spread_zones(
     if buildings is not None:
         over_roads = np.isin(np.arange(len(weight)), zones[zone[used & ~is_building]])
         if over_roads.any():
-            rows.notes.append(
-                f"{rows.name(over_roads)}: no mapped building inside, so spread over the roads."
-            )
+            words = f"{rows.name(over_roads)}: no mapped building inside, so spread over the roads."
+            rows.notes.append(rows.with_share(words, over_roads))
     zone = zone[used]
     sample = sample[used]
     sampled = np.unique(zone)
@@ -61,7 +61,8 @@ def spread_zones(
     point_count = np.bincount(points["row"], minlength=len(weight))
     empty = is_zone & (point_count == 0)
     if empty.any():
-        rows.notes.append(f"{rows.name(empty)}: no road inside, so not spread.")
+        words = f"{rows.name(empty)}: no road inside, so not spread."
+        rows.notes.append(rows.with_share(words, empty))
 
     # A row that is not spread stays, as one row.
     start = offsets(np.maximum(point_count, 1))
@@ -118,11 +119,12 @@ def _within_reach(
             f"{name}, {portion(part)}"
             for name, part in zip(rows.cells["id"][beyond], share[beyond], strict=True)
         )
-        rows.notes.append(
+        words = (
             f"{rows.name(beyond, parts)}: the roads reach only that much of the zone, so only that "
             f"much of its weight counts, and {amount(lost)} is "
             "left out. Load more roads, or clip the zone to where its people live."
         )
+        rows.notes.append(doubting(words, lost / weight.sum()))
     return np.where(beyond, weight * share, weight)
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from roadfl.base.arrays import Array
 from roadfl.base.errors import InputError
+from roadfl.base.notes import ranks_of
 from roadfl.files import sizes
 from roadfl.network.backdrop import backdrop_of
 from roadfl.network.streets import NODE_COLUMNS, ROAD_COLUMNS
@@ -74,6 +75,7 @@ def _values(answer: Answer, title: str | None, words: dict[str, Any]) -> dict[st
         "direction": question.routing.direction,
         "model": {name: getattr(question, name) for name in QUESTION_VALUES},
         "answer": {name: getattr(answer, name) for name in ANSWER_VALUES},
+        "note_ranks": ranks_of(answer.all_notes),
         "settings": answer.settings.plain(),
         "stages": [asdict(stage) for stage in answer.stages],
     }
@@ -179,6 +181,7 @@ def _upgraded(
         arrays["witnesses"] = np.zeros(len(arrays["weight"]), bool)
         arrays["capacity"] = np.full(len(arrays["opening"]), np.inf)
         values["model"]["split"] = True
+    values.setdefault("note_ranks", {})
     arrays.setdefault("baseline", np.empty(0, np.int64))
     return arrays, values
 

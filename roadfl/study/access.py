@@ -4,6 +4,7 @@ import numpy as np
 
 from roadfl.base.arrays import totals
 from roadfl.base.errors import listing
+from roadfl.base.notes import doubting
 from roadfl.network.tags import ACCESS_KPH
 from roadfl.study.answer import Answer
 
@@ -35,7 +36,8 @@ def favoured_sites_note(answer: Answer) -> str | None:
     if not len(sites):
         return None
     names = listing(f"{question.sites.ids.iloc[site]} ({to_road[site]:,.0f} m)" for site in sites)
-    return (
+    words = (
         f"The way from the road to {names} is not counted, which favours it over sites beside a "
         "road. Count it with count_access=True (--count-access)."
     )
+    return doubting(words, answer.service.loads(len(to_road))[sites].sum() / question.weight.sum())

@@ -14,6 +14,7 @@ import shapely
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.checks import check_amount, check_capacity, is_number
 from roadfl.base.errors import InputError, listing, warn
+from roadfl.base.notes import routine
 from roadfl.files.columns import find_column
 from roadfl.network.closures import close
 from roadfl.network.lines import transform
@@ -231,10 +232,11 @@ def close_roads(question: Question, roads: Any) -> Question:
     for role, node in ((origins, origin_node), (destinations, destination_node)):
         ids = points[role].ids[node != points[role].node]
         if len(ids):
-            notes.append(
+            words = (
                 f"These {role} stand on a closed road. Their own trips may still use it as far as "
                 f"the open network, and that way is counted: {listing(ids)}."
             )
+            notes.append(routine(words))
             warn(notes[-1])
         points[role] = replace(points[role], node=node)
     return replace(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from roadfl.base.arrays import Ints, group_by
 from roadfl.base.errors import InputError, listing
+from roadfl.base.notes import doubting, routine
 from roadfl.base.units import counted
 from roadfl.files.look_alikes import look_alike_warning, look_alikes
 from roadfl.network.lines import local_crs, transform
@@ -195,10 +196,11 @@ def _sites_start(
                 f"there, but the direction is {direction}. Give direction={opposite!r} "
                 f"(--direction {opposite}), or a matrix of the trips the other way."
             )
-        pairs.notes.append(
+        words = (
             f"The rows or origins of {pairs.source} are the sites, so it was read that way round. "
             "If trips start at the sites, give direction='from_site' (--direction from_site)."
         )
+        pairs.notes.append(routine(words))
         return True
     is_mixed = origins & (site_ids - client_ids) and destinations & (client_ids - site_ids)
     if direction is None and missing[stated] and is_mixed and client_ids and site_ids:
@@ -208,10 +210,11 @@ def _sites_start(
             "each client."
         )
     if direction is None and not any(missing.values()):
-        pairs.notes.append(
+        words = (
             f"Either side of {pairs.source} could be the clients. Its rows or origins were taken. "
             "Say where trips start with direction= (--direction): to_site or from_site."
         )
+        pairs.notes.append(doubting(words, 1.0))
     return stated == "from_site"
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.checks import check_amount, check_capacity, check_choice
 from roadfl.base.errors import InputError, listing, warn
+from roadfl.base.notes import doubting, of_part
 from roadfl.files.columns import find_column, plain
 from roadfl.files.numbers import read_numbers
 from roadfl.network.network import Network
@@ -71,7 +72,7 @@ class Source:
     def _study_area(self, network: Network) -> tuple[Any, str]:
         """Give the area in which a raster's people count, and what to call it."""
         if self.boundary is not None:
-            return self.boundary, "the boundary"
+            return self.boundary, raster.DRAWN_AREA
         if network._origin.area is not None:
             return network._origin.area, "the network's area"
         return network._area(FAR_METRES), "the outline of the roads"
@@ -226,6 +227,7 @@ def load_clients(
     for source in sources:
         rows, shapes = reader.read(source, "client", layer)
         values = _weights(rows, weight, notes)
+        rows.weight = values
         name = rows.column(weight) if isinstance(weight, str) else None
         if spread and reader.snapper is not None:
             rows, shapes, values = spread_zones(
@@ -235,12 +237,19 @@ def load_clients(
                 rows.cells[name] = values
         if reader.boundary is not None:
             rows, shapes, values = clip_to_boundary(reader.boundary, rows, shapes, values)
+        rows.weight = values
         parts.append((rows, reader.locate(rows, shapes, "client")))
         weights.append(values)
     points, kept = joined(parts, notes)
-    return Clients(
-        points=points, weight=np.concatenate(weights)[kept], weight_name=name, notes=notes
-    )
+    demand = np.concatenate(weights)[kept]
+    # So far, a note's share is of its own source's demand.
+    part_of_demand = {
+        note: values.sum() / demand.sum()
+        for (rows, _), values in zip(parts, weights, strict=True)
+        for note in rows.notes
+    }
+    notes = [of_part(note, part_of_demand.get(note, 1.0)) for note in notes]
+    return Clients(points=points, weight=demand, weight_name=name, notes=notes)
 
 
 def _weights(rows: Rows, weight: Any, notes: list[str]) -> Floats:
@@ -252,11 +261,12 @@ def _weights(rows: Rows, weight: Any, notes: list[str]) -> Floats:
     else:
         values = np.ones(len(rows.cells))
         if unused := _like_weight(rows):
-            notes.append(
+            words = (
                 f"Every row of {rows.source} weighs 1, although it has "
                 f"{listing(map(repr, unused))}. Name the column with weight= (--weight), or give "
                 "weight=1 to count rows."
             )
+            notes.append(doubting(words, 1.0))
     if not values.any():
         raise InputError(f"Every weight in {rows.source} is 0, so there is no demand to serve.")
     return values

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from roadfl.base.errors import InputError, listing
+from roadfl.base.notes import doubting, routine
 from roadfl.base.units import counted
 from roadfl.files.columns import plain
 from roadfl.points.matrix import End, Pairs
@@ -49,10 +50,11 @@ def without_attributes(pairs: Pairs, tables: list[pd.DataFrame], amounts: Collec
             "rows. Give a column for each site."
         )
     if dropped:
-        pairs.notes.append(
+        words = (
             f"In {pairs.source}, {listing(map(repr, dropped))} was taken to describe the rows, and "
             "was not read as travel."
         )
+        pairs.notes.append(routine(words))
         pairs = pairs.without_destinations(dropped)
     if is_own_table and listed.isdisjoint(pairs.destinations.ids):
         _ask_about_counts(pairs)
@@ -116,8 +118,11 @@ def _other_unit(pairs: Pairs, unit: Unit) -> list[str]:
     if not says or unit.name in says or unit.metric in says:
         return []
     return [
-        f"Column {pairs.header!r} of {pairs.source} was read as {unit.name}, but its name says "
-        f"{says[0]}. Give the unit with unit= (--unit): {listing(UNITS)}."
+        doubting(
+            f"Column {pairs.header!r} of {pairs.source} was read as {unit.name}, but its name says "
+            f"{says[0]}. Give the unit with unit= (--unit): {listing(UNITS)}.",
+            1.0,
+        )
     ]
 
 

@@ -21,7 +21,10 @@ FORMAT_VERSION = 3
 # The summary moves last, so that a first save that is cut short is not taken for a result.
 FILES = ("plan.npz", "plan.gpkg", "sites.csv", "assignments.csv", "map.html", "summary.json")
 FLOWS = "flows.csv"  # only when sites have capacities
-_ALL = (FLOWS, *FILES)
+GROUPS = "groups.csv"  # only when the plan reports on groups
+# Each file that only some plans have, and the key of the summary that is then not null.
+_OPTIONAL = {FLOWS: "full_sites", GROUPS: "groups_sha256"}
+_ALL = (*_OPTIONAL, *FILES)
 
 _STAGING = ".roadfl-new"
 _BACKUP = ".roadfl-earlier"
@@ -127,35 +130,37 @@ def replacing(folder: Path) -> Iterator[Path]:
 
 def _commit(folder: Path, staging: Path) -> None:
     """Move the new files into place, behind a backup of the earlier ones."""
-    if (staging / FLOWS).exists() and (folder / FLOWS).exists() and not _has_flows(folder):
-        raise OutputError(
-            f"{folder / FLOWS} is not part of a saved plan. Move it, or choose another folder."
-        )
+    ours = _optional_files(folder)
+    for name in _OPTIONAL:
+        if (staging / name).exists() and (folder / name).exists() and name not in ours:
+            raise OutputError(
+                f"{folder / name} is not part of a saved plan. Move it, or choose another folder."
+            )
     earlier = staging / "earlier"
     earlier.mkdir()
     written = [name for name in _ALL if (staging / name).exists()]
     for name in written:
         with (staging / name).open("rb+") as file:
             os.fsync(file.fileno())
-    stale = FLOWS not in written and _has_flows(folder)
-    replaced = [FLOWS, *written] if stale else written
-    for name in replaced:
+    stale = [name for name in ours if name not in written]
+    for name in [*stale, *written]:
         if (folder / name).exists():
             _link(folder / name, earlier / name)
     _check_closed(folder)  # it may have been opened while the new files were written
     os.replace(earlier, folder / _BACKUP)
-    if stale:
-        (folder / FLOWS).unlink(missing_ok=True)
+    for name in stale:
+        (folder / name).unlink(missing_ok=True)
     for name in written:
         os.replace(staging / name, folder / name)
     os.replace(folder / _BACKUP, earlier)
 
 
-def _has_flows(folder: Path) -> bool:
-    """Tell whether a flows.csv there is the earlier plan's, and not the user's own."""
+def _optional_files(folder: Path) -> list[str]:
+    """Name those that the earlier plan wrote. Any other file of such a name is the user's own."""
     with suppress(InputError):
-        return bool(read_summary(folder).get("full_sites") is not None)
-    return False
+        summary = read_summary(folder)
+        return [name for name, key in _OPTIONAL.items() if summary.get(key) is not None]
+    return []
 
 
 def _restore(folder: Path) -> None:
@@ -165,7 +170,8 @@ def _restore(folder: Path) -> None:
         return
     spare = folder / _STAGING / "restoring"
     spare.parent.mkdir(exist_ok=True)
-    for name in _ALL if (backup / FLOWS).exists() else FILES:
+    optional = [name for name in _OPTIONAL if (backup / name).exists()]
+    for name in [*optional, *FILES]:
         if not (backup / name).exists():
             (folder / name).unlink(missing_ok=True)
         elif not ((folder / name).exists() and (folder / name).samefile(backup / name)):

@@ -11,9 +11,10 @@ from roadfl.base.version import VERSION
 from roadfl.maps.page import draw
 from roadfl.maps.scenario import of_plan
 from roadfl.reports import areas, claims, rule_words, sentences, tables
+from roadfl.reports.groups import plan_groups
 from roadfl.reports.tables import figures_of
 from roadfl.store.archive import write_archive
-from roadfl.store.folder import FLOWS, FORMAT_VERSION, digest, replacing
+from roadfl.store.folder import FLOWS, FORMAT_VERSION, GROUPS, digest, replacing
 from roadfl.store.geopackage import notes_on_width, write_layers
 from roadfl.store.spreadsheet import write_csv
 from roadfl.study.answer import Answer
@@ -42,6 +43,10 @@ def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
         write_layers(layers, staging / "plan.gpkg")
         notes = notes_on_width(layers)
         summary = _summary(answer) | words | {"map_sha256": digest(staging / "map.html")}
+        groups = plan_groups(answer)
+        if groups is not None:
+            write_csv(groups.reset_index(), staging / GROUPS)
+            summary["groups_sha256"] = digest(staging / GROUPS)
         summary["notes"] = [*summary["notes"], *notes]
         text = json.dumps(_finite(summary), indent=2, ensure_ascii=False, allow_nan=False)
         (staging / "summary.json").write_text(text + "\n", encoding="utf-8")

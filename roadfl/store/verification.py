@@ -14,7 +14,7 @@ from roadfl.objectives import OBJECTIVES
 from roadfl.objectives.objective import Objective, Proof
 from roadfl.options import SETTINGS
 from roadfl.store import archive, distances, recompute, validation, verify_bound, verify_plan
-from roadfl.store.folder import FILES, current, digest, read_summary
+from roadfl.store.folder import FILES, GROUPS, current, digest, read_summary
 from roadfl.store.verify_bound import TOLERANCE, Claim, require, same
 from roadfl.store.verify_tables import Legs, check_flows, check_tables
 
@@ -167,6 +167,8 @@ def _check(
     _check_gaps(objective, saved, summary, flawed=bool(posed.flaw) and not is_format_1)
     check_tables(folder, summary, arrays, graph, legs, standards=posed.standards)
     require(digest(folder / "map.html") == summary["map_sha256"], "map.html was changed")
+    if "groups_sha256" in summary:
+        require(digest(folder / GROUPS) == summary["groups_sha256"], f"{GROUPS} was changed")
 
     gap = np.inf if posed.flaw else _gap(summary["value"], summary["bound"])
     return Verified(

@@ -29,6 +29,7 @@ def print_plan(
     from roadfl.reports.groups import plan_groups_in_words
 
     print_facts(plan.facts | {"map": str(out / "map.html")})
+    notes_are_in(out / "summary.json", plan.notes)
     groups = plan_groups_in_words(plan._answer)
     if groups is not None:
         print(f"\n{groups.text()}")

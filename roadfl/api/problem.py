@@ -30,6 +30,8 @@ from roadfl.study.inputs import (
     Source,
     Terms,
     assemble,
+    check_call_out,
+    check_population,
     load_clients,
     load_sites,
     select,
@@ -58,6 +60,8 @@ class Problem:
         Today's sites, from sources of their own. They stay open, and cost nothing.
     weight
         The clients' column of demand. Without it each weighs 1, and a building its floor area.
+    population
+        Scale the weights to add up to so many people, so that floor area becomes people.
     opening_cost
         The sites' column of costs, or one number. It may be left out when a count is given.
     capacity, split
@@ -69,6 +73,8 @@ class Problem:
         "distance" (km) or "time" (minutes).
     direction
         "to_site", or "from_site" for ambulances and deliveries.
+    call_out
+        Minutes added to every trip, before the vehicle leaves. It needs travel in time.
     snap
         "edge" puts a point on the nearest road, "node" on the nearest junction.
     existing, ruled_out
@@ -147,12 +153,16 @@ class Problem:
         boundary: Any = None,
         band: int | str | None = None,
         density: bool | None = None,
+        population: float | None = None,
+        call_out: float = 0.0,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError("The first argument must be a network: call roadfl.load_network.")
         check_choice("metric", metric, METRICS)
         check_choice("direction", direction, DIRECTIONS)
         check_choice("snap", snap, SNAPS)
+        call_out = check_call_out(call_out, metric, cure="metric='time' (--metric time)")
+        population = check_population(population)
         reading = Reading(
             crs=crs,
             encoding=encoding,
@@ -183,7 +193,11 @@ class Problem:
         outward = [direction == "from_site", direction == "to_site"]
         access_kph = ACCESS_KPH[network.mode] if count_access else None
         streets, placed = settle(
-            network._streets, [demand.points, supply.points], outward, access_kph
+            network._streets,
+            [demand.points, supply.points],
+            outward,
+            access_kph,
+            waits=[0.0, call_out],
         )
         streets, renumbered = streets.in_order()
         client_points, site_points = placed
@@ -198,6 +212,8 @@ class Problem:
             snap=snap,
             max_snap=snapper.max_snap,
             count_access=bool(count_access),
+            call_out=call_out,
+            population=population,
         )
         self._question = assemble(
             network=network,
@@ -244,6 +260,8 @@ class Problem:
         coordinates: str | tuple[str, str] | None = None,
         zones: Any = None,
         zone_code: str | tuple[str, str] | None = None,
+        population: float | None = None,
+        call_out: float = 0.0,
     ) -> Self:
         """State a problem with your own travel times or distances.
 
@@ -313,6 +331,8 @@ class Problem:
             joins_origins=(sites if from_site else clients) is not None,
             joins_destinations=(clients if from_site else sites) is not None,
         )
+        call_out = check_call_out(call_out, choices.unit.metric, cure="a matrix of times")
+        population = check_population(population)
         joined = from_matrix.Tables(
             clients=clients,
             clients_layer=clients_layer,
@@ -336,6 +356,8 @@ class Problem:
             travel_cost=travel_cost,
             max_travel=max_travel,
             split=split,
+            call_out=call_out,
+            population=population,
         )
         question = from_matrix.question(
             pairs, joined, unit=choices.unit, direction=direction, reader=reader, terms=terms
@@ -629,6 +651,8 @@ class Problem:
         reading = sentences.matrix(question)
         if reading is not None:
             facts["matrix"] = reading
+        if question.call_out:
+            facts["call-out"] = f"{question.call_out:g} min of every trip"
         if question.max_travel is not None:
             facts["longest trip allowed"] = trip(question.max_travel, question.routing.metric)
         return facts

@@ -82,6 +82,7 @@ Snap = Annotated[str, _under(_POINTS, "edge: the nearest road. node: the nearest
 MaxSnap = Annotated[float, _under(_POINTS, "Metres from a road at which a point is a fault.")]
 Spread = Annotated[bool, _under(_POINTS, "Spread each zone's weight over its roads.", "--spread")]
 SpreadOver = Annotated[str | None, _under(_POINTS, "Spread it over its buildings, or its homes.")]
+Population = Annotated[float | None, _under(_POINTS, "Scale the weights to so many people in all.")]
 Zones = Annotated[str | None, _under(_POINTS, "Places for a clients table that has only codes.")]
 ZoneCode = Annotated[str | None, _under(_POINTS, "The table's column of codes[,the zones'].")]
 Boundary = Annotated[str | None, _under(_POINTS, "The study area: a file of polygons, or a box.")]
@@ -105,6 +106,7 @@ Within = Annotated[
     _under(_QUESTION, f"{OPTIONS['within'].help} Four numbers are read as --area."),
 ]
 Metric = Annotated[str, _under(_QUESTION, "distance (km) or time (minutes).")]
+CallOut = Annotated[float, _under(_QUESTION, "Minutes of every trip before the vehicle leaves.")]
 Direction = Annotated[str | None, _under(_QUESTION, "to_site (the default) or from_site.")]
 
 Workers = Annotated[int | None, _under("Solver", "Threads. The default is every core.")]

@@ -82,6 +82,8 @@ class Study:
     sites_layer: flags.Layer = None
     metric: flags.Metric = "distance"
     direction: flags.Direction = None
+    population: flags.Population = None
+    call_out: flags.CallOut = 0.0
     limits: flags.Limits = None
 
     def problem(self, terms: dict[str, Any], area: Any) -> "Problem":

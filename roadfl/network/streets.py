@@ -74,12 +74,12 @@ class Streets:
         return replace(self, tail=number[self.tail], head=number[self.head], **columns), number
 
     def with_spurs(
-        self, xy: Floats, point: Ints, foot: Ints, outward: bool, kph: float
+        self, xy: Floats, point: Ints, foot: Ints, outward: bool, kph: float, wait: float = 0.0
     ) -> "Streets":
         """Add a node at each place, and one-way spurs between these and their feet on the roads.
 
         All of a point's spurs lead one way, so nobody passes through it. At an infinite speed they
-        cost nothing.
+        cost nothing but the ``wait``, which is in minutes.
         """
         tips = len(self.xy) + point
         tail = foot if outward else tips
@@ -93,11 +93,12 @@ class Streets:
         is_free = kph == np.inf
         length = np.zeros(spurs) if is_free else lines.lengths()
         metres = np.column_stack([length, np.full(spurs, np.inf)])
+        minutes = metres if is_free else metres * (MINUTES_A_METRE / kph)
         new: dict[str, Any] = {
             "tail": tail,
             "head": head,
             "metres": metres,
-            "minutes": metres if is_free else metres * (MINUTES_A_METRE / kph),
+            "minutes": minutes + wait,
             "snappable": np.zeros(spurs, self.snappable.dtype),
             "rank": np.full(spurs, SPUR, self.rank.dtype),
             "name": np.full(spurs, len(self.names), self.name.dtype),

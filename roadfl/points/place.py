@@ -54,11 +54,16 @@ class Located:
 
 
 def settle(
-    streets: Streets, groups: list[Located], outward: list[bool], kph: float | None
+    streets: Streets,
+    groups: list[Located],
+    outward: list[bool],
+    kph: float | None,
+    waits: list[float],
 ) -> tuple[Streets, list[Points]]:
     """Split the roads at the spots. Give the streets with the new nodes, and the points.
 
     Trips end at the groups that are ``outward``. With a speed, the way to the road is travel too.
+    Every trip to or from a point takes its group's wait longer, in minutes.
     """
     road = np.concatenate([group.road for group in groups])
     share = np.concatenate([group.share for group in groups])
@@ -70,12 +75,14 @@ def settle(
 
     points = []
     feet_by_group = np.split(all_feet, group_starts)
-    for group, feet, is_outward in zip(groups, feet_by_group, outward, strict=True):
+    for group, feet, is_outward, wait in zip(groups, feet_by_group, outward, waits, strict=True):
         node = feet[:, 0].copy()
-        # A point gets a node of its own if it has two feet, or if its way to the road counts.
+        # A point gets a node of its own if it has two feet, or if its way to the road costs.
         needs_spur = feet[:, 1] >= 0
         if kph is not None:
             needs_spur |= (group.snap_distance > _ON_THE_ROAD) & (node >= 0)
+        if wait:
+            needs_spur |= node >= 0
         rows = np.flatnonzero(needs_spur)
         if len(rows):
             lonlat = group.table.geometry.iloc[rows].get_coordinates().to_numpy()
@@ -87,6 +94,7 @@ def settle(
                 foot=feet[rows][point, side],
                 outward=is_outward,
                 kph=kph or np.inf,
+                wait=wait,
             )
         points.append(Points(group.table, node, group.snap_distance))
     return streets, points

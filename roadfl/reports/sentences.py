@@ -197,9 +197,12 @@ def journey(answer: Answer) -> str:
 def times(answer: Answer) -> str | None:
     """Say what the minutes rest on."""
     question = answer.question
-    if question.network is None or not question.on_roads or question.routing.metric != "time":
-        return None
-    return question.network._origin.times
+    parts = []
+    if question.network is not None and question.on_roads and question.routing.metric == "time":
+        parts.append(question.network._origin.times)
+    if question.call_out:
+        parts.append(f"every trip includes a call-out of {question.call_out:g} min")
+    return "; ".join(parts) or None
 
 
 def roads(answer: Answer) -> str | None:

@@ -34,6 +34,7 @@ QUESTION_VALUES = (
     "notes",
     "split",
     "count_access",
+    "call_out",
 )
 _ORIGIN_VALUES = ("name", "own_data", "basis", "pace", "delays")
 ANSWER_VALUES = ("value", "bound", "price_bound", "fixed_cost", "given", "notes")
@@ -182,6 +183,7 @@ def _upgraded(
         arrays["capacity"] = np.full(len(arrays["opening"]), np.inf)
         values["model"]["split"] = True
     values.setdefault("note_ranks", {})
+    values["model"].setdefault("call_out", 0.0)
     arrays.setdefault("baseline", np.empty(0, np.int64))
     return arrays, values
 

@@ -88,6 +88,7 @@ def _summary(answer: Answer) -> dict[str, Any]:
             "direction": question.routing.direction,
             "snap": question.snap,
             "count_access": question.count_access,
+            "call_out": question.call_out,
             "delays": network and network._origin.delays,
             "times": sentences.times(answer),
             "weight": question.weight_name,

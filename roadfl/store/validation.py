@@ -64,6 +64,7 @@ def _check_values(values: dict[str, Any]) -> None:
     check_choice("metric", values["metric"], ("distance", "time"))
     check_choice("direction", values["direction"], ("to_site", "from_site"))
     check_amount("travel_cost", model["travel_cost"])
+    check_amount("call_out", model["call_out"])
     if model["max_travel"] is not None:
         check_amount("max_travel", model["max_travel"], positive=True)
     for name, flag in (("split", model["split"]), ("given", answer["given"])):

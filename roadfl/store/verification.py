@@ -134,6 +134,8 @@ def _check(
 
     graph = distances.road_graph(arrays, values["metric"], values["direction"])
     nearest = distances.nearest_travel(graph, arrays["site_node"][opened], arrays["client_node"])
+    too_quick = nearest < values["model"]["call_out"]
+    require(not too_quick.any(), "a trip is shorter than the call-out")
     legs = check_flows(arrays, values["model"], graph, nearest)
     travel_cost = float(legs.demand @ legs.travel) * values["model"]["travel_cost"]
     opening_cost = float(arrays["opening"][opened].sum())
@@ -189,8 +191,10 @@ def _check_statements(summary: dict[str, Any], values: dict[str, Any]) -> None:
         require(is_number(summary[key]), f"the {key} is not a finite number")
     stated = values["settings"] | {key: values[key] for key in ("metric", "direction")}
     stated |= {key: values["model"][key] for key in ("travel_cost", "max_travel", "snap", "split")}
+    stated["call_out"] = values["model"]["call_out"]
     stated["sites_given"] = values["answer"]["given"]
-    said = {"objective": "cost", "split": True} | summary["settings"]  # format 1 has neither
+    before_they_existed = {"objective": "cost", "split": True, "call_out": 0.0}
+    said = before_they_existed | summary["settings"]
     for key, value in stated.items():
         require(said.get(key) == value, f"the setting {key} was changed")
     for key, words in ({"objective": stated["objective"]} | values.get("words", {})).items():

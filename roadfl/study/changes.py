@@ -115,7 +115,9 @@ def add_sites(question: Question, source: Any) -> Question:
     added = load_sites(reader, source, todays=None, columns=SiteColumns(), layer=None)
     kph = ACCESS_KPH[question.network.mode] if question.network and question.count_access else None
     outward = [question.routing.direction == "to_site"]
-    streets, (new,) = settle(question.streets, [added.points], outward, kph)
+    streets, (new,) = settle(
+        question.streets, [added.points], outward, kph, waits=[question.call_out]
+    )
     table = added.points.table
     notes = [*added.notes, *_unused_marks(table)]
     opening = _added_costs(question, table, notes)

@@ -102,6 +102,7 @@ def question(
     client = _rows(pairs, client_end, demand.points, client_join, keep_going=keep_going)
     site = _rows(pairs, site_end, supply.points, site_join, keep_going=keep_going)
     table = _by_site(pairs, unit, supply, client=client, site=site)
+    table.distance[:] += terms.call_out
     clients = _points(demand.points)
     sites = _points(supply.points)
     reading = (

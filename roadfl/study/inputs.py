@@ -12,7 +12,8 @@ import pandas as pd
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.checks import check_amount, check_capacity, check_choice
 from roadfl.base.errors import InputError, listing, warn
-from roadfl.base.notes import doubting, of_part
+from roadfl.base.notes import detailed, doubting, of_part
+from roadfl.base.units import amount
 from roadfl.files.columns import find_column, plain
 from roadfl.files.numbers import read_numbers
 from roadfl.network.network import Network
@@ -124,6 +125,8 @@ class Terms:
     snap: str = "edge"
     max_snap: float = 0.0
     count_access: bool = False
+    call_out: float = 0.0
+    population: float | None = None
 
 
 def assemble(
@@ -136,6 +139,8 @@ def assemble(
     terms: Terms,
     notes: list[str],
 ) -> Question:
+    if terms.population is not None:
+        demand = _as_people(demand, terms.population)
     notes = [*demand.notes, *supply.notes, *notes]
     for note in notes:
         warn(note)
@@ -159,7 +164,35 @@ def assemble(
         capacity=supply.capacity,
         split=bool(terms.split),
         count_access=terms.count_access,
+        call_out=terms.call_out,
     )
+
+
+def _as_people(demand: Clients, population: float) -> Clients:
+    """Scale the weights to add up to the population."""
+    basis = "equally" if demand.weight_name is None else f"in proportion to {demand.weight_name!r}"
+    words = f"The population of {amount(population)} was shared among the clients {basis}."
+    return replace(
+        demand,
+        weight=demand.weight / demand.weight.sum() * population,
+        weight_name="people",
+        notes=[*demand.notes, detailed("", words)],
+    )
+
+
+def check_population(value: Any) -> float | None:
+    return None if value is None else check_amount("population", value, positive=True)
+
+
+def check_call_out(value: Any, metric: str, *, cure: str) -> float:
+    """Give the minutes before a vehicle leaves. The ``cure`` says how to measure travel in time."""
+    minutes = check_amount("call_out", value)
+    if minutes and metric != "time":
+        raise InputError(
+            "call_out (--call-out) is in minutes, so it cannot be added to distances. "
+            f"Give {cure}, or leave it out."
+        )
+    return minutes
 
 
 def check_max_travel(value: Any) -> float | None:

@@ -47,6 +47,7 @@ class Question:
     capacity: Floats  # infinite for no limit
     split: bool
     count_access: bool  # the way from a point to its road is travel
+    call_out: float = 0.0  # minutes of every trip; the routing already holds them
     baseline: tuple[int, ...] = ()  # the open sites of the plan that `max_changes` refers to
 
     @property

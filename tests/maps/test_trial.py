@@ -28,12 +28,16 @@ def column(page, number):
 
 
 @pytest.mark.parametrize(
-    ("mode", "metric", "direction", "within"),
-    [("walk", "distance", "to_site", 0.3), ("drive", "time", "from_site", 1)],
+    ("mode", "metric", "direction", "within", "call_out"),
+    [
+        ("walk", "distance", "to_site", 0.3, 0),
+        ("drive", "time", "from_site", 1, 0),
+        ("drive", "time", "from_site", 3, 2),
+    ],
 )
-def test_clicks_give_the_figures_of_evaluate(show, mode, metric, direction, within):
+def test_clicks_give_the_figures_of_evaluate(show, mode, metric, direction, within, call_out):
     network = roadfl.load_network(DATA / "helsinki.osm.pbf", mode)
-    options = {"metric": metric, "direction": direction, "opening_cost": 900}
+    options = {"metric": metric, "direction": direction, "opening_cost": 900, "call_out": call_out}
     problem = roadfl.Problem(network, sites="osm:junctions:200", **options)
     plan = problem.solve(count=4, within=within)
     page = show(plan.map())

@@ -22,6 +22,7 @@ from roadfl.solver.solution import Solution
 from roadfl.solver.solve import certify, solve
 from roadfl.study.access import favoured_sites_note
 from roadfl.study.answer import Answer, RuleProof, breaches
+from roadfl.study.plausibility import doubts, doubts_in_refusal
 from roadfl.study.question import Question, Translation
 from roadfl.study.refusals import diagnosed, explained
 from roadfl.study.reuse import carry_over
@@ -56,7 +57,8 @@ def optimise(
     executor: Any = None,
 ) -> Answer:
     """Choose the sites, starting from an earlier answer if there is one, and give the warnings."""
-    answer = search(question, settings, earlier, workers, executor)
+    with doubts_in_refusal(question, settings):
+        answer = _with_doubts(search(question, settings, earlier, workers, executor))
     if note := favoured_sites_note(answer):
         answer = replace(answer, notes=(*answer.notes, note))
     return announce(answer, earlier)
@@ -99,7 +101,14 @@ def evaluate(
         raise InputError(f"The sites {ids} are ruled out or off the network. Leave them out.")
     if not opened.any():
         raise InputError("There are no sites to score. Give their ids, or mark some as existing.")
-    return announce(score(question, opened, settings, earlier), earlier)
+    with doubts_in_refusal(question, settings):
+        answer = _with_doubts(score(question, opened, settings, earlier))
+    return announce(answer, earlier)
+
+
+def _with_doubts(answer: Answer) -> Answer:
+    found = doubts(answer.question, answer.settings, answer.opened)
+    return replace(answer, notes=(*answer.notes, *found)) if found else answer
 
 
 def score(

@@ -23,6 +23,7 @@ from roadfl.network.lines import transform
 from roadfl.network.network import Network
 from roadfl.network.streets import Streets
 from roadfl.points import homes
+from roadfl.points.suspects import Suspect, find_suspects, telling_tags
 
 PREFIX = "osm:"
 BUILDINGS = ("osm:buildings", "osm:homes")
@@ -105,7 +106,7 @@ def tagged(network: Network, tags: str | Mapping[str, Any]) -> gpd.GeoDataFrame:
     ['library', 'pharmacy']
     """
     notes: list[str] = []
-    found = _tagged(network, tags, notes)
+    found, _ = _tagged(network, tags, notes)
     for note in notes:
         warn(note)
     return found
@@ -170,12 +171,17 @@ def junctions(network: Network, spacing: float = 0.0) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(table, geometry=points, crs=4326)
 
 
-def from_words(network: Network, words: str, role: str, notes: list[str]) -> gpd.GeoDataFrame:
-    """Read "osm:buildings", "osm:homes", "osm:junctions:200" or "osm:amenity=hospital"."""
+def from_words(
+    network: Network, words: str, role: str, notes: list[str]
+) -> tuple[gpd.GeoDataFrame, list[Suspect]]:
+    """Read "osm:buildings", "osm:homes", "osm:junctions:200" or "osm:amenity=hospital".
+
+    Also give the tagged places that may be gone, or be mapped twice.
+    """
     words = words.removeprefix(PREFIX)
     kind, _, spacing = words.partition(":")
     if PREFIX + words in BUILDINGS:
-        return _buildings(network, notes, only_homes=words == "homes")
+        return _buildings(network, notes, only_homes=words == "homes"), []
     if kind != "junctions":
         return _tagged(network, words, notes)
     try:
@@ -183,7 +189,7 @@ def from_words(network: Network, words: str, role: str, notes: list[str]) -> gpd
         metres = float(spacing.removesuffix("m")) if spacing else usual
     except ValueError:
         raise InputError(f"Write osm:junctions:200 for 200 m apart; got {spacing!r}.") from None
-    return junctions(network, metres)
+    return junctions(network, metres), []
 
 
 def _buildings(network: Network, notes: list[str], *, only_homes: bool) -> gpd.GeoDataFrame:
@@ -237,10 +243,13 @@ def _levels(tags: pd.Series) -> pd.Series:
     return pd.to_numeric(first_number, errors="coerce").fillna(1).clip(1, _MOST_LEVELS)
 
 
-def _tagged(network: Network, tags: str | Mapping[str, Any], notes: list[str]) -> gpd.GeoDataFrame:
+def _tagged(
+    network: Network, tags: str | Mapping[str, Any], notes: list[str]
+) -> tuple[gpd.GeoDataFrame, list[Suspect]]:
     wanted = _parse_tags(tags)
     columns = [key for key in dict.fromkeys(["name", *wanted]) if key not in ("id", "geometry")]
-    found, incomplete = _features(network, wanted, columns)
+    telling = [key for key in telling_tags(wanted) if key not in columns]
+    found, incomplete = _features(network, wanted, columns + telling)
     lost = listing(
         f"{row['name']} ({osm_id})" if row["name"] else osm_id for osm_id, row in incomplete.items()
     )
@@ -251,7 +260,7 @@ def _tagged(network: Network, tags: str | Mapping[str, Any], notes: list[str]) -
         raise InputError(f"{source} has nothing tagged {wanted}. {hint}")
     if left_out:
         notes.append(left_out)
-    return _as_points(found)
+    return _as_points(found.drop(columns=telling)), find_suspects(found, network.crs, asked=wanted)
 
 
 def _parse_tags(tags: str | Mapping[str, Any]) -> dict[str, list[str] | bool]:

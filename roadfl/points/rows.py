@@ -16,6 +16,7 @@ from roadfl.base.notes import (
 )
 from roadfl.files.columns import plain, require_column
 from roadfl.files.numbers import read_numbers
+from roadfl.points.suspects import Suspect
 
 _YES = ("1", "1.0", "true", "t", "yes", "y", "x", "existing", "open", "active", "operating")
 _NO = (
@@ -38,6 +39,7 @@ class Rows:
     notes: list[str] = field(default_factory=list)
     own: bool = True  # the user's rows, which they can correct
     weight: Floats | None = None  # of clients, once it is known
+    suspects: list[Suspect] = field(default_factory=list)  # among OpenStreetMap's places
 
     @classmethod
     def of(cls, table: pd.DataFrame, source: str) -> "Rows":

@@ -26,9 +26,11 @@ from roadfl.points.read import Reading, Shapes, read_points
 from roadfl.points.rows import Rows
 from roadfl.points.sources import as_list, joined
 from roadfl.points.spread import spread_zones
+from roadfl.points.suspects import Suspect, find_suspects
 from roadfl.points.zones import Zones
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix, Routing
+from roadfl.study.todays_sites import notes_on_suspects
 
 _WEIGHTS = re.compile(
     "^(tot|total|sum|num|n)?pop(?!up)|people|persons|resident|inhabit|household|weight|demand|"
@@ -59,8 +61,9 @@ class Source:
         if self.network is None:
             raise InputError(f"{source} needs a network. Give one, or a table of {role}s.")
         notes: list[str] = []
+        suspects: list[Suspect] = []
         if _is_osm(source):
-            found = osm.from_words(self.network, source, role, notes)
+            found, suspects = osm.from_words(self.network, source, role, notes)
         else:
             area, area_name = self._study_area(self.network)
             path = Path(source).expanduser()
@@ -68,7 +71,10 @@ class Source:
         # The user cannot correct these rows, so a hut far from any road is only noted.
         rows, shapes = read_points(found, role, None, Reading())
         name = source if _is_osm(source) else Path(source).name
-        return replace(rows, source=name, keep_going=True, notes=notes, own=False), shapes
+        rows = replace(
+            rows, source=name, keep_going=True, notes=notes, own=False, suspects=suspects
+        )
+        return rows, shapes
 
     def _study_area(self, network: Network) -> tuple[Any, str]:
         """Give the area in which a raster's people count, and what to call it."""
@@ -114,6 +120,7 @@ class Sites:
     ruled_out: Mask
     capacity: Floats
     notes: list[str]
+    suspects: list[Suspect]
 
 
 @dataclass(frozen=True)
@@ -142,9 +149,7 @@ def assemble(
     if terms.population is not None:
         demand = _as_people(demand, terms.population)
     notes = [*demand.notes, *supply.notes, *notes]
-    for note in notes:
-        warn(note)
-    return Question(
+    question = Question(
         network=network,
         routing=routing,
         clients=clients,
@@ -166,6 +171,10 @@ def assemble(
         count_access=terms.count_access,
         call_out=terms.call_out,
     )
+    on_suspects = notes_on_suspects(question, supply.suspects)
+    for note in (*notes, *on_suspects):
+        warn(note)
+    return replace(question, notes=(*question.notes, *on_suspects))
 
 
 def _as_people(demand: Clients, population: float) -> Clients:
@@ -254,7 +263,7 @@ def load_clients(
     if isinstance(spread, str) and reader.network is not None:
         check_choice("spread", spread, ("roads", "buildings", "homes"))
         if spread != "roads":
-            buildings = osm.from_words(reader.network, spread, "client", notes)
+            buildings, _ = osm.from_words(reader.network, spread, "client", notes)
     parts = []
     weights = []
     for source in sources:
@@ -346,7 +355,17 @@ def load_sites(
         ruled_out=np.concatenate(ruled_out)[kept] | np.isnan(opening),
         capacity=capacity[kept],
         notes=notes,
+        suspects=[suspect for part in located for suspect in _suspects(reader, *part)],
     )
+
+
+def _suspects(reader: Source, rows: Rows, points: Located) -> list[Suspect]:
+    """Give a source's suspects. In the user's table, rows with OpenStreetMap's ids are checked."""
+    if not rows.own or reader.network is None:
+        return rows.suspects
+    table = points.table
+    from_osm = table["id"].astype(str).str.startswith(osm.OSM_IDS) & table.geometry.notna()
+    return find_suspects(table[from_osm], reader.network.crs) if from_osm.any() else []
 
 
 def _opening_costs(rows: Rows, given: Any, *, optional: Mask) -> Floats:

@@ -52,7 +52,7 @@ def test_an_ordinary_standard_is_not_doubted(mode, metric, within):
 
 
 def test_max_travel_is_doubted_for_given_sites_too():
-    with pytest.warns(roadfl.RoadFLWarning, match="max_travel is 800 km.*give 0.8"):
+    with pytest.warns(roadfl.RoadFLWarning, match=r"max_travel is 800 km.*give 0\.8"):
         street(max_travel=800).evaluate(["s0"])
 
 
@@ -67,7 +67,7 @@ def test_a_standard_that_the_call_out_uses_up_is_doubted():
 
 
 def test_a_refusal_says_that_the_spacing_may_be_in_metres():
-    with pytest.raises(roadfl.InfeasibleError, match="500 metres, give 0.5"):
+    with pytest.raises(roadfl.InfeasibleError, match=r"500 metres, give 0\.5"):
         street().solve(count=2, spacing=500)
 
 

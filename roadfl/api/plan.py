@@ -20,7 +20,9 @@ from roadfl.reports import areas, sentences, tables
 from roadfl.reports.groups import plan_groups_in_words
 from roadfl.study import asking, changes
 from roadfl.study.answer import Answer
+from roadfl.study.build_order import build_order
 from roadfl.study.inputs import find_rows
+from roadfl.study.runners_up import runners_up
 from roadfl.study.swaps import best_swaps, swapped_in
 
 if TYPE_CHECKING:
@@ -325,7 +327,8 @@ class Plan:
         """Solve again after a change, starting from this plan, its distances and its prices.
 
         A plan from `Problem.evaluate` is scored again instead, with only the changes given, unless
-        there is a new ``count``, or ``max_changes``.
+        there is a new ``count``, or ``max_changes``. Where a site of this plan, or one of today's,
+        would do just as well as another, it is kept.
 
         Parameters
         ----------
@@ -385,7 +388,7 @@ class Plan:
         settings = changed_settings(before.settings, **settings_among(options))
         question = changes.count_changes_from(question, before.opened, settings)
         if not before.given or "count" in options or settings.max_changes is not None:
-            return Plan(asking.optimise(question, settings, before))
+            return Plan(asking.ask_again(question, settings, before))
 
         _refuse_for_given_sites(settings_among(options))
         chosen = question.forced(settings)
@@ -428,7 +431,7 @@ class Plan:
         settings = replace(answer.settings, epsilon=min(epsilon, answer.settings.epsilon))
         if not answer.given:
             question = changes.force_sites(answer.question, [site], ())
-            return compare(self, Plan(asking.optimise(question, settings, answer)))
+            return compare(self, Plan(asking.ask_again(question, settings, answer)))
         chosen = swapped_in(answer, self._row_of(site))
         return compare(self, Plan(asking.evaluate(answer.question, chosen, settings, answer)))
 
@@ -460,6 +463,63 @@ class Plan:
         """
         check_whole("most", most, 1)
         return best_swaps(self._answer, self._row_of(site), most)
+
+    def build_order(self) -> pd.DataFrame:
+        """Put the new sites in the order to build them, so that the early ones achieve most.
+
+        Rules, the budget and ``max_travel`` are left aside, since half a plan need not keep them.
+        The bounds take a few more solves.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each new site: ``step``, ``site``, the ``value`` with the sites so far, and a
+            ``bound`` that no plan with that many new sites can beat. For "fewest" and "cheapest"
+            both are the share of demand within the standard. A value is infinite while someone who
+            must be served has no route or no room. If the plan moves existing sites, ``closes``
+            names the one that each of the last steps replaces.
+
+        Examples
+        --------
+        >>> order = plan.build_order()
+        >>> order["step"].tolist(), bool(order["value"].iloc[-1] == plan.value)
+        ([1, 2, 3], True)
+        """
+        return build_order(self._answer)
+
+    def runners_up(self, n: int = 5, differ: int = 1) -> list["Plan"]:
+        """Find the next best plans for the same question. Each takes a solve.
+
+        Parameters
+        ----------
+        n
+            How many to find. Fewer come back if there are no more.
+        differ
+            Each has at least so many sites that this plan, and each runner-up before it, lacks.
+            Unless the objective is the cost, it also leaves out a site of each.
+
+        Returns
+        -------
+        list of Plan
+            The best first. Each has its own bound, for the plans that differ in the same way.
+
+        Raises
+        ------
+        InputError
+            If ``n`` or ``differ`` is not a whole number of at least 1.
+
+        Warns
+        -----
+        RoadFLWarning
+            If a runner-up is better than this plan, which the plan's gap allows.
+
+        Examples
+        --------
+        >>> second, third = plan.runners_up(2)
+        >>> second.value <= third.value, set(second.opened) == set(plan.opened)
+        (True, False)
+        """
+        return [Plan(answer) for answer in runners_up(self._answer, n, differ)]
 
     def map(self, title: str | None = None, *, tiles: Any = None) -> "folium.Map":
         """Draw the plan on a map that can be explored.

@@ -1,8 +1,9 @@
 """The settings of one solve. Each field of `Settings` is the declaration of an option."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
+from roadfl.base.checks import check_whole
 from roadfl.base.units import amount, counted, standard
 from roadfl.options import checks, kinds
 from roadfl.options.option import Axis, Option, Place
@@ -14,6 +15,21 @@ RULES_HEADING = "Rules"
 def _option(*, default: Any = None, **declaration: Any) -> Any:
     """Declare a field, with the keywords of `Option`. Its name is the field's."""
     return field(default=default, metadata=declaration)
+
+
+class OtherPlan(NamedTuple):
+    """A plan that a runner-up must differ from."""
+
+    sites: tuple[int, ...]  # the rows of its open sites
+    differ: int  # a runner-up has at least so many sites that are not among them
+    gives_way: bool  # and leaves out at least one that is
+
+    @classmethod
+    def checked(cls, sites: Any, differ: Any, gives_way: Any) -> "OtherPlan":
+        for site in sites:
+            check_whole("A site's row", site, 0)
+        check_whole("differ", differ, 1)
+        return cls(tuple(sorted(set(map(int, sites)))), int(differ), bool(gives_way))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,8 +207,13 @@ class Settings:
             tick=lambda share: f"{share:.0%}",
         ),
     )
+    # This alone is no option. `Plan.runners_up` sets it.
+    differs_from: tuple[OtherPlan, ...] | None = None
 
     def __post_init__(self) -> None:
+        if self.differs_from is not None:
+            others = tuple(OtherPlan.checked(*other) for other in self.differs_from)
+            object.__setattr__(self, "differs_from", others)
         for name, option in SETTINGS.items():
             object.__setattr__(self, name, option.checked(getattr(self, name)))
 
@@ -202,6 +223,8 @@ class Settings:
         They are read back as keywords, so a plan saved before an option existed gets its default.
         """
         values = {name: getattr(self, name) for name in SETTINGS}
+        if self.differs_from is not None:
+            values["differs_from"] = [[list(sites), *rest] for sites, *rest in self.differs_from]
         return {name: "own" if callable(value) else value for name, value in values.items()}
 
     @property
@@ -232,4 +255,5 @@ SETTINGS: dict[str, Option] = {
         **declared.metadata,
     )
     for declared in fields(Settings)
+    if declared.metadata
 }

@@ -11,6 +11,7 @@ from roadfl.base.errors import InputError
 from roadfl.options.option import flag_of
 from roadfl.options.settings import Settings
 from roadfl.rules.changes import MaxChanges, Relocate
+from roadfl.rules.differing import DiffersFrom
 from roadfl.rules.groups import GroupShare
 from roadfl.rules.quotas import MaxSites, MinSites
 from roadfl.rules.rule import Rule
@@ -27,6 +28,7 @@ RULES: tuple[type[Rule], ...] = (
     Relocate,
     MaxChanges,
     GroupShare,
+    DiffersFrom,
 )
 
 
@@ -48,7 +50,7 @@ def check_rules(settings: Settings) -> None:
 
 def lifted_rules(settings: Settings, asked: Mapping[str, Any]) -> dict[str, Any]:
     """Give the rules that end with a change to these settings, unless the change renews them."""
-    lifted = ["max_changes"]  # it referred to the plan before
+    lifted = ["max_changes", "differs_from"]  # they referred to the plans before
     after = vars(settings) | dict(asked)
     if after["quota_by"] is None:
         lifted += ["min_sites", "max_sites"]

@@ -13,6 +13,7 @@ from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.capacity.shortage import check_capacity, feasible_flows
 from roadfl.solver.certificate import highs
 from roadfl.solver.certificate.linear_model import LinearModel
+from roadfl.solver.familiar import Ties, Valued
 from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.methods import client_rules
 from roadfl.solver.methods.start import WarmStart
@@ -30,15 +31,43 @@ def solve(
     settings: Settings,
     control: Control,
     warm: WarmStart | None = None,
+    *,
+    preferred: Mask | None = None,
 ) -> Solution:
-    """Find a plan and a bound for an instance that its objective has restated."""
+    """Find a plan and a bound for an instance that its objective has restated.
+
+    Among equally good plans, one with more of the ``preferred`` sites comes before shorter trips.
+    """
     if not instance.clients:
         return for_nobody(instance, control)
     if instance.capacities is not None:
         check_capacity(instance, control)
     found = formulation.solve(instance, settings, control, warm)
+    if found.flows is None:
+        found = _with_shorter_trips(found, formulation, instance, settings, control)
+    if preferred is not None:
+        found = _with_preferred(found, Ties(formulation, instance, settings, control), preferred)
     if found.flows is not None:
         return _with_flows(found, instance, found.flows, control)
+    return found
+
+
+def _with_preferred(found: Solution, ties: Ties, preferred: Mask) -> Solution:
+    log = StageLog(lambda: (found.value, found.bound))
+    tie = ties.most_familiar(Valued(found.opened, found.value, found.flows), preferred)
+    if (tie.opened == found.opened).all():
+        return found
+    found = _with_plan(replace(found, flows=tie.flows), ties.formulation, tie.opened, tie.value)
+    return _with_stage(found, log, "fewer changes")
+
+
+def _with_shorter_trips(
+    found: Solution,
+    formulation: Formulation,
+    instance: Instance,
+    settings: Settings,
+    control: Control,
+) -> Solution:
     if not settings.polish or instance.has_client_rules or control.seconds_left <= 0:
         return found
 

@@ -44,7 +44,9 @@ def validate(arrays: dict[str, Array], values: dict[str, Any]) -> None:
     if "decay_travel" in arrays:
         _check_decay(arrays)
     try:
-        settings_of(arrays, values)
+        other_plans = settings_of(arrays, values).differs_from or ()
+        if any(row >= sites for other in other_plans for row in other.sites):
+            raise ValueError("differs_from names a site that there is not")
         _check_values(values)
     except InputError as error:
         raise ValueError(str(error)) from error

@@ -132,6 +132,12 @@ class StatedRules:
         if settings["max_changes"] is not None:
             others = np.setdiff1d(np.flatnonzero(self.allowed), self._arrays["baseline"])
             limits.append(_Limit("max_changes", others, high=settings["max_changes"]))
+        for sites, differ, gives_way in settings.get("differs_from") or ():
+            own = np.unique(np.array(sites, np.int64))
+            others = np.setdiff1d(np.flatnonzero(self.allowed), own)
+            limits.append(_Limit("differs_from", others, low=differ))
+            if gives_way:
+                limits.append(_Limit("differs_from", own, high=len(own) - 1))
         return limits
 
     def _quotas(self, rule: str, side: str) -> list[_Limit]:

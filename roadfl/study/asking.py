@@ -29,6 +29,10 @@ from roadfl.study.reuse import carry_over
 from roadfl.study.ring_outlines import outline
 from roadfl.study.service import Legs, serve
 
+_CLOSE_GAP = 1e-6
+_CLOSE_GAP_WHEN_LARGE = 1e-3
+_MOST_PAIRS_FOR_A_CLOSE_GAP = 250_000  # clients times sites
+
 _TODAY = WeakKeyDictionary[Answer, Answer | None]()
 
 
@@ -55,10 +59,13 @@ def optimise(
     earlier: Answer | None = None,
     workers: int | None = None,
     executor: Any = None,
+    *,
+    familiar: Mask | None = None,
 ) -> Answer:
     """Choose the sites, starting from an earlier answer if there is one, and give the warnings."""
     with doubts_in_refusal(question, settings):
-        answer = _with_doubts(search(question, settings, earlier, workers, executor))
+        answer = search(question, settings, earlier, workers, executor, familiar=familiar)
+        answer = _with_doubts(answer)
     if note := favoured_sites_note(answer):
         answer = replace(answer, notes=(*answer.notes, note))
     return announce(answer, earlier)
@@ -70,16 +77,43 @@ def search(
     earlier: Answer | None = None,
     workers: int | None = None,
     executor: Any = None,
+    *,
+    familiar: Mask | None = None,
+    finds_conflict: bool = True,
 ) -> Answer:
-    """Choose the sites, and warn of nothing."""
+    """Choose the sites, and warn of nothing.
+
+    The ``familiar`` sites are preferred among equally good plans. To find which rules conflict
+    takes further searches, which are in vain if nobody reads the refusal.
+    """
     formulation = OBJECTIVES[settings.objective].formulation
     settings = completed(question, settings)
     control = Control(settings.time_limit, workers, executor)
     posed = pose(question, settings)
-    with control.running(), diagnosed(posed, settings, control):
+    refusals = diagnosed(posed, settings, control) if finds_conflict else explained(posed, settings)
+    with control.running(), refusals:
         warm = _warm_start(earlier, question, settings, posed, control)
-        solution = solve(formulation, posed.instance, settings, control, warm)
+        preferred = None if familiar is None else familiar[posed.sites]
+        solution = solve(formulation, posed.instance, settings, control, warm, preferred=preferred)
     return from_solution(question, settings, posed, solution)
+
+
+def ask_again(question: Question, settings: Settings, earlier: Answer) -> Answer:
+    """Answer a what-if. Among equally good plans, prefer today's sites and the earlier plan's."""
+    familiar = question.existing.copy()
+    familiar[: len(earlier.opened)] |= earlier.opened  # added sites come after the earlier ones
+    return optimise(question, settings, earlier, familiar=familiar)
+
+
+def search_closely(question: Question, settings: Settings, earlier: Answer) -> Answer:
+    """Solve to so small a gap that the plan can be ranked against others of nearly its value."""
+    pairs = len(question.clients) * int(question.allowed.sum())
+    close_gap = _CLOSE_GAP if pairs <= _MOST_PAIRS_FOR_A_CLOSE_GAP else _CLOSE_GAP_WHEN_LARGE
+    closely = replace(settings, epsilon=min(settings.epsilon, close_gap))
+    if settings.method == "paper":  # which takes no rules
+        closely = replace(closely, method="ptas")
+    found = search(question, closely, earlier, finds_conflict=False)
+    return replace(found, settings=replace(found.settings, epsilon=settings.epsilon))
 
 
 def with_existing_sites(question: Question, listed: Mask, settings: Settings) -> Mask:

@@ -36,6 +36,17 @@ class Formulation(ABC):
         """The formulation whose value says what some sites achieve. It is usually this one."""
         return self
 
+    def is_enough(self, achieved: float, settings: Settings) -> bool:
+        """Tell whether sites that achieve so much, by the yardstick, answer the question."""
+        return True
+
+    def bounds_by_count(self, instance: Instance, proof: Solution, counts: Ints) -> Floats:
+        """Give what a proof for the instance's count says of other counts; NaN for nothing.
+
+        The instance has no rules and no budget.
+        """
+        return np.where(counts == instance.count, proof.bound, np.nan)
+
     def closing_losses(
         self, instance: Instance, opened: Mask, travel: Floats, nearest: Ints
     ) -> Floats:

@@ -44,6 +44,12 @@ class MinLongest(Formulation):
         np.maximum.at(without, nearest[counts], travel[counts, 1])
         return without - longest
 
+    def bounds_by_count(self, instance: Instance, proof: Solution, counts: Ints) -> Floats:
+        """Fewer sites cannot do better, and no number beats every site being open."""
+        assert instance.count is not None
+        with_every_site = _longest(instance, instance.nearest_allowed.travel)
+        return np.where(counts <= instance.count, proof.bound, with_every_site)
+
     def witnesses(self, instance: Instance) -> Mask:
         return _remotest(instance)
 

@@ -21,7 +21,7 @@ from roadfl.solver.formulations.outlay_search import FINEST_GAP, OutlaySearch
 from roadfl.solver.methods import tie_breaking
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
-from roadfl.solver.model.share import leaves_nobody_spare, required_demand
+from roadfl.solver.model.share import leaves_nobody_spare, meets_share, required_demand
 from roadfl.solver.search.stages import StageLog
 from roadfl.solver.solution import Solution
 
@@ -34,6 +34,9 @@ class MinOutlay(Formulation):
     def yardstick(self) -> Formulation:
         """A site only raises the outlay. What it achieves is the share that it covers."""
         return MaxServed()
+
+    def is_enough(self, achieved: float, settings: Settings) -> bool:
+        return meets_share(achieved, total_demand=1.0, share=settings.share)
 
     def solve(
         self, instance: Instance, settings: Settings, control: Control, warm: WarmStart | None

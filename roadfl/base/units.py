@@ -59,7 +59,9 @@ def portion(share: float) -> str:
     """Write a share so that some is never shown as none, nor nearly all as all."""
     if 0 < share < 0.001:
         return "under 0.1%"
-    return "over 99.9%" if 0.999 < share < 1 - 1e-12 else f"{share:.1%}"
+    if 0.999 < share < 1 - 1e-12:
+        return "over 99.9%"
+    return f"{share:.1%}".replace("100.0%", "100%")
 
 
 def percent_up(share: float) -> str:
@@ -74,7 +76,12 @@ def percent_down(share: float) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun if number == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    ends_in_consonant_and_y = noun.endswith("y") and noun[-2:-1] not in "aeiou"
+    return f"{noun[:-1]}ies" if ends_in_consonant_and_y else f"{noun}s"
 
 
 def facts_text(title: str, facts: Mapping[str, str]) -> str:

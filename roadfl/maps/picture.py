@@ -383,7 +383,7 @@ def _legend(axes: Axes, entries: list[Any], marker_scale: float) -> None:
 
 def _caption(axes: Axes, answer: Answer, title: str | None) -> None:
     facts = sentences.facts(answer)
-    result = facts.get("result") or f"{facts['open'].capitalize()}. Trips: {facts['travel']}."
+    result = facts.get("result") or f"{facts['open'].capitalize()}. {facts['travel']}"
     words = [result, facts["certificate"]]
     words += [
         f"{key.capitalize()}: {facts[key]}."

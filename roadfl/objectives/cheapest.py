@@ -1,6 +1,6 @@
 """The cheapest sites that bring a share of the demand within a standard: weighted set covering."""
 
-from roadfl.base.units import amount, down, up
+from roadfl.base.units import amount, down
 from roadfl.objectives.families import SetCovering
 from roadfl.objectives.outcome import Outcome, Tile, asked_share
 from roadfl.solver.formulations.min_outlay import MinOutlay
@@ -15,11 +15,12 @@ class Cheapest(SetCovering):
     best_possible = "the least possible outlay"
 
     def result(self, outcome: Outcome) -> str:
-        return f"{outcome.sites_do('bring')} {outcome.covered}, for {amount(outcome.value, up)}."
+        outlay = amount(outcome.value)
+        return f"{outcome.sites_do('bring')} {outcome.covered}, at an opening cost of {outlay}."
 
     def rivals(self, outcome: Outcome) -> str:
         less = "less" if outcome.exact else f"less than {amount(outcome.bound, down)}"
-        return f"No {outcome.choice} can do it for {asked_share(outcome.settings)} for {less}"
+        return f"{outcome.no_rival} covers {asked_share(outcome.settings)} for {less}"
 
     def tile(self, outcome: Outcome) -> Tile:
-        return Tile(amount(outcome.value, up), "to open")
+        return Tile(amount(outcome.value), "to open")

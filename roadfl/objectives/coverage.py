@@ -15,6 +15,7 @@ class Coverage(ShareOfDemand):
     curve_is_step = True
     takes_client_rules = True
     value_name = "Share within the standard"
+    verb = "cover"
     result_states_standard = True
 
     # Every plan with a standard shows this share, so it needs no row of its own.

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 
-from roadfl.base.units import percent_down, percent_up, trip, up
+from roadfl.base.units import amount, percent_down, percent_up, trip, up
 from roadfl.objectives.objective import Objective, Proof, Rounding, TradeOff
 from roadfl.objectives.outcome import Measure, Outcome, Tile
 from roadfl.options.settings import Settings
@@ -15,13 +15,12 @@ _PER_MILLE = 1000  # shares are written to a tenth of a percent
 
 
 class SumOfTrips(Objective):
-    """Minimise what all trips cost. `rivals` gives the words that follow "Proven to"."""
+    """Minimise what all trips cost."""
 
     formulation = MinCost()
     proof = Proof.LEAST_SUM
     in_money = True
     takes_client_rules = True
-    capacity_gain = "save"
     irrelevant_rows = ()
 
     def value_unit(self, outcome: Outcome) -> str:
@@ -45,15 +44,14 @@ class SumOfTrips(Objective):
 
     def rivals(self, outcome: Outcome) -> str:
         if outcome.exact:
-            return f"be the best {outcome.choice}"
-        return f"cost at most {percent_up(outcome.gap)} above the best {outcome.choice}"
+            return f"{outcome.no_rival} costs less"
+        excess = percent_up(outcome.gap)
+        return f"This plan costs at most {excess} more than the best {outcome.choice}"
 
-    def certified_claim(self, outcome: Outcome) -> str:
-        return f"Proven to {self.rivals(outcome)}."
-
-    def uncertified_claim(self, outcome: Outcome) -> str:
-        subject = "They are" if outcome.given else "It is"
-        return f"{subject} proven to {self.rivals(outcome)}."
+    def capacity_gain(self, gain: float, outcome: Outcome) -> str:
+        is_travel = self.weight_factor(outcome.travel_cost) == 1 and not outcome.priced
+        unit = f"{outcome.trip_unit} of travel" if is_travel else self.value_unit(outcome)
+        return f"saves {amount(gain)} {unit}"
 
     def trade_off(self, metric: str) -> TradeOff:
         return TradeOff(
@@ -94,11 +92,12 @@ class ShareOfDemand(Objective):
         return f"{outcome.sites_do(self.verb)} {share} of {outcome.people}"
 
     def rivals(self, outcome: Outcome) -> str:
+        does_better = f"{outcome.no_rival} {self.verb}s more"
         if outcome.exact:
-            return f"{outcome.no_rival} can do better"
+            return does_better
         if self.bound_stands_alone(outcome):
-            return f"{outcome.no_rival} can exceed {percent_up(outcome.bound)}"
-        return f"{outcome.no_rival} can do better by more than {percent_up(outcome.gap)}"
+            return f"{does_better} than {percent_up(outcome.bound)}"
+        return f"{outcome.no_rival} is more than {percent_up(outcome.gap)} better"
 
     def bound_stands_alone(self, outcome: Outcome) -> bool:
         """That no plan can exceed 100% goes without saying."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from roadfl.base.units import counted
 from roadfl.objectives.families import SetCovering
 from roadfl.objectives.outcome import Measure, Outcome, asked_share
 from roadfl.options.settings import Settings
@@ -33,5 +34,6 @@ class Fewest(SetCovering):
     def rivals(self, outcome: Outcome) -> str:
         whom = asked_share(outcome.settings)
         if not outcome.new_sites:
-            return f"It takes no new site to do it for {whom}"
-        return f"No fewer than {outcome.bound:,.0f} of {outcome.candidates} can do it for {whom}"
+            return f"It takes no new {outcome.site} to cover {whom}"
+        fewest = counted(round(outcome.bound), f"new {outcome.site}")
+        return f"It takes at least {fewest} from {outcome.candidates} to cover {whom}"

@@ -30,11 +30,13 @@ class Longest(Objective):
 
     def rivals(self, outcome: Outcome) -> str:
         shortest = trip(outcome.bound, outcome.metric, down)
-        improve = "shorten it" if outcome.exact else f"bring it below {shortest}"
+        improve = "shortens the longest trip"
+        if not outcome.exact:
+            improve = f"brings the longest trip below {shortest}"
         if not outcome.witnesses:
-            return f"{outcome.no_rival} can {improve}"
-        witnesses = counted(outcome.witnesses, "remote client")
-        return f"{outcome.no_rival} can {improve}, even for {witnesses} alone"
+            return f"{outcome.no_rival} {improve}"
+        witnesses = counted(outcome.witnesses, f"remote {outcome.client}")
+        return f"{outcome.no_rival} {improve}, even if it had to serve only {witnesses}"
 
     def tile(self, outcome: Outcome) -> Tile:
         return Tile(self.write_value(outcome.value, outcome.metric), "longest trip")

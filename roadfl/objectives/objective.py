@@ -163,7 +163,10 @@ class Objective(ABC):
     # The sentences
 
     result_states_standard = False  # so no other line need say who meets it
-    capacity_gain = "cover"  # "One more unit of capacity would ... most at"
+
+    def capacity_gain(self, gain: float, outcome: Outcome) -> str:
+        """Say what room for one more unit of demand does, so as to follow "where it"."""
+        return f"brings {amount(gain)} more within the standard"
 
     @abstractmethod
     def result(self, outcome: Outcome) -> str | None:

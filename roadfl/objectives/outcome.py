@@ -28,10 +28,12 @@ class Outcome:
     metric: str  # "distance" or "time"
     sites: str  # "2 new sites and 3 existing"
     people: str  # "the demand", so as to follow "half of"
-    candidates: str  # "these 200 candidate sites"
-    choice: str  # "choice of 2 from these 200 candidate sites"
+    site: str  # "hospital"
+    client: str  # "building"
+    candidates: str  # "the 200 candidates"
+    choice: str  # "choice of 2 sites from the 200 candidates"
     trip_unit: str  # "km"
-    travel_unit: str  # "demand × km of travel"
+    travel_unit: str  # "person-km of travel"
     cost_unit: str  # "in the unit of the opening costs"
 
     def sites_do(self, verb: str) -> str:
@@ -53,11 +55,8 @@ class Outcome:
 
     @property
     def no_rival(self) -> str:
-        """The subject of a claim, such as "No 2 of these 200 candidate sites"."""
-        count = self.settings.count or 0
-        if self.settings.budget is None and count > 1 and not self.settings.relocate:
-            return f"No {count:,} of {self.candidates}"
-        return f"No {self.choice}"
+        """The subject of a claim. A bound holds for this plan too, so that says no "other"."""
+        return f"No other {self.choice}" if self.exact else f"No {self.choice}"
 
 
 class Tile(NamedTuple):

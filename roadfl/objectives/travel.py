@@ -25,9 +25,11 @@ class Travel(SumOfTrips):
         """State the value where the cost does not."""
         if not (self.counts_free_travel(outcome.travel_cost) and outcome.value > 0):
             return None
-        total = f"{amount(outcome.value)} ({self.value_unit(outcome)})"
+        total = f"{amount(outcome.value)} {self.value_unit(outcome)}"
         return f"With {outcome.sites}, the trips add up to {total}."
 
     def rivals(self, outcome: Outcome) -> str:
-        how_much = "no" if outcome.exact else f"at most {percent_up(outcome.gap)}"
-        return f"need {how_much} more travel than the best {outcome.choice}"
+        if outcome.exact:
+            return f"{outcome.no_rival} needs less travel"
+        excess = percent_up(outcome.gap)
+        return f"This plan needs at most {excess} more travel than the best {outcome.choice}"

@@ -10,8 +10,9 @@ import numpy as np
 
 from roadfl.base.arrays import Mask
 from roadfl.base.errors import listing
-from roadfl.base.units import amount, counted, down, percent_up, portion, standard, up
+from roadfl.base.units import amount, counted, down, percent_up, portion, standard
 from roadfl.objectives.outcome import Outcome, asked_share
+from roadfl.reports.nouns import site_noun
 from roadfl.reports.phrases import EXACT_VARIABLE_GAP, outcome_of, who
 from roadfl.reports.rule_words import broken_rules
 from roadfl.reports.tables import site_labels
@@ -46,12 +47,12 @@ def _flaw(answer: Answer) -> str | None:
     """Say which rule of the question the given sites break, if any."""
     question = answer.question
     if answer.abandoned.any():
-        return f"leave {who(answer, answer.abandoned)} with no route, whom a candidate could serve"
+        return f"leave {who(answer, answer.abandoned)} with no route, though a candidate has one"
     if question.max_travel is not None and answer.too_far.any():
         limit = standard(question.max_travel, question.routing.metric)
         return f"leave {who(answer, answer.too_far)} beyond the limit of {limit}"
     if answer.over_budget:
-        return f"cost {amount(answer.outlay, up)}, which is over the budget"
+        return f"cost {amount(answer.outlay)} to open, which is over the budget"
     if answer.short_of_share:
         return f"do not bring {asked_share(answer.settings)} within the standard"
     if answer.broken_rules:
@@ -85,7 +86,8 @@ def _claim(answer: Answer, outcome: Outcome) -> str:
     if answer.given:
         why = "these sites were given, not chosen"
     else:
-        why = f"{answer.settings.epsilon * 100:g}% was not reached"
+        margin = f"{answer.settings.epsilon * 100:g}%"
+        why = f"the search stopped before it could prove this plan within {margin} of the best"
     return f"Not certified: {why}. {objective.uncertified_claim(outcome)}"
 
 
@@ -96,7 +98,7 @@ def _variable_part(answer: Answer) -> str | None:
     fixed = f"Every plan pays {amount(answer.fixed_cost, down)} or more to open sites"
     if math.isinf(answer.variable_gap):
         return f"{fixed}; nothing is proven about the rest."
-    return f"{fixed}; the rest is at most {percent_up(answer.variable_gap)} above its best."
+    return f"{fixed}; the rest of the cost is at most {percent_up(answer.variable_gap)} too high."
 
 
 def _conditions(answer: Answer, outcome: Outcome) -> str | None:
@@ -106,7 +108,7 @@ def _conditions(answer: Answer, outcome: Outcome) -> str | None:
     if question.capacitated and question.split:
         conditions.append("no site over its capacity")
     elif question.capacitated:
-        conditions.append("no site over its capacity, and no client split")
+        conditions.append(f"no site over its capacity, and each {outcome.client} sent to one site")
     if question.on_roads and question.streets.closed.any():
         conditions.append(f"{_closed_roads(answer)} closed to traffic")
     if question.max_travel is not None:
@@ -116,7 +118,7 @@ def _conditions(answer: Answer, outcome: Outcome) -> str | None:
     unserved = question.weight[~answer.service.served].sum()
     if unserved > 0 and answer.objective.serves_all:
         share = portion(unserved / question.weight.sum())
-        conditions.append(f"the demand that no site can reach ({share}) left out")
+        conditions.append(f"what no site can reach ({share} of {outcome.people}) left out")
     return f"This holds with {'; '.join(conditions)}." if conditions else None
 
 
@@ -135,7 +137,8 @@ def _fixed_sites(answer: Answer) -> list[str]:
 
 def _named(answer: Answer, sites: Mask) -> str:
     if sites.sum() > _MOST_NAMED:
-        kind = "existing site" if answer.question.existing[sites].all() else "site"
+        are_existing = answer.question.existing[sites].all()
+        kind = f"existing {site_noun(answer.question)}" if are_existing else "site"
         return counted(sites.sum(), kind)
     return listing(site_labels(answer.question.sites.table[sites]))
 

@@ -1,16 +1,13 @@
 """The nouns and units that sentences about a plan are made of."""
 
-import numpy as np
-
 from roadfl.base.arrays import Mask
-from roadfl.base.units import counted, portion
-from roadfl.files.columns import plain
+from roadfl.base.units import counted, plural, portion
 from roadfl.objectives.outcome import Outcome
+from roadfl.reports.nouns import PEOPLE, client_noun, demand_nouns, site_noun
 from roadfl.study.answer import Answer
 
 EXACT_VARIABLE_GAP = 1e-6  # looser than the next, since it comes from a difference
 _EXACT_GAP = 1e-9  # a smaller gap is rounding
-_NAMES_FOR_PEOPLE = ("people", "population", "pop", "residents", "inhabitants", "persons")
 
 
 def outcome_of(answer: Answer) -> Outcome:
@@ -33,6 +30,8 @@ def outcome_of(answer: Answer) -> Outcome:
         metric=answer.question.routing.metric,
         sites=_open_sites(answer),
         people=people(answer),
+        site=site_noun(answer.question),
+        client=client_noun(answer.question),
         candidates=_candidates(answer),
         choice=_choice(answer),
         trip_unit=trip_unit(answer),
@@ -43,30 +42,20 @@ def outcome_of(answer: Answer) -> Outcome:
 
 def people(answer: Answer) -> str:
     """Name the demand, so as to follow "half of"."""
-    name = plain(answer.question.weight_name or "")
-    if not name:
-        return "clients" if np.ptp(answer.question.weight) == 0 else "the demand"
-    if name in _NAMES_FOR_PEOPLE:
-        return "people"
-    return "the floor area" if name == "floorarea" else "the demand"
+    return demand_nouns(answer.question).whole
 
 
 def who(answer: Answer, clients: Mask) -> str:
     """Count some clients, with their share of the demand."""
     weight = answer.question.weight
     share = portion(weight[clients].sum() / weight.sum())
-    return f"{counted(clients.sum(), 'client')} ({share} of the demand)"
+    number = counted(clients.sum(), client_noun(answer.question))
+    return f"{number} ({share} of {people(answer)})"
 
 
 def demand_unit(answer: Answer) -> str:
     """Name the unit of weight, so as to follow a number."""
-    name = answer.question.weight_name
-    if name is None:
-        return "clients" if (answer.question.weight == 1).all() else "units of demand"
-    if plain(name) in ("demand", "weight"):
-        return "units of demand"
-    known = {"people": "people", "the floor area": "m² of floor area"}
-    return known.get(people(answer), str(name).replace("_", " "))
+    return demand_nouns(answer.question).unit
 
 
 def trip_unit(answer: Answer) -> str:
@@ -82,35 +71,45 @@ def cost_unit(answer: Answer) -> str:
 
 
 def _travel_unit(answer: Answer) -> str:
-    return f"demand × {trip_unit(answer)} of travel"
+    demand = demand_nouns(answer.question)
+    if demand == PEOPLE:
+        return f"person-{trip_unit(answer)} of travel"
+    if (answer.question.weight == 1).all():
+        return f"{trip_unit(answer)} of travel in all"
+    return f"{trip_unit(answer)} of travel, weighted by {demand.whole}"
 
 
 def _open_sites(answer: Answer) -> str:
+    site = site_noun(answer.question)
     new = len(answer.new)
     existing = int((answer.opened & answer.question.existing).sum())
     if not existing:
-        return counted(new, "site")
+        return counted(new, site)
     if not new:
-        return counted(existing, "existing site")
-    kind = "given site" if answer.given else "new site"
-    return f"{counted(new, kind)} and {existing:,} existing"
+        return counted(existing, f"existing {site}")
+    kind = "given" if answer.given else "new"
+    return f"{counted(new, f'{kind} {site}')} and {existing:,} existing"
 
 
 def _candidates(answer: Answer) -> str:
     count = int((answer.question.allowed & ~answer.question.existing).sum())
-    return "the one candidate site" if count == 1 else f"these {count:,} candidate sites"
+    return "the one candidate" if count == 1 else f"the {count:,} candidates"
 
 
 def _choice(answer: Answer) -> str:
     settings = answer.settings
+    question = answer.question
+    site = site_noun(question)
     count = settings.count
     among = _candidates(answer)
+    existing = int((question.existing & question.allowed).sum())
     if settings.relocate:  # the existing sites are then part of the choice
-        existing = int((answer.question.existing & answer.question.allowed).sum())
-        among = f"{counted(existing, 'existing site')} and {among}"
+        among = f"the {existing:,} existing and {among}"
         count = None if count is None else count + existing
-    choice = "choice" if count is None else f"choice of {count:,}"
-    choice += f" from {among}"
+    elif existing:
+        site = f"new {site}"
+    chosen = plural(site) if count is None else counted(count, site)
+    choice = f"choice of {chosen} from {among}"
     if settings.budget is not None:
         choice += f" within a budget of {settings.budget:,.10g}"
     return choice

@@ -6,7 +6,8 @@ from roadfl.base.errors import listing
 from roadfl.base.units import amount, counted, percent_down, portion, trip, up
 from roadfl.reports import tables
 from roadfl.reports.claims import guarantee, result
-from roadfl.reports.phrases import cost_unit, outcome_of, who
+from roadfl.reports.nouns import client_noun, demand_nouns, site_noun
+from roadfl.reports.phrases import cost_unit, outcome_of, people, who
 from roadfl.reports.rule_words import rule_cost
 from roadfl.study.answer import Answer
 from roadfl.study.asking import today
@@ -56,7 +57,9 @@ def unserved(answer: Answer) -> str | None:
     demand = question.weight.sum()
     crowded_out = answer.service.unserved_demand - question.weight[no_route].sum()
     if crowded_out > _ROUNDING * demand:
-        parts.append(f"{portion(crowded_out / demand)} of the demand, which finds no room")
+        parts.append(
+            f"{portion(crowded_out / demand)} of {people(answer)} with no room at any site"
+        )
     return " and ".join(parts) or None
 
 
@@ -64,12 +67,13 @@ def sites(answer: Answer) -> str:
     """Count the sites, never confusing the new ones with the total."""
     new = len(answer.new)
     total = int(answer.opened.sum())
+    site = site_noun(answer.question)
     if new == total:
-        return counted(total, "site")
+        return counted(total, site)
     if new == 0:
-        return counted(total, "existing site")
-    kind = "given site" if answer.given else "new site"
-    return f"{counted(new, kind)} beside {total - new:,} existing ({total:,} in all)"
+        return counted(total, f"existing {site}")
+    kind = "given" if answer.given else "new"
+    return f"{counted(new, f'{kind} {site}')} beside {total - new:,} existing ({total:,} in all)"
 
 
 def closures(answer: Answer) -> str | None:
@@ -77,15 +81,15 @@ def closures(answer: Answer) -> str | None:
     if not answer.settings.relocate:
         return None
     labels = tables.site_labels(answer.question.sites.table.iloc[answer.closed])
-    return listing(labels, _MOST_CLOSURES_NAMED) or "no existing site"
+    return listing(labels, _MOST_CLOSURES_NAMED) or f"no existing {site_noun(answer.question)}"
 
 
 def cost(answer: Answer) -> str:
     total = amount(answer.cost)
     if not answer.question.priced:
-        return f"{total} ({cost_unit(answer)})"
+        return f"{total} {cost_unit(answer)}"
     opening = answer.opening_cost
-    parts = f"opening {amount(opening)}, travel {amount(answer.cost - opening)}"
+    parts = f"{amount(opening)} to open and {amount(answer.cost - opening)} for travel"
     return f"{total} ({parts}), {cost_unit(answer)}"
 
 
@@ -102,32 +106,33 @@ def travel(answer: Answer) -> str:
     metric = answer.question.routing.metric
     figures = tables.figures_of(answer)
     if np.isnan(figures["mean"]):
-        return "none, since nobody is served"
-    parts = [
-        f"median {trip(figures['median'], metric)}",
-        f"mean {trip(figures['mean'], metric)}",
-        f"9 in 10 within {trip(figures['p90'], metric, up)}",
-        f"longest {trip(figures['longest'], metric, up)}",
-    ]
+        return "There are no trips, since nobody is served."
+    words = (
+        f"The typical trip is {trip(figures['median'], metric)}, "
+        f"and the mean is {trip(figures['mean'], metric)}. "
+        f"Nine in ten are at most {trip(figures['p90'], metric, up)}, "
+        f"and the longest is {trip(figures['longest'], metric, up)}."
+    )
     if figures["unserved"]:
-        left_out = portion(figures["unserved"] / figures["demand"])
-        return f"for those served, which leaves out {left_out}: {', '.join(parts)}"
-    return ", ".join(parts)
+        left_out = portion(figures["unserved"] / answer.question.weight.sum())
+        words += f" These figures leave out the unserved, {left_out} of {people(answer)}."
+    return words
 
 
 def crowding(answer: Answer) -> str | None:
     """Say which sites are full, and what that costs whom."""
     if answer.savings is None:
         return None
-    open_sites = counted(int(answer.opened.sum()), "site")
-    sentences = [f"{answer.full.sum():,} of {open_sites} full.", _detours(answer)]
+    question = answer.question
+    open_sites = counted(int(answer.opened.sum()), site_noun(question))
+    full = int(answer.full.sum())
+    sentences = [f"{full:,} of {open_sites} {'is' if full == 1 else 'are'} full.", _detours(answer)]
     if answer.savings.any():
         best = int(np.argmax(answer.savings))
-        name = tables.site_labels(answer.question.sites.table.iloc[[best]])[0]
-        sentences.append(
-            f"One more unit of capacity would {answer.objective.capacity_gain} most at {name}: "
-            f"{amount(answer.savings[best])}."
-        )
+        name = tables.site_labels(question.sites.table.iloc[[best]])[0]
+        gain = answer.objective.capacity_gain(answer.savings[best], outcome_of(answer))
+        one = demand_nouns(question).one
+        sentences.append(f"Room for one more {one} would help most at {name}, where it {gain}.")
     return " ".join(filter(None, sentences))
 
 
@@ -142,12 +147,12 @@ def _detours(answer: Answer) -> str | None:
     demand = legs.demand[is_sent_on]
     detour = detour[is_sent_on]
     share = portion(demand.sum() / question.weight.sum())
-    clients = counted(len(np.unique(legs.client[is_sent_on])), "client")
+    clients = counted(len(np.unique(legs.client[is_sent_on])), client_noun(question))
     mean = trip(demand @ detour / demand.sum(), question.routing.metric)
     longest = trip(detour.max(), question.routing.metric, up)
     return (
-        f"{share} of the demand, in {clients}, does not go to its nearest site, and travels "
-        f"{mean} further on average, at most {longest}."
+        f"{share} of {people(answer)} ({clients}) must go past the nearest site. "
+        f"That adds {mean} to the trip on average, and at most {longest}."
     )
 
 
@@ -175,12 +180,24 @@ def as_things_are(answer: Answer) -> str | None:
     """Say what the existing sites achieve without the new ones."""
     now = today(answer)
     if now is not None:
-        parts = [f"{sites(now)}: {travel(now)}", covered(now), unserved(now)]
-        return "; ".join(filter(None, parts))
+        return _today(now)
     adds_to_existing = len(answer.new) and answer.question.inputs.existing.any()
     if adds_to_existing and answer.flows:
-        return "the existing sites alone have too little room"
+        return "The existing sites alone have too little room."
     return None
+
+
+def _today(now: Answer) -> str:
+    outcome = outcome_of(now)
+    if now.settings.within is None:
+        verb = "is" if outcome.open_sites == 1 else "are"
+        sentences = [f"There {verb} {outcome.sites}."]
+    else:
+        sentences = [f"{outcome.sites_do('bring')} {outcome.covered}."]
+    sentences.append(travel(now))
+    if left_out := unserved(now):
+        sentences.append(f"That leaves {left_out}.")
+    return " ".join(sentences)
 
 
 def journey(answer: Answer) -> str:

@@ -79,4 +79,4 @@ class GroupShare(Rule):
             limit = f"{within:.10g}"
         else:
             limit = standard(within, self.scope.metric)
-        return f"at least {self.value * 100:g}% of each {self.settings.by} within {limit}"
+        return f"at least {self.value * 100:g}% of each {self.settings.by!r} within {limit}"

@@ -75,9 +75,9 @@ class Quota(SiteRule):
     @property
     def condition(self) -> str:
         if not isinstance(self.value, dict):
-            return f"{self.limit_words} {counted(self.value, 'open site')} for each {self.column}"
+            return f"{self.limit_words} {counted(self.value, 'open site')} for each {self.column!r}"
         limits = listing(f"{label(name)}: {limit:,}" for name, limit in self.value.items())
-        return f"{self.limit_words} so many open sites for each {self.column} ({limits})"
+        return f"{self.limit_words} so many open sites for each {self.column!r} ({limits})"
 
     def notes(self) -> list[str]:
         is_blank = self.scope.allowed & (self.group < 0)

@@ -78,7 +78,7 @@ class MinVolume(_Volume):
     @property
     def condition(self) -> str:
         if isinstance(self.value, str):
-            return f"every open site's demand at its {self.value} or more"
+            return f"every open site's demand at its {self.value!r} or more"
         return f"every open site's demand at {self.value:,.10g} or more"
 
 
@@ -110,5 +110,5 @@ class MaxVolume(_Volume):
     @property
     def condition(self) -> str:
         if isinstance(self.value, str):
-            return f"every open site's demand at its {self.value} or less"
+            return f"every open site's demand at its {self.value!r} or less"
         return f"every open site's demand at {self.value:,.10g} or less"

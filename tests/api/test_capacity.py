@@ -150,7 +150,7 @@ def test_the_facts_say_who_passes_a_full_site(hospitals, same_sites):
     further = flows.travel > nearest[flows.client].to_numpy() + 1e-9
     share = flows.demand[further].sum() / flows.demand.sum()
     clients = flows.client[further].nunique()
-    assert f"{share:.1%} of the demand, in {clients} client" in hospitals.facts["capacity"]
+    assert f"{share:.1%} of people ({clients} client" in hospitals.facts["capacity"]
     assert "no site over its capacity" in hospitals.facts["certificate"]
 
 

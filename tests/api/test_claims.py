@@ -1,6 +1,7 @@
 """A proof never says more than it proves."""
 
 import json
+import re
 from contextlib import suppress
 
 import networkx as nx
@@ -77,7 +78,7 @@ def test_given_sites_are_not_called_new_or_best(town_study):
     today = roadfl.Problem(*town_study).evaluate(town_study[2].id)
     assert set(today.sites.status) == {"given"}
     assert "no other candidates" in today.facts["certificate"]
-    assert "Proven" not in repr(today)
+    assert "(proven)" not in repr(today)
     assert "proven" not in roadfl.compare(today, today.what_if(close="s1")).facts
 
 
@@ -106,7 +107,7 @@ def test_sites_that_abandon_an_island_are_not_certified(tmp_path):
     assert not roadfl.verify(tmp_path).certified
     alone = plan.what_if(close="s2")
     assert alone.certified
-    assert "no site can reach (99.0%) left out" in alone.facts["certificate"]
+    assert "no site can reach (99.0% of the demand) left out" in alone.facts["certificate"]
 
 
 def test_alternatives_count_the_trips_of_those_newly_reached():
@@ -256,7 +257,7 @@ def test_promises_are_rounded_the_safe_way():
     plan = roadfl.Problem(roads(("Main", 0, 0, 4000, 0)), clients, sites, max_travel=1.24).solve(
         count=1
     )
-    assert "9 in 10 within 1.3 km, longest 1.3 km" in plan.facts["travel"]
+    assert "ten are at most 1.3 km, and the longest is 1.3 km" in plan.facts["travel"]
     assert "no trip over 1.24 km" in plan.map().get_root().render()
     assert [units.trip(x, "distance", units.up) for x in (0.9991, 0.3, 1.2)] == [
         "1.0 km",
@@ -308,8 +309,8 @@ def test_no_empty_claim_is_made():
     problem = roadfl.Problem.from_matrix(travel, clients, weight="people")
     plan = problem.solve(objective="coverage", within=2, count=1, time_limit=1e-9)
     assert plan.bound == pytest.approx(1)
-    assert "can do better by more than 0." in plan.facts["certificate"]
+    assert re.search(r"is more than 0\.\d+% better", plan.facts["certificate"])
 
     problem = roadfl.Problem.from_matrix(travel, clients, weight="people", existing=["A"])
     plan = problem.solve(objective="fewest", within=2, share=0.9)
-    assert plan.facts["certificate"].startswith("It takes no new site to do it for 90% (proven).")
+    assert plan.facts["certificate"].startswith("It takes no new site to cover 90% (proven).")

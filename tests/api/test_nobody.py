@@ -20,7 +20,7 @@ def problem(**options):
 def test_a_plan_with_room_for_nobody_says_so_and_verifies(capacity, split, tmp_path):
     plan = problem(capacity=capacity, split=split).solve(objective="coverage", within=5, count=1)
     assert (plan.value, plan.bound, plan.certified) == (0, 0, True)
-    assert plan.facts["travel"] == "none, since nobody is served"
+    assert plan.facts["travel"] == "There are no trips, since nobody is served."
     assert roadfl.verify(plan.save(tmp_path)).value == 0
     assert "Serves nobody" in (tmp_path / "map.html").read_text(encoding="utf-8")
 

@@ -223,11 +223,13 @@ def test_each_result_is_said_in_its_own_words(town_problem):
     plan = town_problem.solve(objective="coverage", within=0.25, count=2)
     share = math.floor(1000 * plan.statistics()["within_0.25"].iloc[0]) / 10
     assert plan.facts["result"] == f"2 sites bring {share}% of people within 250 m."
-    assert plan.facts["certificate"].startswith("No 2 of these 8 candidate sites can ")
-    assert "No fewer than" in said(objective="fewest", within=0.5)
-    assert "can do it for 80% for less" in said(objective="cheapest", within=0.5, share=0.8)
+    assert plan.facts["certificate"].startswith(
+        "No other choice of 2 sites from the 8 candidates covers more"
+    )
+    assert "It takes at least" in said(objective="fewest", within=0.5)
+    assert "covers 80% for less" in said(objective="cheapest", within=0.5, share=0.8)
     assert "falls evenly to none at 400 m" in said(objective="attendance", within=0.4, count=1)
-    assert "within a budget of 70 can shorten it, even for" in said(objective="longest", budget=70)
+    assert "budget of 70 shortens the longest trip, even if" in said(objective="longest", budget=70)
 
 
 def test_a_standard_out_of_reach_says_who_and_what_could_be_met(town_problem):
@@ -323,7 +325,7 @@ def test_sources_add_up_and_today_stands_beside_the_plan(tmp_path):
     assert len(problem.clients) == len(clients)
     plan = problem.solve(count=2, within=0.3)
     pd.testing.assert_frame_equal(plan.today.assignments, problem.evaluate().assignments)
-    assert plan.facts["today"].startswith("1 existing site: median")
+    assert plan.facts["today"].startswith("There is 1 existing site. The typical trip")
     assert '"label":"Today"' in plan.map().get_root().render()
     assert_kept(plan.today, tmp_path)
 

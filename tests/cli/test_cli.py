@@ -51,7 +51,7 @@ def summary(folder):
 def test_demo_and_verify(run):
     code, out, err = run("demo --out docks")
     assert (code, summary("docks")["certified"]) == (0, True)
-    assert "Proven" in out
+    assert "(proven)" in out
     assert "Warning" in err
     assert "Warning" not in out
     assert run("verify docks")[0] == 0

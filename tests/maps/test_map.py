@@ -178,7 +178,7 @@ def test_the_page_fits_a_phone_and_prints_from_it_on_one_sheet(show, plan):
     for paper in ("A4", "Letter"):
         (sheet,) = PdfReader(io.BytesIO(page.pdf(format=paper))).pages
         assert "OpenStreetMap" in sheet.extract_text()
-        assert "Proven" in sheet.extract_text()
+        assert "(proven)" in sheet.extract_text()
 
 
 def test_many_clients_are_grouped_and_the_map_says_so(show, plan, monkeypatch):

@@ -57,7 +57,7 @@ def test_clicks_give_the_figures_of_evaluate(show, mode, metric, direction, with
     assert picture(page) != first
     text = page.locator(".rf-panel").inner_text()
     assert "nothing is proven" in text
-    assert "Proven" not in text
+    assert "(proven)" not in text
     page.get_by_text("Reset to the plan").click()
     page.mouse.move(0, 0)
     assert picture(page) == first

@@ -67,7 +67,9 @@ def test_it_is_solved_to_the_optimum_of_brute_force(plan):
 
 def test_the_result_and_the_claim_are_in_its_words(plan):
     assert plan.facts["result"] == f"2 sites draw {percent_down(best_share(2))} of people."
-    assert plan.facts["certificate"] == "No 2 of these 5 candidate sites can do better (proven)."
+    assert plan.facts["certificate"] == (
+        "No other choice of 2 sites from the 5 candidates draws more (proven)."
+    )
 
 
 def test_what_if_keeps_it(plan):

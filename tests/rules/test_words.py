@@ -55,12 +55,14 @@ def test_a_moved_site_is_named_as_closed_and_not_as_kept():
     assert plan.sites.set_index("id")["status"][closed] == "closed"
     assert plan.today.opened == ["D", "F"]
     assert "kept open" not in plan.facts["certificate"]
-    assert "choice of 2 from 2 existing sites and these 4" in plan.facts["certificate"]
+    assert "choice of 2 sites from the 2 existing and the 4" in plan.facts["certificate"]
 
 
 def test_the_rivals_of_a_plan_that_moves_sites_count_the_existing_ones():
     plan = best(street(existing=["D"]), objective="coverage", within=0.5, count=2, relocate=1)
-    assert plan.facts["certificate"].startswith("No choice of 3 from 1 existing site and")
+    assert plan.facts["certificate"].startswith(
+        "No other choice of 3 sites from the 1 existing and"
+    )
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ _SCRIPTS = (
     "parts",
     "comparing",
     "cards",
+    "loads",
     "panel",
     "main",
 )

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from roadfl.base.arrays import Array, Floats, Ints, totals
+from roadfl.base.units import counted
 from roadfl.maps import encoding
 from roadfl.maps.bands import client_bands, has_own_standards
 from roadfl.maps.scenario import Scenario
 from roadfl.network.lines import transform
+from roadfl.reports.nouns import client_noun
 
 _GRID_STEP = 25.0  # metres; a cell's side is a multiple of this
 _GRID_GROWTH = 1.3
@@ -41,8 +43,9 @@ def dots_of(scenario: Scenario, crs: str, most_dots: int) -> Dots:
         # bands of travel, and by one of three signs of change.
         appearance = (service.site[rows] * 5 + band) * 3 + np.sign(change)
         dot, side = _group_on_grid(xy, appearance, most_dots)
+        drawn = counted(len(rows), client_noun(scenario.answer.question))
         notices.append(
-            f"{len(rows):,} clients are drawn as {dot.max() + 1:,} dots: those of one site "
+            f"{drawn} are drawn as {dot.max() + 1:,} dots: those of one site "
             f"within a {side:,.0f} m square share a dot."
         )
     _, first_member = np.unique(dot, return_index=True)
@@ -66,7 +69,8 @@ def dots_of(scenario: Scenario, crs: str, most_dots: int) -> Dots:
     mean_travel = mean(np.nan_to_num(service.travel[rows]))
     packed = {
         "site": encoding.pack(service.site[rows[first_member]]),
-        "travel": encoding.pack(np.round(1000 * mean_travel)),
+        # Rounded up as the longest trip is, so that its card shows the same figure.
+        "travel": encoding.pack(np.ceil(1000 * mean_travel - 1e-9)),
     }
     if scenario.change is not None:
         thousandths = 1000 * mean(np.clip(change, -1e6, 1e6))

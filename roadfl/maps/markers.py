@@ -11,6 +11,8 @@ from roadfl.maps import encoding
 from roadfl.maps.colours import Key, area_colours
 from roadfl.maps.plots import names_with_sizes, plots_of, size_names
 from roadfl.maps.scenario import Scenario
+from roadfl.reports.additions import idle_sites, site_additions
+from roadfl.reports.phrases import outcome_of
 from roadfl.reports.tables import sites_table
 from roadfl.rules.volumes import MaxVolume, MinVolume
 from roadfl.study.answer import Answer
@@ -63,7 +65,6 @@ def markers_of(scenario: Scenario, key: Key, store: Callable[[Any], int]) -> dic
     costs = question.opening.round(4).tolist() if question.priced else []
     capacity = question.capacity
     with_capacity = [site for site in (*opened, *sizes) if capacity[site] < np.inf]
-    savings = answer.savings
     colour = area_colours(answer, key.colours, key.firm)
     number = key.number(answer)
     figures = table.iloc[opened][_FIGURES].fillna(0).round(4).to_numpy(float).tolist()
@@ -74,12 +75,25 @@ def markers_of(scenario: Scenario, key: Key, store: Callable[[Any], int]) -> dic
         "capacity": {site: float(capacity[site]) for site in with_capacity},
         "volumeLimits": store(_volume_limits(answer)),
         "full": full,
-        "savings": {} if savings is None else {site: savings[site] for site in full},
+        "adds": site_additions(answer),
+        "idle": idle_sites(answer).tolist(),
+        "gains": _capacity_gains(answer),
         "pinned": np.flatnonzero(table["pinned"]).tolist(),
         "open": [
             [site, number[site], int(colour[site]), *own_figures]
             for site, own_figures in zip(opened, figures, strict=True)
         ],
+    }
+
+
+def _capacity_gains(answer: Answer) -> dict[int, str]:
+    """Say what room for one more would do at each full site where it helps."""
+    if answer.savings is None:
+        return {}
+    outcome = outcome_of(answer)
+    return {
+        site: answer.objective.capacity_gain(answer.savings[site], outcome)
+        for site in np.flatnonzero(answer.full & (answer.savings > 0)).tolist()
     }
 
 

@@ -11,6 +11,7 @@ from roadfl.maps.colours import AGAINST_STANDARD, BACKDROP, BY_TRAVEL, PALETTE, 
 from roadfl.maps.dots import dots_of
 from roadfl.maps.ground import Ground, ground_of
 from roadfl.maps.labels import street_labels
+from roadfl.maps.loads import loads_of
 from roadfl.maps.markers import markers_of
 from roadfl.maps.scenario import Scenario
 from roadfl.maps.summary import summarise
@@ -116,6 +117,7 @@ def _scenario(scenario: Scenario, shared: _SharedParts) -> dict[str, Any]:
         "trial": trial,
         "dots": {"places": shared.add(dots.places), **dots.service},
         "sites": markers_of(scenario, shared.key, shared.add),
+        "loads": loads_of(answer),
         "layout": shared.add(_outlines(answer, ground, order)),
     }
 
@@ -126,10 +128,8 @@ def _notices_on_lines(answer: Answer, ground: Ground, drawn: int) -> list[str]:
         notices.append(f"The {drawn:,} busiest of {len(ground.lines):,} roads are drawn.")
     if answer.routes is None:
         if ground.on_route.any():
-            where = "Straight lines show who goes where"
-        else:
-            where = "Who goes where is in the tables"
-        notices.append(f"{where}. The travel is the given matrix's.")
+            notices.append("Straight lines show who goes where.")
+        notices.append("The trips come from the given matrix.")
     return notices
 
 

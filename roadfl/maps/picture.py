@@ -16,6 +16,7 @@ from matplotlib.patheffects import withStroke
 from roadfl.base.arrays import Array, Floats, Ints, Mask
 from roadfl.base.checks import check_choice
 from roadfl.base.errors import InputError
+from roadfl.base.notes import ranked
 from roadfl.base.units import amount, standard
 from roadfl.maps import colours
 from roadfl.maps.bands import band_names, client_bands, road_bands
@@ -384,17 +385,19 @@ def _legend(axes: Axes, entries: list[Any], marker_scale: float) -> None:
 def _caption(axes: Axes, answer: Answer, title: str | None) -> None:
     facts = sentences.facts(answer)
     result = facts.get("result") or f"{facts['open'].capitalize()}. {facts['travel']}"
-    words = [result, facts["certificate"]]
+    serious = [note.brief for note in ranked(answer.all_notes).serious]
+    words = [result, facts.get("adds", ""), facts["certificate"]]
     words += [
         f"{key.capitalize()}: {facts[key]}."
         for key in ("standard", "unserved", "times")
         if key in facts
     ]
+    words += serious
     if answer.question.network is not None:
         words.append("Map data © OpenStreetMap contributors.")
     axes.set_title(title or default_title(answer), loc="left", weight="bold", parse_math=False)
     axes.set_xlabel(
-        textwrap.fill(" ".join(words), 95),
+        textwrap.fill(" ".join(filter(None, words)), 95),
         loc="left",
         size=8,
         multialignment="left",

@@ -4,16 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from roadfl.base.units import amount, percent_down, standard, trip, up
+from roadfl.base.notes import SERIOUS_SHARE, ranked
+from roadfl.base.units import amount, percent_down, plural, standard, trip, up
 from roadfl.maps.bands import band_names, has_own_standards, limits_of_bands
 from roadfl.maps.scenario import Scenario
 from roadfl.objectives.outcome import Tile
 from roadfl.reports import claims, phrases, sentences
+from roadfl.reports.additions import idle_warning
 from roadfl.reports.difference import Difference
+from roadfl.reports.nouns import client_noun, site_noun
 from roadfl.reports.tables import figures_of
 from roadfl.study.answer import Answer
 
-_SHOWN_APART = ("unserved", "result", "open", "travel", "standard", "certificate")
+_SHOWN_APART = ("unserved", "result", "adds", "open", "travel", "standard", "certificate")
 _KEPT_IN_A_COMPARISON = ("Times", "Matrix")
 _ALERTS = ("Standard missed", "Cut off", "Newly served")
 _MOST_TILES = 4
@@ -45,15 +48,22 @@ def _plan_summary(answer: Answer) -> dict[str, Any]:
         facts["Limit"] = f"no trip over {standard(question.max_travel, question.routing.metric)}"
     alert = None
     unserved = sentences.unserved(answer)
-    if unserved and figures["unserved"]:
+    unserved_share = figures["unserved"] / question.weight.sum()
+    if unserved and unserved_share >= SERIOUS_SHARE:
         alert = f"Trips leave out {unserved}."
-    elif unserved:  # they have no demand
+    elif unserved:
         facts["Unserved"] = unserved
     service = _service(answer, figures) if serves_anyone else "Serves nobody."
+    serious, routine = ranked(answer.all_notes)
+    with_detail = [note for note in serious if note != note.brief]
     return {
         "alert": alert,
+        "alertRank": sum(bool((note.share or 0.0) > unserved_share) for note in serious),
+        "warnings": [note.brief for note in serious],
+        "notes": [*with_detail, *routine],
         "tiles": _tiles(answer, figures),
         "compared": [],
+        "idle": idle_warning(answer),
         "story": " ".join(filter(None, [claims.result(answer), service])),
         "facts": list(facts.items()),
         "guarantee": claims.guarantee(answer),
@@ -61,11 +71,11 @@ def _plan_summary(answer: Answer) -> dict[str, Any]:
         "chart": _histogram(answer, figures["longest"]) if serves_anyone else None,
         "worstFrom": figures["p90"] if serves_anyone else 0.0,
         "unit": phrases.demand_unit(answer),
+        "clients": plural(client_noun(question)).capitalize(),
         "limits": limits_of_bands(answer),
         "bands": band_names(answer),
         "hasStandard": answer.settings.within is not None,
         "ownStandards": has_own_standards(answer),
-        "notes": list(answer.all_notes),
     }
 
 
@@ -136,7 +146,8 @@ def _sites_tile(answer: Answer) -> Tile:
         if len(answer.closed):
             caption += f", {len(answer.closed):,} to close"
         return Tile(f"{new:,} {kind}", caption)
-    return Tile(f"{total:,}", "site open" if total == 1 else "sites open")
+    site = site_noun(answer.question)
+    return Tile(f"{total:,}", f"{site if total == 1 else plural(site)} open")
 
 
 def _histogram(answer: Answer, longest: float) -> dict[str, Any]:

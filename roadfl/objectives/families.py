@@ -3,13 +3,14 @@
 import math
 from abc import abstractmethod
 
-from roadfl.base.units import amount, percent_down, percent_up, trip, up
+from roadfl.base.units import amount, percent_down, percent_up, portion, trip, up
 from roadfl.objectives.objective import Objective, Proof, Rounding, TradeOff
-from roadfl.objectives.outcome import Measure, Outcome, Tile
+from roadfl.objectives.outcome import Measure, Outcome, Tile, asked_share
 from roadfl.options.settings import Settings
 from roadfl.solver.formulations.max_served import MaxServed
 from roadfl.solver.formulations.min_cost import MinCost
 from roadfl.solver.model.curves import Loss
+from roadfl.solver.model.share import meets_share
 
 _PER_MILLE = 1000  # shares are written to a tenth of a percent
 
@@ -59,7 +60,17 @@ class SumOfTrips(Objective):
         )
 
 
-class ShareOfDemand(Objective):
+class _AddsDemand(Objective):
+    """What a site adds is a share of the demand."""
+
+    def yardstick_size(self, outcome: Outcome) -> float:
+        return 1.0
+
+    def addition(self, adds: float, outcome: Outcome) -> str:
+        return f"adds {portion(adds)} of {outcome.people}"
+
+
+class ShareOfDemand(_AddsDemand):
     """Maximise the share of demand that is kept, when each trip loses what `curve` says."""
 
     formulation = MaxServed()
@@ -115,7 +126,7 @@ class ShareOfDemand(Objective):
         return Tile(self.write_value(outcome.value, outcome.metric), self.caption)
 
 
-class SetCovering(Objective):
+class SetCovering(_AddsDemand):
     """Minimise the outlay that brings a share of the demand within the standard."""
 
     proof = Proof.LEAST_OUTLAY
@@ -127,3 +138,13 @@ class SetCovering(Objective):
 
     def curve(self, settings: Settings) -> Loss:
         return Loss.step(settings.standard or math.inf)
+
+    def yardstick_name(self, outcome: Outcome) -> str:
+        return "the share within the standard"
+
+    def needed_for(self, adds: float, outcome: Outcome) -> str | None:
+        if adds <= 0 or meets_share(
+            outcome.share_within - adds, 1.0, outcome.settings.share or 1.0
+        ):
+            return None
+        return f"to cover {asked_share(outcome.settings)}"

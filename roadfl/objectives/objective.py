@@ -7,7 +7,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from roadfl.base.errors import InputError
-from roadfl.base.units import amount
+from roadfl.base.units import amount, nearest, up
 from roadfl.objectives.outcome import Measure, Outcome, Tile
 from roadfl.options.settings import Settings
 from roadfl.solver.formulations.formulation import Formulation
@@ -159,6 +159,28 @@ class Objective(ABC):
             write=lambda change, rounding: self.write_change(change, outcome.metric, rounding),
             unit=self.change_unit(outcome),
         )
+
+    # What a site adds, as the formulation's yardstick measures it
+
+    def yardstick_name(self, outcome: Outcome) -> str:
+        return self.measure(outcome).name
+
+    def yardstick_size(self, outcome: Outcome) -> float:
+        """Give the whole, beside which what a site adds may be next to nothing."""
+        return abs(outcome.value)
+
+    def addition(self, adds: float, outcome: Outcome) -> str:
+        """Say what a site adds, so as to follow its name."""
+        measure = self.measure(outcome)
+        size = measure.write(adds, nearest)
+        if size == measure.write(0.0, nearest):
+            size = f"under {measure.write(adds, up)}"
+        change = f"adds {size} to" if self.maximised else f"takes {size} off"
+        return f"{change} {measure.name}"
+
+    def needed_for(self, adds: float, outcome: Outcome) -> str | None:
+        """Say what the question needs a site for, however little it adds: "to cover 95%"."""
+        return None
 
     # The sentences
 

@@ -5,6 +5,7 @@ import numpy as np
 from roadfl.base.errors import listing
 from roadfl.base.units import amount, counted, percent_down, portion, trip, up
 from roadfl.reports import tables
+from roadfl.reports.additions import idle_warning
 from roadfl.reports.claims import guarantee, result
 from roadfl.reports.nouns import client_noun, demand_nouns, site_noun
 from roadfl.reports.phrases import cost_unit, outcome_of, people, who
@@ -26,6 +27,7 @@ def facts(answer: Answer) -> dict[str, str]:
     found = {
         "unserved": unserved(answer),
         "result": result(answer),
+        "adds": idle_warning(answer),
         "open": sites(answer),
         "closes": closures(answer),
         "cost": cost(answer) if objective.in_money else spending(answer),

@@ -37,8 +37,7 @@ function siteTerms(sites, site) {
   if (volume) pairs.push(["Must serve", volume]);
   if (site in sites.capacity)
     pairs.push(["Capacity", amount(sites.capacity[site]) + (sites.full.has(site) ? ", full" : "")]);
-  if (sites.savings[site] > 0)
-    pairs.push(["One unit more", "is worth " + amount(sites.savings[site])]);
+  if (site in sites.gains) pairs.push(["Room for one more", sites.gains[site]]);
   if (site < sites.costs.length) pairs.push(["Opening cost", amount(sites.costs[site])]);
   return pairs;
 }
@@ -64,11 +63,12 @@ function siteCard(view, site) {
   const figures = sites.figures.get(site);
   const pairs = [];
   if (figures) {
-    const share = ((100 * figures.demand) / (sites.demand || 1)).toFixed(1);
+    const share = portion(figures.demand / (sites.demand || 1));
     pairs.push(
-      ["Demand", `${amount(figures.demand)} ${summary.unit}, ${share}% of all`],
-      ["Clients", amount(figures.clients)],
+      ["Serves", `${amount(figures.demand)} ${summary.unit}, ${share} of all that is served`],
+      [summary.clients, amount(figures.clients)],
     );
+    if (!view.scenario.own && sites.adds[site]) pairs.push(["This site", sites.adds[site]]);
     if (figures.demand > 0) {
       pairs.push(
         ["Mean trip", trip(figures.mean, view.metric)],
@@ -92,7 +92,9 @@ function dotCard(view, dot) {
   else
     pairs.push(
       ["Site", sites.labels[dots.site[dot]]],
-      [members > 1 ? "Mean trip" : "Trip", trip(dots.travel[dot] / 1000, view.metric)],
+      members > 1
+        ? ["Mean trip", trip(dots.travel[dot] / 1000, view.metric)]
+        : ["Trip", trip(dots.travel[dot] / 1000, view.metric, up)],
     );
   if (dots.standards) {
     const verdict = [0, 1].includes(dots.band[dot]) ? "met" : "not met";
@@ -105,6 +107,6 @@ function dotCard(view, dot) {
       "Change",
       trip(Math.abs(change), view.metric) + (change < 0 ? " shorter" : " longer"),
     ]);
-  const name = members > 1 ? `${amount(members)} clients` : dots.ids[dot];
+  const name = members > 1 ? `${amount(members)} ${view.scenario.summary.clients.toLowerCase()}` : dots.ids[dot];
   return make("div", "rf-card", make("strong", "", make("bdi", "", name)), factList(pairs));
 }

@@ -111,7 +111,9 @@ function readScenario(data, number) {
   sites.capacity = raw.sites.capacity;
   sites.volumeLimits = data.parts[raw.sites.volumeLimits];
   sites.plotOf = new Map(sites.plots.flatMap((plot) => plot.map((site) => [site, plot])));
-  sites.savings = raw.sites.savings;
+  sites.gains = raw.sites.gains;
+  sites.adds = raw.sites.adds;
+  sites.idle = new Set(raw.sites.idle);
   sites.costs = data.parts[raw.sites.costs];
   const open = raw.sites.open.map(([site, number, colour, demand, clients, mean, longest]) => ({
     site,
@@ -163,6 +165,12 @@ function amount(value, round = nearest) {
 
 function percentDown(share) {
   return (Math.floor(1000 * share + 1e-9) / 10).toFixed(1).replace("100.0", "100") + "%";
+}
+
+function portion(share) {
+  if (share > 0 && share < 0.001) return "under 0.1%";
+  if (share > 0.999 && share < 1 - 1e-12) return "over 99.9%";
+  return (100 * share).toFixed(1).replace("100.0", "100") + "%";
 }
 
 function up(value) {

@@ -7,7 +7,8 @@ function show(map, groups, dataId) {
   const panel = make("aside", "rf-panel");
   const frame = make("div", "rf-page", panel);
   container.before(frame);
-  frame.append(container);
+  const board = make("section", "rf-loads");
+  frame.append(container, board);
   frame.classList.toggle("rf-no-map", !data.bounds);
 
   const place = (points, k) => map.unproject([points.x[k], points.y[k]], WORLD_ZOOM);
@@ -21,11 +22,26 @@ function show(map, groups, dataId) {
       { padding: [24, 24], animate: false, maxZoom: 18 },
     );
   };
-  const popup = L.popup({ maxWidth: 260, maxHeight: 420, closeOnClick: false });
+  // The padding keeps a card clear of the zoom buttons on its left and the layers on its right.
+  const popup = L.popup({
+    maxWidth: 260,
+    closeOnClick: false,
+    autoPanPaddingTopLeft: [50, 10],
+    autoPanPaddingBottomRight: [62, 10],
+  });
+  const openCard = (at, card) => {
+    popup.options.maxHeight = Math.min(420, map.getSize().y - 70);
+    popup.setLatLng(at).setContent(card).openOn(map);
+  };
   const tooltip = L.tooltip({ direction: "top", offset: [0, -8] });
   const painting = new Painting((pen) => paint(pen, view));
-  const refresh = () => {
+  const write = () => {
+    frame.classList.toggle("rf-unplaced", Boolean(view.scenario.loads));
     fillPanel(panel, view);
+    fillLoads(board, view);
+  };
+  const refresh = () => {
+    write();
     painting.soon();
   };
 
@@ -42,6 +58,7 @@ function show(map, groups, dataId) {
     slider: null,
     host: null, // a notebook's panel, which takes pins and bans
     trying: false,
+    printing: false,
     labels: data.scenarios.map((scenario) => scenario.label),
     number: 0,
     scenario: plan,
@@ -106,7 +123,7 @@ function show(map, groups, dataId) {
         dots.site.forEach((own, dot) => own === site && area.extend(place(dots, dot)));
         map.fitBounds(area, { padding: [40, 40], maxZoom: 18, animate: false });
       }
-      popup.setLatLng(at).setContent(siteCard(view, site)).openOn(map);
+      openCard(at, siteCard(view, site));
       view.selected = sites.figures.has(site) ? site : -1;
       painting.soon();
     },
@@ -142,8 +159,7 @@ function show(map, groups, dataId) {
     const hasSizes = view.scenario.sites.plotOf.has(site); // which its card offers
     if (site >= 0 && view.trying && !hasSizes && view.mayFlip(site)) view.flip(site);
     else if (site >= 0) view.select(site, false);
-    else if (dot >= 0)
-      popup.setLatLng(place(view.scenario.dots, dot)).setContent(dotCard(view, dot)).openOn(map);
+    else if (dot >= 0) openCard(place(view.scenario.dots, dot), dotCard(view, dot));
   });
   map.on("mousemove", (event) => {
     if (event.originalEvent.buttons) return;
@@ -175,6 +191,8 @@ function show(map, groups, dataId) {
     const before = onScreen;
     onScreen = printing ? [map.getCenter(), map.getZoom()] : null;
     frame.classList.toggle("rf-printing", printing);
+    view.printing = printing;
+    fillPanel(panel, view);
     map.invalidateSize({ pan: false });
     if (!moved) fit();
     else if (printing) map.fitBounds(area, { animate: false });
@@ -188,7 +206,7 @@ function show(map, groups, dataId) {
   map.setMaxZoom(20);
   map.attributionControl.setPrefix(false).addAttribution(data.credit);
   L.control.scale({ imperial: false }).addTo(map);
-  fillPanel(panel, view);
+  write();
   fit();
   painting.addTo(map);
   container.roadfl = { map, view };

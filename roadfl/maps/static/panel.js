@@ -64,7 +64,7 @@ function legend(view) {
       view.shown("unused") &&
         has(RULED_OUT) &&
         row(swatch("cross", null, "#69727d", 4.5), "Ruled out"),
-      plain && row(swatch("circle", blue, null, 3), "Clients"),
+      plain && row(swatch("circle", blue, null, 3), summary.clients),
       plain && row(swatch("line", blue, null, 3), "Routes"),
       changed && row(swatch("circle", GAIN, null, 4), "Shorter trip"),
       changed && row(swatch("diamond", LOSS, null, 4), "Longer trip"),
@@ -76,7 +76,7 @@ function legend(view) {
       "p",
       "rf-small",
       plain
-        ? "A larger site serves more. Roads and clients take their site's colour."
+        ? `A larger site serves more. Roads and ${summary.clients.toLowerCase()} take their site's colour.`
         : "A larger site serves more.",
     ),
     bands.length > 0 &&
@@ -94,7 +94,7 @@ function explanations(view) {
     .map((key) => {
       let text = EXPLANATIONS[key];
       if (key === "worst")
-        text += ` They travel ${trip(summary.worstFrom, view.metric, Math.floor)} or more.`;
+        text += ` The rest travel at most ${trip(summary.worstFrom, view.metric, up)}.`;
       else if (!layout.layers.length)
         text = "No ring was solved for this plan, so there is nothing to show here.";
       else if (key === "crossings" && !layout.crossings.length)
@@ -104,7 +104,7 @@ function explanations(view) {
 }
 
 function siteList(view) {
-  const { sites, summary } = view.scenario;
+  const { own, sites, summary } = view.scenario;
   const list = make("ol", "");
   const order = [...sites.open].sort((a, b) => a.number - b.number);
   const item = ({ site, demand, number }) => {
@@ -120,25 +120,25 @@ function siteList(view) {
       make("span", "", load),
     ];
     const zoomToSite = () => view.select(site, true);
-    return make("li", "", button("rf-site", zoomToSite, ...parts));
+    const adds = !own && sites.adds[site];
+    const style = sites.idle.has(site) ? "rf-adds rf-idle" : "rf-adds";
+    const addition = adds ? make("div", style, adds) : null;
+    return make("li", "", button("rf-site", zoomToSite, ...parts), addition);
   };
-  list.append(...order.slice(0, LISTED).map(item));
+  const listed = view.printing ? order.length : LISTED;
+  list.append(...order.slice(0, listed).map(item));
   const showAll = () => {
-    for (const figures of order.slice(LISTED)) list.append(item(figures));
+    for (const figures of order.slice(listed)) list.append(item(figures));
     more.remove();
   };
   const more =
-    order.length > LISTED && button("rf-toggle", showAll, `Show all ${amount(order.length)}`);
-  const rest =
-    order.length > 20 &&
-    make("p", "rf-small rf-print-only", `and ${amount(order.length - 20)} more`);
+    order.length > listed && button("rf-toggle", showAll, `Show all ${amount(order.length)}`);
   return make(
     "section",
     "rf-sites",
     make("h2", "", `Open sites, and the ${summary.unit} that they serve`),
     list,
     more,
-    rest,
   );
 }
 
@@ -161,9 +161,9 @@ function ruleVerdicts({ brokenRules }) {
 }
 
 function viewSwitch(view) {
-  const offered = Object.entries(VIEWS).filter(
-    ([key]) => key !== "rings" || (view.scenario.onRoads && !view.scenario.own),
-  );
+  const { layout, loads, own } = view.scenario;
+  const hasContent = (key) => (key === "rings" ? layout.layers.length > 0 && !own : !loads);
+  const offered = Object.entries(VIEWS).filter(([key]) => hasContent(key) || view.shown(key));
   const toggle = (text, pressed, run) => {
     const node = button("rf-toggle", run, text);
     node.setAttribute("aria-pressed", pressed);
@@ -186,6 +186,7 @@ function planParts({ scenario: { summary } }) {
       ? make("div", "rf-tiles", ...tiles)
       : beforeAndAfter(["Before", "After"], summary.compared),
     changeLead(summary),
+    summary.idle && make("p", "rf-explain rf-idle-sites", summary.idle),
     make("p", summary.certified ? "rf-proof" : "rf-proof rf-unproven", summary.guarantee),
   ];
 }
@@ -203,16 +204,25 @@ function trialParts(view) {
   ];
 }
 
+// What could mislead the reader. The most serious comes first, and gets the banner.
+function warnings({ scenario: { summary, own } }) {
+  const alerts = summary.alert ? [summary.alert] : [];
+  const all = [...summary.warnings];
+  all.splice(own ? 0 : summary.alertRank, 0, ...alerts);
+  return all.map((text, k) => make("p", k ? "rf-warning" : "rf-proof rf-unproven rf-banner", text));
+}
+
+function otherNotes({ scenario: { summary }, printing }) {
+  const count = summary.notes.length;
+  if (!count) return null;
+  const words = `${count} ${summary.warnings.length ? "more " : ""}note${count > 1 ? "s" : ""} on the data`;
+  if (printing) return make("p", "rf-small", `The map on screen has ${words}.`);
+  const notes = summary.notes.map((note) => make("p", "", note));
+  return make("details", "rf-small rf-notes", make("summary", "", words), ...notes);
+}
+
 function fillPanel(panel, view) {
   const { summary, own, trial } = view.scenario;
-  const notes =
-    summary.notes.length > 0 &&
-    make(
-      "details",
-      "rf-small rf-notes",
-      make("summary", "", `Notes on the data (${summary.notes.length})`),
-      ...summary.notes.map((note) => make("p", "", note)),
-    );
   const focused = [...panel.querySelectorAll("button")].indexOf(document.activeElement);
   replaceOthers(
     panel,
@@ -227,7 +237,8 @@ function fillPanel(panel, view) {
           "rf-explain",
           "Something that was added to this map could not be drawn. It may need the internet.",
         ),
-      summary.alert && make("p", "rf-proof rf-unproven", summary.alert),
+      ...warnings(view),
+      otherNotes(view),
       ...(own ? trialParts(view) : planParts(view)),
       view.drawn && viewSwitch(view),
       view.trying &&
@@ -251,7 +262,6 @@ function fillPanel(panel, view) {
       view.drawn &&
         trial?.off &&
         make("p", "rf-small rf-hint", `Trying your own sites is off here: ${trial.off}.`),
-      notes,
     ].filter(Boolean),
   );
   if (focused >= 0) panel.querySelectorAll("button")[focused]?.focus({ preventScroll: true });

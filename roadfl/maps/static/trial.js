@@ -229,7 +229,7 @@ function assignClients(trial, plan, paths, figures, bandOf) {
     const dot = trial.dot[client];
     if (dot >= 0) {
       dots.site[dot] = server ? server.site : -1;
-      dots.travel[dot] = server ? Math.round(1000 * travel) : 0;
+      dots.travel[dot] = server ? up(1000 * travel) : 0;
       dots.band[dot] = bandOf(travel, client);
     }
     if (!server) return;

@@ -98,7 +98,8 @@ def _variable_part(answer: Answer) -> str | None:
     fixed = f"Every plan pays {amount(answer.fixed_cost, down)} or more to open sites"
     if math.isinf(answer.variable_gap):
         return f"{fixed}; nothing is proven about the rest."
-    return f"{fixed}; the rest of the cost is at most {percent_up(answer.variable_gap)} too high."
+    excess = percent_up(answer.variable_gap)
+    return f"{fixed}; the rest of the cost is at most {excess} above its best."
 
 
 def _conditions(answer: Answer, outcome: Outcome) -> str | None:

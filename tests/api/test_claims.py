@@ -62,7 +62,7 @@ def test_a_claim_names_its_conditions(town_study, tmp_path):
         open="s1", close="s0", close_roads="Street 3-3-4", max_travel=1.24
     )
     claim = everywhere(plan, tmp_path)
-    assert "of 3 from these 6 candidate sites" in claim
+    assert "of 3 sites from the 6 candidates" in claim
     assert claim.endswith(
         "with s1 pinned open; s0 closed; s7 ruled out; Street 3-3-4 closed to traffic; "
         "no trip over 1.24 km."
@@ -90,7 +90,7 @@ def test_losing_people_is_no_saving(bridge, chosen, change):
     problem = two_towns(bridge, opening_cost=0.0 if chosen else 5.0)
     before = problem.evaluate(chosen) if chosen else problem.solve()
     comparison = roadfl.compare(before, before.what_if(**change))
-    assert next(iter(comparison.facts.items())) == ("cut off", "1 client (99.0% of the demand): p1")
+    assert next(iter(comparison.facts.items())) == ("cut off", "1 client (99.0% of people): p1")
     assert comparison.facts["cost"].startswith("not comparable")
     assert "proven" not in comparison.facts
     assert comparison.cost_change_bounds == (-np.inf, np.inf)
@@ -103,11 +103,11 @@ def test_losing_people_is_no_saving(bridge, chosen, change):
 def test_sites_that_abandon_an_island_are_not_certified(tmp_path):
     plan = two_towns(bridge=False).evaluate(["s0"])
     assert (plan.certified, plan.gap) == (False, np.inf)
-    assert "(99.0% of the demand) with no route, whom a candidate" in everywhere(plan, tmp_path)
+    assert "(99.0% of people) with no route, though a candidate" in everywhere(plan, tmp_path)
     assert not roadfl.verify(tmp_path).certified
     alone = plan.what_if(close="s2")
     assert alone.certified
-    assert "no site can reach (99.0% of the demand) left out" in alone.facts["certificate"]
+    assert "no site can reach (99.0% of people) left out" in alone.facts["certificate"]
 
 
 def test_alternatives_count_the_trips_of_those_newly_reached():

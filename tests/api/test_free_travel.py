@@ -28,7 +28,7 @@ def test_the_least_travel_is_found_although_it_is_free(terms, tmp_path):
     plan = problem.solve(objective="travel", count=3, method="mip")
     assert plan.value == pytest.approx(replace(model, objective="travel").optimum())
     assert plan.travel_cost == 0
-    assert "km of travel" in plan.facts["result"]
+    assert "person-km of travel" in plan.facts["result"]
     verified = roadfl.verify(plan.save(tmp_path))
     assert verified.certified
     assert verified.value == pytest.approx(plan.value)

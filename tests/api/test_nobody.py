@@ -52,7 +52,7 @@ def test_a_change_cannot_take_all_demand_away():
 
 def test_a_client_beyond_the_limit_who_finds_no_room_is_beyond_the_limit(tmp_path):
     plan = problem(capacity=34, max_travel=5).evaluate(["A"], objective="coverage", within=5)
-    assert "1 client (37.0% of the demand) beyond the limit" in plan.facts["certificate"]
+    assert "1 client (37.0% of people) beyond the limit" in plan.facts["certificate"]
     assert not roadfl.verify(plan.save(tmp_path)).certified
 
 

@@ -325,7 +325,7 @@ def test_sources_add_up_and_today_stands_beside_the_plan(tmp_path):
     assert len(problem.clients) == len(clients)
     plan = problem.solve(count=2, within=0.3)
     pd.testing.assert_frame_equal(plan.today.assignments, problem.evaluate().assignments)
-    assert plan.facts["today"].startswith("There is 1 existing site. The typical trip")
+    assert plan.facts["today"].startswith("1 existing site brings ")
     assert '"label":"Today"' in plan.map().get_root().render()
     assert_kept(plan.today, tmp_path)
 

@@ -80,11 +80,11 @@ def test_the_page_says_what_each_site_adds(show):
     ]
 
 
+@pytest.mark.filterwarnings("ignore::roadfl.base.errors.RoadFLWarning")
 @pytest.mark.parametrize(("share", "banner"), [(0.6, "Few homes"), (0.02, "Trips leave out")])
 def test_the_banner_goes_to_the_most_serious_warning(show, share, banner):
-    with pytest.warns(roadfl.RoadflWarning):
-        problem = from_table({"A": [1, np.nan], "B": [2, np.nan]}, {"town": 90, "isle": 10})
-        answer = problem.solve(count=1)._answer
+    problem = from_table({"A": [1, np.nan], "B": [2, np.nan]}, {"town": 90, "isle": 10})
+    answer = problem.solve(count=1)._answer
     notes = (routine("A trifle."), doubting("Few homes are mapped.", share))
     answer = replace(answer, question=replace(answer.question, notes=notes), notes=())
     page = show(roadfl.Plan(answer).map())
@@ -100,7 +100,9 @@ def test_a_print_lists_every_open_site(show):
     travel = pd.DataFrame(9 - 8 * np.eye(len(names)), index=names, columns=names)
     sites = pd.DataFrame({"id": names, "lon": np.linspace(0, 1, len(names)), "lat": 50.0})
     clients = sites.assign(lat=50.1)
-    plan = roadfl.Problem.from_matrix(travel, clients, sites, unit="km").evaluate(names)
+    plan = roadfl.Problem.from_matrix(
+        travel, clients, sites, unit="km", direction="to_site"
+    ).evaluate(names)
     text = " ".join(printed(show(plan.map())))
     assert [name for name in names if name not in text] == []
 

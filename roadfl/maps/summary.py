@@ -53,7 +53,7 @@ def _plan_summary(answer: Answer) -> dict[str, Any]:
         alert = f"Trips leave out {unserved}."
     elif unserved:
         facts["Unserved"] = unserved
-    service = _service(answer, figures) if serves_anyone else "Serves nobody."
+    service = _service(answer, figures) if serves_anyone else "The plan serves nobody."
     serious, routine = ranked(answer.all_notes)
     with_detail = [note for note in serious if note != note.brief]
     return {
@@ -116,7 +116,7 @@ def _service(answer: Answer, figures: dict[str, float]) -> str:
     served = amount(figures["demand"] - figures["unserved"])
     p90 = trip(figures["p90"], answer.question.routing.metric, up)
     return (
-        f"Serves {served} {phrases.demand_unit(answer)}, {sentences.journey(answer)}. "
+        f"The plan serves {served} {phrases.demand_unit(answer)}, {sentences.journey(answer)}. "
         f"Nine in ten travel at most {p90}."
     )
 

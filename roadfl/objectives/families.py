@@ -51,8 +51,9 @@ class SumOfTrips(Objective):
 
     def capacity_gain(self, gain: float, outcome: Outcome) -> str:
         is_travel = self.weight_factor(outcome.travel_cost) == 1 and not outcome.priced
-        unit = f"{outcome.trip_unit} of travel" if is_travel else self.value_unit(outcome)
-        return f"saves {amount(gain)} {unit}"
+        if not is_travel:
+            return f"saves {amount(gain)} {self.value_unit(outcome)}"
+        return f"saves up to {trip(gain, outcome.metric, up)} of travel"
 
     def trade_off(self, metric: str) -> TradeOff:
         return TradeOff(

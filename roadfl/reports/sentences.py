@@ -105,20 +105,25 @@ def spending(answer: Answer) -> str | None:
 
 
 def travel(answer: Answer) -> str:
+    """Describe the trips, and say how much of the demand they leave out."""
+    left_out = answer.service.unserved_demand / answer.question.weight.sum()
+    if not _ROUNDING < left_out < 1 - _ROUNDING:
+        return _trips(answer)
+    share = f"{portion(left_out)} of {people(answer)}"
+    return f"{_trips(answer)} These figures leave out the unserved, {share}."
+
+
+def _trips(answer: Answer) -> str:
     metric = answer.question.routing.metric
     figures = tables.figures_of(answer)
     if np.isnan(figures["mean"]):
         return "There are no trips, since nobody is served."
-    words = (
+    return (
         f"The typical trip is {trip(figures['median'], metric)}, "
         f"and the mean is {trip(figures['mean'], metric)}. "
         f"Nine in ten are at most {trip(figures['p90'], metric, up)}, "
         f"and the longest is {trip(figures['longest'], metric, up)}."
     )
-    if figures["unserved"]:
-        left_out = portion(figures["unserved"] / answer.question.weight.sum())
-        words += f" These figures leave out the unserved, {left_out} of {people(answer)}."
-    return words
 
 
 def crowding(answer: Answer) -> str | None:
@@ -196,9 +201,9 @@ def _today(now: Answer) -> str:
         sentences = [f"There {verb} {outcome.sites}."]
     else:
         sentences = [f"{outcome.sites_do('bring')} {outcome.covered}."]
-    sentences.append(travel(now))
+    sentences.append(_trips(now))
     if left_out := unserved(now):
-        sentences.append(f"That leaves {left_out}.")
+        sentences.append(f"Trips leave out {left_out}.")
     return " ".join(sentences)
 
 

@@ -22,7 +22,7 @@ def test_a_plan_with_room_for_nobody_says_so_and_verifies(capacity, split, tmp_p
     assert (plan.value, plan.bound, plan.certified) == (0, 0, True)
     assert plan.facts["travel"] == "There are no trips, since nobody is served."
     assert roadfl.verify(plan.save(tmp_path)).value == 0
-    assert "Serves nobody" in (tmp_path / "map.html").read_text(encoding="utf-8")
+    assert "serves nobody" in (tmp_path / "map.html").read_text(encoding="utf-8")
 
 
 def test_today_may_have_room_for_nobody(tmp_path):

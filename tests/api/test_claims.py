@@ -163,7 +163,7 @@ def test_a_fixed_cost_does_not_hide_a_poor_plan(town_study, tmp_path):
     assert worst.gap < 0.001
     assert worst.fixed_cost == 600_000
     assert worst.variable_gap == pytest.approx(worst.travel_cost / least - 1, abs=0.02)
-    assert f"the rest is at most {units.percent_up(worst.variable_gap)}" in everywhere(
+    assert f"the rest of the cost is at most {units.percent_up(worst.variable_gap)}" in everywhere(
         worst, tmp_path
     )
     for plan in (problem.solve(), problem.solve(count=3), problem.solve().what_if(max_travel=0.5)):

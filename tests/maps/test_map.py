@@ -172,7 +172,7 @@ def test_the_page_fits_a_phone_and_prints_from_it_on_one_sheet(show, plan):
     page = show(plan.map(), width=375, height=700)
     assert page.evaluate("document.documentElement.scrollWidth") == 375
     for part in ("h1", ".rf-proof", ".leaflet-control-attribution", ".folium-map"):
-        box = page.locator(part).bounding_box()
+        box = page.locator(part).first.bounding_box()
         assert box["x"] + box["width"] <= 375, part
         assert box["y"] + box["height"] <= 700, part
     for paper in ("A4", "Letter"):
@@ -186,7 +186,7 @@ def test_many_clients_are_grouped_and_the_map_says_so(show, plan, monkeypatch):
     monkeypatch.setattr(payload, "MOST_ROADS", 2000)
     page = show(plan.map())
     text = page.locator(".rf-legend").inner_text()
-    assert f"{len(plan.assignments)} clients are drawn as" in text
+    assert f"{len(plan.assignments)} buildings are drawn as" in text
     assert "2,000 busiest" in text
     assert page.evaluate(f"{VIEW}.scenario.dots.length") <= 200
     drawn_weight = sum(page.evaluate(f"{VIEW}.scenario.dots.weight"))

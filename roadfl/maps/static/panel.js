@@ -223,6 +223,7 @@ function otherNotes({ scenario: { summary }, printing }) {
 
 function fillPanel(panel, view) {
   const { summary, own, trial } = view.scenario;
+  const [banner, ...otherWarnings] = warnings(view);
   const focused = [...panel.querySelectorAll("button")].indexOf(document.activeElement);
   replaceOthers(
     panel,
@@ -237,9 +238,10 @@ function fillPanel(panel, view) {
           "rf-explain",
           "Something that was added to this map could not be drawn. It may need the internet.",
         ),
-      ...warnings(view),
-      otherNotes(view),
+      banner,
       ...(own ? trialParts(view) : planParts(view)),
+      ...otherWarnings,
+      otherNotes(view),
       view.drawn && viewSwitch(view),
       view.trying &&
         make(

@@ -12,6 +12,7 @@ from roadfl.base.errors import InputError, listing
 from roadfl.base.units import amount, down, nearest, percent_down, portion, trip, up
 from roadfl.objectives.outcome import asked_share
 from roadfl.reports import groups
+from roadfl.reports.fewer_changes import fewer_changes
 from roadfl.reports.moves import ROUNDING, moves_table, part_within
 from roadfl.reports.phrases import cost_unit, demand_unit, outcome_of, people, who
 from roadfl.reports.rule_words import broken_rules
@@ -351,6 +352,7 @@ class Difference:
             "left out": self.whose_trips,
             "opens": _named_sites(self.after, only(self.after, self.before)),
             "closes": _named_sites(self.before, only(self.before, self.after)),
+            "fewer changes": fewer_changes(self.before, self.after),
             "cost": self._cost(),
             "shorter trips": self._changed_trips(self.travel < 0),
             "longer trips": self._changed_trips(self.travel > 0),

@@ -112,7 +112,7 @@ def search_closely(question: Question, settings: Settings, earlier: Answer) -> A
     closely = replace(settings, epsilon=min(settings.epsilon, close_gap))
     if settings.method == "paper":  # which takes no rules
         closely = replace(closely, method="ptas")
-    found = search(question, closely, earlier, finds_conflict=False)
+    found = _with_doubts(search(question, closely, earlier, finds_conflict=False))
     return replace(found, settings=replace(found.settings, epsilon=settings.epsilon))
 
 

@@ -4,8 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-
-from tests.rules import oracle
+from rules import oracle
 
 KINDS = [(objective, False) for objective in oracle.OBJECTIVES] + [
     (objective, True) for objective in ("cost", "travel", "coverage", "fewest")

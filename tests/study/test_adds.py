@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from rules import oracle
+from study.boards import KINDS, achieved, is_maximised, solved
 
 import roadfl
 from roadfl.solver.capacity import assignment
-from tests.rules import oracle
-from tests.study.boards import KINDS, achieved, is_maximised, solved
 
 
 @pytest.mark.parametrize(("objective", "capacity"), KINDS)

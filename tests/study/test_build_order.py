@@ -6,10 +6,10 @@ from itertools import combinations, permutations
 
 import numpy as np
 import pytest
+from rules import oracle
+from study.boards import KINDS, achieved, is_maximised, solved
 
 from roadfl.study import build_order
-from tests.rules import oracle
-from tests.study.boards import KINDS, achieved, is_maximised, solved
 
 
 @cache

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
+from rules import oracle
+from study.boards import KINDS, solved
 
 import roadfl
-from tests.rules import oracle
-from tests.study.boards import KINDS, solved
+
+from oracles import SHARED, needs_shared
 
 
 def _check_against_brute_force(case, options, plan, *, n, differ):
@@ -90,3 +92,14 @@ def test_a_runner_up_that_beats_the_plan_says_so():
 def test_a_bad_number_is_refused(bad):
     with pytest.raises(roadfl.InputError, match=next(iter(bad))):
         _problem().solve(count=1).runners_up(**bad)
+
+
+@needs_shared
+def test_the_runner_up_for_brighton_covers_31_fewer():
+    folder = SHARED / "brighton"
+    files = [folder / name for name in ("driving-seconds.csv", "demand.csv", "sites.geojson")]
+    problem = roadfl.Problem.from_matrix(*files, unit="seconds", weight="demand")
+    plan = problem.solve(objective="coverage", within=8, count=3)
+    (second,) = plan.runners_up(1)
+    assert second.opened == ["Site 3", "Site 4", "Site 6"]
+    assert (plan.value - second.value) * plan.assignments["weight"].sum() == pytest.approx(31)

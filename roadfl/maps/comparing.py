@@ -40,8 +40,9 @@ def sweep_data(
         positions = [float(position) for position in order]
 
     trade_off = first.objective.trade_off(first.question.routing.metric)
+    unserved_varies = table["share_unserved"].map(portion).nunique() > 1
     curves = []
-    for shown in [trade_off, _UNSERVED] if table["share_unserved"].any() else [trade_off]:
+    for shown in [trade_off, _UNSERVED] if unserved_varies else [trade_off]:
         figures = table[shown.column]
         written = map(shown.write, figures)
         points = list(zip(positions, figures.fillna(0), ticks, written, strict=True))

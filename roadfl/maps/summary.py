@@ -89,7 +89,7 @@ def _change_summary(change: Difference, plan_summary: dict[str, Any]) -> dict[st
     for subject in _ALERTS:
         if subject in facts:
             alerts.append(f"{subject}: {facts.pop(subject)}.")
-    leading = ["standard met", *(crossing.name for crossing in change.crossings), "left out"]
+    leading = ["standard met", *(crossing.name for crossing in change.crossings), "whose trips"]
     subjects = [subject.capitalize() for subject in leading]
     lead = [(subject, facts.pop(subject)) for subject in subjects if subject in facts]
     compared = []

@@ -129,7 +129,7 @@ class Difference:
     @cached_property
     def targets(self) -> list[Target]:
         """What either question asks for. Both plans are held to it, whatever their objective."""
-        found = {}
+        found: dict[Target, None] = {}  # both questions may ask for the same
         for answer in (self.after, self.before):
             if "share" not in answer.objective.takes:
                 continue
@@ -287,11 +287,16 @@ class Difference:
 
     @property
     def _unserved(self) -> list[ComparedFigure]:
-        shares = self.table.loc["share_unserved", ["before", "after"]]
-        if not shares.any():
-            return []
-        name = "unserved, and in no trip"
-        return [ComparedFigure(name, portion(shares["before"]), portion(shares["after"]))]
+        """The unserved, and whoever else the trips leave out to compare like with like."""
+        rows = {"unserved, and in no trip": "share_unserved"}
+        if not self.same_clients:
+            rows = {"unserved": "share_unserved", "left out of the trips": "share_left_out"}
+        figures = []
+        for name, row in rows.items():
+            was, now = self.table.loc[row, ["before", "after"]]
+            if was or now:
+                figures.append(ComparedFigure(name, before=portion(was), after=portion(now)))
+        return figures
 
     @property
     def _trips(self) -> list[ComparedFigure]:
@@ -307,18 +312,10 @@ class Difference:
 
     @property
     def whose_trips(self) -> str | None:
-        """Say whom the compared trips leave out, if anyone."""
-        left_out = self.table.loc["share_left_out", ["before", "after"]]
-        if not left_out.any():
-            return None
-        was = portion(left_out["before"])
-        now = portion(left_out["after"])
-        whom = f"{now} of {people(self.after)}"
-        if was != now:
-            whom = f"{was} of {people(self.after)} before, and {now} after"
+        """Say whose trips are compared, if the plans serve different clients."""
         if self.same_clients:
-            return f"the trips leave out the unserved: {whom}"
-        words = f"the trips leave out whoever either plan does not serve: {whom}"
+            return None
+        words = "only those whom both plans serve"
         newly_served = (self.travel == -np.inf) & (self.after.question.weight > 0)
         if newly_served.any():
             legs = self.after.service.legs
@@ -349,7 +346,7 @@ class Difference:
         }
         found |= _now_and_before(self.before_and_after)
         found |= {
-            "left out": self.whose_trips,
+            "whose trips": self.whose_trips,
             "opens": _named_sites(self.after, only(self.after, self.before)),
             "closes": _named_sites(self.before, only(self.before, self.after)),
             "fewer changes": fewer_changes(self.before, self.after),
@@ -368,10 +365,7 @@ class Difference:
 
     def _cost(self) -> str | None:
         if not self.same_clients:
-            return (
-                "not comparable, since the plans serve different clients. Trips are compared for "
-                "those that both serve."
-            )
+            return "not comparable, since the plans serve different clients."
         if not self.after.objective.in_money:
             return None
         change = self.after.cost - self.before.cost

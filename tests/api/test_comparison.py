@@ -31,6 +31,12 @@ def test_a_share_that_was_asked_for_is_said_to_be_missed_under_another_objective
     assert facts["standard missed"].startswith("95% of people within 10 minutes is now missed")
 
 
+def test_given_sites_that_are_cut_are_held_to_the_share_they_were_scored_for():
+    three = valley().evaluate(list("ABC"), objective="fewest", within=10, share=0.95)
+    for two in (three.what_if(close="C"), three.what_if(objective="coverage", count=2)):
+        assert "now missed (90.0%, was 100%)" in roadfl.compare(three, two).facts["standard missed"]
+
+
 def test_the_earlier_share_is_judged_at_its_own_standard():
     three = valley().solve(objective="fewest", within=10, share=0.95)
     facts = roadfl.compare(three, three.what_if(objective="coverage", count=2, within=30)).facts
@@ -67,8 +73,9 @@ def test_those_who_cross_the_standard_are_counted_in_each_direction():
 def test_trips_are_shown_with_the_share_that_finds_no_room():
     plan = valley(capacity=60).solve(objective="coverage", within=10, count=1)
     change = roadfl.compare(plan, plan.what_if(count=2))
-    assert change.facts["unserved, and in no trip"] == "0.0%, was 40.0%"
-    assert "40.0% of people" in change.facts["left out"]
+    assert change.facts["unserved"] == "0.0%, was 40.0%"
+    assert change.facts["left out of the trips"] == "40.0%, was 40.0%"
+    assert change.facts["whose trips"].endswith("newly served travel up to 15.0 min")
     assert list(change.table.loc["share_left_out", ["before", "after"]]) == [0.4, 0.4]
 
 

@@ -3,7 +3,9 @@ const MOST_BUTTONS = 6; // more plans than this get a slider
 const MOST_COLUMNS = 12; // of plans, before the table of sites starts another block
 
 function textTable([title, headings, rows]) {
-  const table = beforeAndAfter(headings.slice(1), rows);
+  const stacked = (cell) => cell.replace(" → ", "\n→ ");
+  const cells = rows.map(([name, ...figures]) => [name, ...figures.map(stacked)]);
+  const table = beforeAndAfter(headings.slice(1), cells);
   table.className = "rf-figures";
   return make("section", "rf-table", make("h2", "", title), make("div", "rf-wide", table));
 }
@@ -84,7 +86,7 @@ function sitesByPlan({ sweep, number, labels }) {
   );
 }
 
-// A sweep's curves: its trade-off and, if anyone is unserved, their share.
+// A sweep's curves: its trade-off and, if it varies, the share that is unserved.
 function curves(view) {
   if (!view.sweep) return [];
   return [

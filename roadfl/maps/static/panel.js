@@ -139,6 +139,9 @@ function siteList(view) {
     make("h2", "", `Open sites, and the ${summary.unit} that they serve`),
     list,
     more,
+    !own &&
+      order.length > 1 &&
+      make("p", "rf-small", "What a site adds is what would be lost without it alone."),
   );
 }
 

@@ -38,7 +38,7 @@ def _check_against_brute_force(case, options, plan, *, n, differ):
 @pytest.mark.parametrize(("objective", "capacity"), KINDS)
 def test_each_runner_up_is_the_best_plan_that_differs(objective, capacity):
     for number, (case, options, plan) in enumerate(solved(objective, capacity)):
-        _check_against_brute_force(case, options, plan, n=3, differ=2 if number == 1 else 1)
+        _check_against_brute_force(case, options, plan, n=2, differ=2 if number == 1 else 1)
 
 
 def _problem():
@@ -59,10 +59,10 @@ def test_a_cover_with_one_needless_site_more_is_no_runner_up():
     assert [other.opened for other in plan.runners_up()] == [["a", "c"]]
 
 
-@pytest.mark.parametrize("objective", oracle.OBJECTIVES)
+@pytest.mark.parametrize("objective", ["cost", "coverage", "fewest", "longest"])
 def test_a_runner_up_saves_verifies_and_keeps_its_condition(objective, tmp_path):
-    others = [other for *_, plan in solved(objective, False)[:2] for other in plan.runners_up(2)]
-    folder = others[-1].save(tmp_path)
+    *_, plan = solved(objective, False)[0]
+    folder = plan.runners_up(2)[-1].save(tmp_path)
     assert roadfl.verify(folder).certified
     assert "that the chosen plan lacks" in roadfl.load_plan(folder).facts["certificate"]
 

@@ -40,6 +40,8 @@ def guarantee(answer: Answer) -> str:
         return "Travel costs nothing here, and nothing is proven about the trips. Solve it again."
     outcome = outcome_of(answer)
     sentences = [_claim(answer, outcome), _variable_part(answer), _conditions(answer, outcome)]
+    if answer.settings.differs_from is not None:
+        sentences.insert(0, "This is a runner-up, so it is not compared with the plans before it.")
     return " ".join(filter(None, sentences))
 
 

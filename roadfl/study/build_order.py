@@ -141,7 +141,7 @@ class _Prover:
         for position in range(steps):
             if np.isnan(least[position]):
                 solve_for(position)
-        return sign * least
+        return np.asarray(sign * least)
 
     def for_moves(self, added: int, moves: int) -> Floats:
         """Bound each number of moves. What holds for more moves also holds for fewer."""

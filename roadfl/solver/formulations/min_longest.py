@@ -42,7 +42,7 @@ class MinLongest(Formulation):
         longest = _longest(instance, travel[:, 0])
         without = np.full(instance.sites, longest)
         np.maximum.at(without, nearest[counts], travel[counts, 1])
-        return without - longest
+        return np.asarray(without - longest)
 
     def bounds_by_count(self, instance: Instance, proof: Solution, counts: Ints) -> Floats:
         """Fewer sites cannot do better, and no number beats every site being open."""

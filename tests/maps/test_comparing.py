@@ -1,5 +1,7 @@
 """The page of a sweep or a comparison."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -92,3 +94,12 @@ def test_a_comparison_shows_the_missed_standard_and_the_groups(show):
     page = show(roadfl.compare(plan, plan.what_if(objective="coverage", count=2)).map())
     assert "15 minutes is now missed" in page.locator(".rf-unproven").first.inner_text()
     assert NAMES[1] in page.locator(".rf-table tr th").all_inner_texts()
+
+
+def test_a_missed_standard_comes_before_any_note_on_the_data(show):
+    plan = street().solve(objective="fewest", within=15, share=0.95)
+    cut = plan.what_if(objective="coverage", count=2)
+    doubted = roadfl.Plan(replace(cut._answer, notes=("The data are in doubt.",)))
+    page = show(roadfl.compare(plan, doubted).map())
+    assert page.locator(".rf-banner").inner_text().startswith("Standard missed")
+    assert "The data are in doubt." in page.locator(".rf-warning").all_inner_texts()

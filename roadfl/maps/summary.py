@@ -102,7 +102,7 @@ def _change_summary(change: Difference, plan_summary: dict[str, Any]) -> dict[st
     compared.append(["Open sites", f"{open_before:,}", f"{open_after:,}"])
     return {
         "alert": " ".join(alerts) or plan_summary["alert"],
-        "alertRank": 0 if alerts else plan_summary["alertRank"],
+        "alertRank": 0 if "standard missed" in change.verdicts else plan_summary["alertRank"],
         "tiles": [],
         "compared": compared,
         "lead": lead,

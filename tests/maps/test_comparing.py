@@ -8,6 +8,7 @@ import pytest
 import roadfl
 from roadfl.api import sweeping
 from roadfl.api.exports import save_sweep
+from roadfl.base.notes import doubting
 
 from pages import VIEW
 
@@ -99,7 +100,7 @@ def test_a_comparison_shows_the_missed_standard_and_the_groups(show):
 def test_a_missed_standard_comes_before_any_note_on_the_data(show):
     plan = street().solve(objective="fewest", within=15, share=0.95)
     cut = plan.what_if(objective="coverage", count=2)
-    doubted = roadfl.Plan(replace(cut._answer, notes=("The data are in doubt.",)))
+    doubted = roadfl.Plan(replace(cut._answer, notes=(doubting("The data are in doubt.", 0.6),)))
     page = show(roadfl.compare(plan, doubted).map())
     assert page.locator(".rf-banner").inner_text().startswith("Standard missed")
     assert "The data are in doubt." in page.locator(".rf-warning").all_inner_texts()

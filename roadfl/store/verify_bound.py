@@ -155,7 +155,9 @@ def check_standard(
     require(by_prices(claim.price_bound), _not_by_prices(claim))
     cheaper = spending_under(claim.bound, _UNDER_FOR_HIGHS)
     if is_cover:
-        proven = reprove.no_cover(_cover_problem(cheaper, limit, witnesses))
+        # Under rules a proof may name no witnesses, and is then about all the clients.
+        clients = witnesses if witnesses.any() else np.ones_like(witnesses)
+        proven = reprove.no_cover(_cover_problem(cheaper, limit, clients))
     else:
         least_lost, penalty = recompute.price_bound(cheaper)
         proven = reprove.no_plan_costs(cheaper, least_lost, penalty, most=spare)

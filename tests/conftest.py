@@ -1,3 +1,5 @@
+import os
+import shutil
 import socket
 import warnings
 
@@ -72,3 +74,25 @@ def reference():
         return graph, clients, sites, bound, best
 
     return instance
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Real Chromium, which can look up no host."""
+    from playwright.sync_api import sync_playwright
+
+    found = (
+        os.environ.get("ROADFL_CHROMIUM")
+        or shutil.which("chromium")
+        or shutil.which("google-chrome")
+    )
+    if not found:
+        if os.environ.get("ROADFL_REQUIRE_BROWSER"):
+            pytest.fail("Chromium is not installed")
+        pytest.skip("Chromium is not installed")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=found,
+            args=[*quiet, "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
+        )

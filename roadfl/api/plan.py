@@ -606,6 +606,42 @@ class Plan:
 
         return save_plan(self._answer, Path(folder), title or self._answer.title)
 
+    def report(
+        self, path: str | os.PathLike[str] = "report.html", *, title: str | None = None
+    ) -> Path:
+        """Write the paper for a board: one HTML file that needs no connection and prints well.
+
+        Its first page says what to build, what that gains and what is uncertain. The build order
+        and the runners-up are worked out with a limited effort, and it says what that left out.
+
+        Parameters
+        ----------
+        path
+            The file, whose name ends in .html. An earlier one is replaced.
+        title
+            The report's heading.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Raises
+        ------
+        InputError
+            If the name does not end in .html.
+        OutputError
+            If the file cannot be written. An earlier report then stays whole.
+
+        Examples
+        --------
+        >>> plan.report(title="Three docks").name
+        'report.html'
+        """
+        from roadfl.board.contents import write_report
+
+        return write_report(self._answer, Path(path), title=title)
+
     def _row_of(self, site: Any) -> int:
         return find_rows(self._answer.question.sites.table, [site], "site")[0]
 

@@ -15,6 +15,7 @@ from roadfl.options import Place, sweep_axes
 
 Repeated = list[str] | None
 
+_REPORT = "report.html"
 _SWEEPABLE = tuple(name.replace("_", "-") for name in sweep_axes())
 
 app = typer.Typer(
@@ -52,11 +53,14 @@ def demo(out: flags.Out = Path("roadfl-demo")) -> None:
     """Site bike docks in central Helsinki, with no internet."""
     _check_out(out)
     with progress():
+        from roadfl.board.contents import write_report
         from roadfl.cli import demo as helsinki
 
         plan = helsinki.problem().solve()
         plan.save(out, title=helsinki.TITLE)
+        written = write_report(plan._answer, out / _REPORT, title=helsinki.TITLE, folder=out)
     results.print_plan(plan, out)
+    results.print_report(written)
 
 
 @app.command()
@@ -194,6 +198,23 @@ def why_not(folder: flags.Saved, site: Annotated[str, typer.Argument(help="A sit
     with progress():
         comparison = plan.why_not(site)
     results.print_comparison(comparison)
+
+
+@app.command()
+def report(
+    folder: flags.Saved,
+    out: Annotated[
+        Path | None, typer.Option(help="The file. The default is report.html in the folder.")
+    ] = None,
+    title: Annotated[str | None, typer.Option(help="The report's title.")] = None,
+) -> None:
+    """Write a saved plan's paper for the board: one HTML file that prints well."""
+    from roadfl.board.contents import write_report
+
+    with progress():
+        plan = roadfl.load_plan(folder)
+        written = write_report(plan._answer, out or folder / _REPORT, title=title, folder=folder)
+    results.print_report(written)
 
 
 @app.command()

@@ -37,6 +37,10 @@ def print_plan(
         print_table(plan.statistics(reading.numbers(limits, "--limits"), by))
 
 
+def print_report(path: Path) -> None:
+    print_facts({"report": str(path)})
+
+
 def print_comparison(comparison: "Comparison") -> None:
     print_facts(comparison.facts)
     hidden = [*_ROWS_IN_THE_FACTS, *_objective(comparison.after.objective).irrelevant_rows]

@@ -46,7 +46,9 @@ _CLOSED_MARK = Path([(1, -1), (1, 1), (-1, 1), (-1, -1), (1, -1), (1, 1), (-1, -
 _STEPS_ASIDE = np.array([(0, 0), (0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (-1, -1)])
 
 
-def plot(answer: Answer, axes: Axes | None, view: str, title: str | None) -> Axes:
+def plot(
+    answer: Answer, axes: Axes | None, view: str, title: str | None, *, lists_sites: bool = True
+) -> Axes:
     check_choice("view", view, ("sites", "travel", "rings", "regions"))
     question = answer.question
     ground = ground_of(answer)
@@ -79,7 +81,7 @@ def plot(answer: Answer, axes: Axes | None, view: str, title: str | None) -> Axe
     entries += _unserved(axes, answer, client_xy)
     _roads(axes, ground, road_colour, with_routes=view == "sites")
     fills = site_colour if view == "sites" else np.full(len(site_colour), "white")
-    entries += _sites(axes, answer, site_xy, fills)
+    entries += _sites(axes, answer, site_xy, fills, lists_sites=lists_sites)
     _legend(axes, entries, marker_scale=0.45 if shows_rings else 1)
     _caption(axes, answer, title)
     _scale_bar(axes, metres_across=extent[0])
@@ -259,7 +261,7 @@ def _rings(axes: Axes, answer: Answer, ground: Ground, view: str) -> list[Any]:
     return [*entries, cuts, portals]
 
 
-def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Array) -> list[Any]:
+def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Array, *, lists_sites: bool) -> list[Any]:
     """Draw the sites that are open or close, and give the legend's entries for them."""
     question = answer.question
     numbers = colours.Key().number(answer)
@@ -309,7 +311,7 @@ def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Array) -> list[Any]:
         entries.append(Line2D([], [], label=label, **style))
 
     closing = _closing_sites(axes, answer, xy, names, marker_size=max(0.8 * marker_size, 6))
-    if not listed:
+    if not (listed and lists_sites):
         return closing
     heading = f"Sites, and their {phrases.demand_unit(answer)}"
     if question.existing[answer.opened].any():

@@ -45,6 +45,7 @@ class Ordering:
         return self._greedy_order(start, sites.tolist())
 
     def step(self, opened: Mask, travel: Floats | None = None) -> Step:
+        self.control.check()
         instance = self.instance
         if not opened.any():
             nowhere = np.full(instance.clients, np.inf)

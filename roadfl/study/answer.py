@@ -119,9 +119,14 @@ class Answer:
         return self.objective.counts_free_travel(self.question.travel_cost)
 
     @property
-    def gap(self) -> float:
+    def misses_conditions(self) -> bool:
+        """Whether given sites break a limit, a rule, a budget or a share."""
         leaves_some_out = self.abandoned.any() or self.too_far.any() or self.short_of_share
-        if leaves_some_out or self.over_budget or self.broken_rules:
+        return bool(leaves_some_out or self.over_budget or self.broken_rules)
+
+    @property
+    def gap(self) -> float:
+        if self.misses_conditions:
             return np.inf  # these sites do not answer the question, so they are near no answer
         return gap_between(self.value, self.bound)
 

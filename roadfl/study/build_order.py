@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from roadfl.base.arrays import Floats, Ints, Mask
-from roadfl.base.control import Control
+from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import InfeasibleError, UndecidedError
 from roadfl.options.settings import Settings
 from roadfl.solver.capacity.shortage import check_capacity
@@ -23,11 +23,14 @@ _CLOSE_GAP = 1e-4
 _MOST_PAIRS_FOR_A_CLOSE_GAP = 250_000  # clients times sites
 
 
-def build_order(answer: Answer) -> pd.DataFrame:
+def build_order(answer: Answer, *, time_limit: float | None = None) -> pd.DataFrame:
     """Give a row for each new site: step, site, value and bound, by the objective's yardstick.
 
     Rules, the budget and max_travel are left aside, since half a plan need not keep them. If the
     plan moves existing sites, each stays open until one of the last steps, which ``closes`` it.
+
+    When the time is up, the remaining bounds are weak. If the order is not yet known then, this
+    raises `TimeUp`.
     """
     question = answer.question
     posed = pose_without_limits(question, answer.settings, answer.opened)
@@ -38,7 +41,7 @@ def build_order(answer: Answer) -> pd.DataFrame:
     start = opened & instance.existing
     start[closing] = True
 
-    control = Control()
+    control = Control(time_limit)
     with control.running():
         ordering = Ordering(answer.objective.formulation.yardstick, instance, control)
         order = ordering.best_order(start, new)
@@ -161,14 +164,16 @@ class _Prover:
     def _prove(self, instance: Instance) -> Solution | None:
         """Give a proof, or None if it is proven that no such plan serves all who must be."""
         formulation = self.ordering.formulation
-        control = self.ordering.control.child(None)
+        control = self.ordering.control.child(self.ordering.control.seconds_left)
         if instance.count is not None and instance.count < _fewest_sites(instance):
             return None
+        if control.seconds_left <= 0:
+            return _with_every_site(self.ordering, instance)
         try:
             if instance.capacities is not None:
                 check_capacity(instance, control)
             return formulation.solve(instance, self.settings, control, None)
-        except UndecidedError:  # which proves nothing
+        except (UndecidedError, TimeUp):  # which prove nothing
             return _with_every_site(self.ordering, instance)
         except InfeasibleError:
             return None

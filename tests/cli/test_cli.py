@@ -54,10 +54,28 @@ def test_demo_and_verify(run):
     assert "(proven)" in out
     assert "Warning" in err
     assert "Warning" not in out
+    assert "What is uncertain" in Path("docks/report.html").read_text(encoding="utf-8")
     assert run("verify docks")[0] == 0
     Path("docks/map.html").write_text("altered")
     assert run("verify docks")[0] == 1
     assert run("verify elsewhere")[0] == 2
+
+
+def test_report_goes_into_the_plans_folder_which_still_verifies(run, files):
+    assert run("solve", files, "--count 2 --title Docks --out a")[0] == 0
+    code, out, _ = run("report a")
+    assert (code, out.split()) == (0, ["Report:", str(Path("a/report.html"))])
+    page = Path("a/report.html").read_text(encoding="utf-8")
+    assert "<h1>Docks</h1>" in page
+    assert "roadfl verify a<" in page
+    assert run("verify a")[0] == 0
+
+
+def test_report_takes_another_file_and_title(run, files):
+    assert run("solve", files, "--count 2 --out a")[0] == 0
+    assert run("report a --out board/paper.html --title Paper")[0] == 0
+    assert "<h1>Paper</h1>" in Path("board/paper.html").read_text(encoding="utf-8")
+    assert not Path("a/report.html").exists()
 
 
 def test_every_question(run, files):

@@ -1,0 +1,100 @@
+"""What a report holds, and in what order."""
+
+import datetime
+from pathlib import Path
+
+from roadfl.base.control import log
+from roadfl.base.version import VERSION
+from roadfl.board import doubts, inputs, side_by_side
+from roadfl.board.blocks import Report, Section, Table
+from roadfl.board.build_order import build_order_section
+from roadfl.board.file import check_path, write_whole
+from roadfl.board.page import render
+from roadfl.board.pictures import picture_section
+from roadfl.board.recommendation import recommendation
+from roadfl.board.runners_up import find_runners_up
+from roadfl.board.sites import sites_section
+from roadfl.maps.plots import names_with_sizes
+from roadfl.maps.summary import default_title
+from roadfl.reports import groups, sentences
+from roadfl.reports.difference import Difference
+from roadfl.study.answer import Answer
+from roadfl.study.asking import today
+
+
+def write_report(
+    answer: Answer, path: Path, *, title: str | None, folder: Path | None = None
+) -> Path:
+    """Write the report, and give its path. ``folder`` holds the saved plan, if that is known."""
+    path = path.expanduser()
+    check_path(path)
+    write_whole(path, render(compose(answer, title=title, folder=folder)))
+    return path
+
+
+def compose(answer: Answer, *, title: str | None, folder: Path | None) -> Report:
+    names = names_with_sizes(answer)
+    runners_up = find_runners_up(answer, names)
+    build_order = build_order_section(answer, names)
+
+    log.info("Writing the report")
+    now = today(answer)
+    scenarios = {"Plan": answer} if now is None else {"Today": now, "Plan": answer}
+    day = datetime.date.today()
+    date = f"{day.day} {day:%B %Y}"
+    return Report(
+        title=title or answer.title or default_title(answer),
+        dateline=f"{date} · roadfl {VERSION}",
+        recommendation=recommendation(answer, names),
+        first_page=[
+            _today_beside_the_plan(answer, scenarios),
+            doubts.doubts_in_brief(answer, runners_up.near_ties),
+        ],
+        sections=[
+            picture_section(answer, scenarios),
+            sites_section(answer, names),
+            build_order,
+            runners_up.section,
+            _groups(answer),
+            doubts.doubts_in_full(answer, runners_up.near_ties),
+            inputs.inputs_section(answer),
+            inputs.checking_section(answer, date, folder),
+        ],
+    )
+
+
+def _today_beside_the_plan(answer: Answer, scenarios: side_by_side.Scenarios) -> Section:
+    now = today(answer)
+    remarks = [side_by_side.left_out_remark(answer, scenarios)]
+    if now is None:
+        heading = "The plan in figures"
+        remarks.append(sentences.as_things_are(answer))
+    else:
+        heading = "Today beside the plan"
+        crossings = Difference(now, answer).crossings
+        remarks += [f"{_capital(crossing.name)}: {crossing.words}." for crossing in crossings]
+    words = " ".join(filter(None, remarks))
+    return Section(
+        heading=heading,
+        table=side_by_side.figures_table(answer, scenarios),
+        remarks=[words] if words else [],
+    )
+
+
+def _capital(words: str) -> str:
+    return words[:1].upper() + words[1:]
+
+
+def _groups(answer: Answer) -> Section:
+    table = groups.plan_groups_in_words(answer)
+    if table is None:
+        remark = (
+            "No groups were asked for. To see each district or kind of client before and after, "
+            "solve with by (--by) and a column of the clients."
+        )
+        return Section(heading="Each group", remarks=[remark])
+    return Section(
+        heading="Each group",
+        paragraphs=[f"{table.title}. The worst served comes first."],
+        table=Table(headings=table.headings, rows=table.rows),
+    )

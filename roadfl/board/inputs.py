@@ -1,0 +1,92 @@
+"""The end of the report: what went into the plan, and how to check it."""
+
+import shlex
+from pathlib import Path
+
+from roadfl.base.units import amount, standard
+from roadfl.base.version import VERSION
+from roadfl.board.blocks import Section
+from roadfl.options import SETTINGS
+from roadfl.reports import phrases, sentences
+from roadfl.study.answer import Answer
+
+
+def inputs_section(answer: Answer) -> Section:
+    network = answer.question.network
+    terms = {
+        "Demand": _demand(answer),
+        "Sites": _sites(answer),
+        "Roads": sentences.roads(answer) or (network and network._origin.name),
+        "Matrix": sentences.matrix(answer.question),
+        "Trips": f"in {phrases.trip_unit(answer)}, {sentences.journey(answer)}",
+        "Options": _options(answer),
+    }
+    given = [(term, words) for term, words in terms.items() if words]
+    return Section(heading="The inputs", terms=given)
+
+
+def _demand(answer: Answer) -> str:
+    question = answer.question
+    words = f"{amount(question.weight.sum())} {phrases.demand_unit(answer)}"
+    words += f", in {len(question.clients):,} rows"
+    if question.weight_name is not None:
+        words += f', from the column "{question.weight_name}"'
+    return words
+
+
+def _sites(answer: Answer) -> str:
+    question = answer.question
+    counts = {
+        "to choose from": (question.allowed & ~question.existing).sum(),
+        "existing": (question.allowed & question.existing).sum(),
+        "ruled out or off the network": (~question.allowed).sum(),
+    }
+    return ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
+
+
+def _options(answer: Answer) -> str:
+    """List the objective, and each option that differs from its default."""
+    question = answer.question
+    options = {
+        name: value
+        for name, value in answer.settings.plain().items()
+        if name == "objective" or value != SETTINGS[name].default
+    }
+    if question.max_travel is not None:
+        options["max_travel"] = standard(question.max_travel, question.routing.metric)
+    if question.travel_cost != 1:
+        options["travel_cost"] = question.travel_cost
+    if question.capacitated:
+        options["split"] = question.split
+    return "; ".join(f"{name} {_written(value)}" for name, value in options.items())
+
+
+def _written(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {item}" for key, item in value.items())
+    return f"{value:,.10g}" if isinstance(value, float) else str(value)
+
+
+def checking_section(answer: Answer, date: str, folder: Path | None) -> Section:
+    """Say how to verify the plan, which was read from ``folder`` if there is one."""
+    if folder is None:
+        step = 'Save the plan to a folder, as with plan.save("plan"), and then run:'
+        name = "plan"
+    else:
+        step = "From beside the plan's folder, run:"
+        name = folder.absolute().name  # the rest of the path is no business of the reader's
+    objective = answer.objective
+    value = format(answer.value, objective.exact_format)
+    return Section(
+        heading="How to check this",
+        paragraphs=[f"This report was written on {date} by roadfl {VERSION}. {step}"],
+        command=f"roadfl verify {shlex.quote(name)}",
+        remarks=[
+            "That works out the plan's result and its proof again from the saved inputs, without "
+            "the solver, and fails if a saved table was altered. For the plan in this report it "
+            f"gives {value} as the {objective.short_name}. It does not read this report, check the "
+            "build order or the runners-up, or tell whether the inputs are right."
+        ],
+    )

@@ -1,0 +1,162 @@
+"""The two sentences that lead the report: what to build, and what that gains."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+
+from roadfl.base.arrays import Ints
+from roadfl.base.units import amount, counted, percent_down, portion
+from roadfl.board.side_by_side import mean_trip, share_left_out
+from roadfl.board.sites import by_number, has_limits
+from roadfl.board.worth import adds_scale
+from roadfl.reports import phrases
+from roadfl.reports.additions import idle_sites
+from roadfl.study.answer import Answer
+from roadfl.study.asking import today
+
+_MOST_NAMED = 5  # more sites than this are left to the table
+_LONGEST_NAME = 70  # characters, so that the first page holds
+
+
+def recommendation(answer: Answer, names: list[str]) -> str:
+    return f"{_what_to_build(answer, names)}. {_what_it_gains(answer)}."
+
+
+def in_a_sentence(names: list[str], sites: Sequence[int] | Ints) -> str:
+    """Join the names of a few sites. A name may hold a comma, and semicolons then part them."""
+    short = [_shortened(names[site]) for site in sites[:_MOST_NAMED]]
+    if len(sites) > _MOST_NAMED:
+        short.append(f"{len(sites) - _MOST_NAMED:,} more")
+    if len(short) <= 2:
+        return " and ".join(short)
+    separator = "; " if any("," in name for name in short) else ", "
+    return f"{separator.join(short[:-1])}{separator}and {short[-1]}"
+
+
+def _shortened(name: str) -> str:
+    first, *rest = textwrap.wrap(name, _LONGEST_NAME) or [name]
+    return f"{first}…" if rest else first
+
+
+def _what_to_build(answer: Answer, names: list[str]) -> str:
+    site = phrases.outcome_of(answer).site
+    new = by_number(answer, answer.new)
+    idle = new[answer.adds[new] == 0]
+    if answer.given:
+        words = _given_sites(answer, names, new)
+    elif not len(new):
+        words = f"Open no new {site}"
+    elif _can_do_without(answer, idle):
+        return _without_idle_sites(answer, names, new, idle)
+    else:
+        words = f"Open {counted(len(new), _kind(answer))}{_where(names, new)}"
+    if len(answer.closed):
+        verb = "closing" if answer.given else "and close"
+        words += f", {verb} {in_a_sentence(names, answer.closed)}"
+    return words + _needless(answer, names, new)
+
+
+def _kind(answer: Answer) -> str:
+    site = phrases.outcome_of(answer).site
+    return f"new {site}" if answer.question.existing.any() else site
+
+
+def _where(names: list[str], sites: Ints) -> str:
+    if len(sites) > _MOST_NAMED:
+        return f" as numbered in the table of sites, led by {in_a_sentence(names, sites[:2])}"
+    return f", at {in_a_sentence(names, sites)}"
+
+
+def _given_sites(answer: Answer, names: list[str], new: Ints) -> str:
+    if len(new):
+        words = f"This report judges a given plan, which opens {in_a_sentence(names, new)}"
+    else:
+        words = "This report judges a given plan, which has only existing sites"
+    if answer.misses_conditions:
+        words += " and does not meet the conditions that were set"
+    return words
+
+
+def _can_do_without(answer: Answer, idle: Ints) -> bool:
+    """Tell whether the plan is as good without all these sites at once, and nothing forbids it.
+
+    Two sites that stand in for each other both add nothing, and yet one of them is needed.
+    """
+    is_free = not (has_limits(answer) or answer.question.pinned[idle].any() or len(answer.closed))
+    if not (len(idle) and is_free):
+        return False
+    if len(idle) == 1:
+        return bool(answer.opened.sum() > 1)
+    now = today(answer)
+    return len(idle) == len(answer.new) and now is not None and now.value == answer.value
+
+
+def _without_idle_sites(answer: Answer, names: list[str], new: Ints, idle: Ints) -> str:
+    useful = new[~np.isin(new, idle)]
+    measure = adds_scale(answer).measure.name
+    if not len(useful):
+        asked = counted(len(new), _kind(answer))
+        return f"Open no {_kind(answer)}, since the plan with {asked} adds nothing to {measure}"
+    return (
+        f"Open {counted(len(useful), _kind(answer))}{_where(names, useful)}, and not the "
+        f"{len(new):,} in the plan, since {in_a_sentence(names, idle)} adds nothing to {measure}"
+    )
+
+
+def _needless(answer: Answer, names: list[str], new: Ints) -> str:
+    """Give a clause on the new sites that add nothing, next to nothing, or less than they cost."""
+    scale = adds_scale(answer)
+    adds = answer.adds[new]
+    is_slight = np.isin(new, idle_sites(answer)) & (adds > 0)
+    findings = (
+        (new[adds == 0], f"adds nothing to {scale.measure.name}"),
+        (new[adds < 0], "costs more than it saves"),
+        (new[is_slight], f"adds next to nothing to {scale.measure.name}"),
+    )
+    clauses = []
+    for sites, finding in findings:
+        if len(sites) == 1:
+            clauses.append(f"{in_a_sentence(names, sites)} {finding}")
+        elif len(sites):
+            which = f"{len(sites):,} of them" if len(sites) > 2 else in_a_sentence(names, sites)
+            clauses.append(f"each of {which} {finding} while the others are open")
+    if not clauses:
+        return ""
+    words = f"; but {', and '.join(clauses)}"
+    if has_limits(answer):
+        return f"{words}, the rules and limits aside"
+    can_drop_one = ((adds == 0) & ~answer.question.pinned[new]).any() and not len(answer.closed)
+    return f"{words}, so one fewer does as well" if can_drop_one else words
+
+
+def _what_it_gains(answer: Answer) -> str:
+    now = today(answer)
+    objective = answer.objective
+    outcome = phrases.outcome_of(answer)
+    plans = [answer] if now is None else [answer, now]
+
+    def compared(figures: list[str], rest: str = "") -> str:
+        if now is None:
+            return f"{figures[0]}{rest}"
+        earlier = "as" if figures[0] == figures[1] else f"against {figures[1]}"
+        return f"{figures[0]}{rest}, {earlier} today"
+
+    if objective.result_states_standard:
+        shares = [percent_down(plan.share_within(plan.standards)) for plan in plans]
+        whom = f" of {outcome.people} within {outcome.standard}"
+        words = f"The plan brings {compared(shares, whom)}"
+    elif objective.in_money:
+        words = f"The mean trip is {compared([mean_trip(plan) for plan in plans])}"
+    else:
+        values = [objective.write_value(plan.value, outcome.metric) for plan in plans]
+        words = f"The {objective.value_name.lower()} is {compared(values)}"
+
+    if outcome.priced and len(answer.new):
+        words += f", for an opening cost of {amount(answer.outlay)}"
+    left_out = [share_left_out(plan) for plan in plans]
+    lacks_room = answer.flows is not None
+    if any(left_out) and (objective.serves_all or lacks_room):
+        shares = [portion(share) for share in left_out]
+        words += f"; it leaves {compared(shares, f' of {outcome.people} unserved')}"
+    return words

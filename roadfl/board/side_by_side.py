@@ -1,0 +1,91 @@
+"""Named plans for the same clients, with a column each: today and the plan, or any scenarios."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from roadfl.base.units import amount, percent_down, portion, trip, up
+from roadfl.board.blocks import Table
+from roadfl.reports import phrases, tables
+from roadfl.study.answer import Answer
+
+Scenarios = Mapping[str, Answer]
+Figure = tuple[str, Callable[[Answer], str]]  # a row's name, and how its cells are written
+
+_ROUNDING = 1e-9  # of the demand
+
+
+def share_left_out(answer: Answer) -> float:
+    """Give the share of the demand that has no route or finds no room, and so has no trip."""
+    share = float(answer.service.unserved_demand / answer.question.weight.sum())
+    return share if share > _ROUNDING else 0.0
+
+
+def figures_table(answer: Answer, scenarios: Scenarios) -> Table:
+    """Lead with what ``answer`` is asked for, and end with the trips and whom they leave out."""
+    figures = [*_asked_for(answer), *_sites(answer), *_trips(answer)]
+    rows = [[name, *map(write, scenarios.values())] for name, write in figures]
+    return Table(headings=["", *scenarios], rows=rows)
+
+
+def _asked_for(answer: Answer) -> list[Figure]:
+    objective = answer.objective
+    outcome = phrases.outcome_of(answer)
+    figures: list[Figure] = []
+    if not (objective.result_states_standard or objective.in_money):
+        figures.append(
+            (objective.value_name, lambda plan: objective.write_value(plan.value, outcome.metric))
+        )
+    if answer.settings.within is not None:
+        name = f"Within {outcome.standard} ({phrases.demand_unit(answer)})"
+        figures.append((name, _covered))
+    if objective.value_is_cost and outcome.priced:
+        name = f"Cost of sites and travel, {outcome.cost_unit}"
+        figures.append((name, lambda plan: amount(plan.cost)))
+    return figures
+
+
+def _covered(answer: Answer) -> str:
+    share = answer.share_within(answer.standards)
+    return f"{percent_down(share)} ({amount(share * answer.question.weight.sum())})"
+
+
+def _sites(answer: Answer) -> list[Figure]:
+    figures: list[Figure] = [("Open sites", lambda plan: f"{plan.opened.sum():,}")]
+    if answer.question.capacitated:
+        figures.append(("Sites that are full", lambda plan: f"{plan.full.sum():,}"))
+    if answer.question.priced:
+        figures.append(("Cost of opening the new sites", lambda plan: amount(plan.outlay)))
+    return figures
+
+
+def _trips(answer: Answer) -> list[Figure]:
+    figures: list[Figure] = [
+        ("Mean trip", mean_trip),
+        ("Nine in ten travel at most", lambda plan: _at_most(plan, "p90")),
+        ("Longest trip", lambda plan: _at_most(plan, "longest")),
+        ("Left out of the trip figures", lambda plan: portion(share_left_out(plan))),
+    ]
+    return [figure for figure in figures if figure[0] != answer.objective.value_name]
+
+
+def mean_trip(answer: Answer) -> str:
+    return trip(tables.figures_of(answer)["mean"], answer.question.routing.metric)
+
+
+def _at_most(answer: Answer, figure: str) -> str:
+    return trip(tables.figures_of(answer)[figure], answer.question.routing.metric, up)
+
+
+def left_out_remark(answer: Answer, scenarios: Scenarios) -> str | None:
+    shares = [share_left_out(scenario) for scenario in scenarios.values()]
+    if not any(shares):
+        return None
+    lacking = "has no route or finds no room" if answer.flows else "has no route to an open site"
+    words = f"Demand that {lacking} is in no trip figure."
+    if np.ptp(shares) > _ROUNDING:
+        words += (
+            " The columns leave out different shares, so their trips and costs are not like for "
+            "like: serving more of the demand can make them larger."
+        )
+    return words

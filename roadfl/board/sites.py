@@ -1,0 +1,96 @@
+"""The table of a plan's sites, with what each adds."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from roadfl.base.arrays import Ints
+from roadfl.base.units import amount, trip
+from roadfl.board.blocks import Section, Table
+from roadfl.board.worth import Scale, adds_scale, brackets_remark
+from roadfl.reports import phrases, tables
+from roadfl.study.answer import Answer
+
+
+def by_number(answer: Answer, sites: Iterable[int]) -> Ints:
+    """Put open sites in the order of their numbers on the map."""
+    return np.array(sorted(sites, key=lambda site: answer.numbers[site]), np.int64)
+
+
+def sites_section(answer: Answer, names: list[str]) -> Section:
+    question = answer.question
+    scale = adds_scale(answer)
+    opened = by_number(answer, np.flatnonzero(answer.opened))
+    figures = tables.sites_table(answer).iloc[opened]
+    metric = question.routing.metric
+    columns = {
+        "No.": [str(number) for number in answer.numbers[opened]],
+        "Site": [names[site] for site in opened],
+        "Status": [_status(answer, site) for site in opened],
+        "Adds": [_adds(answer.adds[site], scale) for site in opened],
+        f"Serves ({phrases.demand_unit(answer)})": [amount(load) for load in figures["demand"]],
+    }
+    if question.capacitated:
+        columns["Capacity"] = [_capacity(answer, site) for site in opened]
+    columns["Mean trip"] = [trip(mean, metric) for mean in figures["mean_travel"]]
+    if question.priced:
+        columns["Opening cost"] = [amount(cost) for cost in question.opening[opened]]
+
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    for site in answer.closed:
+        cells = {"Site": names[site], "Status": "closes"}
+        rows.append([cells.get(heading, "") for heading in columns])
+    return Section(
+        heading="Every site, and what it adds",
+        paragraphs=[
+            f"What a site adds is how much worse {scale.name} would be without that site alone. "
+            "Sites that can stand in for each other each add little, so the figures do not add up."
+        ],
+        table=Table(headings=list(columns), rows=rows, text_columns=3),
+        remarks=_remarks(answer, scale),
+    )
+
+
+def _status(answer: Answer, site: int) -> str:
+    if answer.question.existing[site]:
+        return "existing"
+    if answer.question.pinned[site]:
+        return "required"
+    return "given" if answer.given else "new"
+
+
+def _adds(adds: float, scale: Scale) -> str:
+    if math.isinf(adds):
+        return "needed"
+    return f"minus {scale.write(adds)}" if adds < 0 else scale.write(adds)
+
+
+def _capacity(answer: Answer, site: int) -> str:
+    capacity = answer.question.capacity[site]
+    if math.isinf(capacity):
+        return "no limit"
+    return f"{amount(capacity)}, full" if answer.full[site] else amount(capacity)
+
+
+def _remarks(answer: Answer, scale: Scale) -> list[str]:
+    adds = answer.adds[answer.opened]
+    sentences = [brackets_remark(scale)]
+    if np.isinf(adds).any():
+        sentences.append('Without a site that is "needed", some demand could not be served at all.')
+    if (adds < 0).any():
+        sentences.append('A site with "minus" costs more to open than it saves.')
+    if has_limits(answer):
+        sentences.append("A site that adds nothing may still be needed for a rule or a limit.")
+    if answer.question.capacitated and not answer.question.split:
+        sentences.append("These figures let a client's demand be split between sites.")
+    words = " ".join(filter(None, sentences))
+    return [words] if words else []
+
+
+def has_limits(answer: Answer) -> bool:
+    """Tell whether something that `adds` leaves aside could call for a site."""
+    question = answer.question
+    has_rule = any(not rule.is_permission for rule in answer.rules)
+    keeps_clients_whole = question.capacitated and not question.split
+    return has_rule or keeps_clients_whole or question.max_travel is not None

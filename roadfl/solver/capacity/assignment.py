@@ -38,7 +38,7 @@ class SplitAssignment:
         self._instance = instance
         self._load = instance.capacities.load
         self._capacity = instance.capacities.capacity[opened]
-        self._minimum = instance.capacities.least[opened]
+        self._minimum = instance.capacities.min_load[opened]
         self._sites = np.flatnonzero(opened)
         self._tie_rate = 0.0
         if break_ties and instance.curve.free_travel > 0:

@@ -37,7 +37,7 @@ class Flows:
         assert capacities is not None
         loads = totals(self.site, self.share * capacities.load[self.client], instance.sites)
         is_over = loads > capacities.capacity * (1 + TOLERANCE)
-        is_under = opened & (loads < capacities.least * (1 - TOLERANCE))
+        is_under = opened & (loads < capacities.min_load * (1 - TOLERANCE))
         return not (is_over | is_under).any()
 
     def only(self, rows: Mask) -> "Flows":

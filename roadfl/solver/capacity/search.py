@@ -67,7 +67,7 @@ class Neighbourhood:
             unserved_cost=unserved / load,
             load=load,
             capacity=capacity,
-            minimum=instance.capacities.least[core],
+            minimum=instance.capacities.min_load[core],
         )
         self._relaxation = Relaxation(
             pairs=Pairs(balls.start, balls.target, cost),
@@ -124,13 +124,18 @@ class Neighbourhood:
         return opening + solution.cost if allowed else np.inf, solution.capacity_duals
 
     def _promising_moves(self, opened: Mask, failed: set[_Move]) -> list[_Move]:
-        """List the moves by the change in cost that the present duals foresee, best first."""
+        """List the moves by the change in cost that the present duals foresee, best first.
+
+        A client pays its trip and its site's dual. Closing a site costs what its clients then pay
+        more, and its dual times its limit, and saves its opening cost. Opening one costs its
+        opening cost, and saves what the clients would offer it at what they now pay.
+        """
         is_open = opened[self._sites]
         movable = np.flatnonzero((opened & ~self._instance.forced)[self._sites]).tolist()
         site, price, second_price = self._two_cheapest(is_open)
         limit = np.where(self._duals > 0, self._transport.capacity, self._transport.minimum)
         capacity_value = self._duals * np.where(is_open, limit, 0.0)
-        clients_lose = totals(site, second_price - price, len(is_open) + 1)[:-1]
+        clients_lose = totals(site, second_price - price, len(is_open) + 1)[:-1]  # less unserved
         closing_change = clients_lose + capacity_value - self._opening
 
         found = [(closing_change[closes], _Move(_NO_SITE, closes)) for closes in movable]
@@ -157,12 +162,12 @@ class Neighbourhood:
     def _two_cheapest(self, is_open: Mask) -> tuple[Ints, Floats, Floats]:
         """Give each client's cheapest site, what it pays there, and what it pays without that."""
         pairs, load = self._transport.pairs, self._transport.load
-        unit_price = self._transport.unit_prices(is_open, self._duals)
-        least = np.minimum.reduceat(unit_price, pairs.start[:-1])
+        unit_cost = self._transport.costs_with_duals(is_open, self._duals)
+        least = np.minimum.reduceat(unit_cost, pairs.start[:-1])
         site = np.empty(len(load), np.int64)
-        cheapest = unit_price == least[pairs.client]
+        cheapest = unit_cost == least[pairs.client]
         site[pairs.client[cheapest]] = pairs.site[cheapest]
         is_real = pairs.site < len(is_open)  # going unserved is always open
-        unit_price[is_real & (pairs.site == site[pairs.client])] = np.inf
-        second = np.minimum.reduceat(unit_price, pairs.start[:-1])
+        unit_cost[is_real & (pairs.site == site[pairs.client])] = np.inf
+        second = np.minimum.reduceat(unit_cost, pairs.start[:-1])
         return site, least * load, second * load

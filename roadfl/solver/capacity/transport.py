@@ -7,11 +7,11 @@
 The last site stands for going unserved. It has no limit and every client may use it, so there is
 always a solution unless the minimums cannot be met.
 
-Each site has a dual price on its load, which is negative if its minimum binds. Every client starts
-at the site where its cost plus that price is least, which is optimal except that some sites are
+Each site has a dual on its load, which is negative if its minimum binds. Every client starts
+at the site where its cost plus that dual is least, which is optimal except that some sites are
 over capacity. The excess is then pushed along shortest paths in a graph that has a node for each
 site, and one more, the sink, into which the sites' loads drain. The arc from one site to another is
-the cheapest move of one client between them, which a heap for that pair of sites gives. The prices
+the cheapest move of one client between them, which a heap for that pair of sites gives. The duals
 are the nodes' potentials, so those of a similar problem are a warm start.
 """
 
@@ -28,13 +28,15 @@ _ROUNDING = 1e-13  # of the total load: a smaller excess is none
 _ARCS_PER_CALL = 50_000_000  # a few tenths of a second, after which the clock is read
 _SOLVED, _CUT_OFF, _PAUSED, _OUT_OF_ROOM = range(4)  # why a call ended
 _NONE = -1
+_NO_HEAP = -2  # in place of a root, where two sites have never had a move between them
+_SETTLED, _REACHED, _ARCS = range(3)  # what `_Paths.counts` counts
 # With many clients, the duals of a sample of them leave few to be moved.
 _MANY_CLIENTS = 4000
 _SAMPLING_STEP = 7
 
 
-class Pairs(NamedTuple):
-    """The sites that each client may use: ``start[i]:start[i + 1]``, of which the last is none."""
+class ClientPairs(NamedTuple):
+    """Client i has the pairs ``start[i]:start[i + 1]``, of which the last is going unserved."""
 
     start: Ints
     client: Ints
@@ -115,7 +117,7 @@ class TransportProblem:
         by_site = np.empty_like(order)
         by_site[order] = np.arange(len(order))
         self.given_position = order  # of each pair, among those given
-        self.pairs = Pairs(
+        self.pairs = ClientPairs(
             start=start,
             client=client[order],
             site=owners(site_start)[order],
@@ -166,10 +168,10 @@ class TransportProblem:
         distance = _distances_from_sink(self.pairs, state, self._no_moves())
         return np.maximum(solution.capacity_duals - distance[: self.sites], 0.0)
 
-    def unit_prices(self, opened: Mask, capacity_duals: Floats) -> Floats:
+    def costs_with_duals(self, opened: Mask, capacity_duals: Floats) -> Floats:
         """Give each pair's cost with its site's dual; infinity if the site is closed."""
-        site_price = np.append(np.where(opened, capacity_duals, np.inf), 0.0)
-        return np.asarray(self.pairs.unit_cost + site_price[self.pairs.site])
+        site_dual = np.append(np.where(opened, capacity_duals, np.inf), 0.0)
+        return np.asarray(self.pairs.unit_cost + site_dual[self.pairs.site])
 
     def _sample(self) -> "TransportProblem":
         """Keep some of the clients, and as large a share of each capacity."""
@@ -234,21 +236,21 @@ class TransportProblem:
 
 
 @kernel
-def _send_to_cheapest(pairs: Pairs, load: Floats, state: _Flow) -> None:
+def _send_to_cheapest(pairs: ClientPairs, load: Floats, state: _Flow) -> None:
     sink = len(state.capacity)
     for client in range(len(load)):
         best = _NONE
         least = np.inf
         for pair in range(pairs.start[client], pairs.start[client + 1]):
             site = pairs.site[pair]
-            price = pairs.unit_cost[pair] + state.potential[site]
-            if price < least and state.opened[site]:
+            cost = pairs.unit_cost[pair] + state.potential[site]
+            if cost < least and state.opened[site]:
                 best = pair
-                least = price
+                least = cost
         state.flow[best] = load[client]
         state.excess[pairs.site[best]] += load[client]
     for site in range(sink):
-        # A site with a price must end up at a limit. While it is short, its excess is negative.
+        # A site with a dual must end up at a limit. While it is short, its excess is negative.
         drained = min(max(state.excess[site], state.minimum[site]), state.capacity[site])
         if state.potential[site] > 0:
             drained = state.capacity[site]
@@ -292,7 +294,7 @@ def _pop(moves: _Moves, root: int) -> int:
 
 
 @inner_kernel
-def _add_moves(pairs: Pairs, opened: Mask, moves: _Moves, from_pair: int) -> bool:
+def _add_moves(pairs: ClientPairs, opened: Mask, moves: _Moves, from_pair: int) -> bool:
     """List the moves of a client away from a site that it uses. Tell if there was room."""
     client = pairs.client[from_pair]
     site = pairs.site[from_pair]
@@ -310,7 +312,7 @@ def _add_moves(pairs: Pairs, opened: Mask, moves: _Moves, from_pair: int) -> boo
         moves.to_pair[move] = to_pair
         moves.child[move] = _NONE
         root = moves.root[site, other]
-        if root < _NONE:  # the first move between these sites
+        if root == _NO_HEAP:
             moves.neighbours[site, moves.degree[site]] = other
             moves.degree[site] += 1
             root = _NONE
@@ -319,9 +321,9 @@ def _add_moves(pairs: Pairs, opened: Mask, moves: _Moves, from_pair: int) -> boo
 
 
 @inner_kernel
-def _build_heaps(pairs: Pairs, state: _Flow, moves: _Moves, site: int) -> bool:
+def _build_heaps(pairs: ClientPairs, state: _Flow, moves: _Moves, site: int) -> bool:
     moves.degree[site] = 0
-    moves.root[site, :] = _NONE - 1
+    moves.root[site, :] = _NO_HEAP
     for pair in pairs.by_site[pairs.site_start[site] : pairs.site_start[site + 1]]:
         if state.flow[pair] > 0 and not _add_moves(pairs, state.opened, moves, pair):
             return False
@@ -343,8 +345,8 @@ def _no_paths(nodes: int) -> _Paths:
 @inner_kernel
 def _label(paths: _Paths, node: int, distance: float, parent: int, move: int) -> None:
     if paths.distance[node] == np.inf:
-        paths.reached[paths.counts[1]] = node
-        paths.counts[1] += 1
+        paths.reached[paths.counts[_REACHED]] = node
+        paths.counts[_REACHED] += 1
     paths.distance[node] = distance
     paths.parent[node] = parent
     paths.move[node] = move
@@ -362,7 +364,7 @@ def _scan(state: _Flow, moves: _Moves, paths: _Paths, node: int) -> None:
             can_give = state.drained[site] > state.minimum[site]
             if can_give and not settled[site] and reached < distance[site]:
                 _label(paths, site, reached, node, _NONE)
-        paths.counts[2] += sink
+        paths.counts[_ARCS] += sink
         return
 
     reached = base + potential[sink]
@@ -380,35 +382,36 @@ def _scan(state: _Flow, moves: _Moves, paths: _Paths, node: int) -> None:
             reached = base + moves.cost[move] + potential[other]
             if reached < distance[other]:
                 _label(paths, other, reached, node, move)
-    paths.counts[2] += moves.degree[node]
+    paths.counts[_ARCS] += moves.degree[node]
 
 
 @inner_kernel
 def _shortest_path(
-    pairs: Pairs, state: _Flow, moves: _Moves, paths: _Paths, source: int, tolerance: float
+    pairs: ClientPairs, state: _Flow, moves: _Moves, paths: _Paths, source: int, tolerance: float
 ) -> int:
     """Search until a node with a deficit is settled, and give it.
 
     Give the source if there is no such node, and _NONE if the heaps have no more room.
     """
     sink = len(state.capacity)
-    for node in paths.reached[: paths.counts[1]]:
+    for node in paths.reached[: paths.counts[_REACHED]]:
         paths.distance[node] = np.inf
         paths.settled[node] = False
-    paths.counts[:2] = 0
+    paths.counts[_SETTLED] = 0
+    paths.counts[_REACHED] = 0
     _label(paths, source, 0.0, _NONE, _NONE)
     reached, distance = paths.reached, paths.distance
-    while paths.counts[0] < paths.counts[1]:
-        first = paths.counts[0]
+    while paths.counts[_SETTLED] < paths.counts[_REACHED]:
+        first = paths.counts[_SETTLED]
         nearest = first
-        for position in range(first + 1, paths.counts[1]):
+        for position in range(first + 1, paths.counts[_REACHED]):
             # Of equally near nodes the later is taken, which leads straight on to the sink.
             if distance[reached[position]] <= distance[reached[nearest]]:
                 nearest = position
         node = reached[nearest]
         reached[nearest] = reached[first]
         reached[first] = node
-        paths.counts[0] += 1
+        paths.counts[_SETTLED] += 1
         paths.settled[node] = True
         if state.excess[node] < -tolerance:
             return int(node)
@@ -421,7 +424,7 @@ def _shortest_path(
 
 @inner_kernel
 def _augment(
-    pairs: Pairs, state: _Flow, moves: _Moves, paths: _Paths, source: int, target: int
+    pairs: ClientPairs, state: _Flow, moves: _Moves, paths: _Paths, source: int, target: int
 ) -> bool:
     """Push as much as the path can carry. Tell if the heaps had room for the clients that moved."""
     sink = len(state.capacity)
@@ -463,7 +466,9 @@ def _augment(
 
 
 @kernel
-def _balance(pairs: Pairs, state: _Flow, moves: _Moves, tolerance: float, cutoff: float) -> int:
+def _balance(
+    pairs: ClientPairs, state: _Flow, moves: _Moves, tolerance: float, cutoff: float
+) -> int:
     """Push excess to deficits for a while, and give the reason for stopping."""
     nodes = len(state.excess)
     paths = _no_paths(nodes)
@@ -477,14 +482,14 @@ def _balance(pairs: Pairs, state: _Flow, moves: _Moves, tolerance: float, cutoff
         while state.excess[source] > tolerance:
             if dual_bound > cutoff:
                 return _CUT_OFF
-            if paths.counts[2] > _ARCS_PER_CALL:
+            if paths.counts[_ARCS] > _ARCS_PER_CALL:
                 return _PAUSED
             target = _shortest_path(pairs, state, moves, paths, source, tolerance)
             if target == _NONE:
                 return _OUT_OF_ROOM
             if target == source:  # what is left is rounding, or a minimum that cannot be met
                 break
-            for node in paths.reached[: paths.counts[0]]:
+            for node in paths.reached[: paths.counts[_SETTLED]]:
                 rise = paths.distance[target] - paths.distance[node]
                 state.potential[node] += rise
                 dual_bound += rise * state.excess[node]
@@ -494,7 +499,7 @@ def _balance(pairs: Pairs, state: _Flow, moves: _Moves, tolerance: float, cutoff
 
 
 @kernel
-def _distances_from_sink(pairs: Pairs, state: _Flow, moves: _Moves) -> Floats:
+def _distances_from_sink(pairs: ClientPairs, state: _Flow, moves: _Moves) -> Floats:
     """Search a balanced flow. The heaps must have room for every move."""
     nodes = len(state.excess)
     paths = _no_paths(nodes)

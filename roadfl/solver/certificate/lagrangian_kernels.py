@@ -185,7 +185,7 @@ def _offers_within_limits(
             wanted += sites.load[pair]
             rate[items] = gain / sites.load[pair]
             load[items] = sites.load[pair]
-            items += sites.load[pair] > 0
+            items += sites.load[pair] > 0  # a rate without load is written over
 
     if wanted > sites.capacity[site]:  # turn away those with the least gain per load
         lost, dual, turned_away = _cheapest_load(rate, load, items, wanted - sites.capacity[site])
@@ -352,6 +352,7 @@ def _subgradient(sites: Subproblem, chosen: Floats, multipliers: Floats, slope: 
         dual = multipliers[clients + row]
         low = sites.row_low[row]
         high = sites.row_high[row]
+        # A dual's sign tells which limit it presses on. At 0 that is the broken or the only one.
         is_upper_limit = activity[row] > high or (low <= 0 and high < np.inf)
         if dual > 0 or (dual == 0 and is_upper_limit):
             activity[row] -= high
@@ -367,7 +368,8 @@ def _step(multipliers: Multipliers, wanted_gain: float, trial: Floats) -> None:
     value, floor, cap, scale, direction = multipliers
     norm = 0.0
     for k in range(len(value)):
-        if value[k] < cap[k] if direction[k] > 0 else value[k] > floor[k]:
+        can_move = value[k] < cap[k] if direction[k] > 0 else value[k] > floor[k]
+        if can_move:
             norm += scale[k] * direction[k] ** 2
     length = wanted_gain / norm if norm > 0 else 0.0
     for k in range(len(value)):
@@ -389,7 +391,8 @@ def _blend(
     new_norm = 0.0
     product = 0.0
     for k in range(len(trial)):
-        if trial[k] < cap[k] if direction[k] > 0 else trial[k] > floor[k]:
+        can_move = trial[k] < cap[k] if direction[k] > 0 else trial[k] > floor[k]
+        if can_move:
             old_norm += scale[k] * direction[k] ** 2
             product += scale[k] * direction[k] * slope[k]
             new_norm += scale[k] * slope[k] ** 2

@@ -38,30 +38,36 @@ class Survivors:
 
 
 def fix_by_reduced_costs(state: SearchState) -> Survivors:
+    """Rule out whatever would, if it were forced, raise the relaxation's bound past the cutoff.
+
+    Forcing a site open raises it by at least the site's reduced cost, and forcing it shut by minus
+    that. Forcing a trip also costs whatever the trip costs above the client's price. Going unserved
+    costs the price's cap less the price.
+    """
     instance = state.instance
     relaxation = state.relaxation()
     relaxed = relaxation.relax(state.prices, state.row_duals)
     rounding = 1e-9 * (state.cutoff + state.prices.sum())
-    room = state.cutoff - relaxed.bound + rounding
-    site_penalty = np.where(instance.forced, 0.0, np.maximum(relaxed.reduced, 0.0))
-    site_survives = instance.allowed & (site_penalty <= room)
+    slack = state.cutoff - relaxed.bound + rounding
+    site_rise = np.where(instance.forced, 0.0, np.maximum(relaxed.reduced, 0.0))
+    site_survives = instance.allowed & (site_rise <= slack)
 
     # A part of a client pays only a part of a dear trip, so splitting rules out no trip.
     can_split = instance.capacities is not None and instance.capacities.split
-    room_for_trips = np.inf if can_split else room
+    slack_for_trips = np.inf if can_split else slack
     pairs = relaxation.pairs
     site = owners(pairs.start)
-    trip_penalty = np.maximum(pairs.cost - state.prices[pairs.client], 0.0)
-    pair_survives = site_survives[site] & (trip_penalty + site_penalty[site] <= room_for_trips)
+    trip_rise = np.maximum(pairs.cost - state.prices[pairs.client], 0.0)
+    pair_survives = site_survives[site] & (trip_rise + site_rise[site] <= slack_for_trips)
     true_penalty = np.where(state.neighbours.complete, relaxation.cap, np.inf)
     if not instance.has_minimum_flows:  # or even a useless trip may be needed
         pair_survives &= pairs.cost < true_penalty[pairs.client]
 
-    unserved_penalty = relaxation.cap - state.prices
-    unserved = np.flatnonzero(np.isfinite(relaxation.cap) & (unserved_penalty <= room_for_trips))
+    unserved_rise = relaxation.cap - state.prices
+    unserved = np.flatnonzero(np.isfinite(relaxation.cap) & (unserved_rise <= slack_for_trips))
     return Survivors(
         sites=np.flatnonzero(site_survives),
-        must_open=(instance.forced | (-relaxed.reduced > room))[site_survives],
+        must_open=(instance.forced | (-relaxed.reduced > slack))[site_survives],
         pairs=pair_survives,
         may_go_unserved=unserved,
         unserved_cost=relaxation.cap[unserved],

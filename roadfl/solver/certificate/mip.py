@@ -101,13 +101,13 @@ def _solve_model(state: SearchState, location: LocationModel, thorough: bool) ->
             proven = min(location.true_cost(found.bound - highs.TOLERANCE), state.cost, cutoff)
             state.bound = max(state.bound, proven * (1 - 1e-12))
 
-    met_target = (
+    found_what_was_asked = (
         found.has_solution
         and cutoff < cost_before
         and location.true_cost(float(location.model.cost @ found.x)) <= cutoff
     )
-    if not (found.finished or met_target):
-        state.control.effort = np.inf  # a later model would be no easier
+    if not (found.finished or found_what_was_asked):
+        state.control.effort = np.inf  # which stops further tries: they would be no easier
         return False
     if state.certified or not found.has_solution:
         return False
@@ -144,7 +144,7 @@ def _run_highs(state: SearchState, location: LocationModel, thorough: bool) -> h
         if not thorough:
             options |= _BRIEFLY
 
-    if state.cutoff < state.cost:
+    if state.cutoff < state.cost:  # only a `FeasibilityTest` has no use for some better plans
         cutoff = location.in_model_unit(state.cutoff)
         options["objective_bound"] = cutoff
         options["objective_target"] = cutoff * TARGET_UNDER_CUTOFF

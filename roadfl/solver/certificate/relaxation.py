@@ -1,4 +1,4 @@
-"""The Lagrangian relaxation: the lower bound that any prices for the clients give.
+"""The Lagrangian relaxation: the lower bound that prices for the clients give.
 
 Drop the rule that each client is served once, and instead pay each client's *price* back for every
 site that takes it. The sites are then independent:
@@ -9,6 +9,15 @@ site that takes it. The sites are then independent:
 - A site's *reduced cost* is its opening cost less the offers that it takes.
 
 No plan costs less than the sum of the prices plus the reduced costs of the best choice of sites.
+
+A client knows only the sites in its ball, so its price has a *cap*:
+
+- The cap is the cost of a trip to the ball's rim. A site beyond it would then be offered nothing,
+  so it does no harm that it is unknown.
+- If the ball holds every site of use, the cap is the penalty for going unserved, which is infinite
+  for a client that must be served. At a higher price, going unserved would be offered something.
+- A price may always be as high as the cost of the client's shortest possible trip, since no site
+  is then offered anything.
 
 Each row of the rules on sites gets a multiplier too, which is charged to the sites in that row. The
 best multipliers of the count and of the budget are found exactly, for given prices, by selection
@@ -41,18 +50,14 @@ class RelaxedSolution:
 
 @dataclass(frozen=True)
 class Relaxation:
-    """The relaxation on the known pairs.
-
-    A client's ball holds every site to which it offers anything only while its price is at most its
-    ``cap``, so no price may pass that.
-    """
+    """The relaxation on the known pairs."""
 
     pairs: Pairs
     opening: Floats
     forced: Mask
     constraints: SiteConstraints
-    floor: Floats  # no price gains by being lower
-    cap: Floats
+    floor: Floats  # of each price. It only narrows the search: the bound holds below it too
+    cap: Floats  # of each price, which the bound depends on
     capacities: Capacities | None = None
     pair_load: Floats | None = None  # by default, each pair has its client's load
 
@@ -89,6 +94,7 @@ class Relaxation:
 
     def offers(self, prices: Floats) -> Floats:
         """Give the sum of the offers that each site takes."""
+        # With no opening cost, a reduced cost is only the charges less the offers.
         free = replace(self, opening=np.zeros(len(self.opening)), pair_load=self._load)
         relaxed = free.relax(prices)
         return np.maximum(relaxed.count_and_budget_charge - relaxed.reduced, 0.0)
@@ -111,7 +117,7 @@ class Relaxation:
             most=constraints.most - forced,
             outlay=constraints.outlay,
             budget=constraints.room(self.forced),
-            minimum=np.zeros(sites) if capacities is None else capacities.least,
+            minimum=np.zeros(sites) if capacities is None else capacities.min_load,
             capacity=np.full(sites, np.inf) if capacities is None else capacities.capacity,
             load=self._load,
             capacity_dual=np.zeros(sites),

@@ -1,13 +1,18 @@
-"""The default method when sites have capacities. Each turn has four steps.
+"""The default method when sites have capacities.
+
+It starts from a plan and prices that ignore the capacities. Each turn then has five steps.
 
 1. Raise the bound. In the relaxation each site solves a knapsack, which gives its capacity a dual.
-2. Propose plans: the sites that the relaxation chose most often, and what the rings find when each
-   site's dual is added to the trips to it. That makes an instance without capacities.
+2. Propose plans: the sites that the relaxation chose most often, and what the approximation scheme
+   (the *rings* of `ptas/`) finds when each site's dual is added to the trips to it. That makes an
+   instance without capacities.
 3. Improve the best proposal by moves among a core of promising sites. Each move is a
    transportation problem; see `capacity.search`.
-4. Assign every client to the result exactly, and keep it if it is the best yet.
+4. Keep the result if it is the best yet. `SearchState.update_incumbent` assigns every client for
+   that: exactly if they may be split, and otherwise by a local search.
+5. Raise the bound again, now towards the better plan.
 
-When the turns stall, HiGHS gets what is left.
+When the turns stall, or find no plan at all, HiGHS gets what is left.
 """
 
 from dataclasses import replace
@@ -141,9 +146,12 @@ def _from_rings(state: SearchState, settings: Settings, opened: Mask, duals: Flo
     lowest = min(float(duals.min()), 0.0)  # every client pays that, so no trip costs less than 0
     for_capacity = (duals - lowest)[owners(balls.start)] * load_per_weight[balls.target]
     table = Balls(balls.start, balls.target, instance.curve(balls.distance) + for_capacity)
-    opening = instance.opening - duals * np.where(duals > 0, capacities.capacity, capacities.least)
+    binding_limit = np.where(duals > 0, capacities.capacity, capacities.min_load)
+    opening = instance.opening - duals * binding_limit
     prices = state.ascent.prices - lowest * capacities.load
     cap = state.neighbours.cap - lowest * capacities.load
+    # Well above a client's price, its trip no longer tells one good plan from another.
+    dearest_trip = 2 * np.maximum(prices, prices.mean())
     dualised = replace(
         instance,
         trips=MatrixTrips.of(table, trips.parts, trips.site_node, trips.plane),
@@ -152,7 +160,7 @@ def _from_rings(state: SearchState, settings: Settings, opened: Mask, duals: Flo
         max_travel=np.inf,
         curve=LINEAR,
         capacities=None,
-        max_client_cost=np.minimum(cap, 2 * np.maximum(prices, prices.mean())),
+        max_client_cost=np.minimum(cap, dearest_trip),
     )
     if not dualised.constraints.admits(opened) or not opened.any():
         return opened

@@ -11,13 +11,18 @@ TOLERANCE = 1e-9  # of an amount of demand: a smaller difference is rounding
 
 @dataclass(frozen=True)
 class Capacities:
+    """An instance's weights are in proportion to these loads, and a minimum needs ``split``."""
+
     capacity: Floats  # of each site; infinite for no limit
     load: Floats  # of each client, in the same unit
     split: bool  # a client's demand may go to several sites
     minimum: Floats | None = None  # the least that the flows send to each open site
 
+    def __post_init__(self) -> None:
+        assert self.split or self.minimum is None
+
     @property
-    def least(self) -> Floats:
+    def min_load(self) -> Floats:
         return np.zeros(len(self.capacity)) if self.minimum is None else self.minimum
 
     def fewest_sites(self, allowed: Mask, forced: Mask, must: Mask) -> int:

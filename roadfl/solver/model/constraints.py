@@ -1,7 +1,8 @@
 """The rules on which sites may be open together, as linear rows ``low <= a . y <= high``.
 
 Here ``y`` is 1 for an open site and 0 for a closed one. The count is the first row, and the budget
-the second. HiGHS, the local search and the bound all read the rows, and know no rule by name.
+the second. HiGHS, the local search and the bound all read the rows. The bound has quicker ways
+for those two, and no other rule is known by name.
 """
 
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from roadfl.base.arrays import Floats, Ints, Mask, floats, ints, offsets, totals
 
-ROUNDING = 1 + 1e-12  # a sum of prices may pass the budget by this factor
+ROUNDING = 1 + 1e-12  # a sum of outlays may pass the budget by this factor
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

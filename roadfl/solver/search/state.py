@@ -260,7 +260,8 @@ class SearchState:
                     return
                 self._widen_pressed_balls()
                 self._ascend()
-            is_fast_enough = (ascent.bound - before) * patience >= self.required_bound - self.bound
+            foreseen = (ascent.bound - before) * patience if patience else -np.inf
+            is_fast_enough = foreseen >= self.required_bound - self.bound
             if ascent.passes >= least_passes and not is_fast_enough:
                 return
 

@@ -1,7 +1,7 @@
 """Trying every plan that could meet the client rules and beat a cutoff, depth first.
 
 A node is a set of open sites with a list of candidates, which are ranked by reduced cost. Each
-child opens one candidate and keeps only those after it. Four things cut the tree:
+child opens one candidate and keeps only those after it. Five things cut the tree:
 
 - A plan costs at least the Lagrangian bound plus the reduced costs of its sites.
 - Lower each client's price to what its trip costs at a node. The bound at those prices, which
@@ -9,6 +9,8 @@ child opens one candidate and keeps only those after it. Four things cut the tre
 - A site saves no more in a larger plan than it does in a smaller one.
 - A site's volume only falls as others open. So a candidate that would take a volume under its
   minimum, its own included, is dropped from the whole subtree.
+- A candidate takes no more from a site in a larger plan than it does in a smaller one. So a site
+  that the remaining candidates cannot bring down to its maximum ends the branch.
 """
 
 from typing import NamedTuple
@@ -52,6 +54,7 @@ class _Tree(NamedTuple):
     bound: Floats  # by depth: the Lagrangian bound with the open sites alone
     candidates: IntGrid
     change: FloatGrid  # in cost, when each candidate opens
+    volume_change: FloatGrid  # the same in a slot's volume; a row for each depth and slot
     prices: FloatGrid  # by depth: each client's, but no more than its trip costs
     paid: Floats  # by depth: the sum of those prices and of the opening costs
     net_cost: FloatGrid  # of each candidate: its opening cost less the offers at those prices
@@ -74,7 +77,8 @@ class BranchAndBound:
         sites, clients = problem.travel.shape
         most = min(most, sites)
         # Neighbours then share blocks, most of which a new site leaves alone.
-        order = np.lexsort(np.argsort(problem.travel, axis=0, kind="stable")[:3][::-1])
+        nearest_first = np.argsort(problem.travel, axis=0, kind="stable")
+        order = np.lexsort(nearest_first[:3][::-1])
         problem = problem._replace(
             travel=np.ascontiguousarray(problem.travel[:, order]),
             cost=np.ascontiguousarray(problem.cost[:, order]),
@@ -83,7 +87,7 @@ class BranchAndBound:
             group=problem.group[order],
             standard=problem.standard[order],
         )
-        nearest_first = np.argsort(problem.travel, axis=0, kind="stable")
+        nearest_first = nearest_first[:, order]
         rank = np.empty((sites, clients), np.uint16)
         np.put_along_axis(rank, nearest_first, np.arange(sites, dtype=np.uint16)[:, None], axis=0)
         rank[np.isinf(problem.travel)] = _NO_RANK
@@ -125,6 +129,7 @@ class BranchAndBound:
             bound=np.full(depths, self._limits.base_bound),
             candidates=np.zeros((depths, sites), np.int64),
             change=np.zeros((depths, sites)),
+            volume_change=np.zeros((depths * depths, sites)),
             prices=np.tile(np.minimum(self._limits.prices, problem.unserved), (depths, 1)),
             paid=np.zeros(depths),
             net_cost=np.zeros((depths, sites)),
@@ -339,8 +344,27 @@ def _sift(problem: DenseProblem, limits: _Limits, tree: _Tree, depth: int, cutof
             tree.candidates[depth, kept] = site
             tree.change[depth, kept] = tree.cost[depth + 1] - tree.cost[depth] - rounding
             net_cost[kept] = net_cost[position]
+            for slot in range(depth):
+                change = tree.volume[depth + 1, slot] - tree.volume[depth, slot]
+                tree.volume_change[depth * len(tree.site) + slot, kept] = change
             kept += 1
     tree.number[depth] = kept
+
+
+@inner_kernel
+def _stays_too_full(
+    problem: DenseProblem, tree: _Tree, depth: int, child: int, further: int
+) -> bool:
+    """Tell whether this child and so many later candidates must leave a site over its maximum."""
+    rounding = 1e-11 * tree.volume[0, -1]
+    for slot in range(depth):
+        changes = tree.volume_change[depth * len(tree.site) + slot]
+        excess = tree.volume[depth, slot] + changes[child] - problem.most_volume[tree.site[slot]]
+        if excess > rounding:
+            excess += _best_savings(changes[child + 1 : tree.number[depth]], further)
+            if excess > rounding:
+                return True
+    return False
 
 
 @kernel
@@ -376,6 +400,8 @@ def _explore(
             by_own_prices = tree.paid[depth] + tree.net_cost[depth, child]
             by_own_prices += _best_savings(tree.net_cost[depth, child + 1 : end], further)
             if max(by_prices, by_savings, by_own_prices) >= cutoff:
+                continue
+            if _stays_too_full(problem, tree, depth, child, further):
                 continue
             _descend(problem, limits, tree, depth, site)
             later = tree.number[depth] - child - 1

@@ -63,6 +63,7 @@ _SMALLEST_CORE = 60
 _MOST_CORE_PAIRS = 12_000_000
 _TABU_PAIRS = 400_000_000  # that one search may look at
 _TABU_PATIENCE_PER_SITE = 3  # moves without a gain
+_BRIEF_PATIENCE = 8  # in all, before a tree that will find the best plan anyway
 
 # Up to so many sets of sites, the tree is small enough to go first, and to seek the very best plan.
 _FEW_SETS = 3_000_000
@@ -107,18 +108,25 @@ class _RuledSearch:
     def on_all_pairs(self) -> None:
         state = self._state
         has_few_sets = self._sets() <= _FEW_SETS
-        bound = self._take_turns(1 if has_few_sets else _MOST_TURNS, has_few_sets=has_few_sets)
+        bound = self._start_tree() if has_few_sets else self._take_turns(_MOST_TURNS)
         if state.certified and (state.stopping_rule.takes_any_plan or not has_few_sets):
             return
         if self._settings.polishes or np.isinf(state.cost):
             self._branch_and_bound(bound.relaxed(), exhaustive=has_few_sets)
 
-    def _take_turns(self, most: int, *, has_few_sets: bool) -> ClientRuleBound:
+    def _start_tree(self) -> ClientRuleBound:
+        """Give a small tree a plan to beat and a first bound. It needs neither to be good."""
+        self._improve(self._plan, self._near(self._plan), seed=0, patience=_BRIEF_PATIENCE)
+        return self._first_bound(self._table.travel(self._allowed))
+
+    def _first_bound(self, travel: FloatGrid) -> ClientRuleBound:
+        relaxed = self._relaxed
+        return ClientRuleBound(self._instance, travel, relaxed.prices, relaxed.row_duals)
+
+    def _take_turns(self, most: int) -> ClientRuleBound:
         state = self._state
         travel = self._table.travel(self._allowed)
-        bound = ClientRuleBound(
-            self._instance, travel, self._relaxed.prices, self._relaxed.row_duals
-        )
+        bound = self._first_bound(travel)
         worst_cost = self._worst_cost(travel)
         turns = UntilStalled(most=most, patience=_IDLE_TURNS)
         for turn in turns:
@@ -132,11 +140,9 @@ class _RuledSearch:
                 core = np.isin(np.arange(len(core)), ranked[: self._core_size()])
             for proposal in proposals:
                 self._improve(proposal, core, seed=turn)
-            if np.isinf(state.cost) and turn == 0 and not has_few_sets:
+            if np.isinf(state.cost) and turn == 0:
                 self._ask_highs_for_a_plan(travel)
-            self._raise_bound(
-                bound, worst_cost, windows=1 if has_few_sets else _MOST_WINDOWS_PER_TURN
-            )
+            self._raise_bound(bound, worst_cost)
             if state.certified:
                 break
             turns.record(gained=state.shortfall < 0.95 * shortfall)
@@ -192,7 +198,7 @@ class _RuledSearch:
                 relaxed.update_incumbent(self._plan)
                 finish(relaxed, polishing=True, patience=_IDLE_TURNS)
                 if np.isfinite(relaxed.cost):
-                    bound = search._take_turns(_STAND_IN_TURNS, has_few_sets=False)
+                    bound = search._take_turns(_STAND_IN_TURNS)
         finally:  # also when the time runs out
             state.update_incumbent(search._plan)
             state.adopt(inner)
@@ -257,7 +263,7 @@ class _RuledSearch:
         core[spread_sites(instance, instance.allowed, random.random(len(core)), size // 4)] = True
         return core
 
-    def _improve(self, opened: Mask, core: Mask, seed: int) -> None:
+    def _improve(self, opened: Mask, core: Mask, seed: int, patience: int | None = None) -> None:
         state = self._state
         with state.stage("tabu search") as details:
             sites = np.flatnonzero((core | opened | self._plan) & self._instance.allowed)
@@ -265,7 +271,7 @@ class _RuledSearch:
             problem = self._table.problem(sites)
             search = TabuSearch(problem, opened[sites])
             search.run(
-                patience=_TABU_PATIENCE_PER_SITE * len(sites),
+                patience=patience or _TABU_PATIENCE_PER_SITE * len(sites),
                 most_moves=max(_TABU_PAIRS // problem.cost.size, 3 * int(opened.sum())),
                 seed=self._settings.seed + seed,
                 control=state.control,
@@ -291,10 +297,10 @@ class _RuledSearch:
         if opened is not None:
             self._improve(opened, self._near(opened), seed=0)
 
-    def _raise_bound(self, bound: ClientRuleBound, worst_cost: float, windows: int) -> None:
+    def _raise_bound(self, bound: ClientRuleBound, worst_cost: float) -> None:
         state = self._state
         with state.stage("certificate") as details:
-            for _ in range(windows):
+            for _ in range(_MOST_WINDOWS_PER_TURN):
                 if state.certified:
                     break
                 state.control.check()

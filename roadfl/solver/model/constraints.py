@@ -6,7 +6,7 @@ for those two, and no other rule is known by name.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -86,6 +86,15 @@ class SiteRows:
         breaks = (with_site < self.low[self.row]) | (with_site > self.high[self.row])
         change = totals(self.site, 1.0 * breaks - is_broken[self.row], len(opened))
         return np.asarray(is_broken.sum() + change == 0)
+
+    def only(self, may_open: Mask) -> Self:
+        """Drop the entries of the sites that stay closed."""
+        kept = may_open[self.site]
+        if kept.all():
+            return self
+        return replace(
+            self, row=self.row[kept], site=self.site[kept], coefficient=self.coefficient[kept]
+        )
 
     def among(self, sites: Ints, also_open: Mask) -> Self:
         """Give the rows on some sites, numbered from 0, while these others are open."""

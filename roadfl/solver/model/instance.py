@@ -133,7 +133,8 @@ class Instance:
             spent = np.cumsum(np.append(self.outlay[self.forced].sum(), cheapest_first))
             affordable = int((spent <= self.budget * ROUNDING).sum()) - 1
             most = min(most, forced + affordable)
-        return SiteConstraints(least, most, self.outlay, self.budget, self.site_rows)
+        rows = self.site_rows.only(self.allowed)
+        return SiteConstraints(least, most, self.outlay, self.budget, rows)
 
     @cached_property
     def _opening_range(self) -> tuple[Floats, Floats]:

@@ -12,6 +12,10 @@ from roadfl.base.jit import inner_kernel, kernel
 from roadfl.solver.model.constraints import SiteRows
 
 TOO_CLOSE = 1 - 1e-9  # of the spacing: sites that are just so far apart are allowed
+MANY_PAIRS = 100_000  # beyond which maximal cliques are too many, and too slow to find
+
+_SECTORS = 8  # round a site. Within 45 degrees, its neighbours are too close to each other too.
+_DISCS_ACROSS = 6  # centres of discs, along a line as long as the spacing
 
 
 def close_pairs(places: Floats, spacing: float, *, counted: Mask, existing: Mask) -> Ints:
@@ -29,6 +33,61 @@ def spacing_rows(places: Floats, spacing: float, *, counted: Mask, existing: Mas
     Only the ``counted`` sites can open. Two existing sites may be as close as they are.
     """
     close = close_pairs(places, spacing, counted=counted, existing=existing)
+    if len(close) <= MANY_PAIRS:
+        return _maximal_cliques(places, close)
+    discs = _discs(places, spacing, counted & ~existing)
+    return SiteRows.stacked([_sectors(places, close, existing), discs])
+
+
+def _sectors(places: Floats, close: Ints, existing: Mask) -> SiteRows:
+    """Cover every pair by a clique of one of its sites and that site's neighbours in a sector."""
+    direction = _directions(places, close)
+    # The apex is the existing site, so that no clique has two. Otherwise any one side will do.
+    is_first_apex = existing[close[:, 0]] | (~existing[close[:, 1]] & (direction >= 0))
+    apex = np.where(is_first_apex, close[:, 0], close[:, 1])
+    member = np.where(is_first_apex, close[:, 1], close[:, 0])
+    direction = _directions(places, np.column_stack([apex, member]))
+    sector = np.floor(direction / (2 * np.pi) * _SECTORS).astype(np.int64) % _SECTORS
+
+    slot = apex * _SECTORS + sector
+    is_used = np.bincount(slot) > 0
+    apexes = np.flatnonzero(is_used) // _SECTORS
+    return SiteRows(
+        row=np.append(np.arange(len(apexes)), (np.cumsum(is_used) - 1)[slot]),
+        site=np.append(apexes, member),
+        coefficient=np.ones(len(apexes) + len(member)),
+        low=np.zeros(len(apexes)),
+        high=np.ones(len(apexes)),
+    )
+
+
+def _directions(places: Floats, pairs: Ints) -> Floats:
+    """Give the angle at which each pair's second site is seen from its first."""
+    if places.shape[1] == 2:
+        east, north = (places[pairs[:, 1]] - places[pairs[:, 0]]).T
+        return floats(np.arctan2(north, east))
+    # Places in space lie on the globe, so each site has an east and a north of its own.
+    to_east = np.cross([0.0, 0.0, 1.0], places)
+    to_north = np.cross(places / np.linalg.norm(places, axis=1, keepdims=True), to_east)
+    east = np.zeros(len(pairs))
+    north = np.zeros(len(pairs))
+    for axis in range(3):
+        step = places[pairs[:, 1], axis] - places[pairs[:, 0], axis]
+        east += step * to_east[pairs[:, 0], axis]
+        north += step * to_north[pairs[:, 0], axis]
+    return floats(np.arctan2(north, east))
+
+
+def _discs(places: Floats, spacing: float, new: Mask) -> SiteRows:
+    """Give cliques as wide as the spacing, which tell the bound more than sectors do."""
+    sites = np.flatnonzero(new)
+    cell = np.floor(places[sites] * _DISCS_ACROSS / spacing)
+    centres = places[sites[np.unique(cell, axis=0, return_index=True)[1]]]
+    discs = KDTree(places[sites]).query_ball_point(centres, spacing * TOO_CLOSE**2 / 2)
+    return SiteRows.counting([sites[disc] for disc in discs], high=1)
+
+
+def _maximal_cliques(places: Floats, close: Ints) -> SiteRows:
     one = np.append(close[:, 0], close[:, 1])
     other = np.append(close[:, 1], close[:, 0])
     start, order = group_by(one, len(places))

@@ -15,6 +15,7 @@ from roadfl.solver.covers.proofs import best_cover
 from roadfl.solver.covers.table import CoverTable
 from roadfl.solver.model.constraints import SiteConstraints
 from roadfl.solver.model.instance import Instance
+from roadfl.solver.search.local_search import keeping_rows
 
 _SLICES = 10  # of a search's work; the clock is read between them
 _CHEAPER = 1 - 1e-9  # a cost must fall by this factor to count as lower
@@ -149,6 +150,10 @@ def required_radius(instance: Instance) -> Floats:
 
 def serving_all(instance: Instance, start: Mask, control: Control, details: list[str]) -> Mask:
     """Find an allowed plan that serves everyone who must be, or show that there is none."""
+    if len(instance.site_rows):  # which are often all that stands in the way
+        mended = keeping_rows(instance, start, control)
+        if mended is not None and np.isfinite(instance.cost(mended)):
+            return mended
     covering = Covering(instance, required_radius(instance), control)
     covering.take_in_many()
     found: Mask | Proof | None = covering.within_constraints(covering.radius, start)

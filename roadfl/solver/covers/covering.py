@@ -14,6 +14,7 @@ from roadfl.solver.covers.table import CoverTable
 from roadfl.solver.covers.weighting import RowWeightingSearch
 from roadfl.solver.model.constraints import SiteConstraints
 from roadfl.solver.model.instance import Instance
+from roadfl.solver.search.local_search import keeping_rows
 
 # The effort of one local search, in cells looked at.
 _WORK_PER_CELL = 3000
@@ -23,6 +24,7 @@ _FIRST_CLIENTS = 32  # their balls tell how large the whole table would be
 _FIRST_PAIRS = 2_000_000  # a table no larger is built at once
 
 # What HiGHS gets, unless the user asks for more.
+_MAX_ROW_ENTRIES_FOR_HIGHS = 1_000_000
 _MAX_CLIENTS_FOR_HIGHS = 600
 MAX_NODES = 2000
 
@@ -154,16 +156,19 @@ class Covering:
                 return None
             opened = self.plan(table, chosen)
             if not self.instance.constraints.admits(opened):
-                return self._under_other_rules(radius)
+                return self._under_other_rules(opened, radius)
             if self.covers(opened, radius):
                 return opened
         return None
 
-    def _under_other_rules(self, radius: Floats) -> Mask | None:
-        """The local search knows only the count and the budget, so HiGHS looks for the cover."""
-        found = (
-            self.find_or_refute(radius, thorough=False) if len(self.instance.site_rows) else None
-        )
+    def _under_other_rules(self, opened: Mask, radius: Floats) -> Mask | None:
+        """Mend a cover that keeps only the count and the budget, or else ask HiGHS for one."""
+        if not len(self.instance.site_rows):
+            return None
+        mended = keeping_rows(self.instance, opened, self.control)
+        if mended is not None and self.covers(mended, radius):
+            return mended
+        found = self.find_or_refute(radius, thorough=False)
         return None if isinstance(found, Proof) else found
 
     def find_or_refute(self, radius: Floats, thorough: bool) -> Mask | Proof | None:
@@ -224,7 +229,9 @@ class Covering:
         return has_row
 
     def suits_highs(self, table: CoverTable, thorough: bool) -> bool:
-        return self.polishes and (thorough or len(table.clients) <= _MAX_CLIENTS_FOR_HIGHS)
+        has_few_clients = len(table.clients) <= _MAX_CLIENTS_FOR_HIGHS
+        has_small_rows = len(self.instance.site_rows.site) <= _MAX_ROW_ENTRIES_FOR_HIGHS
+        return self.polishes and (thorough or (has_few_clients and has_small_rows))
 
     def _needs_new_site(self, radius: Floats) -> Mask:
         return self._travel_to_forced > radius * TRAVEL_TOLERANCE

@@ -14,10 +14,11 @@ from roadfl.base.arrays import FloatGrid, Floats, Index, IntGrid, Ints, Mask, gr
 from roadfl.base.control import Control
 from roadfl.base.jit import inner_kernel, kernel, summing_kernel
 from roadfl.paths.search import TRAVEL_TOLERANCE
-from roadfl.solver.certificate.pairs import Pairs
+from roadfl.solver.certificate.pairs import Pairs, unexplored
 from roadfl.solver.model.constraints import SiteRows
 from roadfl.solver.model.instance import Instance
 
+_MOST_REPAIRS = 8  # each from another start
 _MOST_SWEEPS = 200
 _PAIRS_PER_CALL = 300_000_000
 _FIRST, _SECOND, _UNSERVED = range(3)
@@ -87,6 +88,22 @@ def repair(instance: Instance, pairs: Pairs, opened: Mask, control: Control) -> 
     if instance.has_count_or_budget:
         opened = fit(instance, pairs, opened, control)
     return polish(instance, pairs, opened, np.inf, control)
+
+
+def keeping_rows(instance: Instance, start: Mask, control: Control) -> Mask | None:
+    """Look for any sites that keep the rules on sites, whatever the trips. Failure is no proof."""
+    no_pairs = unexplored(instance).pairs
+    optional = np.flatnonzero(instance.allowed & ~instance.forced)
+    missing = instance.constraints.least - int(instance.forced.sum())
+    for attempt in range(_MOST_REPAIRS):
+        mended = repair(instance, no_pairs, start, control)
+        if instance.constraints.admits(mended):
+            return mended
+        # Sites that start in a huddle are moved to the first places that fit, which packs tightly.
+        huddle = np.roll(optional, -attempt * len(optional) // _MOST_REPAIRS)
+        start = instance.forced.copy()
+        start[huddle[: max(missing, 0)]] = True
+    return None
 
 
 def fit(

@@ -11,7 +11,7 @@ from roadfl.board.build_order import build_order_section
 from roadfl.board.file import check_path, write_whole
 from roadfl.board.page import render
 from roadfl.board.pictures import picture_section
-from roadfl.board.recommendation import recommendation
+from roadfl.board.recommendation import recommendation, sites_to_open
 from roadfl.board.runners_up import find_runners_up
 from roadfl.board.sites import sites_section
 from roadfl.maps.plots import names_with_sizes
@@ -47,6 +47,7 @@ def compose(answer: Answer, *, title: str | None, folder: Path | None) -> Report
         dateline=f"{date} · roadfl {VERSION}",
         recommendation=recommendation(answer, names),
         first_page=[
+            *sites_to_open(answer, names),
             _today_beside_the_plan(answer, scenarios),
             doubts.doubts_in_brief(answer, runners_up.near_ties),
         ],

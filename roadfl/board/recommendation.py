@@ -7,6 +7,7 @@ import numpy as np
 
 from roadfl.base.arrays import Ints
 from roadfl.base.units import amount, counted, percent_down, portion
+from roadfl.board.blocks import Section
 from roadfl.board.side_by_side import mean_trip, share_left_out
 from roadfl.board.sites import by_number, has_limits
 from roadfl.board.worth import adds_scale
@@ -15,12 +16,25 @@ from roadfl.reports.additions import idle_sites
 from roadfl.study.answer import Answer
 from roadfl.study.asking import today
 
-_MOST_NAMED = 5  # more sites than this are left to the table
+_MOST_NAMED = 5  # in a sentence
+_MOST_LISTED = 12  # on the first page
 _LONGEST_NAME = 70  # characters, so that the first page holds
 
 
 def recommendation(answer: Answer, names: list[str]) -> str:
     return f"{_what_to_build(answer, names)}. {_what_it_gains(answer)}."
+
+
+def sites_to_open(answer: Answer, names: list[str]) -> list[Section]:
+    """List the new sites for the first page, if the recommendation cannot name them all."""
+    new = by_number(answer, answer.new)
+    if len(new) <= _MOST_NAMED:
+        return []
+    listed = [f"{answer.numbers[site]}. {_shortened(names[site])}" for site in new[:_MOST_LISTED]]
+    words = "; ".join(listed)
+    if len(new) > _MOST_LISTED:
+        words += f"; and {len(new) - _MOST_LISTED:,} more, in the table of sites"
+    return [Section(heading="The plan's new sites", remarks=[f"{words}."])]
 
 
 def in_a_sentence(names: list[str], sites: Sequence[int] | Ints) -> str:
@@ -64,7 +78,7 @@ def _kind(answer: Answer) -> str:
 
 def _where(names: list[str], sites: Ints) -> str:
     if len(sites) > _MOST_NAMED:
-        return f" as numbered in the table of sites, led by {in_a_sentence(names, sites[:2])}"
+        return f", led by {in_a_sentence(names, sites[:2])}"
     return f", at {in_a_sentence(names, sites)}"
 
 

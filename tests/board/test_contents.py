@@ -45,6 +45,12 @@ def test_the_recommendation_says_what_to_build_and_what_it_gains(paper):
     )
 
 
+def test_sites_too_many_for_a_sentence_are_listed_on_the_first_page(paper, town_problem):
+    plan = town_problem.solve(count=6)
+    listed = paper(plan).words["The plan's new sites"]
+    assert [site for site in plan.new_sites if f". {site}" not in listed] == []
+
+
 def test_a_site_that_adds_nothing_is_not_recommended(paper):
     words = paper(villages().solve(**COVERAGE, count=3)).recommendation
     assert words.startswith("Open 2 new sites, at East and Middle, and not the 3 in the plan")

@@ -117,7 +117,9 @@ def _ever_looser(name: str, question: Variant) -> Sequence[float]:
         numbers = [number for number in numbers if number.is_integer()]
     if name in ("min_volume", "spacing"):
         return [asked, *(number for number in reversed(numbers) if number < asked)]
-    return [asked, *(number for number in numbers if number > asked)]
+    if name in ("max_volume", "max_travel", "budget"):
+        return [asked, *(number for number in numbers if number > asked)]
+    return []  # it is not known which way is looser
 
 
 def _round_numbers(around: float) -> list[float]:

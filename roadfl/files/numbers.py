@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from roadfl.base.arrays import Floats, Mask, floats
+from roadfl.base.arrays import Array, Floats, Mask, floats
 
 _NOTHING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–")
 _UNITS = r"^(?:R\$|US\$|[$€£¥₹])\s*|\s*[$€£¥₹°]$"
@@ -55,29 +55,40 @@ def read_numbers(cells: pd.Series) -> Readings:
         values = floats(cells.to_numpy(float, na_value=np.nan))
         finite = np.where(np.isinf(values), np.nan, values)
         return Readings(finite, finite, np.isnan(values))
-    cells = cells.astype(object)
-    is_text = np.array([isinstance(cell, str) for cell in cells], bool)
-    others = floats([_as_float(cell) for cell in cells[~is_text]])
-    text = cells[is_text].astype("string[pyarrow]").str.strip()
-    if is_text.all() and text.str.fullmatch(_PLAIN).all():  # as a program writes them
-        values = floats(text.astype("float64[pyarrow]"))
-        with_comma = np.where(text.str.contains(".", regex=False), np.nan, values)
-        return Readings(values, with_comma, ~is_text)
-    text = _tidied(text)
+    objects = cells.to_numpy(object)
+    is_text = _is_text(objects)
+    with_point = np.full(len(objects), np.nan)
+    with_point[~is_text] = [_as_float(cell) for cell in objects[~is_text]]
+    with_comma = with_point.copy()
+    empty = np.zeros(len(objects), bool)
+    empty[~is_text] = pd.isna(objects[~is_text])
 
-    def reading(*, mark: str, group: str) -> Floats:
-        values = np.empty(len(cells))
-        values[~is_text] = others
-        values[is_text] = _read(text, mark, group)
-        return np.where(np.isinf(values), np.nan, values)
+    # Most cells are as a program writes them, and Arrow reads those at once.
+    text = pd.Series(objects[is_text], dtype="string[pyarrow]").str.strip()
+    is_plain = text.str.fullmatch(_PLAIN).to_numpy(bool)
+    plain = text[is_plain]
+    rows = np.flatnonzero(is_text)[is_plain]
+    with_point[rows] = plain.astype("float64[pyarrow]").to_numpy(float)
+    has_point = plain.str.contains(".", regex=False).to_numpy(bool)
+    with_comma[rows] = np.where(has_point, np.nan, with_point[rows])
 
-    empty = np.array(cells.isna(), bool)
-    empty[is_text] = text.str.lower().isin(_NOTHING)
+    if not is_plain.all():
+        rest = _tidied(text[~is_plain])
+        rows = np.flatnonzero(is_text)[~is_plain]
+        with_point[rows] = _read(rest, mark=".", group=",")
+        with_comma[rows] = _read(rest, mark=",", group=".")
+        empty[rows] = rest.str.lower().isin(_NOTHING)
     return Readings(
-        with_point=reading(mark=".", group=","),
-        with_comma=reading(mark=",", group="."),
+        with_point=np.where(np.isinf(with_point), np.nan, with_point),
+        with_comma=np.where(np.isinf(with_comma), np.nan, with_comma),
         empty=empty,
     )
+
+
+def _is_text(cells: Array) -> Mask:
+    if pd.api.types.infer_dtype(cells, skipna=False) == "string":
+        return np.ones(len(cells), bool)
+    return np.array([isinstance(cell, str) for cell in cells], bool)
 
 
 def _tidied(text: pd.Series) -> pd.Series:

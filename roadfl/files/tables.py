@@ -24,6 +24,7 @@ from roadfl.files.headers import WANTED
 TEXT = (".csv", ".tsv", ".txt", ".tab")
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
+_FORMULA_STARTS = ("=", "+", "-", "@")
 _FEWER_ROWS = "Merge nearby rows, or cut the table down to the area of the study."
 
 
@@ -172,31 +173,38 @@ def _trimmed(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     cell = cell.strip().strip("\u200b\ufeff")
-    if cell.startswith('="') and cell.endswith('"'):  # how exports keep leading zeros in Excel
+    if not cell:
+        return None
+    if cell[0] == "=" and cell[1:2] == cell[-1] == '"':  # how exports keep leading zeros in Excel
         return cell[2:-1] or None
-    if cell.startswith(("'=", "'+", "'-", "'@")):  # how exports keep text from being a formula
+    if cell[0] == "'" and cell.startswith(_FORMULA_STARTS, 1):  # how exports keep text as text
         return cell[1:]
-    return cell or None
+    return cell
 
 
 def _below(rows: Iterable[list[Any]], header: int, source: str) -> tuple[pd.DataFrame, Ints]:
     """Give the rows below the header and their numbers, without empty rows or repeated headers."""
     numbered = islice(enumerate(rows, 1), header - 1, None)
     names = [_trimmed(cell) for cell in next(numbered)[1]]
-    body = []
-    numbers = []
-    for number, cells in numbered:
-        row = [_trimmed(cell) for cell in cells]
-        if any(cell is not None for cell in row[len(names) :]):
+    width = len(names)
+    # One list of cells: a list for each row would keep the garbage collector busy.
+    written: list[Any] = []
+    for number, row in numbered:
+        if len(row) == width:
+            written += row
+            continue
+        if any(_trimmed(cell) is not None for cell in row[width:]):
             raise InputError(
                 f"Row {number} of {source} has more cells than the header. Give each column a "
                 "header, and put quotes round text or numbers that hold the separator."
             )
-        row = (row + [None] * len(names))[: len(names)]
-        if row != names and any(cell is not None for cell in row):
-            body.append(row)
-            numbers.append(number)
+        written += (row + [None] * width)[:width]
+    cells = np.fromiter(map(_trimmed, written), object, len(written)).reshape(-1, width)
+    is_empty = pd.isna(cells).all(axis=1)
+    repeats_header = (cells == np.array(names, object)).all(axis=1)
+    kept = np.flatnonzero(~is_empty & ~repeats_header)
+
     headers = [f"column {k + 1}" if name is None else str(name) for k, name in enumerate(names)]
-    table = pd.DataFrame(body, columns=headers, dtype=object)
+    table = pd.DataFrame(cells[kept], columns=headers, dtype=object)
     unused = np.array([name is None for name in names]) & table.isna().all().to_numpy()
-    return table.loc[:, ~unused], ints(numbers)
+    return table.loc[:, ~unused], ints(header + 1 + kept)

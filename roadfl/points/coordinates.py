@@ -57,8 +57,7 @@ def from_two(rows: Rows, columns: list[Any], separator: str | None) -> Array:
         if reading.unreadable.any():
             rows.cells[column] = _with_angles(rows.cells[column], reading.unreadable)
         # With nothing else to go by, the mark in a coordinate is a decimal one: 60,123 is 60.123.
-        has_commas = any(isinstance(cell, str) and "," in cell for cell in rows.cells[column])
-        if mark is None and has_commas:
+        if mark is None and _has_commas(rows.cells[column]):
             mark = ","
         without_hints = Rows(rows.cells, rows.source, rows.row)
         values = without_hints.numbers(column, mark or ".")
@@ -68,6 +67,10 @@ def from_two(rows: Rows, columns: list[Any], separator: str | None) -> Array:
     points: Array = shapely.points(np.nan_to_num(xy).T)
     points[np.isnan(xy).any(axis=0)] = None
     return points
+
+
+def _has_commas(cells: pd.Series) -> bool:
+    return any(isinstance(cell, str) and "," in cell for cell in cells)
 
 
 def _with_angles(column: pd.Series, unreadable: Mask) -> pd.Series:

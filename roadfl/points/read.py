@@ -255,10 +255,17 @@ def _name_rows(
         if plain(column) == "id":
             rows.cells = rows.cells.drop(columns=column)
     rows.cells = rows.cells.rename(columns={"id": "id_input"})
-    ids = ids.astype(object).map(tidy_id)
-    if column is None and ids.astype(str).duplicated().any():  # as after pandas.concat
+    if ids.dtype != np.int64:
+        ids = ids.astype(object).map(tidy_id)
+    if column is None and _has_repeats(ids):  # as after pandas.concat
         ids = pd.Series(rows.row - 1)
     rows.cells.insert(0, "id", _checked_ids(rows, ids).infer_objects())
+
+
+def _has_repeats(ids: pd.Series) -> bool:
+    """Compare ids of several types as text, in which 1 and "1" are the same."""
+    comparable = ids.astype(str) if ids.dtype == object else ids
+    return bool(comparable.duplicated().any())
 
 
 def _checked_ids(rows: Rows, ids: pd.Series) -> pd.Series:
@@ -268,7 +275,7 @@ def _checked_ids(rows: Rows, ids: pd.Series) -> pd.Series:
         problem = f"{rows.name(blank, [None] * blank.sum())}: the id is missing."
         rows.fault(problem, "Give each row an id.", "such rows are named by their number")
         ids = ids.astype(object).mask(blank, pd.Series([f"row {row}" for row in rows.row]))
-    if len({type(value) for value in ids}) > 1:
+    if ids.dtype == object and len(set(map(type, ids))) > 1:
         ids = ids.map(tidy_id).astype(str)
     twice = ids.duplicated(keep=False).to_numpy()
     if twice.any():

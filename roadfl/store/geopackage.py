@@ -15,6 +15,8 @@ from roadfl.store.archive import storable
 
 MOST_COLUMNS = 1998  # SQLite's 2,000, less the row number and the geometry
 _NEARLY_FULL = 1 << 20  # bytes free
+_FIRST_GDAL_WITH_ARROW = (3, 8, 0)
+_ARROW_KINDS = {"geometry", "bool", "int64", "Int64", "float64", "str"}
 _GEOMETRY_TYPES = {
     "sites": "Point",
     "assignments": "Point",
@@ -58,17 +60,25 @@ def _extra_columns(layer: gpd.GeoDataFrame) -> list[str]:
     return list(layer.columns.drop("geometry")[MOST_COLUMNS:])
 
 
+def _suits_arrow(table: gpd.GeoDataFrame) -> bool:
+    """Arrow is a third quicker. It would give dates and rarer kinds of numbers other types."""
+    kinds = {str(kind) for kind in table.dtypes}
+    return kinds <= _ARROW_KINDS and pyogrio.__gdal_version__ >= _FIRST_GDAL_WITH_ARROW
+
+
 def _write_layer(layer: gpd.GeoDataFrame, name: str, path: Path) -> None:
     geometry_type = _GEOMETRY_TYPES[name]
+    table = storable(layer.drop(columns=_extra_columns(layer)))
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Non-conformant content")  # dates with no zone
             pyogrio.write_dataframe(
-                storable(layer.drop(columns=_extra_columns(layer))),
+                table,
                 path,
                 name,
                 geometry_type=geometry_type,
                 promote_to_multi="Multi" in geometry_type,
+                use_arrow=_suits_arrow(table),
             )
     except RuntimeError as error:  # GDAL gives no error number, and not always the cause
         reason = f"{path.name}, layer {name}: {str(error)[-300:]}"

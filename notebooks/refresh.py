@@ -2,11 +2,15 @@
 
 import base64
 import io
+import re
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
 from PIL import Image
+
+# Python puts a temporary file's name before a warning, and the line of code after it.
+WARNING = re.compile(r"^.+?:\d+: (RoadFLWarning: .*\n)(?:  .*\n)?", re.MULTILINE)
 
 
 def is_still(output: nbformat.NotebookNode) -> bool:
@@ -26,13 +30,17 @@ def shrunk(png: str) -> str:
 def trim_outputs(cell: nbformat.NotebookNode) -> None:
     cell.outputs = [output for output in cell.outputs if is_still(output)]
     for output in cell.outputs:
+        if output.output_type == "stream":
+            output.text = WARNING.sub(r"\1", output.text)
         if "image/png" in output.get("data", {}):
             output.data["image/png"] = shrunk(output.data["image/png"])
 
 
 def refresh(path: Path) -> None:
     book = nbformat.read(path, as_version=4)
-    client = NotebookClient(book, record_timing=False, store_widget_state=False)
+    client = NotebookClient(
+        book, record_timing=False, store_widget_state=False, coalesce_streams=True
+    )
     client.execute(cwd=str(path.parent))
     for cell in book.cells:
         if cell.cell_type == "code":

@@ -171,7 +171,7 @@ def _cheapest_under_rules(instance: Instance, control: Control) -> Mask:
     if instance.volumes is not None:
         may_open &= instance.volumes.low <= 0
     if instance.capacities is not None:
-        may_open &= instance.capacities.least <= 0
+        may_open &= instance.capacities.min_load <= 0
     cost = instance.opening if instance.counts_opening_costs else instance.outlay
     model = LinearModel()
     is_open = model.add_columns(

@@ -1,5 +1,8 @@
 """Many polylines in two arrays."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Self
 
@@ -40,7 +43,8 @@ class Lines:
     def to_shapely(self) -> Array:
         if not len(self):
             return np.empty(0, object)
-        return np.asarray(shapely.linestrings(self.xy, indices=owners(self.start)))
+        with _without_collecting():
+            return np.asarray(shapely.linestrings(self.xy, indices=owners(self.start)))
 
     def take(self, lines: Ints, backwards: Mask | None = None) -> "Lines":
         counts = np.diff(self.start)[lines]
@@ -122,6 +126,27 @@ class Lines:
         """Add up the steps from each point to the next, but not from one line to the next."""
         steps[self.start[1:-1] - 1] = 0.0
         return totals(owners(self.start)[:-1], steps, len(self))
+
+
+def shapely_points(xy: Floats) -> Array:
+    """Make a point of each row, sooner than `shapely.points` does when they are many."""
+    with _without_collecting():
+        return np.asarray(shapely.points(xy))
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Pause the garbage collector, which would scan every object again and again as shapes appear.
+
+    Shapes refer to nothing, so it would find no garbage among them.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def unit_vectors(vectors: Floats) -> Floats:

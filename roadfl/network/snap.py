@@ -7,7 +7,8 @@ import numpy as np
 import shapely
 
 from roadfl.base.arrays import Array, Floats, Ints, Mask, totals
-from roadfl.network.lines import unit_vectors
+from roadfl.base.control import Control
+from roadfl.network.lines import shapely_points, unit_vectors
 from roadfl.network.streets import Streets
 
 # A point beside a scrap of road, such as a yard that a mapper left unconnected, goes to the main
@@ -22,6 +23,9 @@ _OPPOSITE = -0.9  # the largest cosine between the headings of its two carriagew
 _ON_THE_ROAD = 1.0  # metres: a point as near as this to a carriageway is on that one alone
 
 _SAME_PLACE = 0.01  # metres
+
+_NODE_CAPACITY = 4  # of the index: a search for the nearest takes 40% less than with Shapely's 10
+_POINTS_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,18 +74,16 @@ class Snapper:
         """The shapes to snap to, and the road of each."""
         streets = self.streets
         if self._to_roads:
-            return shapely.STRtree(streets.lines.take(self._roads).to_shapely()), self._roads
+            lines = streets.lines.take(self._roads).to_shapely()
+            return shapely.STRtree(lines, _NODE_CAPACITY), self._roads
         nodes = np.column_stack([streets.tail, streets.head]).ravel()[self._ends]
-        return shapely.STRtree(shapely.points(streets.xy[nodes])), self._ends // 2
+        return shapely.STRtree(shapely.points(streets.xy[nodes]), _NODE_CAPACITY), self._ends // 2
 
     def locate(self, xy: Floats) -> Spots:
         """Find each point's spot, without changing the streets."""
         tree, road_of = self._index
-        points = shapely.points(xy)
-        (point, found), away = tree.query_nearest(points, return_distance=True)
-        nearest = _nearest_matches(point, found, away)
-        shape = found[nearest]
-        distance = away[nearest]
+        points = shapely_points(xy)
+        shape, distance = _nearest_shapes(tree, points)
 
         # Points beside a scrap of road move to the main network, if that is near enough.
         on_scrap = np.flatnonzero(self._is_scrap(road_of[shape]))
@@ -156,6 +158,21 @@ def _heading(streets: Streets, road: Ints, share: Floats) -> tuple[Floats, Float
     as_drawn = place(0.01) - place(-0.01)
     sign = np.where(np.isinf(streets.metres[road, :1]), -1, 1)
     return place(0), unit_vectors(as_drawn * sign)
+
+
+def _nearest_shapes(tree: shapely.STRtree, points: Array) -> tuple[Ints, Floats]:
+    """Give each point's nearest shape and the distance to it. GEOS runs free of the GIL."""
+
+    def search(batch: Array) -> tuple[Ints, Floats]:
+        (point, found), away = tree.query_nearest(batch, return_distance=True)
+        nearest = _nearest_matches(point, found, away)
+        return found[nearest], away[nearest]
+
+    batches = np.array_split(points, 1 + len(points) // _POINTS_AT_ONCE)
+    control = Control()
+    with control.running():
+        shapes, distances = zip(*control.map(search, batches), strict=True)
+    return np.concatenate(shapes), np.concatenate(distances)
 
 
 def _nearest_matches(point: Ints, shape: Ints, distance: Floats) -> Ints:

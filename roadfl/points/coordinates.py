@@ -12,6 +12,7 @@ from roadfl.base.errors import InputError
 from roadfl.files.columns import plain
 from roadfl.files.numbers import read_numbers
 from roadfl.files.place_cells import follows_address
+from roadfl.network.lines import shapely_points
 from roadfl.points.rows import Rows
 
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -64,7 +65,7 @@ def from_two(rows: Rows, columns: list[Any], separator: str | None) -> Array:
         rows.cells[column] = values
         xy.append(values)
     rows.usual_mark = "," if mark == "," else mark_beside(separator)
-    points: Array = shapely.points(np.nan_to_num(xy).T)
+    points = shapely_points(np.nan_to_num(xy).T)
     points[np.isnan(xy).any(axis=0)] = None
     return points
 

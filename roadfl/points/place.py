@@ -10,7 +10,7 @@ import shapely
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.errors import InputError
 from roadfl.base.notes import routine
-from roadfl.network.lines import transform
+from roadfl.network.lines import shapely_points, transform
 from roadfl.network.snap import Snapper
 from roadfl.network.streets import Streets
 from roadfl.points.read import Shapes
@@ -121,8 +121,10 @@ def locate(snapper: Snapper, rows: Rows, shapes: Shapes, role: str, counted_way:
     given = centres(shapes)
     has_place = ~np.isnan(given[:, 0])
     xy = transform(given, shapes.crs, streets.crs)
-    xy_if_swapped = transform(given[:, ::-1], shapes.crs, streets.crs)
-    swapped = ~_in_bounds(streets, xy, max_snap) & _in_bounds(streets, xy_if_swapped, max_snap)
+    astray = np.flatnonzero(~_in_bounds(streets, xy, max_snap))
+    xy_if_swapped = transform(given[astray, ::-1], shapes.crs, streets.crs)
+    swapped = np.zeros(len(xy), bool)
+    swapped[astray] = _in_bounds(streets, xy_if_swapped, max_snap)
     if swapped.sum() > has_place.sum() / 2:
         if shapes.in_one_cell:
             words = (
@@ -200,7 +202,7 @@ def unplaced(rows: Rows, shapes: Shapes) -> Located:
 
 def _table(rows: Rows, xy: Floats, shapes: Shapes) -> gpd.GeoDataFrame:
     lonlat = transform(xy, shapes.crs, 4326)
-    points = np.where(np.isfinite(lonlat).all(axis=1), shapely.points(np.nan_to_num(lonlat)), None)
+    points = np.where(np.isfinite(lonlat).all(axis=1), shapely_points(np.nan_to_num(lonlat)), None)
     table = rows.cells.rename(columns={"geometry": "geometry_input"})
     return gpd.GeoDataFrame(table, geometry=points, crs=4326)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import geopandas as gpd
 import numpy as np
@@ -21,6 +22,10 @@ from roadfl.study.question import Question
 from roadfl.study.service import Legs
 
 _TRIP_FIGURES = ("mean", "median", "p90", "longest")
+# For each answer, by the limits that were asked about.
+_KNOWN_FIGURES: WeakKeyDictionary[Answer, dict[tuple[float, ...], dict[str, float]]] = (
+    WeakKeyDictionary()
+)
 
 
 def sites_table(answer: Answer) -> gpd.GeoDataFrame:
@@ -149,7 +154,13 @@ def travel_figures(
 
 
 def figures_of(answer: Answer, within: Iterable[float] = ()) -> dict[str, float]:
-    return travel_figures(answer.service.legs.travel, answer.service.legs.demand, within)
+    """Give the travel figures of all clients. They need a sort, so they are worked out once."""
+    limits = tuple(within)
+    known = _KNOWN_FIGURES.setdefault(answer, {})
+    if limits not in known:
+        legs = answer.service.legs
+        known[limits] = travel_figures(legs.travel, legs.demand, limits)
+    return dict(known[limits])
 
 
 def headline(answer: Answer, clients: Mask, within: float | Floats | None) -> dict[str, float]:

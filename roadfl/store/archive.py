@@ -46,7 +46,7 @@ _UNSTORABLE_FAMILIES = ("mixed", "unknown", "complex", "interval", "period", "ti
 _UNSTORABLE_KINDS = ("categorical", "time", "decimal", "bytes")
 
 
-def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path: Path) -> None:
+def archive_arrays(answer: Answer, title: str | None, words: dict[str, Any]) -> dict[str, Any]:
     question = answer.question
     values = _values(answer, title, words)
     arrays = _answer_arrays(answer) | _rule_arrays(answer) | _travel_arrays(question)
@@ -60,10 +60,17 @@ def write_archive(answer: Answer, title: str | None, words: dict[str, Any], path
         arrays[f"{name}_node"] = points.node
         arrays[f"{name}_snap"] = points.snap_distance
         arrays[f"{name}_table"] = _pack(_with_numbers(points.table, amounts[name]))
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    return arrays
+
+
+def zipped(arrays: dict[str, Any]) -> memoryview:
+    """Give the bytes of plan.npz."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.ascontiguousarray(array), allow_pickle=False)
+    return file.getbuffer()
 
 
 def _values(answer: Answer, title: str | None, words: dict[str, Any]) -> dict[str, Any]:

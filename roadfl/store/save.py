@@ -2,8 +2,14 @@
 
 import json
 import math
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import geopandas as gpd
 
 from roadfl.base.control import log
 from roadfl.base.errors import warn
@@ -13,7 +19,7 @@ from roadfl.maps.scenario import of_plan
 from roadfl.reports import areas, claims, rule_words, sentences, tables
 from roadfl.reports.groups import plan_groups
 from roadfl.reports.tables import figures_of
-from roadfl.store.archive import write_archive
+from roadfl.store.archive import archive_arrays, zipped
 from roadfl.store.folder import FLOWS, FORMAT_VERSION, GROUPS, digest, replacing
 from roadfl.store.geopackage import notes_on_width, write_layers
 from roadfl.store.spreadsheet import write_csv
@@ -25,22 +31,9 @@ def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
     log.info("Drawing the map and saving")
     folder = folder.expanduser()
     with replacing(folder) as staging:
-        draw(of_plan(answer), title, None).save(staging / "map.html")
         words = _finite(_words(answer))
-        write_archive(answer, title, words, staging / "plan.npz")
-        layers = {
-            "sites": tables.sites_table(answer),
-            "assignments": tables.assignments_table(answer),
-            "routes": tables.routes_table(answer),
-            "rings": answer.outlines().rings,
-            "catchments": areas.catchments(answer),
-            "bands": areas.bands(answer),
-        }
-        for name in ("sites", "assignments"):
-            write_csv(layers[name], staging / f"{name}.csv")
-        if answer.flows is not None:
-            write_csv(tables.flows_table(answer), staging / FLOWS)
-        write_layers(layers, staging / "plan.gpkg")
+        layers = _write_all_but_layers(answer, title, words, staging)
+        write_layers(layers, staging / "plan.gpkg")  # GDAL holds the GIL, so nothing runs beside it
         notes = notes_on_width(layers)
         summary = _summary(answer) | words | {"map_sha256": digest(staging / "map.html")}
         groups = plan_groups(answer)
@@ -53,6 +46,47 @@ def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
     for note in notes:  # only now, since a warning may be set to raise
         warn(note)
     return folder
+
+
+def _write_all_but_layers(
+    answer: Answer, title: str | None, words: dict[str, Any], staging: Path
+) -> dict[str, gpd.GeoDataFrame]:
+    """Write the map, the archive and the CSV files, and give the layers of the GeoPackage."""
+    _ = answer.routes  # both threads need them
+    with _spare_thread() as spare:
+        routes = spare.submit(tables.routes_table, answer)
+        catchments = spare.submit(areas.catchments, answer)
+        bands = spare.submit(areas.bands, answer)
+        archive = spare.submit(zipped, archive_arrays(answer, title, words))
+
+        draw(of_plan(answer), title, None).save(staging / "map.html")
+        sites = tables.sites_table(answer)
+        write_csv(sites, staging / "sites.csv")
+        assignments = tables.assignments_table(answer)
+        write_csv(assignments, staging / "assignments.csv")
+        if answer.flows is not None:
+            write_csv(tables.flows_table(answer), staging / FLOWS)
+        (staging / "plan.npz").write_bytes(archive.result())
+        return {
+            "sites": sites,
+            "assignments": assignments,
+            "routes": routes.result(),
+            "rings": answer.outlines().rings,
+            "catchments": catchments.result(),
+            "bands": bands.result(),
+        }
+
+
+@contextmanager
+def _spare_thread() -> Iterator[ThreadPoolExecutor]:
+    """Give a thread for work that writes no file, so a failed save need not wait for it."""
+    pool = ThreadPoolExecutor(1, thread_name_prefix="roadfl")
+    try:
+        # Libraries swap the warning filters and put them back. Two threads may do so out of turn.
+        with warnings.catch_warnings():
+            yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _summary(answer: Answer) -> dict[str, Any]:

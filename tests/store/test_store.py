@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import geopandas as gpd
@@ -225,6 +226,43 @@ def test_a_failed_save_leaves_the_earlier_result(saved, other_plan, monkeypatch,
     monkeypatch.setattr(os, "replace", lambda *a: fail() if next(calls) == step else replace(*a))
     with pytest.raises((roadfl.OutputError, KeyboardInterrupt)):
         other_plan.save(saved)
+    assert contents(saved) == before
+
+
+def test_a_failure_on_the_spare_thread_leaves_the_earlier_result(saved, other_plan, monkeypatch):
+    before = contents(saved)
+
+    def fail(_):
+        raise MemoryError
+
+    monkeypatch.setattr(save, "zipped", fail)
+    with pytest.raises(MemoryError):
+        other_plan.save(saved)
+    assert contents(saved) == before
+
+
+def test_an_interrupted_save_does_not_wait_for_the_spare_thread(saved, other_plan, monkeypatch):
+    before = contents(saved)
+    started = threading.Event()
+    released = threading.Event()
+    finished = threading.Event()
+
+    def slow(_):
+        started.set()
+        released.wait(60)
+        finished.set()
+
+    def interrupt(*_):
+        assert started.wait(60)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(save, "zipped", slow)
+    monkeypatch.setattr(save, "write_csv", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        other_plan.save(saved)
+    waited = finished.is_set()
+    released.set()
+    assert not waited
     assert contents(saved) == before
 
 

@@ -24,6 +24,8 @@ class _Effort:
     max_nodes: int = 200
     nodes_factor_without_plan: int = 5
     quick_columns: int = 3000  # beyond, the time of a node grows as the square, so there are fewer
+    tiny_columns: int = 300  # up to here a node takes next to no time, so there are more
+    nodes_factor_if_tiny: int = 10
     max_pairs_per_model: int = 60_000
     max_pairs_per_solve: int = 150_000
     pair_factor_with_capacities: int = 5  # each is then a column of its own
@@ -133,6 +135,8 @@ def _keep_plan(state: SearchState, location: LocationModel, found: highs.Outcome
 def _run_highs(state: SearchState, location: LocationModel, thorough: bool) -> highs.Outcome:
     quickness = np.clip(_EFFORT.quick_columns / location.model.columns, 0.25, 1)
     nodes = int(_EFFORT.max_nodes * quickness**2)
+    if location.model.columns <= _EFFORT.tiny_columns:
+        nodes *= _EFFORT.nodes_factor_if_tiny
     options: dict[str, Any] = {}
     if np.isinf(state.cutoff):  # any plan will do
         gap = np.inf

@@ -11,7 +11,7 @@ from roadfl.board.build_order import build_order_section
 from roadfl.board.file import check_path, write_whole
 from roadfl.board.page import render
 from roadfl.board.pictures import picture_section
-from roadfl.board.recommendation import recommendation, sites_to_open
+from roadfl.board.recommendation import recommendation, sites_to_open, smaller_plan
 from roadfl.board.runners_up import find_runners_up
 from roadfl.board.sites import sites_section
 from roadfl.maps.plots import names_with_sizes
@@ -66,6 +66,10 @@ def compose(answer: Answer, *, title: str | None, folder: Path | None) -> Report
 
 def _today_beside_the_plan(answer: Answer, scenarios: side_by_side.Scenarios) -> Section:
     now = today(answer)
+    smaller = smaller_plan(answer)
+    if smaller is not None:
+        before = {} if now is None else {"Today": now}
+        scenarios = before | {"Recommended": smaller, "Plan": answer}
     remarks = [side_by_side.left_out_remark(answer, scenarios)]
     if now is None:
         heading = "The plan in figures"

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from roadfl.board.worth import adds_scale
 from roadfl.reports import phrases
 from roadfl.reports.additions import idle_sites
 from roadfl.study.answer import Answer
-from roadfl.study.asking import today
+from roadfl.study.asking import score, today
 
 _MOST_NAMED = 5  # in a sentence
 _MOST_LISTED = 12  # on the first page
@@ -23,6 +24,17 @@ _LONGEST_NAME = 70  # characters, so that the first page holds
 
 def recommendation(answer: Answer, names: list[str]) -> str:
     return f"{_what_to_build(answer, names)}. {_what_it_gains(answer)}."
+
+
+def smaller_plan(answer: Answer) -> Answer | None:
+    """Score what is recommended, if that is neither the whole plan nor today's sites."""
+    idle = answer.new[answer.adds[answer.new] == 0]
+    if answer.given or len(idle) == len(answer.new) or not _can_do_without(answer, idle):
+        return None
+    opened = answer.opened.copy()
+    opened[idle] = False
+    no_other_choice = replace(answer.question, ruled_out=~opened, pinned=opened)
+    return score(no_other_choice, opened, answer.settings)
 
 
 def sites_to_open(answer: Answer, names: list[str]) -> list[Section]:

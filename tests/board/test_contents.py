@@ -57,6 +57,12 @@ def test_a_site_that_adds_nothing_is_not_recommended(paper):
     assert "Far adds nothing" in words
 
 
+def test_the_smaller_plan_that_is_recommended_has_its_own_figures(paper):
+    headings, *rows = paper(villages().solve(**COVERAGE, count=3)).rows[TODAY]
+    assert headings == ["", "Today", "Recommended", "Plan"]
+    assert ["Open sites", "1", "3", "4"] in rows
+
+
 def test_no_site_is_recommended_when_today_is_as_good(paper):
     plan = villages(existing=["Old", "East", "Middle"]).solve(**COVERAGE, count=1)
     assert paper(plan).recommendation.startswith("Open no new site")

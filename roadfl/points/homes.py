@@ -6,7 +6,7 @@ import pandas as pd
 import shapely
 
 from roadfl.base.arrays import Array, Floats, Mask
-from roadfl.base.notes import doubting
+from roadfl.base.notes import detailed, doubting
 from roadfl.base.units import portion
 from roadfl.network.lines import transform
 from roadfl.network.network import Network
@@ -47,11 +47,12 @@ def unmapped_districts(network: Network, buildings: gpd.GeoDataFrame) -> list[st
         return []
     worst = unmapped.nlargest(2, "metres")
     places = [f"lon {square.lon:.3f}, lat {square.lat:.3f}" for square in worst.itertuples()]
-    words = (
+    brief = (
         f"{portion(share)} of the built-up streets of {network._origin.name} have next to no "
-        f"mapped buildings, as round {' and '.join(places)}. Whoever lives there is not counted. "
-        "Give population figures as the clients instead."
+        "mapped buildings. Whoever lives there is not counted. Give population figures as the "
+        "clients instead."
     )
+    words = detailed(brief, f"The largest gaps are round {' and '.join(places)}.")
     return [doubting(words, share)]
 
 

@@ -54,8 +54,9 @@ def test_a_district_with_no_buildings_is_located(tmp_path):
     ]
     ways.append(([1, 100], {"highway": "road"}))
     network = village(tmp_path / "a.osm", [{"building": "yes"}], more_nodes=nodes, more_ways=ways)
-    with pytest.warns(roadfl.RoadFLWarning, match="no mapped buildings, as round lon 15.0"):
-        roadfl.Problem(network)
+    with pytest.warns(roadfl.RoadFLWarning, match="next to no mapped buildings"):
+        problem = roadfl.Problem(network)
+    assert any("gaps are round lon 15.0" in note for note in problem.notes)
 
 
 def test_an_unused_weight_is_named():

@@ -102,7 +102,7 @@ def test_every_question(run, files):
     assert f"Opens: {unused}" in " ".join(run("why-not a", unused)[1].split())
     assert run("sweep", files, "--over count --values 1..3 --out e")[0] == 0
     assert list(pd.read_csv("e/sweep.csv").new_sites) == [1, 2, 3]
-    assert sorted(os.listdir("e")) == ["sweep.csv", "sweep.html", "sweep.png"]
+    assert sorted(os.listdir("e")) == ["sweep-sites.csv", "sweep.csv", "sweep.html", "sweep.png"]
 
 
 @pytest.mark.parametrize(

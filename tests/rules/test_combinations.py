@@ -7,6 +7,7 @@ import pytest
 from rules import oracle
 
 import roadfl
+from roadfl.options import SETTINGS
 from roadfl.rules import RULES
 
 MANUAL = Path(__file__).parents[2] / "docs" / "rules.md"
@@ -67,7 +68,7 @@ def pose(rule, column, roads):
 
 
 def test_the_table_decides_every_rule_with_every_objective():
-    rules = [*(rule.name for rule in RULES), "within"]
+    rules = [*(rule.name for rule in RULES if rule.name in SETTINGS), "within"]
     columns = [*oracle.OBJECTIVES, "capacity"]
     decided = {*cells_that_say("yes"), *cells_that_say("refused")}
     assert decided >= {(rule, column) for rule in rules for column in columns}

@@ -3,6 +3,10 @@
 Neighbouring sites see the city in almost the same order, so 64 of them are searched at once: each
 node has a row of 64 labels, and an arc relaxes the whole row in a few vector instructions. Labels
 are whole numbers, and lengths are rounded down, so no offer is ever understated.
+
+A site with a capacity takes only the best offers. For any dual u >= 0 they add up to at most u
+times the capacity, plus the offers that are left when each unit of weight is charged u. A sample of
+the clients gives a u that is nearly the best, and the sum is then taken over all of them.
 """
 
 from collections.abc import Callable
@@ -26,6 +30,8 @@ LANES = 64
 _FAR = 1 << 30  # the label of a node that is not reached; twice this still fits
 _STEP_BITS = 14  # a curve is read from a table, at the label less so many bits
 _THRESHOLDS = 16  # the stages in which labels spread; see `_spread_labels`
+_SAMPLED_PER_CAPACITY = 500
+_MOST_SAMPLED = 200_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +56,7 @@ class _Clients(NamedTuple):
     reach: Ints
     price: Floats
     weight: Floats  # for each label, if there is no table
+    load: Floats  # the weight as it was given
 
 
 class _Ball(NamedTuple):
@@ -70,12 +77,38 @@ class _Bids:
     table: Floats  # of the curve; empty for a straight line
 
 
-def offers(skeleton: Skeleton, sources: Ints, bidders: Bidders, control: Control) -> Floats:
-    """Sum the bidders' offers to each source."""
+class _Group(NamedTuple):
+    """The sources that are searched at once."""
+
+    node: Ints
+    capacity: Floats
+
+
+class _Sample(NamedTuple):
+    """Clients that each stand for the same weight. A heavy one may be drawn several times."""
+
+    client: Ints
+    weight: float
+
+
+def offers(
+    skeleton: Skeleton,
+    sources: Ints,
+    bidders: Bidders,
+    control: Control,
+    capacity: Floats | None = None,
+) -> Floats:
+    """Sum the offers that each source can take. Its ``capacity`` is in units of weight."""
+    if capacity is None:
+        capacity = np.full(len(sources), np.inf)
     bids = _bids(skeleton, bidders)
+    sample = _sample(bids.clients.load, capacity)
     order = np.argsort(sources, kind="stable")  # near nodes have near numbers
-    groups = np.split(skeleton.anchor[sources[order], 0], range(LANES, len(sources), LANES))
-    by_group = control.distribute(_offers_to_group, groups, skeleton.graph, bids)
+    groups = [
+        _Group(node=skeleton.anchor[sources[members], 0], capacity=capacity[members])
+        for members in np.split(order, range(LANES, len(sources), LANES))
+    ]
+    by_group = control.distribute(_offers_to_group, groups, skeleton.graph, bids, sample)
     total = np.empty(len(sources))
     total[order] = np.concatenate(by_group)
     return total
@@ -114,11 +147,27 @@ def _bids(skeleton: Skeleton, bidders: Bidders) -> _Bids:
         reach=(reach / unit).astype(np.int64),
         price=bidders.price[active],
         weight=weight,
+        load=bidders.weight[active],
     )
     return _Bids(clients=clients, allowance=allowance, unit=unit, table=table)
 
 
-def _offers_to_group(sources: Ints, control: Control, graph: Graph, bids: _Bids) -> Floats:
+def _sample(load: Floats, capacity: Floats) -> _Sample | None:
+    """Draw clients at even steps of weight. Give None if no capacity can bind."""
+    total = float(load.sum())
+    can_bind = capacity < total
+    if not can_bind.any():
+        return None
+    usual_capacity = float(np.median(capacity[can_bind]))
+    step = max(usual_capacity / _SAMPLED_PER_CAPACITY, total / _MOST_SAMPLED)
+    drawn = np.searchsorted(np.cumsum(load)[:-1], np.arange(step / 2, total, step))
+    return _Sample(client=drawn, weight=step)
+
+
+def _offers_to_group(
+    group: _Group, control: Control, graph: Graph, bids: _Bids, sample: _Sample | None
+) -> Floats:
+    sources = group.node
     order = search.joint_ball(graph, sources, bids.allowance)
     place = np.full(graph.nodes, -1)
     place[order] = np.arange(len(order))
@@ -127,7 +176,38 @@ def _offers_to_group(sources: Ints, control: Control, graph: Graph, bids: _Bids)
     labels[-1] = _FAR  # a source outside the ball has just written here
     ball = _Ball(order=order, place=place, labels=labels)
     _spread_labels(graph.arrays, bids.unit, bids.allowance, ball, place[sources])
-    return _sum_offers(bids.clients, bids.table, ball)[: len(sources)]
+    duals = np.zeros(LANES)
+    if sample is not None:
+        duals[: len(sources)] = _capacity_duals(bids, sample, ball, group.capacity)
+    after_duals = _sum_offers(bids.clients, bids.table, ball, duals)[: len(sources)]
+    duals = duals[: len(sources)]
+    return after_duals + duals * np.where(duals > 0, group.capacity, 0.0)
+
+
+def _capacity_duals(bids: _Bids, sample: _Sample, ball: _Ball, capacity: Floats) -> Floats:
+    """Give, for each lane, the best offer per weight among those of the sample that do not fit."""
+    clients = bids.clients
+    anchor = clients.anchor[sample.client]
+    place = np.where(anchor >= 0, ball.place[anchor], -1)  # the last row of labels is for outside
+    is_near = (place >= 0).any(axis=1)
+    client = sample.client[is_near]
+    place = place[is_near]
+    labels = ball.labels[:, : len(capacity)]
+    offset = clients.offset[client].astype(np.int32)
+    by_first_anchor = labels[place[:, 0]].T + offset[:, 0]
+    by_second_anchor = labels[place[:, 1]].T + offset[:, 1]
+    near = np.minimum(by_first_anchor, by_second_anchor, order="C")
+
+    cost = bids.table[np.minimum(near, _FAR) >> _STEP_BITS] if len(bids.table) else near
+    offer = clients.price[client] - clients.weight[client] * cost
+    rate = np.where(near <= clients.reach[client], offer / clients.load[client], 0.0)
+    fitting = capacity / sample.weight
+    duals = np.zeros(len(capacity))
+    for lane in np.flatnonzero(np.count_nonzero(rate > 0, axis=1) > fitting):
+        offered = rate[lane, rate[lane] > 0]
+        rank = len(offered) - 1 - int(fitting[lane])
+        duals[lane] = np.partition(offered, rank)[rank]
+    return duals
 
 
 @kernel
@@ -205,8 +285,11 @@ def _spread_labels(
 
 
 @summing_kernel
-def _sum_offers(clients: _Clients, table: Floats, ball: _Ball) -> Floats:
-    """Sum the offers to each lane. A client comes by the nearer of its anchors, ``a`` and ``b``."""
+def _sum_offers(clients: _Clients, table: Floats, ball: _Ball, duals: Floats) -> Floats:
+    """Sum the offers to each lane, less its dual on each unit of load.
+
+    A client comes by the nearer of its anchors, ``a`` and ``b``.
+    """
     order, place, labels = ball
     total = np.zeros(LANES)
     outside = len(order)
@@ -231,14 +314,17 @@ def _sum_offers(clients: _Clients, table: Floats, ball: _Ball) -> Floats:
             reach = np.int32(clients.reach[client])
             price = clients.price[client]
             weight = clients.weight[client]
+            load = clients.load[client]
             # Multiplying by the comparison leaves no branch, so that the lanes vectorise.
             if len(table):
                 for lane in range(LANES):
                     near = min(np.int32(labels[a, lane] + to_a), np.int32(labels[b, lane] + to_b))
                     cost = table[np.uint32(min(near, reach)) >> _STEP_BITS]
-                    total[lane] += max(price - weight * cost, 0.0) * (near <= reach)
+                    offer = price - load * duals[lane] - weight * cost
+                    total[lane] += max(offer, 0.0) * (near <= reach)
             else:
                 for lane in range(LANES):
                     near = min(np.int32(labels[a, lane] + to_a), np.int32(labels[b, lane] + to_b))
-                    total[lane] += max(price - weight * near, 0.0) * (near <= reach)
+                    offer = price - load * duals[lane] - weight * near
+                    total[lane] += max(offer, 0.0) * (near <= reach)
     return total

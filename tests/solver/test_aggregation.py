@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 import roadfl
 from roadfl.base.control import Control
@@ -14,8 +15,8 @@ from roadfl.solver.model.curves import LINEAR, Loss
 from roadfl.store import distances as saved
 from roadfl.store import recompute
 
-from builders import instance_of, points, rough_graph, town
-from oracles import distances
+from builders import instance_of, points, rough_graph, study, town
+from oracles import Textbook, distances
 
 pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 seeds = st.integers(0, 10**6)
@@ -61,6 +62,32 @@ def test_lanes_never_understate_an_offer_and_barely_overstate_it(seed, curve):
     true = weight @ np.maximum(each[:, None] - curve(travel), 0)
     assert (found >= true * (1 - 1e-12)).all()
     np.testing.assert_allclose(found, true, atol=1e-6 if curve in CURVES[:3] else 0.05, rtol=1e-4)
+
+
+@settings(max_examples=12)
+@given(seeds, st.sampled_from(CURVES))
+def test_lanes_bound_what_a_site_with_a_capacity_can_take(seed, curve):
+    graph, clients, sites = with_chains(seed)
+    instance = instance_of(graph, clients, sites)
+    trips = instance.trips
+    weight = instance.weight
+    rng = np.random.default_rng(seed)
+    each = rng.random(len(weight)) * min(curve.max_cost, 12)
+    capacity = rng.choice([0, 2, 5, 20, np.inf], len(sites))
+    skeleton = Skeleton.of(trips.roads.from_sites, trips.roads.to_sites, trips.site_node)
+    bidders = lanes.Bidders(
+        node=trips.client_node,
+        price=weight * each,
+        weight=weight,
+        reach=curve.travel_for(each),
+        curve=curve,
+    )
+    found = lanes.offers(skeleton, trips.site_node, bidders, Control(), capacity)
+    rates = np.maximum(each[:, None] - curve(distances(graph, clients, sites)), 0)
+    for site in range(0, len(sites), 5):
+        room = min(capacity[site], weight.sum())
+        best = -linprog(-weight * rates[:, site], [weight], [room], bounds=(0, 1)).fun
+        assert best - 1e-9 <= found[site] <= 1.01 * best + 0.05
 
 
 @settings(max_examples=30)
@@ -120,3 +147,58 @@ def test_the_stand_in_agrees_with_the_whole(crowded, monkeypatch, tmp_path, aske
         assert high >= min(large.value, large.bound)
         assert small.gap <= max(large.gap, 0.01) + 0.01
         assert roadfl.verify(small.save(tmp_path)).value == pytest.approx(small.value)
+
+
+@pytest.fixture
+def always_aggregated(monkeypatch):
+    monkeypatch.setattr(aggregated, "MANY_PAIRS", 0)
+    monkeypatch.setattr(aggregated, "_FEWEST_REPRESENTATIVES", 14)
+    monkeypatch.setattr(aggregated, "_REPRESENTATIVES_PER_OPEN_SITE", 1)
+    monkeypatch.setattr(aggregated, "_ENTERING_PER_OPEN_SITE", 1)
+    monkeypatch.setattr(aggregated, "_FEWEST_ENTERING", 2)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"objective": "cost"},
+        {"objective": "travel", "count": 4},
+        {"objective": "travel", "count": 4, "limit": 0.6},
+        {"objective": "travel", "count": 5, "split": False},
+        {"objective": "coverage", "within": 0.3, "count": 3},
+        {"objective": "attendance", "within": 0.5, "count": 3},
+        {"objective": "fewest", "within": 0.4, "share": 0.7},
+    ],
+    ids=str,
+)
+def test_with_capacities_the_optimum_lies_between_value_and_bound(
+    always_aggregated, tmp_path, asked, seed
+):
+    graph, clients, sites = study(seed, side=6, clients=30)
+    shares = np.random.default_rng(seed).uniform(0.2, 0.4, len(sites))
+    sites["beds"] = np.ceil(clients.people.sum() * shares)
+    travel = distances(graph, list(clients.node), list(sites.node)) / 1000
+    beds = sites.beds.to_numpy()
+    optimum = Textbook(travel, clients.people, sites.cost, capacity=beds, **asked).optimum()
+    asked = dict(asked)
+    problem = roadfl.Problem(
+        roadfl.load_network(graph),
+        clients,
+        sites,
+        weight="people",
+        opening_cost="cost",
+        capacity="beds",
+        split=asked.pop("split", True),
+        max_travel=asked.pop("limit", None),
+    )
+    if optimum is None:
+        with pytest.raises(roadfl.InfeasibleError):
+            problem.solve(**asked)
+        return
+    plan = problem.solve(**asked)
+    assert "stand-in" in set(plan.stages.stage)
+    low, high = sorted((plan.value, plan.bound))
+    assert low - 1e-6 <= optimum <= high + 1e-6
+    assert plan.value == pytest.approx(optimum, rel=0.1)
+    assert roadfl.verify(plan.save(tmp_path)).value == pytest.approx(plan.value)

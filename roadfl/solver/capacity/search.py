@@ -56,6 +56,7 @@ class Neighbourhood:
         all_trips = instance.weight.sum() * instance.curve(radius).mean()
         prohibitive = 1 + self._opening.max() + all_trips
         unserved = instance.weight * instance.curve(_BEYOND * radius) + stranded * prohibitive
+        unserved = np.minimum(unserved, instance.max_client_cost)
 
         # Costs are for a unit of load, so a client of no weight must have a little.
         load = np.maximum(instance.capacities.load, _TOKEN_LOAD * instance.capacities.load.mean())

@@ -25,6 +25,7 @@ from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.ptas.structure import Structure
 from roadfl.solver.refusals.undecided import undecided
+from roadfl.solver.search.aggregation import Aggregation
 from roadfl.solver.search.local_search import fit
 from roadfl.solver.search.loops import bisect
 from roadfl.solver.search.stages import StageLog
@@ -136,11 +137,15 @@ class OutlaySearch:
         instance = self._instance
         state = SearchState(instance, self._settings.epsilon, self._control, self._test)
         with suppress(TimeUp):
-            opened = _greedy_cover(state, self._test.spare_demand)
+            aggregation = None
+            if size := aggregated.size_of(state):
+                aggregation = aggregated.first_aggregation(state, size, instance.forced)
+            opened = _greedy_cover(state, aggregation, self._test.spare_demand)
             state.update_incumbent(opened)
             self._keep_plan(state)
             if instance.capacities is not None:  # at these prices a site is worth its room
-                self._keep_prices(instance.weight, state.relaxation().offers(instance.weight))
+                all_sites = state.relaxation() if aggregation is None else aggregation
+                self._keep_prices(instance.weight, all_sites.offers(instance.weight))
                 return float(instance.outlay[opened].sum())
         return np.inf
 
@@ -264,13 +269,10 @@ def _next_possible_outlay(instance: Instance, bound: float) -> float:
     return max(bound, float(np.ceil(bound * (1 - 1e-12) / divisor)) * divisor)
 
 
-def _greedy_cover(state: SearchState, spare_demand: float) -> Mask:
+def _greedy_cover(state: SearchState, aggregation: Aggregation | None, spare_demand: float) -> Mask:
     instance = state.instance
-    size = aggregated.size_of(state)
-    if size is None:
+    if aggregation is None:
         state.grow_balls(np.full(instance.clients, np.inf))
         return fit(instance, state.neighbours.pairs, instance.forced, state.control, spare_demand)
-    small, neighbours = aggregated.first_aggregation(
-        state, size, instance.forced
-    ).aggregated_instance()
+    small, neighbours = aggregation.aggregated_instance()
     return fit(small, neighbours.pairs, instance.forced, state.control, spare_demand * _FIRST_CUT)

@@ -3,6 +3,9 @@
 Each turn solves an aggregated instance, puts its prices to every real site, and lets the sites with
 the lowest reduced costs enter the core. Only a bound that has seen every client and every site is
 kept.
+
+With capacities the core may have no room for everyone, though other sites have. The turns then end
+without a plan, which proves nothing.
 """
 
 from dataclasses import dataclass
@@ -11,11 +14,13 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Mask
 from roadfl.options.settings import Settings
+from roadfl.solver.capacity.assignment import marginal_savings
 from roadfl.solver.certificate.relaxation import RelaxedSolution
 from roadfl.solver.covers.cheapest import serving_all
-from roadfl.solver.methods import default
+from roadfl.solver.methods import capacitated, default
 from roadfl.solver.methods.start import WarmStart, begin, first_radius
 from roadfl.solver.methods.steps import finish
+from roadfl.solver.model.curves import LINEAR
 from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.search.aggregation import Aggregation
 from roadfl.solver.search.loops import UntilStalled
@@ -64,7 +69,9 @@ def size_of(state: SearchState) -> Size | None:
     sites = np.flatnonzero(instance.allowed)
     if not isinstance(trips, RoadTrips) or instance.clients * len(sites) <= MANY_PAIRS:
         return None
-    if instance.capacities is not None:
+    if instance.has_minimum_flows:  # a site may then need a client from anywhere
+        return None
+    if instance.capacities is not None and not instance.weight.any():  # no weight stands for load
         return None
     evenly = np.linspace(0, instance.clients - 1, 2 * _SAMPLED_CLIENTS + 1, dtype=int)[1::2]
     sample = np.argsort(trips.client_node)[evenly]
@@ -92,6 +99,11 @@ def first_aggregation(
     core[spread_sites(instance, instance.allowed, instance.outlay, size.entering_sites)] = True
     cheapest_first = np.argsort(np.where(instance.allowed, instance.outlay, np.inf))
     core[cheapest_first[: instance.constraints.least]] = True
+    if instance.capacities is not None:
+        room = np.where(instance.allowed, instance.capacities.capacity, -1.0)
+        largest_first = np.lexsort((~core, -room))
+        core[largest_first[: max(instance.constraints.least, size.open_sites)]] = True
+        core &= instance.allowed
     # Every representative must see some site, or be free to do without.
     stranded = np.isinf(instance.client_costs(instance.assign(core).travel))
     core[instance.nearest_allowed.site[stranded]] = True
@@ -114,6 +126,8 @@ def run(
         if not state.certified:
             if search.widen_balls(inner):
                 continue
+            if state.instance.capacities is not None and np.isinf(state.cost + inner.cost):
+                return
             relaxed = search.price_all_sites(inner)
         if state.certified:
             if owes_rings:
@@ -172,13 +186,8 @@ class _ColumnGeneration:
         inner = state.inner_search(instance, epsilon, rule)
         inner.neighbours = all_pairs
         warm = None if self._prices is None else WarmStart(self._opened, self._prices, all_pairs)
-        tuning = Tuning()
         try:
-            begin(inner, warm, tuning.scheme.opening_scale)
-            if with_rings or not self._settings.polish:
-                default.rounds(inner, self._settings, tuning, most=1 if state.log.round == 0 else 3)
-            else:
-                finish(inner, polishing=True, patience=_INNER_PATIENCE)
+            self._improve(inner, warm, with_rings)
         finally:  # also when the time runs out
             if np.isfinite(inner.cost):
                 state.update_incumbent(inner.incumbent)
@@ -187,6 +196,20 @@ class _ColumnGeneration:
         self._prices = inner.prices
         return inner
 
+    def _improve(self, inner: SearchState, warm: WarmStart | None, with_rings: bool) -> None:
+        settings = self._settings
+        if inner.instance.capacities is not None:
+            capacitated.take_turns(
+                inner, settings, warm, rings=with_rings, most=2 if with_rings else 1
+            )
+            return
+        tuning = Tuning()
+        begin(inner, warm, tuning.scheme.opening_scale)
+        if with_rings or not settings.polish:
+            default.rounds(inner, settings, tuning, most=1 if self._state.log.round == 0 else 3)
+        else:
+            finish(inner, polishing=True, patience=_INNER_PATIENCE)
+
     def widen_balls(self, inner: SearchState) -> bool:
         """Widen the balls that hold back the prices or hide a long trip. Tell if there were any."""
         instance = self._state.instance
@@ -194,7 +217,10 @@ class _ColumnGeneration:
         representatives = aggregation.representatives
         cap = np.broadcast_to(inner.instance.max_client_cost, inner.prices.shape)
         travel = instance.assign(inner.incumbent).travel[representatives]
-        stranded = np.isinf(travel) & np.isfinite(cap) & instance.must_serve[representatives]
+        has_no_site = np.isinf(travel)
+        if inner.flows is not None and np.isinf(self._state.cost):  # the plan may lack room
+            has_no_site |= inner.flows.left(len(representatives)) > 0
+        stranded = has_no_site & np.isfinite(cap) & instance.must_serve[representatives]
         true_cap = inner.instance.positive_weight * instance.curve.max_cost
         pressed = (inner.prices >= cap) & (cap < true_cap) & (inner.instance.weight > 0)
         if not stranded.any() and inner.prices[pressed].sum() <= _PRESSED * inner.prices.sum():
@@ -210,11 +236,21 @@ class _ColumnGeneration:
         """Lift the representatives' prices to the real clients, for a true bound."""
         instance = self._state.instance
         with self._state.stage("all sites"):
-            travel = instance.assign(inner.incumbent).travel
+            travel = self._travel_with_duals(inner)
             stranded = np.isinf(instance.client_costs(travel))
             travel = np.where(stranded, instance.nearest_allowed.travel, travel)
             prices = self._aggregation.lifted(inner.prices, travel)
             return self._state.try_prices(prices, inner.row_duals, self._aggregation.offers(prices))
+
+    def _travel_with_duals(self, inner: SearchState) -> Floats:
+        """Give each real client's trip. Where a trip costs its length, add its site's dual."""
+        instance = self._state.instance
+        if instance.capacities is None or instance.curve is not LINEAR or instance.has_max_travel:
+            return instance.assign(inner.incumbent).travel
+        savings = marginal_savings(inner.instance, inner.incumbent, self._state.control)
+        load_per_weight = instance.capacities.load.sum() / instance.weight.sum()
+        sites = np.flatnonzero(inner.incumbent)
+        return instance.trips.nearest(sites, load_per_weight * savings[sites])[0]
 
     def core_lacks_sites(self, relaxed: RelaxedSolution) -> bool:
         chosen = relaxed.chosen > 0

@@ -46,8 +46,22 @@ _SMALLEST_CORE = 12
 
 
 def run(state: SearchState, settings: Settings, warm: WarmStart | None, rings: bool = True) -> None:
+    take_turns(state, settings, warm, rings=rings)
+    if settings.polishes or np.isinf(state.cost):
+        mip.close_gap(state, settings.asks_for_more)
+
+
+def take_turns(
+    state: SearchState,
+    settings: Settings,
+    warm: WarmStart | None,
+    *,
+    rings: bool,
+    most: int = _MOST_TURNS,
+) -> None:
+    """Improve the plan and the bound without HiGHS. There may still be no plan afterwards."""
     opened = _start(state, warm)
-    turns = UntilStalled(most=_MOST_TURNS, patience=_IDLE_TURNS)
+    turns = UntilStalled(most=most, patience=_IDLE_TURNS)
     for turn in turns:
         cost_before = state.cost
         improve_prices(state)
@@ -78,8 +92,6 @@ def run(state: SearchState, settings: Settings, warm: WarmStart | None, rings: b
         if state.certified:
             break
         turns.record(gained=state.cost < cost_before)
-    if settings.polishes or np.isinf(state.cost):
-        mip.close_gap(state, settings.asks_for_more)
 
 
 def _start(state: SearchState, warm: WarmStart | None) -> Mask:

@@ -54,13 +54,24 @@ def _run(state: SearchState, settings: Settings, warm: WarmStart | None) -> None
         client_rules.run(state, settings, lambda relaxed: _run(relaxed, roughly, warm))
     elif instance.capacities is not None:
         state.epsilon = settings.target_gap or exact.EXACT
-        capacitated.run(state, settings, warm)
+        _run_with_capacities(state, settings, warm, rings=True)
     elif settings.method == "mip":
         exact.run(state, warm)
     elif size := aggregated.size_of(state):
         aggregated.run(state, size, settings, warm)
     else:
         default.run(state, settings, warm, Tuning())
+
+
+def _run_with_capacities(
+    state: SearchState, settings: Settings, warm: WarmStart | None, *, rings: bool
+) -> None:
+    """Aggregate a large instance. If that finds no plan, only all the pairs can tell why."""
+    size = None if settings.method == "mip" else aggregated.size_of(state)
+    if size is not None:
+        aggregated.run(state, size, settings, warm, rings=rings)
+    if size is None or (np.isinf(state.cost) and not state.certified):
+        capacitated.run(state, settings, warm, rings=rings)
 
 
 def bound_only(
@@ -79,7 +90,7 @@ def bound_only(
         if instance.has_client_rules:
             _run(state, settings, warm)
         elif instance.capacities is not None:
-            capacitated.run(state, settings, warm, rings=False)
+            _run_with_capacities(state, settings, warm, rings=False)
         elif size := aggregated.size_of(state):
             aggregated.run(state, size, settings, warm, rings=False)
         else:

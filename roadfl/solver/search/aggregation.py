@@ -66,12 +66,16 @@ class Aggregation:
         seen = np.bincount(self._table.target, minlength=len(representatives))
         sees_all = seen == core_sites_in_part[part]
         is_complete = sees_all | (self.radius >= real.max_useful_travel[representatives])
+        capacities = real.capacities
+        if capacities is not None:  # a representative is many clients, who may go different ways
+            capacities = replace(capacities, load=self.summed(capacities.load), split=True)
         aggregated = replace(
             real,
             trips=MatrixTrips.of(self._table, (part, site_part), trips.site_node, trips.plane),
             weight=self._weight,
             opening=np.where(self.core, real.opening, np.inf),
             max_travel=real.max_travel_of(representatives),
+            capacities=capacities,
             max_client_cost=np.where(is_complete, np.inf, self._weight * real.curve(self.radius)),
         )
         return aggregated, tabulate(aggregated, self._table, np.full(len(representatives), np.inf))
@@ -81,7 +85,10 @@ class Aggregation:
         return totals(self.of_client, values, len(self.representatives))
 
     def lifted(self, prices: Floats, travel: Floats) -> Floats:
-        """Price each client at its own trip under a plan, and its part of the rest of the price."""
+        """Price each client at its own trip under a plan, and its part of the rest of the price.
+
+        The ``travel`` may include the dual of a full site.
+        """
         real = self.instance
         if len(self.representatives) == real.clients:
             return np.minimum(prices, real.unserved_penalty)
@@ -93,7 +100,7 @@ class Aggregation:
         return np.clip(real.weight * per_weight, 0.0, real.unserved_penalty)
 
     def offers(self, prices: Floats) -> Floats:
-        """Give at least what the real clients offer to each allowed site."""
+        """Give at least what each allowed site can take of the real clients' offers."""
         real = self.instance
         trips = self._trips
         bidders = lanes.Bidders(
@@ -105,7 +112,13 @@ class Aggregation:
         )
         offers = np.zeros(real.sites)
         site_nodes = trips.site_node[real.allowed]
-        offers[real.allowed] = lanes.offers(self._skeleton, site_nodes, bidders, self._control)
+        capacity = None
+        if real.capacities is not None:
+            weight_per_load = real.weight.sum() / real.capacities.load.sum()
+            capacity = weight_per_load * real.capacities.capacity[real.allowed]
+        offers[real.allowed] = lanes.offers(
+            self._skeleton, site_nodes, bidders, self._control, capacity
+        )
         return offers
 
     def _balls(self, sites: Mask, representatives: Ints, radius: Floats) -> Balls:

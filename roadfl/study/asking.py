@@ -261,16 +261,13 @@ def _flows(question: Question, posed: Translation, solution: Solution) -> Legs |
     flows = solution.flows
     if flows is None:
         return None
-    # A pair comes twice if a site took part of a client for its minimum, and then the rest.
-    pair = flows.client * len(posed.sites) + flows.site
-    _, first, leg = np.unique(pair, return_index=True, return_inverse=True)
-    client = flows.client[first]
-    rows = posed.first_row[client]
+    flows = flows.only(np.lexsort((flows.site, flows.client)))
+    rows = posed.first_row[flows.client]
     return Legs(
         client=rows,
-        site=posed.sites[flows.site[first]],
-        demand=np.bincount(leg, flows.share) * question.weight[rows],
-        travel=posed.true_travel(client, flows.travel[first]),
+        site=posed.sites[flows.site],
+        demand=flows.share * question.weight[rows],
+        travel=posed.true_travel(flows.client, flows.travel),
     )
 
 

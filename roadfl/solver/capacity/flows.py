@@ -1,6 +1,6 @@
 """Who goes where when sites fill up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,13 +40,17 @@ class Flows:
         is_under = opened & (loads < capacities.min_load * (1 - TOLERANCE))
         return not (is_over | is_under).any()
 
-    def only(self, rows: Mask) -> "Flows":
+    def only(self, rows: Ints | Mask) -> "Flows":
         return Flows(self.client[rows], self.site[rows], self.share[rows], self.travel[rows])
 
     def joined(self, other: "Flows") -> "Flows":
-        return Flows(
+        """Add other flows. A client and site that both have still get one row."""
+        both = Flows(
             client=np.append(self.client, other.client),
             site=np.append(self.site, other.site),
             share=np.append(self.share, other.share),
             travel=np.append(self.travel, other.travel),
         )
+        pair = both.client * (both.site.max(initial=0) + 1) + both.site
+        _, first, row = np.unique(pair, return_index=True, return_inverse=True)
+        return replace(both.only(first), share=totals(row, both.share, len(first)))

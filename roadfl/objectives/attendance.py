@@ -1,9 +1,13 @@
-"""The most demand that comes, when fewer come from further away."""
+"""The most demand that comes, when fewer come from further away.
+
+A capacity limits the demand that is assigned to a site, whether or not all of it comes.
+"""
 
 import math
 from dataclasses import replace
 from functools import lru_cache
 
+from roadfl.base.units import amount
 from roadfl.objectives.families import ShareOfDemand
 from roadfl.objectives.outcome import Outcome
 from roadfl.options.settings import Settings
@@ -13,7 +17,6 @@ from roadfl.solver.model.curves import Loss
 class Attendance(ShareOfDemand):
     name = "attendance"
     takes = ("count", "budget", "decay")
-    refuses_capacity = "how many come would depend on where the full sites send them"
     value_name = "Share that comes"
     verb = "attract"
     caption = "expected to come"
@@ -28,6 +31,9 @@ class Attendance(ShareOfDemand):
             return settings.decay
         within = settings.standard or math.inf
         return _exponential(within) if settings.decay == "exponential" else Loss.ramp(within)
+
+    def capacity_gain(self, gain: float, outcome: Outcome) -> str:
+        return f"raises the number expected to come by {amount(gain)}"
 
     def result(self, outcome: Outcome) -> str:
         return f"{self.achievement(outcome)}, {_assumed_decay(outcome)}."

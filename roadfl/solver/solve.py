@@ -48,7 +48,7 @@ def solve(
     if preferred is not None:
         found = _with_preferred(found, Ties(formulation, instance, settings, control), preferred)
     if found.flows is not None:
-        return _with_flows(found, instance, found.flows, control)
+        return _with_flows(found, formulation, instance, found.flows, control)
     return found
 
 
@@ -115,7 +115,7 @@ def _as_the_only_plan(
         return replace(found, witnesses=formulation.witnesses(instance))
     flows = feasible_flows(instance, opened, settings, control)
     value = formulation.value_with(instance, opened, flows)
-    found = _with_flows(_proven(opened, value, np.empty(0)), instance, flows, control)
+    found = _with_flows(_proven(opened, value, np.empty(0)), formulation, instance, flows, control)
     assert found.savings is not None
     return replace(found, prices=transport_prices(instance, flows, found.savings))
 
@@ -126,14 +126,17 @@ def _proven(opened: Mask, value: float, prices: Floats) -> Solution:
     )
 
 
-def _with_flows(found: Solution, instance: Instance, flows: Flows, control: Control) -> Solution:
+def _with_flows(
+    found: Solution, formulation: Formulation, instance: Instance, flows: Flows, control: Control
+) -> Solution:
     """Complete the flows, and price the full sites. A report needs both, whatever the time."""
     unlimited = control.child(None)
-    return replace(
-        found,
-        flows=with_the_rest(instance, found.opened, flows, unlimited),
-        savings=marginal_savings(instance, found.opened, unlimited),
-    )
+    flows = with_the_rest(instance, found.opened, flows, unlimited)
+    assert instance.capacities is not None
+    if not instance.capacities.split:  # a client whom the packing left out may now add to the value
+        value = formulation.value_with(instance, found.opened, flows)
+        found = _with_plan(found, formulation, found.opened, value)
+    return replace(found, flows=flows, savings=marginal_savings(instance, found.opened, unlimited))
 
 
 def _with_plan(found: Solution, formulation: Formulation, opened: Mask, value: float) -> Solution:

@@ -1,5 +1,6 @@
 """Sites that fill up, against the whole model in HiGHS."""
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +16,7 @@ from oracles import SHARED, Textbook, distances, needs_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 seeds = st.integers(0, 10**6)
-OBJECTIVES = ["cost", "travel", "coverage", "fewest", "cheapest"]
+OBJECTIVES = ["cost", "travel", "coverage", "attendance", "fewest", "cheapest"]
 
 
 def question(rng, objective, within, money):
@@ -26,6 +27,8 @@ def question(rng, objective, within, money):
     limits = [{"count": count}, {"budget": budget}]
     if objective == "cost":
         limits.append({})
+    if objective == "attendance":
+        limits += [limit | {"decay": "exponential"} for limit in limits]
     return {"objective": objective, "within": within} | limits[rng.integers(len(limits))]
 
 
@@ -116,6 +119,53 @@ def test_on_roads_with_what_if_and_verify(objective, tmp_path_factory, seed, spl
         assert roadfl.verify(plan.save(folder)).value == pytest.approx(plan.value)
         assert roadfl.load_plan(folder).facts == plan.facts
         beds = np.where(np.arange(8) == 1, 40, beds)
+
+
+def one_dock(**options):
+    """The site holds 100. Of the 80 who live near, 3 in 4 come; of the 80 further off, 1 in 4."""
+    travel = pd.DataFrame({"dock": [1.0, 3.0]}, ["near", "far"])
+    problem = roadfl.Problem.from_matrix(travel, weight=80, capacity=100, **options)
+    return problem.solve(objective="attendance", within=4, count=1)
+
+
+def test_attendance_counts_the_assigned_demand_against_the_capacity():
+    plan = one_dock()
+    assert dict(zip(plan.flows.client, plan.flows.demand, strict=True)) == {"near": 80, "far": 20}
+    assert plan.value == pytest.approx((80 * 0.75 + 20 * 0.25) / 160)
+
+
+def test_more_room_is_told_as_more_who_come():
+    assert "raises the number expected to come by 0.25" in one_dock().facts["capacity"]
+
+
+def test_a_decay_that_starts_level_gets_the_best_flows():
+    """A charge for length, such as breaks the ties of coverage, would send a to the west."""
+    travel = pd.DataFrame({"east": [1.0, 1.000002], "west": [0.1, 1.000001]}, ["a", "b"])
+    problem = roadfl.Problem.from_matrix(travel, weight=1, capacity=1)
+    plan = problem.solve(
+        objective="attendance", within=2, count=2, decay=lambda km: np.clip(2 - km, 0, 1)
+    )
+    assert dict(zip(plan.flows.client, plan.flows.site, strict=True)) == {"a": "east", "b": "west"}
+
+
+def test_a_client_that_fills_a_minimum_has_one_row_for_that_site():
+    graph = nx.Graph()
+    graph.add_nodes_from(["home", "site"], x=0.0, y=0.0)
+    graph.add_edge("home", "site", length=5.0)
+    graph.add_node("near", x=1.0, y=1.0)
+    graph.add_edge("near", "site", length=1.0)
+    result = roadfl.solve_graph(
+        graph,
+        {"home": 10, "near": 1},
+        {"site": 0},
+        objective="coverage",
+        within=2,
+        count=1,
+        capacity=20,
+        min_volume=4,
+    )
+    assert sorted(result.flows.client) == ["home", "near"]
+    assert result.flows.demand.sum() == pytest.approx(11)
 
 
 @pytest.fixture(scope="module")

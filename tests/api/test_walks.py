@@ -112,7 +112,7 @@ def next_step(pick, plan, model, given):
 def is_ill_posed(model, given):
     """Tell whether the question breaks a documented rule, whatever the travel is."""
     allowed = [site for site in range(len(model.opening)) if site not in model.banned]
-    if model.objective in ("attendance", "longest") and np.isfinite(model.capacity[allowed]).any():
+    if model.objective == "longest" and np.isfinite(model.capacity[allowed]).any():
         return True
     if not allowed or given == set():
         return True

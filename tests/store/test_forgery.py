@@ -38,7 +38,7 @@ MAXIMISED = ("coverage", "attendance")
 CASES = [
     (question, source, capacitated)
     for question, source, capacitated in product(QUESTIONS, ("matrix", "roads"), (False, True))
-    if not (capacitated and question in ("longest", "attendance"))  # which roadfl does not offer
+    if not (capacitated and question == "longest")  # which roadfl does not offer
 ]
 
 

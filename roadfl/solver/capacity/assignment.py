@@ -41,7 +41,9 @@ class SplitAssignment:
         self._minimum = instance.capacities.min_load[opened]
         self._sites = np.flatnonzero(opened)
         self._tie_rate = 0.0
-        if break_ties and instance.curve.free_travel > 0:
+        # On any other curve, a charge for the length could outweigh a true difference in cost.
+        is_step = instance.curve.saturation <= instance.curve.free_travel * TRAVEL_TOLERANCE
+        if break_ties and is_step:
             self._tie_rate = _TIE / (len(self._sites) + 1) / float(instance.max_useful_travel.max())
 
         self._radius = self._first_radius()

@@ -202,7 +202,8 @@ def unplaced(rows: Rows, shapes: Shapes) -> Located:
 
 def _table(rows: Rows, xy: Floats, shapes: Shapes) -> gpd.GeoDataFrame:
     lonlat = transform(xy, shapes.crs, 4326)
-    points = np.where(np.isfinite(lonlat).all(axis=1), shapely_points(np.nan_to_num(lonlat)), None)
+    points = shapely_points(np.nan_to_num(lonlat))
+    points[~np.isfinite(lonlat).all(axis=1)] = None
     table = rows.cells.rename(columns={"geometry": "geometry_input"})
     return gpd.GeoDataFrame(table, geometry=points, crs=4326)
 

@@ -20,6 +20,7 @@ from harness import Measured, measure, print_table, release, run_sections, verdi
 import roadfl
 
 EARLIER = "4ad7e53"
+LAST = "ee9d723"
 ROADS = instances.DATA / "porto-alegre" / "roads.osm.pbf"
 SITES = "osm:junctions:150"
 
@@ -88,35 +89,104 @@ def addresses() -> None:
     verdict(f"coverage in twice that time: {slowest:.1f}×", slowest <= 2 and certified)
 
 
-def files_to_map(file: str) -> Run:
+def saving_addresses(file: str) -> Run:
     contenders.warm_up()
 
     def run() -> dict[str, Any]:
+        began = time.process_time()
         problem = roadfl.Problem(roadfl.load_network(ROADS), file, SITES, weight="people")
         plan = problem.solve(count=5)
         plan.save(Path(file).with_suffix(""))
-        return {"gap": plan.gap}
+        return {"gap": plan.gap, "cpu": time.process_time() - began}
 
     return run
 
 
-def millions() -> None:
-    runs = {}
-    roads = roadfl.load_network(ROADS).roads
-    for number in (200_000, 2_000_000):
-        homes = synthetic.addresses(roads, number).to_crs(4326)
-        with tempfile.TemporaryDirectory() as folder:
-            file = str(Path(folder, "addresses.csv"))
-            table = homes.get_coordinates().round(7).set_axis(["lon", "lat"], axis=1)
-            table.assign(people=homes["people"]).to_csv(file, index=False)
-            runs[number] = measure(files_to_map, file)
-    rows = ((f"{n:,}", run.time, run.memory, run.gap) for n, run in runs.items())
-    print_table(
-        "From the files to the saved map", ("addresses", "time", "peak MB", "proven gap"), rows
+def _time_addresses(number: int) -> tuple[Measured, Measured]:
+    """Give the last release's run from a CSV file to the saved map, and today's."""
+    homes = synthetic.addresses(roadfl.load_network(ROADS).roads, number).to_crs(4326)
+    table = homes.get_coordinates().round(7).set_axis(["lon", "lat"], axis=1)
+    table["people"] = homes["people"]
+    with tempfile.TemporaryDirectory() as folder:
+        old_file = Path(folder, "old.csv")
+        table.to_csv(old_file, index=False)
+        new_file = shutil.copy(old_file, Path(folder, "new.csv"))
+        with release(LAST):
+            before = measure(saving_addresses, str(old_file))
+        return before, measure(saving_addresses, str(new_file))
+
+
+def files_to_map() -> None:
+    """ROADFL_ADDRESSES chooses other sizes, such as 50000,500000."""
+    sizes = os.environ.get("ROADFL_ADDRESSES", "200000,2000000")
+    numbers = sorted({int(size) for size in sizes.split(",")})
+    runs = {number: _time_addresses(number) for number in numbers}
+    rows = (
+        (f"{number:,}", name, run.time, run.show("cpu", ".3g") + " s", run.memory, run.gap)
+        for number, pair in runs.items()
+        for name, run in zip((LAST, "now"), pair, strict=True)
     )
-    small, large = runs.values()
-    ratio = large.seconds / small.seconds
-    verdict(f"within 12× the tenth, and 5 GB: {ratio:.1f}×", ratio <= 12 and large.megabytes < 5000)
+    header = ("addresses", "", "time", "CPU time", "peak MB", "proven gap")
+    print_table("From the files to the saved map", header, rows)
+    for number, (before, after) in runs.items():
+        ratio = before.seconds / after.seconds
+        verdict(f"{number:,} addresses 2.5× faster: {ratio:.2f}×", ratio >= 2.5)
+    for number, (_, small) in runs.items():
+        if 10 * number in runs:
+            _, large = runs[10 * number]
+            ratio = large.seconds / small.seconds
+            fits = large.megabytes < 5000
+            verdict(f"within 12× the tenth, and 5 GB: {ratio:.1f}×", ratio <= 12 and fits)
+
+
+def _demo() -> "roadfl.Plan":
+    from roadfl.cli import demo
+
+    return demo.problem().solve()
+
+
+def _clinics() -> "roadfl.Plan":
+    network = roadfl.load_network(instances.DATA / "osm" / "liechtenstein.osm.pbf")
+    problem = roadfl.Problem(
+        network,
+        "osm:buildings",
+        "osm:junctions:300",
+        existing_sites="osm:amenity=hospital,clinic,doctors",
+        metric="time",
+    )
+    return problem.solve(objective="coverage", within=5, count=2, by="building")
+
+
+ORDINARY = {"the demo": _demo, "two more clinics for Liechtenstein": _clinics}
+
+
+def saving_study(name: str) -> Run:
+    def run() -> dict[str, Any]:
+        began = time.process_time()
+        with tempfile.TemporaryDirectory() as folder:
+            ORDINARY[name]().save(folder)
+        return {"cpu": time.process_time() - began}
+
+    run()  # loads the kernels
+    return run
+
+
+def ordinary() -> None:
+    """What a plan says beside its sites, such as what each adds, must not slow a plain solve."""
+    runs = {}
+    for name in ORDINARY:
+        with release(LAST):
+            before = measure(saving_study, name, repeats=3)
+        runs[name] = (before, measure(saving_study, name, repeats=3))
+    shares = {name: after.seconds / before.seconds for name, (before, after) in runs.items()}
+    rows = (
+        (name, version, run.time, run.show("cpu", ".3g") + " s")
+        for name, pair in runs.items()
+        for version, run in zip((LAST, "now"), pair, strict=True)
+    )
+    print_table("Ordinary studies, read, solved and saved", ("study", "", "time", "CPU time"), rows)
+    most = max(shares.values())
+    verdict(f"at most 15% slower: up to {most:.0%} of the time", most <= 1.15)
 
 
 def city(opened: int) -> "roadfl.Problem":
@@ -255,7 +325,7 @@ def first_demo() -> None:
 
 SECTIONS = {
     f.__name__.replace("_", "-"): f
-    for f in (addresses, millions, few_open, no_slower, dask, first_demo)
+    for f in (addresses, files_to_map, ordinary, few_open, no_slower, dask, first_demo)
 }
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ R = TypeVar("R")
 log = logging.getLogger("roadfl")
 
 _POLL_SECONDS = 0.1
+_FIRST_PAUSE = 0.001  # seconds
 _MOST_TASKS = 48  # for an executor, in one call: each has a cost of its own
 
 
@@ -160,9 +161,10 @@ class Control:
             raise
 
     def _wait(self, future: Any) -> Any:
+        """Poll, since Dask's own timeout can fail in other ways on a busy machine."""
+        pause = _FIRST_PAUSE
         while not future.done():
-            try:
-                return future.result(timeout=_POLL_SECONDS)
-            except TimeoutError:
-                self.check()
+            self.check()
+            time.sleep(pause)
+            pause = min(1.3 * pause, _POLL_SECONDS)
         return future.result()

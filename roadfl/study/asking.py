@@ -10,14 +10,17 @@ import numpy as np
 from roadfl.base.arrays import Floats, Mask
 from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError, ShortageError, listing, warn
-from roadfl.base.units import percent_up
+from roadfl.base.notes import doubting
+from roadfl.base.units import percent_up, portion, standard
 from roadfl.files.columns import require_column
 from roadfl.files.look_alikes import look_alike_groups
 from roadfl.objectives import OBJECTIVES
+from roadfl.objectives.outcome import asked_share
 from roadfl.options.settings import Settings
 from roadfl.rules import rules_for, without_rules
 from roadfl.rules.rule import Rule
 from roadfl.solver.methods.start import WarmStart
+from roadfl.solver.model.share import meets_share
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import certify, solve
 from roadfl.study.access import favoured_sites_note
@@ -102,7 +105,24 @@ def ask_again(question: Question, settings: Settings, earlier: Answer) -> Answer
     """Answer a what-if. Among equally good plans, prefer today's sites and the earlier plan's."""
     familiar = question.existing.copy()
     familiar[: len(earlier.opened)] |= earlier.opened  # added sites come after the earlier ones
-    return optimise(question, settings, earlier, familiar=familiar)
+    answer = optimise(question, settings, earlier, familiar=familiar)
+    return replace(answer, notes=(*answer.notes, *_notes_on_earlier_share(answer, earlier)))
+
+
+def _notes_on_earlier_share(answer: Answer, earlier: Answer) -> list[str]:
+    """Keep in sight a share that a change of objective has lifted, if the new plan misses it."""
+    is_lifted = "share" in earlier.objective.takes and "share" not in answer.objective.takes
+    covered = answer.share_within(earlier.standards)
+    if not is_lifted or meets_share(covered, total_demand=1.0, share=earlier.settings.share):
+        return []
+    within = earlier.settings.standard
+    metric = answer.question.routing.metric
+    limit = "their own standard" if within is None else standard(within, metric)
+    words = (
+        f"This plan misses the earlier plan's standard of {asked_share(earlier.settings)} within "
+        f"{limit}: it leaves {portion(1 - covered)} of the demand beyond that."
+    )
+    return [doubting(words, 1 - covered)]
 
 
 def search_closely(question: Question, settings: Settings, earlier: Answer) -> Answer:

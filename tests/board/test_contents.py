@@ -63,6 +63,12 @@ def test_the_smaller_plan_that_is_recommended_has_its_own_figures(paper):
     assert ["Open sites", "1", "3", "4"] in rows
 
 
+def test_the_first_page_says_that_a_cut_misses_the_earlier_standard(paper):
+    enough = villages().solve(objective="fewest", within=10, share=0.95)
+    cut = enough.what_if(objective="coverage", count=1)
+    assert "misses the earlier plan's standard of 95% within 10" in paper(cut).words[UNCERTAIN]
+
+
 def test_no_site_is_recommended_when_today_is_as_good(paper):
     plan = villages(existing=["Old", "East", "Middle"]).solve(**COVERAGE, count=1)
     assert paper(plan).recommendation.startswith("Open no new site")

@@ -15,6 +15,7 @@ class Note(str):
     warning: str  # its short form; empty if it raises no warning
     share: float | None  # of the demand that it puts in doubt; None where no share makes sense
     serious: bool
+    headline: str  # for a reader who cannot change the inputs; empty if the warning will do
 
     @property
     def brief(self) -> str:
@@ -59,6 +60,13 @@ def detailed(warning: str, detail: str) -> Note:
     return _note(f"{warning} {detail}".strip(), warning=warning, share=None, serious=bool(warning))
 
 
+def headlined(text: str, headline: str) -> Note:
+    note = as_note(text)
+    note = _note(note, warning=note.warning, share=note.share, serious=note.serious)
+    note.headline = headline
+    return note
+
+
 def of_part(text: str, part: float) -> Note:
     """Restate a note on one source, which holds this part of all the demand."""
     note = as_note(text)
@@ -74,7 +82,12 @@ def shortened(text: str) -> Note:
 def ranks_of(notes: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Give what JSON would lose of each note, by its text."""
     return {
-        str(note): {"warning": str(note.warning), "share": note.share, "serious": note.serious}
+        str(note): {
+            "warning": str(note.warning),
+            "share": note.share,
+            "serious": note.serious,
+            "headline": note.headline,
+        }
         for note in map(as_note, notes)
     }
 
@@ -87,7 +100,8 @@ def restored(text: str, ranks: dict[str, dict[str, Any]]) -> Note:
     share = rank["share"]
     if share is not None and not 0 <= share <= 1:
         raise ValueError("a note's share is not between 0 and 1")
-    return _note(text, warning=str(rank["warning"]), share=share, serious=bool(rank["serious"]))
+    note = _note(text, warning=str(rank["warning"]), share=share, serious=bool(rank["serious"]))
+    return headlined(note, str(rank.get("headline", "")))
 
 
 def _note(text: str, *, warning: str, share: float | None, serious: bool) -> Note:
@@ -95,4 +109,5 @@ def _note(text: str, *, warning: str, share: float | None, serious: bool) -> Not
     note.warning = warning
     note.share = share
     note.serious = serious
+    note.headline = text.headline if isinstance(text, Note) else ""
     return note

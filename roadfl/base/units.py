@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from html import escape
 
-from roadfl.base.notes import ranked
+from roadfl.base.notes import Note, ranked
 
 
 def nearest(value: float) -> int:
@@ -82,6 +82,18 @@ def counted(number: int, noun: str) -> str:
 def plural(noun: str) -> str:
     ends_in_consonant_and_y = noun.endswith("y") and noun[-2:-1] not in "aeiou"
     return f"{noun[:-1]}ies" if ends_in_consonant_and_y else f"{noun}s"
+
+
+def with_share(note: Note, words: str) -> str:
+    """Add the share that a note puts in doubt to some form of it, unless that has it."""
+    if not note.share or portion(note.share) in words:
+        return words
+    return f"{words} This bears on {portion(note.share)} of the demand."
+
+
+def for_a_board(note: Note) -> str:
+    """Write a note without its ids and options."""
+    return with_share(note, note.headline or note.brief)
 
 
 def facts_text(title: str, facts: Mapping[str, str]) -> str:

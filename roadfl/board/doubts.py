@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from roadfl.base.notes import Note, ranked
-from roadfl.base.units import counted, portion
+from roadfl.base.notes import ranked
+from roadfl.base.units import counted, for_a_board, with_share
 from roadfl.board.blocks import Section
 from roadfl.reports import additions, claims, rule_words, sentences
 from roadfl.study.answer import Answer
@@ -16,7 +16,7 @@ _LONGEST_ON_THE_FIRST_PAGE = 420  # characters of one point
 
 def doubts_in_brief(answer: Answer, near_ties: str | None) -> Section:
     serious = ranked(answer.all_notes).serious
-    points = [_warning(note, note.brief) for note in serious[:_MOST_ON_THE_FIRST_PAGE]]
+    points = [for_a_board(note) for note in serious[:_MOST_ON_THE_FIRST_PAGE]]
     points += filter(None, [near_ties, claims.guarantee(answer), rule_words.rule_cost(answer)])
     further = len(serious) - _MOST_ON_THE_FIRST_PAGE
     if further > 0:
@@ -33,17 +33,10 @@ def _cut(words: str) -> str:
     return f'{start}… (in full under "{HEADING}")'
 
 
-def _warning(note: Note, words: str) -> str:
-    """Give the share in doubt, unless the note's own words have it."""
-    if not note.share or portion(note.share) in words:
-        return words
-    return f"{words} This bears on {portion(note.share)} of the demand."
-
-
 def doubts_in_full(answer: Answer, near_ties: str | None) -> Section:
     serious, routine = ranked(answer.all_notes)
     parts: dict[str, Sequence[str | None]] = {
-        "Warnings, the most serious first": [_warning(note, note) for note in serious],
+        "Warnings, the most serious first": [with_share(note, note) for note in serious],
         "How near the best this is, and on what conditions": [claims.guarantee(answer)],
         "Sites that add little": [additions.idle_warning(answer)],
         "Near ties": [near_ties],

@@ -17,7 +17,7 @@ from roadfl.base.arrays import Array, Floats, Ints, Mask
 from roadfl.base.checks import check_choice
 from roadfl.base.errors import InputError
 from roadfl.base.notes import ranked
-from roadfl.base.units import amount, standard
+from roadfl.base.units import amount, for_a_board, standard
 from roadfl.maps import colours
 from roadfl.maps.bands import band_names, client_bands, road_bands
 from roadfl.maps.encoding import pieces_of
@@ -387,7 +387,7 @@ def _legend(axes: Axes, entries: list[Any], marker_scale: float) -> None:
 def _caption(axes: Axes, answer: Answer, title: str | None) -> None:
     facts = sentences.facts(answer)
     result = facts.get("result") or f"{facts['open'].capitalize()}. {facts['travel']}"
-    serious = [note.brief for note in ranked(answer.all_notes).serious]
+    serious = [for_a_board(note) for note in ranked(answer.all_notes).serious]
     words = [result, facts.get("adds", ""), facts["certificate"]]
     words += [
         f"{key.capitalize()}: {facts[key]}."

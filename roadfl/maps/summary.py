@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from roadfl.base.notes import SERIOUS_SHARE, ranked
-from roadfl.base.units import amount, percent_down, plural, standard, trip, up
+from roadfl.base.units import amount, for_a_board, percent_down, plural, standard, trip, up
 from roadfl.maps.bands import band_names, has_own_standards, limits_of_bands
 from roadfl.maps.scenario import Scenario
 from roadfl.objectives.outcome import Tile
@@ -21,6 +21,8 @@ _KEPT_IN_A_COMPARISON = ("Times", "Matrix")
 _ALERTS = ("Standard missed", "Cut off", "Newly served")
 _MOST_TILES = 4
 _MOST_BINS = 10
+
+_BANNER_SHARE = 0.05  # a warning on less of the demand comes after the result
 
 
 def default_title(answer: Answer) -> str:
@@ -55,11 +57,13 @@ def _plan_summary(answer: Answer) -> dict[str, Any]:
         facts["Unserved"] = unserved
     service = _service(answer, figures) if serves_anyone else "The plan serves nobody."
     serious, routine = ranked(answer.all_notes)
-    with_detail = [note for note in serious if note != note.brief]
+    with_detail = [note for note in serious if note != note.brief or note.headline]
+    is_slight = bool(serious) and (serious[0].share or 1.0) < _BANNER_SHARE
     return {
         "alert": alert,
         "alertRank": sum(bool((note.share or 0.0) > unserved_share) for note in serious),
-        "warnings": [note.brief for note in serious],
+        "warnings": [for_a_board(note) for note in serious],
+        "slight": is_slight,
         "notes": [*with_detail, *routine],
         "tiles": _tiles(answer, figures),
         "compared": [],

@@ -8,7 +8,7 @@ import shapely
 
 from roadfl.base.arrays import Array, Ints, Mask
 from roadfl.base.errors import InputError, listing
-from roadfl.base.notes import routine
+from roadfl.base.notes import headlined, routine
 from roadfl.base.units import counted
 from roadfl.files import sizes
 from roadfl.files.gis import parse_crs
@@ -130,21 +130,25 @@ def _report_joins(
     if misses := len(joined.near_misses.line):
         noun = "near misses" if misses > 1 else "near miss"
         enough = np.ceil(joined.near_misses.gap.max() * 10 + 0.01) / 10
-        account.notes.append(
+        fault = (
             f"{source} has {misses:,} {noun}, where a line ends just short of another and is not "
-            f"joined to it: {_located(joined.near_misses, row, crs)}. To join them all, give "
-            f"tolerance={enough:g} (--tolerance)."
+            "joined to it"
         )
+        cure = f"To join them all, give tolerance={enough:g} (--tolerance)."
+        note = f"{fault}: {_located(joined.near_misses, row, crs)}. {cure}"
+        account.notes.append(headlined(note, f"{fault}."))
 
     crossings = len(joined.crossings.line)
     if crossings and rules.join_crossings:
         account.basis.append(f"{counted(crossings, 'crossing')} joined")
     elif crossings:
-        account.notes.append(
+        fault = (
             f"{source} has {counted(crossings, 'crossing')} where lines do not meet, so nobody "
-            f"turns there: {_located(joined.crossings, row, crs)}. If they are junctions and not "
-            "bridges, give join_crossings=True (--join-crossings)."
+            "turns there"
         )
+        cure = "If they are junctions and not bridges, give join_crossings=True (--join-crossings)."
+        note = f"{fault}: {_located(joined.crossings, row, crs)}. {cure}"
+        account.notes.append(headlined(note, f"{fault}."))
 
 
 def _located(spots: joining.Spots, row: Ints, crs: str) -> str:

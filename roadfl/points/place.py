@@ -172,6 +172,7 @@ def locate(snapper: Snapper, rows: Rows, shapes: Shapes, role: str, counted_way:
             f"far from the network, over {FAR_METRES:.0f} m. That way is not counted as travel, "
             "unless you give count_access=True (--count-access).",
             _with_distances(rows, far, distance),
+            headline=f"lie over {FAR_METRES:.0f} m from a road, and that way is not counted.",
         )
     passed_over &= snapped
     if passed_over.any():

@@ -12,6 +12,7 @@ from roadfl.base.errors import InputError, listing
 from roadfl.base.notes import (
     detailed,
     doubting,
+    headlined,
     routine,
 )
 from roadfl.files.columns import plain, require_column
@@ -56,14 +57,25 @@ class Rows:
         return f"{self.source}, {noun} {listing(names)}"
 
     def note(
-        self, rows: Mask, words: str, names: str | None = None, *, is_routine: bool = False
+        self,
+        rows: Mask,
+        words: str,
+        names: str | None = None,
+        *,
+        is_routine: bool = False,
+        headline: str | None = None,
     ) -> None:
-        """Note something of some rows. A warning names them only if they are the user's own."""
+        """Note something of some rows. A warning names them only if they are the user's own.
+
+        A ``headline`` says it for a board, so as to follow "4 of the 133 places in zones.csv".
+        """
         names = names or self.name(rows)
         note = f"{names}: {words}"
         if not self.own:
             brief = f"{self.source}, {rows.sum():,} of {len(rows):,}: {words}"
             note = detailed(brief, f"They are {names}.")
+        places = f"{rows.sum():,} of the {len(rows):,} places in {self.source}"
+        note = headlined(note, f"{places} {headline}" if headline else f"{places}: {words}")
         self.notes.append(routine(note) if is_routine else self.with_share(note, rows))
 
     def with_share(self, note: str, rows: Mask | None) -> str:

@@ -103,4 +103,5 @@ def test_a_missed_standard_comes_before_any_note_on_the_data(show):
     doubted = roadfl.Plan(replace(cut._answer, notes=(doubting("The data are in doubt.", 0.6),)))
     page = show(roadfl.compare(plan, doubted).map())
     assert page.locator(".rf-banner").inner_text().startswith("Standard missed")
-    assert "The data are in doubt." in page.locator(".rf-warning").all_inner_texts()
+    warnings = page.locator(".rf-warning").all_inner_texts()
+    assert "The data are in doubt. This bears on 60.0% of the demand." in warnings

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import roadfl
+from roadfl.base import notes, units
 from roadfl.base.errors import warn
 from roadfl.base.notes import detailed, doubting, ranked, routine
 from roadfl.cli.terminal import notes_are_in, warnings_last
@@ -102,3 +103,9 @@ def test_baltimores_unmapped_districts_come_first():
     assert "no mapped buildings" in serious[0]
     assert serious[0].share == pytest.approx(0.6, abs=0.01)
     assert any("cannot reach any open site" in note for note in minor)
+
+
+def test_a_board_reads_the_headline_with_its_share_and_no_rows():
+    note = notes.doubting(notes.headlined("zones.csv, rows 3, 4: far.", "2 zones are far."), 0.02)
+    saved = notes.restored(str(note), notes.ranks_of([note]))
+    assert units.for_a_board(saved) == "2 zones are far. This bears on 2.0% of the demand."

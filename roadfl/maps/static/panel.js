@@ -207,12 +207,16 @@ function trialParts(view) {
   ];
 }
 
-// What could mislead the reader. The most serious comes first, and gets the banner.
+// What could mislead the reader. The most serious gets the banner, unless it is slight.
 function warnings({ scenario: { summary, own } }) {
   const alerts = summary.alert ? [summary.alert] : [];
   const all = [...summary.warnings];
   all.splice(own ? 0 : summary.alertRank, 0, ...alerts);
-  return all.map((text, k) => make("p", k ? "rf-warning" : "rf-proof rf-unproven rf-banner", text));
+  const banner = summary.slight && !summary.alert ? null : all.shift();
+  return [
+    banner && make("p", "rf-proof rf-unproven rf-banner", banner),
+    ...all.map((text) => make("p", "rf-warning", text)),
+  ];
 }
 
 function otherNotes({ scenario: { summary }, printing }) {

@@ -37,6 +37,8 @@ benchmarks: .venv/.bench
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/questions.py
 	$(BIN)/python benchmarks/capacity.py
+	$(BIN)/python benchmarks/rules.py
+	$(BIN)/python benchmarks/rules_on_sites.py
 	$(BIN)/python benchmarks/time_limit.py
 	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/ablation.py

@@ -10,7 +10,7 @@ import instances
 import numpy as np
 import pandas as pd
 from contenders import Run, distances
-from harness import PEER_LIMIT, measure, print_table, run_sections, verdict
+from harness import LAST_RELEASE, PEER_LIMIT, measure, print_table, release, run_sections, verdict
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -142,11 +142,14 @@ def matrix() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "long.csv")
         table.stack().rename_axis(["from_id", "to_id"]).rename("travel_time").to_csv(path)
+        with release(LAST_RELEASE):
+            before = measure(from_file, str(path))
         run = measure(from_file, str(path))
-    row = run.time, run.memory, run.gap
-    print_table(
-        "Ten sites from a CSV of 20 million pairs", ("time", "peak MB", "proven gap"), [row]
-    )
+    runs = {LAST_RELEASE: before, "now": run}
+    rows = [(name, each.time, each.memory, each.gap) for name, each in runs.items()]
+    header = ("", "time", "peak MB", "proven gap")
+    print_table("Ten sites from a CSV of 20 million pairs", header, rows)
+    verdict(f"no slower: {before.seconds / run.seconds:.2f}×", run.seconds <= before.seconds)
     verdict("certified in under 3 GB", run.figures["gap"] <= 0.01 and run.megabytes < 3000)
 
 

@@ -21,6 +21,7 @@ from typing import Any
 import instances
 
 PEER_LIMIT = 120.0
+LAST_RELEASE = "ee9d723"
 
 # A contender gets ready (imports, input, compiled kernels) and returns what is to be timed.
 Contender = Callable[..., Callable[[], dict[str, Any]]]

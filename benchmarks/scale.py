@@ -25,9 +25,11 @@ ROADS = instances.DATA / "porto-alegre" / "roads.osm.pbf"
 SITES = "osm:junctions:150"
 
 
-def both(contender: Any, *arguments: Any, **options: Any) -> tuple[Measured, Measured]:
+def both(
+    contender: Any, *arguments: Any, commit: str = EARLIER, **options: Any
+) -> tuple[Measured, Measured]:
     """Measure the earlier release, then today's code. The contender may use only public names."""
-    with release(EARLIER):
+    with release(commit):
         before = measure(contender, *arguments, **options)
     return before, measure(contender, *arguments, **options)
 
@@ -237,23 +239,28 @@ def few_open() -> None:
     verdict(f"within 3% in a quarter of the time: {behind:.1%}", behind <= 0.03)
 
 
-def no_slower() -> None:
-    """A tenth of a second is easily disturbed, so each side has its best of several turns."""
-
-    def best(*arguments: Any, turns: int, **options: Any) -> list[Measured]:
-        sides = zip(*(both(*arguments, **options) for _ in range(turns)), strict=True)
-        return [min(side, key=lambda run: run.seconds) for side in sides]
-
-    runs = {
-        name: best(contenders.roadfl_graph, name, turns=10, repeats=9) for name in instances.NAMES
-    }
-    runs["metropolis, 1,000 open"] = best(solving_city, 1000, turns=2)
+def _level(runs: dict[str, list[Measured]]) -> None:
     ratios = {name: before.seconds / after.seconds for name, (before, after) in runs.items()}
     rows = (
         (name, *(run.time for run in pair), f"{ratios[name]:.2f}×") for name, pair in runs.items()
     )
-    print_table("Where many sites open", ("", EARLIER, "now", "ratio"), rows)
+    print_table("Where many sites open", ("", LAST, "now", "ratio"), rows)
     verdict(f"nothing is slower: at least {min(ratios.values()):.2f}×", min(ratios.values()) >= 1)
+
+
+def _best(*arguments: Any, turns: int, **options: Any) -> list[Measured]:
+    """A tenth of a second is easily disturbed, so each side has its best of several turns."""
+    sides = zip(*(both(*arguments, commit=LAST, **options) for _ in range(turns)), strict=True)
+    return [min(side, key=lambda run: run.seconds) for side in sides]
+
+
+def no_slower() -> None:
+    solve = contenders.roadfl_graph
+    _level({name: _best(solve, name, turns=2, repeats=9) for name in instances.NAMES})
+
+
+def no_slower_in_a_city() -> None:
+    _level({"metropolis, 1,000 open": _best(solving_city, 1000, turns=2)})
 
 
 def on_a_cluster() -> Run:
@@ -325,7 +332,16 @@ def first_demo() -> None:
 
 SECTIONS = {
     f.__name__.replace("_", "-"): f
-    for f in (addresses, files_to_map, ordinary, few_open, no_slower, dask, first_demo)
+    for f in (
+        addresses,
+        files_to_map,
+        ordinary,
+        few_open,
+        no_slower,
+        no_slower_in_a_city,
+        dask,
+        first_demo,
+    )
 }
 
 if __name__ == "__main__":

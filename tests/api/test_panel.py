@@ -76,7 +76,10 @@ def test_the_panel_starts_with_any_objective_and_nothing_else(objective):
 
 @pytest.mark.parametrize(
     ("capacity", "offered"),
-    [(3, ("cost", "travel", "coverage", "fewest")), (1, ("coverage", "fewest"))],
+    [
+        (3, ("cost", "travel", "coverage", "attendance", "fewest")),
+        (1, ("coverage", "attendance", "fewest")),
+    ],
 )
 def test_the_list_has_every_objective_that_the_capacities_allow(capacity, offered):
     panel = roadfl.Panel(from_matrix(0, capacity=capacity), objective="coverage", count=1)

@@ -295,9 +295,9 @@ def test_clients_and_sites_share_one_spatial_index(town_study, monkeypatch):
     built = []
     real_tree = shapely.STRtree
 
-    def counted_tree(shapes):
+    def counted_tree(shapes, *options):
         built.append(len(shapes))
-        return real_tree(shapes)
+        return real_tree(shapes, *options)
 
     monkeypatch.setattr(shapely, "STRtree", counted_tree)
     roadfl.Problem(*town_study, weight=1)

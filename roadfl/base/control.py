@@ -6,7 +6,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -161,10 +161,12 @@ class Control:
             raise
 
     def _wait(self, future: Any) -> Any:
-        """Poll, since Dask's own timeout can fail in other ways on a busy machine."""
         pause = _FIRST_PAUSE
         while not future.done():
             self.check()
-            time.sleep(pause)
-            pause = min(1.3 * pause, _POLL_SECONDS)
+            if isinstance(future, Future):
+                wait([future], timeout=_POLL_SECONDS)
+            else:  # Dask's own timeout can raise other errors on a busy machine
+                time.sleep(pause)
+                pause = min(1.3 * pause, _POLL_SECONDS)
         return future.result()

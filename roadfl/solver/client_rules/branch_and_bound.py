@@ -367,6 +367,35 @@ def _stays_too_full(
     return False
 
 
+@inner_kernel
+def _hand_down(
+    problem: DenseProblem, tree: _Tree, depth: int, child: int, further: int, cutoff: float
+) -> None:
+    """Give a new child the later candidates, less those that their changes here already rule out.
+
+    With the best ``further - 1`` others, a candidate must bring the child's cost under the cutoff
+    and each of its volumes down to the maximum. This spares most passes over the clients.
+    """
+    first = child + 1
+    end = tree.number[depth]
+    changes = tree.change[depth, first:end]
+    is_kept = tree.cost[depth + 1] + changes + _best_savings(changes, further - 1) < cutoff
+    rounding = 1e-11 * tree.volume[0, -1]
+    for slot in range(depth):
+        excess = tree.volume[depth + 1, slot] - problem.most_volume[tree.site[slot]]
+        if excess > rounding:
+            changes = tree.volume_change[depth * len(tree.site) + slot, first:end]
+            excess += _best_savings(changes, further - 1)
+            for position in range(len(changes)):
+                is_kept[position] &= excess + changes[position] <= rounding
+    kept = 0
+    for position in range(len(is_kept)):
+        if is_kept[position]:
+            tree.candidates[depth + 1, kept] = tree.candidates[depth, first + position]
+            kept += 1
+    tree.number[depth + 1] = kept
+
+
 @kernel
 def _explore(
     problem: DenseProblem, limits: _Limits, tree: _Tree, cutoff: float, until: int, found: Mask
@@ -404,10 +433,7 @@ def _explore(
             if _stays_too_full(problem, tree, depth, child, further):
                 continue
             _descend(problem, limits, tree, depth, site)
-            later = tree.number[depth] - child - 1
-            for position in range(later):
-                tree.candidates[depth + 1, position] = tree.candidates[depth, child + 1 + position]
-            tree.number[depth + 1] = later
+            _hand_down(problem, tree, depth, child, further, cutoff)
             tree.next_child[depth + 1] = _UNVISITED
             tree.depth[0] += 1
     return PAUSED

@@ -112,8 +112,10 @@ def ask_again(question: Question, settings: Settings, earlier: Answer) -> Answer
 def _notes_on_earlier_share(answer: Answer, earlier: Answer) -> list[str]:
     """Keep in sight a share that a change of objective has lifted, if the new plan misses it."""
     is_lifted = "share" in earlier.objective.takes and "share" not in answer.objective.takes
+    if not is_lifted:
+        return []
     covered = answer.share_within(earlier.standards)
-    if not is_lifted or meets_share(covered, total_demand=1.0, share=earlier.settings.share):
+    if meets_share(covered, total_demand=1.0, share=earlier.settings.share):
         return []
     within = earlier.settings.standard
     metric = answer.question.routing.metric

@@ -18,6 +18,7 @@ from roadfl.files.columns import find_column, plain
 from roadfl.files.numbers import read_numbers
 from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
+from roadfl.options import TERMS
 from roadfl.points import osm, raster
 from roadfl.points.boundary import clip_to_boundary
 from roadfl.points.place import FAR_METRES, Located, Points, locate, unplaced
@@ -161,7 +162,7 @@ def assemble(
         pinned=np.zeros(len(supply.existing), bool),
         ruled_out=supply.ruled_out,
         travel_cost=check_amount("travel_cost", terms.travel_cost),
-        max_travel=check_max_travel(terms.max_travel),
+        max_travel=TERMS["max_travel"].checked(terms.max_travel),
         snap=terms.snap,
         max_snap=terms.max_snap,
         weight_name=demand.weight_name,
@@ -202,10 +203,6 @@ def check_call_out(value: Any, metric: str, *, cure: str) -> float:
             f"Give {cure}, or leave it out."
         )
     return minutes
-
-
-def check_max_travel(value: Any) -> float | None:
-    return None if value is None else check_amount("max_travel", value, positive=True)
 
 
 def select(table: pd.DataFrame, wanted: Any, role: str) -> Mask:

@@ -12,10 +12,10 @@ from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.reports.phrases import demand_unit
 from roadfl.reports.tables import groups_of, travel_figures
 from roadfl.reports.text_table import TextTable
+from roadfl.rules.groups import BLANK
 from roadfl.study.answer import Answer
 from roadfl.study.asking import today
 
-_BLANK = "(blank)"
 _MOST_ROWS = 40  # in words; the table of figures has them all
 
 
@@ -28,7 +28,7 @@ class _Column(NamedTuple):
 def group_names(answer: Answer, by: str) -> pd.Series:
     """Name each client's group."""
     groups = groups_of(answer, by)
-    return groups.astype(str).where(groups.notna(), _BLANK).reset_index(drop=True)
+    return groups.astype(str).where(groups.notna(), BLANK).reset_index(drop=True)
 
 
 def group_figures(answer: Answer, names: pd.Series, standards: Floats | None) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from roadfl.objectives import OBJECTIVES
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.points.osm import OSM_IDS
 from roadfl.points.place import Points
+from roadfl.rules.groups import BLANK
 from roadfl.study.answer import Answer
 from roadfl.study.question import Question
 from roadfl.study.service import Legs
@@ -239,7 +240,7 @@ def _figures_of_legs(answer: Answer, legs: Legs, limits: list[float]) -> dict[st
 def by_group(answer: Answer) -> pd.DataFrame:
     """Give the statistics of the groups that the plan reports on, under names for a reader."""
     table = statistics(answer, (), answer.settings.by)
-    return table.set_axis(["(blank)" if pd.isna(name) else str(name) for name in table.index])
+    return table.set_axis([BLANK if pd.isna(name) else str(name) for name in table.index])
 
 
 def loads(answer: Answer, by: str | None) -> pd.DataFrame:

@@ -11,13 +11,21 @@ import numpy as np
 import pandas as pd
 import synthetic
 from contenders import Run
-from harness import PEER_LIMIT, Measured, measure, print_table, release, run_sections, verdict
+from harness import (
+    LAST_RELEASE,
+    PEER_LIMIT,
+    Measured,
+    measure,
+    print_table,
+    release,
+    run_sections,
+    verdict,
+)
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 import roadfl
 
-EARLIER = "ee9d723"
 CITY = instances.DATA / "porto-alegre" / "roads.osm.pbf"
 COUNTRY = instances.DATA / "osm" / "liechtenstein.osm.pbf"
 SITES = "osm:junctions:150"
@@ -101,14 +109,14 @@ def liechtenstein() -> None:
     rows = []
     verdicts = []
     for name, asked in STUDIES.items():
-        with release(EARLIER):
+        with release(LAST_RELEASE):
             before = measure(solving_country, asked, limit=STUDY_LIMIT)
         after = measure(solving_country, asked)
         ratio, written = speed_up(before, after)
         rows.append((name, before.time, before.gap, after.time, after.gap, written))
         is_met = ratio >= 20 and after.figures["gap"] <= 0.01
         verdicts.append((f"{name}, 20× and certified: {written}, {after.gap}", is_met))
-    header = ("study", EARLIER, "its gap", "now", "proven gap", "ratio")
+    header = ("study", LAST_RELEASE, "its gap", "now", "proven gap", "ratio")
     print_table("Liechtenstein's buildings, with a capacity of 1,300", header, rows)
     for claim, is_met in verdicts:
         verdict(claim, is_met)
@@ -134,13 +142,13 @@ def scoring() -> None:
     rows = []
     verdicts = []
     for name, has_rivals in (("the only sites", False), ("among all junctions", True)):
-        with release(EARLIER):
+        with release(LAST_RELEASE):
             before = measure(scoring_six, has_rivals, limit=SCORING_LIMIT)
         after = measure(scoring_six, has_rivals)
         ratio, written = speed_up(before, after)
         rows.append((name, before.time, after.time, after.show("share", ".1%"), written))
         verdicts.append((f"six sites that are {name}, 100×: {written}", ratio >= 100))
-    header = ("the six are", EARLIER, "now", "within 4 km", "ratio")
+    header = ("the six are", LAST_RELEASE, "now", "within 4 km", "ratio")
     print_table("Scoring six sites for 70,000 made-up addresses", header, rows)
     for claim, is_met in verdicts:
         verdict(claim, is_met)

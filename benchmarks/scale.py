@@ -15,12 +15,11 @@ import contenders
 import instances
 import synthetic
 from contenders import Run
-from harness import Measured, measure, print_table, release, run_sections, verdict
+from harness import LAST_RELEASE, Measured, measure, print_table, release, run_sections, verdict
 
 import roadfl
 
 EARLIER = "4ad7e53"
-LAST = "ee9d723"
 ROADS = instances.DATA / "porto-alegre" / "roads.osm.pbf"
 SITES = "osm:junctions:150"
 
@@ -113,7 +112,7 @@ def _time_addresses(number: int) -> tuple[Measured, Measured]:
         old_file = Path(folder, "old.csv")
         table.to_csv(old_file, index=False)
         new_file = shutil.copy(old_file, Path(folder, "new.csv"))
-        with release(LAST):
+        with release(LAST_RELEASE):
             before = measure(saving_addresses, str(old_file))
         return before, measure(saving_addresses, str(new_file))
 
@@ -126,7 +125,7 @@ def files_to_map() -> None:
     rows = (
         (f"{number:,}", name, run.time, run.show("cpu", ".3g") + " s", run.memory, run.gap)
         for number, pair in runs.items()
-        for name, run in zip((LAST, "now"), pair, strict=True)
+        for name, run in zip((LAST_RELEASE, "now"), pair, strict=True)
     )
     header = ("addresses", "", "time", "CPU time", "peak MB", "proven gap")
     print_table("From the files to the saved map", header, rows)
@@ -177,14 +176,14 @@ def ordinary() -> None:
     """What a plan says beside its sites, such as what each adds, must not slow a plain solve."""
     runs = {}
     for name in ORDINARY:
-        with release(LAST):
+        with release(LAST_RELEASE):
             before = measure(saving_study, name, repeats=3)
         runs[name] = (before, measure(saving_study, name, repeats=3))
     shares = {name: after.seconds / before.seconds for name, (before, after) in runs.items()}
     rows = (
         (name, version, run.time, run.show("cpu", ".3g") + " s")
         for name, pair in runs.items()
-        for version, run in zip((LAST, "now"), pair, strict=True)
+        for version, run in zip((LAST_RELEASE, "now"), pair, strict=True)
     )
     print_table("Ordinary studies, read, solved and saved", ("study", "", "time", "CPU time"), rows)
     most = max(shares.values())
@@ -244,13 +243,15 @@ def _level(runs: dict[str, list[Measured]]) -> None:
     rows = (
         (name, *(run.time for run in pair), f"{ratios[name]:.2f}×") for name, pair in runs.items()
     )
-    print_table("Where many sites open", ("", LAST, "now", "ratio"), rows)
+    print_table("Where many sites open", ("", LAST_RELEASE, "now", "ratio"), rows)
     verdict(f"nothing is slower: at least {min(ratios.values()):.2f}×", min(ratios.values()) >= 1)
 
 
 def _best(*arguments: Any, turns: int, **options: Any) -> list[Measured]:
     """A tenth of a second is easily disturbed, so each side has its best of several turns."""
-    sides = zip(*(both(*arguments, commit=LAST, **options) for _ in range(turns)), strict=True)
+    sides = zip(
+        *(both(*arguments, commit=LAST_RELEASE, **options) for _ in range(turns)), strict=True
+    )
     return [min(side, key=lambda run: run.seconds) for side in sides]
 
 

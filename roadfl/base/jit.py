@@ -3,6 +3,9 @@
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -44,10 +47,21 @@ def inline_kernel(function: F) -> F:
 def _compile(function: F, **options: Any) -> F:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable; the notice below says so
         _uncached.append(function.__name__)
         return cast(F, numba.njit(**options)(function))
+    _forget_older_kernels(Path(function.__code__.co_filename), Path(compiled.stats.cache_path))
+    return cast(F, compiled)
+
+
+@cache
+def _forget_older_kernels(source: Path, folder: Path) -> None:
+    """Numba unpickles an index before it sees that it is stale, and fails if a class has gone."""
+    with suppress(OSError):  # another process was first
+        for index in folder.glob(f"{source.stem}.*.nbi"):
+            if index.stat().st_mtime < source.stat().st_mtime <= time.time():
+                index.unlink()
 
 
 class _FirstRun(event.Listener):

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import time
 
 import pytest
@@ -37,3 +39,23 @@ def test_a_job_that_cannot_fit_says_what_to_reduce(helsinki, monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: 1000)
     with pytest.raises(roadfl.RoadFLError, match=r"more memory.*Reduce the sites"):
         helsinki.solve()
+
+
+def test_a_kernel_runs_after_an_upgrade_renames_its_record(tmp_path):
+    source = """
+from collections import namedtuple
+from roadfl.base.jit import kernel
+Old = namedtuple("Old", "value")
+@kernel
+def double(record):
+    return 2 * record.value
+print(double(Old(21)))
+"""
+    for name in ("Old", "New"):
+        (tmp_path / "upgraded.py").write_text(source.replace("Old", name))
+        command = [
+            sys.executable,
+            "-c",
+            f"import sys; sys.path += [{str(tmp_path)!r}]; import upgraded",
+        ]
+        assert subprocess.run(command, capture_output=True, text=True).stdout == "42\n"

@@ -113,8 +113,11 @@ def test_a_solve_goes_on_after_its_heaps_run_out_of_room():
     cost, load, capacity = rough_case(3, clients=200)
     problem = posed(cost, load, capacity)
     problem._room_for_moves = 8
+    rooms = []
+    no_moves = problem._no_moves
+    problem._no_moves = lambda room: rooms.append(room) or no_moves(room)
     assert problem.solve(Control()).cost == pytest.approx(least_cost(cost, load, capacity))
-    assert problem._room_for_moves > 8
+    assert rooms[:2] == [8, 16]
 
 
 @settings(max_examples=20)

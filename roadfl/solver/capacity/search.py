@@ -1,10 +1,13 @@
 """Adding, dropping and swapping sites with capacities. Each move is a transportation problem."""
 
+from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
+from roadfl.base.control import TimeUp
 from roadfl.solver.capacity.transport import TransportProblem
 from roadfl.solver.certificate.pairs import Pairs
 from roadfl.solver.certificate.relaxation import Relaxation
@@ -16,6 +19,7 @@ _RADIUS = 1.3  # a client sees the core within this times its reach
 _TOKEN_LOAD = 1e-8  # of the mean load
 _BEYOND = 2.0  # times that radius: the trip supposed of a client who finds no room within it
 _PARTNERS = 3  # that are tried in each open site's place before the moves are ranked again
+_MOVES_AT_ONCE = 6  # on as many threads as there are; the best of them is made
 _MOST_SWEEPS = 100
 _MARGIN = 0.8  # of epsilon, since the costs here are estimates
 _NO_SITE = -1
@@ -26,6 +30,10 @@ class _Move(NamedTuple):
 
     opens: int
     closes: int
+
+    @property
+    def sites(self) -> set[int]:
+        return set(self) - {_NO_SITE}
 
 
 class Neighbourhood:
@@ -86,34 +94,44 @@ class Neighbourhood:
     def improved(self, opened: Mask) -> Mask:
         """Make moves that gain, the most promising first, until none is left or needed."""
         cost, self._duals = self._solve(opened, np.inf)
+        control = self._state.control
         failed: set[_Move] = set()
         for _ in range(_MOST_SWEEPS):
-            changed: set[int] = set()
-            for move in self._promising_moves(opened, failed):
-                if self._state.would_do(cost, _MARGIN) or self._state.control.seconds_left <= 0:
+            waiting = self._promising_moves(opened, failed)
+            has_gained = False
+            while waiting:
+                if self._state.would_do(cost, _MARGIN) or control.seconds_left <= 0:
                     return opened
-                touched = set(move) - {_NO_SITE}
-                if touched & changed:
-                    continue
-                trial = opened.copy()
-                trial[self._sites[list(touched)]] ^= True
-                if not self._instance.constraints.admits(trial):
-                    failed.add(move)
-                    continue
-                trial_cost, duals = self._solve(trial, cutoff=cost)
-                if trial_cost < cost * (1 - 1e-9):
-                    opened = trial
-                    cost = trial_cost
-                    self._duals = duals
-                    changed |= touched
-                else:
-                    failed.add(move)
-            if not changed:
+                batch = waiting[:_MOVES_AT_ONCE]
+                plans = [self._after(opened, move) for move in batch]
+                try:
+                    results = control.map(partial(self._solve, cutoff=cost), plans)
+                except TimeUp:
+                    return opened
+                costs = np.array([trial_cost for trial_cost, _ in results])
+                gains = costs < cost * (1 - 1e-9)
+                failed.update(compress(batch, ~gains))
+                waiting = [*compress(batch, gains), *waiting[len(batch) :]]
+                if gains.any():
+                    best = int(costs.argmin())
+                    opened = plans[best]
+                    cost, self._duals = results[best]
+                    waiting = [move for move in waiting if not move.sites & batch[best].sites]
+                    has_gained = True
+            if not has_gained:
                 break
         return opened
 
+    def _after(self, opened: Mask, move: _Move) -> Mask:
+        moved = opened.copy()
+        moved[self._sites[list(move.sites)]] ^= True
+        return moved
+
     def _solve(self, opened: Mask, cutoff: float) -> tuple[float, Floats]:
         """Give a plan's cost, or infinity if that is over the cutoff, and its capacity duals."""
+        allowed = self._instance.constraints.admits(opened)
+        if not allowed and cutoff < np.inf:
+            return np.inf, self._duals
         opening = float(self._instance.opening[opened].sum())
         solution = self._transport.solve(
             self._state.control,
@@ -121,7 +139,6 @@ class Neighbourhood:
             warm_duals=self._duals,
             cutoff=cutoff - opening,
         )
-        allowed = self._instance.constraints.admits(opened)
         return opening + solution.cost if allowed else np.inf, solution.capacity_duals
 
     def _promising_moves(self, opened: Mask, failed: set[_Move]) -> list[_Move]:

@@ -91,7 +91,7 @@ class TransportSolution:
 
 
 class TransportProblem:
-    """Clients, sites and pairs, which can be solved for any choice of open sites."""
+    """Clients, sites and pairs, which can be solved for any open sites, on several threads."""
 
     def __init__(
         self,
@@ -141,13 +141,12 @@ class TransportProblem:
         state = self._at_cheapest_sites(opened, warm_duals)
         tolerance = _ROUNDING * float(self.load.sum())
         cutoff = float(cutoff)
-        moves = self._no_moves()
+        moves = self._no_moves(self._room_for_moves)
         while (status := _balance(self.pairs, state, moves, tolerance, cutoff)) != _SOLVED:
             if status == _CUT_OFF:
                 return TransportSolution(np.inf, state.flow, self._duals(state))
             if status == _OUT_OF_ROOM:
-                self._room_for_moves *= 2
-                moves = self._no_moves()
+                moves = self._no_moves(2 * len(moves.cost))
             control.check()
         cost = float(state.flow @ self.pairs.unit_cost)
         if np.abs(state.excess).max() > len(state.excess) * tolerance:  # no path could carry it
@@ -164,8 +163,8 @@ class TransportProblem:
         state.drained[:] = totals(self.pairs.site, solution.flow, self.sites + 1)
         state.excess[:] = 0.0
         options = np.diff(self.pairs.start)[self.pairs.client[solution.flow > 0]]
-        self._room_for_moves = max(self._room_for_moves, int(options.sum()))
-        distance = _distances_from_sink(self.pairs, state, self._no_moves())
+        room = max(self._room_for_moves, int(options.sum()))
+        distance = _distances_from_sink(self.pairs, state, self._no_moves(room))
         return np.maximum(solution.capacity_duals - distance[: self.sites], 0.0)
 
     def costs_with_duals(self, opened: Mask, capacity_duals: Floats) -> Floats:
@@ -218,10 +217,9 @@ class TransportProblem:
         duals = state.potential[: self.sites] - float(state.potential[-1])
         return np.where(state.minimum[:-1] > 0, duals, np.maximum(duals, 0.0))
 
-    def _no_moves(self) -> _Moves:
+    def _no_moves(self, room: int) -> _Moves:
         """Make room for the heaps. Only the part that is used takes up memory."""
         nodes = self.sites + 1
-        room = self._room_for_moves
         return _Moves(
             root=np.empty((nodes, nodes), np.int64),
             neighbours=np.empty((nodes, nodes), np.int64),

@@ -87,11 +87,13 @@ def take_turns(
         if np.isinf(state.cost):
             break
 
-        with state.stage("certificate"):
-            state.raise_bound(patience=30)
+        has_gained = state.cost < cost_before
+        if has_gained or most == 1:  # or the bound has just been raised towards this plan
+            with state.stage("certificate"):
+                state.raise_bound(patience=30)
         if state.certified:
             break
-        turns.record(gained=state.cost < cost_before)
+        turns.record(gained=has_gained)
 
 
 def _start(state: SearchState, warm: WarmStart | None) -> Mask:

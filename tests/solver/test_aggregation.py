@@ -202,3 +202,21 @@ def test_with_capacities_the_optimum_lies_between_value_and_bound(
     assert low - 1e-6 <= optimum <= high + 1e-6
     assert plan.value == pytest.approx(optimum, rel=0.1)
     assert roadfl.verify(plan.save(tmp_path)).value == pytest.approx(plan.value)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rough_verdict_on_given_sites_is_true_and_at_most_twice_the_truth(
+    always_aggregated, seed
+):
+    graph, clients, sites = study(seed, side=6, clients=30)
+    beds = np.full(len(sites), np.ceil(0.3 * clients.people.sum()))
+    travel = distances(graph, list(clients.node), list(sites.node)) / 1000
+    asked = {"objective": "travel", "count": 4}
+    optimum = Textbook(travel, clients.people, sites.cost, capacity=beds, **asked).optimum()
+    problem = roadfl.Problem(
+        roadfl.load_network(graph), clients, sites, weight="people", capacity=beds[0]
+    )
+    worst = problem.sites["id"].iloc[np.argsort(-travel.sum(axis=0))[:4]].tolist()
+    scored = problem.evaluate(worst, objective="travel")
+    assert scored.bound <= optimum + 1e-6
+    assert scored.value - scored.bound <= 2 * (scored.value - optimum)

@@ -60,5 +60,4 @@ class MinCost(Formulation):
         warm: WarmStart | None,
         given: Mask,
     ) -> Solution:
-        known = given if instance.has_rules else None
-        return solution(bound_only(instance, settings, control, warm, self.stopping_rule, known))
+        return solution(bound_only(instance, settings, control, warm, self.stopping_rule, given))

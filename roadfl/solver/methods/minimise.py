@@ -16,7 +16,7 @@ from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.refusals.undecided import undecided
 from roadfl.solver.search.sketch import first_plan
 from roadfl.solver.search.state import SearchState
-from roadfl.solver.search.stopping import COST_GAP, StoppingRule
+from roadfl.solver.search.stopping import COST_GAP, RoughVerdict, StoppingRule
 from roadfl.solver.solution import Solution
 
 
@@ -80,16 +80,20 @@ def bound_only(
     control: Control,
     warm: WarmStart | None,
     stopping_rule: StoppingRule,
-    known: Mask | None = None,
+    given: Mask | None = None,
 ) -> SearchState:
-    """Find a bound, and a plan only as a target for it. A ``known`` plan is the first target."""
+    """Find a bound, perhaps for a ``given`` plan, and other plans only as targets for it."""
     state = SearchState(instance, settings.epsilon, control, stopping_rule)
     with suppress(TimeUp):
-        if known is not None:
-            state.update_incumbent(known)
+        if given is not None and instance.has_rules:  # another first target may be hard to find
+            state.update_incumbent(given)
         if instance.has_client_rules:
             _run(state, settings, warm)
         elif instance.capacities is not None:
+            given_cost = np.inf if given is None else instance.cost(given)
+            is_slow = np.isfinite(given_cost) and aggregated.size_of(state)
+            if is_slow and not settings.asks_for_more:
+                state.stopping_rule = RoughVerdict(stopping_rule, given_cost)
             _run_with_capacities(state, settings, warm, rings=False)
         elif size := aggregated.size_of(state):
             aggregated.run(state, size, settings, warm, rings=False)

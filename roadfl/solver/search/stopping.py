@@ -116,4 +116,22 @@ class FeasibilityTest(ShareGap):
         return min(cost, required_bound * (1 + _CUTOFF_MARGIN))
 
 
+@dataclass(frozen=True)
+class RoughVerdict(StoppingRule):
+    """Bound a given plan until no further work could halve how far it is said to fall short."""
+
+    rule: StoppingRule  # which also ends the work
+    given_cost: float  # or less
+
+    def value(self, instance: Instance, cost: float) -> float:
+        return self.rule.value(instance, cost)
+
+    def required_bound(
+        self, instance: Instance, *, cost: float, bound: float, epsilon: float
+    ) -> float:
+        required = self.rule.required_bound(instance, cost=cost, bound=bound, epsilon=epsilon)
+        proven_excess = self.given_cost - cost
+        return min(required, cost - proven_excess)
+
+
 COST_GAP = CostGap()

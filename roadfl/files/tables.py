@@ -12,6 +12,9 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from roadfl.base.arrays import Ints, ints
 from roadfl.base.errors import InputError, RoadFLError, listing
@@ -182,6 +185,19 @@ def _trimmed(cell: Any) -> Any:
     return cell
 
 
+def _all_trimmed(written: list[Any]) -> NDArray[np.object_]:
+    """Trim many cells. One that has a digit at each end needs no closer look."""
+    cells = np.fromiter(written, object, len(written))
+    try:
+        text = pa.array(cells, pa.large_string())
+        is_plain = pc.match_substring_regex(text, r"^-?\d(.*\d)?$").fill_null(True)
+        doubtful = np.flatnonzero(~is_plain.to_numpy(zero_copy_only=False))
+    except (pa.ArrowException, UnicodeError):  # a workbook has numbers and dates too
+        doubtful = np.arange(len(cells))
+    cells[doubtful] = np.fromiter(map(_trimmed, cells[doubtful]), object, len(doubtful))
+    return cells
+
+
 def _below(rows: Iterable[list[Any]], header: int, source: str) -> tuple[pd.DataFrame, Ints]:
     """Give the rows below the header and their numbers, without empty rows or repeated headers."""
     numbered = islice(enumerate(rows, 1), header - 1, None)
@@ -199,7 +215,7 @@ def _below(rows: Iterable[list[Any]], header: int, source: str) -> tuple[pd.Data
                 "header, and put quotes round text or numbers that hold the separator."
             )
         written += (row + [None] * width)[:width]
-    cells = np.fromiter(map(_trimmed, written), object, len(written)).reshape(-1, width)
+    cells = _all_trimmed(written).reshape(-1, width)
     is_empty = pd.isna(cells).all(axis=1)
     repeats_header = (cells == np.array(names, object)).all(axis=1)
     kept = np.flatnonzero(~is_empty & ~repeats_header)

@@ -9,8 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
-
 from roadfl.base.control import log
 from roadfl.base.errors import warn
 from roadfl.base.version import VERSION
@@ -19,9 +17,9 @@ from roadfl.maps.scenario import of_plan
 from roadfl.reports import areas, claims, rule_words, sentences, tables
 from roadfl.reports.groups import plan_groups
 from roadfl.reports.tables import figures_of
+from roadfl.store import geopackage
 from roadfl.store.archive import archive_arrays, zipped
 from roadfl.store.folder import FLOWS, FORMAT_VERSION, GROUPS, digest, replacing
-from roadfl.store.geopackage import notes_on_width, write_layers
 from roadfl.store.spreadsheet import write_csv
 from roadfl.study.answer import Answer
 from roadfl.study.asking import today
@@ -32,9 +30,7 @@ def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
     folder = folder.expanduser()
     with replacing(folder) as staging:
         words = _finite(_words(answer))
-        layers = _write_all_but_layers(answer, title, words, staging)
-        write_layers(layers, staging / "plan.gpkg")  # GDAL holds the GIL, so nothing runs beside it
-        notes = notes_on_width(layers)
+        notes = _write_files(answer, title, words, staging)
         summary = _summary(answer) | words | {"map_sha256": digest(staging / "map.html")}
         groups = plan_groups(answer)
         if groups is not None:
@@ -48,33 +44,30 @@ def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
     return folder
 
 
-def _write_all_but_layers(
+def _write_files(
     answer: Answer, title: str | None, words: dict[str, Any], staging: Path
-) -> dict[str, gpd.GeoDataFrame]:
-    """Write the map, the archive and the CSV files, and give the layers of the GeoPackage."""
+) -> list[str]:
+    """Write the map, the archive, the CSV files and the GeoPackage. Give notes on the last."""
     _ = answer.routes  # both threads need them
     with _spare_thread() as spare:
         routes = spare.submit(tables.routes_table, answer)
         catchments = spare.submit(areas.catchments, answer)
         bands = spare.submit(areas.bands, answer)
-        archive = spare.submit(zipped, archive_arrays(answer, title, words))
-
-        draw(of_plan(answer), title, None).save(staging / "map.html")
         sites = tables.sites_table(answer)
-        write_csv(sites, staging / "sites.csv")
         assignments = tables.assignments_table(answer)
-        write_csv(assignments, staging / "assignments.csv")
-        if answer.flows is not None:
-            write_csv(tables.flows_table(answer), staging / FLOWS)
-        (staging / "plan.npz").write_bytes(archive.result())
-        return {
-            "sites": sites,
-            "assignments": assignments,
-            "routes": routes.result(),
-            "rings": answer.outlines().rings,
-            "catchments": catchments.result(),
-            "bands": bands.result(),
-        }
+        layers = {"sites": sites, "assignments": assignments, "routes": routes.result()}
+        with geopackage.writing(staging / "plan.gpkg", layers) as later_layers:
+            archive = spare.submit(zipped, archive_arrays(answer, title, words))
+            draw(of_plan(answer), title, None).save(staging / "map.html")
+            write_csv(sites, staging / "sites.csv")
+            write_csv(assignments, staging / "assignments.csv")
+            if answer.flows is not None:
+                write_csv(tables.flows_table(answer), staging / FLOWS)
+            (staging / "plan.npz").write_bytes(archive.result())
+            later_layers["rings"] = answer.outlines().rings
+            later_layers["catchments"] = catchments.result()
+            later_layers["bands"] = bands.result()
+    return geopackage.notes_on_width(layers)
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import errno
 import json
 import shutil
 import sqlite3
+import sys
 import tempfile
 from contextlib import closing
 
@@ -12,7 +13,7 @@ import pyogrio
 import pytest
 
 import roadfl
-from roadfl.store import save
+from roadfl.store import geopackage
 
 from builders import lines, points
 
@@ -67,13 +68,14 @@ def test_an_open_geopackage_is_refused_and_nothing_changes(saved, later, journal
 
 def test_a_geopackage_that_is_opened_during_the_save_is_kept(saved, later, monkeypatch):
     connections = []
-    write_layers = save.write_layers
+    write_layers = geopackage.write_layers
 
     def interrupted(layers, path):
         write_layers(layers, path)
-        connections.append(editing(saved, "wal"))
+        if not connections:
+            connections.append(editing(saved, "wal"))
 
-    monkeypatch.setattr(save, "write_layers", interrupted)
+    monkeypatch.setattr(geopackage, "write_layers", interrupted)
     with pytest.raises(roadfl.OutputError, match="open in another program"):
         later.save(saved)
     connections[0].close()
@@ -127,3 +129,35 @@ def test_a_path_that_gdal_misreads_never_leaves_a_stray_file(tmp_path, later, mo
     with pytest.raises(roadfl.OutputError, match="one of the marks"):
         later.save(tmp_path / "wow!")
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def layers_of(folder):
+    path = folder / "plan.gpkg"
+    return {name: pyogrio.read_dataframe(path, layer=name) for name, _ in pyogrio.list_layers(path)}
+
+
+@pytest.mark.parametrize("can_start", [True, False])
+def test_a_second_process_writes_the_same_layers(
+    original, tmp_path, monkeypatch, caplog, can_start
+):
+    monkeypatch.setattr(geopackage, "_MANY_ROWS", 1)
+    monkeypatch.setattr(geopackage, "cores", lambda: 2)
+    if not can_start:
+        monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
+    written_here = []
+    write_layer = geopackage._write_layer
+
+    def recording(table, name, path):
+        written_here.append(name)
+        write_layer(table, name, path)
+
+    monkeypatch.setattr(geopackage, "_write_layer", recording)
+    with caplog.at_level("INFO", "roadfl"):
+        layers = layers_of(plan_for().save(tmp_path / "out"))
+    assert ("routes" not in written_here) == can_start
+    assert ("second process failed" not in caplog.text) == can_start
+    expected = layers_of(original)
+    assert layers.keys() == expected.keys()
+    for name, layer in layers.items():
+        pd.testing.assert_frame_equal(layer, expected[name])
+        assert layer.crs == expected[name].crs

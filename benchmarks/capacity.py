@@ -87,7 +87,9 @@ def _demand(name: str) -> float:
     return sum(instances.load(name)[0].values())
 
 
-def _compare(title: str, peer_name: str, peer: Any, cases: list[tuple[Any, ...]]) -> None:
+def _compare(
+    title: str, peer_name: str, peer: Any, cases: list[tuple[Any, ...]], target: int
+) -> None:
     """A case is an instance's name, a capacity, and perhaps a count."""
     rows = []
     ratios = []
@@ -104,18 +106,18 @@ def _compare(title: str, peer_name: str, peer: Any, cases: list[tuple[Any, ...]]
     header = ("instance", "capacity", "open", "cost", "proven gap", "roadfl", peer_name, "ratio")
     print_table(title, header, rows)
     mean = geometric_mean(ratios)
-    verdict(f"20× {peer_name}, at 1%: {mean:.0f}×", mean >= 20 and max(gaps) <= 0.01)
+    verdict(f"{target}× {peer_name}, at 1%: {mean:.0f}×", mean >= target and max(gaps) <= 0.01)
 
 
 def costs() -> None:
     rows = instances.table("questions").dropna(subset="capacity")
     cases = list(zip(rows.instance, rows.capacity, strict=True))
-    _compare("Least cost with capacities", "HiGHS", nearest_highs, cases)
+    _compare("Least cost with capacities", "HiGHS", nearest_highs, cases, target=100)
 
 
 def count() -> None:
     case = "hospitals-300", round(ROOM * _demand("hospitals-300") / 16), 16
-    _compare("16 sites with capacities", "spopt", spopt_median, [case])
+    _compare("16 sites with capacities", "spopt", spopt_median, [case], target=20)
 
 
 def docks() -> None:

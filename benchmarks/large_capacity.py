@@ -31,8 +31,8 @@ COUNTRY = instances.DATA / "osm" / "liechtenstein.osm.pbf"
 SITES = "osm:junctions:150"
 ROOM = 1.15  # times the mean load
 NEAREST = 8  # sites that the linear relaxation offers each client
-STUDY_LIMIT = 150.0  # seconds, after which the earlier release is stopped
-SCORING_LIMIT = 400.0
+STUDY_LIMIT = 30  # times today's time, after which the earlier release is stopped
+SCORING_LIMIT = 110
 
 STUDIES: dict[str, dict[str, Any]] = {
     "8 sites": {"count": 8},
@@ -109,9 +109,9 @@ def liechtenstein() -> None:
     rows = []
     verdicts = []
     for name, asked in STUDIES.items():
-        with release(LAST_RELEASE):
-            before = measure(solving_country, asked, limit=STUDY_LIMIT)
         after = measure(solving_country, asked)
+        with release(LAST_RELEASE):
+            before = measure(solving_country, asked, limit=STUDY_LIMIT * after.seconds)
         ratio, written = speed_up(before, after)
         rows.append((name, before.time, before.gap, after.time, after.gap, written))
         is_met = ratio >= 20 and after.figures["gap"] <= 0.01
@@ -142,9 +142,9 @@ def scoring() -> None:
     rows = []
     verdicts = []
     for name, has_rivals in (("the only sites", False), ("among all junctions", True)):
-        with release(LAST_RELEASE):
-            before = measure(scoring_six, has_rivals, limit=SCORING_LIMIT)
         after = measure(scoring_six, has_rivals)
+        with release(LAST_RELEASE):
+            before = measure(scoring_six, has_rivals, limit=SCORING_LIMIT * after.seconds)
         ratio, written = speed_up(before, after)
         rows.append((name, before.time, after.time, after.show("share", ".1%"), written))
         verdicts.append((f"six sites that are {name}, 100×: {written}", ratio >= 100))

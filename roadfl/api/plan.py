@@ -18,7 +18,7 @@ from roadfl.objectives import OBJECTIVES, changed_settings
 from roadfl.options import SETTINGS, UNCHANGED, Place, pick, settings_among, terms_among
 from roadfl.reports import areas, sentences, tables
 from roadfl.reports.groups import plan_groups_in_words
-from roadfl.study import asking, changes
+from roadfl.study import asking, changes, scoring
 from roadfl.study.answer import Answer
 from roadfl.study.build_order import build_order
 from roadfl.study.inputs import find_rows
@@ -90,7 +90,7 @@ class Plan:
     @property
     def today(self) -> "Plan | None":
         """The existing sites alone, when the plan adds to them or moves some."""
-        now = asking.today(self._answer)
+        now = scoring.today(self._answer)
         return None if now is None else Plan(now)
 
     @property
@@ -393,7 +393,7 @@ class Plan:
         _refuse_for_given_sites(settings_among(options))
         chosen = question.forced(settings)
         chosen[: len(before.opened)] |= before.opened  # added sites come after the earlier ones
-        return Plan(asking.evaluate(question, chosen & question.allowed, settings, before))
+        return Plan(scoring.evaluate(question, chosen & question.allowed, settings, before))
 
     def why_not(self, site: Any, *, epsilon: float = 0.001) -> "Comparison":
         """Force a site open, solve again, and compare: what it costs, and which sites give way.
@@ -433,7 +433,7 @@ class Plan:
             question = changes.force_sites(answer.question, [site], ())
             return compare(self, Plan(asking.ask_again(question, settings, answer)))
         chosen = swapped_in(answer, self._row_of(site))
-        return compare(self, Plan(asking.evaluate(answer.question, chosen, settings, answer)))
+        return compare(self, Plan(scoring.evaluate(answer.question, chosen, settings, answer)))
 
     def alternatives(self, site: Any, most: int = 5) -> pd.DataFrame:
         """List the best unused sites to put in an open one's place, all else unchanged.

@@ -24,7 +24,7 @@ from roadfl.points.read import Reading
 from roadfl.points.travel_units import find_unit
 from roadfl.points.zones import Zones
 from roadfl.reports import sentences, tables
-from roadfl.study import asking, from_matrix
+from roadfl.study import asking, from_matrix, scoring
 from roadfl.study.inputs import (
     SiteColumns,
     Source,
@@ -566,8 +566,8 @@ class Problem:
         chosen = select(self._question.sites.table, site_ids, "site")
         settings = settings_for(**settings_among(options))
         question = change_terms(self._question, **terms_among(options))
-        chosen = asking.with_existing_sites(question, chosen, settings)
-        return Plan(asking.evaluate(question, chosen, settings))
+        chosen = scoring.with_existing_sites(question, chosen, settings)
+        return Plan(scoring.evaluate(question, chosen, settings))
 
     def sweep(
         self,

@@ -15,7 +15,7 @@ from roadfl.options.settings import Settings
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import solve
-from roadfl.study import asking
+from roadfl.study import asking, translating
 from roadfl.study.answer import Answer
 from roadfl.study.question import Question, Translation
 from roadfl.study.refusals import diagnosed
@@ -116,4 +116,4 @@ def _answer(scenario: _Scenario, solution: Solution | _Refusal, *, briefly: bool
         control = Control(solution.seconds_left)
         with control.running(), diagnosed(posed, settings, control, briefly=briefly):
             raise solution.error
-    return asking.from_solution(question, settings, posed, solution)
+    return translating.from_solution(question, settings, posed, solution)

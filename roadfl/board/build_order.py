@@ -14,8 +14,8 @@ from roadfl.board.sites import has_limits
 from roadfl.board.worth import adds_scale, brackets_remark, value_is_outlay
 from roadfl.reports import phrases
 from roadfl.study.answer import Answer
-from roadfl.study.asking import today
 from roadfl.study.build_order import build_order
+from roadfl.study.scoring import today
 
 _HEADING = "The build order"
 _IN_FULL = "In Python, plan.build_order() works it out with no time limit."

@@ -19,7 +19,7 @@ from roadfl.maps.summary import default_title
 from roadfl.reports import groups, sentences
 from roadfl.reports.difference import Difference
 from roadfl.study.answer import Answer
-from roadfl.study.asking import today
+from roadfl.study.scoring import today
 
 
 def write_report(

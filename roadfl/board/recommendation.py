@@ -15,7 +15,7 @@ from roadfl.board.worth import adds_scale
 from roadfl.reports import phrases
 from roadfl.reports.additions import idle_sites
 from roadfl.study.answer import Answer
-from roadfl.study.asking import score, today
+from roadfl.study.scoring import score, today
 
 _MOST_NAMED = 5  # in a sentence
 _MOST_LISTED = 12  # on the first page

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from roadfl.reports.difference import Difference
 from roadfl.study.answer import Answer
-from roadfl.study.asking import today
+from roadfl.study.scoring import today
 
 
 @dataclass(frozen=True)

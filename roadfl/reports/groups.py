@@ -14,7 +14,7 @@ from roadfl.reports.tables import groups_of, travel_figures
 from roadfl.reports.text_table import TextTable
 from roadfl.rules.groups import BLANK
 from roadfl.study.answer import Answer
-from roadfl.study.asking import today
+from roadfl.study.scoring import today
 
 _MOST_ROWS = 40  # in words; the table of figures has them all
 

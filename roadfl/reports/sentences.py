@@ -11,9 +11,9 @@ from roadfl.reports.nouns import client_noun, demand_nouns, site_noun
 from roadfl.reports.phrases import cost_unit, outcome_of, people, who
 from roadfl.reports.rule_words import rule_cost
 from roadfl.study.answer import Answer
-from roadfl.study.asking import today
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
+from roadfl.study.scoring import today
 
 _MOST_GROUPS_NAMED = 12
 _MOST_CLOSURES_NAMED = 20

@@ -22,7 +22,7 @@ from roadfl.store.archive import archive_arrays, zipped
 from roadfl.store.folder import FLOWS, FORMAT_VERSION, GROUPS, digest, replacing
 from roadfl.store.spreadsheet import write_csv
 from roadfl.study.answer import Answer
-from roadfl.study.asking import today
+from roadfl.study.scoring import today
 
 
 def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:

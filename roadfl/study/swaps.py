@@ -17,10 +17,10 @@ from roadfl.rules.rule import Rule
 from roadfl.solver.model.constraints import ROUNDING
 from roadfl.solver.model.share import meets_share
 from roadfl.study.answer import Answer, breaches
-from roadfl.study.asking import score
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
 from roadfl.study.rule_cost import without
+from roadfl.study.scoring import score
 from roadfl.study.service import serve
 
 _PAIRS_AT_ONCE = 20_000_000

@@ -26,7 +26,8 @@ from roadfl.solver.ptas.pruned import PrunedRings
 from roadfl.solver.ptas.scheme import Tuning
 from roadfl.solver.search.state import SearchState
 from roadfl.solver.trips.roads import RoadTrips
-from roadfl.study.from_graph import pose_graph
+from roadfl.study.from_graph import graph_inputs
+from roadfl.study.posing import build_instance
 
 USUAL = Tuning()
 Step = Callable[[SearchState], None]
@@ -83,7 +84,8 @@ def cell(graph: object, name: str, asked: dict[str, Any], best: float, step: Ste
         began = time.perf_counter()
         control = Control()
         with control.running():
-            instance = pose_graph(graph, clients, sites, settings).instance
+            inputs = graph_inputs(graph, clients, sites, settings)
+            instance = build_instance(inputs, settings).instance
             state = SearchState(instance, 0.01, control, stopping_rule)
             begin(state, None, USUAL.scheme.opening_scale)
             step(state)

@@ -18,7 +18,8 @@ from roadfl.objectives import settings_for
 from roadfl.solver.ptas.literal_dp import LOSS, LiteralTask, Program
 from roadfl.solver.ptas.rings import Ring, ring_graph
 from roadfl.solver.ptas.tree import grow_tree
-from roadfl.study.from_graph import pose_graph
+from roadfl.study.from_graph import graph_inputs
+from roadfl.study.posing import build_instance
 
 SITES = (15, 30, 60, 120)
 SEEDS = range(5)
@@ -101,7 +102,8 @@ def run(sites: int, seed: int) -> Outcome:
     accuracy = LOOSEST * cost(best) / (LOSS * weight.sum())
 
     # The centre is the first client only so that the tree can be rooted at it.
-    trips = pose_graph(graph, {CENTRE: 1} | clients, costs, settings_for()).instance.trips
+    inputs = graph_inputs(graph, {CENTRE: 1} | clients, costs, settings_for())
+    trips = build_instance(inputs, settings_for()).instance.trips
     tree = grow_tree(trips.plane(), trips.client_node[:1])
     ring = Ring(root=0, number=0, low=1, high=len(tree.order))
     task = LiteralTask(

@@ -11,7 +11,8 @@ from scipy.spatial import Delaunay
 
 import roadfl
 from roadfl.objectives import settings_for
-from roadfl.study.from_graph import pose_graph
+from roadfl.study.from_graph import graph_inputs
+from roadfl.study.posing import build_instance
 
 CRS = "EPSG:32633"
 EAST = 500_000.0
@@ -75,7 +76,8 @@ def corridor(seed, length=60, sites=10):
 
 
 def instance_of(graph, clients, sites, **settings):
-    return pose_graph(graph, clients, sites, settings_for(**settings)).instance
+    asked = settings_for(**settings)
+    return build_instance(graph_inputs(graph, clients, sites, asked), asked).instance
 
 
 def town(seed=0, side=8, block=100.0, one_way=0.15):

@@ -8,7 +8,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, floats
 from roadfl.base.control import Control
-from roadfl.base.errors import InputError
+from roadfl.base.errors import InputError, warn
 from roadfl.objectives import OBJECTIVES, settings_for
 from roadfl.options import Place, pick, settings_among
 from roadfl.options.settings import Settings
@@ -18,9 +18,10 @@ from roadfl.solver.search.stages import Stage
 from roadfl.solver.search.stopping import gap_between
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import solve
-from roadfl.study.from_graph import pose_graph
+from roadfl.study.from_graph import graph_inputs
 from roadfl.study.graph_columns import dicts_by_node
-from roadfl.study.posing import Translation
+from roadfl.study.posing import Translation, build_instance
+from roadfl.study.preliminary import settle
 from roadfl.study.refusals import diagnosed
 
 if TYPE_CHECKING:
@@ -89,6 +90,11 @@ def solve_graph(
     within: Mapping[Any, float] | float | None = None,
     share: float | None = None,
     decay: Any = None,
+    power: float | None = None,
+    aversion: float | None = None,
+    kappa: float | None = None,
+    busy: float | None = None,
+    max_vehicles: int | None = None,
     budget: float | None = None,
     capacity: Mapping[Any, float] | float | None = None,
     split: bool = True,
@@ -116,7 +122,7 @@ def solve_graph(
     weight
         The edge attribute that holds the length.
     epsilon, method, polish, count, time_limit, seed, workers, executor, objective, within, share,
-    decay, budget
+    decay, power, aversion, kappa, busy, max_vehicles, budget
         As for `Problem.solve`.
     existing
         The nodes of the sites that are open today. They stay, and are not part of ``count``.
@@ -153,7 +159,7 @@ def solve_graph(
     settings = OBJECTIVES[objective].completed(settings, priced=True)
     OBJECTIVES[objective].check_inputs(settings, priced=True)
     control = Control(settings.time_limit, workers, executor)
-    posed = pose_graph(
+    inputs = graph_inputs(
         graph,
         clients,
         sites,
@@ -164,8 +170,16 @@ def solve_graph(
         existing=existing,
         columns=columns,
     )
-    with control.running(), diagnosed(posed, settings, control):
-        solution = solve(OBJECTIVES[objective].formulation, posed.instance, settings, control)
+    with control.running():
+        settled = settle(inputs, settings, control)
+        settings = settled.settings
+        posed = build_instance(inputs, settings)
+        warm = settled.warm_start(posed)
+        with diagnosed(posed, settings, control):
+            formulation = OBJECTIVES[objective].formulation
+            solution = solve(formulation, posed.instance, settings, control, warm)
+    for note in settled.notes:
+        warn(note)
     return _result(solution, posed, settings, opening_costs=floats(list(sites.values())))
 
 

@@ -44,7 +44,8 @@ class Panel:
     ----------
     problem
         The problem to solve.
-    count, epsilon, objective, within, share, decay, budget, method, polish, time_limit, seed, by
+    count, epsilon, objective, within, share, decay, budget, method, polish, time_limit, seed, by,
+    power, aversion, kappa, busy, max_vehicles
         Where the controls start. They are as for `Problem.solve`.
     travel_cost, weight, capacity, split, max_travel
         In place of the problem's own.
@@ -84,6 +85,11 @@ class Panel:
         within: float | str | None = None,
         share: float | None = None,
         decay: Any = None,
+        power: float | None = None,
+        aversion: float | None = None,
+        kappa: float | None = None,
+        busy: float | None = None,
+        max_vehicles: int | None = None,
         budget: float | None = None,
         method: str = "ptas",
         polish: bool = True,

@@ -307,6 +307,11 @@ class Plan:
         within: float | str | None = UNCHANGED,
         share: float | None = UNCHANGED,
         decay: Any = UNCHANGED,
+        power: float | None = UNCHANGED,
+        aversion: float | None = UNCHANGED,
+        kappa: float | None = UNCHANGED,
+        busy: float | None = UNCHANGED,
+        max_vehicles: int | None = UNCHANGED,
         budget: float | None = UNCHANGED,
         by: str | None = UNCHANGED,
         capacity: Any = UNCHANGED,
@@ -346,7 +351,8 @@ class Plan:
             Whether a client's demand may be split between sites.
         close_roads
             Names, OpenStreetMap ways, points ``(lon, lat)``, or shapes in degrees.
-        count, max_travel, time_limit, within, share, decay, budget, by
+        count, max_travel, time_limit, within, share, decay, budget, by, power, aversion, kappa,
+        busy, max_vehicles
             A new value, or None to lift it.
         min_volume, max_volume, spacing, quota_by, min_sites, max_sites, relocate, group_share
             A new value for a rule of `Problem.solve`, or None to lift it.

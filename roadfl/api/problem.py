@@ -411,6 +411,11 @@ class Problem:
         within: float | str | None = None,
         share: float | None = None,
         decay: Any = None,
+        power: float | None = None,
+        aversion: float | None = None,
+        kappa: float | None = None,
+        busy: float | None = None,
+        max_vehicles: int | None = None,
         budget: float | None = None,
         by: str | None = None,
         min_volume: float | str | None = None,
@@ -435,9 +440,15 @@ class Problem:
             - "attendance": the most demand that comes, when fewer come from further away;
             - "fewest", "cheapest": the fewest or cheapest sites that meet the standard (set
               covering, LSCP);
-            - "longest": the shortest longest trip (p-centre).
+            - "longest": the shortest longest trip (p-centre);
+            - "equity": short trips, with long ones counting for more (Kolm-Pollak);
+            - "expected": the most calls that find a free vehicle within the standard (MEXCLP);
+            - "backup": everyone within the standard of one site, and the most within that of two
+              (LSCP-B);
+            - "market": the most demand drawn from the competitors (Huff's maximum capture).
         count
-            Open exactly this many new sites, beside the existing ones.
+            Open exactly this many new sites, beside the existing ones. For "expected" it counts new
+            vehicles. For "backup" the default is the fewest sites that cover everyone.
         within
             The standard, in km or minutes, or the clients' column that gives each its own. Any plan
             reports the share of the demand that meets it.
@@ -446,6 +457,15 @@ class Problem:
         decay
             For "attendance": "linear" (none come from ``within`` away), "exponential"
             (``exp(-travel / within)``), or a function from a travel to the share that comes.
+            For "market" the same say how attractive a site is at a distance.
+        power
+            For "market" with ``decay="power"``, which is ``1 / travel ** power``. The default is 2.
+            A trip under 0.1 km or minutes counts as that long, and one over ``within`` as none.
+        aversion, kappa
+            For "equity": how much more long trips count, where 1 is the default and 2 is strong.
+            Or the model's own parameter, for each km or minute.
+        busy, max_vehicles
+            For "expected": the share of the time that a vehicle is out, and the most at one site.
         budget
             The most that the new sites may cost to open.
         split
@@ -516,6 +536,11 @@ class Problem:
         within: float | str | None = None,
         share: float | None = None,
         decay: Any = None,
+        power: float | None = None,
+        aversion: float | None = None,
+        kappa: float | None = None,
+        busy: float | None = None,
+        max_vehicles: int | None = None,
         budget: float | None = None,
         by: str | None = None,
         time_limit: float | None = None,
@@ -537,7 +562,8 @@ class Problem:
         site_ids
             The ids of the sites to open. With none, the existing sites are scored alone. With
             ``relocate``, list the existing sites that stay too; the others close.
-        epsilon, objective, within, share, decay, budget, by, time_limit, seed, split
+        epsilon, objective, within, share, decay, budget, by, time_limit, seed, split, power,
+        aversion, kappa, busy, max_vehicles
             As for `solve`.
         min_volume, max_volume, spacing, quota_by, min_sites, max_sites, relocate, group_share
             As for `solve`. Sites that break a rule are still scored, and the plan says which.
@@ -585,6 +611,11 @@ class Problem:
         within: float | str | Iterable[float] | None = None,
         share: float | Iterable[float] | None = None,
         decay: Any = None,
+        power: float | Iterable[float] | None = None,
+        aversion: float | Iterable[float] | None = None,
+        kappa: float | Iterable[float] | None = None,
+        busy: float | Iterable[float] | None = None,
+        max_vehicles: int | Iterable[int] | None = None,
         budget: float | Iterable[float] | None = None,
         capacity: float | Iterable[float] | None = None,
         by: str | None = None,
@@ -610,6 +641,8 @@ class Problem:
             take the place of the problem's own.
         min_volume, max_volume, spacing, min_sites, max_sites, relocate, group_share
             Or give a list to one of the rules, which are as for `solve`.
+        power, aversion, kappa, busy, max_vehicles
+            Or to one of these, which only some objectives take.
         split, weight
             In place of the problem's own.
         epsilon, method, polish, time_limit, seed, workers, executor, objective, decay, by, quota_by

@@ -37,6 +37,7 @@ def changed_settings(settings: Settings, **asked: Any) -> Settings:
     name = asked.get("objective", settings.objective)
     check_choice("objective", name, tuple(OBJECTIVES))
     lifted: dict[str, Any] = dict.fromkeys(_not_taken_by(OBJECTIVES[name]))
+    lifted |= dict.fromkeys(settings.derived) | {"derived": ()}  # the new question has its own
     return _prepared(replace(settings, **lifted | lifted_rules(settings, asked) | asked))
 
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from roadfl.base.errors import InputError
 from roadfl.base.units import amount, nearest, up
@@ -13,6 +13,7 @@ from roadfl.options.settings import Settings
 from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.model.curves import LINEAR, Curve
 from roadfl.solver.model.instance import Instance
+from roadfl.solver.solution import Solution
 
 Rounding = Callable[[float], int]
 
@@ -24,6 +25,13 @@ class Proof(Enum):
     MOST_SERVED = auto()  # prices bound the demand that the curve loses from below
     LEAST_OUTLAY = auto()  # no smaller outlay covers the share
     LONGEST_TRIP = auto()  # no plan covers the witnesses within a shorter trip
+
+
+class Derived(NamedTuple):
+    """What a preliminary question settles."""
+
+    options: dict[str, Any]
+    notes: tuple[str, ...] = ()
 
 
 class TradeOff(NamedTuple):
@@ -112,6 +120,14 @@ class Objective(ABC):
         if settings.relocate is not None and is_open and self.needs_count(priced=priced):
             return replace(settings, count=0)
         return settings
+
+    def preliminary(self, settings: Settings) -> Settings | None:
+        """Give a question that must be answered first, if one of the options depends on one."""
+        return None
+
+    def derive(self, settings: Settings, instance: Instance, solution: Solution) -> Derived:
+        """Read those options off the answer to the preliminary question."""
+        raise NotImplementedError
 
     def why_count_is_needed(self) -> str:
         return (

@@ -11,6 +11,11 @@ def whole(name: str, value: Any) -> int:
     return int(value)
 
 
+def at_least_one(name: str, value: Any) -> int:
+    check_whole(name, value, 1)
+    return int(value)
+
+
 def not_negative(name: str, value: Any) -> float:
     return check_amount(name, value)
 
@@ -35,6 +40,14 @@ def share(name: str, value: Any) -> float:
     if not (is_number(value) and 0 < value <= 1):
         raise InputError(
             f"{name} must be above 0 and at most 1 (0.95 asks for 95%); got {value!r}."
+        )
+    return float(value)
+
+
+def part_of_the_time(name: str, value: Any) -> float:
+    if not (is_number(value) and 0 <= value < 1):
+        raise InputError(
+            f"{name} must be at least 0 and below 1 (0.3 is 30% of the time); got {value!r}."
         )
     return float(value)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from roadfl.base.checks import check_whole
+from roadfl.base.checks import check_choice, check_whole
 from roadfl.base.units import amount, counted, standard
 from roadfl.options import checks, kinds
 from roadfl.options.option import Axis, Option, Place
@@ -62,7 +62,7 @@ class Settings:
     count: int | None = _option(
         kind=kinds.WHOLE,
         check=checks.whole,
-        help="Open exactly this many new sites.",
+        help="Open exactly this many new sites; for expected, place so many new vehicles.",
         axis=Axis(label="New sites", scenario=lambda count, _: counted(count, "new site")),
         not_in={Place.EVALUATE: "The given sites are the count."},
     )
@@ -82,7 +82,8 @@ class Settings:
     objective: str = _option(
         default="cost",
         kind=kinds.TEXT,  # checked by `objectives`, where more can be registered
-        help="cost, travel, coverage, attendance, fewest, cheapest or longest.",
+        help="cost, travel, equity, longest, coverage, attendance, market, fewest, cheapest, "
+        "expected or backup.",
     )
     within: float | str | None = _option(
         kind=kinds.NUMBER_OR_COLUMN,
@@ -107,8 +108,47 @@ class Settings:
     # A name, or the user's function as a `Loss`.
     decay: Any = _option(  # noqa: RUF009
         kind=kinds.NAME_OR_FUNCTION,
-        choices=("linear", "exponential"),
-        help="How attendance falls: linear or exponential.",
+        choices=("linear", "exponential", "power"),
+        help="How use falls with travel: linear, exponential or, for market, power.",
+    )
+    power: float | None = _option(
+        kind=kinds.NUMBER,
+        check=checks.positive,
+        help="With --decay power: at 2, the default, twice as far is a quarter as attractive.",
+        axis=Axis(label="Power of the decay", scenario=lambda power, _: f"Power {power:g}"),
+    )
+    aversion: float | None = _option(
+        kind=kinds.NUMBER,
+        check=checks.positive,
+        help="For equity: how much more long trips count. 1 is usual, and 2 is strong.",
+        axis=Axis(
+            label="Aversion to long trips", scenario=lambda aversion, _: f"Aversion {aversion:g}"
+        ),
+    )
+    kappa: float | None = _option(
+        kind=kinds.NUMBER,
+        check=checks.positive,
+        help="For equity, in place of --aversion: the Kolm-Pollak parameter, per km or minute.",
+        axis=Axis(label="Kappa", scenario=lambda kappa, _: f"Kappa {kappa:g}"),
+    )
+    busy: float | None = _option(
+        kind=kinds.NUMBER,
+        check=checks.part_of_the_time,
+        help="For expected: the share of the time that a vehicle is out on a call: 0.3.",
+        axis=Axis(
+            label="Share of the time that a vehicle is busy",
+            scenario=lambda busy, _: f"Busy {busy * 100:g}%",
+            tick=lambda busy: f"{busy:.0%}",
+        ),
+    )
+    max_vehicles: int | None = _option(
+        kind=kinds.WHOLE,
+        check=checks.at_least_one,
+        help="For expected: the most vehicles at one site.",
+        axis=Axis(
+            label="Most vehicles at a site",
+            scenario=lambda most, _: f"At most {counted(most, 'vehicle')} a site",
+        ),
     )
     budget: float | None = _option(
         kind=kinds.NUMBER,
@@ -207,13 +247,17 @@ class Settings:
             tick=lambda share: f"{share:.0%}",
         ),
     )
-    # This alone is no option. `Plan.runners_up` sets it.
+    # These two are no options. `Plan.runners_up` sets the first.
     differs_from: tuple[OtherPlan, ...] | None = None
+    derived: tuple[str, ...] = ()  # the options that a preliminary question filled in
 
     def __post_init__(self) -> None:
         if self.differs_from is not None:
             others = tuple(OtherPlan.checked(*other) for other in self.differs_from)
             object.__setattr__(self, "differs_from", others)
+        object.__setattr__(self, "derived", tuple(self.derived))
+        for name in self.derived:
+            check_choice("derived", name, tuple(SETTINGS))
         for name, option in SETTINGS.items():
             object.__setattr__(self, name, option.checked(getattr(self, name)))
 
@@ -225,6 +269,8 @@ class Settings:
         values = {name: getattr(self, name) for name in SETTINGS}
         if self.differs_from is not None:
             values["differs_from"] = [[list(sites), *rest] for sites, *rest in self.differs_from]
+        if self.derived:
+            values["derived"] = list(self.derived)
         return {name: "own" if callable(value) else value for name, value in values.items()}
 
     @property

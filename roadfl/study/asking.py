@@ -20,6 +20,7 @@ from roadfl.solver.solve import solve
 from roadfl.study.access import favoured_sites_note
 from roadfl.study.answer import Answer
 from roadfl.study.plausibility import doubts, doubts_in_refusal
+from roadfl.study.preliminary import settle
 from roadfl.study.question import Question, Translation
 from roadfl.study.refusals import diagnosed, explained
 from roadfl.study.translating import from_solution, warm_start
@@ -82,12 +83,19 @@ def search(
     formulation = OBJECTIVES[settings.objective].formulation
     settings = completed(question, settings)
     control = Control(settings.time_limit, workers, executor)
-    posed = pose(question, settings)
-    refusals = diagnosed(posed, settings, control) if finds_conflict else explained(posed, settings)
-    with control.running(), refusals:
-        warm = warm_start(earlier, question, settings, posed, control)
+    with control.running():
+        OBJECTIVES[settings.objective].check_inputs(settings, priced=question.priced)
+        settled = settle(question.inputs, settings, control)
+        settings = settled.settings
+        posed = pose(question, settings)
+        posed.notes.extend(settled.notes)
         preferred = None if familiar is None else familiar[posed.sites]
-        solution = solve(formulation, posed.instance, settings, control, warm, preferred=preferred)
+        with diagnosed(posed, settings, control) if finds_conflict else explained(posed, settings):
+            warm = warm_start(earlier, question, settings, posed, control)
+            warm = warm or settled.warm_start(posed)
+            solution = solve(
+                formulation, posed.instance, settings, control, warm, preferred=preferred
+            )
     return from_solution(question, settings, posed, solution)
 
 

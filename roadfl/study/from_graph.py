@@ -18,7 +18,7 @@ from roadfl.planar.plane import Plane
 from roadfl.rules.scope import Ids
 from roadfl.solver.trips.roads import Roads, RoadTrips
 from roadfl.study.graph_columns import NodeColumns
-from roadfl.study.posing import Inputs, Translation, build_instance
+from roadfl.study.posing import Inputs
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -30,7 +30,7 @@ def _at(items: list[Any], positions: Ints) -> list[Any]:
     return [items[position] for position in positions.tolist()]
 
 
-def pose_graph(
+def graph_inputs(
     graph: "nx.Graph",
     clients: Mapping[Any, float],
     sites: Mapping[Any, float],
@@ -41,8 +41,8 @@ def pose_graph(
     split: bool = True,
     existing: Iterable[Any] = (),
     columns: Mapping[str, Mapping[Any, Any]] | None = None,
-) -> Translation:
-    """Check the input, turn it into arrays, and build the instance.
+) -> Inputs:
+    """Check the input, and turn it into arrays.
 
     A setting that names a column finds it in ``columns``, as a dict by node.
     """
@@ -72,7 +72,7 @@ def pose_graph(
     roads = Roads(len(number), tail, head, length, make_plane)
     client_ids = partial(_at, list(clients))
     no_sites = np.zeros(len(sites), bool)
-    inputs = Inputs(
+    return Inputs(
         trips=partial(RoadTrips, roads),
         metric=None,
         client_ids=client_ids,
@@ -93,7 +93,6 @@ def pose_graph(
         split=split,
         check_routes=partial(_check_routes, demand, client_ids),
     )
-    return build_instance(inputs, settings)
 
 
 def _check_routes(demand: Floats, ids: Ids, nearest: Floats, serves_all: bool) -> list[str]:

@@ -16,6 +16,7 @@ from roadfl.solver.solve import certify
 from roadfl.study.answer import Answer, breaches
 from roadfl.study.asking import announce, pose, with_doubts
 from roadfl.study.plausibility import doubts_in_refusal
+from roadfl.study.preliminary import settle
 from roadfl.study.question import Question
 from roadfl.study.refusals import explained
 from roadfl.study.service import serve
@@ -58,6 +59,9 @@ def score(
         existing = question.existing & question.allowed
         count = max(int(opened.sum() - existing.sum()), 0)
     settings = replace(settings, count=count)
+    control = Control(settings.time_limit)
+    with control.running():
+        settings = settle(question.inputs, settings, control).settings
 
     # A rule that the sites break may leave no rival at all, so the bound does without it.
     rules = rules_for(settings, question.inputs)

@@ -322,6 +322,28 @@ def relax(
     return constant + bound, cardinality_dual, budget_dual
 
 
+@kernel
+def row_slopes(sites: Subproblem, chosen: Floats, multipliers: Floats, activity: Floats) -> None:
+    """Fill in by how much the choice breaks each of the other rows."""
+    clients = len(multipliers) - len(sites.row_low)
+    activity[:] = 0.0
+    for entry in range(len(sites.entry_row)):
+        share = chosen[sites.entry_site[entry]]
+        activity[sites.entry_row[entry]] += share * sites.entry_coefficient[entry]
+    for row in range(len(activity)):
+        dual = multipliers[clients + row]
+        low = sites.row_low[row]
+        high = sites.row_high[row]
+        # A dual's sign tells which limit it presses on. At 0 that is the broken or the only one.
+        is_upper_limit = activity[row] > high or (low <= 0 and high < np.inf)
+        if dual > 0 or (dual == 0 and is_upper_limit):
+            activity[row] -= high
+        elif dual < 0 or activity[row] < low or high == np.inf:
+            activity[row] -= low
+        else:  # between two limits, neither of which has a dual
+            activity[row] = 0.0
+
+
 @inner_kernel
 def _subgradient(sites: Subproblem, chosen: Floats, multipliers: Floats, slope: Floats) -> None:
     """Give by how much the choice breaks each relaxed row."""
@@ -342,28 +364,11 @@ def _subgradient(sites: Subproblem, chosen: Floats, multipliers: Floats, slope: 
                 if gain_per_load == capacity_dual:
                     taken = sites.marginal_share[site]
             slope[client] -= share * taken
-
-    activity = slope[clients:]
-    activity[:] = 0.0
-    for entry in range(len(sites.entry_row)):
-        share = chosen[sites.entry_site[entry]]
-        activity[sites.entry_row[entry]] += share * sites.entry_coefficient[entry]
-    for row in range(len(activity)):
-        dual = multipliers[clients + row]
-        low = sites.row_low[row]
-        high = sites.row_high[row]
-        # A dual's sign tells which limit it presses on. At 0 that is the broken or the only one.
-        is_upper_limit = activity[row] > high or (low <= 0 and high < np.inf)
-        if dual > 0 or (dual == 0 and is_upper_limit):
-            activity[row] -= high
-        elif dual < 0 or activity[row] < low or high == np.inf:
-            activity[row] -= low
-        else:  # between two limits, neither of which has a dual
-            activity[row] = 0.0
+    row_slopes(sites, chosen, multipliers, slope[clients:])
 
 
-@inner_kernel
-def _step(multipliers: Multipliers, wanted_gain: float, trial: Floats) -> None:
+@kernel
+def step_ahead(multipliers: Multipliers, wanted_gain: float, trial: Floats) -> None:
     """Go as far along the direction as would gain this much if the bound were linear."""
     value, floor, cap, scale, direction = multipliers
     norm = 0.0
@@ -404,6 +409,24 @@ def _blend(
 
 
 @kernel
+def learn(
+    multipliers: Multipliers, trial: Floats, slope: Floats, has_gained: bool, schedule: Schedule
+) -> tuple[float, float, int]:
+    """Take in one trial. Give its weight in the running averages, the next step, and the misses."""
+    step = schedule.step
+    most = max(_LAST_BLEND, _FIRST_BLEND / (1 + schedule.passes_done / _PASSES_TO_HALVE_BLEND))
+    weight, agrees = _blend(multipliers, trial, slope, most)
+    if has_gained:
+        for k in range(len(trial)):
+            multipliers.value[k] = trial[k]
+        return weight, min(step * _STEP_GROWTH, _LONGEST_STEP) if agrees else step, 0
+    misses = schedule.misses + 1
+    if misses % _MISSES_TO_SHRINK == 0:
+        step = max(step * _STEP_SHRINKAGE, _SHORTEST_STEP)
+    return weight, step, misses
+
+
+@kernel
 def ascend(
     sites: Subproblem, multipliers: Multipliers, mean_choice: Floats, schedule: Schedule
 ) -> tuple[float, float, int]:
@@ -421,23 +444,13 @@ def ascend(
             mean_choice[site] = chosen[site]
 
     for number in range(passes_done, passes_done + passes):
-        _step(multipliers, step * max(target - best_bound, 0.0), trial)
+        step_ahead(multipliers, step * max(target - best_bound, 0.0), trial)
         bound = relax(sites, trial, reduced, chosen)[0]
         _subgradient(sites, chosen, trial, slope)
-        most = max(_LAST_BLEND, _FIRST_BLEND / (1 + number / _PASSES_TO_HALVE_BLEND))
-        weight, agrees = _blend(multipliers, trial, slope, most)
+        has_gained = bound > best_bound
+        best_bound = max(bound, best_bound)
+        schedule = Schedule(target, step, misses, number, passes)
+        weight, step, misses = learn(multipliers, trial, slope, has_gained, schedule)
         for site in range(len(mean_choice)):
             mean_choice[site] += weight * (chosen[site] - mean_choice[site])
-
-        if bound > best_bound:
-            best_bound = bound
-            for k in range(len(best)):
-                best[k] = trial[k]
-            misses = 0
-            if agrees:
-                step = min(step * _STEP_GROWTH, _LONGEST_STEP)
-        else:
-            misses += 1
-            if misses % _MISSES_TO_SHRINK == 0:
-                step = max(step * _STEP_SHRINKAGE, _SHORTEST_STEP)
     return best_bound, step, misses

@@ -6,6 +6,8 @@ far along a running average of subgradients. The same average of the chosen site
 solution of the linear relaxation, and so tells which sites a good plan is likely to open.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints
@@ -72,6 +74,34 @@ class VolumeAlgorithm:
         if len(active) < len(self.mean_choice):  # only a bound that has seen every site is one
             self.bound = self._evaluate(relaxation).bound
         self.passes += passes
+
+    def run_with(
+        self,
+        evaluate: Callable[[Floats], tuple[float, Floats, Floats]],
+        limits: Relaxation,
+        scale: Floats,
+        target: float,
+        passes: int,
+    ) -> None:
+        """Do the same on another relaxation, whose multipliers have the range of these ``limits``.
+
+        ``evaluate`` takes the multipliers, and gives their bound, a subgradient and the choice.
+        """
+        multipliers = self._with_limits(limits, scale)
+        if not self.passes:
+            np.clip(self._multipliers, multipliers.floor, multipliers.cap, out=self._multipliers)
+            self.bound, self._direction[:], self.mean_choice[:] = evaluate(self._multipliers)
+        trial = np.empty(len(self._multipliers))
+        for _ in range(passes):
+            kernels.step_ahead(multipliers, self._step * max(target - self.bound, 0.0), trial)
+            bound, slope, chosen = evaluate(trial)
+            schedule = kernels.Schedule(float(target), self._step, self._misses, self.passes, 1)
+            weight, self._step, self._misses = kernels.learn(
+                multipliers, trial, slope, bound > self.bound, schedule
+            )
+            self.bound = max(self.bound, bound)
+            self.mean_choice += weight * (chosen - self.mean_choice)
+            self.passes += 1
 
     def _with_limits(self, relaxation: Relaxation, price_scale: Floats) -> kernels.Multipliers:
         """A row's dual may be positive if the row has an upper limit, and negative for a lower."""

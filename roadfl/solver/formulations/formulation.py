@@ -26,6 +26,10 @@ class Formulation(ABC):
         """Give the same when the clients go as the flows say."""
         return self.value(instance, opened, flows.travel)
 
+    def value_per_cost(self, instance: Instance, value: float) -> float:
+        """Give what a unit of the instance's cost is worth to the planner, near this value."""
+        return 1.0
+
     @property
     def sign(self) -> float:
         """What a value is multiplied by, so that less is better."""
@@ -39,6 +43,11 @@ class Formulation(ABC):
     def is_enough(self, achieved: float, settings: Settings) -> bool:
         """Tell whether sites that achieve so much, by the yardstick, answer the question."""
         return True
+
+    def weakest_bound(self, instance: Instance) -> float:
+        """Give a bound that needs no search: everyone at the nearest candidate, and none paid."""
+        nothing = np.zeros(instance.sites, bool)
+        return self.value(instance, nothing, instance.nearest_allowed.travel)
 
     def bounds_by_count(self, instance: Instance, proof: Solution, counts: Ints) -> Floats:
         """Give what a proof for the instance's count says of other counts; NaN for nothing.

@@ -1,4 +1,4 @@
-"""What a trip costs each unit of weight: its length, or the share of demand lost on the way."""
+"""What a trip costs each unit of weight: its length, more than that, or a share of demand."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from roadfl.base.errors import InputError
 from roadfl.paths.search import TRAVEL_TOLERANCE
 
 _ACCURACY = 1e-10  # of a tabulated function
+_LAST_EXPONENT = 600.0  # exp(710) overflows, and sums of weights need room
 _MOST_KNOTS = 300_000
 _FIRST_KNOTS = 1025  # up to the scale, and as many again beyond it
 _DOUBLINGS = 40  # of the scale, in search of the travel at which nothing is kept
@@ -29,6 +30,31 @@ class Linear:
 
     def travel_for(self, cost: Floats) -> Floats:
         return cost
+
+
+@dataclass(frozen=True)
+class Exponential:
+    """A trip costs ``(exp(kappa * travel) - 1) / kappa``: about its length, while that is short.
+
+    Where that would overflow, the curve goes on as a straight line. It stays below the true one.
+    """
+
+    kappa: float
+    max_cost = np.inf
+    saturation = np.inf
+    free_travel = 0.0
+
+    def __call__(self, travel: Floats) -> Floats:
+        exponent = self.kappa * travel
+        beyond = np.maximum(exponent - _LAST_EXPONENT, 0.0)
+        return np.asarray(
+            np.expm1(np.minimum(exponent, _LAST_EXPONENT)) / self.kappa * (1 + beyond)
+        )
+
+    def travel_for(self, cost: Floats) -> Floats:
+        grown = self.kappa * np.maximum(cost, 0.0)
+        beyond = np.maximum(grown / np.expm1(_LAST_EXPONENT) - 1, 0.0)
+        return np.asarray((np.minimum(np.log1p(grown), _LAST_EXPONENT) + beyond) / self.kappa)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +109,7 @@ class Loss:
         return cls(travel=travel, lost=np.where(lost > 1 - _ACCURACY, 1.0, lost))
 
 
-Curve = Linear | Loss
+Curve = Linear | Exponential | Loss
 LINEAR = Linear()
 
 

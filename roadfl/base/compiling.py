@@ -33,6 +33,7 @@ WHEN_NEEDED = tuple(
         "solver.client_rules.",
         "solver.model.spacing",
         "solver.covers.",
+        "solver.pooled.",
         "solver.trips.matrix",
     )
 )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from roadfl.base.arrays import Floats, Mask
+from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.solver.capacity.flows import Flows
 from roadfl.solver.certificate.pairs import Neighbours
 from roadfl.solver.ptas.structure import Structure
@@ -23,4 +23,5 @@ class Solution:
     flows: Flows | None = field(default=None, repr=False)  # when sites have capacities
     row_duals: Floats | None = None  # of the instance's `site_rows`; None for all 0
     cover_prices: Floats | None = None  # of each client, under group shares; None for all 0
+    units: Ints | None = None  # of a fleet, at each site
     savings: Floats | None = None  # of one more unit of each site's capacity

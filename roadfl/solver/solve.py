@@ -45,7 +45,8 @@ def solve(
     found = formulation.solve(instance, settings, control, warm)
     if found.flows is None:
         found = _with_shorter_trips(found, formulation, instance, settings, control)
-    if preferred is not None:
+    # A pooled search starts from the earlier plan, and leaves it only for a better one.
+    if preferred is not None and instance.pooling is None:
         found = _with_preferred(found, Ties(formulation, instance, settings, control), preferred)
     if found.flows is not None:
         return _with_flows(found, formulation, instance, found.flows, control)
@@ -94,11 +95,17 @@ def certify(
     found = _as_the_only_plan(formulation, instance, opened, settings, control)
     has_other_sites = (instance.allowed & ~instance.forced).any()
     has_other_packings = instance.capacities is not None and not instance.capacities.split
-    if has_other_sites or has_other_packings or instance.has_minimum_flows:
+    has_other_units = instance.pooling is not None  # which may stand elsewhere, at the same sites
+    if has_other_sites or has_other_packings or has_other_units or instance.has_minimum_flows:
         proof = formulation.prove(instance, settings, control, warm, opened)
         exhaustive = [stage for stage in proof.stages if stage.stage in _EXHAUSTIVE]
         proof = replace(
-            proof, stages=exhaustive, structure=None, flows=found.flows, savings=found.savings
+            proof,
+            stages=exhaustive,
+            structure=None,
+            flows=found.flows,
+            savings=found.savings,
+            units=found.units,
         )
         found = _with_plan(proof, formulation, opened, found.value)
     return _with_stage(found, log, "given sites")
@@ -112,7 +119,9 @@ def _as_the_only_plan(
         travel = instance.assign(opened).travel
         value = formulation.value(instance, opened, travel)
         found = _proven(opened, value, instance.client_costs(travel))
-        return replace(found, witnesses=formulation.witnesses(instance))
+        pooling = instance.pooling
+        units = pooling.units_at(opened) if pooling and pooling.fleet else None
+        return replace(found, witnesses=formulation.witnesses(instance), units=units)
     flows = feasible_flows(instance, opened, settings, control)
     value = formulation.value_with(instance, opened, flows)
     found = _with_flows(_proven(opened, value, np.empty(0)), formulation, instance, flows, control)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roadfl.base.arrays import Floats, Mask
+from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.solver.certificate.pairs import Neighbours
 from roadfl.solver.covers.cheapest import serving_all
 from roadfl.solver.ptas.robust import robust_solution
@@ -23,6 +23,7 @@ class WarmStart:
     opened: Mask
     prices: Floats
     neighbours: Neighbours
+    units: Ints | None = None  # of a fleet, at each site
 
 
 def begin(state: SearchState, warm: WarmStart | None, opening_scale: float = 1.0) -> None:

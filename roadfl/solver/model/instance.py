@@ -12,6 +12,7 @@ from roadfl.solver.model.capacities import Capacities
 from roadfl.solver.model.client_rules import GroupShares, Volumes
 from roadfl.solver.model.constraints import NO_ROWS, ROUNDING, SiteConstraints, SiteRows
 from roadfl.solver.model.curves import LINEAR, Curve
+from roadfl.solver.model.pooling import Pooling
 from roadfl.solver.trips.source import Trips
 
 
@@ -41,6 +42,7 @@ class Instance:
     site_rows: SiteRows = NO_ROWS  # the rules on sites, beside the count and the budget
     volumes: Volumes | None = None  # these two only without capacities
     groups: GroupShares | None = None
+    pooling: Pooling | None = None  # if a client is served by all sites near it, not by one
     counts_opening_costs: bool = True
     # The most that a client costs, where its far trips are unknown.
     max_client_cost: float | Floats = np.inf

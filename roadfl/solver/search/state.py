@@ -23,7 +23,7 @@ from roadfl.solver.search.stopping import COST_GAP, StoppingRule, gap_between
 if TYPE_CHECKING:
     from roadfl.solver.ptas.structure import Structure
 
-_PASSES_PER_LOOK = 20  # at the gap and at the balls
+PASSES_PER_LOOK = 20  # at the gap and at the balls
 _MOST_LOOKS_PER_WINDOW = 10
 _MOST_WINDOWS = 200
 _ROW_DUAL_PASSES = 400
@@ -81,7 +81,8 @@ class SearchState:
 
         # No client pays less than the way to its nearest site, so these prices need no search.
         self._least_prices = instance.client_costs(instance.nearest_allowed.travel)
-        if instance.has_minimum_flows:  # a site may then take a client at a loss
+        # A site with a minimum may take a client at a loss, and a pooled client has no one site.
+        if instance.has_minimum_flows or instance.pooling is not None:
             self._least_prices = np.zeros(instance.clients)
         self.prices = self._least_prices
         self.row_duals = np.zeros(len(instance.site_rows))
@@ -254,7 +255,7 @@ class SearchState:
 
         for _ in range(_MOST_WINDOWS):
             before = ascent.bound
-            looks = int(np.clip(ascent.passes // 5 // _PASSES_PER_LOOK, 1, _MOST_LOOKS_PER_WINDOW))
+            looks = int(np.clip(ascent.passes // 5 // PASSES_PER_LOOK, 1, _MOST_LOOKS_PER_WINDOW))
             for _ in range(looks):
                 if is_done():
                     return
@@ -287,8 +288,8 @@ class SearchState:
 
         relaxation = self.relaxation()
         pairs = 1 + len(relaxation.pairs.cost)
-        passes = int(np.clip(_PAIRS_PER_CALL // pairs, 1, _PASSES_PER_LOOK))
-        for _ in range(_PASSES_PER_LOOK // passes):
+        passes = int(np.clip(_PAIRS_PER_CALL // pairs, 1, PASSES_PER_LOOK))
+        for _ in range(PASSES_PER_LOOK // passes):
             self.control.check()
             target = self.cost
             if np.isinf(target):

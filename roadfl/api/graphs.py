@@ -43,6 +43,8 @@ class GraphResult:
         What was asked for, the plan's value, and a value that no plan can beat.
     gap, certified
         How much better a plan could be, where 0.01 is 1%; and whether that is within epsilon.
+    vehicles
+        For "expected": how many stand at each open site.
     """
 
     opened: list[Hashable]
@@ -55,6 +57,8 @@ class GraphResult:
     value: float = np.nan
     bound: float = np.nan
     _flows: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    vehicles: dict[Hashable, int] | None = field(default=None, repr=False)
 
     @property
     def flows(self) -> "pd.DataFrame":
@@ -100,6 +104,7 @@ def solve_graph(
     split: bool = True,
     by: Mapping[Any, Any] | None = None,
     existing: Iterable[Any] = (),
+    competitors: Iterable[Any] = (),
     min_volume: Mapping[Any, float] | float | None = None,
     max_volume: Mapping[Any, float] | float | None = None,
     spacing: float | None = None,
@@ -126,6 +131,8 @@ def solve_graph(
         As for `Problem.solve`.
     existing
         The nodes of the sites that are open today. They stay, and are not part of ``count``.
+    competitors
+        For "market": the nodes of the sites that are not ours. Every site is as attractive.
     min_volume, max_volume, spacing, quota_by, min_sites, max_sites, relocate, group_share, by
         The rules of `Problem.solve`. A column is a dict by node, for ``within`` too, and
         ``spacing`` is in the unit of ``x`` and ``y``.
@@ -168,6 +175,7 @@ def solve_graph(
         capacity=capacity,
         split=split,
         existing=existing,
+        competitors=competitors,
         columns=columns,
     )
     with control.running():
@@ -197,8 +205,13 @@ def _result(
         cost = float(opening_costs[solution.opened].sum() + demand @ travel)
         lower_bound = None
     gap = gap_between(solution.value, solution.bound)
+    opened = posed.site_ids(np.flatnonzero(solution.opened))
+    vehicles = None
+    if solution.units is not None:
+        vehicles = dict(zip(opened, solution.units[solution.opened].tolist(), strict=True))
     return GraphResult(
-        opened=posed.site_ids(np.flatnonzero(solution.opened)),
+        opened=opened,
+        vehicles=vehicles,
         cost=cost,
         lower_bound=lower_bound,
         gap=gap,

@@ -88,6 +88,7 @@ def _answer(arrays: Arrays, values: dict[str, Any]) -> Answer:
         outlines=lambda: outlines,
         flows=_flows(arrays),
         savings=arrays.get("savings"),
+        vehicles=arrays.get("placed_vehicles"),
         rule_proof=_rule_proof(arrays),
         title=values["title"],
         saved_rule_cost=values.get("words", {}).get("rule_cost"),

@@ -34,7 +34,6 @@ from roadfl.study.inputs import (
     check_population,
     load_clients,
     load_sites,
-    select,
 )
 from roadfl.study.question import DIRECTIONS, METRICS, SNAPS, Question
 from roadfl.study.routing import Routing
@@ -79,6 +78,12 @@ class Problem:
         "edge" puts a point on the nearest road, "node" on the nearest junction.
     existing, ruled_out
         Sites that stay open, and sites that may not open: a yes-or-no column, or a list of ids.
+    vehicles
+        For "expected": the column of how many stand at each existing site, or one number. The
+        default is one each.
+    competitors, attraction
+        For "market": the sites that are not ours, given as ``existing`` is. And the column of each
+        site's size or pull, such as its floor area, or one number.
     max_travel
         The longest trip allowed, in km or minutes.
     spread
@@ -155,6 +160,9 @@ class Problem:
         density: bool | None = None,
         population: float | None = None,
         call_out: float = 0.0,
+        vehicles: str | int | None = None,
+        competitors: str | Iterable[Any] | None = None,
+        attraction: str | float | None = None,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError("The first argument must be a network: call roadfl.load_network.")
@@ -185,7 +193,13 @@ class Problem:
             raster_options=RasterOptions(band=band, density=density),
         )
         columns = SiteColumns(
-            opening_cost=opening_cost, existing=existing, ruled_out=ruled_out, capacity=capacity
+            opening_cost=opening_cost,
+            existing=existing,
+            ruled_out=ruled_out,
+            capacity=capacity,
+            vehicles=vehicles,
+            competitors=competitors,
+            attraction=attraction,
         )
         demand = load_clients(reader, clients, weight, spread, clients_layer)
         supply = load_sites(reader, sites, existing_sites, columns, sites_layer)
@@ -262,6 +276,9 @@ class Problem:
         zone_code: str | tuple[str, str] | None = None,
         population: float | None = None,
         call_out: float = 0.0,
+        vehicles: str | int | None = None,
+        competitors: str | Iterable[Any] | None = None,
+        attraction: str | float | None = None,
     ) -> Self:
         """State a problem with your own travel times or distances.
 
@@ -343,7 +360,13 @@ class Problem:
             site_id=site_id,
             existing_sites=existing_sites,
             site_columns=SiteColumns(
-                opening_cost=opening_cost, existing=existing, ruled_out=ruled_out, capacity=capacity
+                opening_cost=opening_cost,
+                existing=existing,
+                ruled_out=ruled_out,
+                capacity=capacity,
+                vehicles=vehicles,
+                competitors=competitors,
+                attraction=attraction,
             ),
         )
         log.info("Reading the matrix")
@@ -561,7 +584,8 @@ class Problem:
         ----------
         site_ids
             The ids of the sites to open. With none, the existing sites are scored alone. With
-            ``relocate``, list the existing sites that stay too; the others close.
+            ``relocate``, list the existing sites that stay too; the others close. For "expected",
+            list a site once for each of its vehicles, or give a dict of vehicles by id.
         epsilon, objective, within, share, decay, budget, by, time_limit, seed, split, power,
         aversion, kappa, busy, max_vehicles
             As for `solve`.
@@ -589,11 +613,12 @@ class Problem:
         (['J1', 'J5'], True)
         """
         options = pick(Place.EVALUATE, locals())
-        chosen = select(self._question.sites.table, site_ids, "site")
         settings = settings_for(**settings_among(options))
+        listed = scoring.listed_sites(self._question, site_ids, settings)
+        chosen = listed > 0
         question = change_terms(self._question, **terms_among(options))
         chosen = scoring.with_existing_sites(question, chosen, settings)
-        return Plan(scoring.evaluate(question, chosen, settings))
+        return Plan(scoring.evaluate(question, chosen, settings, vehicles=listed))
 
     def sweep(
         self,

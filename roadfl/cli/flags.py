@@ -78,6 +78,15 @@ Existing = Annotated[str | None, _under(_POINTS, "The yes-or-no column of sites 
 RuledOut = Annotated[
     str | None, _under(_POINTS, "The yes-or-no column of sites that may not open.")
 ]
+Vehicles = Annotated[
+    str | None, _under(_POINTS, "The column of vehicles at each existing site, or one number.")
+]
+Competitors = Annotated[
+    str | None, _under(_POINTS, "The yes-or-no column of sites that are competitors.")
+]
+Attraction = Annotated[
+    str | None, _under(_POINTS, "The sites' column of size or pull, for market share.")
+]
 Snap = Annotated[str, _under(_POINTS, "edge: the nearest road. node: the nearest junction.")]
 MaxSnap = Annotated[float, _under(_POINTS, "Metres from a road at which a point is a fault.")]
 Spread = Annotated[bool, _under(_POINTS, "Spread each zone's weight over its roads.", "--spread")]

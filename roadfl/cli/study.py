@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import roadfl
 from roadfl.base.errors import InputError
 from roadfl.cli import flags, reading
-from roadfl.options.kinds import number_or_text, read_pairs
+from roadfl.options.kinds import NUMBER_OR_COLUMN, number_or_text, read_pairs
 from roadfl.options.option import flag_of
 
 if TYPE_CHECKING:
@@ -63,6 +63,9 @@ class Study:
     site_id: flags.SiteId = None
     existing: flags.Existing = None
     ruled_out: flags.RuledOut = None
+    vehicles: flags.Vehicles = None
+    competitors: flags.Competitors = None
+    attraction: flags.Attraction = None
     snap: flags.Snap = "edge"
     max_snap: flags.MaxSnap = 2000.0
     spread: flags.Spread = False
@@ -150,6 +153,8 @@ def _problem_keywords(given: dict[str, Any]) -> dict[str, Any]:
     keywords = dict(given)
     for name in keywords.keys() & {"coordinates", "zone_code"}:
         keywords[name] = keywords[name].split(",")
+    for name in keywords.keys() & {"vehicles", "attraction"}:
+        keywords[name] = NUMBER_OR_COLUMN.read(keywords[name], flag_of(name))
     if "boundary" in keywords:
         keywords["boundary"] = reading.box_or_text(keywords["boundary"])
     if "spread_over" in keywords:

@@ -18,7 +18,15 @@ from roadfl.rules.volumes import MaxVolume, MinVolume
 from roadfl.study.answer import Answer
 
 # The kinds of marker, as the page's scripts number them.
-_KIND_OF_STATUS = {"unused": 0, "ruled out": 1, "closed": 1, "new": 2, "existing": 3, "given": 6}
+_KIND_OF_STATUS = {
+    "unused": 0,
+    "ruled out": 1,
+    "competitor": 1,
+    "closed": 1,
+    "new": 2,
+    "existing": 3,
+    "given": 6,
+}
 _CLOSED_SINCE = 4
 _OPENED_SINCE = 5
 _HIDDEN = -1

@@ -6,11 +6,15 @@ from typing import Any
 from roadfl.base.checks import check_choice
 from roadfl.base.errors import InputError
 from roadfl.objectives.attendance import Attendance
+from roadfl.objectives.backup import Backup
 from roadfl.objectives.cheapest import Cheapest
 from roadfl.objectives.cost import Cost
 from roadfl.objectives.coverage import Coverage
+from roadfl.objectives.equity import Equity
+from roadfl.objectives.expected import Expected
 from roadfl.objectives.fewest import Fewest
 from roadfl.objectives.longest import Longest
+from roadfl.objectives.market import Market
 from roadfl.objectives.objective import Objective
 from roadfl.objectives.travel import Travel
 from roadfl.options.settings import Settings
@@ -23,7 +27,19 @@ def register(objective: Objective) -> None:
     OBJECTIVES[objective.name] = objective
 
 
-for _built_in in (Cost, Travel, Coverage, Attendance, Fewest, Cheapest, Longest):
+for _built_in in (
+    Cost,
+    Travel,
+    Coverage,
+    Attendance,
+    Fewest,
+    Cheapest,
+    Longest,
+    Equity,
+    Expected,
+    Backup,
+    Market,
+):
     register(_built_in())
 
 
@@ -38,6 +54,8 @@ def changed_settings(settings: Settings, **asked: Any) -> Settings:
     check_choice("objective", name, tuple(OBJECTIVES))
     lifted: dict[str, Any] = dict.fromkeys(_not_taken_by(OBJECTIVES[name]))
     lifted |= dict.fromkeys(settings.derived) | {"derived": ()}  # the new question has its own
+    if asked.keys() & OBJECTIVES[name].either_or:
+        lifted |= dict.fromkeys(OBJECTIVES[name].either_or)
     return _prepared(replace(settings, **lifted | lifted_rules(settings, asked) | asked))
 
 

@@ -4,7 +4,6 @@ A capacity limits the demand that is assigned to a site, whether or not all of i
 """
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 
 from roadfl.base.units import amount
@@ -20,11 +19,6 @@ class Attendance(ShareOfDemand):
     value_name = "Share that comes"
     verb = "attract"
     caption = "expected to come"
-
-    def prepared(self, settings: Settings) -> Settings:
-        if callable(settings.decay) and not isinstance(settings.decay, Loss):
-            settings = replace(settings, decay=Loss.of(settings.decay, settings.standard or 1.0))
-        return super().prepared(settings)
 
     def curve(self, settings: Settings) -> Loss:
         if isinstance(settings.decay, Loss):

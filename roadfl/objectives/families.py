@@ -7,6 +7,7 @@ from roadfl.base.units import amount, percent_down, percent_up, portion, trip, u
 from roadfl.objectives.objective import Objective, Proof, Rounding, TradeOff
 from roadfl.objectives.outcome import Measure, Outcome, Tile, asked_share
 from roadfl.options.settings import Settings
+from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.formulations.max_served import MaxServed
 from roadfl.solver.formulations.min_cost import MinCost
 from roadfl.solver.model.curves import Loss
@@ -74,7 +75,7 @@ class _AddsDemand(Objective):
 class ShareOfDemand(_AddsDemand):
     """Maximise the share of demand that is kept, when each trip loses what `curve` says."""
 
-    formulation = MaxServed()
+    formulation: Formulation = MaxServed()
     proof = Proof.MOST_SERVED
     serves_all = False
     saves_curve = True
@@ -134,6 +135,7 @@ class SetCovering(_AddsDemand):
     serves_all = False
     curve_is_step = True
     takes = ("share",)
+    meets_standard = True
     needs_standard = True
     result_states_standard = True
 

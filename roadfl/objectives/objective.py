@@ -6,13 +6,15 @@ from dataclasses import replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.errors import InputError
 from roadfl.base.units import amount, nearest, up
 from roadfl.objectives.outcome import Measure, Outcome, Tile
 from roadfl.options.settings import Settings
 from roadfl.solver.formulations.formulation import Formulation
-from roadfl.solver.model.curves import LINEAR, Curve
+from roadfl.solver.model.curves import LINEAR, Curve, Loss
 from roadfl.solver.model.instance import Instance
+from roadfl.solver.model.pooling import Pooling
 from roadfl.solver.solution import Solution
 
 Rounding = Callable[[float], int]
@@ -22,9 +24,22 @@ class Proof(Enum):
     """How a bound is proven, and so which of `verify`'s checks applies."""
 
     LEAST_SUM = auto()  # prices bound a sum of trips and opening costs from below
+    LEAST_EQUIVALENT = auto()  # the same for a sum of trips on an exponential curve
     MOST_SERVED = auto()  # prices bound the demand that the curve loses from below
+    MOST_POOLED = auto()  # tangents bound the demand that is lost where clients pool their sites
     LEAST_OUTLAY = auto()  # no smaller outlay covers the share
     LONGEST_TRIP = auto()  # no plan covers the witnesses within a shorter trip
+
+
+class SiteTraits(NamedTuple):
+    """What a question says of each of the instance's sites."""
+
+    allowed: Mask
+    forced: Mask
+    existing: Mask
+    vehicles: Ints  # at an existing site
+    competitors: Mask
+    attraction: Floats
 
 
 class Derived(NamedTuple):
@@ -55,6 +70,8 @@ class Objective(ABC):
     value_is_cost = False  # so the bound is a `lower_bound`, and part of it may be a fixed cost
     serves_all = True  # a plan may leave out no client that a candidate could serve
     counts_sites = False  # each new site's outlay is 1, whatever it costs to open
+    counts_vehicles = False  # the count is of vehicles, and a site may hold several
+    meets_standard = False  # a plan must bring its share, or everyone, within the standard
     curve_is_step = False  # at the standard, so each client may have a standard of its own
     saves_curve = False  # `verify` cannot derive the curve, so its knots are saved
 
@@ -78,12 +95,18 @@ class Objective(ABC):
         """Turn an instance of least cost into the one that the formulation takes."""
         return instance.without_opening_costs(self.curve(settings))
 
+    def pooling(self, settings: Settings, sites: SiteTraits) -> Pooling | None:
+        """Say how a client is served by several sites, if it is."""
+        return None
+
     # The options
 
     takes: tuple[str, ...] = ("count", "budget")  # of the options that only some objectives take
+    either_or: tuple[str, ...] = ()  # options of which a new one lifts the others
     needs_standard = False
     needs_opening_costs = False
     refuses_capacity: str | None = None  # why, if it does
+    takes_max_travel = True
     takes_client_rules = False  # volumes and group shares; every objective takes the rules on sites
 
     def needs_count(self, *, priced: bool) -> bool:
@@ -94,7 +117,19 @@ class Objective(ABC):
         """Refuse settings that do not go with this objective, and give them ready to be saved."""
         if settings.method == "paper":
             raise InputError('method="paper" knows only the objective "cost". Use method="ptas".')
-        if settings.within is None and self.needs_standard and not callable(settings.decay):
+        if callable(settings.decay) and not isinstance(settings.decay, Loss):
+            settings = replace(settings, decay=Loss.of(settings.decay, settings.standard or 1.0))
+        if settings.decay == "power" and "power" not in self.takes:
+            raise InputError(
+                f"The objective {self.name!r} takes no power decay, which gives no share of "
+                'demand. Choose "linear" or "exponential", or the objective "market".'
+            )
+        if settings.power is not None and settings.decay != "power":
+            raise InputError(
+                'power goes with decay="power" (--decay power). Leave one of them out.'
+            )
+        has_own_scale = callable(settings.decay) or settings.decay == "power"
+        if settings.within is None and self.needs_standard and not has_own_scale:
             raise InputError(
                 f"The objective {self.name!r} needs a standard: give within (--within), in "
                 "the unit of travel."
@@ -134,6 +169,13 @@ class Objective(ABC):
             f"With the objective {self.name!r} every site would open. Say how many may with count "
             "(--count), or what they may cost with budget (--budget)."
         )
+
+    def check_max_travel(self) -> None:
+        if not self.takes_max_travel:
+            raise InputError(
+                f"The objective {self.name!r} takes no max_travel (--max-travel). Leave it out, or "
+                'ask for "coverage", "attendance" or "travel".'
+            )
 
     def check_capacity(self) -> None:
         if self.refuses_capacity is not None:

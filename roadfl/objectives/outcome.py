@@ -20,6 +20,7 @@ class Outcome:
     given: bool  # the sites were the user's choice
     new_sites: int
     open_sites: int
+    vehicles: int  # in all, where the objective places them
     witnesses: int  # how many clients alone prove the bound
     share_within: float  # of the demand that meets the standard
     served_demand: float

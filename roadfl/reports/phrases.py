@@ -22,6 +22,7 @@ def outcome_of(answer: Answer) -> Outcome:
         given=answer.given,
         new_sites=len(answer.new),
         open_sites=int(answer.opened.sum()),
+        vehicles=0 if answer.vehicles is None else int(answer.vehicles.sum()),
         witnesses=int(answer.witnesses.sum()),
         share_within=answer.share_within(answer.standards),
         served_demand=float(answer.question.weight.sum()) - answer.service.unserved_demand,

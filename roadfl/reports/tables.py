@@ -39,8 +39,14 @@ def sites_table(answer: Answer) -> gpd.GeoDataFrame:
     has_demand = legs.demand > 0
     np.fmax.at(longest, legs.site[has_demand], legs.travel[has_demand])
     status = np.select(
-        [answer.opened & question.existing, answer.opened, question.existing, question.allowed],
-        ["existing", "given" if answer.given else "new", "closed", "unused"],
+        [
+            answer.opened & question.existing,
+            answer.opened,
+            question.existing,
+            question.allowed,
+            question.competitors,
+        ],
+        ["existing", "given" if answer.given else "new", "closed", "unused", "competitor"],
         "ruled out",
     )
     columns = {
@@ -56,6 +62,8 @@ def sites_table(answer: Answer) -> gpd.GeoDataFrame:
         "number": pd.arrays.IntegerArray(answer.numbers.copy(), mask=~answer.opened),
         "adds": answer.adds,
     }
+    if answer.vehicles is not None:
+        columns["vehicles"] = answer.vehicles
     if answer.savings is not None:
         capacity = np.where(np.isinf(question.capacity), np.nan, question.capacity)
         columns |= {"capacity": capacity, "full": answer.full, "unit_saving": answer.savings}
@@ -81,6 +89,10 @@ def assignments_table(answer: Answer) -> gpd.GeoDataFrame:
     }
     if answer.has_own_standards:
         columns["meets_standard"] = answer.service.travel <= answer.standards * TRAVEL_TOLERANCE
+    if answer.pooled is not None:
+        if answer.pooled.within_reach is not None:
+            columns["within_reach"] = answer.pooled.within_reach
+        columns["share"] = answer.pooled.share
     return _beside(answer.question.clients, columns)
 
 

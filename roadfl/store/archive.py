@@ -23,7 +23,17 @@ from roadfl.study.answer import Answer
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
 
-QUESTION_ARRAYS = ("weight", "opening", "existing", "pinned", "ruled_out", "capacity")
+QUESTION_ARRAYS = (
+    "weight",
+    "opening",
+    "existing",
+    "pinned",
+    "ruled_out",
+    "capacity",
+    "vehicles",
+    "competitors",
+    "attraction",
+)
 QUESTION_VALUES = (
     "priced",
     "travel_cost",
@@ -108,8 +118,11 @@ def _answer_arrays(answer: Answer) -> dict[str, Any]:
         "witnesses": answer.witnesses,
         "rings": _pack(outlines.rings),
     }
-    if answer.objective.saves_curve:
-        curve = answer.objective.curve(answer.settings)
+    if answer.vehicles is not None:
+        arrays["placed_vehicles"] = answer.vehicles
+    own_decay = answer.settings.decay if isinstance(answer.settings.decay, Loss) else None
+    if own_decay is not None or answer.objective.saves_curve:
+        curve = own_decay or answer.objective.curve(answer.settings)
         assert isinstance(curve, Loss)
         arrays["decay_travel"] = curve.travel
         arrays["decay_lost"] = curve.lost
@@ -192,6 +205,10 @@ def _upgraded(
     values.setdefault("note_ranks", {})
     values["model"].setdefault("call_out", 0.0)
     arrays.setdefault("baseline", np.empty(0, np.int64))
+    sites = len(arrays["opening"])
+    arrays.setdefault("vehicles", np.ones(sites, np.int64))
+    arrays.setdefault("competitors", np.zeros(sites, bool))
+    arrays.setdefault("attraction", np.ones(sites))
     return arrays, values
 
 

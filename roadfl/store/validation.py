@@ -15,6 +15,8 @@ from roadfl.objectives import settings_for
 from roadfl.options.settings import Settings
 from roadfl.solver.model.curves import Loss
 
+_MOST_VEHICLES = 2**31
+
 
 def validate(arrays: dict[str, Array], values: dict[str, Any]) -> None:
     """Raise `ValueError` for the first array or value that no real plan could hold."""
@@ -23,8 +25,12 @@ def validate(arrays: dict[str, Array], values: dict[str, Any]) -> None:
     _check_amounts(arrays, "weight", (clients,))
     _check_amounts(arrays, "opening", (sites,))
     _check_amounts(arrays, "capacity", (sites,), may_be_infinite=True)
-    for name in ("opened", "existing", "pinned", "ruled_out"):
+    for name in ("opened", "existing", "pinned", "ruled_out", "competitors"):
         _check_layout(arrays, name, np.bool_, (sites,))
+    _check_amounts(arrays, "attraction", (sites,))
+    _check_indices(arrays, "vehicles", sites, range(1, _MOST_VEHICLES))
+    if "placed_vehicles" in arrays:
+        _check_indices(arrays, "placed_vehicles", sites, range(_MOST_VEHICLES))
     _check_layout(arrays, "witnesses", np.bool_, (clients,))
     _check_finite(arrays, "prices", clients)
     _check_indices(arrays, "baseline", len(arrays["baseline"]), range(sites))

@@ -13,7 +13,9 @@ from roadfl.solver.worth import closing_losses
 from roadfl.study.question import Question, Translation
 
 
-def pose_without_limits(question: Question, settings: Settings, opened: Mask) -> Translation:
+def pose_without_limits(
+    question: Question, settings: Settings, opened: Mask, vehicles: Ints | None = None
+) -> Translation:
     """Pose a plan's question so that any part of the plan has a value.
 
     It keeps the capacities, but lets demand be split. It has no rule, count, budget or max_travel.
@@ -21,12 +23,15 @@ def pose_without_limits(question: Question, settings: Settings, opened: Mask) ->
     unlimited = replace(
         question, max_travel=None, pinned=np.zeros_like(question.pinned), split=True
     )
-    return unlimited.pose(replace(without_rules(settings), count=None, budget=None), opened)
+    posed = unlimited.pose(replace(without_rules(settings), count=None, budget=None), opened)
+    return posed.with_vehicles(vehicles)
 
 
-def what_sites_add(question: Question, settings: Settings, opened: Mask) -> Floats:
+def what_sites_add(
+    question: Question, settings: Settings, opened: Mask, vehicles: Ints | None = None
+) -> Floats:
     """Give how much worse the value is without each open site alone; NaN for a closed one."""
-    posed = pose_without_limits(question, settings, opened)
+    posed = pose_without_limits(question, settings, opened, vehicles)
     yardstick = OBJECTIVES[settings.objective].formulation.yardstick
     control = Control()
     with control.running():

@@ -21,6 +21,7 @@ from roadfl.solver.model.share import meets_share
 from roadfl.solver.search.stages import Stage
 from roadfl.solver.search.stopping import gap_between
 from roadfl.study.adds import site_numbers, what_sites_add
+from roadfl.study.pooled import Pooled, pooled_service
 from roadfl.study.question import Question, Translation
 from roadfl.study.ring_outlines import Outlines
 from roadfl.study.routes import Routes, find_routes
@@ -67,6 +68,7 @@ class Answer:
     flows: Legs | None = field(default=None, repr=False)  # when sites have capacities
     savings: Floats | None = field(default=None, repr=False)  # of one more unit of capacity
     rule_proof: RuleProof | None = field(default=None, repr=False)
+    vehicles: Ints | None = field(default=None, repr=False)  # at each site, if it places any
     saved_rule_cost: str | None = None  # in words, so that a loaded plan need not solve again
 
     @property
@@ -166,7 +168,7 @@ class Answer:
 
     @property
     def short_of_share(self) -> bool:
-        if not self.given or "share" not in self.objective.takes:
+        if not self.given or not self.objective.meets_standard:
             return False
         covered = self.share_within(self.standards)
         return not meets_share(covered, total_demand=1.0, share=self.settings.share)
@@ -197,7 +199,12 @@ class Answer:
 
         It is a share of the demand if the value is an outlay, and not a number for a closed site.
         """
-        return what_sites_add(self.question, self.settings, self.opened)
+        return what_sites_add(self.question, self.settings, self.opened, self.vehicles)
+
+    @cached_property
+    def pooled(self) -> Pooled | None:
+        """What reaches each client, where the objective lets several sites serve one."""
+        return pooled_service(self.question, self.settings, self.opened, self.vehicles)
 
     @cached_property
     def numbers(self) -> Ints:

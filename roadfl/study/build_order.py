@@ -33,7 +33,7 @@ def build_order(answer: Answer, *, time_limit: float | None = None) -> pd.DataFr
     raises `TimeUp`.
     """
     question = answer.question
-    posed = pose_without_limits(question, answer.settings, answer.opened)
+    posed = pose_without_limits(question, answer.settings, answer.opened, answer.vehicles)
     instance = posed.instance
     opened = answer.opened[posed.sites]
     new = np.flatnonzero(opened & ~instance.existing)
@@ -184,9 +184,9 @@ def _fewest_sites(instance: Instance) -> int:
 
 
 def _with_every_site(ordering: Ordering, instance: Instance) -> Solution:
-    """Give the weakest proof: every client at its nearest candidate, and no site paid for."""
+    """Give the weakest proof, which needs no search."""
     nothing = np.zeros(instance.sites, bool)
-    bound = ordering.formulation.value(instance, nothing, instance.nearest_allowed.travel)
+    bound = ordering.formulation.weakest_bound(instance)
     prices = np.zeros(instance.clients)
     return Solution(
         opened=nothing, value=np.inf, bound=bound, price_bound=bound, prices=prices, stages=[]

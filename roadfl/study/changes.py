@@ -50,8 +50,16 @@ def force_sites(question: Question, opened: Any, closed: Any) -> Question:
     if off_network.any():
         ids = listing(question.sites.ids[off_network])
         raise InputError(f"The sites {ids} are off the network, so they cannot open.")
+    if (opens & question.competitors).any():
+        ids = listing(question.sites.ids[opens & question.competitors])
+        raise InputError(f"The sites {ids} are competitors, so they cannot open as ours.")
     pinned = (question.pinned | opens) & ~closes
-    return replace(question, pinned=pinned, ruled_out=(question.ruled_out | closes) & ~opens)
+    return replace(
+        question,
+        pinned=pinned,
+        ruled_out=(question.ruled_out | closes) & ~opens,
+        competitors=question.competitors & ~closes,
+    )
 
 
 def count_changes_from(question: Question, opened: Mask, settings: Settings) -> Question:
@@ -122,6 +130,7 @@ def add_sites(question: Question, source: Any) -> Question:
     notes = [*added.notes, *_unused_marks(table)]
     opening = _added_costs(question, table, notes)
     capacity = _added_capacities(question, table, notes)
+    attraction = _added_attraction(question, table)
     taken = np.intersect1d(table["id"].astype(str), question.sites.ids.astype(str))
     if len(taken):
         raise InputError(
@@ -145,6 +154,9 @@ def add_sites(question: Question, source: Any) -> Question:
         opening=np.append(question.opening, opening),
         priced=question.priced or bool(opening.any()),
         capacity=np.append(question.capacity, capacity),
+        vehicles=np.append(question.vehicles, added.vehicles),
+        competitors=np.append(question.competitors, unmarked),
+        attraction=np.append(question.attraction, attraction),
         existing=np.append(question.existing, unmarked),
         pinned=np.append(question.pinned, unmarked),
         ruled_out=np.append(question.ruled_out, unmarked),
@@ -195,6 +207,18 @@ def _added_capacities(question: Question, table: pd.DataFrame, notes: list[str])
     if question.capacitated:
         notes.append("The added sites have no column capacity, so they have no limit.")
     return np.full(len(table), np.inf)
+
+
+def _added_attraction(question: Question, table: pd.DataFrame) -> Floats:
+    """Read the added sites' attraction, or give them the one that every candidate has."""
+    column = find_column(table.columns, ("attraction",))
+    if column is not None:
+        return changed_amounts(table, np.ones(len(table)), column, "site", "attraction")
+    candidates = question.allowed & ~question.existing
+    usual = np.unique(question.attraction[candidates] if candidates.any() else question.attraction)
+    if len(usual) > 1:
+        raise InputError("The added sites need a column attraction, since the others' differ.")
+    return np.full(len(table), usual[0])
 
 
 def _unused_marks(table: pd.DataFrame) -> list[str]:

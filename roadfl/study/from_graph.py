@@ -40,6 +40,7 @@ def graph_inputs(
     capacity: Mapping[Any, float] | float | None = None,
     split: bool = True,
     existing: Iterable[Any] = (),
+    competitors: Iterable[Any] = (),
     columns: Mapping[str, Mapping[Any, Any]] | None = None,
 ) -> Inputs:
     """Check the input, and turn it into arrays.
@@ -54,9 +55,13 @@ def graph_inputs(
     number = {node: k for k, node in enumerate(_at(list(graph), order))}
     client_node, demand = _on_nodes(clients, number, role="client", amount="weight")
     site_node, opening = _on_nodes(sites, number, role="site", amount="opening cost")
-    is_existing = _existing(existing, sites)
+    is_existing = _marked("existing", existing, sites)
+    is_competitor = _marked("competitors", competitors, sites)
+    if (is_existing & is_competitor).any():
+        raise InputError("A site cannot be both existing and a competitor.")
     if (
         settings.count is not None
+        and not OBJECTIVES[settings.objective].counts_vehicles
         and not is_existing.any()
         and not 1 <= settings.count <= len(sites)
     ):
@@ -82,7 +87,10 @@ def graph_inputs(
         site_ids=partial(_at, list(sites)),
         site_node=site_node,
         opening=opening,
-        allowed=~no_sites,
+        allowed=~is_competitor,
+        vehicles=np.ones(len(sites), np.int64),
+        competitors=is_competitor,
+        attraction=np.ones(len(sites)),
         existing=is_existing,
         pinned=no_sites,
         baseline=no_sites,
@@ -109,10 +117,10 @@ def _check_routes(demand: Floats, ids: Ids, nearest: Floats, serves_all: bool) -
     return []
 
 
-def _existing(given: Iterable[Any], sites: Mapping[Any, float]) -> Mask:
+def _marked(name: str, given: Iterable[Any], sites: Mapping[Any, float]) -> Mask:
     nodes = dict.fromkeys(given)
     if unknown := [node for node in nodes if node not in sites]:
-        raise InputError(f"existing names nodes that are not sites: {listing(map(repr, unknown))}.")
+        raise InputError(f"{name} names nodes that are not sites: {listing(map(repr, unknown))}.")
     return np.array([node in nodes for node in sites], bool)
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from roadfl.base.arrays import Floats, Mask
-from roadfl.base.checks import check_amount, check_capacity, check_choice
+from roadfl.base.arrays import Floats, Ints, Mask
+from roadfl.base.checks import check_amount, check_capacity, check_choice, check_whole
 from roadfl.base.errors import InputError, listing, warn
 from roadfl.base.notes import detailed, doubting, of_part
 from roadfl.base.units import amount
@@ -33,6 +33,7 @@ from roadfl.study.question import Question
 from roadfl.study.routing import Matrix, Routing
 from roadfl.study.todays_sites import notes_on_suspects
 
+_MOST_VEHICLES = 100_000
 _WEIGHTS = re.compile(
     "^(tot|total|sum|num|n)?pop(?!up)|people|persons|resident|inhabit|household|weight|demand|"
     "patients|pupils|floorarea|einwohner|bevölk|habitant|abitanti|inwoners|asukka|invånare|pobla|"
@@ -103,6 +104,9 @@ class SiteColumns:
     existing: Any = None
     ruled_out: Any = None
     capacity: Any = None
+    vehicles: Any = None
+    competitors: Any = None
+    attraction: Any = None
 
 
 @dataclass(frozen=True)
@@ -120,6 +124,9 @@ class Sites:
     existing: Mask
     ruled_out: Mask
     capacity: Floats
+    vehicles: Ints
+    competitors: Mask
+    attraction: Floats
     notes: list[str]
     suspects: list[Suspect]
 
@@ -168,6 +175,9 @@ def assemble(
         weight_name=demand.weight_name,
         notes=(*(network.notes if network else ()), *notes),
         capacity=supply.capacity,
+        vehicles=supply.vehicles,
+        competitors=supply.competitors,
+        attraction=supply.attraction,
         split=bool(terms.split),
         count_access=terms.count_access,
         call_out=terms.call_out,
@@ -331,16 +341,32 @@ def load_sites(
     tables = [rows for rows, _ in read]
     existing = _marks(tables, columns.existing)
     ruled_out = _marks(tables, columns.ruled_out)
+    competitors = _marks(tables, columns.competitors)
     capacity = capacities(tables, columns.capacity, optional=len(todays))
     costs = []
+    vehicles = []
+    attraction = []
     for number, rows in enumerate(tables):
         is_todays = number < len(todays)
         existing[number] |= is_todays
         both = existing[number] & ruled_out[number]
         if both.any():
             raise InputError(f"{rows.name(both)}: both existing and ruled out. Choose one.")
+        both = existing[number] & competitors[number]
+        if both.any():
+            raise InputError(f"{rows.name(both)}: both existing and a competitor. Choose one.")
+        attraction.append(
+            _attraction(rows, columns.attraction, optional=ruled_out[number] & ~competitors[number])
+        )
+        vehicles.append(_vehicles(rows, columns.vehicles, existing[number]))
+        ruled_out[number] = ruled_out[number] | competitors[number]
         given = None if is_todays else columns.opening_cost
         costs.append(_opening_costs(rows, given, optional=existing[number] | ruled_out[number]))
+    if columns.vehicles is not None and not any(marks.any() for marks in existing):
+        raise InputError(
+            "vehicles (--vehicles) says how many stand at the existing sites, and there are none. "
+            "Mark them with existing (--existing), or leave it out."
+        )
     notes: list[str] = []
     located = [(rows, reader.locate(rows, shapes, "site")) for rows, shapes in read]
     points, kept = joined(located, notes)
@@ -351,6 +377,9 @@ def load_sites(
         existing=np.concatenate(existing)[kept],
         ruled_out=np.concatenate(ruled_out)[kept] | np.isnan(opening),
         capacity=capacity[kept],
+        vehicles=np.concatenate(vehicles)[kept],
+        competitors=np.concatenate(competitors)[kept],
+        attraction=np.concatenate(attraction)[kept],
         notes=notes,
         suspects=[suspect for part in located for suspect in _suspects(reader, *part)],
     )
@@ -372,6 +401,32 @@ def _opening_costs(rows: Rows, given: Any, *, optional: Mask) -> Floats:
     if isinstance(given, str):
         return rows.amounts(given, "opening cost", "such sites are ruled out", optional=optional)
     return np.full(len(rows.cells), check_amount("opening_cost", given))
+
+
+def _attraction(rows: Rows, given: Any, *, optional: Mask) -> Floats:
+    if isinstance(given, str):
+        return rows.amounts(given, "attraction", None, optional=optional)
+    each = 1.0 if given is None else check_amount("attraction", given, positive=True)
+    return np.full(len(rows.cells), each)
+
+
+def _vehicles(rows: Rows, given: Any, existing: Mask) -> Ints:
+    """Read the vehicles of the existing sites: a column, or one number. Any other site has 1."""
+    if given is None or not existing.any():
+        return np.ones(len(rows.cells), np.int64)
+    if not isinstance(given, str):
+        check_whole("vehicles", given, 1)
+        return np.where(existing, given, 1).astype(np.int64)
+    values = rows.amounts(given, "number of vehicles", None, optional=~existing)
+    is_wrong = existing & ((values < 1) | (values > _MOST_VEHICLES) | (values % 1 != 0))
+    if is_wrong.any():
+        raise InputError(
+            f"{rows.name(is_wrong)}: an existing site's vehicles in {given!r} must be a whole "
+            "number, of at least 1. A station that has none is a candidate."
+        )
+    if (unused := ~existing & (values > 0)).any():
+        rows.notes.append(f"{rows.name(unused)}: not existing, so {given!r} is not used there.")
+    return np.where(existing, values, 1).astype(np.int64)
 
 
 def capacities(tables: list[Rows], given: Any, optional: int = 0) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from roadfl.base.arrays import Floats, Ints, Mask, totals
 from roadfl.base.errors import InfeasibleError, InputError, listing
 from roadfl.base.units import counted, trip, up
 from roadfl.objectives import OBJECTIVES
+from roadfl.objectives.objective import SiteTraits
 from roadfl.options.settings import Settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.rules import rules_for
@@ -36,6 +37,10 @@ class Inputs(Scope):
     site_node: Ints
     opening: Floats
     pinned: Mask  # the allowed sites that must be open, even if existing sites may move
+
+    vehicles: Ints  # at an existing site
+    competitors: Mask
+    attraction: Floats
 
     travel_cost: float = 1.0
     max_travel: float | None = None
@@ -70,6 +75,14 @@ class Translation(Numbering):
         """Whether each client of the instance is all the rows on a node, as they are."""
         return not (self.delay.any() or self.instance.groups or self.instance.capacities)
 
+    def with_vehicles(self, vehicles: Ints | None) -> Self:
+        """Have the sites of a given plan valued with these vehicles, if the objective has any."""
+        pooling = self.instance.pooling
+        if vehicles is None or pooling is None or pooling.fleet is None:
+            return self
+        pooling = replace(pooling, fleet=replace(pooling.fleet, given=vehicles[self.sites]))
+        return replace(self, instance=replace(self.instance, pooling=pooling))
+
     def row_prices(self, prices: Floats, weight: Floats) -> Floats:
         """Split each price among its rows by weight, which leaves the bound as it was."""
         rows = np.flatnonzero(self.client >= 0)
@@ -102,6 +115,8 @@ def build_instance(inputs: Inputs, settings: Settings, given: Mask | None = None
     objective = OBJECTIVES[settings.objective]
     if not inputs.allowed.any():
         raise InputError("There are no sites left: every one is ruled out or closed.")
+    if inputs.max_travel is not None:
+        objective.check_max_travel()
     rules = rules_for(settings, inputs)
     standards = client_standards(settings, inputs)
     nearest = inputs.travel_to(inputs.allowed)
@@ -138,6 +153,15 @@ def build_instance(inputs: Inputs, settings: Settings, given: Mask | None = None
     for rule in rules:
         instance = rule.impose(instance, numbering)
     feasibility.check_budget(instance)
+    traits = SiteTraits(
+        allowed=instance.allowed,
+        forced=instance.forced,
+        existing=instance.existing,
+        vehicles=inputs.vehicles[numbering.sites],
+        competitors=inputs.competitors[numbering.sites],
+        attraction=inputs.attraction[numbering.sites],
+    )
+    instance = replace(instance, pooling=objective.pooling(settings, traits))
     return Translation(
         instance=objective.restate(instance, settings),
         inputs=inputs,
@@ -215,7 +239,7 @@ def _number_clients(inputs: Inputs, takes_part: Mask, kinds: list[Floats | Ints]
 def _open_sites(inputs: Inputs, settings: Settings) -> int | None:
     """Turn the user's count of new sites into the solver's count of all open sites."""
     count = settings.count
-    if count is None:
+    if count is None or OBJECTIVES[settings.objective].counts_vehicles:
         return None
     existing = int(inputs.existing.sum())
     pinned = int((inputs.pinned & ~inputs.existing).sum())
@@ -231,7 +255,7 @@ def _open_sites(inputs: Inputs, settings: Settings) -> int | None:
 
 
 def _check_standard(inputs: Inputs, settings: Settings, nearest: Floats, standards: Floats) -> None:
-    if "share" in OBJECTIVES[settings.objective].takes:
+    if OBJECTIVES[settings.objective].meets_standard:
         feasibility.check_standard(
             settings,
             weight=inputs.weight,

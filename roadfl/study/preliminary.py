@@ -26,7 +26,8 @@ class Settled:
     opened: Mask | None = None  # over the instance's sites
 
     def warm_start(self, posed: Translation) -> WarmStart | None:
-        if self.opened is None:
+        """A pooled search has the most to gain, since a first cover can be hard to find."""
+        if self.opened is None or posed.instance.pooling is None:
             return None
         return WarmStart(self.opened, np.zeros(posed.instance.clients), unexplored(posed.instance))
 

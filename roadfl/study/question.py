@@ -46,6 +46,9 @@ class Question:
     notes: tuple[str, ...]
     capacity: Floats  # infinite for no limit
     split: bool
+    vehicles: Ints  # that stand at an existing site
+    competitors: Mask  # they are ruled out too
+    attraction: Floats
     count_access: bool  # the way from a point to its road is travel
     call_out: float = 0.0  # minutes of every trip; the routing already holds them
     baseline: tuple[int, ...] = ()  # the open sites of the plan that `max_changes` refers to
@@ -115,6 +118,9 @@ class Question:
             existing=self.existing & self.allowed,
             pinned=self.pinned & self.allowed,
             baseline=baseline,
+            vehicles=self.vehicles,
+            competitors=self.competitors,
+            attraction=self.attraction,
             capacity=self.capacity if self.capacitated else None,
             split=self.split,
             travel_cost=self.travel_cost,

@@ -5,10 +5,11 @@ from functools import cache, partial
 
 import numpy as np
 
-from roadfl.base.arrays import Floats
+from roadfl.base.arrays import Floats, Ints
 from roadfl.base.control import Control
 from roadfl.objectives import OBJECTIVES
 from roadfl.options.settings import Settings
+from roadfl.solver.certificate.pairs import unexplored
 from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.solution import Solution
 from roadfl.study.answer import Answer, RuleProof
@@ -47,8 +48,9 @@ def from_solution(
         outlines=cache(partial(outline, question, posed.sites, solution.structure)),
         searched=None if solution.neighbours is None else (posed, solution.neighbours),
         flows=_flows(question, posed, solution),
-        savings=_savings(question, posed, solution),
+        savings=_savings(question, settings, posed, solution),
         rule_proof=_rule_proof(question, posed, solution),
+        vehicles=_vehicles(question, posed, solution),
     )
 
 
@@ -80,12 +82,23 @@ def _flows(question: Question, posed: Translation, solution: Solution) -> Legs |
     )
 
 
-def _savings(question: Question, posed: Translation, solution: Solution) -> Floats | None:
+def _vehicles(question: Question, posed: Translation, solution: Solution) -> Ints | None:
+    if solution.units is None:
+        return None
+    vehicles = np.zeros(len(question.sites), np.int64)
+    vehicles[posed.sites] = solution.units
+    return vehicles
+
+
+def _savings(
+    question: Question, settings: Settings, posed: Translation, solution: Solution
+) -> Floats | None:
     if solution.flows is None:
         return None
     savings = np.zeros(len(question.sites))
     savings[posed.sites] = solution.savings
-    return savings
+    formulation = OBJECTIVES[settings.objective].formulation
+    return savings * formulation.value_per_cost(posed.instance, solution.value)
 
 
 def warm_start(
@@ -98,14 +111,21 @@ def warm_start(
     """Carry over an earlier answer, unless its trips were costed in another way."""
     if earlier is None or earlier.objective is not OBJECTIVES[settings.objective]:
         return None
+    opened = np.zeros(len(question.sites), bool)
+    opened[: len(earlier.opened)] = earlier.opened
+    if posed.instance.pooling is not None:  # its prices follow from the plan
+        units = opened.astype(np.int64)
+        if earlier.vehicles is not None:
+            units[: len(earlier.vehicles)] = earlier.vehicles
+        no_prices = np.zeros(posed.instance.clients)
+        nothing = unexplored(posed.instance)
+        return WarmStart(opened[posed.sites], no_prices, nothing, units[posed.sites])
     has_loss_curve = posed.instance.curve.max_cost < np.inf
     has_same_curve = (
         earlier.settings.within == settings.within and earlier.settings.decay == settings.decay
     )
-    if has_loss_curve and not has_same_curve:
+    if (has_loss_curve and not has_same_curve) or earlier.settings.kappa != settings.kappa:
         return None
-    opened = np.zeros(len(question.sites), bool)
-    opened[: len(earlier.opened)] = earlier.opened
     # A price is in proportion to the weight, so it is the price for each unit that carries over.
     old_weight = earlier.question.weight_for(settings)
     new_weight = question.weight_for(settings)

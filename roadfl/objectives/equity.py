@@ -1,0 +1,82 @@
+"""Short trips, with long ones counting for more: the Kolm-Pollak equivalent trip."""
+
+from dataclasses import replace
+
+from roadfl.base.errors import InputError
+from roadfl.base.units import down, trip, up
+from roadfl.objectives.objective import Derived, Objective, Proof, Rounding
+from roadfl.objectives.outcome import Outcome, Tile
+from roadfl.options.settings import Settings
+from roadfl.solver.formulations.min_equivalent import MinEquivalent
+from roadfl.solver.model.curves import Exponential
+from roadfl.solver.model.instance import Instance
+from roadfl.solver.solution import Solution
+
+
+class Equity(Objective):
+    name = "equity"
+    formulation = MinEquivalent()
+    proof = Proof.LEAST_EQUIVALENT
+    takes = ("count", "budget", "aversion", "kappa")
+    either_or = ("aversion", "kappa")
+    takes_client_rules = True
+    value_name = "Equivalent trip"
+    short_name = "equivalent trip"
+    best_possible = "the shortest possible equivalent trip"
+
+    def curve(self, settings: Settings) -> Exponential:
+        # Only a search for any plan at all comes here before kappa is known.
+        return Exponential(settings.kappa or 1e-9)
+
+    def prepared(self, settings: Settings) -> Settings:
+        has_both = settings.aversion is not None and settings.kappa is not None
+        if has_both and "kappa" not in settings.derived:
+            raise InputError("aversion and kappa say the same thing in two ways. Give only one.")
+        return super().prepared(settings)
+
+    def preliminary(self, settings: Settings) -> Settings | None:
+        if settings.kappa is not None:
+            return None
+        return replace(settings, objective="travel", aversion=None)
+
+    def derive(self, settings: Settings, instance: Instance, solution: Solution) -> Derived:
+        """Scale the aversion by the trips of the least-travel plan."""
+        if solution.flows is None:
+            demand = instance.weight
+            travel = instance.assign(solution.opened).travel
+        else:
+            demand = solution.flows.share * instance.weight[solution.flows.client]
+            travel = solution.flows.travel
+        squares = float(demand @ travel**2)
+        scale = float(demand @ travel) / squares if squares > 0 else 1.0
+        return Derived({"kappa": (settings.aversion or 1.0) * scale})
+
+    def value_unit(self, outcome: Outcome) -> str:
+        return outcome.trip_unit
+
+    def write_value(self, value: float, metric: str) -> str:
+        return trip(value, metric, up)
+
+    def write_change(self, change: float, metric: str, rounding: Rounding) -> str:
+        return trip(change, metric, rounding)
+
+    def capacity_gain(self, gain: float, outcome: Outcome) -> str:
+        for_one = trip(gain * outcome.served_demand, outcome.metric, up)
+        return f"is worth up to {for_one} off a typical trip"
+
+    def result(self, outcome: Outcome) -> str:
+        equivalent = self.write_value(outcome.value, outcome.metric)
+        unit = "km" if outcome.metric == "distance" else "minute"
+        return (
+            f"With {outcome.sites}, the trips are as good as if everyone travelled {equivalent}, "
+            f"when long trips count for more (kappa is {outcome.settings.kappa:.3g} a {unit})."
+        )
+
+    def rivals(self, outcome: Outcome) -> str:
+        if outcome.exact:
+            return f"{outcome.no_rival} shortens this equivalent trip"
+        shortest = trip(outcome.bound, outcome.metric, down)
+        return f"{outcome.no_rival} brings this equivalent trip below {shortest}"
+
+    def tile(self, outcome: Outcome) -> Tile:
+        return Tile(self.write_value(outcome.value, outcome.metric), self.short_name)

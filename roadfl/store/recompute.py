@@ -23,6 +23,7 @@ _BLOCK_CLIENTS = 1024
 _MANY_SITES = 4096  # beyond this, a rough first pass pays
 _ROUGH_RUN = 8  # the sites that such a pass searches from together
 _BUDGET_TOLERANCE = 1 + 1e-12
+_LAST_EXPONENT = 650.0
 _EPS = float(np.finfo(float).eps)
 
 
@@ -70,6 +71,7 @@ class Saved:
     client_rules: ClientRules | None = None
     # Where clients have their own standards, each trip is made so many times longer for the loss.
     stretch: Array | None = None
+    kappa: float | None = None  # if a trip costs (exp(kappa * length) - 1) / kappa
 
     @property
     def capacitated(self) -> bool:
@@ -133,6 +135,8 @@ class Saved:
         travel[barred] = 0.0
         if self.stretch is not None:
             travel *= self.stretch[clients, None]
+        if self.kappa is not None:  # a lower cost for a very long trip only weakens a bound
+            travel = np.expm1(np.minimum(self.kappa * travel, _LAST_EXPONENT)) / self.kappa
         cost: Array = travel if self.loss is None else self.loss.at(travel)
         cost *= self.weight[clients, None]
         cost[barred] = np.inf
@@ -202,6 +206,9 @@ def _offers(saved: Saved, prices: Array, *, rough: bool) -> Array:
         reach = np.where(prices > 0, prices / saved.weight, -1.0)
     if saved.loss is not None:  # beyond the first knot that loses as much, nobody offers anything
         reach = np.append(saved.loss.travel, np.inf)[np.searchsorted(saved.loss.lost, reach)]
+    if saved.kappa is not None:
+        exponent = np.log1p(saved.kappa * np.maximum(reach, 0.0))
+        reach = np.where(exponent < _LAST_EXPONENT, exponent / saved.kappa, np.inf)
     if saved.capacitated:
         return _offers_with_room(saved, prices, reach)
     offers = np.zeros(len(saved.opening))
@@ -332,11 +339,15 @@ def price_bound(saved: Saved) -> tuple[float, Array]:
     Every term is rounded down and their sum is exact. So prices that are large enough to drown
     the costs in rounding give a weak bound, and never a false one.
     """
+    return best_choice(saved, *relaxation(saved))
+
+
+def best_choice(saved: Saved, terms: Array, reduced: Array) -> tuple[float, Array]:
+    """Return the same from the terms that depend on no site, and each site's reduced cost."""
     rows = saved.optional_rows
     least, most = saved.new_sites
     if least > most or (rows.high < 0).any():
         return np.inf, np.zeros(len(saved.opening))
-    terms, reduced = relaxation(saved)
     optional = ~saved.forced
 
     def relaxed(budget_multiplier: float) -> tuple[float, Array]:

@@ -13,8 +13,17 @@ from roadfl.base.errors import InputError, VerificationError
 from roadfl.objectives import OBJECTIVES
 from roadfl.objectives.objective import Objective, Proof
 from roadfl.options import SETTINGS
-from roadfl.store import archive, distances, recompute, validation, verify_bound, verify_plan
+from roadfl.store import (
+    archive,
+    distances,
+    recompute,
+    validation,
+    verify_bound,
+    verify_plan,
+    verify_pooled,
+)
 from roadfl.store.folder import FILES, GROUPS, current, digest, read_summary
+from roadfl.store.pooled import Pool
 from roadfl.store.verify_bound import TOLERANCE, Claim, require, same
 from roadfl.store.verify_tables import Legs, check_flows, check_tables
 
@@ -148,8 +157,14 @@ def _check(
     saved = posed.problem
     require(values["answer"]["given"] or not posed.flaw, posed.flaw)
     require(np.isfinite(saved.weight.sum()), "the weights times travel_cost add up to infinity")
-    value = _value(objective, posed, arrays, legs, costs)
-    rounding = _ROUNDING if objective.proof is Proof.MOST_SERVED else 0.0
+    pool = None
+    if objective.proof is Proof.MOST_POOLED:
+        pool = verify_pooled.pool_of(objective, posed, arrays, settings)
+        units = verify_pooled.checked_units(pool, posed, arrays, values)
+        value = float(saved.weight @ pool.share_kept(units) / arrays["weight"].sum())
+    else:
+        value = _value(objective, posed, arrays, legs, costs)
+    rounding = _ROUNDING if objective.maximised else 0.0
     require(
         same(summary["value"], value, absolute=rounding),
         f"the value is {value:,.6f}, not {summary['value']}",
@@ -161,6 +176,7 @@ def _check(
         standards=posed.standards[posed.clients],
         witnesses=arrays["witnesses"][posed.clients],
         demand=arrays["weight"].sum(),
+        pool=pool,
     )
     for key in ("value", "bound", "price_bound", "fixed_cost"):
         if key in values["answer"]:
@@ -217,6 +233,11 @@ def _value(
             travel = travel * (posed.standards.max() / posed.standards[legs.client])
         kept = 1 - saved.loss.at(travel)
         return float(legs.demand @ kept / arrays["weight"].sum())
+    if objective.proof is Proof.LEAST_EQUIVALENT:
+        assert saved.kappa is not None
+        travel = legs.travel[legs.demand > 0]
+        grown = np.average(np.expm1(saved.kappa * travel), weights=legs.demand[legs.demand > 0])
+        return float(np.log1p(grown) / saved.kappa)
     if objective.proof is Proof.LONGEST_TRIP:
         return float(legs.travel[legs.demand > 0].max(initial=0.0))
     if objective.proof is Proof.LEAST_OUTLAY:
@@ -238,13 +259,14 @@ def _check_bounds(
     standards: Array,
     witnesses: Array,
     demand: float,
+    pool: Pool | None,
 ) -> bool:
     """Check the bound and the price bound. Return whether the first needed HiGHS."""
     value = summary["value"]
     bound = summary["lower_bound" if objective.value_is_cost else "bound"]
     claim = Claim(bound=bound, price_bound=summary["price_bound"])
     for name, figure in (("bound", claim.bound), ("price_bound", claim.price_bound)):
-        excess = value - figure if objective.proof is Proof.MOST_SERVED else figure - value
+        excess = value - figure if objective.maximised else figure - value
         require(
             excess <= TOLERANCE * value,
             f"its own value of {value} is better than the {name} of {figure}",
@@ -262,13 +284,22 @@ def _check_bounds(
             demand=demand,
             counts_sites=objective.counts_sites,
         )
-    elif objective.proof is Proof.MOST_SERVED:
+    elif objective.proof is Proof.LEAST_EQUIVALENT:
+        assert saved.kappa is not None
+        trips = np.array([claim.bound, claim.price_bound])
+        costs = saved.weight.sum() * np.expm1(saved.kappa * trips) / saved.kappa
+        require(np.isfinite(costs).all(), "its kappa is too large to work with")
+        by_highs = verify_bound.check_sum(saved, Claim(bound=costs[0], price_bound=costs[1]))
+    elif objective.maximised:
         reachable = saved.weight.sum()
         least_lost = Claim(
             bound=reachable - claim.bound * demand,
             price_bound=reachable - claim.price_bound * demand,
         )
-        by_highs = verify_bound.check_sum(saved, least_lost)
+        if pool is None:
+            by_highs = verify_bound.check_sum(saved, least_lost)
+        else:
+            by_highs = verify_pooled.check_loss(pool, least_lost)
     else:
         by_highs = verify_bound.check_sum(saved, claim)
     lower_bound = summary["bound"] if objective.value_is_cost else None

@@ -22,6 +22,7 @@ class Posed:
 
     problem: Saved
     clients: Array  # marks the archive's clients that are in it
+    allowed: Array  # and its sites
     standards: Array  # of the archive's clients
     flaw: str  # the first rule that the plan breaks, if any. Only a user's own sites may break one.
 
@@ -67,7 +68,7 @@ def pose(
     # Given sites that break max_travel were scored without it.
     limit = np.inf if too_far or (left_out and loss is not None) else max_travel
     clients = (served if loss is None else reachable) & ((weight > 0) | np.isfinite(limit))
-    count = settings["count"]
+    count = None if objective.counts_vehicles else settings["count"]
     outlay = np.where(existing, 0.0, 1.0 if objective.counts_sites else arrays["opening"])
     problem = Saved(
         graph=graph,
@@ -88,6 +89,7 @@ def pose(
         other_rows=kept.proof_rows(),
         client_rules=kept.on_clients(clients),
         stretch=standards.max() / standards[clients] if has_own_standards else None,
+        kappa=settings["kappa"],
     )
 
     broken = problem.rows.broken(opened[allowed])
@@ -105,12 +107,14 @@ def pose(
         "it breaks a rule on which sites may open": broken.any(),
         "it breaks one of its rules": bool(broken_rules),
     }
-    if objective.proof is Proof.LEAST_OUTLAY:
+    if objective.meets_standard:
         flaws["too few are within the standard"] = _is_short_of_share(
             settings, legs, weight, standards
         )
     first_flaw = next((flaw for flaw, holds in flaws.items() if holds), "")
-    return Posed(problem=problem, clients=clients, standards=standards, flaw=first_flaw)
+    return Posed(
+        problem=problem, clients=clients, allowed=allowed, standards=standards, flaw=first_flaw
+    )
 
 
 def _is_short_of_share(
@@ -137,7 +141,7 @@ def _loss(
     The standard and the named decays come from their formulas. A user's own decay is part of the
     question, and any other curve must be the one that its objective defines.
     """
-    if objective.proof in (Proof.LEAST_SUM, Proof.LONGEST_TRIP):
+    if objective.proof in (Proof.LEAST_SUM, Proof.LEAST_EQUIVALENT, Proof.LONGEST_TRIP):
         return None
     decay = values["settings"]["decay"]
     none_to_all = np.array([0.0, 1.0])

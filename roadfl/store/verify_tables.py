@@ -14,7 +14,7 @@ from roadfl.store.distances import from_site
 from roadfl.store.spreadsheet import as_text
 from roadfl.store.verify_bound import TRAVEL_TOLERANCE, require, same
 
-_CHECKED = ["id", "site", "open", "travel", "weight", "demand", "opening_cost"]
+_CHECKED = ["id", "site", "open", "travel", "weight", "demand", "opening_cost", "vehicles"]
 _FLOW_TOLERANCE = 1 + 1e-8
 
 
@@ -159,7 +159,11 @@ def _check_sites_and_assignments(
     travel = np.full(len(weight), np.nan)
     travel[legs.client[is_named]] = legs.travel[is_named]
 
+    vehicles = (
+        [(sites, "vehicles", arrays["placed_vehicles"])] if "placed_vehicles" in arrays else []
+    )
     for table, column, found in (
+        *vehicles,
         (clients, "travel", travel),
         (clients, "weight", weight),
         (sites, "demand", np.bincount(leg_site, legs.demand, len(opened))),

@@ -18,7 +18,7 @@ from scipy.optimize import linprog
 import roadfl
 
 TIGHT = 1e-6
-OBJECTIVES = ("cost", "travel", "coverage", "attendance", "fewest", "cheapest", "longest")
+OBJECTIVES = ("cost", "travel", "coverage", "attendance", "fewest", "cheapest", "longest", "equity")
 MAXIMISED = ("coverage", "attendance")
 SITE_RULES = ("spacing", "min_sites", "max_sites", "relocate", "max_changes")
 CLIENT_RULES = ("min_volume", "max_volume", "group_share")
@@ -45,7 +45,7 @@ class Case:
     has_capacity: bool = False
     max_travel: float | None = None
 
-    def problem(self):
+    def problem(self, **more):
         terms = {
             "weight": "people",
             "opening_cost": "cost",
@@ -53,6 +53,7 @@ class Case:
             "ruled_out": ids(self.ruled_out) or None,
             "capacity": "beds" if self.has_capacity else None,
             "max_travel": self.max_travel,
+            **more,
         }
         clients = _located(self.clients)
         sites = _located(self.sites)
@@ -161,7 +162,9 @@ def random_question(case, objective, rules):
         budget = int(rng.integers(24, 50))
         by_count = {"count": count}
         options |= one_of(by_count, by_count, {"budget": budget}, by_count | {"budget": budget})
-    if objective not in ("cost", "travel", "longest") or "group_share" in rules:
+    if objective == "equity":
+        options["kappa"] = one_of(0.2, 1.0, 3.0)
+    if objective not in ("cost", "travel", "longest", "equity") or "group_share" in rules:
         options["within"] = int(rng.integers(2, 6))
     keywords = {
         "within": {"within": "standard"},
@@ -233,12 +236,14 @@ def value_of(case, options, opened):
     nearest = travel.min(axis=1)
     if case.max_travel is not None and (nearest > case.max_travel).any():
         return None
-    serves_all = objective in ("cost", "travel", "longest")
+    serves_all = objective in ("cost", "travel", "longest", "equity")
     if serves_all and np.isinf(nearest[people > 0]).any():
         return None
 
     if objective == "attendance":
         gain = np.maximum(1 - travel / standard[:, None], 0)
+    elif objective == "equity":
+        gain = -np.expm1(options["kappa"] * travel)
     else:
         gain = -travel if serves_all else 1.0 * (travel <= standard[:, None])
     if case.has_capacity:
@@ -257,6 +262,8 @@ def value_of(case, options, opened):
         return float(len(new)) if objective == "fewest" else outlay
     if objective == "longest":
         return float(nearest[people > 0].max())
+    if objective == "equity":
+        return float(np.log1p(-total / people.sum()) / options["kappa"])
     if objective in MAXIMISED:
         return total / people.sum()
     if objective == "cost":  # which counts the running of an existing site too

@@ -8,14 +8,14 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import geopandas as gpd
-import pandas as pd
 import pyarrow as pa
 import pyogrio
+import shapely
 
 from roadfl.base.compiling import cores
 from roadfl.base.control import log
@@ -42,24 +42,70 @@ _GEOMETRY_TYPES = {
 }
 
 
-def notes_on_width(layers: Layers) -> list[str]:
-    """Say which columns `writing` leaves out."""
-    left_out = {name: _extra_columns(layer) for name, layer in layers.items()}
-    return [
-        f"A GeoPackage holds at most {MOST_COLUMNS:,} columns, so the layer {name} of plan.gpkg "
-        f"leaves out the last {len(extra):,}: {listing(extra, 3)}. They are all in {name}.csv, "
-        "which you can join by id."
-        for name, extra in left_out.items()
-        if extra
-    ]
+class GeoPackage:
+    """A file that is being written. Long layers go to another process, which `start` sets off.
+
+    ``notes`` say which columns are left out.
+    """
+
+    def __init__(self, path: Path, scratch: Path) -> None:
+        self.notes: list[str] = []
+        self._path = path
+        self._scratch = scratch
+        self._short: Layers = {}
+        self._long: list[Path] = []
+        self._has_started = False
+        self._written = 0  # of the short layers
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def add(self, name: str, layer: gpd.GeoDataFrame) -> None:
+        if extra := _extra_columns(layer):
+            self.notes.append(
+                f"A GeoPackage holds at most {MOST_COLUMNS:,} columns, so the layer {name} of "
+                f"plan.gpkg leaves out the last {len(extra):,}: {listing(extra, 3)}. They are all "
+                f"in {name}.csv, which you can join by id."
+            )
+        table = storable(layer.drop(columns=extra))
+        is_long = len(table) >= _MANY_ROWS and _suits_arrow(table) and cores() > 1
+        if is_long and not self._has_started:
+            self._long.append(_as_arrow_file(table, name, self._scratch))
+        else:
+            self._short[name] = table
+
+    def start(self) -> None:
+        """Write the layers so far: the short ones now, and the long ones meanwhile."""
+        write_layers(self._short, self._path)
+        self._has_started = True
+        self._written = len(self._short)
+        if not self._long:
+            return
+        with suppress(OSError):  # `finish` then writes them
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", layer_writer.__file__, self._path, *self._long],
+                env=os.environ | _UNGUARDED,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+
+    def finish(self) -> None:
+        if self._long and (self._process is None or self._process.wait() != 0):
+            # A second try names the cause, or overcomes it.
+            log.info("The second process failed, so this one writes the GeoPackage")
+            self._path.unlink(missing_ok=True)
+            self._written = 0
+            with _without_journal(), _as_os_error(self._path, "a long layer"):
+                layer_writer.write(self._path, self._long)
+        write_layers(dict(list(self._short.items())[self._written :]), self._path)
+
+    def abandon(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.wait()
 
 
 @contextmanager
-def writing(path: Path, first_layers: Layers) -> Iterator[Layers]:
-    """Write these layers, and then those that the block puts into the dictionary that it gets.
-
-    Long layers are written meanwhile, by another process.
-    """
+def writing(path: Path) -> Iterator[GeoPackage]:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         target = Path(folder, path.name) if misread_by_gdal(path) else path
         if misread_by_gdal(target):  # pyogrio would write somewhere else
@@ -67,18 +113,12 @@ def writing(path: Path, first_layers: Layers) -> Iterator[Layers]:
                 f"{path.name} cannot be written where the path has one of the marks ! ; ? in it. "
                 "Choose another folder."
             )
-        tables = {name: _as_stored(layer) for name, layer in first_layers.items()}
-        long = {name: table for name, table in tables.items() if _is_worth_a_process(table)}
-        write_layers({name: tables[name] for name in tables if name not in long}, target)
-
-        later_layers: Layers = {}
-        with _written_meanwhile(long, target, Path(folder)) as has_succeeded:
-            yield later_layers
-            if not has_succeeded():  # a second try names the cause, or overcomes it
-                log.info("The second process failed, so this one writes the GeoPackage")
-                target.unlink(missing_ok=True)
-                write_layers(tables, target)
-        write_layers({name: _as_stored(layer) for name, layer in later_layers.items()}, target)
+        package = GeoPackage(target, Path(folder))
+        try:
+            yield package
+            package.finish()
+        finally:
+            package.abandon()
         if target != path:
             shutil.move(target, path)
 
@@ -89,39 +129,6 @@ def write_layers(tables: Layers, path: Path) -> None:
             _write_layer(table, name, path)
 
 
-def _as_stored(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    return storable(layer.drop(columns=_extra_columns(layer)))
-
-
-def _is_worth_a_process(table: gpd.GeoDataFrame) -> bool:
-    return len(table) >= _MANY_ROWS and _suits_arrow(table) and cores() > 1
-
-
-@contextmanager
-def _written_meanwhile(tables: Layers, path: Path, scratch: Path) -> Iterator[Callable[[], bool]]:
-    """Start `layer_writer`. Give a function that waits for it, and tells whether it succeeded."""
-    if not tables:
-        yield lambda: True
-        return
-    try:
-        files = [_as_arrow_file(table, name, scratch) for name, table in tables.items()]
-        process = subprocess.Popen(
-            [sys.executable, "-P", layer_writer.__file__, path, *files],
-            env=os.environ | _UNGUARDED,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-    except OSError:
-        yield lambda: False
-        return
-    try:
-        yield lambda: process.wait() == 0
-    finally:
-        process.kill()
-        process.wait()
-
-
 def _as_arrow_file(table: gpd.GeoDataFrame, name: str, folder: Path) -> Path:
     keywords = {
         "layer": name,
@@ -129,11 +136,15 @@ def _as_arrow_file(table: gpd.GeoDataFrame, name: str, folder: Path) -> Path:
         "geometry_type": _GEOMETRY_TYPES[name],
         "crs": "EPSG:4326",
     }
-    columns = pa.Table.from_pandas(pd.DataFrame(table.to_wkb()), preserve_index=False)
-    columns = columns.replace_schema_metadata({"keywords": json.dumps(keywords)})
+    columns = pa.Table.from_pandas(table.drop(columns="geometry"), preserve_index=False)
+    schema = columns.schema.append(pa.field("geometry", pa.binary()))
+    schema = schema.with_metadata({"keywords": json.dumps(keywords)})
+    shapes = table.geometry.to_numpy()
     file = folder / f"{name}.arrow"
-    with pa.ipc.new_file(str(file), columns.schema) as writer:
-        writer.write_table(columns)
+    with pa.ipc.new_file(str(file), schema) as writer:
+        for first in range(0, len(table), _MANY_ROWS):
+            wkb = pa.array(shapely.to_wkb(shapes[first : first + _MANY_ROWS]), pa.binary())
+            writer.write_table(columns.slice(first, _MANY_ROWS).append_column("geometry", wkb))
     return file
 
 
@@ -161,19 +172,24 @@ def _suits_arrow(table: gpd.GeoDataFrame) -> bool:
 
 def _write_layer(table: gpd.GeoDataFrame, name: str, path: Path) -> None:
     geometry_type = _GEOMETRY_TYPES[name]
+    with _as_os_error(path, f"layer {name}"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Non-conformant content")  # dates with no zone
+        pyogrio.write_dataframe(
+            table,
+            path,
+            name,
+            geometry_type=geometry_type,
+            promote_to_multi="Multi" in geometry_type,
+            use_arrow=_suits_arrow(table),
+        )
+
+
+@contextmanager
+def _as_os_error(path: Path, layer: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Non-conformant content")  # dates with no zone
-            pyogrio.write_dataframe(
-                table,
-                path,
-                name,
-                geometry_type=geometry_type,
-                promote_to_multi="Multi" in geometry_type,
-                use_arrow=_suits_arrow(table),
-            )
+        yield
     except RuntimeError as error:  # GDAL gives no error number, and not always the cause
-        reason = f"{path.name}, layer {name}: {str(error)[-300:]}"
+        reason = f"{path.name}, {layer}: {str(error)[-300:]}"
         if "disk is full" in str(error) or shutil.disk_usage(path.parent).free < _NEARLY_FULL:
             raise OSError(errno.ENOSPC, reason) from error
         raise OSError(reason) from error

@@ -6,21 +6,22 @@ Each Arrow file is a layer, and its metadata holds the keywords of `pyogrio.writ
 
 import json
 import sys
+from collections.abc import Iterable
+from pathlib import Path
 
 
-def main(geopackage: str, *files: str) -> None:
-    # pyogrio would import these if it found them, which takes longer than the writing.
-    for module in ("geopandas", "pandas", "pyproj", "shapely"):
-        sys.modules[module] = None  # type: ignore[assignment]
+def write(geopackage: Path, files: Iterable[Path]) -> None:
     import pyarrow as pa
     import pyogrio
 
     for file in files:
-        with pa.memory_map(file) as source:
+        with pa.memory_map(str(file)) as source:
             table = pa.ipc.open_file(source).read_all()
             keywords = json.loads(table.schema.metadata[b"keywords"])
             pyogrio.write_arrow(table.replace_schema_metadata(), geopackage, **keywords)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    # pyogrio would import these if it found them, which takes longer than the writing.
+    sys.modules |= dict.fromkeys(("geopandas", "pandas", "pyproj", "shapely"))  # type: ignore[arg-type]
+    write(Path(sys.argv[1]), map(Path, sys.argv[2:]))

@@ -49,25 +49,28 @@ def _write_files(
 ) -> list[str]:
     """Write the map, the archive, the CSV files and the GeoPackage. Give notes on the last."""
     _ = answer.routes  # both threads need them
-    with _spare_thread() as spare:
-        routes = spare.submit(tables.routes_table, answer)
+    with _spare_thread() as spare, geopackage.writing(staging / "plan.gpkg") as package:
+        outlines = spare.submit(answer.outlines)
         catchments = spare.submit(areas.catchments, answer)
         bands = spare.submit(areas.bands, answer)
         sites = tables.sites_table(answer)
         assignments = tables.assignments_table(answer)
-        layers = {"sites": sites, "assignments": assignments, "routes": routes.result()}
-        with geopackage.writing(staging / "plan.gpkg", layers) as later_layers:
-            archive = spare.submit(zipped, archive_arrays(answer, title, words))
-            draw(of_plan(answer), title, None).save(staging / "map.html")
-            write_csv(sites, staging / "sites.csv")
-            write_csv(assignments, staging / "assignments.csv")
-            if answer.flows is not None:
-                write_csv(tables.flows_table(answer), staging / FLOWS)
-            (staging / "plan.npz").write_bytes(archive.result())
-            later_layers["rings"] = answer.outlines().rings
-            later_layers["catchments"] = catchments.result()
-            later_layers["bands"] = bands.result()
-    return geopackage.notes_on_width(layers)
+        package.add("sites", sites)
+        package.add("assignments", assignments)
+        package.add("routes", tables.routes_table(answer))
+        package.start()
+
+        write_csv(sites, staging / "sites.csv")
+        write_csv(assignments, staging / "assignments.csv")
+        if answer.flows is not None:
+            write_csv(tables.flows_table(answer), staging / FLOWS)
+        package.add("rings", outlines.result().rings)
+        archive = spare.submit(zipped, archive_arrays(answer, title, words))
+        draw(of_plan(answer), title, None).save(staging / "map.html")
+        (staging / "plan.npz").write_bytes(archive.result())
+        package.add("catchments", catchments.result())
+        package.add("bands", bands.result())
+    return package.notes
 
 
 @contextmanager

@@ -145,16 +145,16 @@ def test_a_second_process_writes_the_same_layers(
     if not can_start:
         monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
     written_here = []
-    write_layer = geopackage._write_layer
+    write_layers = geopackage.write_layers
 
-    def recording(table, name, path):
-        written_here.append(name)
-        write_layer(table, name, path)
+    def recording(tables, path):
+        written_here.extend(tables)
+        write_layers(tables, path)
 
-    monkeypatch.setattr(geopackage, "_write_layer", recording)
+    monkeypatch.setattr(geopackage, "write_layers", recording)
     with caplog.at_level("INFO", "roadfl"):
         layers = layers_of(plan_for().save(tmp_path / "out"))
-    assert ("routes" not in written_here) == can_start
+    assert "routes" not in written_here
     assert ("second process failed" not in caplog.text) == can_start
     expected = layers_of(original)
     assert layers.keys() == expected.keys()

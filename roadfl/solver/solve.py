@@ -33,6 +33,7 @@ def solve(
     warm: WarmStart | None = None,
     *,
     preferred: Mask | None = None,
+    breaks_ties: bool = True,
 ) -> Solution:
     """Find a plan and a bound for an instance that its objective has restated.
 
@@ -43,7 +44,7 @@ def solve(
     if instance.capacities is not None:
         check_capacity(instance, control)
     found = formulation.solve(instance, settings, control, warm)
-    if found.flows is None:
+    if found.flows is None and breaks_ties:
         found = _with_shorter_trips(found, formulation, instance, settings, control)
     # A pooled search starts from the earlier plan, and leaves it only for a better one.
     if preferred is not None and instance.pooling is None:

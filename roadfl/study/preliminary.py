@@ -42,7 +42,8 @@ def settle(inputs: Inputs, settings: Settings, control: Control) -> Settled:
         control = control.child(_SHARE_OF_TIME * control.seconds_left)
     posed = build_instance(inputs, first)
     with diagnosed(posed, first, control):
-        solution = solve(OBJECTIVES[first.objective].formulation, posed.instance, first, control)
+        formulation = OBJECTIVES[first.objective].formulation
+        solution = solve(formulation, posed.instance, first, control, breaks_ties=False)
     derived = objective.derive(settings, posed.instance, solution)
     settings = replace(settings, **derived.options, derived=tuple(derived.options))
     return Settled(settings, derived.notes, solution.opened)

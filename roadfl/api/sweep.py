@@ -10,7 +10,7 @@ import pandas as pd
 
 from roadfl.api.plan import Plan
 from roadfl.base.units import amount
-from roadfl.options import OPTIONS, sweep_axes
+from roadfl.options import OPTIONS
 from roadfl.options.option import Axis
 from roadfl.reports import sweeps
 from roadfl.reports.tables import headline, percentages
@@ -70,7 +70,9 @@ class Sweep:
 
         Costs and travel are those of the clients that every plan serves. ``share_left_out`` is the
         share of the demand that is in none of those trips, and ``share_unserved`` the share that
-        the row's own plan does not serve.
+        the row's own plan does not serve. ``worst_tenth_travel`` is the mean trip of the tenth of
+        the demand that travels furthest. For "equity" the table also has each plan's ``kappa``,
+        and for "expected" its ``vehicles``, today's included.
 
         Examples
         --------
@@ -86,7 +88,13 @@ class Sweep:
         for answer in answers:
             standards = None if answer.settings.within is None else answer.standards
             figures = headline(answer, served_by_all, standards)
-            rows.append(figures | {"certified": answer.certified})
+            figures["certified"] = answer.certified
+            figures["worst_tenth_travel"] = sweeps.worst_tenth_travel(answer, served_by_all)
+            if answer.settings.kappa is not None and self.over != "kappa":
+                figures["kappa"] = answer.settings.kappa
+            if answer.vehicles is not None:
+                figures["vehicles"] = int(answer.vehicles.sum())
+            rows.append(figures)
         # The table has columns of its own for the total costs.
         name = f"unit_{self.over}" if self._axis.is_price else self.over
         return pd.DataFrame(rows, index=pd.Index(self.plans, name=name))
@@ -117,8 +125,10 @@ class Sweep:
         -------
         matplotlib.figure.Figure
             The trips are on the left. On the right are the plans' values with their bounds, or
-            the number of new sites if a cost was swept. If the trips leave anyone out, a plot of
-            their share stands between the two. Save it with ``savefig``.
+            the number of new sites if a cost was swept. Values under different kappas cannot be
+            compared, so the mean trip of the worst-served tenth takes their place. A sweep over
+            aversion or kappa plots that against the mean trip. If the trips leave anyone out, a
+            plot of their share stands between the two. Save it with ``savefig``.
 
         Examples
         --------
@@ -132,7 +142,13 @@ class Sweep:
         from roadfl.reports.charts import sweep_chart
 
         whole_values = OPTIONS[self.over].kind.is_whole
-        return sweep_chart(self.table, self._first, self._axis, whole_values=whole_values)
+        return sweep_chart(
+            self.table,
+            self._first,
+            self._axis,
+            whole_values=whole_values,
+            values_compare=self._values_compare,
+        )
 
     def map(self, title: str | None = None, *, tiles: Any = None) -> "folium.Map":
         """Draw every plan on one map, with a switch between them.
@@ -173,7 +189,11 @@ class Sweep:
 
     @property
     def _axis(self) -> Axis:
-        return sweep_axes()[self.over]
+        return sweeps.axis_of(self.over, self._first)
+
+    @property
+    def _values_compare(self) -> bool:
+        return sweeps.values_compare(plan._answer for plan in self)
 
     def _label(self, value: Any) -> str:
         from roadfl.maps.comparing import value_label
@@ -194,6 +214,11 @@ class Sweep:
     def _remarks(self) -> list[str]:
         """What a reader of the table must also know."""
         remarks = [f"{heading} {reason}" for heading, reason in self._refusals.items()]
+        if not self._values_compare:
+            remarks.append(
+                "Each plan has its own kappa, so compare the plans by their trips and not by their "
+                "values."
+            )
         left_out = sweeps.whose_trips(self.table, self._first)
         return remarks if left_out is None else [left_out, *remarks]
 

@@ -12,11 +12,13 @@ from roadfl.base.errors import InfeasibleError, InputError, UndecidedError, warn
 from roadfl.objectives import OBJECTIVES, settings_for
 from roadfl.options import settings_among, sweep_axes, terms_among
 from roadfl.options.settings import Settings
+from roadfl.solver.methods.start import WarmStart
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.solution import Solution
 from roadfl.solver.solve import solve
 from roadfl.study import asking, translating
 from roadfl.study.answer import Answer
+from roadfl.study.preliminary import settle
 from roadfl.study.question import Question, Translation
 from roadfl.study.refusals import diagnosed
 
@@ -25,6 +27,15 @@ class _Scenario(NamedTuple):
     question: Question
     settings: Settings
     posed: Translation
+    start: WarmStart | None  # the plan of a preliminary question
+    time_limit: float | None  # what that question has left
+
+
+class _Task(NamedTuple):
+    instance: Instance
+    settings: Settings
+    start: WarmStart | None
+    time_limit: float | None
 
 
 class _Refusal(NamedTuple):
@@ -47,7 +58,7 @@ def run_sweep(
         settings = asking.completed(changed, settings_for(**settings_among(asked)))
         options = options | {"decay": settings.decay}  # a user's function is tabulated once
         try:
-            scenarios[value] = _Scenario(changed, settings, asking.pose(changed, settings))
+            scenarios[value] = _prepared(changed, settings, workers, executor)
         except InfeasibleError as error:
             failures[value] = error
 
@@ -76,6 +87,20 @@ def run_sweep(
     return sweep
 
 
+def _prepared(
+    question: Question, settings: Settings, workers: int | None, executor: Any
+) -> _Scenario:
+    """Answer the objective's preliminary question, if it has one, and pose the scenario."""
+    OBJECTIVES[settings.objective].check_inputs(settings, priced=question.priced)
+    control = Control(settings.time_limit, workers, executor)
+    with control.running():
+        settled = settle(question.inputs, settings, control)
+        time_limit = None if settings.time_limit is None else max(control.seconds_left, 0.0)
+    posed = asking.pose(question, settled.settings)
+    posed.notes.extend(settled.notes)
+    return _Scenario(question, settled.settings, posed, settled.warm_start(posed), time_limit)
+
+
 def _swept(options: Mapping[str, Any]) -> tuple[str, list[Any]]:
     """Find the one option that was given several values, and give its name and the values."""
     lists = {name: list(options[name]) for name in sweep_axes() if _is_list(options.get(name))}
@@ -90,20 +115,22 @@ def _is_list(value: Any) -> bool:
 
 
 def _solve_all(scenarios: list[_Scenario], control: Control) -> list[Solution | _Refusal]:
-    if scenarios and scenarios[0].settings.method != "mip":
-        scenarios[0].posed.instance.trips.plane()  # once, rather than in every task
-    tasks = [(scenario.posed.instance, scenario.settings) for scenario in scenarios]
+    tasks = [
+        _Task(scenario.posed.instance, scenario.settings, scenario.start, scenario.time_limit)
+        for scenario in scenarios
+    ]
+    if tasks and tasks[0].settings.method != "mip" and tasks[0].instance.pooling is None:
+        tasks[0].instance.trips.plane()  # once, rather than in every task
     with control.running():
         return list(control.distribute(_solve, tasks))
 
 
-def _solve(task: tuple[Instance, Settings], control: Control) -> Solution | _Refusal:
+def _solve(task: _Task, control: Control) -> Solution | _Refusal:
     """Solve one scenario. A refusal is returned, so that it does not stop the others."""
-    instance, settings = task
-    formulation = OBJECTIVES[settings.objective].formulation
-    control = control.child(settings.time_limit)
+    formulation = OBJECTIVES[task.settings.objective].formulation
+    control = control.child(task.time_limit)
     try:
-        solution = solve(formulation, instance, settings, control)
+        solution = solve(formulation, task.instance, task.settings, control, task.start)
     except InfeasibleError as error:
         return _Refusal(error, control.seconds_left)
     return replace(solution, neighbours=None)
@@ -111,7 +138,7 @@ def _solve(task: tuple[Instance, Settings], control: Control) -> Solution | _Ref
 
 def _answer(scenario: _Scenario, solution: Solution | _Refusal, *, briefly: bool) -> Answer:
     """Give the answer, or raise the refusal in the user's terms."""
-    question, settings, posed = scenario
+    question, settings, posed, *_ = scenario
     if isinstance(solution, _Refusal):
         control = Control(solution.seconds_left)
         with control.running(), diagnosed(posed, settings, control, briefly=briefly):

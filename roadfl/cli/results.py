@@ -61,6 +61,10 @@ def print_sweep(sweep: "Sweep", out: Path) -> None:
     objective = _objective(first.objective)
     trips = ["mean_travel", "p90_travel", "longest_travel"]
     columns = ["new_sites", "open_sites", *objective.value_columns, *trips, "gap"]
+    if objective.counts_vehicles:
+        columns.insert(0, "vehicles")
+    if not sweep._values_compare:
+        columns.insert(-1, "worst_tenth_travel")
     if "share_within" in sweep.table and not objective.value_is_share_within:
         columns.append("share_within")
     if sweep.table["share_left_out"].any():

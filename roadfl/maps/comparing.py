@@ -39,10 +39,10 @@ def sweep_data(
     else:  # such as no limit, which has no place on a scale
         positions = [float(position) for position in order]
 
-    trade_off = first.objective.trade_off(first.question.routing.metric)
+    trade_offs = sweeps.trade_offs(list(answers.values()))
     unserved_varies = table["share_unserved"].map(portion).nunique() > 1
     curves = []
-    for shown in [trade_off, _UNSERVED] if unserved_varies else [trade_off]:
+    for shown in [*trade_offs, _UNSERVED] if unserved_varies else trade_offs:
         figures = table[shown.column]
         written = map(shown.write, figures)
         points = list(zip(positions, figures.fillna(0), ticks, written, strict=True))
@@ -50,7 +50,7 @@ def sweep_data(
 
     is_open = sweeps.open_in_any(list(answers.values()))
     names = site_labels(first.question.sites.table.iloc[is_open.index])
-    shows_trips = trade_off.column.endswith("_travel")
+    shows_trips = trade_offs[0].column.endswith("_travel")
     return {
         "across": across,
         "ticks": ticks,

@@ -31,6 +31,8 @@ class Axis:
     in_travel_unit: bool = False
     # Plans at different prices have values that cannot be compared, so their sites are counted.
     is_price: bool = False
+    # The option trades short trips for most against long ones for a few, so those are plotted.
+    is_aversion: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

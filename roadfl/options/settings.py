@@ -122,14 +122,16 @@ class Settings:
         check=checks.positive,
         help="For equity: how much more long trips count. 1 is usual, and 2 is strong.",
         axis=Axis(
-            label="Aversion to long trips", scenario=lambda aversion, _: f"Aversion {aversion:g}"
+            label="Aversion to long trips",
+            scenario=lambda aversion, _: f"Aversion {aversion:g}",
+            is_aversion=True,
         ),
     )
     kappa: float | None = _option(
         kind=kinds.NUMBER,
         check=checks.positive,
         help="For equity, in place of --aversion: the Kolm-Pollak parameter, per km or minute.",
-        axis=Axis(label="Kappa", scenario=lambda kappa, _: f"Kappa {kappa:g}"),
+        axis=Axis(label="Kappa", scenario=lambda kappa, _: f"Kappa {kappa:g}", is_aversion=True),
     )
     busy: float | None = _option(
         kind=kinds.NUMBER,

@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from roadfl.options.option import Axis
 from roadfl.reports.phrases import outcome_of, people, trip_unit
-from roadfl.reports.sweeps import whose_trips
+from roadfl.reports.sweeps import WORST_TENTH, whose_trips
 from roadfl.study.answer import Answer
 
 _TRIP_LINES = (  # the table's column, the label and the style
@@ -29,19 +29,26 @@ class Chart(Figure):
         return image.getvalue()
 
 
-def sweep_chart(table: pd.DataFrame, first: Answer, axis: Axis, *, whole_values: bool) -> Chart:
+def sweep_chart(
+    table: pd.DataFrame, first: Answer, axis: Axis, *, whole_values: bool, values_compare: bool
+) -> Chart:
     """Plot a sweep's table: the trips, whoever they leave out, and what the plans achieve."""
     table = table.sort_index()
     note = whose_trips(table, first)
     plots = [_plot_trips]
     if note is not None:
         plots.append(_plot_left_out)
-    plots.append(_plot_new_sites if axis.is_price else _plot_values)
+    if axis.is_aversion:
+        plots.append(_plot_trade_off)
+    elif axis.is_price:
+        plots.append(_plot_new_sites)
+    else:
+        plots.append(_plot_values if values_compare else _plot_worst_tenth)
 
     figure = Chart(figsize=(9 if note is None else 12, 3.6), layout="constrained")
     for axes, plot in zip(figure.subplots(1, len(plots)), plots, strict=True):
-        plot(axes, table, first)
         axes.set_xlabel(axis.label)
+        plot(axes, table, first)
         axes.locator_params(axis="x", integer=whole_values, nbins=6)
         axes.spines[["top", "right"]].set_visible(False)
     if note is not None:
@@ -70,6 +77,25 @@ def _plot_left_out(axes: Axes, table: pd.DataFrame, first: Answer) -> None:
 def _plot_new_sites(axes: Axes, table: pd.DataFrame, first: Answer) -> None:
     axes.plot(table["new_sites"], "-o", color=_ORANGE, markersize=3)
     axes.set_ylabel("New sites")
+
+
+def _plot_worst_tenth(axes: Axes, table: pd.DataFrame, first: Answer) -> None:
+    axes.plot(table["worst_tenth_travel"], "-o", color=_ORANGE, markersize=3)
+    axes.set_ylabel(f"{WORST_TENTH},\n{trip_unit(first)}")
+
+
+def _plot_trade_off(axes: Axes, table: pd.DataFrame, first: Answer) -> None:
+    """Plot each plan as a point, labelled with the swept values that lead to it."""
+    figures = ["mean_travel", "worst_tenth_travel"]
+    axes.plot(table["mean_travel"], table["worst_tenth_travel"], "-o", color=_ORANGE, markersize=4)
+    for point, plans in table.groupby(figures):
+        values = ", ".join(f"{value:g}" for value in plans.index)
+        axes.annotate(values, point, xytext=(5, 4), textcoords="offset points", fontsize="small")
+    axes.set_title(f"Each point is labelled with its {table.index.name}", fontsize="small")
+    axes.set_xlabel(f"Mean trip, {trip_unit(first)}")
+    axes.set_ylabel(f"{WORST_TENTH},\n{trip_unit(first)}")
+    axes.ticklabel_format(useOffset=False)
+    axes.margins(0.15)
 
 
 def _plot_values(axes: Axes, table: pd.DataFrame, first: Answer) -> None:

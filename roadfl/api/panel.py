@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _ROW_LAYOUT = {"flex_flow": "row wrap", "grid_gap": "0 14px"}
 _MAIN_OPTIONS = ("objective", "within", "share", "budget", "count")  # the rest are under "More"
+_OWN_OPTIONS = ("busy", "aversion")  # these are in the first row too, with their objective
 _MOVABLE = ("within", "share", "budget", "count")  # to give a newly chosen objective a plan
 
 
@@ -46,7 +47,7 @@ class Panel:
         The problem to solve.
     count, epsilon, objective, within, share, decay, budget, method, polish, time_limit, seed, by,
     power, aversion, kappa, busy, max_vehicles
-        Where the controls start. They are as for `Problem.solve`.
+        Where the controls start. They are as for `Problem.solve`, but ``busy`` starts at 0.3.
     travel_cost, weight, capacity, split, max_travel
         In place of the problem's own.
 
@@ -126,7 +127,10 @@ class Panel:
         settings = self._first.settings
 
         self._zero_is_a_budget = settings.budget == 0  # otherwise it stands for none
-        self._controls = self._option_controls(options | vars(settings), problem.unit)
+        start = options | vars(settings) | dict.fromkeys(settings.derived)
+        if start["busy"] is None:
+            start["busy"] = panel_defaults.FIRST_BUSY
+        self._controls = self._option_controls(start, problem.unit)
         for name, control in self._controls.items():
             setattr(self, name, control.widget)
         self.fix_count = ipywidgets.Checkbox(
@@ -172,12 +176,14 @@ class Panel:
         self._show(easing)
 
     def _first_settings(self, question: Question, options: dict[str, Any]) -> Settings:
-        """Fill in the standard and the count, if the objective needs them and none is given."""
+        """Fill in the standard, the count and busy, if the objective needs them and has none."""
         asked = settings_among(options)
         objective = OBJECTIVES.get(options["objective"])
         lacks_standard = options["within"] is None and not callable(options["decay"])
         if objective is not None and objective.needs_standard and lacks_standard:
             asked["within"] = panel_defaults.usual_trip(question)
+        if objective is not None and "busy" in objective.takes and options["busy"] is None:
+            asked["busy"] = panel_defaults.FIRST_BUSY
         settings = settings_for(**asked)
         if settings.count is None and self._needs_count(settings.objective, settings.budget):
             count = 0 if settings.relocate else min(panel_defaults.FIRST_COUNT, self._candidates)
@@ -225,20 +231,28 @@ class Panel:
         if name == "budget":
             box = ipywidgets.FloatText(value=start or 0.0, disabled=not priced)
             return OptionControl(box, lambda: box.value or (0 if self._zero_is_a_budget else None))
-        added = self._added_sites()
+        added = self._plan_count()
         slider = ipywidgets.IntSlider(
             value=added,
             min=0 if self._question.existing.any() else 1,
-            max=min(self._candidates, max(3 * added, 20)),
+            max=self._most_count(max(3 * added, 20)),
             description="New sites",
             continuous_update=False,
         )
         return direct(slider)
 
-    def _added_sites(self) -> int:
+    def _plan_count(self) -> int:
         """Give the plan's count, which leaves out the new sites that replace existing ones."""
         answer = self.plan._answer
+        if answer.objective.counts_vehicles:
+            return answer.settings.count or 0
         return len(answer.new) - len(answer.closed)
+
+    def _most_count(self, wanted: int) -> int:
+        """Give the end of the slider. There can be more vehicles than sites."""
+        if self.plan._answer.objective.counts_vehicles:
+            return max(wanted, 20)
+        return min(wanted, self._candidates)
 
     def _allowed_sites(self) -> list[tuple[str, Any]]:
         """Give the label and the id of each site that may open."""
@@ -260,7 +274,8 @@ class Panel:
         import ipywidgets
 
         widgets = {name: control.widget for name, control in self._controls.items()}
-        main = [*(widgets.pop(name) for name in _MAIN_OPTIONS), self.fix_count, self.cost]
+        main = [widgets.pop(name) for name in (*_MAIN_OPTIONS, *_OWN_OPTIONS)]
+        main += [self.fix_count, self.cost]
         others = [*widgets.values(), self._within_column]
         for widget in (*main, *others):
             is_slider = hasattr(widget, "readout")
@@ -361,8 +376,8 @@ class Panel:
         if easing:
             self._move_controls(settings, answer.settings)
         count = self._controls["count"].widget
-        count.max = max(count.max, self._added_sites())
-        count.value = self._added_sites()
+        count.max = self._most_count(max(count.max, self._plan_count()))
+        count.value = self._plan_count()
         return easing
 
     def _move_controls(self, asked: Settings, used: Settings) -> None:
@@ -384,6 +399,8 @@ class Panel:
         values["within"] = self._within_column.value.strip() or values["within"]
         if not (self.fix_count.value or self._needs_count(objective, values["budget"])):
             values["count"] = None
+        elif values["count"] is not None and not OBJECTIVES[objective].counts_vehicles:
+            values["count"] = min(values["count"], self._candidates)  # it may have been of vehicles
         return pick(Place.PANEL, values)
 
     def _is_taken(self, option: str, objective: str) -> bool:
@@ -435,7 +452,10 @@ class Panel:
         budget_label = "Budget" if self._zero_is_a_budget else "Budget (0: none)"
         self._controls["budget"].widget.description = budget_label
         may_move = self.plan._answer.settings.relocate
-        self._controls["count"].widget.description = "Added sites" if may_move else "New sites"
+        count_label = "Added sites" if may_move else "New sites"
+        if OBJECTIVES[objective].counts_vehicles:
+            count_label = "New vehicles"
+        self._controls["count"].widget.description = count_label
         _display(self.fix_count, shown=self._is_taken("count", objective) and question.priced)
         _display(self.cost, shown=question.priced)
         _display(self._clear, shown=bool(states))

@@ -17,6 +17,8 @@ from roadfl.study import asking
 from roadfl.study.question import Question
 
 FIRST_COUNT = 5  # when the question needs a count and none is given
+FIRST_BUSY = 0.3
+_STANDARD_GROWTH = (1, 2, 4, 8)  # over the shortest that everyone could meet
 _ROUND_PERCENTS = (95, 90, 80, 70, 50, 25, 10, 1)
 _COUNT_GROWTH = 1.25
 _ROUNDING = 1e-9  # of a percent
@@ -66,6 +68,12 @@ def usual_trip(question: Question) -> float:
 
 def obstacle(question: Question, settings: Settings) -> str | None:
     """Say why the objective has no plan here, whatever the count, the budget and the share."""
+    if _covers_everyone(settings):
+        shortest = _shortest_standard(question)
+        if np.isinf(shortest):
+            return f"The objective {settings.objective!r} covers everyone, and some have no route."
+        if settings.standard is not None:  # so that the standard hides no other obstacle
+            settings = replace(settings, within=max(settings.standard, shortest))
     if "count" in OBJECTIVES[settings.objective].takes:
         settings = replace(settings, count=candidate_count(question), budget=None)
     try:
@@ -81,10 +89,23 @@ def obstacle(question: Question, settings: Settings) -> str | None:
     return None
 
 
+def _covers_everyone(settings: Settings) -> bool:
+    objective = OBJECTIVES[settings.objective]
+    return objective.meets_standard and "share" not in objective.takes
+
+
+def _shortest_standard(question: Question) -> float:
+    """Give the longest trip when every site is open."""
+    travel = question.travel_to(question.allowed)[question.weight > 0]
+    return float(np.where(np.isnan(travel), np.inf, travel).max())
+
+
 def eased(question: Question, settings: Settings, movable: Collection[str]) -> Eased | None:
     """Ask for less and less, changing only the ``movable`` options, until there is a plan."""
     takes = OBJECTIVES[settings.objective].takes
     steps = _lower_shares if "share" in takes else _more_sites
+    if _covers_everyone(settings):
+        steps = _longer_standards
     for step in steps(question, settings):
         changes = {name: value for name, value in step.items() if getattr(settings, name) != value}
         if not changes or any(name not in movable for name in changes):
@@ -116,6 +137,20 @@ def _most_percent(question: Question, settings: Settings) -> int:
     demand = min(question.weight[is_near].sum(), question.capacity[question.allowed].sum())
     share = min(demand / question.weight.sum(), settings.share or 1.0)
     return math.floor(100 * share + _ROUNDING)
+
+
+def _longer_standards(question: Question, settings: Settings) -> Iterator[dict[str, Any]]:
+    """Raise the count. If no count covers everyone, lengthen the standard too."""
+    shortest = _shortest_standard(question)
+    if settings.standard is None or settings.standard >= shortest:
+        yield from _more_sites(question, settings)
+    if settings.standard is None or np.isinf(shortest):
+        return
+    for growth in _STANDARD_GROWTH:
+        within = math.ceil(10 * growth * shortest) / 10
+        if within > settings.standard:
+            for step in _more_sites(question, settings):
+                yield step | {"within": within}
 
 
 def _more_sites(question: Question, settings: Settings) -> Iterator[dict[str, Any]]:

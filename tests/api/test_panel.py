@@ -70,14 +70,15 @@ def test_every_objective_on_the_list_gives_a_plan(seed, case, monkeypatch):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_the_panel_starts_with_any_objective_and_nothing_else(objective):
-    problem = from_matrix(0, missing=0.6, opening_cost=9)
+    missing = 0 if objective == "backup" else 0.6  # which has no plan if anyone is cut off
+    problem = from_matrix(0, missing=missing, opening_cost=9)
     assert roadfl.Panel(problem, objective=objective).plan.objective == objective
 
 
 @pytest.mark.parametrize(
     ("capacity", "offered"),
     [
-        (3, ("cost", "travel", "coverage", "attendance", "fewest")),
+        (3, ("cost", "travel", "coverage", "attendance", "fewest", "equity")),
         (1, ("coverage", "attendance", "fewest")),
     ],
 )
@@ -91,6 +92,23 @@ def test_a_budget_of_0_that_was_given_holds_for_the_next_objective():
     panel = roadfl.Panel(problem, objective="travel", budget=0)
     panel.objective.value = "cost"
     assert (panel.plan.objective, panel.plan.opened) == ("cost", ["A"])
+
+
+def test_the_slider_counts_vehicles_and_may_pass_the_number_of_sites():
+    panel = roadfl.Panel(from_matrix(0), objective="expected", within=10, count=3)
+    panel.count.value = 9
+    assert (panel.count.description, panel.count.value) == ("New vehicles", 9)
+    assert panel.plan.sites["vehicles"].sum() == 9
+    panel.objective.value = "coverage"
+    assert (panel.count.description, len(panel.plan.opened)) == ("New sites", 6)
+
+
+def test_a_derived_kappa_follows_the_aversion():
+    problem = from_matrix(0)
+    panel = roadfl.Panel(problem, objective="equity", count=2)
+    panel.aversion.value = "3"
+    alone = problem.solve(objective="equity", count=2, aversion=3)
+    assert panel.plan.value == pytest.approx(alone.value)
 
 
 def test_the_first_count_grows_until_there_is_room():
@@ -128,7 +146,7 @@ def test_a_share_that_the_user_then_sets_is_refused_and_stays(one_remote_client)
 def test_the_list_follows_the_rules_and_says_what_it_leaves_out():
     panel = roadfl.Panel(from_matrix(0), objective="travel", count=2)
     panel.min_volume.value = "3"
-    assert panel.objective.options == ("cost", "travel", "coverage")
+    assert panel.objective.options == ("cost", "travel", "coverage", "equity")
     assert panel.objective.value == "travel"
     assert "Not offered: longest" in panel._not_offered.value
     panel.min_volume.value = ""

@@ -1,7 +1,7 @@
 """Independent answers: networkx for distances, and brute force or HiGHS for optima."""
 
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 
@@ -15,9 +15,10 @@ SHARED = Path(__file__).parents[2] / "shared" / "data"
 DATA = Path(__file__).parents[1] / "data"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not here")
 
-SERVE_EVERYONE = ("cost", "travel", "longest")
+SERVE_EVERYONE = ("cost", "travel", "longest", "equity")
+POOLED = ("expected", "backup", "market")
 MEET_A_SHARE = ("fewest", "cheapest")
-MAXIMISED = ("coverage", "attendance")
+MAXIMISED = ("coverage", "attendance", *POOLED)
 
 
 def distances(graph, clients, sites, weight="length"):
@@ -152,6 +153,8 @@ class Textbook:
     y opens a site, and x sends a share of a client to it. A client sends at most all of itself,
     and exactly that if it must be served; x <= y; a site takes no more than its capacity; the new
     sites meet the count and the budget; and enough of the demand is within the standard.
+
+    Expected cover and backup have a model of their own, and a market is tried in full.
     """
 
     travel: np.ndarray  # client by site; infinite for no route
@@ -170,11 +173,23 @@ class Textbook:
     within: float | None = None
     share: float | None = None
     decay: str | None = None
+    kappa: float | None = None
+    busy: float | None = None
+    max_vehicles: int | None = None
+    competitors: tuple = ()  # which are among the banned
+    attraction: np.ndarray | float = 1.0
 
     def optimum(self, opened=None):
-        """The best value, or None if there is no plan. ``opened`` fixes the sites."""
+        """The best value, or None if there is no plan. ``opened`` fixes the sites.
+
+        For a fleet, a dict by site also fixes their vehicles.
+        """
         if not np.asarray(self.weight)[self._reachable].any():
             return None
+        if self.objective == "market":
+            return self._best_market(opened)
+        if self.objective in POOLED:
+            return self._solve_levels(opened)
         if self.objective != "longest":
             return self._solve(opened)
         radii = np.unique(self.travel[np.isfinite(self.travel)])
@@ -213,6 +228,8 @@ class Textbook:
         number = new * 1.0 @ y
         outlay = (new * opening) @ y
         travelled = (weight[client] * trips) @ x
+        kappa = self.kappa or 1e-9
+        felt = (weight[client] * np.expm1(kappa * trips) / kappa) @ x
         served = (weight[client] * self._kept(trips)) @ x
 
         serves_all = self.objective in SERVE_EVERYONE
@@ -241,6 +258,7 @@ class Textbook:
         cost = {
             "cost": opening @ y + self.travel_cost * travelled,
             "travel": (self.travel_cost or 1) * travelled,
+            "equity": felt,
             "coverage": -served,
             "attendance": -served,
             "fewest": number,
@@ -257,5 +275,79 @@ class Textbook:
         if "infeasible" in found.message:  # the status alone could also mean a broken model
             return None
         assert found.status == 0, found.message
+        if self.objective == "equity":
+            return np.log1p(kappa * found.fun / weight[self._reachable].sum()) / kappa
         is_share = self.objective in MAXIMISED
         return -found.fun / weight.sum() if is_share else found.fun
+
+    def _solve_levels(self, opened):
+        """n counts a site's vehicles, and z says that a client has a k-th one within reach."""
+        weight = np.asarray(self.weight, float)
+        clients, sites = self.travel.shape
+        allowed = ~self._marked(self.banned)
+        least = 1 * (self._marked([*self.existing, *self.pinned]) & allowed)
+        todays = (self._marked(self.existing) & allowed).sum()
+        fleet = len(opened) if self.count is None else self.count + todays
+        is_backup = self.objective == "backup"
+        most = allowed * (1 if is_backup else self.max_vehicles or fleet)
+        if opened is not None:
+            least = np.maximum(least, self._marked(opened))
+            most = most * self._marked(opened)
+        if isinstance(opened, dict):
+            least = np.maximum(least, [opened.get(site, 0) for site in range(sites)])
+        if fleet == 0 or (least > most).any():
+            return None
+
+        worth = [0, 1] if is_backup else (1 - self.busy) * self.busy ** np.arange(fleet)
+        levels = sparse.kron(np.ones((1, len(worth))), sparse.eye_array(clients))
+        near = sparse.csr_array(1.0 * self._kept(self.travel))
+        is_site = np.arange(sites + levels.shape[1]) < sites
+        lowest = np.zeros((len(worth), clients))
+        lowest[0] = is_backup & (weight > 0)
+        found = milp(
+            np.append(np.zeros(sites), -np.outer(worth, weight)),
+            constraints=[
+                LinearConstraint(sparse.hstack([near, -levels]), lb=0),
+                LinearConstraint(1.0 * is_site, fleet, fleet),
+            ],
+            integrality=is_site,
+            bounds=Bounds(np.append(least, lowest), np.append(most, np.ones(lowest.size))),
+            options={"mip_rel_gap": 0},
+        )
+        if "infeasible" in found.message:
+            return None
+        assert found.status == 0, found.message
+        return -found.fun / weight.sum()
+
+    def _best_market(self, opened):
+        if self.decay == "power":
+            decay = self._kept(self.travel) / np.maximum(self.travel, 0.1) ** 2
+        else:
+            decay = replace(self, objective="attendance")._kept(self.travel)
+        pull = decay * self.attraction
+        theirs = pull[:, list(self.competitors)].sum(axis=1)
+        budget = np.inf if self.budget is None else self.budget
+        allowed = {*range(len(self.opening))} - {*self.banned}
+        existing = allowed & {*self.existing}
+        pinned = (allowed & {*self.pinned}) - existing
+
+        def choices(new, free):
+            """Give every affordable set of new sites that has these and some of the free."""
+            if sum(self.opening[site] for site in new) > budget:
+                return
+            if self.count in (None, len(new)):
+                yield new
+            if self.count is None or len(new) < self.count:
+                for position, site in enumerate(free):
+                    yield from choices([*new, site], free[position + 1 :])
+
+        def share(new):
+            ours = pull[:, [*existing, *new]].sum(axis=1)
+            drawn = ours / np.where(ours > 0, ours + theirs, 1)
+            return np.average(drawn, weights=self.weight)
+
+        if opened is None:
+            plans = choices([*pinned], sorted(allowed - existing - pinned))
+        else:
+            plans = choices([*({*opened} - existing)], [])
+        return max((share(new) for new in plans if new or existing), default=None)

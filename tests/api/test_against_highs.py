@@ -15,13 +15,14 @@ import roadfl
 from roadfl.solver.methods import aggregated
 
 from builders import at_nodes, town
-from oracles import Textbook, distances
+from oracles import MAXIMISED, POOLED, Textbook, distances
 
 pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 SEEDS = range(int(os.environ.get("ROADFL_ORACLE_SEEDS", "4")))
 FEWER_SEEDS = SEEDS[: len(SEEDS) // 2]
-OBJECTIVES = ["cost", "travel", "coverage", "attendance", "fewest", "cheapest", "longest"]
-WITH_CAPACITY = ["cost", "travel", "coverage", "fewest", "cheapest"]
+BY_NEAREST = ["cost", "travel", "coverage", "attendance", "fewest", "cheapest", "longest", "equity"]
+OBJECTIVES = [*BY_NEAREST, *POOLED]
+WITH_CAPACITY = ["cost", "travel", "coverage", "fewest", "cheapest", "equity"]
 TOLERANCE = 2e-6
 
 
@@ -54,6 +55,7 @@ class Case:
             within=float(np.quantile(trips, self.pick(0.12, 0.25))) + 1e-4,
             **self._rules(objective, opening),
         )
+        self.model = replace(self.model, **self._own_options(trips, tightest))
         if split is not None:
             capacity = np.ceil(weight.sum() * self.rng.uniform(0.1, 0.4, sites))
             self.model = replace(self.model, capacity=capacity, split=split)
@@ -84,6 +86,32 @@ class Case:
         decay = self.pick("linear", "exponential") if objective == "attendance" else None
         return self.pick(*choices) | {"decay": decay}
 
+    def _own_options(self, trips, tightest):
+        """Give what only this objective takes, and lift what it refuses."""
+        model = self.model
+        if model.objective == "equity":
+            return {"kappa": self.pick(0.3, 1, 3) / trips.mean()}
+        if model.objective not in POOLED:
+            return {}
+        options = {"limit": np.inf, "budget": None, "count": int(self.rng.integers(3, 12))}
+        if model.objective == "expected":
+            busy = self.pick(0.1, 0.3, 0.7)
+            return options | {"busy": busy, "max_vehicles": self.pick(None, 2)}
+        if model.objective == "backup":
+            return options | {"within": tightest * self.rng.uniform(1.1, 1.5)}
+        few_sites = self.pick({"count": 3}, {"count": None, "budget": 2.2 * model.opening.mean()})
+        return (
+            options
+            | few_sites
+            | {
+                "decay": self.pick("linear", "exponential", "power"),
+                "within": 2 * model.within,
+                "competitors": (4, 5, 6),
+                "banned": (*model.banned, 4, 5, 6),
+                "attraction": self.rng.integers(1, 9, len(model.opening)),
+            }
+        )
+
     @cached_property
     def problem(self):
         model = self.model
@@ -93,12 +121,15 @@ class Case:
             "opening_cost": "cost",
             "travel_cost": model.travel_cost,
             "existing": [f"s{site}" for site in model.existing] or None,
-            "ruled_out": [f"s{site}" for site in model.banned] or None,
+            "ruled_out": [f"s{site}" for site in model.banned if site not in model.competitors]
+            or None,
+            "competitors": [f"s{site}" for site in model.competitors] or None,
+            "attraction": "size" if model.competitors else None,
             "max_travel": model.limit if np.isfinite(model.limit) else None,
             "capacity": "beds" if capacitated else None,
             "split": model.split,
         }
-        of_sites = {"cost": model.opening, "beds": model.capacity}
+        of_sites = {"cost": model.opening, "beds": model.capacity, "size": model.attraction}
         if self.source == "roads":
             clients = at_nodes(self.graph, self.homes, "c", people=model.weight)
             sites = at_nodes(self.graph, self.places, "s", **of_sites)
@@ -111,6 +142,7 @@ class Case:
 
     def solve(self, **options):
         names = "objective", "count", "budget", "within", "share", "decay"
+        names += "kappa", "busy", "max_vehicles"
         asked = {name: getattr(self.model, name) for name in names}
         return self.problem.solve(workers=1, **asked, **options)
 
@@ -123,9 +155,13 @@ def solved(case, optimum, **options):
         assert not (options.get("method") == "mip" and refusal.type is roadfl.UndecidedError)
         return None
     plan = case.solve(**options)
-    best_for_its_sites = case.model.optimum([int(site[1:]) for site in plan.opened])
+    sites = plan.sites.query("open")
+    opened = [int(site[1:]) for site in sites["id"]]
+    if plan.objective == "expected":
+        opened = dict(zip(opened, sites["vehicles"], strict=True))
+    best_for_its_sites = case.model.optimum(opened)
     assert best_for_its_sites is not None
-    sign = -1 if plan.objective in ("coverage", "attendance") else 1
+    sign = -1 if plan.objective in MAXIMISED else 1
     slack = TOLERANCE * max(optimum, 1)
     assert sign * plan.bound <= sign * optimum + slack
     assert sign * best_for_its_sites <= sign * plan.value + slack
@@ -155,6 +191,17 @@ def test_the_default_is_certified_and_mip_is_exact(objective, source, seed):
     assert_both_methods(Case(seed, objective, source))
 
 
+@pytest.mark.parametrize("source", ["matrix", "roads"])
+@pytest.mark.parametrize("objective", ["equity", *POOLED])
+def test_a_saved_plan_verifies(objective, source, tmp_path):
+    cases = (Case(seed, objective, source) for seed in range(3000, 3020))
+    case = next(case for case in cases if case.model.optimum() is not None)
+    plan = case.solve()
+    verified = roadfl.verify(plan.save(tmp_path))
+    assert verified.certified
+    assert verified.value == pytest.approx(plan.value)
+
+
 @pytest.mark.parametrize("seed", FEWER_SEEDS)
 @pytest.mark.parametrize("split", [True, False], ids=["split", "whole"])
 @pytest.mark.parametrize("objective", WITH_CAPACITY)
@@ -163,7 +210,7 @@ def test_with_capacities_the_default_is_sound_and_mip_is_exact(objective, split,
 
 
 @pytest.mark.parametrize("seed", FEWER_SEEDS)
-@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("objective", BY_NEAREST)
 def test_a_core_of_the_sites_gives_a_true_bound(objective, seed, monkeypatch):
     monkeypatch.setattr(aggregated, "MANY_PAIRS", 0)
     monkeypatch.setattr(aggregated, "_FEWEST_ENTERING", 4)

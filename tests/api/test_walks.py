@@ -13,10 +13,11 @@ import roadfl
 from roadfl.solver.methods import aggregated
 
 from builders import EAST, NORTH, at_nodes, town
-from oracles import Textbook, distances
+from oracles import POOLED, Textbook, distances
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::roadfl.RoadFLWarning")
 OBJECTIVES = ["cost", "travel", "coverage", "attendance", "fewest", "cheapest", "longest"]
+OBJECTIVES += ["equity", *POOLED]
 
 
 def any_problem(rng, pick):
@@ -62,6 +63,12 @@ def any_question(pick, money):
     asked = {"objective": pick(*OBJECTIVES), "within": pick(0.1, 0.3, 2), "by": pick(None, "ward")}
     if asked["objective"] in ("fewest", "cheapest"):
         return asked | {"share": pick(None, 0.5, 0.9)}
+    if asked["objective"] == "expected":
+        return asked | {"count": pick(1, 3), "busy": pick(0.2, 0.6)}
+    if asked["objective"] == "backup":
+        return asked | {"count": pick(1, 2)}
+    if asked["objective"] == "equity":
+        asked["kappa"] = pick(0.3, 2)
     return asked | pick({"count": pick(1, 2)}, {"budget": money * pick(0.3, 0.6)})
 
 
@@ -69,6 +76,8 @@ def with_question(model, asked):
     """A new objective keeps the settings that it takes, unless they are given again."""
     takes_share = asked["objective"] in ("fewest", "cheapest")
     lifted = {"count": None, "budget": None} if takes_share else {"share": None}
+    if asked["objective"] in ("expected", "backup"):
+        lifted["budget"] = None
     return replace(model, **lifted | {key: asked[key] for key in asked.keys() - {"by"}})
 
 
@@ -112,13 +121,16 @@ def next_step(pick, plan, model, given):
 def is_ill_posed(model, given):
     """Tell whether the question breaks a documented rule, whatever the travel is."""
     allowed = [site for site in range(len(model.opening)) if site not in model.banned]
-    if model.objective == "longest" and np.isfinite(model.capacity[allowed]).any():
+    if model.objective in ("longest", *POOLED) and np.isfinite(model.capacity[allowed]).any():
+        return True
+    if model.objective in POOLED and np.isfinite(model.limit):
         return True
     if not allowed or given == set():
         return True
     candidates = {*allowed} - {*model.existing}
     pinned = candidates & {*model.pinned}
-    return model.count is not None and not len(pinned) <= model.count <= len(candidates)
+    most = np.inf if model.objective == "expected" else len(candidates)
+    return model.count is not None and not len(pinned) <= model.count <= most
 
 
 def checked_step(call, model, given):
@@ -144,14 +156,14 @@ def check(plan, earlier, folder):
     words = [*plan.facts.values(), *roadfl.compare(earlier, plan).facts.values()]
     assert not re.search(r"\b(nan|inf)\b", " ".join(words))
     if not plan.given:
-        names = ("objective", "within", "share", "budget", "count")
+        names = ("objective", "within", "share", "budget", "count", "kappa", "busy")
         asked = {name: getattr(plan._answer.settings, name) for name in names}
         cold = plan.problem.solve(**asked, method="mip")
         low, high = sorted((plan.value, plan.bound))
         assert low - 1e-6 * high <= cold.value <= high * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(30))
 def test_each_step_of_a_walk_is_sound(seed, tmp_path, monkeypatch):
     rng = np.random.default_rng(seed)
 

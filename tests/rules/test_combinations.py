@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from objectives import pooled_oracle
 from rules import oracle
 
 import roadfl
@@ -30,6 +31,12 @@ QUESTIONS = {
     "fewest": {"within": 4, "share": 0.6},
     "cheapest": {"within": 4, "share": 0.6},
     "longest": {"count": 2},
+    "equity": {"count": 2, "kappa": 0.5},
+}
+POOLED_QUESTIONS = {
+    "expected": {"count": 3, "within": 4, "busy": 0.3, "max_vehicles": 2},
+    "backup": {"count": 2, "within": 7},
+    "market": {"count": 2, "within": 4, "decay": "linear"},
 }
 
 
@@ -45,10 +52,16 @@ def read_table():
 
 
 TABLE = read_table()
+USUAL_COLUMNS = (*oracle.OBJECTIVES, "capacity")
+COLUMNS = (*USUAL_COLUMNS, *POOLED_QUESTIONS)
 
 
-def cells_that_say(word):
-    return [place for place, cell in TABLE.items() if cell == word]
+def cells_that_say(word, columns=COLUMNS):
+    return [
+        (rule, column)
+        for (rule, column), cell in TABLE.items()
+        if cell == word and column in columns
+    ]
 
 
 def pose(rule, column, roads):
@@ -57,9 +70,12 @@ def pose(rule, column, roads):
     objective = "travel" if has_capacity else column
     case = oracle.random_case(2, roads=roads, capacity=has_capacity, existing=1, sites=6)
     case = replace(case, max_travel=None)
-    question = {"objective": objective} | QUESTIONS[objective]
-    options = question | EASY_RULES[rule]
     problem = case.problem()
+    if objective in POOLED_QUESTIONS:
+        case = pooled_oracle.pooled_case(2, objective, roads=roads, existing=1)
+        problem = pooled_oracle.problem_of(case)
+    question = {"objective": objective} | (QUESTIONS | POOLED_QUESTIONS)[objective]
+    options = question | EASY_RULES[rule]
     if rule != "max_changes":
         return case, options, lambda: problem.solve(epsilon=oracle.TIGHT, **options)
     earlier = problem.solve(epsilon=oracle.TIGHT, **question)
@@ -69,16 +85,24 @@ def pose(rule, column, roads):
 
 def test_the_table_decides_every_rule_with_every_objective():
     rules = [*(rule.name for rule in RULES if rule.name in SETTINGS), "within"]
-    columns = [*oracle.OBJECTIVES, "capacity"]
     decided = {*cells_that_say("yes"), *cells_that_say("refused")}
-    assert decided >= {(rule, column) for rule in rules for column in columns}
+    assert decided >= {(rule, column) for rule in rules for column in COLUMNS}
     assert decided == set(TABLE)
 
 
-@pytest.mark.parametrize(("rule", "column"), cells_that_say("yes"))
+@pytest.mark.parametrize(("rule", "column"), cells_that_say("yes", USUAL_COLUMNS))
 @pytest.mark.parametrize("roads", [False, True], ids=["matrix", "roads"])
 def test_a_combination_that_the_manual_allows_gives_the_best_plan(rule, column, roads):
     assert oracle.check(*pose(rule, column, roads)) is not None
+
+
+@pytest.mark.parametrize(("rule", "column"), cells_that_say("yes", POOLED_QUESTIONS))
+def test_a_pooled_combination_that_the_manual_allows_gives_the_best_plan(rule, column):
+    case, options, solve = pose(rule, column, roads=True)
+    values = pooled_oracle.all_plans(case, options)
+    plan = solve()
+    assert plan.value == pytest.approx(values[pooled_oracle.units_of(plan)])
+    assert plan.value == pytest.approx(max(values.values()), rel=1e-5)
 
 
 @pytest.mark.parametrize(("rule", "column"), cells_that_say("refused"))

@@ -255,9 +255,11 @@ def _open_sites(inputs: Inputs, settings: Settings) -> int | None:
 
 
 def _check_standard(inputs: Inputs, settings: Settings, nearest: Floats, standards: Floats) -> None:
-    if OBJECTIVES[settings.objective].meets_standard:
+    objective = OBJECTIVES[settings.objective]
+    if objective.meets_standard:
         feasibility.check_standard(
             settings,
+            takes_share="share" in objective.takes,
             weight=inputs.weight,
             nearest=nearest,
             standards=standards,

@@ -68,6 +68,12 @@ def test_a_preliminary_question_leaves_time_for_the_plan(problem):
     assert sweep.table["certified"].all()
 
 
+@pytest.mark.parametrize("count", [None, 2])
+def test_backup_suggests_no_share_since_it_takes_none(problem, count):
+    with pytest.raises(roadfl.InfeasibleError, match="You could raise within to 4"):
+        problem.sweep(objective="backup", within=[3], count=count)
+
+
 def test_a_standard_that_backup_cannot_meet_is_left_out(problem):
     sweep = problem.sweep(objective="backup", within=[1, 6])
     assert (list(sweep.infeasible), list(sweep.plans)) == ([1], [6])

@@ -43,6 +43,7 @@ def check_standard(
     standards: Floats,
     ids: Callable[[Ints], list[object]],
     unit: str,
+    takes_share: bool,
 ) -> None:
     """Refuse a share that all the sites together could not bring within the standard."""
     nearest = np.nan_to_num(nearest, nan=np.inf, posinf=np.inf)
@@ -64,7 +65,7 @@ def check_standard(
         smallest_limit = weighted_quantile(nearest, weight, share)
 
     cures = []
-    if largest_share >= 1e-4:
+    if takes_share and largest_share >= 1e-4:
         cures.append(f"lower share to {int(largest_share * 1e4) / 1e4:g}")
     if smallest_limit < np.inf:
         cures.append(f"raise within to {up(smallest_limit * 1000) / 1000:g}{unit}")

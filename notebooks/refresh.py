@@ -1,8 +1,9 @@
-"""Run the notebooks, and store the outputs that a reader can see without running them."""
+"""Run the notebooks, or those named, and store the outputs that a reader can see without a run."""
 
 import base64
 import io
 import re
+import sys
 from pathlib import Path
 
 import nbformat
@@ -50,5 +51,6 @@ def refresh(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    for notebook in sorted(Path(__file__).parent.glob("*.ipynb")):
+    named = [Path(name) for name in sys.argv[1:]]
+    for notebook in named or sorted(Path(__file__).parent.glob("*.ipynb")):
         refresh(notebook)

@@ -16,8 +16,8 @@ socket.getaddrinfo = socket.gethostbyname = None
 OWN_WARNING = re.compile(r"^.*RoadFLWarning: .*\n(  .*\n)?", re.MULTILINE)
 
 
-def test_all_four_notebooks_are_found():
-    assert len(NOTEBOOKS) == 4
+def test_all_five_notebooks_are_found():
+    assert len(NOTEBOOKS) == 5
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -561,7 +561,8 @@ class Plan:
         ax
             The Matplotlib axes to draw on. By default there are new ones.
         view
-            Colours it by "sites", "travel" or "rings", or shows the rings' "regions".
+            Colours it by "sites", "travel" or "rings", or shows the rings' "regions". Under
+            "expected", "backup" and "market", "sites" colours each place by what reaches it.
         title
             The picture's heading.
 

@@ -9,6 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from roadfl.board.blocks import Picture, Section
 from roadfl.maps.picture import plot
+from roadfl.maps.pooled import shading_of
 from roadfl.reports import phrases
 from roadfl.study.answer import Answer
 
@@ -34,12 +35,15 @@ def picture_section(answer: Answer, scenarios: Mapping[str, Answer]) -> Section:
 def _map(answer: Answer) -> Section:
     figure = Figure(figsize=_MAP_INCHES, layout="compressed")
     has_standard = answer.settings.within is not None
-    view = "travel" if has_standard else "sites"
+    view = "travel" if has_standard and answer.pooled is None else "sites"
     axes = plot(answer, figure.add_subplot(), view, title=None, lists_sites=False)
     axes.set_title("", loc="left")  # the page has these words as text
     axes.set_xlabel("")
 
-    if has_standard:
+    shading = shading_of(answer)
+    if shading is not None:
+        remarks = [f"Colours show {shading.heading[0].lower()}{shading.heading[1:]}."]
+    elif has_standard:
         remarks = ["Colours show the length of the trip under the plan."]
     else:
         remarks = ["Each site has the colour of the area that it serves."]

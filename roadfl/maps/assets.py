@@ -13,6 +13,7 @@ _SCRIPTS = (
     "canvas",
     "backdrop",
     "layers",
+    "pooled",
     "rules",
     "trial",
     "parts",

@@ -17,6 +17,8 @@ PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#3
 # Within the standard, cool; beyond it, hot. With no standard, light to dark.
 AGAINST_STANDARD = ("#1b7864", "#8cc7b4", "#f08a24", "#b2122b")
 BY_TRAVEL = ("#e3b93c", "#e8803a", "#b93a65", "#451077")
+# By what reaches a place from all the sites near it: red for nothing, then light to dark.
+BY_SUPPLY = ("#b2122b", "#eeb13f", "#72c2b0", "#2580b3", "#16265f")
 RINGS = (("#f6c85f", "#e39b1b"), ("#dfa9d6", "#b86bb0"), ("#f4a58a", "#dd6a4b"))  # never a blue
 BACKDROP = {"green": "#e6eedf", "water": "#c5dcec", "river": "#c5dcec", "rail": "#8d9299"}
 

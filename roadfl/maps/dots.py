@@ -10,6 +10,7 @@ from roadfl.base.arrays import Array, Floats, Ints, totals
 from roadfl.base.units import counted
 from roadfl.maps import encoding
 from roadfl.maps.bands import client_bands, has_own_standards
+from roadfl.maps.pooled import shading_of, shift_of
 from roadfl.maps.scenario import Scenario
 from roadfl.network.lines import transform
 from roadfl.reports.nouns import client_noun
@@ -35,6 +36,8 @@ def dots_of(scenario: Scenario, crs: str, most_dots: int) -> Dots:
     xy = xy[rows]
     change = np.zeros(len(rows)) if scenario.change is None else scenario.change.travel[rows]
     band = client_bands(scenario.answer)[rows]
+    shading = shading_of(scenario.answer)
+    shift = shift_of(scenario)
 
     dot = np.arange(len(rows))
     notices = []
@@ -42,6 +45,10 @@ def dots_of(scenario: Scenario, crs: str, most_dots: int) -> Dots:
         # Clients share a dot only if every view colours them alike: by site, by one of five
         # bands of travel, and by one of three signs of change.
         appearance = (service.site[rows] * 5 + band) * 3 + np.sign(change)
+        if shading is not None:
+            appearance = appearance * len(shading.names) + shading.band[rows]
+        if shift is not None:
+            appearance = appearance * 3 + shift[rows]
         dot, side = _group_on_grid(xy, appearance, most_dots)
         drawn = counted(len(rows), client_noun(scenario.answer.question))
         notices.append(
@@ -78,9 +85,24 @@ def dots_of(scenario: Scenario, crs: str, most_dots: int) -> Dots:
         packed["change"] = encoding.pack(np.sign(thousandths) * np.ceil(np.abs(thousandths)))
     packed["band"] = encoding.pack(band[first_member])
 
+    pooled = scenario.answer.pooled
+    if shading is not None and pooled is not None:
+        packed["level"] = encoding.pack(shading.band[rows[first_member]])
+        packed["share"] = encoding.pack(_millionths(mean(pooled.share[rows])))
+        if pooled.within_reach is not None:
+            packed["withinReach"] = encoding.pack(pooled.within_reach[rows[first_member]])
+    if shift is not None:
+        packed["shift"] = encoding.pack(shift[rows[first_member]])
+
     of_client = np.full(len(clients), -1)
     of_client[rows] = dot
     return Dots(places=places, service=packed, of_client=of_client, notices=notices)
+
+
+def _millionths(share: Floats) -> Floats:
+    """Round shares, but never to nothing or to everything."""
+    rounded = np.round(1e6 * share)
+    return np.where((share > 0) & (share < 1), np.clip(rounded, 1, 1e6 - 1), rounded)
 
 
 def _group_on_grid(xy: Floats, kind: Array, most_groups: int) -> tuple[Ints, float]:

@@ -10,6 +10,7 @@ from roadfl.base.arrays import Ints
 from roadfl.maps import encoding
 from roadfl.maps.colours import Key, area_colours
 from roadfl.maps.plots import names_with_sizes, plots_of, size_names
+from roadfl.maps.pooled import vehicle_labels, weighs_attraction
 from roadfl.maps.scenario import Scenario
 from roadfl.reports.additions import idle_sites, site_additions
 from roadfl.reports.phrases import outcome_of
@@ -21,7 +22,7 @@ from roadfl.study.answer import Answer
 _KIND_OF_STATUS = {
     "unused": 0,
     "ruled out": 1,
-    "competitor": 1,
+    "competitor": 7,
     "closed": 1,
     "new": 2,
     "existing": 3,
@@ -48,11 +49,11 @@ def markers_of(scenario: Scenario, key: Key, store: Callable[[Any], int]) -> dic
     points = table.geometry
     kind = table["status"].map(_KIND_OF_STATUS).to_numpy(np.int64, copy=True)
     if scenario.today:
-        kind[~answer.opened] = _HIDDEN
-    if scenario.change is None:
+        kind[~answer.opened & ~question.competitors] = _HIDDEN
+    before = None if scenario.change is None else scenario.change.before
+    if before is None:
         kind[answer.closed] = _CLOSED_SINCE
     else:
-        before = scenario.change.before
         kind, closed = _mark_changes(kind, before=before, after=answer)
         labels += np.array(names_with_sizes(before), object)[closed].tolist()
         points = pd.concat([points, before.question.sites.table.geometry.iloc[closed]])
@@ -75,6 +76,7 @@ def markers_of(scenario: Scenario, key: Key, store: Callable[[Any], int]) -> dic
     with_capacity = [site for site in (*opened, *sizes) if capacity[site] < np.inf]
     colour = area_colours(answer, key.colours, key.firm)
     number = key.number(answer)
+    vehicles = vehicle_labels(answer, before)
     figures = table.iloc[opened][_FIGURES].fillna(0).round(4).to_numpy(float).tolist()
     return {
         "places": store(places),
@@ -83,6 +85,9 @@ def markers_of(scenario: Scenario, key: Key, store: Callable[[Any], int]) -> dic
         "capacity": {site: float(capacity[site]) for site in with_capacity},
         "volumeLimits": store(_volume_limits(answer)),
         "full": full,
+        "vehicles": {site: label._asdict() for site, label in vehicles.items()},
+        "strength": store(_strength(answer)),
+        "hasAttraction": weighs_attraction(answer),
         "adds": site_additions(answer),
         "idle": idle_sites(answer).tolist(),
         "gains": _capacity_gains(answer),
@@ -92,6 +97,15 @@ def markers_of(scenario: Scenario, key: Key, store: Callable[[Any], int]) -> dic
             for site, own_figures in zip(opened, figures, strict=True)
         ],
     }
+
+
+def _strength(answer: Answer) -> list[float] | None:
+    """Give each site's vehicles or attraction, if that and not its load sets its marker's size."""
+    if answer.vehicles is not None:
+        return list(answer.vehicles.tolist())
+    if weighs_attraction(answer):
+        return list(np.nan_to_num(answer.question.attraction).tolist())
+    return None
 
 
 def _capacity_gains(answer: Answer) -> dict[int, str]:

@@ -13,6 +13,7 @@ from roadfl.maps.ground import Ground, ground_of
 from roadfl.maps.labels import street_labels
 from roadfl.maps.loads import loads_of
 from roadfl.maps.markers import markers_of
+from roadfl.maps.pooled import legend_of
 from roadfl.maps.scenario import Scenario
 from roadfl.maps.summary import summarise
 from roadfl.maps.trial import trial_of
@@ -115,6 +116,7 @@ def _scenario(scenario: Scenario, shared: _SharedParts) -> dict[str, Any]:
         "roadFlow": encoding.pack(flow_class[order]),
         "roadBand": encoding.pack(band[order]),
         "trial": trial,
+        "pooled": legend_of(answer),
         "dots": {"places": shared.add(dots.places), **dots.service},
         "sites": markers_of(scenario, shared.key, shared.add),
         "loads": loads_of(answer),

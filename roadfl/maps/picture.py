@@ -23,6 +23,7 @@ from roadfl.maps.bands import band_names, client_bands, road_bands
 from roadfl.maps.encoding import pieces_of
 from roadfl.maps.ground import Ground, ground_of
 from roadfl.maps.plots import names_with_sizes, size_names
+from roadfl.maps.pooled import TIMES, Shading, shading_of, vehicle_labels, weighs_attraction
 from roadfl.maps.summary import default_title
 from roadfl.network.backdrop import NAMED, PLACES, backdrop_of
 from roadfl.network.lines import Lines, transform
@@ -33,6 +34,8 @@ from roadfl.study.answer import Answer
 _INK = "#1d2530"
 _QUIET = "#c4c9cf"
 _ALERT = "#b3001b"
+_BADGE = "#fff7c2"
+_RIVAL = "#6a1b6d"
 _UNSERVED = "#55606c"
 _ROADS_UNDER_RINGS = "#9aa3ad"
 _DARK_FILLS = tuple(colours.PALETTE[k] for k in (0, 2, 5, 6))  # a number on these is white
@@ -63,6 +66,8 @@ def plot(
     palette_index = np.append(colours.area_colours(answer, {}), -1)
     site_colour = np.array([*colours.PALETTE, _QUIET])[palette_index]
     shows_rings = view in ("rings", "regions")
+    shading = shading_of(answer)  # takes the place of the colours by site
+    by_site = view == "sites" and shading is None
     entries: list[Any] = []  # of the legend
     if shows_rings:
         road_colour = np.full(len(ground.lines), _ROADS_UNDER_RINGS)
@@ -74,13 +79,17 @@ def plot(
         _clients(axes, answer, client_xy, _band_colours(answer, band), stressed=is_beyond)
         bands = zip(_travel_scale(answer), band_names(answer), strict=True)
         entries += [Patch(color=colour, label=name) for colour, name in bands]
+    elif shading is not None:
+        road_colour = np.full(len(ground.lines), _QUIET)
+        entries += _shaded_clients(axes, answer, client_xy, shading)
     else:
         road_colour = site_colour[ground.site]
         _clients(axes, answer, client_xy, site_colour[answer.service.site], stressed=None)
 
     entries += _unserved(axes, answer, client_xy)
-    _roads(axes, ground, road_colour, with_routes=view == "sites")
-    fills = site_colour if view == "sites" else np.full(len(site_colour), "white")
+    _roads(axes, ground, road_colour, with_routes=by_site)
+    fills = site_colour if by_site else np.full(len(site_colour), "white")
+    entries += _competitors(axes, answer, site_xy)
     entries += _sites(axes, answer, site_xy, fills, lists_sites=lists_sites)
     _legend(axes, entries, marker_scale=0.45 if shows_rings else 1)
     _caption(axes, answer, title)
@@ -121,16 +130,51 @@ def _band_colours(answer: Answer, band: Ints) -> Array:
 
 
 def _clients(
-    axes: Axes, answer: Answer, xy: Floats, colour: Array, *, stressed: Mask | None
+    axes: Axes,
+    answer: Answer,
+    xy: Floats,
+    colour: Array,
+    *,
+    stressed: Mask | None,
+    boost: float = 1,
 ) -> None:
     """Draw a dot for each client: larger for more weight, and if it is ``stressed``."""
     weight = answer.question.weight
     heavy = np.quantile(weight, 0.95) or 1.0
     size = np.sqrt(np.minimum(weight / heavy, 1.0))
     if stressed is not None:
-        size = np.where(stressed, 4 + 2 * size, size)
+        size = np.where(stressed, 4 + 2 * size, boost * size)
     scale = np.clip(4000 / len(xy), 1, 14)
     axes.scatter(xy[:, 0], xy[:, 1], s=size * scale, c=colour, linewidths=0, zorder=3)
+
+
+def _shaded_clients(axes: Axes, answer: Answer, xy: Floats, shading: Shading) -> list[Any]:
+    """Colour the clients by what reaches them, and give the legend's entries."""
+    colour = np.array(shading.colours)[shading.band]
+    _clients(axes, answer, xy, colour, stressed=shading.band == 0, boost=2.5)
+    heading = f"{shading.heading}\n(in brackets: how much of the demand)"
+    bands = zip(shading.colours, shading.labels(answer.question.weight), strict=True)
+    return [
+        Patch(color="none", label=heading),
+        *(Patch(color=colour, label=label) for colour, label in bands),
+    ]
+
+
+def _competitors(axes: Axes, answer: Answer, xy: Floats) -> list[Any]:
+    """Draw the competitors, and give their entry in the legend, if there are any."""
+    question = answer.question
+    rivals = np.flatnonzero(question.competitors)
+    if not len(rivals):
+        return []
+    label = "Competitor"
+    size = np.full(len(rivals), np.clip(3000 / len(rivals), 15, 110))
+    attraction = question.attraction[rivals]
+    if weighs_attraction(answer) and np.ptp(attraction) > 0:
+        size *= np.maximum(attraction / attraction.max(), 0.15)
+        label += " (larger: more attraction)"
+    x, y = xy[rivals].T
+    axes.scatter(x, y, s=size, c=_RIVAL, marker="v", edgecolors="white", linewidths=0.6, zorder=5.4)
+    return [Line2D([], [], linestyle="", marker="v", color=_RIVAL, label=label)]
 
 
 def _unserved(axes: Axes, answer: Answer, client_xy: Floats) -> list[Any]:
@@ -275,6 +319,7 @@ def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Array, *, lists_sites:
 
     names = names_with_sizes(answer)
     sizes = size_names(answer)
+    vehicles = vehicle_labels(answer)
     loads = answer.service.loads(len(xy))
     full = answer.full
     entries = []
@@ -300,10 +345,16 @@ def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Array, *, lists_sites:
                 color="white" if fills[site] in _DARK_FILLS else _INK,
                 zorder=7,
             )
+        if numbered and site in vehicles:
+            _badge(axes, xy[site], vehicles[site].badge)
         if listed and site in sizes:
             _size_label(axes, xy[site], sizes[site])
         name = textwrap.shorten(names[site], 42, placeholder="…")
-        label = f"{number}  {name}: {amount(loads[site])}"
+        label = f"{number}  {name}"
+        if site in vehicles:
+            label += f": {vehicles[site].words}"
+        elif answer.pooled is None:
+            label += f": {amount(loads[site])}"
         if question.capacity[site] < np.inf:
             label += f" of {amount(question.capacity[site])}"
         if full[site]:
@@ -311,12 +362,30 @@ def _sites(axes: Axes, answer: Answer, xy: Floats, fills: Array, *, lists_sites:
         entries.append(Line2D([], [], label=label, **style))
 
     closing = _closing_sites(axes, answer, xy, names, marker_size=max(0.8 * marker_size, 6))
+    if vehicles and numbered:
+        closing.append(Patch(color="none", label=f"{TIMES}3 beside a station: 3 vehicles"))
     if not (listed and lists_sites):
         return closing
-    heading = f"Sites, and their {phrases.demand_unit(answer)}"
+    heading = "Our sites"
+    if answer.pooled is None:
+        heading = f"Sites, and their {phrases.demand_unit(answer)}"
     if question.existing[answer.opened].any():
         heading += "\n(squares exist today)"
     return [Patch(color="none", label=heading), *entries, *closing]
+
+
+def _badge(axes: Axes, xy: Floats, words: str) -> None:
+    axes.annotate(
+        words,
+        (xy[0], xy[1]),
+        xytext=(7, 4),
+        textcoords="offset points",
+        size=7,
+        weight="bold",
+        color=_INK,
+        bbox={"facecolor": _BADGE, "edgecolor": _INK, "linewidth": 0.5, "pad": 1},
+        zorder=8,
+    )
 
 
 def _size_label(axes: Axes, xy: Floats, size: str) -> None:

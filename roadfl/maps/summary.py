@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from roadfl.base.notes import SERIOUS_SHARE, ranked
-from roadfl.base.units import amount, for_a_board, percent_down, plural, standard, trip, up
+from roadfl.base.units import amount, counted, for_a_board, percent_down, plural, standard, trip, up
 from roadfl.maps.bands import band_names, has_own_standards, limits_of_bands
+from roadfl.maps.pooled import new_vehicles
 from roadfl.maps.scenario import Scenario
 from roadfl.objectives.outcome import Tile
 from roadfl.reports import claims, phrases, sentences
@@ -120,6 +121,8 @@ def _change_summary(change: Difference, plan_summary: dict[str, Any]) -> dict[st
 def _service(answer: Answer, figures: dict[str, float]) -> str:
     served = amount(figures["demand"] - figures["unserved"])
     p90 = trip(figures["p90"], answer.question.routing.metric, up)
+    if answer.pooled is not None:
+        return f"Nine in ten of those with a route are within {p90} of our nearest site."
     return (
         f"The plan serves {served} {phrases.demand_unit(answer)}, {sentences.journey(answer)}. "
         f"Nine in ten travel at most {p90}."
@@ -132,8 +135,9 @@ def _tiles(answer: Answer, figures: dict[str, float]) -> list[Tile]:
     tiles = [_sites_tile(answer)]
     if answer.settings.within is not None:
         tiles.append(Tile(percent_down(outcome.share_within), f"within {outcome.standard}"))
-    tiles.append(Tile(trip(figures["median"], outcome.metric), "typical trip"))
-    tiles.append(Tile(trip(figures["longest"], outcome.metric, up), "longest trip"))
+    which = "" if answer.pooled is None else ", by our nearest site"
+    tiles.append(Tile(trip(figures["median"], outcome.metric), f"typical trip{which}"))
+    tiles.append(Tile(trip(figures["longest"], outcome.metric, up), f"longest trip{which}"))
     lead = answer.objective.tile(outcome)
     if lead is not None:
         if all(tile.caption != lead.caption for tile in tiles):
@@ -145,6 +149,8 @@ def _tiles(answer: Answer, figures: dict[str, float]) -> list[Tile]:
 def _sites_tile(answer: Answer) -> Tile:
     new = len(answer.new)
     total = int(answer.opened.sum())
+    if answer.vehicles is not None:
+        return _vehicles_tile(answer, vehicles=int(answer.vehicles.sum()), sites=total)
     if 0 < new < total:
         kind = "given" if answer.given else "new"
         caption = f"+ {total - new:,} existing"
@@ -153,6 +159,14 @@ def _sites_tile(answer: Answer) -> Tile:
         return Tile(f"{new:,} {kind}", caption)
     site = site_noun(answer.question)
     return Tile(f"{total:,}", f"{site if total == 1 else plural(site)} open")
+
+
+def _vehicles_tile(answer: Answer, *, vehicles: int, sites: int) -> Tile:
+    caption = f"at {counted(sites, site_noun(answer.question))}"
+    new = int(new_vehicles(answer).sum())
+    if 0 < new < vehicles:
+        caption += f", with {counted(new, 'new vehicle')}"
+    return Tile(counted(vehicles, "vehicle"), caption)
 
 
 def _histogram(answer: Answer, longest: float) -> dict[str, Any]:

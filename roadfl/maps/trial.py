@@ -11,7 +11,7 @@ from roadfl.maps import encoding
 from roadfl.maps.bands import has_own_standards
 from roadfl.maps.trial_rules import page_rule
 from roadfl.reports.phrases import cost_unit, outcome_of
-from roadfl.solver.model.curves import Loss
+from roadfl.solver.model.curves import Exponential, Loss
 from roadfl.study.answer import Answer
 from roadfl.study.question import Question
 from roadfl.study.routing import Routing
@@ -44,8 +44,11 @@ def trial_of(answer: Answer, drawn: Ints, dot: Ints, store: Store) -> dict[str, 
         own_standards = store(encoding.exact(answer.standards))
 
     kept_share = None
-    if objective.trial_row is not None:
-        curve = objective.curve(settings)
+    equivalent_trip = None
+    curve = None if objective.trial_row is None else objective.curve(settings)
+    if isinstance(curve, Exponential):
+        equivalent_trip = {"name": objective.trial_row, "kappa": curve.kappa}
+    elif curve is not None:
         if not isinstance(curve, Loss):
             return {"off": "the page cannot work out what this question measures"}
         curve = thinned(curve)
@@ -72,6 +75,7 @@ def trial_of(answer: Answer, drawn: Ints, dot: Ints, store: Store) -> dict[str, 
         "rules": store(rules),
         "staying": np.flatnonzero(answer.forced & answer.opened).tolist(),
         "keptShare": kept_share,
+        "equivalentTrip": equivalent_trip,
         "limit": limit,
     }
 

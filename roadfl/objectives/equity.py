@@ -78,5 +78,9 @@ class Equity(Objective):
         shortest = trip(outcome.bound, outcome.metric, down)
         return f"{outcome.no_rival} brings this equivalent trip below {shortest}"
 
+    @property
+    def trial_row(self) -> str:
+        return self.value_name
+
     def tile(self, outcome: Outcome) -> Tile:
         return Tile(self.write_value(outcome.value, outcome.metric), self.short_name)

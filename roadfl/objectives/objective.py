@@ -285,7 +285,7 @@ class Objective(ABC):
 
     @property
     def trial_row(self) -> str | None:
-        """The row of the page's trial for the share that the curve keeps, if it has one."""
+        """The row of the page's trial for what the curve measures, if it has one."""
         return None
 
     def tile(self, outcome: Outcome) -> Tile | None:

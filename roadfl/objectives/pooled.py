@@ -20,7 +20,8 @@ class PooledShare(ShareOfDemand):
     curve_is_step = True
     takes_max_travel = False
     trial_refusal = (
-        "each place here counts on every site near it, and the page knows only its nearest"
+        "the result depends on all the sites within reach of each place, and this page can find "
+        "only the nearest"
     )
     refuses_capacity = "a client there has no one site that must hold it"
 

@@ -128,3 +128,30 @@ def test_it_is_off_where_it_cannot_be_exact(show, town_plan, monkeypatch):
     page = show(town_plan.map())
     assert "too large" in page.inner_text(".rf-panel")
     assert not page.get_by_text("What if it were here?").count()
+
+
+@pytest.mark.parametrize("asked", [{"aversion": 2}, {"kappa": 1e-9}, {"kappa": 20}], ids=str)
+def test_a_trial_gives_the_equivalent_trip(show, town_problem, asked):
+    plan = town_problem.solve(objective="equity", count=2, **asked)
+    page = show(plan.map())
+    page.get_by_text("What if it were here?").click()
+    added = plan.sites.query("not open").index[0]
+    page.mouse.click(*point_at(page, added))
+    kappa = plan._answer.settings.kappa
+    sites = [*plan.opened, plan.sites.id[added]]
+    tried = town_problem.evaluate(sites, objective="equity", kappa=kappa)
+    row = page.locator(".rf-compared tr", has_text="Equivalent trip")
+    figures = [trip(each.value, "distance", up) for each in (plan, tried)]
+    assert row.locator("td").all_inner_texts() == figures
+
+
+def test_the_equivalent_trip_does_not_overflow(show):
+    travel = pd.DataFrame({"A": [1, 90], "B": [90, 2]}, list("ab"))
+    sites = pd.DataFrame({"id": ["A", "B"], "lon": [10, 10.1], "lat": [50, 50.1]})
+    problem = roadfl.Problem.from_matrix(travel, sites=sites)
+    page = show(problem.solve(objective="equity", count=2, kappa=10).map())
+    page.mouse.click(*point_at(page, 1))
+    at_rest(page)
+    page.get_by_text("Try closing it").click()
+    row = page.locator(".rf-compared tr", has_text="Equivalent trip")
+    assert row.locator("td").last.inner_text() == trip(90 - np.log(2) / 10, "time", up)

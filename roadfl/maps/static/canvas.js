@@ -178,6 +178,11 @@ const SHAPES = {
     [1, 0.75],
     [-1, 0.75],
   ],
+  wedge: [
+    [0, 1.15],
+    [1, -0.75],
+    [-1, -0.75],
+  ],
   star: Array.from({ length: 10 }, (_, corner) => {
     const reach = corner % 2 ? 0.5 : 1.25;
     const angle = (corner * Math.PI) / 5;

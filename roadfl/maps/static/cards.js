@@ -38,7 +38,8 @@ function siteTerms(sites, site) {
   if (site in sites.capacity)
     pairs.push(["Capacity", amount(sites.capacity[site]) + (sites.full.has(site) ? ", full" : "")]);
   if (site in sites.gains) pairs.push(["Room for one more", sites.gains[site]]);
-  if (site < sites.costs.length) pairs.push(["Opening cost", amount(sites.costs[site])]);
+  if (sites.hasAttraction && sites.strength[site]) pairs.push(["Attraction", amount(sites.strength[site])]);
+  if (site < sites.costs.length && sites.kind[site] !== COMPETITOR) pairs.push(["Opening cost", amount(sites.costs[site])]);
   return pairs;
 }
 
@@ -59,10 +60,14 @@ function otherSizes(view, site) {
 }
 
 function siteCard(view, site) {
-  const { sites, summary } = view.scenario;
+  const { sites, summary, pooled } = view.scenario;
   const figures = sites.figures.get(site);
   const pairs = [];
-  if (figures) {
+  if (site in sites.vehicles) pairs.push(["Holds", sites.vehicles[site].words]);
+  if (figures && pooled) {
+    pairs.push(["Our nearest site for", `${amount(figures.demand)} ${summary.unit}`]);
+    if (sites.adds[site]) pairs.push(["This site", sites.adds[site]]);
+  } else if (figures) {
     const share = portion(figures.demand / (sites.demand || 1));
     pairs.push(
       ["Serves", `${amount(figures.demand)} ${summary.unit}, ${share} of all that is served`],
@@ -88,10 +93,11 @@ function dotCard(view, dot) {
   const { dots, sites } = view.scenario;
   const members = dots.members[dot];
   const pairs = [["Demand", `${amount(dots.weight[dot])} ${view.scenario.summary.unit}`]];
+  pairs.push(...levelFacts(view.scenario, dot));
   if (dots.site[dot] < 0) pairs.push(["Site", "no route to any"]);
   else
     pairs.push(
-      ["Site", sites.labels[dots.site[dot]]],
+      [view.scenario.pooled ? "Our nearest site" : "Site", sites.labels[dots.site[dot]]],
       members > 1
         ? ["Mean trip", trip(dots.travel[dot] / 1000, view.metric)]
         : ["Trip", trip(dots.travel[dot] / 1000, view.metric, up)],

@@ -11,6 +11,7 @@ const EXISTING = 3;
 const CLOSED_SINCE = 4;
 const OPENED_SINCE = 5;
 const GIVEN = 6;
+const COMPETITOR = 7;
 const KIND_NAMES = [
   "Unused site",
   "Ruled out or closed",
@@ -19,6 +20,7 @@ const KIND_NAMES = [
   "Closes",
   "Opens",
   "Given site",
+  "Competitor",
 ];
 
 function unpack(text) {
@@ -100,7 +102,7 @@ function readScenario(data, number) {
   const shared = (index, read) => sharedPart(data, index, read);
   const dots = { ...shared(raw.dots.places, readPoints) };
   dots.members = unpack(dots.members);
-  for (const key of ["site", "travel", "band", "change"])
+  for (const key of ["site", "travel", "band", "change", "level", "withinReach", "share", "shift"])
     dots[key] = key in raw.dots ? unpack(raw.dots[key]) : null;
   const weights = dots.weight.filter((weight) => weight > 0).sort((a, b) => a - b);
   dots.heavy = weights[Math.floor(0.95 * (weights.length - 1))] || 1;
@@ -115,6 +117,11 @@ function readScenario(data, number) {
   sites.adds = raw.sites.adds;
   sites.idle = new Set(raw.sites.idle);
   sites.costs = data.parts[raw.sites.costs];
+  sites.vehicles = raw.sites.vehicles;
+  sites.hasAttraction = raw.sites.hasAttraction;
+  sites.strength = data.parts[raw.sites.strength];
+  const isMarked = (site) => ![UNUSED, RULED_OUT, -1].includes(sites.kind[site]);
+  sites.strongest = sites.strength?.reduce((most, own, site) => (isMarked(site) ? Math.max(most, own) : most), 0);
   const open = raw.sites.open.map(([site, number, colour, demand, clients, mean, longest]) => ({
     site,
     number,

@@ -8,6 +8,7 @@ const UNSOLVED = ["#ebe8e0", "#d8d4c8"];
 const LIGHT_FILLS = ["#e69f00", "#cc79a7", "#56b4e9", "#e3e6ea", "#ffffff"];
 const MOST_NUMBERS = 150; // in view
 const MAGNITUDES = ["#440154", "#31688e", "#35b779", "#c9b400", "#e69f00"];
+const OTHER_SUBJECTS = ["travel", "worst", "rings", "clusters", "separators"];
 const SITE_SHAPES = {
   [NEW]: "circle",
   [GIVEN]: "circle",
@@ -31,10 +32,7 @@ function room(pen, things) {
 
 // Another subject, when one is switched on, gets the colours to itself.
 function isMuted({ scenario, shown }) {
-  return (
-    Boolean(scenario.dots.change) ||
-    ["travel", "worst", "rings", "clusters", "separators"].some(shown)
-  );
+  return Boolean(scenario.dots.change || scenario.pooled) || OTHER_SUBJECTS.some(shown);
 }
 
 function paint(pen, view) {
@@ -93,8 +91,9 @@ function paintRoads(pen, view, some, thick, muted) {
   const { scenario, shown, selected, palette } = view;
   const { roads, roadSite, roadFlow, sites } = scenario;
   const width = (rank) => thick * [1.7, 1, 0.6][rank];
+  const hasAreas = !showsPooled(view);
   const lit = (road) =>
-    roadSite[road] >= 0 && (selected < 0 ? !muted : roadSite[road] === selected);
+    hasAreas && roadSite[road] >= 0 && (selected < 0 ? !muted : roadSite[road] === selected);
   const routed = (road) => shown("routes") && roadFlow[road] > 0 && lit(road);
   const colours = palette.length;
   const plain = some.filter((road) => roads.rank[road] < 3 && !routed(road));
@@ -163,8 +162,11 @@ function paintClients(pen, view, muted) {
       const size = (dot) => radius(dot) + (beyond ? 1.2 : 0);
       pen.marks(dots, group, shape, size, bandColours(view)[band], edge, 0.7);
     });
+  } else if (shown("clients") && showsPooled(view) && !dots.change) {
+    paintLevels(pen, view, some, radius, edge);
   } else if (shown("clients")) {
-    const own = (k) => dots.site[k] >= 0 && (selected < 0 ? !muted : dots.site[k] === selected);
+    const focus = showsPooled(view) ? -1 : selected;
+    const own = (k) => dots.site[k] >= 0 && (focus < 0 ? !muted : dots.site[k] === focus);
     const grey = some.filter((k) => !own(k) && dots.site[k] >= 0);
     if (!["rings", "clusters", "separators"].some(shown))
       pen.marks(dots, grey, "circle", radius, "#c3c8ce", null);
@@ -172,10 +174,11 @@ function paintClients(pen, view, muted) {
     pen.batches(some.filter(own), colourOf, (group, colour) => {
       pen.marks(dots, group, "circle", radius, palette[colour], edge, 0.7);
     });
-    if (dots.change && selected < 0 && !shown("worst")) {
+    if (dots.change && focus < 0 && !shown("worst")) {
       const bigger = (k) => 1 + radius(k);
-      const gainers = some.filter((dot) => dots.change[dot] < 0);
-      const losers = some.filter((dot) => dots.change[dot] > 0);
+      const gain = (dot) => (dots.shift ? dots.shift[dot] : -dots.change[dot]);
+      const gainers = some.filter((dot) => gain(dot) > 0);
+      const losers = some.filter((dot) => gain(dot) < 0);
       pen.marks(dots, gainers, "circle", bigger, GAIN, edge, 0.7);
       pen.marks(dots, losers, "diamond", bigger, LOSS, edge, 0.7);
     }
@@ -194,9 +197,9 @@ function inkOn(fill) {
   return LIGHT_FILLS.includes(fill) ? INK : "#fff";
 }
 
-function siteFill({ scenario: { sites, dots }, palette, shown }, site) {
+function siteFill({ scenario: { sites, dots, pooled }, palette, shown }, site) {
   if (shown("travel") || shown("rings")) return "#ffffff";
-  if (!dots.change) return palette[sites.colour[site]];
+  if (!dots.change) return pooled ? "#ffffff" : palette[sites.colour[site]];
   return sites.kind[site] === OPENED_SINCE ? "#009e73" : "#e3e6ea";
 }
 
@@ -254,21 +257,23 @@ function paintSites(pen, view) {
   } = view;
   const placed = [];
   const sizeLabels = [];
+  const badges = [];
   const leaders = [];
   const some = markedSites(pen, sites);
   const ofKind = (kind) => some.filter((k) => sites.kind[k] === kind);
   if (!shown("opened")) return;
+  paintCompetitors(pen, view, ofKind(COMPETITOR));
   const visible = new Set(some);
   const open = sites.open.filter((figures) => visible.has(figures.site));
   const space = room(pen, open.length);
   const numbered = open.length <= MOST_NUMBERS && space > 24;
   const least = numbered ? clamp(space / 7, 7, 10) : 0;
   const largest = Math.max(clamp(space / 9, 3.5, 16), least);
-  for (const { site, demand, number } of open) {
+  for (const { site, number } of open) {
     const kind = sites.kind[site];
     const at = [pen.x(sites.x[site]), pen.y(sites.y[site])];
-    const ofBusiest = demand / (sites.open[0].demand || 1);
-    const radius = Math.max(largest * Math.max(Math.sqrt(ofBusiest), 0.35), least);
+    const weight = siteWeight(view.scenario, site);
+    const radius = Math.max(largest * Math.max(Math.sqrt(weight), 0.35), least);
     const fill = siteFill(view, site);
     const aside = numbered ? stepAside(placed, ...at, radius) : [0, 0];
     const x = at[0] + aside[0];
@@ -286,6 +291,7 @@ function paintSites(pen, view) {
     }
     view.drawnSites.push([site, radius + 6, ...aside]);
     if (numbered && site in sites.sizes) sizeLabels.push([sites.sizes[site], x, y + radius + 10]);
+    if (numbered && site in sites.vehicles) badges.push([sites.vehicles[site].badge, x, y, radius]);
   }
   for (const site of ofKind(CLOSED_SINCE)) {
     const radius = Math.max(0.7 * largest, 5);
@@ -300,6 +306,7 @@ function paintSites(pen, view) {
     view.drawnSites.push([site, radius + 6, ...aside]);
   }
   for (const [size, x, y] of sizeLabels) pen.text(size, x, y, `700 12px ${FONT}`, INK, 4);
+  for (const badge of badges) paintBadge(pen, ...badge);
   // A line from each mark that stepped aside, towards its true place.
   for (const [trueX, trueY, x, y, radius] of leaders) {
     const far = Math.hypot(trueX - x, trueY - y);

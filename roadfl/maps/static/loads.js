@@ -31,7 +31,7 @@ function whoGoesThere({ clients, count }, summary) {
 }
 
 function fillLoads(board, view) {
-  const { loads, own, sites, summary } = view.scenario;
+  const { loads, own, sites, summary, pooled } = view.scenario;
   if (!loads) return board.replaceChildren();
   const busiest = sites.open[0]?.demand;
   const row = (figures) => {
@@ -51,7 +51,7 @@ function fillLoads(board, view) {
   };
   const band = (name, k) => make("li", "", swatch("square", bandColours(view)[k], null), name);
   board.replaceChildren(
-    make("h2", "", "Who goes where"),
+    make("h2", "", pooled ? "Who is nearest to each of our sites" : "Who goes where"),
     make("p", "rf-small", "The clients have no locations, so they cannot be drawn on a map."),
     make("div", "rf-legend", make("ul", "", ...(own ? [] : summary.bands.map(band)))),
     ...[...sites.open].sort((a, b) => a.number - b.number).map(row),

@@ -18,11 +18,12 @@ const EXPLANATIONS = {
 };
 
 function legend(view) {
-  const { sites, dots, roads } = view.scenario;
+  const { sites, dots, roads, pooled } = view.scenario;
   const has = (kind) => sites.kind.includes(kind);
   const blue = view.palette[0];
   const row = (mark, text) => make("li", "", mark, text);
-  let fill = dots.change ? "#e3e6ea" : blue;
+  let fill = pooled ? "#fff" : blue;
+  if (dots.change) fill = "#e3e6ea";
   if (view.shown("travel") || view.shown("rings")) fill = "#fff";
   const plain = !isMuted(view) && dots.length > 0;
   const { summary, layout, own } = view.scenario;
@@ -56,6 +57,7 @@ function legend(view) {
       sites.pinned.size > 0 && row(swatch("circle", null, INK, 7), "Pinned open"),
       sites.full.size > 0 && row(swatch("circle", null, FULL, 7), "Full"),
       has(EXISTING) && row(swatch("square", fill), "Existing site"),
+      has(COMPETITOR) && row(swatch("wedge", RIVAL, null, 6), "Competitor"),
       has(OPENED_SINCE) && row(swatch("diamond", own ? fill : "#009e73"), "Opens"),
       has(CLOSED_SINCE) && row(swatch("closed", "#fff", FULL), "Closes"),
       view.shown("unused") &&
@@ -66,8 +68,8 @@ function legend(view) {
         row(swatch("cross", null, "#69727d", 4.5), "Ruled out"),
       plain && row(swatch("circle", blue, null, 3), summary.clients),
       plain && row(swatch("line", blue, null, 3), "Routes"),
-      changed && row(swatch("circle", GAIN, null, 4), "Shorter trip"),
-      changed && row(swatch("diamond", LOSS, null, 4), "Longer trip"),
+      changed && row(swatch("circle", GAIN, null, 4), dots.shift ? pooled.gain : "Shorter trip"),
+      changed && row(swatch("diamond", LOSS, null, 4), dots.shift ? pooled.loss : "Longer trip"),
       view.shown("worst") && row(swatch("diamond", LOSS, null, 4), "Worst served"),
       dots.site.includes(-1) && row(swatch("cross", null, INK, 3.5), "Unserved"),
       roads.rank.includes(3) && row(swatch("line", "#b3001b", null, 4), "Closed road"),
@@ -77,7 +79,7 @@ function legend(view) {
       "rf-small",
       plain
         ? `A larger site serves more. Roads and ${summary.clients.toLowerCase()} take their site's colour.`
-        : "A larger site serves more.",
+        : sizeMeaning(view.scenario),
     ),
     bands.length > 0 &&
       summary.ownStandards &&
@@ -104,11 +106,13 @@ function explanations(view) {
 }
 
 function siteList(view) {
-  const { own, sites, summary } = view.scenario;
+  const { own, sites, summary, pooled } = view.scenario;
+  let heading = `Open sites, and the ${summary.unit} that they serve`;
+  if (pooled) heading = sites.open[0]?.site in sites.vehicles ? "Open sites, and their vehicles" : "Open sites";
   const list = make("ol", "");
   const order = [...sites.open].sort((a, b) => a.number - b.number);
   const item = ({ site, demand, number }) => {
-    let load = amount(demand);
+    let load = pooled ? (sites.vehicles[site]?.words ?? "") : amount(demand);
     if (site in sites.capacity) {
       load += ` of ${amount(sites.capacity[site])}`;
       if (sites.full.has(site)) load += ", full";
@@ -136,7 +140,7 @@ function siteList(view) {
   return make(
     "section",
     "rf-sites",
-    make("h2", "", `Open sites, and the ${summary.unit} that they serve`),
+    make("h2", "", heading),
     list,
     more,
     !own &&
@@ -229,7 +233,7 @@ function otherNotes({ scenario: { summary }, printing }) {
 }
 
 function fillPanel(panel, view) {
-  const { summary, own, trial } = view.scenario;
+  const { summary, own, trial, pooled } = view.scenario;
   const [banner, ...otherWarnings] = warnings(view);
   const focused = [...panel.querySelectorAll("button")].indexOf(document.activeElement);
   replaceOthers(
@@ -260,6 +264,7 @@ function fillPanel(panel, view) {
       view.host &&
         make("p", "rf-explain rf-hint", "Click a site or a triangle to pin it open or ban it."),
       ...explanations(view),
+      showsPooled(view) && !view.scenario.dots.change && levelLegend(view.scenario),
       view.drawn && legend(view),
       !own && summary.story && make("p", "rf-story", summary.story),
       !own && factList(summary.facts),
@@ -267,7 +272,7 @@ function fillPanel(panel, view) {
       sitesByPlan(view),
       closingList(view),
       siteList(view),
-      !own && summary.chart && chart(summary.chart),
+      !own && summary.chart && chart(summary.chart, pooled ? "trip (our nearest site)" : "trip"),
       view.drawn &&
         trial?.off &&
         make("p", "rf-small rf-hint", `Trying your own sites is off here: ${trial.off}.`),

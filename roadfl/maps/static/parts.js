@@ -48,7 +48,7 @@ function beforeAndAfter(headings, rows) {
   );
 }
 
-function chart({ shares, edges, unit }) {
+function chart({ shares, edges, unit }, measure) {
   const tallest = Math.max(...shares);
   const bars = shares.map((share, k) => {
     let label = Math.round(100 * share) + "%";
@@ -62,7 +62,7 @@ function chart({ shares, edges, unit }) {
   return make(
     "section",
     "rf-chart",
-    make("h2", "", `Share of demand by trip, in ${unit}`),
+    make("h2", "", `Share of demand by ${measure}, in ${unit}`),
     make("div", "rf-bars", ...bars),
     axis,
   );

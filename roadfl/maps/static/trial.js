@@ -130,6 +130,20 @@ function tripQuantile({ trips, served }, share) {
   return trips.at(-1)[0];
 }
 
+// The one trip that, made by everyone, would be as bad: the Kolm-Pollak mean. Each exponent is
+// taken from the longest trip, so that none overflows.
+function equivalentTrip({ trips, served }, kappa) {
+  const longest = trips.at(-1)[0];
+  let mean = 0;
+  let meanLessOne = 0; // keeps its digits when kappa is tiny
+  for (const [travel, weight] of trips) {
+    const exponent = kappa * (travel - longest);
+    mean += (weight / served) * Math.exp(exponent);
+    meanLessOne += (weight / served) * Math.expm1(exponent);
+  }
+  return longest + (mean > 0.5 ? Math.log1p(meanLessOne) : Math.log(mean)) / kappa;
+}
+
 // Gives the rows of figures as [name, words], and what is wrong with these sites, if anything.
 function score(trial, { unit }, metric, open, paths) {
   const sums = tally(trial, paths);
@@ -140,6 +154,10 @@ function score(trial, { unit }, metric, open, paths) {
   const rows = [["Open sites", amount(open.length)]];
   if (trial.standard) rows.push([`Within ${trial.standard}`, percentDown(sums.covered / sums.demand)]);
   if (trial.keptShare) rows.push([trial.keptShare.name, percentDown(sums.kept / sums.demand)]);
+  if (trial.equivalentTrip) {
+    const { name, kappa } = trial.equivalentTrip;
+    rows.push([name, tripWords(() => equivalentTrip(sums, kappa), up)]);
+  }
   rows.push(
     ["Mean trip", tripWords(() => sums.travel / sums.served)],
     ["Typical trip", tripWords(() => tripQuantile(sums, 0.5))],

@@ -94,8 +94,9 @@ def certify(
     log = StageLog(lambda: (found.value, found.bound))
     # Who goes where comes first, so that the bound has whatever time that leaves.
     found = _as_the_only_plan(formulation, instance, opened, settings, control)
-    opens_all = instance.count == instance.allowed.sum() == opened.sum()
-    has_other_sites = (instance.allowed & ~instance.forced).any() and not opens_all
+    has_other_sites = (instance.allowed & ~instance.forced).any()
+    if instance.capacities is not None:  # where a search for rivals that cannot exist is slow
+        has_other_sites &= not instance.count == instance.allowed.sum() == opened.sum()
     has_other_packings = instance.capacities is not None and not instance.capacities.split
     has_other_units = instance.pooling is not None  # which may stand elsewhere, at the same sites
     if has_other_sites or has_other_packings or has_other_units or instance.has_minimum_flows:

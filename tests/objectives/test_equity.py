@@ -11,6 +11,9 @@ from scipy.special import logsumexp
 import roadfl
 from roadfl.store.save import save_plan
 
+from builders import study
+from oracles import distances
+
 pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 
 
@@ -42,6 +45,19 @@ def test_the_plan_is_the_best_and_verifies(seed, kappa, tmp_path):
     assert plan.value == pytest.approx(best, rel=2e-5)
     assert plan.bound <= best * (1 + 1e-9)
     assert roadfl.verify(plan.save(tmp_path)).certified
+
+
+@pytest.mark.parametrize("kappa", [2, 200, 600])
+def test_a_steep_curve_passes_through_the_rings(kappa):
+    graph, clients, sites = study(0)
+    travel = distances(graph, list(clients.node), list(sites.node)) / 1000
+    people = clients.people.to_numpy()
+    pairs = combinations(range(len(sites)), 2)
+    best = min(equivalent(travel[:, pair].min(axis=1), people, kappa) for pair in pairs)
+    problem = roadfl.Problem(roadfl.load_network(graph), clients, sites, weight="people")
+    plan = problem.solve(objective="equity", count=2, kappa=kappa)
+    assert "ring DP" in set(plan.stages["stage"])
+    assert plan.bound <= best * (1 + 1e-9) <= plan.value * (1 + 2e-9) <= 1.01 * best
 
 
 def test_kappa_comes_from_the_least_travel_plan_of_each_question():

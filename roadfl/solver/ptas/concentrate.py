@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask, totals
+from roadfl.solver.model.curves import Linear
 from roadfl.solver.model.instance import Instance
 from roadfl.solver.trips.source import Trips
 
@@ -68,12 +69,12 @@ def concentrate(instance: Instance, clusters: Clusters, closeness: float) -> Con
     """Move the clients whose travel is not within a factor ``closeness`` of the average cost.
 
     Afterwards all trips in a cluster are of one magnitude, and by Lemma 6 any plan costs about what
-    it did. Nobody moves under a limit or a standard, since a step can then change everything.
+    it did. Nobody moves under a limit or on another curve, where a step can change everything.
     """
     average = clusters.average_cost[clusters.of_client]
     close = clusters.travel < closeness * average
     far = closeness > 0 and clusters.travel * closeness > average
-    may_move = not instance.has_max_travel and np.isinf(instance.curve.max_cost)
+    may_move = not instance.has_max_travel and isinstance(instance.curve, Linear)
     moved = (close | far) & may_move & np.isfinite(clusters.travel)
 
     # The clients that stay come first, and then one for each cluster in which any moved.

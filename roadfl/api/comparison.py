@@ -86,8 +86,8 @@ class Comparison:
     def value_change_bounds(self) -> tuple[float, float]:
         """The proven range of the change between the two problems' best possible values.
 
-        It is unbounded when the plans differ in their objective or in the clients that they serve,
-        or one breaks its own rules.
+        It is unbounded when the plans differ in their objective, their kappa or the clients that
+        they serve, or one breaks its own rules.
         """
         return self._difference.value_bounds
 

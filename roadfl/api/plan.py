@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from roadfl.api.terms import change_terms
@@ -89,7 +90,7 @@ class Plan:
 
     @property
     def today(self) -> "Plan | None":
-        """The existing sites alone, when the plan adds to them or moves some."""
+        """The existing sites alone, when the plan adds sites or vehicles, or moves some."""
         now = scoring.today(self._answer)
         return None if now is None else Plan(now)
 
@@ -170,6 +171,8 @@ class Plan:
 
         For an open site, ``number`` is its number on the map, and ``adds`` is how much worse the
         value would be without it alone. For "fewest" and "cheapest" that is a share of the demand.
+        In a market, ``drawn`` is the demand that chooses a site, ours or a competitor's, while
+        ``demand`` and the trips are those of the clients for whom it is our nearest.
         """
         return tables.sites_table(self._answer)
 
@@ -266,6 +269,8 @@ class Plan:
 
     def loads(self, by: str | None = None) -> pd.DataFrame:
         """Give the demand that each open site serves.
+
+        In a market this is the demand nearest to each. ``sites["drawn"]`` has what chooses it.
 
         Parameters
         ----------
@@ -399,12 +404,17 @@ class Plan:
         _refuse_for_given_sites(settings_among(options))
         chosen = question.forced(settings)
         chosen[: len(before.opened)] |= before.opened  # added sites come after the earlier ones
-        return Plan(scoring.evaluate(question, chosen & question.allowed, settings, before))
+        vehicles = before.vehicles
+        if vehicles is not None:
+            vehicles = np.pad(vehicles, (0, len(chosen) - len(vehicles)))
+        chosen &= question.allowed
+        return Plan(scoring.evaluate(question, chosen, settings, before, vehicles))
 
     def why_not(self, site: Any, *, epsilon: float = 0.001) -> "Comparison":
         """Force a site open, solve again, and compare: what it costs, and which sites give way.
 
         Among given sites it takes the place of the one that is missed least, and no other moves.
+        It takes over that site's vehicles too.
 
         Parameters
         ----------
@@ -438,8 +448,9 @@ class Plan:
         if not answer.given:
             question = changes.force_sites(answer.question, [site], ())
             return compare(self, Plan(asking.ask_again(question, settings, answer)))
-        chosen = swapped_in(answer, self._row_of(site))
-        return compare(self, Plan(scoring.evaluate(answer.question, chosen, settings, answer)))
+        chosen, vehicles = swapped_in(answer, self._row_of(site))
+        swapped = scoring.evaluate(answer.question, chosen, settings, answer, vehicles)
+        return compare(self, Plan(swapped))
 
     def alternatives(self, site: Any, most: int = 5) -> pd.DataFrame:
         """List the best unused sites to put in an open one's place, all else unchanged.
@@ -455,7 +466,7 @@ class Plan:
         -------
         pandas.DataFrame
             A row for each alternative, best first. Swaps that cut a client off, or break a rule
-            that the plan keeps, are left out.
+            that the plan keeps, are left out. The site's vehicles, if it has any, move with it.
 
         Raises
         ------
@@ -485,6 +496,11 @@ class Plan:
             must be served has no route or no room. If the plan moves existing sites, ``closes``
             names the one that each of the last steps replaces.
 
+            For "expected" there is a row for each site, new or existing, that gets ``vehicles``.
+            The bound is for as many vehicles as have been placed so far, and ``closes`` is a list.
+            For "backup" the order first covers everyone once. ``covered`` is the share that is so
+            far, and the bound is missing (NaN) until that is 1.
+
         Examples
         --------
         >>> order = plan.build_order()
@@ -502,7 +518,8 @@ class Plan:
             How many to find. Fewer come back if there are no more.
         differ
             Each has at least so many sites that this plan, and each runner-up before it, lacks.
-            Unless the objective is the cost, it also leaves out a site of each.
+            Unless the objective is the cost, it also leaves out a site of each. For "expected"
+            it need not, and a plan that only moves vehicles among the same sites is no runner-up.
 
         Returns
         -------

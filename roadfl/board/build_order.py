@@ -6,9 +6,10 @@ from collections.abc import Callable
 import pandas as pd
 
 from roadfl.base.control import Control, TimeUp, log
-from roadfl.base.units import down, nearest, percent_down, percent_up, portion
+from roadfl.base.units import counted, down, nearest, percent_down, percent_up, portion
 from roadfl.board import effort
 from roadfl.board.blocks import Section, Table
+from roadfl.board.recommendation import sites_that_gain
 from roadfl.board.side_by_side import share_left_out
 from roadfl.board.sites import has_limits
 from roadfl.board.worth import adds_scale, brackets_remark, value_is_outlay
@@ -23,8 +24,12 @@ _ROUNDING = 1e-9  # of a value
 
 
 def build_order_section(answer: Answer, names: list[str]) -> Section:
-    if len(answer.new) < 2:
-        words = "The plan has one new site" if len(answer.new) else "The plan has no new site"
+    gaining = len(sites_that_gain(answer))
+    if gaining < 2:
+        number = "one" if gaining else "no"
+        words = f"The plan has {number} new site"
+        if answer.vehicles is not None:
+            words = f"The plan adds vehicles at {number} site"
         return Section(heading=_HEADING, paragraphs=[f"{words}, so there is no order to choose."])
 
     log.info("Working out the build order")
@@ -41,13 +46,26 @@ def build_order_section(answer: Answer, names: list[str]) -> Section:
         remarks.append(f"The last column was cut short after {seconds:g} seconds. {_IN_FULL}")
     return Section(
         heading=_HEADING,
-        paragraphs=[
-            "If the sites cannot all open at once, open them in this order. The last column is a "
-            "proven limit for any plan with as many sites, so it shows the most that stopping at "
-            "that step could lose."
-        ],
+        paragraphs=[_introduction(steps)],
         table=_table(answer, steps, names),
         remarks=[" ".join(remarks)] if remarks else [],
+    )
+
+
+def _introduction(steps: pd.DataFrame) -> str:
+    advice = "If the sites cannot all open at once, open them in this order."
+    rivals = "any plan with as many sites"
+    if "vehicles" in steps:
+        advice = "If the vehicles cannot all come at once, place them in this order."
+        rivals = "any plan with as many vehicles"
+    if "covered" in steps:
+        advice += (
+            " It first covers as many as it can once. A step that leaves some out has no limit."
+        )
+        rivals += " that covers everyone"
+    return (
+        f"{advice} The last column is a proven limit for {rivals}, so it shows the most that "
+        "stopping at that step could lose."
     )
 
 
@@ -61,8 +79,12 @@ def _table(answer: Answer, steps: pd.DataFrame, names: list[str]) -> Table:
     for step in steps.to_dict("records"):
         row = row_of[step["site"]]
         site = f"{names[row]}, number {answer.numbers[row]}"
-        if step.get("closes") is not None:
-            site += f", and close {names[row_of[step['closes']]]}"
+        if "vehicles" in step:
+            noun = "more vehicle" if answer.question.existing[row] else "vehicle"
+            site = f"{counted(step['vehicles'], noun)} at {site}"
+        if (closes := step.get("closes")) is not None:
+            closed_ids = closes if isinstance(closes, list) else [closes]
+            site += f", and close {' and '.join(names[row_of[key]] for key in closed_ids)}"
         value = step["value"]
         bound = step["bound"]
         is_best = abs(bound - value) <= _ROUNDING * abs(value)
@@ -76,10 +98,19 @@ def _table(answer: Answer, steps: pd.DataFrame, names: list[str]) -> Table:
             ]
         )
         previous = value
-    return Table(headings=["Step", "Site", figure, "Gain", "At best"], rows=rows, text_columns=2)
+    headings = ["Step", "Site", figure, "Gain", "At best"]
+    if "covered" in steps:
+        now = today(answer)
+        shares = [] if now is None else [now.share_within(now.standards)]
+        headings.insert(2, "Covered once")
+        for cells, share in zip(rows, [*shares, *steps["covered"]], strict=True):
+            cells.insert(2, percent_down(share))
+    return Table(headings=headings, rows=rows, text_columns=2)
 
 
 def _limit(bound: float, write: Callable[[float], str]) -> str:
+    if math.isnan(bound):
+        return ""
     return write(bound) if math.isfinite(bound) else "some unserved"
 
 

@@ -70,13 +70,13 @@ def _today_beside_the_plan(answer: Answer, scenarios: side_by_side.Scenarios) ->
     if smaller is not None:
         before = {} if now is None else {"Today": now}
         scenarios = before | {"Recommended": smaller, "Plan": answer}
-    remarks = [side_by_side.left_out_remark(answer, scenarios)]
+    remarks = [side_by_side.left_out_remark(answer, scenarios), sentences.trips_remark(answer)]
     if now is None:
         heading = "The plan in figures"
         remarks.append(sentences.as_things_are(answer))
     else:
         heading = "Today beside the plan"
-        crossings = Difference(now, answer).crossings
+        crossings = Difference(now, answer).crossings if side_by_side.has_standard(answer) else []
         remarks += [f"{_capital(crossing.name)}: {crossing.words}." for crossing in crossings]
     words = " ".join(filter(None, remarks))
     return Section(

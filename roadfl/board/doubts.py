@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from roadfl.base.notes import ranked
 from roadfl.base.units import counted, for_a_board, with_share
 from roadfl.board.blocks import Section
-from roadfl.reports import additions, claims, rule_words, sentences
+from roadfl.reports import additions, claims, phrases, rule_words, sentences
 from roadfl.study.answer import Answer
 
 HEADING = "What could change the answer"
@@ -58,11 +58,15 @@ def _part(heading: str, points: Sequence[str | None]) -> Section:
 
 def _assumptions(answer: Answer) -> list[str | None]:
     question = answer.question
+    journey = f"Every trip is {sentences.journey(answer)}."
+    if not (answer.objective.has_competitors or answer.objective.counts_vehicles):
+        journey += " Nobody chooses a site for another reason."
     points: list[str | None] = [
-        f"Every trip is {sentences.journey(answer)}. Nobody chooses a site for another reason.",
+        *answer.objective.assumptions(phrases.outcome_of(answer)),
+        journey,
         "Only the given candidates were considered, and the demand is as given, with no growth.",
     ]
-    if not question.capacitated:
+    if not (question.capacitated or answer.objective.counts_vehicles):
         points.append("A site can serve all who come to it.")
     if times := sentences.times(answer):
         points.append(f"Times are {times}.")

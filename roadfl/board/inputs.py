@@ -39,7 +39,8 @@ def _sites(answer: Answer) -> str:
     counts = {
         "to choose from": (question.allowed & ~question.existing).sum(),
         "existing": (question.allowed & question.existing).sum(),
-        "ruled out or off the network": (~question.allowed).sum(),
+        "of competitors": question.competitors.sum(),
+        "ruled out or off the network": (~question.allowed & ~question.competitors).sum(),
     }
     return ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
 
@@ -50,7 +51,7 @@ def _options(answer: Answer) -> str:
     options = {
         name: value
         for name, value in answer.settings.plain().items()
-        if name == "objective" or value != SETTINGS[name].default
+        if name == "objective" or (name in SETTINGS and value != SETTINGS[name].default)
     }
     if question.max_travel is not None:
         options["max_travel"] = standard(question.max_travel, question.routing.metric)

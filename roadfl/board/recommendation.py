@@ -28,7 +28,7 @@ def recommendation(answer: Answer, names: list[str]) -> str:
 
 def smaller_plan(answer: Answer) -> Answer | None:
     """Score what is recommended, if that is neither the whole plan nor today's sites."""
-    idle = answer.new[answer.adds[answer.new] == 0]
+    idle = _adding_nothing(answer, answer.new)
     if answer.given or len(idle) == len(answer.new) or not _can_do_without(answer, idle):
         return None
     opened = answer.opened.copy()
@@ -39,14 +39,38 @@ def smaller_plan(answer: Answer) -> Answer | None:
 
 def sites_to_open(answer: Answer, names: list[str]) -> list[Section]:
     """List the new sites for the first page, if the recommendation cannot name them all."""
-    new = by_number(answer, answer.new)
+    new = by_number(answer, sites_that_gain(answer))
     if len(new) <= _MOST_NAMED:
         return []
-    listed = [f"{answer.numbers[site]}. {_shortened(names[site])}" for site in new[:_MOST_LISTED]]
+    heading = "The plan's new sites"
+    if answer.added_vehicles is not None:
+        heading = "Where the vehicles go"
+        names = [
+            f"{name}: {added:,}"
+            for name, added in zip(map(_shortened, names), answer.added_vehicles, strict=True)
+        ]
+    else:
+        names = [_shortened(name) for name in names]
+    listed = [f"{answer.numbers[site]}. {names[site]}" for site in new[:_MOST_LISTED]]
     words = "; ".join(listed)
     if len(new) > _MOST_LISTED:
         words += f"; and {len(new) - _MOST_LISTED:,} more, in the table of sites"
-    return [Section(heading="The plan's new sites", remarks=[f"{words}."])]
+    return [Section(heading=heading, remarks=[f"{words}."])]
+
+
+def sites_that_gain(answer: Answer) -> Ints:
+    """Give the new sites, and the existing ones that get more vehicles."""
+    added = answer.added_vehicles
+    return answer.new if added is None else np.flatnonzero(added > 0)
+
+
+def with_numbers(names: list[str], vehicles: Ints) -> list[str]:
+    """Put each site's vehicles before its name: "2 at Vaduz"."""
+    return [f"{number:,} at {name}" for number, name in zip(vehicles, names, strict=True)]
+
+
+def _adding_nothing(answer: Answer, sites: Ints) -> Ints:
+    return sites[(answer.adds[sites] == 0) & ~answer.sole_cover[sites]]
 
 
 def in_a_sentence(names: list[str], sites: Sequence[int] | Ints) -> str:
@@ -68,8 +92,10 @@ def _shortened(name: str) -> str:
 def _what_to_build(answer: Answer, names: list[str]) -> str:
     site = phrases.outcome_of(answer).site
     new = by_number(answer, answer.new)
-    idle = new[answer.adds[new] == 0]
-    if answer.given:
+    idle = _adding_nothing(answer, new)
+    if answer.vehicles is not None and len(sites_that_gain(answer)):
+        words = _vehicles_to_place(answer, names)
+    elif answer.given:
         words = _given_sites(answer, names, new)
     elif not len(new):
         words = f"Open no new {site}"
@@ -81,6 +107,31 @@ def _what_to_build(answer: Answer, names: list[str]) -> str:
         verb = "closing" if answer.given else "and close"
         words += f", {verb} {in_a_sentence(names, answer.closed)}"
     return words + _needless(answer, names, new)
+
+
+def _vehicles_to_place(answer: Answer, names: list[str]) -> str:
+    added = answer.added_vehicles
+    assert added is not None
+    site = phrases.outcome_of(answer).site
+    gaining = by_number(answer, sites_that_gain(answer))
+    enlarged = len(gaining) - len(answer.new)
+    places = []
+    if len(answer.new):
+        places.append(counted(len(answer.new), _kind(answer)))
+    if enlarged:
+        places.append(counted(enlarged, f"existing {site}"))
+
+    is_addition = answer.question.existing.any() and not len(answer.closed)
+    vehicles = counted(int(added[gaining].sum()), "new vehicle" if is_addition else "vehicle")
+    verb = "This report judges a given plan, which places" if answer.given else "Place"
+    words = f"{verb} {vehicles} at {' and '.join(places)}"
+    if len(gaining) <= _MOST_NAMED:
+        words += f": {in_a_sentence(with_numbers(names, added), gaining)}"
+    if len(answer.closed):
+        words += f" ({-added[answer.closed].sum():,} of them moved)"
+    if answer.misses_conditions:
+        words += ", and does not meet the conditions that were set"
+    return words
 
 
 def _kind(answer: Answer) -> str:
@@ -110,7 +161,7 @@ def _can_do_without(answer: Answer, idle: Ints) -> bool:
     Two sites that stand in for each other both add nothing, and yet one of them is needed.
     """
     is_free = not (has_limits(answer) or answer.question.pinned[idle].any() or len(answer.closed))
-    if not (len(idle) and is_free):
+    if not (len(idle) and is_free) or answer.objective.counts_vehicles:
         return False
     if len(idle) == 1:
         return bool(answer.opened.sum() > 1)
@@ -133,6 +184,7 @@ def _without_idle_sites(answer: Answer, names: list[str], new: Ints, idle: Ints)
 def _needless(answer: Answer, names: list[str], new: Ints) -> str:
     """Give a clause on the new sites that add nothing, next to nothing, or less than they cost."""
     scale = adds_scale(answer)
+    new = new[~answer.sole_cover[new]]
     adds = answer.adds[new]
     is_slight = np.isin(new, idle_sites(answer)) & (adds > 0)
     findings = (
@@ -168,15 +220,19 @@ def _what_it_gains(answer: Answer) -> str:
         earlier = "as" if figures[0] == figures[1] else f"against {figures[1]}"
         return f"{figures[0]}{rest}, {earlier} today"
 
-    if objective.result_states_standard:
+    def brings() -> str:
         shares = [percent_down(plan.share_within(plan.standards)) for plan in plans]
-        whom = f" of {outcome.people} within {outcome.standard}"
-        words = f"The plan brings {compared(shares, whom)}"
+        return f"brings {compared(shares, f' of {outcome.people} within {outcome.standard}')}"
+
+    if objective.result_states_standard:
+        words = f"The plan {brings()}"
     elif objective.in_money:
         words = f"The mean trip is {compared([mean_trip(plan) for plan in plans])}"
     else:
         values = [objective.write_value(plan.value, outcome.metric) for plan in plans]
         words = f"The {objective.value_name.lower()} is {compared(values)}"
+        if objective.meets_standard:
+            words += f"; the plan {brings()}"
 
     if outcome.priced and len(answer.new):
         words += f", for an opening cost of {amount(answer.outlay)}"

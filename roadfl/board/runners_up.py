@@ -10,8 +10,8 @@ from roadfl.base.errors import RoadFLWarning
 from roadfl.base.units import counted, percent_down, percent_up, portion
 from roadfl.board import effort
 from roadfl.board.blocks import Section, Table
-from roadfl.board.recommendation import in_a_sentence
-from roadfl.board.side_by_side import mean_trip, share_left_out
+from roadfl.board.recommendation import in_a_sentence, with_numbers
+from roadfl.board.side_by_side import has_standard, mean_trip, share_left_out
 from roadfl.board.worth import brackets_remark, value_scale
 from roadfl.study.answer import Answer
 from roadfl.study.runners_up import beats, runners_up
@@ -48,6 +48,11 @@ def find_runners_up(answer: Answer, names: list[str]) -> RunnersUp:
 
     verdict = _verdict(answer, others[0], names)
     remarks = [brackets_remark(value_scale(answer)), _unproven(others), effort_spent]
+    if answer.vehicles is not None:
+        remarks.append(
+            "Each runner-up uses a site that the plan does not. Plans that only move vehicles "
+            "among the same sites are not listed."
+        )
     section = Section(
         heading=_HEADING,
         paragraphs=[verdict],
@@ -89,7 +94,24 @@ def _verdict(answer: Answer, other: Answer, names: list[str]) -> str:
     return f"The next best plan found has {change}, and {scale.name} is worse by {size}."
 
 
+def _more_than(plan: Answer, other: Answer, names: list[str]) -> str:
+    """Name the sites, or the vehicles, that a plan has and the other lacks."""
+    if plan.vehicles is None or other.vehicles is None:
+        return in_a_sentence(names, np.flatnonzero(plan.opened & ~other.opened))
+    more = plan.vehicles - other.vehicles
+    return in_a_sentence(with_numbers(names, more), np.flatnonzero(more > 0))
+
+
 def _change(answer: Answer, other: Answer, names: list[str]) -> str:
+    if answer.vehicles is not None and other.vehicles is not None:
+        moved = counted(int(np.maximum(other.vehicles - answer.vehicles, 0).sum()), "vehicle")
+        gaining = np.flatnonzero(other.vehicles > answer.vehicles)
+        losing = np.flatnonzero(other.vehicles < answer.vehicles)
+        if len(gaining) + len(losing) > 4:
+            return f"{moved} placed elsewhere"
+        return (
+            f"{moved} at {in_a_sentence(names, gaining)} in place of {in_a_sentence(names, losing)}"
+        )
     opens = np.flatnonzero(other.opened & ~answer.opened)
     drops = np.flatnonzero(answer.opened & ~other.opened)
     if len(opens) + len(drops) > 4:
@@ -101,19 +123,19 @@ def _change(answer: Answer, other: Answer, names: list[str]) -> str:
 
 def _table(answer: Answer, others: list[Answer], names: list[str]) -> Table:
     plans = [answer, *others]
+    verb = "Opens" if answer.vehicles is None else "Places"
     columns = {
         "": ["Plan", *(str(place) for place in range(1, len(others) + 1))],
-        "Opens": [in_a_sentence(names, np.flatnonzero(p.opened & ~answer.opened)) for p in plans],
-        "In place of": [
-            in_a_sentence(names, np.flatnonzero(answer.opened & ~plan.opened)) for plan in plans
-        ],
+        verb: [_more_than(plan, answer, names) for plan in plans],
+        "In place of": [_more_than(answer, plan, names) for plan in plans],
     }
     if not answer.misses_conditions:  # or its value could be better for missing them
         columns["Difference"] = ["", *(_difference(answer, other) for other in others)]
-    if answer.settings.within is not None:
+    if has_standard(answer):
         shares = [plan.share_within(plan.standards) for plan in plans]
         columns["Within the standard"] = [percent_down(share) for share in shares]
-    columns["Mean trip"] = [mean_trip(plan) for plan in plans]
+    if not answer.objective.has_competitors:
+        columns["Mean trip"] = [mean_trip(plan) for plan in plans]
     if any(map(share_left_out, plans)):
         columns["Left out"] = [portion(share_left_out(plan)) for plan in plans]
     rows = list(zip(*columns.values(), strict=True))

@@ -21,6 +21,11 @@ def share_left_out(answer: Answer) -> float:
     return share if share > _ROUNDING else 0.0
 
 
+def has_standard(answer: Answer) -> bool:
+    """Tell whether ``within`` is a standard to meet. In a market it is the scale of the decay."""
+    return answer.settings.within is not None and not answer.objective.has_competitors
+
+
 def figures_table(answer: Answer, scenarios: Scenarios) -> Table:
     """Lead with what ``answer`` is asked for, and end with the trips and whom they leave out."""
     figures = [*_asked_for(answer), *_sites(answer), *_trips(answer)]
@@ -36,8 +41,9 @@ def _asked_for(answer: Answer) -> list[Figure]:
         figures.append(
             (objective.value_name, lambda plan: objective.write_value(plan.value, outcome.metric))
         )
-    if answer.settings.within is not None:
-        name = f"Within {outcome.standard} ({phrases.demand_unit(answer)})"
+    if has_standard(answer):
+        of_a_site = " of a site, busy or not" if objective.counts_vehicles else ""
+        name = f"Within {outcome.standard}{of_a_site} ({phrases.demand_unit(answer)})"
         figures.append((name, _covered))
     if objective.value_is_cost and outcome.priced:
         name = f"Cost of sites and travel, {outcome.cost_unit}"
@@ -52,6 +58,8 @@ def _covered(answer: Answer) -> str:
 
 def _sites(answer: Answer) -> list[Figure]:
     figures: list[Figure] = [("Open sites", lambda plan: f"{plan.opened.sum():,}")]
+    if answer.objective.counts_vehicles:
+        figures.append(("Vehicles", lambda plan: f"{phrases.outcome_of(plan).vehicles:,}"))
     if answer.question.capacitated:
         figures.append(("Sites that are full", lambda plan: f"{plan.full.sum():,}"))
     if answer.question.priced:

@@ -29,11 +29,19 @@ def sites_section(answer: Answer, names: list[str]) -> Section:
         "Site": [names[site] for site in opened],
         "Status": [_status(answer, site) for site in opened],
         "Adds": [_adds(answer.adds[site], scale) for site in opened],
-        f"Serves ({phrases.demand_unit(answer)})": [amount(load) for load in figures["demand"]],
     }
+    unit = phrases.demand_unit(answer)
+    if answer.vehicles is not None:
+        columns["Vehicles"] = [_vehicles(answer, site) for site in opened]
+    if answer.drawn is not None:
+        columns[f"Draws ({unit})"] = [amount(drawn) for drawn in answer.drawn[opened]]
+    else:
+        serves = "Serves" if answer.vehicles is None else "Nearest to"
+        columns[f"{serves} ({unit})"] = [amount(load) for load in figures["demand"]]
     if question.capacitated:
         columns["Capacity"] = [_capacity(answer, site) for site in opened]
-    columns["Mean trip"] = [trip(mean, metric) for mean in figures["mean_travel"]]
+    if answer.drawn is None:  # in a market, those nearest to a site are not those who come
+        columns["Mean trip"] = [trip(mean, metric) for mean in figures["mean_travel"]]
     if question.priced:
         columns["Opening cost"] = [amount(cost) for cost in question.opening[opened]]
 
@@ -57,7 +65,17 @@ def _status(answer: Answer, site: int) -> str:
         return "existing"
     if answer.question.pinned[site]:
         return "required"
+    if answer.sole_cover[site] and not answer.given:
+        return "new, needed"
     return "given" if answer.given else "new"
+
+
+def _vehicles(answer: Answer, site: int) -> str:
+    assert answer.vehicles is not None
+    question = answer.question
+    if question.existing[site] and answer.vehicles[site] != question.vehicles[site]:
+        return f"{answer.vehicles[site]:,} (today {question.vehicles[site]:,})"
+    return f"{answer.vehicles[site]:,}"
 
 
 def _adds(adds: float, scale: Scale) -> str:
@@ -78,6 +96,18 @@ def _remarks(answer: Answer, scale: Scale) -> list[str]:
     sentences = [brackets_remark(scale)]
     if np.isinf(adds).any():
         sentences.append('Without a site that is "needed", some demand could not be served at all.')
+    if answer.sole_cover.any():
+        sentences.append(
+            "A site that is the only one within the standard of some place is needed to cover "
+            "everyone, however little backup it adds."
+        )
+    if answer.vehicles is not None:
+        sentences.append("What a site adds is that of all its vehicles.")
+    if answer.drawn is not None:
+        sentences.append(
+            "A site can draw more than it adds, since some of its demand would otherwise choose "
+            "another of ours."
+        )
     if (adds < 0).any():
         sentences.append('A site with "minus" costs more to open than it saves.')
     if has_limits(answer):

@@ -88,7 +88,9 @@ def solve(
 def evaluate(
     request: Request,
     out: flags.Out,
-    site: Annotated[Repeated, typer.Option(help="A site's id. Repeat for each.")] = None,
+    site: Annotated[
+        Repeated, typer.Option(help="A site's id. Repeat for each site, or each vehicle.")
+    ] = None,
     every_site: Annotated[bool, typer.Option("--all", help="Score all the sites.")] = False,
     title: flags.Title = None,
 ) -> None:

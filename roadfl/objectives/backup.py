@@ -22,7 +22,7 @@ class Backup(PooledShare):
     takes = ("count",)
     meets_standard = True
     value_name = "Share covered twice"
-    verb = "back up"
+    does_more = "gives a second site to more"
     caption = "covered twice"
 
     def check_inputs(self, settings: Settings, *, priced: bool) -> None:
@@ -57,4 +57,20 @@ class Backup(PooledShare):
 
     def result(self, outcome: Outcome) -> str:
         twice = self.write_value(outcome.value, outcome.metric)
-        return f"{outcome.sites_do('bring')} {outcome.covered}, and {twice} have a second as near."
+        return f"{outcome.sites_do('bring')} {outcome.covered}, with {twice} covered twice."
+
+    def who_meets_standard(self, outcome: Outcome) -> None:
+        return None  # the result says it
+
+    def conditions(self, outcome: Outcome) -> list[str]:
+        return [f"everyone within {outcome.standard} of a site, and backup from a different one"]
+
+    def assumptions(self, outcome: Outcome) -> list[str]:
+        points = [
+            f"A place is covered twice if two different sites are within {outcome.standard}. A "
+            "second vehicle at the same site does not count, and a third site adds nothing.",
+            "The model does not know how often a site is busy, or whether two fail together.",
+        ]
+        if "count" in outcome.settings.derived:
+            points.append("The number of new sites is the fewest found that cover everyone once.")
+        return points

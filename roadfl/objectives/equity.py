@@ -1,7 +1,11 @@
 """Short trips, with long ones counting for more: the Kolm-Pollak equivalent trip."""
 
+import math
 from dataclasses import replace
 
+from scipy.special import logsumexp
+
+from roadfl.base.arrays import Floats
 from roadfl.base.errors import InputError
 from roadfl.base.units import down, trip, up
 from roadfl.objectives.objective import Derived, Objective, Proof, Rounding
@@ -66,11 +70,49 @@ class Equity(Objective):
 
     def result(self, outcome: Outcome) -> str:
         equivalent = self.write_value(outcome.value, outcome.metric)
-        unit = "km" if outcome.metric == "distance" else "minute"
         return (
             f"With {outcome.sites}, the trips are as good as if everyone travelled {equivalent}, "
-            f"when long trips count for more (kappa is {outcome.settings.kappa:.3g} a {unit})."
+            f"when long trips count for more (kappa is {_kappa(outcome)})."
         )
+
+    def result_today(self, outcome: Outcome) -> str:
+        equivalent = self.write_value(outcome.value, outcome.metric)
+        return f"With {outcome.sites}, the equivalent trip is {equivalent}, at the same kappa."
+
+    def values_compare(self, one: Settings, other: Settings) -> bool:
+        return one.kappa == other.kappa
+
+    def value_of_trips(self, settings: Settings, *, demand: Floats, travel: Floats) -> float:
+        assert settings.kappa is not None
+        return float(logsumexp(settings.kappa * travel, b=demand / demand.sum()) / settings.kappa)
+
+    def scale_remark(self, outcome: Outcome) -> str:
+        return (
+            "The plans have different kappas, so their own equivalent trips cannot be compared. "
+            f"Both are measured here with the later one, {_kappa(outcome)}."
+        )
+
+    def conditions(self, outcome: Outcome) -> list[str]:
+        return [f"long trips weighted by a kappa of {_kappa(outcome)}"]
+
+    def assumptions(self, outcome: Outcome) -> list[str]:
+        settings = outcome.settings
+        assert settings.kappa is not None
+        doubling = trip(math.log(2) / settings.kappa, outcome.metric)
+        points = [
+            "The equivalent trip is the one that, made by everyone, would be as good as the "
+            "plan's unequal trips. It lies between the mean trip and the longest.",
+            f"Kappa is {_kappa(outcome)}: a small saving counts twice as much for someone whose "
+            f"trip is {doubling} longer. That is a judgement of what is fair, and not a "
+            "measurement. Equivalent trips with different kappas cannot be compared.",
+        ]
+        if "kappa" in settings.derived:
+            points.append(
+                f"Kappa comes from an aversion to inequality of {settings.aversion or 1:g}, scaled "
+                "by the trips of the plan with the least travel. An aversion near 0 asks for the "
+                "shortest mean trip, and a larger one gives more weight to the worst served."
+            )
+        return points
 
     def rivals(self, outcome: Outcome) -> str:
         if outcome.exact:
@@ -84,3 +126,8 @@ class Equity(Objective):
 
     def tile(self, outcome: Outcome) -> Tile:
         return Tile(self.write_value(outcome.value, outcome.metric), self.short_name)
+
+
+def _kappa(outcome: Outcome) -> str:
+    unit = "km" if outcome.metric == "distance" else "minute"
+    return f"{outcome.settings.kappa:.3g} per {unit}"

@@ -60,6 +60,30 @@ class Expected(PooledShare):
             f"within {outcome.standard} for {share} of calls."
         )
 
+    def who_meets_standard(self, outcome: Outcome) -> str:
+        return f"{outcome.covered}, if no vehicle were ever busy"
+
+    def conditions(self, outcome: Outcome) -> list[str]:
+        conditions = [f"each vehicle busy {_busy(outcome)}, independently of the others"]
+        if most := outcome.settings.max_vehicles:
+            conditions.append(f"no site filled beyond {counted(most, 'vehicle')}")
+        return conditions
+
+    def assumptions(self, outcome: Outcome) -> list[str]:
+        return [
+            f"Every vehicle is busy {_busy(outcome)}, wherever it stands and however many there "
+            "are. In practice a vehicle in a town is busier than one in the country, and a "
+            "larger fleet is less busy.",
+            "Vehicles are busy independently of each other. When calls come in bursts, neighbours "
+            "are out together, and fewer calls are reached than this report says.",
+            "A free vehicle waits at its own site, and calls arise in proportion to the demand.",
+        ]
+
+
+def _busy(outcome: Outcome) -> str:
+    assert outcome.settings.busy is not None
+    return f"{outcome.settings.busy * 100:g}% of the time"
+
 
 def _all_busy(busy: float) -> Floats:
     """Give the chance that n vehicles are all busy, for each n until that is negligible."""

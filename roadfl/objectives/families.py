@@ -104,8 +104,13 @@ class ShareOfDemand(_AddsDemand):
         share = self.write_value(outcome.value, outcome.metric)
         return f"{outcome.sites_do(self.verb)} {share} of {outcome.people}"
 
+    @property
+    def does_more(self) -> str:
+        """What no rival does, so that "than 61.0%" can follow."""
+        return f"{self.verb}s more"
+
     def rivals(self, outcome: Outcome) -> str:
-        does_better = f"{outcome.no_rival} {self.verb}s more"
+        does_better = f"{outcome.no_rival} {self.does_more}"
         if outcome.exact:
             return does_better
         if self.bound_stands_alone(outcome):

@@ -71,6 +71,7 @@ class Objective(ABC):
     serves_all = True  # a plan may leave out no client that a candidate could serve
     counts_sites = False  # each new site's outlay is 1, whatever it costs to open
     counts_vehicles = False  # the count is of vehicles, and a site may hold several
+    has_competitors = False  # people choose among our sites and others', so not always the nearest
     meets_standard = False  # a plan must bring its share, or everyone, within the standard
     curve_is_step = False  # at the standard, so each client may have a standard of its own
     saves_curve = False  # `verify` cannot derive the curve, so its knots are saved
@@ -210,6 +211,18 @@ class Objective(ABC):
         """Name the unit of a change, if `write_change` leaves it out."""
         return None
 
+    def values_compare(self, one: Settings, other: Settings) -> bool:
+        """Tell whether the values of two questions are on one scale."""
+        return True
+
+    def value_of_trips(self, settings: Settings, *, demand: Floats, travel: Floats) -> float:
+        """Value another plan's trips on this question's scale, where the scales can differ."""
+        raise NotImplementedError
+
+    def scale_remark(self, outcome: Outcome) -> str:
+        """Say which scale that is."""
+        raise NotImplementedError
+
     def measure(self, outcome: Outcome) -> Measure:
         """Say in what terms a rule's cost is told."""
         return Measure(
@@ -252,6 +265,14 @@ class Objective(ABC):
     def result(self, outcome: Outcome) -> str | None:
         """Say what the plan achieves, in a whole sentence, unless its cost says it."""
 
+    def result_today(self, outcome: Outcome) -> str | None:
+        """Say what the existing sites achieve, unless their trips and the standard say it."""
+        return None
+
+    def who_meets_standard(self, outcome: Outcome) -> str | None:
+        """Say who is within the standard, if that needs a line beside the result."""
+        return None if self.result_states_standard else outcome.covered
+
     @abstractmethod
     def rivals(self, outcome: Outcome) -> str:
         """Say what no other plan can do. Round a bound so that the claim stays true."""
@@ -269,6 +290,10 @@ class Objective(ABC):
 
     def conditions(self, outcome: Outcome) -> list[str]:
         """Name what the claim assumes, each so as to follow "This holds with"."""
+        return []
+
+    def assumptions(self, outcome: Outcome) -> list[str]:
+        """Say in whole sentences, for a board, what this model takes for granted."""
         return []
 
     # The tables and the map

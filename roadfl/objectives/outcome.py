@@ -21,6 +21,7 @@ class Outcome:
     new_sites: int
     open_sites: int
     vehicles: int  # in all, where the objective places them
+    competitors: int
     witnesses: int  # how many clients alone prove the bound
     share_within: float  # of the demand that meets the standard
     served_demand: float

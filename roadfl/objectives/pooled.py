@@ -5,6 +5,7 @@ from abc import abstractmethod
 
 from roadfl.objectives.families import ShareOfDemand
 from roadfl.objectives.objective import Proof, SiteTraits
+from roadfl.objectives.outcome import Outcome
 from roadfl.options.settings import Settings
 from roadfl.solver.formulations.max_pooled import MaxPooled
 from roadfl.solver.model.curves import Loss
@@ -27,6 +28,9 @@ class PooledShare(ShareOfDemand):
 
     def curve(self, settings: Settings) -> Loss:
         return Loss.step(settings.standard or math.inf)
+
+    def result_today(self, outcome: Outcome) -> str | None:
+        return self.result(outcome)
 
     @abstractmethod
     def pooling(self, settings: Settings, sites: SiteTraits) -> Pooling:

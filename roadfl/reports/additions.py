@@ -29,15 +29,18 @@ def site_additions(answer: Answer) -> dict[int, str]:
     sites = np.flatnonzero(answer.opened).tolist()
     if len(sites) == 1:
         return {}  # without it there is no plan to compare with
-    return {site: _addition(answer, answer.adds[site], outcome) for site in sites}
+    additions = {site: _addition(answer, answer.adds[site], outcome) for site in sites}
+    for site in np.flatnonzero(answer.sole_cover).tolist():
+        additions[site] = "is the only one within the standard of some places"
+    return additions
 
 
 def idle_sites(answer: Answer) -> Ints:
     """Give the new sites that each add next to nothing, in the order of their numbers."""
     if not len(answer.new) or answer.opened.sum() == 1:
         return np.empty(0, np.int64)
-    is_new = answer.opened & ~answer.question.existing
-    idle = np.flatnonzero(is_new & (answer.adds < _negligible(answer, outcome_of(answer))))
+    may_go = answer.opened & ~answer.question.existing & ~answer.sole_cover
+    idle = np.flatnonzero(may_go & (answer.adds < _negligible(answer, outcome_of(answer))))
     return idle[np.argsort(answer.numbers[idle])]
 
 
@@ -73,14 +76,15 @@ def idle_warning(answer: Answer) -> str | None:
 
 def _together(answer: Answer, idle: Ints, labels: list[str], outcome: Outcome) -> str:
     """Two sites may stand in for each other, so that either can go but not both."""
-    if len(idle) > 2:
+    may_share_a_duty = answer.objective.meets_standard and answer.pooled is not None
+    if len(idle) > 2 or may_share_a_duty:
         return "They may stand in for each other, so do not drop several without solving again."
     if answer.opened.sum() == 2:
         return "One of the two is needed."
     if answer not in _WITHOUT_THE_OTHER:
         others = answer.opened.copy()
         others[idle[1]] = False
-        adds = what_sites_add(answer.question, answer.settings, others)
+        adds = what_sites_add(answer.question, answer.settings, others, answer.vehicles)
         _WITHOUT_THE_OTHER[answer] = float(adds[idle[0]])
     alone = _WITHOUT_THE_OTHER[answer]
     if alone < _negligible(answer, outcome):

@@ -66,7 +66,11 @@ def _has_no_rival(answer: Answer) -> bool:
     question = answer.question
     could_open = (question.allowed & ~answer.opened).any()
     could_close = answer.settings.count is None and (answer.opened & ~answer.forced).any()
-    return not (could_open or could_close)
+    return not (could_open or could_close or _could_move_vehicles(answer))
+
+
+def _could_move_vehicles(answer: Answer) -> bool:
+    return answer.objective.counts_vehicles and answer.question.allowed.sum() > 1
 
 
 def _anyone_travels(answer: Answer) -> bool:
@@ -78,7 +82,7 @@ def _claim(answer: Answer, outcome: Outcome) -> str:
     """Say how near the plan is to the best."""
     question = answer.question
     objective = answer.objective
-    if not (question.allowed & ~question.existing).any():
+    if not ((question.allowed & ~question.existing).any() or _could_move_vehicles(answer)):
         return "This is the only plan there is, since no candidate site was given."
     if math.isinf(outcome.gap) and not objective.bound_stands_alone(outcome):
         best = f"the best {outcome.choice}"
@@ -131,7 +135,7 @@ def _fixed_sites(answer: Answer) -> list[str]:
         "kept open": question.existing & answer.forced,
         "pinned open": question.pinned & question.allowed & ~question.existing,
         "closed": question.ruled_out & question.existing,
-        "ruled out": question.ruled_out & ~question.existing,
+        "ruled out": question.ruled_out & ~question.existing & ~question.competitors,
     }
     return [
         f"{_named(answer, sites)} {rule}" for rule, sites in sites_by_rule.items() if sites.any()

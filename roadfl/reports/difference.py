@@ -16,6 +16,7 @@ from roadfl.reports.fewer_changes import fewer_changes
 from roadfl.reports.moves import ROUNDING, moves_table, part_within
 from roadfl.reports.phrases import cost_unit, demand_unit, outcome_of, people, who
 from roadfl.reports.rule_words import broken_rules
+from roadfl.reports.sentences import trips_remark
 from roadfl.reports.tables import headline, site_labels
 from roadfl.reports.text_table import TextTable
 from roadfl.solver.model.share import meets_share
@@ -23,6 +24,7 @@ from roadfl.study.answer import Answer
 
 _NO_CHANGE = 1e-9  # in a trip
 _MOST_CLIENTS_NAMED = 4
+_MOST_STATIONS_NAMED = 20
 _TRIP_ROWS = (  # the name for a reader, the table's row, and the rounding
     ("mean trip", "mean_travel", nearest),
     ("typical trip", "median_travel", nearest),
@@ -110,6 +112,13 @@ class Difference:
         return self.before.objective is self.after.objective
 
     @property
+    def same_scale(self) -> bool:
+        """Whether the two values measure the same thing."""
+        objective = self.after.objective
+        settings = (self.before.settings, self.after.settings)
+        return self.same_objective and objective.values_compare(*settings)
+
+    @property
     def _sets_the_standard(self) -> Answer | None:
         """The plan whose standard both are held to here: the later one, if it has any."""
         answers = (self.after, self.before)
@@ -131,7 +140,7 @@ class Difference:
         """What either question asks for. Both plans are held to it, whatever their objective."""
         found: dict[Target, None] = {}  # both questions may ask for the same
         for answer in (self.after, self.before):
-            if "share" not in answer.objective.takes:
+            if not answer.objective.meets_standard:
                 continue
             outcome = outcome_of(answer)
             asked = answer.settings.share
@@ -219,8 +228,10 @@ class Difference:
                 "after": headline(self.after, served_by_both, new_standards),
             }
         )
-        if not self.same_objective:
+        if not self.same_scale:
             table = table.drop(["value", "bound", "lower_bound"], errors="ignore")
+        if not self.same_objective:
+            table = table.drop("vehicles", errors="ignore")
         return table.assign(change=table["after"] - table["before"])
 
     @property
@@ -229,7 +240,7 @@ class Difference:
         old = self.before
         new = self.after
         is_comparable = (
-            self.same_objective
+            self.same_scale
             and self.same_clients
             and old.counts_free_travel == new.counts_free_travel
         )
@@ -270,9 +281,20 @@ class Difference:
             return None
         if objective.in_money:
             name = f"total {objective.short_name}"
-        was = objective.write_value(self.before.value, metric)
+        was = objective.write_value(self._earlier_value, metric)
         now = objective.write_value(self.after.value, metric)
         return ComparedFigure(name, before=was, after=now)
+
+    @property
+    def _earlier_value(self) -> float:
+        """The earlier plan's value, on the later one's scale. They have the same objective."""
+        if self.same_scale:
+            return self.before.value
+        legs = self.before.service.legs
+        legs = legs.only((legs.site >= 0) & (legs.demand > 0))
+        return self.after.objective.value_of_trips(
+            self.after.settings, demand=legs.demand, travel=legs.travel
+        )
 
     @property
     def _within(self) -> ComparedFigure | None:
@@ -337,6 +359,8 @@ class Difference:
         """Each thing worth saying about the change, by its subject, in the order to read them."""
         found: dict[str, str | None] = {**self.verdicts}
         found |= _now_and_before(self._leading)
+        if self.same_objective and not self.same_scale:
+            found["measure"] = self.after.objective.scale_remark(outcome_of(self.after))
         found |= {crossing.name: crossing.words for crossing in self.crossings}
         found |= {
             "cut off": self._named_clients(self.travel == np.inf),
@@ -347,8 +371,11 @@ class Difference:
         found |= _now_and_before(self.before_and_after)
         found |= {
             "whose trips": self.whose_trips,
+            "trips": trips_remark(self.after),
             "opens": _named_sites(self.after, only(self.after, self.before)),
             "closes": _named_sites(self.before, only(self.before, self.after)),
+            "vehicles": self._vehicles(),
+            "competitors": self._competitors(),
             "fewer changes": fewer_changes(self.before, self.after),
             "cost": self._cost(),
             "shorter trips": self._changed_trips(self.travel < 0),
@@ -356,6 +383,26 @@ class Difference:
             "proven": self._proven(),
         }
         return {subject: words for subject, words in found.items() if words}
+
+    def _vehicles(self) -> str | None:
+        """Give the size of the fleet, and each site whose vehicles change."""
+        if self.before.vehicles is None or self.after.vehicles is None:
+            return None
+        old = _vehicles_by_id(self.before)
+        new = _vehicles_by_id(self.after)
+        labels = _labels_by_id(self.before) | _labels_by_id(self.after)
+        changes = [
+            f"{label} from {old.get(key, 0):,} to {new.get(key, 0):,}"
+            for key, label in labels.items()
+            if old.get(key) != new.get(key)
+        ]
+        where = listing(changes, _MOST_STATIONS_NAMED) or "none moves"
+        return f"{sum(new.values()):,} in all, was {sum(old.values()):,}: {where}"
+
+    def _competitors(self) -> str | None:
+        was = self.before.question.competitors.sum()
+        now = self.after.question.competitors.sum()
+        return None if was == now else f"{now:,}, was {was:,}"
 
     def _named_clients(self, clients: Mask) -> str | None:
         if not clients.any():
@@ -407,6 +454,20 @@ def only(answer: Answer, other: Answer) -> Ints:
     ids = answer.question.sites.ids.astype(str)
     open_in_other = other.question.sites.ids.astype(str)[other.opened]
     return np.flatnonzero(answer.opened & ~ids.isin(open_in_other).to_numpy())
+
+
+def _open_ids(answer: Answer) -> list[str]:
+    return list(answer.question.sites.ids.astype(str)[answer.opened])
+
+
+def _vehicles_by_id(answer: Answer) -> dict[str, int]:
+    assert answer.vehicles is not None
+    return dict(zip(_open_ids(answer), answer.vehicles[answer.opened].tolist(), strict=True))
+
+
+def _labels_by_id(answer: Answer) -> dict[str, str]:
+    labels = site_labels(answer.question.sites.table[answer.opened])
+    return dict(zip(_open_ids(answer), labels, strict=True))
 
 
 def _now_and_before(figures: list[ComparedFigure]) -> dict[str, str]:

@@ -23,6 +23,7 @@ def outcome_of(answer: Answer) -> Outcome:
         new_sites=len(answer.new),
         open_sites=int(answer.opened.sum()),
         vehicles=0 if answer.vehicles is None else int(answer.vehicles.sum()),
+        competitors=int(answer.question.competitors.sum()),
         witnesses=int(answer.witnesses.sum()),
         share_within=answer.share_within(answer.standards),
         served_demand=float(answer.question.weight.sum()) - answer.service.unserved_demand,
@@ -97,7 +98,26 @@ def _candidates(answer: Answer) -> str:
     return "the one candidate" if count == 1 else f"the {count:,} candidates"
 
 
+def _placement(answer: Answer) -> str:
+    """Name the rivals of a fleet: "placement of 5 new vehicles among the 200 candidates"."""
+    question = answer.question
+    existing = question.existing & question.allowed
+    count = answer.settings.count or 0
+    places = []
+    if existing.any():
+        places.append(f"the {counted(int(existing.sum()), f'existing {site_noun(question)}')}")
+    if (question.allowed & ~existing).any():
+        places.append(_candidates(answer))
+    if answer.settings.relocate:  # today's vehicles are then part of the choice
+        vehicles = counted(count + int(question.vehicles[existing].sum()), "vehicle")
+    else:
+        vehicles = counted(count, "new vehicle" if existing.any() else "vehicle")
+    return f"placement of {vehicles} among {' and '.join(places)}"
+
+
 def _choice(answer: Answer) -> str:
+    if answer.objective.counts_vehicles:
+        return _placement(answer)
     settings = answer.settings
     question = answer.question
     site = site_noun(question)

@@ -17,6 +17,8 @@ def rule_cost(answer: Answer) -> str | None:
         return None  # given sites are not meant to be the best, so they show no rule's cost
     measure = answer.objective.measure(outcome_of(answer))
     sentences = [_sentence(answer, effect, measure) for effect in effects(answer)]
+    if sentences and "count" in answer.settings.derived:
+        sentences.append("That is for as many sites; the rules may also change how many it takes.")
     return " ".join(sentences) or None
 
 

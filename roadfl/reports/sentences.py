@@ -17,6 +17,7 @@ from roadfl.study.scoring import today
 
 _MOST_GROUPS_NAMED = 12
 _MOST_CLOSURES_NAMED = 20
+_MOST_STATIONS_NAMED = 20
 _ROUNDING = 1e-9
 _BY_MODE = {"drive": "by car", "walk": "on foot", "bike": "by bike"}
 
@@ -29,11 +30,12 @@ def facts(answer: Answer) -> dict[str, str]:
         "result": result(answer),
         "adds": idle_warning(answer),
         "open": sites(answer),
+        "vehicles": vehicles(answer),
         "closes": closures(answer),
         "cost": cost(answer) if objective.in_money else spending(answer),
         "travel": travel(answer),
         "capacity": crowding(answer),
-        "standard": None if objective.result_states_standard else covered(answer),
+        "standard": covered(answer),
         "times": times(answer),
         f"by {answer.settings.by}": groups(answer),
         "today": as_things_are(answer),
@@ -78,6 +80,32 @@ def sites(answer: Answer) -> str:
     return f"{counted(new, f'{kind} {site}')} beside {total - new:,} existing ({total:,} in all)"
 
 
+def vehicles(answer: Answer) -> str | None:
+    """Say how many vehicles stand where, those that get most new ones first."""
+    added = answer.added_vehicles
+    if answer.vehicles is None or added is None:
+        return None
+    rows = np.flatnonzero(answer.opened)
+    rows = rows[np.argsort(-added[rows], kind="stable")]
+    labels = tables.site_labels(answer.question.sites.table.iloc[rows])
+    entries = []
+    for row, label in zip(rows, labels, strict=True):
+        entry = f"{answer.vehicles[row]:,} at {label}"
+        if answer.question.existing[row]:
+            entry += f" ({added[row]:,} more than today)" if added[row] else " (as today)"
+        entries.append(entry)
+    return listing(entries, _MOST_STATIONS_NAMED)
+
+
+def trips_remark(answer: Answer) -> str | None:
+    """Say what the trip figures mean, where not every trip is to or from the nearest site."""
+    if answer.objective.has_competitors:
+        return "Trip figures are for our nearest site, though people also choose others."
+    if answer.objective.counts_vehicles:
+        return "Trip figures are for the nearest site, and are longer when its vehicles are busy."
+    return None
+
+
 def closures(answer: Answer) -> str | None:
     """Name the existing sites that close, if some may move."""
     if not answer.settings.relocate:
@@ -107,10 +135,11 @@ def spending(answer: Answer) -> str | None:
 def travel(answer: Answer) -> str:
     """Describe the trips, and say how much of the demand they leave out."""
     left_out = answer.service.unserved_demand / answer.question.weight.sum()
-    if not _ROUNDING < left_out < 1 - _ROUNDING:
-        return _trips(answer)
-    share = f"{portion(left_out)} of {people(answer)}"
-    return f"{_trips(answer)} These figures leave out the unserved, {share}."
+    sentences = [_trips(answer), trips_remark(answer)]
+    if _ROUNDING < left_out < 1 - _ROUNDING:
+        share = f"{portion(left_out)} of {people(answer)}"
+        sentences.append(f"These figures leave out the unserved, {share}.")
+    return " ".join(filter(None, sentences))
 
 
 def _trips(answer: Answer) -> str:
@@ -165,7 +194,9 @@ def _detours(answer: Answer) -> str | None:
 
 def covered(answer: Answer) -> str | None:
     """Say how much of the demand meets the standard, if there is one."""
-    return None if answer.settings.within is None else outcome_of(answer).covered
+    if answer.settings.within is None:
+        return None
+    return answer.objective.who_meets_standard(outcome_of(answer))
 
 
 def groups(answer: Answer) -> str | None:
@@ -196,7 +227,9 @@ def as_things_are(answer: Answer) -> str | None:
 
 def _today(now: Answer) -> str:
     outcome = outcome_of(now)
-    if now.settings.within is None:
+    if achieved := now.objective.result_today(outcome):
+        sentences = [achieved]
+    elif now.settings.within is None:
         verb = "is" if outcome.open_sites == 1 else "are"
         sentences = [f"There {verb} {outcome.sites}."]
     else:
@@ -211,6 +244,10 @@ def journey(answer: Answer) -> str:
     """Say how the trips are made, such as "by car, to the nearest open site"."""
     question = answer.question
     site = "an open site with room" if answer.flows else "the nearest open site"
+    if answer.objective.has_competitors:
+        site = "a site of the traveller's choice"
+    elif answer.objective.counts_vehicles:
+        site = "a site with a free vehicle"
     if question.network is None or not question.on_roads:
         means = "by the given matrix"
     else:

@@ -64,6 +64,8 @@ def sites_table(answer: Answer) -> gpd.GeoDataFrame:
     }
     if answer.vehicles is not None:
         columns["vehicles"] = answer.vehicles
+    if answer.drawn is not None:
+        columns["drawn"] = answer.drawn
     if answer.savings is not None:
         capacity = np.where(np.isinf(question.capacity), np.nan, question.capacity)
         columns |= {"capacity": capacity, "full": answer.full, "unit_saving": answer.savings}
@@ -193,6 +195,8 @@ def headline(answer: Answer, clients: Mask, within: float | Floats | None) -> di
         **{f"{name}_travel": trips[name] for name in _TRIP_FIGURES},
         "unserved": answer.service.unserved_demand,
     }
+    if answer.vehicles is not None:
+        figures["vehicles"] = int(answer.vehicles.sum())
     if answer.objective.value_is_cost:
         figures["lower_bound"] = answer.bound if counts_all_served else np.nan
     figures |= {"gap": answer.gap, "value": answer.value, "bound": answer.bound}

@@ -9,6 +9,7 @@ import numpy as np
 
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.control import Control
+from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.capacity.assignment import assign
 from roadfl.solver.formulations.formulation import Formulation
 from roadfl.solver.model.instance import Instance
@@ -32,7 +33,10 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Ordering:
-    """Values parts of a plan, on an instance with no rules and no max_travel."""
+    """Values parts of a plan, on an instance with no rules.
+
+    If it has a max_travel, as backup does, the order first brings clients within that.
+    """
 
     formulation: Formulation
     instance: Instance
@@ -55,7 +59,7 @@ class Ordering:
         is_reached = np.isfinite(travel)
         if instance.capacities is None:
             value = self.formulation.value(instance, opened, travel)
-            left = 1.0 * ~is_reached
+            left = 1.0 * (~is_reached | (travel > instance.max_travel * TRAVEL_TOLERANCE))
         else:
             flows = assign(instance, opened, self.control)
             value = self.formulation.value_with(instance, opened, flows)

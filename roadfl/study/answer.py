@@ -21,7 +21,7 @@ from roadfl.solver.model.share import meets_share
 from roadfl.solver.search.stages import Stage
 from roadfl.solver.search.stopping import gap_between
 from roadfl.study.adds import site_numbers, what_sites_add
-from roadfl.study.pooled import Pooled, pooled_service
+from roadfl.study.pooled import Pooled, demand_drawn, pooled_service
 from roadfl.study.question import Question, Translation
 from roadfl.study.ring_outlines import Outlines
 from roadfl.study.routes import Routes, find_routes
@@ -205,6 +205,28 @@ class Answer:
     def pooled(self) -> Pooled | None:
         """What reaches each client, where the objective lets several sites serve one."""
         return pooled_service(self.question, self.settings, self.opened, self.vehicles)
+
+    @cached_property
+    def drawn(self) -> Floats | None:
+        """The demand that chooses each site, in a market."""
+        return demand_drawn(self.question, self.settings, self.opened)
+
+    @property
+    def added_vehicles(self) -> Ints | None:
+        """How many more vehicles each site has than today; fewer than none if it closes."""
+        if self.vehicles is None:
+            return None
+        question = self.question
+        return self.vehicles - np.where(question.existing & question.allowed, question.vehicles, 0)
+
+    @cached_property
+    def sole_cover(self) -> Mask:
+        """The sites that someone cannot do without, where the value does not show that."""
+        is_needed = np.zeros(len(self.opened), bool)
+        if self.objective.meets_standard and self.pooled is not None:
+            has_one = (self.pooled.within_reach == 1) & self.question.counts
+            is_needed[self.service.site[has_one]] = True
+        return is_needed
 
     @cached_property
     def numbers(self) -> Ints:

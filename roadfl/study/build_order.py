@@ -9,6 +9,7 @@ from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.control import Control, TimeUp
 from roadfl.base.errors import InfeasibleError, UndecidedError
 from roadfl.options.settings import Settings
+from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.solver.capacity.shortage import check_capacity
 from roadfl.solver.model.constraints import SiteRows
 from roadfl.solver.model.instance import Instance
@@ -17,6 +18,8 @@ from roadfl.solver.solution import Solution
 from roadfl.solver.worth import losses_by_nearest
 from roadfl.study.adds import pose_without_limits
 from roadfl.study.answer import Answer
+from roadfl.study.fleet_order import FleetStep, fleet_order
+from roadfl.study.posing import Translation
 
 _MOST_SOLVES = 8  # with more steps, those between get their bounds from these proofs
 _CLOSE_GAP = 1e-4
@@ -29,11 +32,16 @@ def build_order(answer: Answer, *, time_limit: float | None = None) -> pd.DataFr
     Rules, the budget and max_travel are left aside, since half a plan need not keep them. If the
     plan moves existing sites, each stays open until one of the last steps, which ``closes`` it.
 
+    Where the value counts only once everyone is covered, ``covered`` is the share that is so far,
+    and a step that leaves someone out has no bound.
+
     When the time is up, the remaining bounds are weak. If the order is not yet known then, this
     raises `TimeUp`.
     """
     question = answer.question
     posed = pose_without_limits(question, answer.settings, answer.opened, answer.vehicles)
+    if answer.vehicles is not None:
+        return _order_of_vehicles(answer, posed, Control(time_limit))
     instance = posed.instance
     opened = answer.opened[posed.sites]
     new = np.flatnonzero(opened & ~instance.existing)
@@ -45,11 +53,19 @@ def build_order(answer: Answer, *, time_limit: float | None = None) -> pd.DataFr
     with control.running():
         ordering = Ordering(answer.objective.formulation.yardstick, instance, control)
         order = ordering.best_order(start, new)
-        values, closed = _walk(ordering, start, order=order, closing=closing.tolist())
+        values, uncovered, closed = _walk(ordering, start, order=order, closing=closing.tolist())
         prover = _Prover(ordering, _settings_for_bounds(answer), start)
         growing = len(order) - len(closed)
-        bounds = np.append(prover.for_growth(growing), prover.for_moves(growing, len(closed)))
+        too_few = np.count_nonzero(uncovered[:growing])
+        bounds = np.concatenate(
+            [
+                np.full(too_few, np.nan),
+                prover.for_growth(np.arange(too_few, growing) + 1),
+                prover.for_moves(growing, len(closed)),
+            ]
+        )
     values, bounds = _ending_with_the_plan(answer, values, bounds)
+    bounds[uncovered > 0] = np.nan
 
     ids = question.sites.ids
     table = pd.DataFrame(
@@ -60,16 +76,54 @@ def build_order(answer: Answer, *, time_limit: float | None = None) -> pd.DataFr
             "bound": bounds,
         }
     )
+    if instance.has_max_travel:
+        table["covered"] = (instance.weight.sum() - uncovered) / instance.total_demand
     if closed:
         closed_ids = ids.iloc[posed.sites[closed]].tolist()
         table["closes"] = pd.Series([None] * growing + closed_ids, dtype=object)
     return table
 
 
+def _order_of_vehicles(answer: Answer, posed: Translation, control: Control) -> pd.DataFrame:
+    """Give a row for each site that gets ``vehicles``. A bound is for the fleet so far."""
+    assert answer.vehicles is not None
+    assert answer.added_vehicles is not None
+    instance = posed.instance
+    end = answer.vehicles[posed.sites]
+    start = end - answer.added_vehicles[posed.sites]
+    with control.running():
+        steps = fleet_order(instance, start=start, end=end, control=control)
+        ordering = Ordering(answer.objective.formulation, instance, control)
+        prover = _Prover(ordering, _settings_for_bounds(answer), start > 0)
+        bounds = prover.for_fleets(steps, max_vehicles=answer.settings.max_vehicles)
+    values = np.array([step.value for step in steps])
+    values, bounds = _ending_with_the_plan(answer, values, bounds)
+
+    ids = answer.question.sites.ids.iloc[posed.sites]
+    table = pd.DataFrame(
+        {
+            "step": np.arange(1, len(steps) + 1),
+            "site": ids.iloc[[step.site for step in steps]].to_numpy(),
+            "vehicles": np.array([step.added for step in steps], np.int64),
+            "value": values,
+            "bound": bounds,
+        }
+    )
+    if any(step.closes for step in steps):
+        closes = [ids.iloc[step.closes].tolist() or None for step in steps]
+        table["closes"] = pd.Series(closes, dtype=object)
+    return table
+
+
 def _walk(
     ordering: Ordering, start: Mask, *, order: list[int], closing: list[int]
-) -> tuple[Floats, list[int]]:
-    """Give each step's value, and the sites that the last steps close: the least missed first."""
+) -> tuple[Floats, Floats, list[int]]:
+    """Give each step's value, its demand beyond a standard that all must meet, and the closures.
+
+    The last steps close a site each, the least missed first.
+    """
+    instance = ordering.instance
+    uncovered = np.empty(len(order))
     closed: list[int] = []
     values = np.empty(len(order))
     step: Step = ordering.step(start)
@@ -82,7 +136,9 @@ def _walk(
             remaining[closed[-1]] = False
             step = ordering.step(remaining)
         values[position] = step.value
-    return values, closed
+        is_beyond = step.travel > instance.max_travel * TRAVEL_TOLERANCE
+        uncovered[position] = instance.weight[is_beyond].sum()
+    return values, uncovered, closed
 
 
 def _ending_with_the_plan(answer: Answer, values: Floats, bounds: Floats) -> tuple[Floats, Floats]:
@@ -122,11 +178,12 @@ class _Prover:
     settings: Settings
     start: Mask
 
-    def for_growth(self, steps: int) -> Floats:
-        """Bound each number of new sites, from 1 to ``steps``."""
+    def for_growth(self, new_sites: Ints) -> Floats:
+        """Bound each of these rising numbers of new sites."""
+        steps = len(new_sites)
         formulation = self.ordering.formulation
         sign = formulation.sign
-        counts = int(self.start.sum()) + np.arange(1, steps + 1)
+        counts = int(self.start.sum()) + new_sites
         least = np.full(steps, np.nan)  # of the value, signed so that less is better
 
         def solve_for(position: int) -> None:
@@ -158,7 +215,35 @@ class _Prover:
             bounds[: position + 1] = no_plan if proof is None else proof.bound
         return bounds
 
-    def _instance(self, *, forced: Mask, count: int) -> Instance:
+    def for_fleets(self, steps: list[FleetStep], *, max_vehicles: int | None) -> Floats:
+        """Bound the plans that have as many vehicles as each step, and close no more sites."""
+        bounds = np.empty(len(steps))
+        growing = sum(bool(step.units[self.start].all()) for step in steps)
+        # While no site closes, what holds for more vehicles also holds for fewer.
+        for position in _spread(growing)[::-1]:
+            bounds[: position + 1] = self._for_fleet(steps[position].units, max_vehicles)
+        for position in range(growing, len(steps)):
+            bounds[position] = self._for_fleet(steps[position].units, max_vehicles)
+        return bounds
+
+    def _for_fleet(self, units: Ints, max_vehicles: int | None) -> float:
+        pooling = self.ordering.instance.pooling
+        assert pooling is not None
+        assert pooling.fleet is not None
+        size = int(units.sum())
+        most = np.maximum(pooling.fleet.least, max_vehicles or size)
+        fleet = replace(pooling.fleet, units=size, most=most, given=None)
+        instance = self._instance(forced=self.start, count=None)
+        instance = replace(instance, pooling=replace(pooling, fleet=fleet))
+        if not units[self.start].all():
+            at_start = np.flatnonzero(self.start)
+            staying = SiteRows.counting([at_start], low=int(np.count_nonzero(units[at_start])))
+            instance = replace(instance, forced=np.zeros_like(self.start), site_rows=staying)
+        proof = self._prove(instance)
+        assert proof is not None  # the step itself is such a plan
+        return proof.bound
+
+    def _instance(self, *, forced: Mask, count: int | None) -> Instance:
         return replace(self.ordering.instance, forced=forced, count=count)
 
     def _prove(self, instance: Instance) -> Solution | None:

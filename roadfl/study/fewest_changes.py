@@ -36,7 +36,7 @@ def fewest_changes(before: Answer, after: Answer) -> Answer | None:
 def _search(after: Answer, was_open: Mask) -> Answer | None:
     """Try the number that no plan can avoid, and then bisect."""
     fewest = int((after.forced & ~was_open).sum())
-    if after.settings.count is not None:
+    if after.settings.count is not None and not after.objective.counts_vehicles:
         fewest = max(fewest, int(after.opened.sum() - was_open.sum()))
     enough = int((after.opened & ~was_open).sum())
     best = None

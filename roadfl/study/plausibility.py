@@ -1,4 +1,4 @@
-"""Doubts about a limit that is probably in the wrong unit, or a capacity that is far too small.
+"""Doubts about a limit in the wrong unit, a capacity that is far too small, or an unused input.
 
 A limit is doubted only if it is odd for the mode, is out of scale with the problem's own trips, and
 would be in scale in another unit. Ordinary values are passed without any search.
@@ -13,6 +13,7 @@ from roadfl.base.arrays import Floats, Mask
 from roadfl.base.errors import InfeasibleError
 from roadfl.base.notes import doubting
 from roadfl.base.units import amount, portion, trip
+from roadfl.objectives import OBJECTIVES
 from roadfl.options.settings import Settings
 from roadfl.rules.standards import client_standards
 from roadfl.study.columns import places_in_km
@@ -39,7 +40,32 @@ def doubts(question: Question, settings: Settings, opened: Mask | None) -> list[
     rooms = {"capacity": question.capacity, "max_volume": _max_volumes(question, settings)}
     for name, room in rooms.items():
         notes += _tiny_room(question, name, _total_room(question, settings, room, opened))
+    if opened is not None:  # these are never the cause of a refusal
+        notes += _mismatched_inputs(question, settings)
     return notes
+
+
+def _mismatched_inputs(question: Question, settings: Settings) -> Iterator[str]:
+    """Name what a market lacks, and what was given for another objective than this one."""
+    objective = OBJECTIVES[settings.objective]
+    this_one = f"The objective {objective.name!r}"
+    if objective.has_competitors and not question.competitors.any():
+        yield (
+            "There are no competitors, so every place that one of our sites pulls at all counts "
+            "as wholly ours. Mark the others' sites with competitors (--competitors)."
+        )
+    if not objective.has_competitors and question.competitors.any():
+        yield (
+            f"{this_one} takes no account of the competitors: they serve nobody here, and cannot "
+            'open as ours. The objective "market" uses them.'
+        )
+    if not objective.has_competitors and (question.attraction[question.allowed] != 1).any():
+        yield f'{this_one} takes no account of attraction. The objective "market" uses it.'
+    if not objective.counts_vehicles and (question.vehicles[question.existing] != 1).any():
+        yield (
+            f"{this_one} takes no account of vehicles: a site counts once, however many it has. "
+            'The objective "expected" uses them.'
+        )
 
 
 @contextmanager

@@ -44,3 +44,17 @@ def pooled_service(
         within_reach=within_reach if isinstance(pooling.response, Levels) else None,
         share=np.append(share, 0.0)[posed.client],
     )
+
+
+def demand_drawn(question: Question, settings: Settings, opened: Mask) -> Floats | None:
+    """Give the demand that chooses each site, ours or a competitor's, where people choose."""
+    if not OBJECTIVES[settings.objective].has_competitors:
+        return None
+    posed = pose_without_limits(question, settings, opened)
+    is_trading = (opened | question.competitors)[posed.sites]
+    drawn = np.zeros(len(opened))
+    control = Control()
+    with control.running():
+        units = is_trading.astype(np.int64)
+        drawn[posed.sites] = supply.demand_drawn(posed.instance, units, control)
+    return drawn

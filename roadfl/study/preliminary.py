@@ -42,8 +42,11 @@ def settle(inputs: Inputs, settings: Settings, control: Control) -> Settled:
         build_instance(inputs, settings)  # so that a refusal is in this objective's terms
     if settings.time_limit is not None:
         control = control.child(_SHARE_OF_TIME * control.seconds_left)
-    posed = build_instance(inputs, first)
-    with diagnosed(posed, first, control):
+    # A refusal must not speak of a share, which the user's objective may not take.
+    refused = settings if objective.meets_standard else first
+    posed_as_refused = build_instance(inputs, refused)
+    posed = posed_as_refused if refused is first else build_instance(inputs, first)
+    with diagnosed(posed_as_refused, refused, control):
         formulation = OBJECTIVES[first.objective].formulation
         solution = solve(formulation, posed.instance, first, control, breaks_ties=False)
     derived = objective.derive(settings, posed.instance, solution)

@@ -20,11 +20,15 @@ def explained(posed: Translation, settings: Settings) -> Iterator[None]:
     try:
         yield
     except TooFewSitesError as error:
+        question = Variant.of(posed.inputs, settings)
         if posed.instance.has_rules:
-            limits = Variant.of(posed.inputs, settings).limits()
-            message = f"No plan meets all of {', '.join(limits.values())}. Change one of them."
+            limits = question.limits()
+            plan = "plan that covers everyone" if question.covers_everyone else "plan"
+            message = f"No {plan} meets all of {', '.join(limits.values())}. Change one of them."
             raise InfeasibleError(message, conflict=limits) from None
-        raise feasibility.explain(posed.instance, settings, error) from None
+        raise feasibility.explain(
+            posed.instance, settings, error, limit_is_standard=question.covers_everyone
+        ) from None
     except ShortageError as error:
         raise shortage.named(error, posed.instance, posed.client_ids, posed.site_ids) from None
 

@@ -151,10 +151,11 @@ def _certified(
 
 
 def today(answer: Answer) -> Answer | None:
-    """Score the existing sites alone, when the plan adds to them or moves some."""
+    """Score the existing sites alone, when the plan adds sites or vehicles, or moves some."""
     question = answer.question
     existing = question.existing & question.allowed
-    if not existing.any() or np.array_equal(answer.opened, existing):
+    adds_vehicles = answer.added_vehicles is not None and answer.added_vehicles.any()
+    if not existing.any() or (np.array_equal(answer.opened, existing) and not adds_vehicles):
         return None
     is_reached = np.isfinite(question.travel_to(existing))
     if not question.weight[is_reached].any():

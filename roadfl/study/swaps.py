@@ -10,12 +10,12 @@ import pandas as pd
 from roadfl.base.arrays import Floats, Ints, Mask
 from roadfl.base.control import Control
 from roadfl.base.errors import InfeasibleError, InputError
-from roadfl.objectives import changed_settings
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.rules import without_rules
 from roadfl.rules.rule import Rule
 from roadfl.solver.model.constraints import ROUNDING
 from roadfl.solver.model.share import meets_share
+from roadfl.solver.pooled import supply
 from roadfl.study.answer import Answer, breaches
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
@@ -43,9 +43,13 @@ class _Judge:
             capacity=np.full(len(question.sites), np.inf),
             weight=question.weight + _TINY_WEIGHT * question.counts,
         )
-        settings = changed_settings(without_rules(answer.settings), count=None, budget=None)
-        settings = replace(settings, relocate=answer.settings.relocate)
-        posed = unlimited.pose(settings, question.allowed)
+        settings = replace(
+            without_rules(answer.settings),
+            count=None,
+            budget=None,
+            relocate=answer.settings.relocate,
+        )
+        posed = unlimited.pose(settings, question.allowed).with_vehicles(answer.vehicles)
         self.instance = posed.instance
         self.sites = posed.sites  # the user's row of each
         self.opened = answer.opened[posed.sites]
@@ -56,7 +60,26 @@ class _Judge:
         self._delay = posed.delay[posed.first_row]
         self._standards = answer.standards[posed.first_row]
 
-    def figures(self, opened: Mask, travel: Floats) -> dict[str, float]:
+    def pooled_values(self, closed: int, others: Ints, control: Control) -> Floats | None:
+        """Value each of these sites in place of the one in this row, and with its vehicles.
+
+        Give None if the nearest sites decide the value.
+        """
+        instance = self.instance
+        if instance.pooling is None:
+            return None
+        units = instance.pooling.units_at(self.opened)
+        is_closed = self.sites == closed
+        kept = supply.demand_with_each(
+            instance,
+            np.where(is_closed, 0, units),
+            sites=others,
+            added=int(units[is_closed].sum()),
+            control=control,
+        )
+        return kept / instance.total_demand
+
+    def figures(self, opened: Mask, travel: Floats, value: float | None = None) -> dict[str, float]:
         """Give the figures by which these sites, with these trips, are ranked."""
         question = self._answer.question
         objective = self._answer.objective
@@ -67,13 +90,15 @@ class _Judge:
         opening_cost = question.opening[rows].sum()
         trip_costs = question.travel_cost * self._demand * trips
         valued_travel = trips if objective.serves_all else travel
+        if value is None:
+            value = objective.formulation.value(self.instance, opened, valued_travel)
         return {
             "cut_off": float((self._served & ~is_reached) @ (self._demand + _TINY_WEIGHT)),
             "broken_rules": self._broken_rules(rows, true_travel),
             "newly_served": float((~self._served & is_reached) @ self._demand),
             "cost": opening_cost + trip_costs.sum(),
             "cost_for_same_clients": opening_cost + trip_costs @ self._served,
-            "value": objective.formulation.value(self.instance, opened, valued_travel),
+            "value": value,
         }
 
     def _broken_rules(self, rows: Ints, travel: Floats) -> int:
@@ -85,7 +110,7 @@ class _Judge:
             new_rows = rows[~question.existing[rows]]
             if question.opening[new_rows].sum() > settings.budget * ROUNDING:
                 broken += 1
-        if "share" in self._answer.objective.takes:
+        if self._answer.objective.meets_standard:
             covered = self._demand @ (travel <= self._standards * TRAVEL_TOLERANCE)
             if not meets_share(float(covered), question.weight.sum(), share=settings.share):
                 broken += 1
@@ -118,7 +143,10 @@ def best_swaps(answer: Answer, row: int, most: int) -> pd.DataFrame:
     table = judge.ranked(table)
     table = table[(table["cut_off"] == 0) & (table["broken_rules"] <= as_it_is["broken_rules"])]
     keeping_rules = (
-        other for other in table.index if not _newly_broken(answer, _swapped(answer, row, other))
+        other
+        for other in table.index
+        if _vehicles_fit(answer, row, other)
+        and not _newly_broken(answer, _swapped(answer, row, other))
     )
     tried = _TRIED_FOR_EACH_LISTED * most if question.capacitated else most
     table = table.loc[list(islice(keeping_rules, tried))]
@@ -150,6 +178,16 @@ def _swapped(answer: Answer, closed: int, other: int) -> Mask:
     return opened
 
 
+def _vehicles_fit(answer: Answer, closed: int, other: int) -> bool:
+    """Tell whether the other site can have just the vehicles of the one that closes."""
+    if answer.vehicles is None:
+        return True
+    question = answer.question
+    least = question.vehicles[other] if question.existing[other] else 1
+    most = max(least, answer.settings.max_vehicles or np.inf)
+    return bool(least <= answer.vehicles[closed] <= most)
+
+
 def _newly_broken(answer: Answer, opened: Mask) -> list[Rule]:
     """Give the rules that these sites break and the answer's keep, but for those on flows."""
     rules = [
@@ -178,13 +216,15 @@ def _replacements(judge: _Judge, row: int) -> Iterator[tuple[int, dict[str, floa
         for first in range(0, len(candidates), batch_size):
             batch = candidates[first : first + batch_size]
             balls = instance.trips.balls(batch, np.arange(instance.clients), radius, control)
+            values = judge.pooled_values(row, batch, control)
             for position, site in enumerate(batch):
                 pairs = slice(balls.start[position], balls.start[position + 1])
                 opened = remaining.copy()
                 opened[site] = True
                 travel = travel_without.copy()
                 travel[balls.target[pairs]] = balls.distance[pairs]
-                yield int(judge.sites[site]), judge.figures(opened, travel)
+                value = None if values is None else values[position]
+                yield int(judge.sites[site]), judge.figures(opened, travel, value)
 
 
 def _with_capacities(answer: Answer, row: int, table: pd.DataFrame) -> pd.DataFrame:
@@ -216,14 +256,18 @@ def _site_xy(question: Question) -> Floats:
     return routing.streets.xy[question.sites.node]
 
 
-def swapped_in(answer: Answer, row: int) -> Mask:
-    """Open this site in place of the one that is then missed least, if any may close."""
+def swapped_in(answer: Answer, row: int) -> tuple[Mask, Ints | None]:
+    """Open this site in place of the one that is then missed least, if any may close.
+
+    Give the open sites, and the vehicles, which move with the site.
+    """
     question = answer.question
     opened = answer.opened.copy()
     opened[row] = True
-    may_close = np.flatnonzero(answer.opened & ~answer.forced)
-    if answer.opened[row] or not question.allowed[row] or not len(may_close):
-        return opened
+    optional = np.flatnonzero(answer.opened & ~answer.forced)
+    may_close = [site for site in optional if _vehicles_fit(answer, site, row)]
+    if answer.opened[row] or not question.allowed[row] or not may_close:
+        return opened, answer.vehicles
     judge = _Judge(answer)
     sites = np.flatnonzero(opened[judge.sites])
     travel, position = judge.instance.trips.two_nearest(sites)
@@ -232,9 +276,15 @@ def swapped_in(answer: Answer, row: int) -> Mask:
     for closed in may_close:
         remaining = opened[judge.sites] & (judge.sites != closed)
         travel_without = np.where(nearest_row == closed, travel[:, 1], travel[:, 0])
-        swap = judge.figures(remaining, travel_without)
+        values = judge.pooled_values(closed, np.flatnonzero(judge.sites == row), Control(workers=1))
+        swap = judge.figures(remaining, travel_without, None if values is None else values[0])
         swap["broken_rules"] += len(_newly_broken(answer, _swapped(answer, int(closed), row)))
         figures.append(swap)
     least_missed = judge.ranked(pd.DataFrame(figures, index=may_close)).index[0]
     opened[least_missed] = False
-    return opened
+    if answer.vehicles is None:
+        return opened, None
+    vehicles = answer.vehicles.copy()
+    vehicles[row] = vehicles[least_missed]
+    vehicles[least_missed] = 0
+    return opened, vehicles

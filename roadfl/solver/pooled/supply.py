@@ -87,6 +87,34 @@ def closing_losses(instance: Instance, units: Ints, control: Control) -> Floats:
     return losses
 
 
+def demand_with_each(
+    instance: Instance, units: Ints, *, sites: Ints, added: int, control: Control
+) -> Floats:
+    """Give the demand that is kept when each of these sites alone gets so many more units."""
+    supply = total_supply(instance, units, control)
+    rivals = rival_supply(instance, control)
+    kept = share_kept(instance, supply, rivals)
+    gains = np.zeros(instance.sites)
+    for batch, balls in _batches(instance, sites, control):
+        client = balls.target
+        more = supply[client] + added * _strength(instance, batch, balls)
+        won = share_kept(instance, more, rivals[client]) - kept[client]
+        gains += totals(batch[owners(balls.start)], instance.weight[client] * won, instance.sites)
+    return np.asarray(instance.weight @ kept + gains[sites])
+
+
+def demand_drawn(instance: Instance, units: Ints, control: Control) -> Floats:
+    """Share each client's demand among these sites, in proportion to what they supply."""
+    supply = total_supply(instance, units, control)
+    drawn = np.zeros(instance.sites)
+    for sites, balls in _batches(instance, np.flatnonzero(units), control):
+        site = sites[owners(balls.start)]
+        pull = units[site] * _strength(instance, sites, balls)
+        share = np.divide(pull, supply[balls.target], out=0 * pull, where=pull > 0)
+        drawn += totals(site, instance.weight[balls.target] * share, instance.sites)
+    return drawn
+
+
 @dataclass(frozen=True, kw_only=True)
 class SupplyTable:
     """Every pair of an instance, with the units that every plan has already counted.

@@ -94,8 +94,13 @@ def _with_their_trips(
     return listing([*entries, *clients[_MOST_NAMED:]], most=_MOST_NAMED)
 
 
-def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> TooFewSitesError:
-    """Say why a count or a budget cannot serve everyone, and what would."""
+def explain(
+    instance: Instance, settings: Settings, error: TooFewSitesError, *, limit_is_standard: bool
+) -> TooFewSitesError:
+    """Say why a count or a budget cannot serve everyone, and what would.
+
+    The instance's max_travel is either the user's, or a standard that everyone must meet.
+    """
     if not error.enough:
         return _too_little_room(instance)
     enough = error.enough - int(instance.existing.sum())
@@ -111,7 +116,14 @@ def explain(instance: Instance, settings: Settings, error: TooFewSitesError) -> 
         would_do += " would do"
     else:
         would_do += " would reach everyone, though the capacities may call for more"
-    cause, other_cures = _cause(instance)
+    limit = f"max_travel={np.min(instance.max_travel):g}"
+    looser_limit = "raise the limit"
+    if limit_is_standard:
+        limit = "its own standard"
+        if settings.standard is not None:
+            limit = f"the standard (within={settings.standard:g})"
+        looser_limit = "raise within"
+    cause, other_cures = _cause(instance, limit=limit, looser_limit=looser_limit)
     cures = ", or ".join([f"Raise the {setting}", *other_cures])
     return TooFewSitesError(
         f"No plan {asked}: {cause}. {would_do}. {cures}.",
@@ -134,7 +146,7 @@ def _too_little_room(instance: Instance) -> TooFewSitesError:
     return TooFewSitesError(f"{plans} has room for {whom}. You could {', or '.join(cures)}.")
 
 
-def _cause(instance: Instance) -> tuple[str, list[str]]:
+def _cause(instance: Instance, *, limit: str, looser_limit: str) -> tuple[str, list[str]]:
     """Say why so few sites cannot reach everyone, and what would help apart from more sites."""
     trips = instance.trips
     lacks_pairs = isinstance(trips, MatrixTrips) and _lacks_pairs(trips, instance.allowed)
@@ -142,13 +154,10 @@ def _cause(instance: Instance) -> tuple[str, list[str]]:
     parts = instance.forced.sum() + len(instance.parts_without_site)
     too_many_parts = parts > instance.constraints.most
     if instance.has_max_travel and not too_many_parts:
-        cause = (
-            f"each client has a candidate within max_travel={np.min(instance.max_travel):g}, "
-            "but so few cannot cover them all"
-        )
+        cause = f"each client has a candidate within {limit}, but so few cannot cover them all"
         if lacks_pairs:
             cause += ", and a pair that is missing from the matrix has no route"
-        return cause, ["raise the limit", *fill_in]
+        return cause, [looser_limit, *fill_in]
     if lacks_pairs:
         return (
             "a pair that is missing from the matrix has no route, and so few sites cannot reach "

@@ -57,7 +57,14 @@ def _statement(conflict: Conflict, question: Variant) -> str:
         staying.append(f"the {counted(int(inputs.existing.sum()), 'existing site')}")
     if inputs.pinned.any():
         staying.append(f"the pinned {listing(inputs.site_ids(np.flatnonzero(inputs.pinned)))}")
-    context = f" that keeps {' and '.join(staying)} open" if staying else ""
+    duties = []
+    if question.covers_everyone:
+        within = question.settings.within
+        typed = repr(within) if isinstance(within, str) else f"{within:.10g}"
+        duties.append(f"covers everyone (within={typed})")
+    if staying:
+        duties.append(f"keeps {' and '.join(staying)} open")
+    context = f" that {' and '.join(duties)}" if duties else ""
     return f"No plan{context} meets {keywords}."
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from roadfl.base.arrays import Ints
 from roadfl.study.conflicts.trials import Trials, Variant
 
 _DECADES = 3  # that a number may move by
@@ -27,7 +28,8 @@ def cure_by(name: str, question: Variant, trials: Trials) -> Cure | None:
     if lifted.plan is None:
         return None
     if name == "count":
-        return _nearest_count(question, int(lifted.plan.sum()), trials)
+        assert lifted.posed is not None
+        return _nearest_count(question, lifted.posed.sites[lifted.plan], trials)
     if values := _ever_looser(name, question):
         cure = _first_that_works(name, values, question, trials)
         if cure is not None:
@@ -43,7 +45,7 @@ def cure_by(name: str, question: Variant, trials: Trials) -> Cure | None:
     return None if name in ("capacity", "share") else Cure(name)
 
 
-def _nearest_count(question: Variant, open_sites: int, trials: Trials) -> Cure | None:
+def _nearest_count(question: Variant, open_sites: Ints, trials: Trials) -> Cure | None:
     """More sites may help or harm, so the counts are tried outwards, not bisected."""
     asked = question.settings.count
     assert asked is not None
@@ -57,10 +59,15 @@ def _nearest_count(question: Variant, open_sites: int, trials: Trials) -> Cure |
         nearer = count - 1 if count > asked else count + 1
         return Cure("count", count, count > asked, nearer if nearer in refuted else None)
 
-    known = open_sites - existing
+    known = len(open_sites) - existing
+    if question.places_vehicles:
+        least = np.where(inputs.existing, inputs.vehicles, 1)
+        known = int(least[open_sites].sum() - least[inputs.existing].sum())
+        fewest = 0
+        candidates = asked + _COUNTS_TRIED
     for distance in range(1, _COUNTS_TRIED + 1):
         for count in (asked - distance, asked + distance):
-            if count == known:
+            if count == known >= 0:
                 return cure(count)
             if not fewest <= count <= candidates:
                 continue
@@ -69,7 +76,7 @@ def _nearest_count(question: Variant, open_sites: int, trials: Trials) -> Cure |
                 return cure(count)
             if verdict.is_refuted:
                 refuted.add(count)
-    return cure(known)
+    return cure(known) if known >= 0 else None
 
 
 def _first_that_works(
@@ -106,6 +113,9 @@ def _ever_looser(name: str, question: Variant) -> Sequence[float]:
             return range(int(asked), -1, -1)
         case "max_sites" | "max_changes":
             return range(int(asked), int(inputs.allowed.sum()) + 1)
+        case "max_vehicles":
+            fleet = (question.settings.count or 0) + int(inputs.vehicles[inputs.existing].sum())
+            return range(int(asked), fleet + 1)
         case "relocate":
             return range(int(asked), int(inputs.existing.sum()) + 1)
         case "share" | "group_share":

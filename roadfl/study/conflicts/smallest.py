@@ -28,6 +28,8 @@ def smallest_conflict(question: Variant, known: Obstacle, trials: Trials) -> Con
         # With capacities, the flows that keep one limit need not keep another.
         if name not in alone or question.inputs.capacity is not None:
             return False
+        if question.places_vehicles and name in ("count", "max_vehicles"):
+            return False  # a plan here is its sites, and does not say what they hold
         cost = alone[name].cost(plan)
         spare_demand = question.spare_demand(alone[name]) if name == "share" else np.inf
         return bool(np.isfinite(cost) and cost <= spare_demand)

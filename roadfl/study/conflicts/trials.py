@@ -8,7 +8,7 @@ import numpy as np
 
 from roadfl.base.arrays import Mask
 from roadfl.base.control import Control
-from roadfl.base.errors import InfeasibleError, UndecidedError
+from roadfl.base.errors import InfeasibleError, InputError, UndecidedError
 from roadfl.objectives import OBJECTIVES
 from roadfl.options.settings import Settings
 from roadfl.rules import rules_for
@@ -18,6 +18,7 @@ from roadfl.solver.refusals.decision import any_plan
 from roadfl.study.conflicts.obstacles import find_obstacle
 from roadfl.study.posing import Inputs, Translation, build_instance
 
+_ANY_GAP = 0.5
 _UNDECIDED_SURCHARGE = 9  # searches: one that stays undecided has used up all of its effort
 
 
@@ -34,10 +35,23 @@ class Variant:
         needs_share = "share" in OBJECTIVES[settings.objective].takes
         return cls(inputs=inputs, settings=settings, needs_share=needs_share)
 
+    @property
+    def covers_everyone(self) -> bool:
+        """Whether everyone must meet the standard, and no option can lift that."""
+        objective = OBJECTIVES[self.settings.objective]
+        return objective.meets_standard and "share" not in objective.takes
+
+    @property
+    def places_vehicles(self) -> bool:
+        """Whether there is a count, and it is of vehicles."""
+        objective = OBJECTIVES[self.settings.objective]
+        return objective.counts_vehicles and self.settings.count is not None
+
     def limits(self) -> dict[str, str]:
         """Give each limit's name, and the limit as the user would type it."""
         numbers = {
             "count": self.settings.count,
+            "max_vehicles": self.settings.max_vehicles,
             "budget": self.settings.budget,
             "share": (self.settings.share or 1) if self.needs_share else None,
             "max_travel": self.inputs.max_travel,
@@ -67,7 +81,7 @@ class Variant:
             inputs = replace(inputs, capacity=np.full(len(inputs.allowed), inputs.weight.sum()))
         needs_share = self.needs_share and "share" not in names
         variant = Variant(inputs=inputs, settings=settings, needs_share=needs_share)
-        for name in ("count", "budget", "max_travel"):
+        for name in ("count", "max_vehicles", "budget", "max_travel"):
             if name in names:
                 variant = variant.with_value(name, None)
         return variant
@@ -108,15 +122,23 @@ class Trials:
             if obstacle := find_obstacle(posed, variant.settings):
                 return Verdict(is_refuted=True, reason=obstacle.reason)
             self._searches_left -= 1
-            plan = any_plan(
-                posed.instance,
-                variant.settings,
-                self._control.child(self._control.seconds_left),
-                spare_demand=variant.spare_demand(posed.instance),
-            )
+            plan = self._any_plan(variant, posed.instance)
         except UndecidedError:
             self._searches_left -= _UNDECIDED_SURCHARGE
             return Verdict()
         except InfeasibleError:
             return Verdict(is_refuted=True)
+        except InputError:
+            if not variant.places_vehicles:
+                raise
+            return Verdict(is_refuted=True)  # the count is too small or too large for the sites
         return Verdict(plan=plan, posed=posed)
+
+    def _any_plan(self, variant: Variant, instance: Instance) -> Mask:
+        control = self._control.child(self._control.seconds_left)
+        if not variant.places_vehicles:
+            spare_demand = variant.spare_demand(instance)
+            return any_plan(instance, variant.settings, control, spare_demand=spare_demand)
+        # Only the objective's own search knows how many vehicles the sites can hold.
+        formulation = OBJECTIVES[variant.settings.objective].formulation
+        return formulation.solve(instance, Settings(epsilon=_ANY_GAP), control, None).opened

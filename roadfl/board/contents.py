@@ -76,7 +76,7 @@ def _today_beside_the_plan(answer: Answer, scenarios: side_by_side.Scenarios) ->
         remarks.append(sentences.as_things_are(answer))
     else:
         heading = "Today beside the plan"
-        crossings = Difference(now, answer).crossings if side_by_side.has_standard(answer) else []
+        crossings = Difference(now, answer).crossings
         remarks += [f"{_capital(crossing.name)}: {crossing.words}." for crossing in crossings]
     words = " ".join(filter(None, remarks))
     return Section(

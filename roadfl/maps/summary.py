@@ -13,7 +13,7 @@ from roadfl.objectives.outcome import Tile
 from roadfl.reports import claims, phrases, sentences
 from roadfl.reports.additions import idle_warning
 from roadfl.reports.difference import Difference
-from roadfl.reports.nouns import client_noun, site_noun
+from roadfl.reports.nouns import client_noun, plan_site_noun
 from roadfl.reports.tables import figures_of
 from roadfl.study.answer import Answer
 
@@ -157,7 +157,7 @@ def _sites_tile(answer: Answer) -> Tile:
         if len(answer.closed):
             caption += f", {len(answer.closed):,} to close"
         return Tile(f"{new:,} {kind}", caption)
-    site = site_noun(answer.question)
+    site = plan_site_noun(answer)
     return Tile(f"{total:,}", f"{site if total == 1 else plural(site)} open")
 
 

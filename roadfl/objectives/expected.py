@@ -22,7 +22,7 @@ class Expected(PooledShare):
     takes = ("count", "busy", "max_vehicles")
     counts_vehicles = True
     value_name = "Share reached by a free vehicle"
-    verb = "reach"
+    does_more = "reaches more"
     caption = "reached by a free vehicle"
 
     def prepared(self, settings: Settings) -> Settings:

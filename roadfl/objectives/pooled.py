@@ -29,6 +29,10 @@ class PooledShare(ShareOfDemand):
     def curve(self, settings: Settings) -> Loss:
         return Loss.step(settings.standard or math.inf)
 
+    @property
+    def short_name(self) -> str:
+        return self.value_name.lower()
+
     def result_today(self, outcome: Outcome) -> str | None:
         return self.result(outcome)
 

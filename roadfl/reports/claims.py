@@ -12,7 +12,7 @@ from roadfl.base.arrays import Mask
 from roadfl.base.errors import listing
 from roadfl.base.units import amount, counted, down, percent_up, portion, standard
 from roadfl.objectives.outcome import Outcome, asked_share
-from roadfl.reports.nouns import site_noun
+from roadfl.reports.nouns import plan_site_noun
 from roadfl.reports.phrases import EXACT_VARIABLE_GAP, outcome_of, who
 from roadfl.reports.rule_words import broken_rules
 from roadfl.reports.tables import site_labels
@@ -145,7 +145,7 @@ def _fixed_sites(answer: Answer) -> list[str]:
 def _named(answer: Answer, sites: Mask) -> str:
     if sites.sum() > _MOST_NAMED:
         are_existing = answer.question.existing[sites].all()
-        kind = f"existing {site_noun(answer.question)}" if are_existing else "site"
+        kind = f"existing {plan_site_noun(answer)}" if are_existing else "site"
         return counted(sites.sum(), kind)
     return listing(site_labels(answer.question.sites.table[sites]))
 

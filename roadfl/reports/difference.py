@@ -164,7 +164,7 @@ class Difference:
     def crossings(self) -> list[Crossing]:
         """Who falls outside the standard, and who comes within it. Empty with no standard."""
         answer = self._sets_the_standard
-        if answer is None:
+        if answer is None or answer.objective.has_competitors:  # whose within is no standard
             return []
         old_standards, new_standards = self._standards_of(answer)
         was = part_within(self.before, old_standards)[self.rows]
@@ -371,7 +371,7 @@ class Difference:
         found |= _now_and_before(self.before_and_after)
         found |= {
             "whose trips": self.whose_trips,
-            "trips": trips_remark(self.after),
+            "which trips": trips_remark(self.after),
             "opens": _named_sites(self.after, only(self.after, self.before)),
             "closes": _named_sites(self.before, only(self.before, self.after)),
             "vehicles": self._vehicles(),

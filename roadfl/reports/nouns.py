@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from roadfl.files.columns import plain
+from roadfl.study.answer import Answer
 from roadfl.study.question import Question
 
 _SITE_KEYS = ("amenity", "healthcare", "emergency")  # of OpenStreetMap
@@ -56,6 +57,12 @@ def site_noun(question: Question) -> str:
             if len(tags) == 1 and tags <= _SITE_NOUNS.keys():
                 return _SITE_NOUNS[tags.pop()]
     return "site"
+
+
+def plan_site_noun(answer: Answer) -> str:
+    """Name a plan's sites. Vehicles may wait at a hospital today, and need no new hospital."""
+    noun = site_noun(answer.question)
+    return "site" if answer.objective.counts_vehicles and not noun.endswith("station") else noun
 
 
 def client_noun(question: Question) -> str:

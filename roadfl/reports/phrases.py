@@ -3,7 +3,7 @@
 from roadfl.base.arrays import Mask
 from roadfl.base.units import counted, plural, portion
 from roadfl.objectives.outcome import Outcome
-from roadfl.reports.nouns import PEOPLE, client_noun, demand_nouns, site_noun
+from roadfl.reports.nouns import PEOPLE, client_noun, demand_nouns, plan_site_noun
 from roadfl.study.answer import Answer
 
 EXACT_VARIABLE_GAP = 1e-6  # looser than the next, since it comes from a difference
@@ -32,7 +32,7 @@ def outcome_of(answer: Answer) -> Outcome:
         metric=answer.question.routing.metric,
         sites=_open_sites(answer),
         people=people(answer),
-        site=site_noun(answer.question),
+        site=plan_site_noun(answer),
         client=client_noun(answer.question),
         candidates=_candidates(answer),
         choice=_choice(answer),
@@ -82,7 +82,7 @@ def _travel_unit(answer: Answer) -> str:
 
 
 def _open_sites(answer: Answer) -> str:
-    site = site_noun(answer.question)
+    site = plan_site_noun(answer)
     new = len(answer.new)
     existing = int((answer.opened & answer.question.existing).sum())
     if not existing:
@@ -105,7 +105,7 @@ def _placement(answer: Answer) -> str:
     count = answer.settings.count or 0
     places = []
     if existing.any():
-        places.append(f"the {counted(int(existing.sum()), f'existing {site_noun(question)}')}")
+        places.append(f"the {counted(int(existing.sum()), f'existing {plan_site_noun(answer)}')}")
     if (question.allowed & ~existing).any():
         places.append(_candidates(answer))
     if answer.settings.relocate:  # today's vehicles are then part of the choice
@@ -120,7 +120,7 @@ def _choice(answer: Answer) -> str:
         return _placement(answer)
     settings = answer.settings
     question = answer.question
-    site = site_noun(question)
+    site = plan_site_noun(answer)
     count = settings.count
     among = _candidates(answer)
     existing = int((question.existing & question.allowed).sum())

@@ -7,7 +7,7 @@ from roadfl.base.units import amount, counted, percent_down, portion, trip, up
 from roadfl.reports import tables
 from roadfl.reports.additions import idle_warning
 from roadfl.reports.claims import guarantee, result
-from roadfl.reports.nouns import client_noun, demand_nouns, site_noun
+from roadfl.reports.nouns import client_noun, demand_nouns, plan_site_noun
 from roadfl.reports.phrases import cost_unit, outcome_of, people, who
 from roadfl.reports.rule_words import rule_cost
 from roadfl.study.answer import Answer
@@ -71,7 +71,7 @@ def sites(answer: Answer) -> str:
     """Count the sites, never confusing the new ones with the total."""
     new = len(answer.new)
     total = int(answer.opened.sum())
-    site = site_noun(answer.question)
+    site = plan_site_noun(answer)
     if new == total:
         return counted(total, site)
     if new == 0:
@@ -102,7 +102,7 @@ def trips_remark(answer: Answer) -> str | None:
     if answer.objective.has_competitors:
         return "Trip figures are for our nearest site, though people also choose others."
     if answer.objective.counts_vehicles:
-        return "Trip figures are for the nearest site, and are longer when its vehicles are busy."
+        return "Trip figures are for the nearest site. A trip is longer when its vehicles are out."
     return None
 
 
@@ -111,7 +111,7 @@ def closures(answer: Answer) -> str | None:
     if not answer.settings.relocate:
         return None
     labels = tables.site_labels(answer.question.sites.table.iloc[answer.closed])
-    return listing(labels, _MOST_CLOSURES_NAMED) or f"no existing {site_noun(answer.question)}"
+    return listing(labels, _MOST_CLOSURES_NAMED) or f"no existing {plan_site_noun(answer)}"
 
 
 def cost(answer: Answer) -> str:
@@ -160,7 +160,7 @@ def crowding(answer: Answer) -> str | None:
     if answer.savings is None:
         return None
     question = answer.question
-    open_sites = counted(int(answer.opened.sum()), site_noun(question))
+    open_sites = counted(int(answer.opened.sum()), plan_site_noun(answer))
     full = int(answer.full.sum())
     sentences = [f"{full:,} of {open_sites} {'is' if full == 1 else 'are'} full.", _detours(answer)]
     if answer.savings.any():

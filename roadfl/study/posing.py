@@ -265,7 +265,6 @@ def _check_standard(inputs: Inputs, settings: Settings, nearest: Floats, standar
             standards=standards,
             ids=inputs.client_ids,
             unit=_UNITS[inputs.metric],
-            takes_share="share" in OBJECTIVES[settings.objective].takes,
         )
 
 

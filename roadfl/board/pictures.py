@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from roadfl.board.blocks import Picture, Section
+from roadfl.board.side_by_side import has_standard
 from roadfl.maps.picture import plot
 from roadfl.maps.pooled import shading_of
-from roadfl.reports import phrases
+from roadfl.reports import phrases, sentences
 from roadfl.study.answer import Answer
 
 _DOTS_PER_INCH = 170
@@ -22,13 +23,14 @@ _LINE_STYLES = ("-", "--", ":", "-.")  # so that a print in black and white tell
 def picture_section(answer: Answer, scenarios: Mapping[str, Answer]) -> Section:
     if np.isfinite(answer.question.clients.lonlat).any():
         return _map(answer)
+    no_map = "There is no map, since the clients have no locations."
     return Section(
         heading="How far the trips are",
         picture=Picture(
             png=_png(_trips_chart(answer, scenarios)),
             description="The share of the demand within each length of trip",
         ),
-        remarks=["There is no map, since the clients have no locations."],
+        remarks=[" ".join(filter(None, [no_map, sentences.trips_remark(answer)]))],
     )
 
 
@@ -80,7 +82,7 @@ def _trips_chart(answer: Answer, scenarios: Mapping[str, Answer]) -> Figure:
             linestyle=_LINE_STYLES[position % len(_LINE_STYLES)],
             label=name,
         )
-    if answer.settings.standard is not None:
+    if answer.settings.standard is not None and has_standard(answer):
         axes.axvline(answer.settings.standard, color="#55606c", linewidth=0.8, label="The standard")
     axes.set_xlim(left=0)
     axes.set_ylim(0, 1.02)

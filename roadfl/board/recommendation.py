@@ -70,7 +70,8 @@ def with_numbers(names: list[str], vehicles: Ints) -> list[str]:
 
 
 def _adding_nothing(answer: Answer, sites: Ints) -> Ints:
-    return sites[(answer.adds[sites] == 0) & ~answer.sole_cover[sites]]
+    is_idle = (answer.adds[sites] == 0) & ~answer.sole_cover[sites]
+    return np.asarray(sites[is_idle])
 
 
 def in_a_sentence(names: list[str], sites: Sequence[int] | Ints) -> str:

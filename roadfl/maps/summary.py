@@ -162,7 +162,7 @@ def _sites_tile(answer: Answer) -> Tile:
 
 
 def _vehicles_tile(answer: Answer, *, vehicles: int, sites: int) -> Tile:
-    caption = f"at {counted(sites, site_noun(answer.question))}"
+    caption = f"at {counted(sites, plan_site_noun(answer))}"
     new = int(new_vehicles(answer).sum())
     if 0 < new < vehicles:
         caption += f", with {counted(new, 'new vehicle')}"

@@ -38,8 +38,6 @@ def settle(inputs: Inputs, settings: Settings, control: Control) -> Settled:
     first = objective.preliminary(settings)
     if first is None:
         return Settled(settings)
-    if objective.meets_standard:
-        build_instance(inputs, settings)  # so that a refusal is in this objective's terms
     if settings.time_limit is not None:
         control = control.child(_SHARE_OF_TIME * control.seconds_left)
     # A refusal must not speak of a share, which the user's objective may not take.

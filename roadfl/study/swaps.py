@@ -264,7 +264,7 @@ def swapped_in(answer: Answer, row: int) -> tuple[Mask, Ints | None]:
     question = answer.question
     opened = answer.opened.copy()
     opened[row] = True
-    optional = np.flatnonzero(answer.opened & ~answer.forced)
+    optional = np.flatnonzero(answer.opened & ~answer.forced).tolist()
     may_close = [site for site in optional if _vehicles_fit(answer, site, row)]
     if answer.opened[row] or not question.allowed[row] or not may_close:
         return opened, answer.vehicles

@@ -158,10 +158,13 @@ def test_the_serious_warning_is_on_the_first_page(paper):
     assert "A few are lost." in report.words["What could change the answer"]
 
 
+@pytest.mark.filterwarnings("ignore:There are no competitors")
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_every_objective_names_its_new_sites(paper, objective):
     options = {"count": 1} if "count" in OBJECTIVES[objective].takes else {"share": 0.7}
-    plan = villages(opening_cost="cost").solve(objective=objective, within=10, **options)
+    own_options = {"expected": {"busy": 0.3}, "backup": {"within": 25}}
+    options |= {"within": 10} | own_options.get(objective, {})
+    plan = villages(opening_cost="cost").solve(objective=objective, **options)
     report = paper(plan)
     assert plan.new_sites[0] in report.recommendation
     assert report.recommendation.count(". ") == 1

@@ -42,7 +42,8 @@ def achieved(case, options, opened):
     """Value any sites, rules and limits aside. For a cover, give the share that it reaches."""
     objective = "coverage" if options["objective"] in _COVERS else options["objective"]
     free = replace(case, existing=frozenset(), max_travel=None)
-    value = oracle.value_of(free, {"objective": objective, "within": options.get("within")}, opened)
+    measure = {name: options.get(name) for name in ("within", "kappa")}
+    value = oracle.value_of(free, {"objective": objective} | measure, opened)
     if value is None:
         return 0.0 if is_maximised(options) else np.inf
     return value

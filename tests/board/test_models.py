@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from papers import MINUTES, villages
 
 import roadfl
+
+from papers import MINUTES, villages
 
 FLEET = {"objective": "expected", "within": 10, "busy": 0.5}
 BACKUP = {"objective": "backup", "within": 10}

@@ -97,6 +97,7 @@ def test_a_combination_that_the_manual_allows_gives_the_best_plan(rule, column, 
 
 
 @pytest.mark.parametrize(("rule", "column"), cells_that_say("yes", POOLED_QUESTIONS))
+@pytest.mark.filterwarnings("ignore:The objective .* takes no account of")
 def test_a_pooled_combination_that_the_manual_allows_gives_the_best_plan(rule, column):
     case, options, solve = pose(rule, column, roads=True)
     values = pooled_oracle.all_plans(case, options)

@@ -46,7 +46,7 @@ def sites_to_open(answer: Answer, names: list[str]) -> list[Section]:
     if answer.added_vehicles is not None:
         heading = "Where the vehicles go"
         names = [
-            f"{name}: {added:,}"
+            f"{name}, {counted(added, 'vehicle')}"
             for name, added in zip(map(_shortened, names), answer.added_vehicles, strict=True)
         ]
     else:

@@ -37,7 +37,7 @@ def ground_of(answer: Answer) -> Ground:
         crs=streets.crs,
         streets=streets,
         lines=streets.lines,
-        rank=np.where(streets.closed, ACCESS, streets.rank),
+        rank=np.where(streets.closed, ACCESS, _drawn_rank(streets)),
         site=routes.road_site,
         flow=routes.flow,
         on_route=routes.on_route,
@@ -59,7 +59,7 @@ def _straight_lines(answer: Answer, streets: Streets | None) -> Ground:
     if streets is not None:
         road_count = len(streets.lines)
         lines = lines.followed_by(streets.lines)
-        rank = np.append(rank, streets.rank)
+        rank = np.append(rank, _drawn_rank(streets))
     site = np.append(legs.site[drawn], np.full(road_count, -1))
     return Ground(
         crs=crs,
@@ -71,6 +71,11 @@ def _straight_lines(answer: Answer, streets: Streets | None) -> Ground:
         on_route=site >= 0,
         travel=np.append(legs.travel[drawn], np.full(road_count, np.inf)),
     )
+
+
+def _drawn_rank(streets: Streets) -> Array:
+    """A link inside a junction is no more a road than a spur is."""
+    return np.minimum(streets.rank, SPUR)
 
 
 def _crs_around(lonlat: Floats) -> str:

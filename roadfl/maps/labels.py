@@ -22,7 +22,7 @@ _OWN_ID = re.compile(rf"({'|'.join(OSM_IDS)})-?\d+|J\d+")  # the second as `junc
 _KINDS = ("amenity", "healthcare", "emergency", "shop", "leisure", "railway", "building")
 _NEAR_A_STREET = 300.0  # metres
 _NEAR_A_PLACE = 2500.0
-_PROMINENCE_BY_RANK = np.array([4.0, 1.0, 0.3, 0.0, 0.0])  # of a metre of road
+_PROMINENCE_BY_RANK = np.array([4.0, 1.0, 0.3, 0.0, 0.0, 0.0])  # of a metre of road
 _LONGEST_NAME = 40  # characters
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from roadfl.base.arrays import Ints, Mask
 from roadfl.network.lines import Lines
-from roadfl.network.streets import ACCESS, NODE_COLUMNS, ROAD_COLUMNS, Streets
+from roadfl.network.streets import ACCESS, NODE_COLUMNS, ROAD_COLUMNS, SPUR, TURN, Streets
 from roadfl.network.tidy import strong_components
 
 
@@ -33,7 +33,7 @@ def close(streets: Streets, roads: Mask, starts: Ints, ends: Ints) -> tuple[Stre
     arriving[copied] = nodes + len(copied) + np.arange(len(copied))
 
     # Spurs, and the copies of an earlier closure, must lead on to the new ones.
-    earlier = streets.rank >= ACCESS
+    earlier = np.isin(streets.rank, (ACCESS, SPUR))
     shut = replace(
         streets,
         tail=np.where(earlier, arriving[streets.tail], streets.tail),
@@ -43,8 +43,9 @@ def close(streets: Streets, roads: Mask, starts: Ints, ends: Ints) -> tuple[Stre
     )
 
     # In order: the arcs that lead off, those that lead on, and a link for each copy of a node.
-    off = closing & stranded[tail]
-    onto = closing & stranded[head]
+    to_copy = closing | (streets.rank[position // 2] == TURN)  # a turn may join two closed roads
+    off = to_copy & stranded[tail]
+    onto = to_copy & stranded[head]
     new_tail = [leaving[tail[off]], arriving[tail[onto]], leaving[copied], copied]
     new_head = [leaving[head[off]], arriving[head[onto]], copied, arriving[copied]]
     shut = _with_copies(

@@ -8,6 +8,7 @@ import shapely
 
 from roadfl.base.arrays import Array, Floats, Ints, Mask, totals
 from roadfl.base.control import Control
+from roadfl.network import turns
 from roadfl.network.lines import shapely_points, unit_vectors
 from roadfl.network.streets import Streets
 
@@ -86,7 +87,7 @@ class Snapper:
         shape, distance = _nearest_shapes(tree, points)
 
         # Points beside a scrap of road move to the main network, if that is near enough.
-        on_scrap = np.flatnonzero(self._is_scrap(road_of[shape]))
+        on_scrap = np.flatnonzero(is_scrap(self.streets, road_of[shape]))
         reach = distance[on_scrap] + DETOUR_METRES
         point, found = tree.query(points[on_scrap], "dwithin", reach)
         on_main = self._part[road_of[found]] == 0
@@ -106,13 +107,6 @@ class Snapper:
             share = (self._ends[shape] % 2).astype(float)
         return Spots(road=road_of[shape], share=share, distance=distance, passed_over=passed_over)
 
-    def _is_scrap(self, roads: Ints) -> Mask:
-        """Tell which of these roads are in a cut-off part that is too short to be an island."""
-        part_length = totals(self._part, self.streets.length, 0)
-        shortest_island = min(ISLAND_METRES, part_length[0] / 10)
-        part = self._part[roads]
-        return np.asarray((part > 0) & (part_length[part] < shortest_island))
-
     def other_side(self, xy: Floats, spots: Spots) -> tuple[Ints, Floats]:
         """Give the opposite carriageway, for a point that is about as near to it; else -1.
 
@@ -122,6 +116,7 @@ class Snapper:
         road = np.full(len(xy), -1)
         share = np.zeros(len(xy))
         one_way = np.asarray(np.isinf(self.streets.metres).any(axis=1))
+        one_way &= turns.twins(self.streets) < 0  # those are one road, and `settle` knows it
         beside_one_way = one_way[spots.road] & (spots.distance > _ON_THE_ROAD)
         asked = np.flatnonzero(beside_one_way & self._to_roads)
         points = shapely.points(xy[asked])
@@ -147,6 +142,14 @@ class Snapper:
         road[point[chosen]] = other[chosen]
         share[point[chosen]] = other_share[chosen]
         return road, share
+
+
+def is_scrap(streets: Streets, roads: Ints) -> Mask:
+    """Tell which of these roads are in a cut-off part that is too short to be an island."""
+    part = streets.part[streets.tail]
+    part_length = totals(part, streets.length, 0)
+    shortest_island = min(ISLAND_METRES, part_length[0] / 10)
+    return np.asarray((part[roads] > 0) & (part_length[part[roads]] < shortest_island))
 
 
 def _heading(streets: Streets, road: Ints, share: Floats) -> tuple[Floats, Floats]:

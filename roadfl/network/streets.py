@@ -11,6 +11,7 @@ from roadfl.network.lines import Lines
 
 ACCESS = 3  # the rank of a closed road's copy, kept for those who stand on it
 SPUR = 4  # of the way between a point and its road
+TURN = 5  # of a link inside a junction with banned turns; see `turns`
 
 MINUTES_A_METRE = 0.06  # at 1 km/h
 
@@ -32,7 +33,7 @@ class Streets:
     minutes: Floats
     lines: Lines
     snappable: Mask  # false for motorways, bridges and tunnels
-    rank: Array  # 0 for a major road, 1 for a street, 2 for a path; or ACCESS, or SPUR
+    rank: Array  # 0 for a major road, 1 for a street, 2 for a path; or ACCESS, SPUR or TURN
     name: Array  # a position in ``names``
     way: Ints  # the OpenStreetMap way; 0 for none
     names: tuple[str, ...]
@@ -49,7 +50,7 @@ class Streets:
     @cached_property
     def open(self) -> Mask:
         """Which roads anyone may use."""
-        return np.asarray(~self.closed & (self.rank < ACCESS))
+        return np.asarray(~self.closed & ((self.rank < ACCESS) | (self.rank == TURN)))
 
     def arcs(self) -> tuple[Ints, Ints, Ints]:
         """List the allowed directions: tails, heads, and positions in ``metres.ravel()``."""
@@ -94,27 +95,35 @@ class Streets:
         length = np.zeros(spurs) if is_free else lines.lengths()
         metres = np.column_stack([length, np.full(spurs, np.inf)])
         minutes = metres if is_free else metres * (MINUTES_A_METRE / kph)
+        with_tips = replace(
+            self,
+            xy=all_xy,
+            junction=np.append(self.junction, np.zeros(len(xy), bool)),
+            part=np.append(self.part, tip_part),
+        )
+        return with_tips.with_unnamed(
+            lines, tail=tail, head=head, metres=metres, minutes=minutes + wait, rank=SPUR
+        )
+
+    def with_unnamed(
+        self, lines: Lines, *, tail: Ints, head: Ints, metres: Floats, minutes: Floats, rank: int
+    ) -> "Streets":
+        """Add roads that are on no map, and on which no point may land."""
         new: dict[str, Any] = {
             "tail": tail,
             "head": head,
             "metres": metres,
-            "minutes": minutes + wait,
-            "snappable": np.zeros(spurs, self.snappable.dtype),
-            "rank": np.full(spurs, SPUR, self.rank.dtype),
-            "name": np.full(spurs, len(self.names), self.name.dtype),
-            "way": np.zeros(spurs, self.way.dtype),
+            "minutes": minutes,
+            "snappable": np.zeros(len(lines), self.snappable.dtype),
+            "rank": np.full(len(lines), rank, self.rank.dtype),
+            "name": np.full(len(lines), len(self.names), self.name.dtype),
+            "way": np.zeros(len(lines), self.way.dtype),
         }
         columns: dict[str, Any] = {
             name: np.concatenate([getattr(self, name), more]) for name, more in new.items()
         }
         return replace(
-            self,
-            xy=all_xy,
-            junction=np.append(self.junction, np.zeros(len(xy), bool)),
-            part=np.append(self.part, tip_part),
-            lines=self.lines.followed_by(lines),
-            names=(*self.names, ""),
-            **columns,
+            self, lines=self.lines.followed_by(lines), names=(*self.names, ""), **columns
         )
 
     def split(self, road: Ints, share: Floats) -> tuple["Streets", Ints]:

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from roadfl.base.arrays import Floats, Ints, Mask
+from roadfl.base.arrays import Floats, Ints, Mask, offsets
 from roadfl.base.errors import InputError
 from roadfl.base.notes import routine
+from roadfl.network import turns
 from roadfl.network.lines import shapely_points, transform
 from roadfl.network.snap import Snapper
-from roadfl.network.streets import Streets
+from roadfl.network.streets import TURN, Streets
 from roadfl.points.read import Shapes
 from roadfl.points.rows import Rows
 
@@ -67,18 +68,18 @@ def settle(
     """
     road = np.concatenate([group.road for group in groups])
     share = np.concatenate([group.share for group in groups])
-    on_road = road >= 0
-    streets, new_nodes = streets.split(road[on_road], share[on_road])
-    all_feet = np.full(road.shape, -1)  # the nodes where each point meets the roads
-    all_feet[on_road] = new_nodes
-    group_starts = np.cumsum([len(group.road) for group in groups])[:-1]
+    point, side = np.nonzero(road >= 0)
+    streets, point, foot = _feet(streets, point, road[point, side], share[point, side])
+    group_starts = offsets([len(group.road) for group in groups])
 
     points = []
-    feet_by_group = np.split(all_feet, group_starts)
-    for group, feet, is_outward, wait in zip(groups, feet_by_group, outward, waits, strict=True):
-        node = feet[:, 0].copy()
-        # A point gets a node of its own if it has two feet, or if its way to the road costs.
-        needs_spur = feet[:, 1] >= 0
+    for group, first, is_outward, wait in zip(groups, group_starts, outward, waits, strict=False):
+        is_own = (point >= first) & (point < first + len(group.road))
+        row = point[is_own] - first
+        node = np.full(len(group.road), -1)
+        node[row] = foot[is_own]
+        # A point gets a node of its own if it has several feet, or if its way to the road costs.
+        needs_spur = np.bincount(row, minlength=len(node)) > 1
         if kph is not None:
             needs_spur |= (group.snap_distance > _ON_THE_ROAD) & (node >= 0)
         if wait:
@@ -87,17 +88,32 @@ def settle(
         if len(rows):
             lonlat = group.table.geometry.iloc[rows].get_coordinates().to_numpy()
             node[rows] = len(streets.xy) + np.arange(len(rows))
-            point, side = np.nonzero(feet[rows] >= 0)
             streets = streets.with_spurs(
                 transform(lonlat, 4326, streets.crs),
-                point=point,
-                foot=feet[rows][point, side],
+                point=np.searchsorted(rows, row[needs_spur[row]]),
+                foot=foot[is_own][needs_spur[row]],
                 outward=is_outward,
                 kph=kph or np.inf,
                 wait=wait,
             )
         points.append(Points(group.table, node, group.snap_distance))
     return streets, points
+
+
+def _feet(streets: Streets, point: Ints, road: Ints, share: Floats) -> tuple[Streets, Ints, Ints]:
+    """Split the roads. List each point once for each node at which it meets them."""
+    if not (streets.rank == TURN).any():
+        streets, foot = streets.split(road, share)
+        return streets, point, foot
+    twin = turns.twins(streets)[road]
+    has_twin = (twin >= 0) & (share > 0) & (share < 1)
+    junction = turns.junction_of(streets)
+    streets, foot = streets.split(
+        np.append(road, twin[has_twin]), np.append(share, share[has_twin])
+    )
+    junction = np.append(junction, np.arange(len(junction), len(streets.xy)))
+    point, foot = turns.with_all_ports(junction, np.append(point, point[has_twin]), foot)
+    return streets, point, foot
 
 
 def centres(shapes: Shapes) -> Floats:

@@ -19,7 +19,7 @@ from roadfl.files.columns import find_column
 from roadfl.network.closures import close
 from roadfl.network.lines import transform
 from roadfl.network.snap import Snapper
-from roadfl.network.streets import Streets
+from roadfl.network.streets import TURN, Streets
 from roadfl.network.tags import ACCESS_KPH
 from roadfl.options.settings import Settings
 from roadfl.points.place import Points, settle
@@ -245,7 +245,7 @@ def close_roads(question: Question, roads: Any) -> Question:
     closed = np.zeros(len(question.streets.tail), bool)
     for road in roads:
         closed |= _find_roads(question.streets, road)
-    closed &= question.streets.open
+    closed &= question.streets.open & (question.streets.rank != TURN)
     if not closed.any():
         return question
     points = {"clients": question.clients, "sites": question.sites}

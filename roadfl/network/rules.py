@@ -33,10 +33,25 @@ class Rules:
     tolerance: float = 0.5
     join_crossings: bool = False
     service_roads: bool = False
+    ferries: bool = False
+    ferry_wait: float | None = None
+    emergency: bool = False
+    elevation: Any = None
 
     def __post_init__(self) -> None:
         check_choice("mode", self.mode, tags.MODES)
         check_amount("tolerance", self.tolerance)
+        if self.ferry_wait is not None:
+            check_amount("ferry_wait", self.ferry_wait)
+            if not self.ferries:
+                raise InputError("ferry_wait (--ferry-wait) needs ferries=True (--ferries).")
+        if self.emergency and self.mode != "drive":
+            raise InputError("emergency (--emergency) is for mode 'drive'. Leave it out.")
+        if self.elevation is not None and self.mode == "drive":
+            raise InputError(
+                "elevation (--elevation) slows walkers and cyclists, and not cars. Leave it out, "
+                "or give the mode (--mode) walk or bike."
+            )
         if self.speed_unit is not None:
             check_choice("speed_unit", self.speed_unit, tuple(tags.KPH_A_UNIT))
         if not isinstance(self.oneway_codes or {}, Mapping):
@@ -79,7 +94,8 @@ class Rules:
 
     def paced(self, uses: Uses) -> Uses:
         """Put the user's speeds in the place of the source's."""
-        kph = self.stated_kph(uses)[:, None]
+        is_exempt = uses.keeps_pace & ((self.mode == "bike") | (uses.kind == "ferry"))
+        kph = np.where(is_exempt, np.nan, self.stated_kph(uses))[:, None]
         return replace(uses, kph=np.where((uses.kph > 0) & (kph > 0), kph, uses.kph))
 
     def pace(self, own: str | None) -> str:

@@ -67,7 +67,7 @@ _ONEWAY = {
 }
 _BARRED = {"no", "private", "agricultural", "forestry", "military", "emergency", "use_sidepath"}
 _BARRED |= {"bus", "psv"}
-_INVITED = {"yes", "designated", "permissive", "official"}
+INVITED = {"yes", "designated", "permissive", "official"}
 _CYCLEWAYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
 KPH_A_UNIT = {"km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
 _SPEED_WORDS = {
@@ -95,6 +95,8 @@ class Way(NamedTuple):
     name: str
     id: int = 0
     kind: str = ""  # its class of highway
+    keeps_pace: bool = False  # the user's speeds do not apply, as on a ferry or when pushing a bike
+    minutes: float = 0.0  # for all of it, if that is mapped
 
 
 def highway_values(mode: str, service_roads: bool = False) -> list[str]:
@@ -112,8 +114,8 @@ def interpret(
     if not _is_open(tags, mode, service_roads):
         return None
     forward, backward = _directions(tags, mode)
-    forward = forward and _has_access(tags, mode, ":forward")
-    backward = backward and _has_access(tags, mode, ":backward")
+    forward = forward and has_access(tags, mode, ":forward")
+    backward = backward and has_access(tags, mode, ":backward")
     if not (forward or backward):
         return None
     return way_of(
@@ -127,6 +129,7 @@ def interpret(
 def way_of(
     tags: Mapping[str, str], *, forward_kph: float, backward_kph: float, way_id: int = 0
 ) -> Way:
+    is_pushed = tags.get("bicycle") == "dismount" and max(forward_kph, backward_kph) == WALK_KPH
     return Way(
         forward_kph=forward_kph,
         backward_kph=backward_kph,
@@ -135,6 +138,7 @@ def way_of(
         name=tags.get("name", ""),
         id=way_id,
         kind=tags.get("highway", ""),
+        keeps_pace=is_pushed,
     )
 
 
@@ -143,7 +147,7 @@ def bars(tags: Mapping[str, str], mode: str) -> bool:
     kinds = set(tags.get("highway", "").split(";"))
     if _is_invited(tags, mode) and not kinds & _UNBUILT:
         return False
-    return bool(kinds & _NEVER[mode]) or (kinds <= CLASSES and not _has_access(tags, mode))
+    return bool(kinds & _NEVER[mode]) or (kinds <= CLASSES and not has_access(tags, mode))
 
 
 def is_snappable(tags: Mapping[str, str]) -> bool:
@@ -164,7 +168,7 @@ def rank(tags: Mapping[str, str]) -> int:
 def speed(tags: Mapping[str, str], mode: str, direction: str = "forward") -> float:
     """Give km/h."""
     if mode != "drive":
-        return WALK_KPH if mode == "walk" else BIKE_KPH
+        return WALK_KPH if mode == "walk" or tags.get("bicycle") == "dismount" else BIKE_KPH
     signed = tags.get(f"maxspeed:{direction}") or tags.get("maxspeed")
     kind = tags.get("highway", "")
     usual = _SERVICE_KPH if kind == "service" else _DRIVE_KPH.get(kind, OTHER_KPH)
@@ -194,7 +198,7 @@ def parse_speed(text: str, bare: float = 1.0) -> float | None:
 
 def _is_invited(tags: Mapping[str, str], mode: str) -> bool:
     """Tell whether the mode's own key, such as bicycle=yes, lets it in."""
-    return tags.get(ACCESS_KEYS[mode][0]) in _INVITED
+    return tags.get(ACCESS_KEYS[mode][0]) in INVITED
 
 
 def _is_open(tags: Mapping[str, str], mode: str, service_roads: bool) -> bool:
@@ -213,7 +217,7 @@ def _is_open(tags: Mapping[str, str], mode: str, service_roads: bool) -> bool:
     return usual
 
 
-def _has_access(tags: Mapping[str, str], mode: str, direction: str = "") -> bool:
+def has_access(tags: Mapping[str, str], mode: str, direction: str = "") -> bool:
     for key in ACCESS_KEYS[mode]:
         if access := tags.get(key + direction) or tags.get(key):
             return not _BARRED.issuperset(access.split(";"))

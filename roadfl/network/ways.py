@@ -1,9 +1,9 @@
 """From ways, which are runs of numbered points, to roads between junctions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,8 @@ class Uses:
     name: Array
     id: Ints
     kind: Array
+    keeps_pace: Mask
+    minutes: Floats
 
     @classmethod
     def of(cls, ways: Sequence[Way]) -> "Uses":
@@ -40,6 +42,8 @@ class Uses:
             name=np.array(column("name"), object),
             id=ints(column("id")),
             kind=np.array(column("kind"), object),
+            keeps_pace=np.array(column("keeps_pace"), bool),
+            minutes=floats(column("minutes")),
         )
 
     def take(self, rows: Ints) -> "Uses":
@@ -56,8 +60,15 @@ class Ways:
     on_sphere: bool = True  # measured as OSMnx does; otherwise in the projection, as a GIS does
 
 
-def split_ways(ways: Ways, present: Mask) -> Streets | None:
-    """Cut the ways at junctions and round absent points. Give None when no road is left."""
+class Split(NamedTuple):
+    streets: Streets
+    is_stop: Mask  # of each node
+
+
+def split_ways(ways: Ways, present: Mask, stops: Mask | None = None) -> Split | None:
+    """Cut the ways at junctions, at stops, and round absent points. Give None if none is left."""
+    if stops is None:
+        stops = np.zeros(len(present), bool)
     way = owners(ways.lonlat.start)
     joined = present[:-1] & present[1:] & (way[:-1] == way[1:])  # each point to the next
     if not joined.any():
@@ -66,7 +77,8 @@ def split_ways(ways: Ways, present: Mask) -> Streets | None:
     arrives = np.append(False, joined)
     point = pd.factorize(ways.point)[0]
     visits = np.bincount(point, weights=leaves | arrives)
-    is_node = (leaves != arrives) | (visits[point] > 1)
+    is_junction = (leaves != arrives) | (visits[point] > 1)
+    is_node = is_junction | stops
 
     # A road runs from one node to the next. A loop needs two bends to enclose anything.
     first = np.flatnonzero(is_node & leaves)
@@ -82,7 +94,12 @@ def split_ways(ways: Ways, present: Mask) -> Streets | None:
     crs = local_crs(lonlat.xy)
     lines = lonlat.transformed(4326, crs)
     metres = lonlat.great_circle_lengths() if ways.on_sphere else lines.lengths()
-    return make_streets(crs, ends=ends, lines=lines, metres=metres, uses=ways.uses, use=way[first])
+    streets = make_streets(
+        crs, ends=ends, lines=lines, metres=metres, uses=ways.uses, use=way[first]
+    )
+    point_of_node = np.empty(len(streets.xy), np.int64)
+    point_of_node[ends.ravel()] = np.append(first, last)
+    return Split(replace(streets, junction=is_junction[point_of_node]), stops[point_of_node])
 
 
 def make_streets(

@@ -33,7 +33,8 @@ def elements(key):
     ways = []
     for item in osmium.FileProcessor(DATA / "helsinki.osm.pbf").with_locations():
         platform = key == "highway" and "platform" in map(item.tags.get, PLATFORMS)
-        if not (key in item.tags or platform) or item.is_relation():
+        is_barrier = key == "highway" and item.is_node() and "barrier" in item.tags
+        if not (key in item.tags or platform or is_barrier) or item.is_relation():
             continue
         if item.is_node():
             nodes[item.id] = {"lon": item.lon, "lat": item.lat, "tags": dict(item.tags)}
@@ -52,6 +53,23 @@ def elements(key):
     return [{"type": "node", "id": number, **node} for number, node in nodes.items()] + ways
 
 
+@cache
+def restrictions():
+    kinds = {"n": "node", "w": "way", "r": "relation"}
+    return [
+        {
+            "type": "relation",
+            "id": item.id,
+            "members": [
+                {"type": kinds[m.type], "ref": m.ref, "role": m.role} for m in item.members
+            ],
+            "tags": dict(item.tags),
+        }
+        for item in osmium.FileProcessor(DATA / "helsinki.osm.pbf", osmium.osm.RELATION)
+        if item.tags.get("type", "").startswith("restriction")
+    ]
+
+
 class Handler(BaseHTTPRequestHandler):
     """A GET is answered as by Nominatim, and a POST as by Overpass."""
 
@@ -63,7 +81,7 @@ class Handler(BaseHTTPRequestHandler):
         self.server.queries.append(query)
         self.server.posted_to = self.path
         key = next(key for key in ("highway", "building", "amenity", "place") if key in query)
-        found = elements(key)
+        found = elements(key) + (restrictions() if "restriction" in query else [])
         faulty_answers = {
             "empty": {"elements": []},
             "remark": {"elements": found, "remark": "runtime error: Query timed out"},

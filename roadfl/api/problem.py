@@ -8,7 +8,7 @@ from roadfl.api.plan import Plan
 from roadfl.api.terms import change_terms
 from roadfl.base.checks import check_amount, check_choice
 from roadfl.base.control import log
-from roadfl.base.errors import InputError
+from roadfl.base.errors import InputError, warn
 from roadfl.base.units import amount, facts_html, facts_text, trip
 from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
@@ -181,6 +181,11 @@ class Problem:
         max_snap = check_amount("max_snap", max_snap, positive=True)
         snapper = Snapper(network._streets, snap, max_snap)
 
+        if network._origin.has_slopes and metric != "time":
+            warn(
+                "The elevation changes times, and not distances, so it has no effect here. Give "
+                "metric='time' (--metric time)."
+            )
         log.info("Placing clients and sites on the roads")
         located_by = None if zones is None else Zones(zones, zone_code, reading)
         reader = Source(

@@ -45,6 +45,16 @@ Speed = Annotated[
 SpeedUnit = Annotated[str | None, _under("Network", "km/h (the default) or mph.")]
 Delays = Annotated[bool, _under("Network", "Add time for junctions and signals.", "--delays")]
 ServiceRoads = Annotated[bool, _under("Network", "Let cars use service roads.", "--service-roads")]
+Ferries = Annotated[bool, _under("Network", "Use the ferries that carry the mode.", "--ferries")]
+FerryWait = Annotated[
+    float | None, _under("Network", "Minutes of waiting for each ferry. The default is 15.")
+]
+Elevation = Annotated[
+    str | None, _under("Network", "A GeoTIFF or .hgt file of heights, for walking or cycling.")
+]
+Emergency = Annotated[
+    bool, _under("Network", "Use emergency roads, bus lanes and their gates.", "--emergency")
+]
 Margin = Annotated[float | None, _under("Network", "Metres of road to keep round the area.")]
 Tolerance = Annotated[float, _under("Network", "Metres within which a line's end joins another.")]
 JoinCrossings = Annotated[

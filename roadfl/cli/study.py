@@ -27,6 +27,10 @@ _NETWORK_FLAGS = (
     "speed_unit",
     "delays",
     "service_roads",
+    "ferries",
+    "ferry_wait",
+    "elevation",
+    "emergency",
     "margin",
     "tolerance",
     "join_crossings",
@@ -53,6 +57,10 @@ class Study:
     speed_unit: flags.SpeedUnit = None
     delays: flags.Delays = False
     service_roads: flags.ServiceRoads = False
+    ferries: flags.Ferries = False
+    ferry_wait: flags.FerryWait = None
+    elevation: flags.Elevation = None
+    emergency: flags.Emergency = False
     margin: flags.Margin = None
     tolerance: flags.Tolerance = 0.5
     join_crossings: flags.JoinCrossings = False

@@ -25,7 +25,7 @@ from roadfl.base.control import log
 from roadfl.base.errors import DownloadError
 from roadfl.base.version import VERSION
 from roadfl.files import sizes
-from roadfl.network import areas, elements, extract, tags
+from roadfl.network import areas, elements, extract
 from roadfl.network.rules import Rules
 
 _OFFLINE = "Or work from an extract (.osm.pbf), which needs no connection."
@@ -79,16 +79,18 @@ def geocode(place: str) -> tuple[shapely.Geometry, str, list[str]]:
 
 
 def download_roads(area: shapely.Geometry, margin: float, rules: Rules) -> bytes:
-    """Fetch the ways with their own tags, so that the same rules apply as to an extract."""
-    highways = "|".join(tags.highway_values(rules.mode, rules.service_roads))
-    kinds = [f'["highway"~"^({highways})$"]']
-    if rules.mode == "walk":
-        kinds += [f'["{key}"="platform"]' for key in tags.PLATFORMS]
+    """Fetch ways, nodes and turn restrictions with their tags, to be read as an extract is."""
+    values: dict[str, list[str]] = {}
+    for key, value in extract.wanted_ways(rules):
+        values.setdefault(key, []).append(value)
+    kinds = [f'["{key}"~"^({"|".join(wanted)})$"]' for key, wanted in values.items()]
 
     def ask(tile: shapely.Geometry) -> Iterator[Any]:
         for outline in _overpass._make_overpass_polygon_coord_strs(tile):
-            ways = "".join(f"way{kind}(poly:{outline!r});>;" for kind in kinds)
-            query = f"{_overpass._make_overpass_settings()};({ways});out;"
+            parts = [f"way{kind}(poly:{outline!r});>;" for kind in kinds]
+            if rules.mode != "walk":
+                parts.append(f'relation["type"~"^restriction"](poly:{outline!r});')
+            query = f"{_overpass._make_overpass_settings()};({''.join(parts)});out;"
             yield _overpass._overpass_request(OrderedDict(data=query))
 
     before = set(cache_folder().glob("*.json"))

@@ -7,20 +7,22 @@ from contextlib import suppress
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NamedTuple, TypeVar
 
 import geopandas as gpd
 import numpy as np
 import osmium
 import shapely
 
-from roadfl.base.arrays import ints, offsets
+from roadfl.base.arrays import Floats, Ints, floats, ints, offsets
 from roadfl.base.errors import InputError, RoadFLError
 from roadfl.files import sizes
-from roadfl.network import elements, tags
+from roadfl.network import barriers, elements, ferries, privileges, restrictions, tags
 from roadfl.network.ascii_paths import for_osmium
 from roadfl.network.lines import Lines
+from roadfl.network.restrictions import Restriction
 from roadfl.network.rules import Rules
+from roadfl.network.tags import Way
 from roadfl.network.ways import Uses, Ways
 
 _FORMATS = {".pbf": "pbf", ".gz": "osm.gz", ".bz2": "osm.bz2"}
@@ -41,6 +43,26 @@ class _Untidy(Exception):
     """The objects are not sorted, or not each there once."""
 
 
+class Extracted(NamedTuple):
+    ways: Ways  # with the ferries and their ramps. A way that is not travelled has no speed.
+    classed_kph: Floats  # each way's speeds by its class and access alone
+    barriers: Ints  # the nodes that stop the mode
+    restrictions: list[Restriction]
+
+
+def wanted_ways(rules: Rules) -> list[tuple[str, str]]:
+    """List the tags of the ways that could matter."""
+    kinds = set(tags.highway_values(rules.mode, rules.service_roads or rules.ferries))
+    if rules.emergency:
+        kinds.update(privileges.EMERGENCY_KINDS)
+    wanted = [("highway", kind) for kind in sorted(kinds)] + [("route", "ferry")]
+    if rules.mode == "walk":
+        wanted += [(key, "platform") for key in tags.PLATFORMS]
+    if rules.ferries and rules.mode != "drive":
+        wanted.append(("man_made", "pier"))
+    return wanted
+
+
 def is_extract(path: Path) -> bool:
     """Tell by the name or, for JSON, by whether it begins as Overpass's does."""
     if path.suffix.lower() == ".json":
@@ -50,9 +72,9 @@ def is_extract(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES
 
 
-def read_ways(source: Extract, rules: Rules) -> Ways:
-    """Read the ways that a mode may use. Nodes that the source lacks get no coordinates."""
-    return _read(source, partial(_ways, rules=rules))
+def read_roads(source: Extract, rules: Rules) -> Extracted:
+    """Read what bears on a mode's travel. Nodes that the source lacks get no coordinates."""
+    return _read(source, partial(_roads, rules=rules))
 
 
 def read_features(
@@ -123,22 +145,31 @@ def _check_missing(file: Any, refs: set[int]) -> None:
         raise _Untidy
 
 
-def _ways(file: Any, rules: Rules) -> Ways:
-    kinds = tags.highway_values(rules.mode, rules.service_roads)
-    wanted = [("highway", kind) for kind in kinds] + [(key, "platform") for key in tags.PLATFORMS]
-    reader = osmium.FileProcessor(file, osmium.osm.NODE | osmium.osm.WAY).with_locations()
-    reader.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
+def _roads(file: Any, rules: Rules) -> Extracted:
     uses = []
+    classed_kph = []
     counts = []
     points: list[tuple[int, int, int]] = []
-    way: Any
-    for way in reader.with_filter(osmium.filter.TagFilter(*wanted)):
-        found = {"highway": "platform"} | dict(way.tags)
-        use = tags.interpret(found, rules.mode, _own_id(way.id), rules.service_roads)
-        if use is not None and len(way.nodes) > 1:
+    stops = []
+    turns = []
+    for item in _road_objects(file, rules):
+        found = dict(item.tags)
+        if item.is_node():
+            own = privileges.restated(found, rules.mode, emergency=rules.emergency)
+            if barriers.blocks(own, rules.mode):
+                stops.append(item.id)
+        elif item.is_relation():
+            members = [(each.role, each.type, _member_id(each)) for each in item.members]
+            turns.append(restrictions.read(found, members, rules.mode, emergency=rules.emergency))
+        elif len(item.nodes) > 1:
+            use, classed = _uses(found, _own_id(item.id), rules)
+            use = use or (classed and classed._replace(forward_kph=0.0, backward_kph=0.0))
+            if use is None:
+                continue
             uses.append(use)
-            counts.append(len(way.nodes))
-            points.extend([(n.ref, n.location.x, n.location.y) for n in way.nodes])
+            classed_kph.append((0.0, 0.0) if classed is None else classed[:2])
+            counts.append(len(item.nodes))
+            points.extend([(n.ref, n.location.x, n.location.y) for n in item.nodes])
             sizes.check_size("The extract", len(points), sizes.MOST_NODES, "road points", _CUT)
     if len({use.id for use in uses}) < len(uses):
         raise _Untidy
@@ -147,7 +178,51 @@ def _ways(file: Any, rules: Rules) -> Ways:
     fixed_point = table[:, 1:]
     lonlat = np.where(fixed_point == _UNDEFINED, np.nan, fixed_point / 1e7)
     _check_missing(file, set(refs[np.isnan(lonlat[:, 0])].tolist()))
-    return Ways(lonlat=Lines(offsets(counts), lonlat), point=refs, uses=Uses.of(uses))
+    return Extracted(
+        ways=Ways(lonlat=Lines(offsets(counts), lonlat), point=refs, uses=Uses.of(uses)),
+        classed_kph=floats(classed_kph).reshape(-1, 2),
+        barriers=ints(stops),
+        restrictions=list(filter(None, turns)),
+    )
+
+
+def _road_objects(file: Any, rules: Rules) -> Any:
+    """Give the barriers, the ways that could matter and, for a vehicle, the turn restrictions."""
+    kinds = osmium.osm.NODE | osmium.osm.WAY
+    if rules.mode != "walk":
+        kinds |= osmium.osm.RELATION
+    filters = {
+        osmium.osm.NODE: osmium.filter.KeyFilter("barrier"),
+        osmium.osm.WAY: osmium.filter.TagFilter(*wanted_ways(rules)),
+        osmium.osm.RELATION: osmium.filter.TagFilter(
+            *(("type", each) for each in restrictions.TYPES)
+        ),
+    }
+    reader = osmium.FileProcessor(file, kinds).with_locations()
+    for kind, wanted in filters.items():
+        wanted.enable_for(kind)
+        reader.with_filter(wanted)
+    return reader
+
+
+def _uses(found: dict[str, str], way_id: int, rules: Rules) -> tuple[Way | None, Way | None]:
+    """Give how a way is travelled, and how it would be by its class and access alone."""
+    mode = rules.mode
+    if "highway" not in found and "platform" in map(found.get, tags.PLATFORMS):
+        found["highway"] = "platform"
+    classed = tags.interpret(found, mode, way_id, rules.service_roads)
+    if classed is None and found.get("route") == "ferry":
+        return ferries.crossing(found, mode, way_id), None
+    own = privileges.restated(found, mode, emergency=rules.emergency)
+    use = classed if own is found else tags.interpret(own, mode, way_id, rules.service_roads)
+    if use is None and rules.ferries:
+        use = ferries.ramp(own, mode, way_id)
+    return use, classed
+
+
+def _member_id(member: Any) -> int:
+    """Roads keep a way's own id, and a node's as libosmium has it."""
+    return _own_id(member.ref) if member.type == "w" else int(member.ref)
 
 
 def _features(

@@ -11,22 +11,24 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from roadfl.base.arrays import Floats, Mask, owners, totals
+from roadfl.base.arrays import Floats, Mask
 from roadfl.base.checks import check_amount
 from roadfl.base.control import log
-from roadfl.base.errors import InputError, warn
+from roadfl.base.errors import InputError, listing, warn
 from roadfl.base.notes import (
     detailed,
-    routine,
 )
 from roadfl.base.units import amount
 from roadfl.files import gis
-from roadfl.network import areas, extract, from_graph
+from roadfl.network import areas, extract, from_graph, from_osm, turns
 from roadfl.network.delays import delayed
+from roadfl.network.ferries import USUAL_WAIT, note_unused, on_water, with_waits
 from roadfl.network.from_lines import ways_from_lines
 from roadfl.network.lines import transform
 from roadfl.network.network import Account, Network, Origin
+from roadfl.network.restrictions import banned_turns
 from roadfl.network.rules import Rules
+from roadfl.network.slopes import on_hills
 from roadfl.network.streets import Streets
 from roadfl.network.tidy import tidy
 from roadfl.network.ways import Ways, split_ways
@@ -39,6 +41,7 @@ class _Loaded(NamedTuple):
     streets: Streets | None
     find_signals: Callable[[], Floats]  # in degrees; called only when delays are wanted
     origin: Origin
+    found: extract.Extracted | None = None  # in OpenStreetMap
 
 
 def load_network(
@@ -57,8 +60,14 @@ def load_network(
     oneway_codes: dict[Any, str] | None = None,
     tolerance: float = 0.5,
     join_crossings: bool = False,
+    ferries: bool = False,
+    ferry_wait: float | None = None,
+    elevation: Any = None,
+    emergency: bool = False,
 ) -> Network:
     """Load the roads that one mode of travel may use.
+
+    From OpenStreetMap, its barriers and turn restrictions hold too.
 
     Parameters
     ----------
@@ -77,6 +86,15 @@ def load_network(
         Add the time that is lost at junctions and signals.
     service_roads
         Let cars use OpenStreetMap's service roads: driveways, car parks and hospital grounds.
+    ferries, ferry_wait
+        Use OpenStreetMap's ferries that carry the mode, and wait so many minutes for each. The
+        default wait is 15.
+    elevation
+        A GeoTIFF or SRTM .hgt file of heights in metres. Walking and cycling times then depend on
+        the slope. It needs the raster extra.
+    emergency
+        Also drive on emergency-only roads and bus lanes, and through the barriers that are signed
+        for emergency vehicles or buses.
     layer, oneway, oneway_codes
         For lines: the file's layer, the column with the direction, and what its codes mean:
         "forward", "backward", "both" or "closed".
@@ -118,6 +136,10 @@ def load_network(
         tolerance=tolerance,
         join_crossings=join_crossings,
         service_roads=service_roads,
+        ferries=bool(ferries),
+        ferry_wait=ferry_wait,
+        emergency=bool(emergency),
+        elevation=elevation,
     )
     area = None if within is None else areas.as_area(within)
     log.info("Loading the roads")
@@ -141,19 +163,50 @@ def load_network(
         where = "" if area is None else " inside the box, which is west, south, east, north"
         raise InputError(f"{account.source} has no roads for mode {mode!r}{where}.")
     streets, left_out = tidy(loaded.streets, account.source)
-    if delays:
-        signals = transform(loaded.find_signals(), 4326, streets.crs)
-        streets = delayed(streets, signals, mode)
+    ferry_hint = ""
+    if loaded.found is not None and not rules.ferries:
+        ferry_hint = note_unused(streets, loaded.found.ways, account)
+    if ferry_hint:
+        left_out = [" ".join([*left_out, ferry_hint])]
+    streets = _as_travelled(streets, loaded, rules, account, delays=delays)
 
-    basis = "; ".join(account.basis)
-    origin = replace(loaded.origin, basis=basis, pace=rules.pace(account.pace), delays=bool(delays))
+    applied = [f"with {listing(account.applied)}"] if account.applied else []
+    origin = replace(
+        loaded.origin,
+        basis="; ".join(account.basis + applied),
+        pace=rules.pace(account.pace),
+        delays=bool(delays),
+        ferry_hint=ferry_hint,
+        has_slopes=elevation is not None,
+    )
     notes = account.notes + left_out
-    if basis:
-        how_read = f"The roads of {origin.name}: {basis}. Times are {origin.times}."
+    if account.basis:
+        how_read = f"The roads of {origin.name}: {origin.basis}. Times are {origin.times}."
         notes.append(detailed("", how_read))
     for note in notes:
         warn(note)
     return Network(mode, tuple(notes), streets, origin)
+
+
+def _as_travelled(
+    streets: Streets, loaded: _Loaded, rules: Rules, account: Account, *, delays: bool
+) -> Streets:
+    """Add the hills, the waits and the banned turns."""
+    found = loaded.found
+    is_ferry = np.zeros(len(streets.tail), bool) if found is None else on_water(streets, found.ways)
+    if rules.elevation is not None:
+        streets = on_hills(streets, rules.elevation, rules.mode, is_ferry, account)
+    if delays:
+        signals = transform(loaded.find_signals(), 4326, streets.crs)
+        streets = delayed(streets, signals, rules.mode)
+    if found is not None and rules.ferries:
+        wait = USUAL_WAIT if rules.ferry_wait is None else rules.ferry_wait
+        streets = with_waits(streets, found.ways, wait, account)
+    if rules.emergency:
+        account.applied.append("the roads and gates of an emergency vehicle")
+    if found is None:
+        return streets
+    return turns.expanded(streets, banned_turns(streets, found.ways, found.restrictions, account))
 
 
 def _from_osm(source: Any, rules: Rules, account: Account, *, area: Any, margin: float) -> _Loaded:
@@ -169,15 +222,15 @@ def _from_osm(source: Any, rules: Rules, account: Account, *, area: Any, margin:
             f"speed={rules.speed!r} was not used, since only lines have columns. Give a number, "
             "or numbers by class."
         )
-    ways = extract.read_ways(data, rules)
-    account.notes += _missing_nodes(ways, account.source)
+    roads = extract.read_roads(data, rules)
 
     def find_signals() -> Floats:
         found, _ = extract.read_features(data, {"highway": ["traffic_signals"]}, columns=[])
         return np.asarray(shapely.get_coordinates(found.geometry.to_numpy()))
 
-    streets = _split(ways, rules, areas.widened(area, margin))
-    return _Loaded(streets, find_signals, origin)
+    inside = _inside(roads.ways.lonlat.xy, areas.widened(area, margin))
+    origin = replace(origin, classed_streets=from_osm.as_classed(roads, inside, rules))
+    return _Loaded(from_osm.travelled(roads, inside, rules, account), find_signals, origin, roads)
 
 
 def _read_own(path: Path, layer: str | None) -> Any:
@@ -190,6 +243,12 @@ def _from_own(
     source: Any, rules: Rules, account: Account, *, area: Any, margin: float, crs: Any
 ) -> _Loaded:
     """Read the user's own layer of lines, graph, or table of a graph's edges."""
+    if rules.ferries or rules.emergency:
+        option = "ferries (--ferries)" if rules.ferries else "emergency (--emergency)"
+        raise InputError(
+            f"{option} reads OpenStreetMap's tags, so it needs an extract or a download. Leave it "
+            f"out, and put those links into {account.source} itself."
+        )
     kept_area = areas.widened(area, margin)
     is_table = not _is_graph(source)
     origin = Origin(account.source, area=area, own_data=is_table)
@@ -261,7 +320,8 @@ def _inside(lonlat: Floats, area: Any) -> Mask:
 
 def _split(ways: Ways, rules: Rules, area: Any) -> Streets | None:
     paced = replace(ways, uses=rules.paced(ways.uses))
-    return split_ways(paced, present=_inside(ways.lonlat.xy, area))
+    split = split_ways(paced, present=_inside(ways.lonlat.xy, area))
+    return split and split.streets
 
 
 def _cut(streets: Streets, area: Any) -> Streets | None:
@@ -270,16 +330,3 @@ def _cut(streets: Streets, area: Any) -> Streets | None:
     inside = _inside(transform(streets.xy, streets.crs, 4326), area)
     kept = np.flatnonzero(inside[streets.tail] & inside[streets.head])
     return streets.only(kept) if len(kept) else None
-
-
-def _missing_nodes(ways: Ways, name: str) -> list[str]:
-    is_missing = np.isnan(ways.lonlat.xy[:, 0])
-    missing = totals(owners(ways.lonlat.start), is_missing.astype(float), 0)
-    if not missing.any():
-        return []
-    return [
-        routine(
-            f"{np.count_nonzero(missing):,} ways in {name} refer to missing nodes, as in a clipped "
-            "extract, and were cut there."
-        )
-    ]

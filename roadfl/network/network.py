@@ -1,6 +1,8 @@
 """The road network that users hold."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import shapely
 from roadfl.base.units import facts_html
 from roadfl.network.lines import transform
 from roadfl.network.streets import Streets
+from roadfl.network.turns import collapsed
 
 
 @dataclass(frozen=True)
@@ -25,11 +28,17 @@ class Origin:
     pace: str = ""  # how fast travel is
     delays: bool = False
     downloaded: bool = False
+    ferry_hint: str = ""  # on ferries that were not asked for, and would join a cut-off part
+    has_slopes: bool = False
+    # Makes the roads on which junctions are numbered, if they are not the network's own.
+    classed_streets: Callable[[], Streets | None] | None = None
 
     @property
     def times(self) -> str:
         delays = "with" if self.delays else "without"
-        return f"{self.pace or 'at the saved speeds'}, {delays} delays at junctions and signals"
+        slopes = " on the flat and by the slope on hills" if self.has_slopes else ""
+        pace = self.pace or "at the saved speeds"
+        return f"{pace}{slopes}, {delays} delays at junctions and signals"
 
 
 @dataclass
@@ -39,6 +48,7 @@ class Account:
     source: str  # its name in messages
     notes: list[str] = field(default_factory=list)  # each becomes a warning
     basis: list[str] = field(default_factory=list)  # phrases that say how the source was read
+    applied: list[str] = field(default_factory=list)  # what travel obeys, such as "3 barriers"
     pace: str | None = None  # if the source has speeds of its own
 
 
@@ -89,7 +99,7 @@ class Network:
         >>> list(roads.columns)
         ['name', 'osm_way', 'metres', 'minutes', 'oneway', 'part', 'geometry']
         """
-        streets = self._streets
+        streets = self._as_mapped
         table = {
             "name": np.array(streets.names, object)[streets.name],
             "osm_way": streets.way,
@@ -100,6 +110,15 @@ class Network:
         }
         return gpd.GeoDataFrame(table, geometry=streets.lines.to_shapely(), crs=self.crs)
 
+    @cached_property
+    def _as_mapped(self) -> Streets:
+        return collapsed(self._streets)
+
+    @cached_property
+    def _for_junctions(self) -> Streets:
+        classed = self._origin.classed_streets
+        return (classed and classed()) or self._as_mapped
+
     def _area(self, margin: float) -> Any:
         """Give the area of the study, in degrees: the given one, or else that round the roads."""
         if self._origin.area is not None:
@@ -108,7 +127,7 @@ class Network:
         return shapely.transform(hull, lambda xy: transform(xy, self.crs, 4326))
 
     def _facts(self) -> dict[str, str]:
-        streets = self._streets
+        streets = self._as_mapped
         main = streets.part[streets.tail] == 0
         return {
             "mode": self.mode,

@@ -58,7 +58,7 @@ def unmapped_districts(network: Network, buildings: gpd.GeoDataFrame) -> list[st
 
 def _built_up_squares(network: Network) -> pd.DataFrame:
     """Give each built-up square's ``metres`` of street, and their mean ``lon`` and ``lat``."""
-    streets = network._streets
+    streets = network._as_mapped
     is_street = (streets.rank == 1) & streets.snappable
     sample_count = np.where(is_street, np.ceil(streets.length / 100).astype(np.int64), 0)
     road, _, xy = streets.lines.samples(sample_count)

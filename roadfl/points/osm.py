@@ -146,7 +146,7 @@ def junctions(network: Network, spacing: float = 0.0) -> gpd.GeoDataFrame:
     """
     if not is_number(spacing) or spacing < 0:
         raise InputError(f"The spacing must be a number of metres, 0 or more; got {spacing!r}.")
-    streets = network._streets
+    streets = network._for_junctions
     area = network._origin.area
     eligible = streets.part == 0
     if area is not None:  # the roads may reach beyond it

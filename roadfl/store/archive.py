@@ -46,7 +46,7 @@ QUESTION_VALUES = (
     "count_access",
     "call_out",
 )
-_ORIGIN_VALUES = ("name", "own_data", "basis", "pace", "delays")
+_ORIGIN_VALUES = ("name", "own_data", "basis", "pace", "delays", "ferry_hint", "has_slopes")
 ANSWER_VALUES = ("value", "bound", "price_bound", "fixed_cost", "given", "notes")
 ROW_ARRAYS = ("row", "site", "coefficient", "low", "high")
 OUTLINE_ARRAYS = ("site_ring", "node_magnitude", "crossings", "portals", "roots")

@@ -44,6 +44,7 @@ class Inputs(Scope):
 
     travel_cost: float = 1.0
     max_travel: float | None = None
+    ferry_hint: str = ""  # for a refusal that a cut-off part causes
 
     # Given each client's shortest possible trip, and whether the objective must serve everyone,
     # this refuses the question or gives notes on the clients that have no route.

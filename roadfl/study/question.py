@@ -64,6 +64,11 @@ class Question:
         return isinstance(self.routing, Routing)
 
     @property
+    def ferry_hint(self) -> str:
+        """Name the ferries that would join a cut-off part, if there are any."""
+        return self.network._origin.ferry_hint if self.network and self.on_roads else ""
+
+    @property
     def capacitated(self) -> bool:
         return bool(np.isfinite(self.capacity[self.allowed]).any())
 
@@ -126,6 +131,7 @@ class Question:
             travel_cost=self.travel_cost,
             max_travel=self.max_travel,
             check_routes=self._check_routes,
+            ferry_hint=self.ferry_hint,
         )
 
     def _check_routes(self, nearest: Floats, serves_all: bool) -> list[str]:
@@ -147,9 +153,8 @@ class Question:
                 "the matrix has no travel between them and the sites that may open. Fill in "
                 "the missing pairs, or allow other sites"
             )
-        return InfeasibleError(
-            f"No client with any weight has a route to a site: {reason}.", self.clients.ids[clients]
-        )
+        words = f"No client with any weight has a route to a site: {reason}. {self.ferry_hint}"
+        return InfeasibleError(words.rstrip(), self.clients.ids[clients])
 
     def _note_on_stranded(self, stranded: Mask, serves_all: bool) -> str:
         share = self.weight[stranded].sum() / self.weight.sum()
@@ -162,8 +167,10 @@ class Question:
             words += ", so the plan and its cost leave them unserved"
         else:
             words += ", so they count as not covered"
+        if self.ferry_hint:
+            words = f"{words}. {self.ferry_hint.removesuffix('.')}"
         ids = listing(self.clients.ids[stranded], 20)
-        if ids.startswith(OSM_IDS):  # such ids tell a planner little
+        if ids.startswith(OSM_IDS) or self.ferry_hint:  # such ids tell a planner little
             return doubting(detailed(f"{words}.", f"They are {ids}."), share)
         return doubting(f"{words}: {ids}.", share)
 

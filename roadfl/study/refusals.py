@@ -26,9 +26,12 @@ def explained(posed: Translation, settings: Settings) -> Iterator[None]:
             plan = "plan that covers everyone" if question.covers_everyone else "plan"
             message = f"No {plan} meets all of {', '.join(limits.values())}. Change one of them."
             raise InfeasibleError(message, conflict=limits) from None
-        raise feasibility.explain(
+        refusal = feasibility.explain(
             posed.instance, settings, error, limit_is_standard=question.covers_everyone
-        ) from None
+        )
+        if posed.inputs.ferry_hint and len(posed.instance.parts_without_site) > 1:
+            refusal.args = (f"{refusal} {posed.inputs.ferry_hint}",)
+        raise refusal from None
     except ShortageError as error:
         raise shortage.named(error, posed.instance, posed.client_ids, posed.site_ids) from None
 

@@ -125,8 +125,11 @@ def degrees(east, north):
     return _TO_DEGREES.transform(EAST + east, NORTH + north)
 
 
-def write_osm(path, nodes, ways, ways_first=False):
-    """Write an extract. Nodes are {id: (east, north[, tags])}; ways are (node ids, tags)."""
+def write_osm(path, nodes, ways, ways_first=False, relations=()):
+    """Write an extract. Nodes are {id: (east, north[, tags])}; ways are (node ids, tags).
+
+    Ways are numbered from 1. A relation is (members, tags), and a member (role, type, id).
+    """
 
     def tag_lines(tags):
         return "".join(f"<tag k={quoteattr(k)} v={quoteattr(v)}/>" for k, v in tags.items())
@@ -141,6 +144,9 @@ def write_osm(path, nodes, ways, ways_first=False):
         members = "".join(f'<nd ref="{ref}"/>' for ref in refs)
         way_lines.append(f'<way id="{number}" version="1">{members}{tag_lines(tags)}</way>')
     body = way_lines + node_lines if ways_first else node_lines + way_lines
+    for number, (members, tags) in enumerate(relations, 1):
+        listed = "".join(f'<member type="{t}" ref="{ref}" role="{r}"/>' for r, t, ref in members)
+        body.append(f'<relation id="{number}" version="1">{listed}{tag_lines(tags)}</relation>')
     path.write_text('<osm version="0.6">\n' + "\n".join(body) + "\n</osm>", encoding="utf-8")
     return path
 

@@ -37,6 +37,9 @@ benchmarks: .venv/.bench
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/questions.py
 	$(BIN)/python benchmarks/capacity.py
+	$(BIN)/python benchmarks/large_capacity.py
+	$(BIN)/python benchmarks/objectives.py
+	$(BIN)/python benchmarks/roads.py
 	$(BIN)/python benchmarks/rules.py
 	$(BIN)/python benchmarks/rules_on_sites.py
 	$(BIN)/python benchmarks/time_limit.py

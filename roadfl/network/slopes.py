@@ -15,6 +15,7 @@ from scipy.sparse.linalg import spsolve
 
 from roadfl.base.arrays import Floats, Ints, Mask, components, offsets, owners, totals
 from roadfl.base.errors import InputError
+from roadfl.base.notes import doubting
 from roadfl.base.units import portion
 from roadfl.network import tags
 from roadfl.network.heights import heights_at
@@ -66,9 +67,8 @@ def on_hills(streets: Streets, source: Any, mode: str, is_ferry: Mask, account: 
     account.applied.append(f"slopes from {name}")
     if is_unknown.any():
         unknown = (streets.length / steps)[road[is_unknown]].sum() / streets.length.sum()
-        account.notes.append(
-            f"{name} has no heights for {portion(unknown)} of the roads, which count as flat."
-        )
+        words = f"{name} has no heights for {portion(unknown)} of the roads, which count as flat."
+        account.notes.append(doubting(words, unknown))
     return replace(streets, minutes=streets.minutes * mean_factor)
 
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from roadfl.network.network import Network
     from roadfl.points.osm import buildings, junctions, tagged
     from roadfl.store.verification import verify
+    from roadfl.studyfile.running import run_study
 
 __version__ = VERSION
 
@@ -51,6 +52,7 @@ __all__ = [
     "junctions",
     "load_network",
     "load_plan",
+    "run_study",
     "solve_graph",
     "tagged",
     "verify",
@@ -70,6 +72,7 @@ _HOMES = {
     "junctions": "points.osm",
     "load_network": "network.load",
     "load_plan": "api.load",
+    "run_study": "studyfile.running",
     "solve_graph": "api.graphs",
     "tagged": "points.osm",
     "verify": "store.verification",

@@ -15,7 +15,7 @@ import typer
 
 import roadfl
 from roadfl.cli import app
-from roadfl.cli.study import Study
+from roadfl.cli.inputs import InputFlags
 from roadfl.options.option import flag_of
 
 from builders import lines, points
@@ -109,7 +109,7 @@ def test_the_search_finds_options_however_they_are_written(source, expected):
 
 
 def test_flags_built_from_the_fields_of_a_study_exist(flags):
-    built = {flag_of(field.name) for field in dataclasses.fields(Study)}
+    built = {flag_of(field.name) for field in dataclasses.fields(InputFlags)}
     assert built - flags == set()
 
 

@@ -1,5 +1,6 @@
 """Numbers in words, and small tables for notebooks."""
 
+import datetime
 import math
 from collections.abc import Callable, Iterable, Mapping
 from html import escape
@@ -119,3 +120,7 @@ def facts_html(title: str, facts: Mapping[str, str], notes: Iterable[str] = ()) 
         '<div class="tex2jax_ignore mathjax_ignore">'
         f"<b>{escape(title)}</b>{warnings}<table>{rows}</table>{details}</div>"
     )
+
+
+def long_date(day: datetime.date) -> str:
+    return f"{day.day} {day:%B %Y}"

@@ -36,6 +36,7 @@ class Section:
 class Report:
     title: str
     dateline: str
+    fingerprint: str  # of the plan
     recommendation: str
     first_page: Sequence[Section]
     sections: Sequence[Section]

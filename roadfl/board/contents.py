@@ -4,6 +4,7 @@ import datetime
 from pathlib import Path
 
 from roadfl.base.control import log
+from roadfl.base.units import long_date
 from roadfl.base.version import VERSION
 from roadfl.board import doubts, inputs, side_by_side
 from roadfl.board.blocks import Report, Section, Table
@@ -13,26 +14,36 @@ from roadfl.board.page import render
 from roadfl.board.pictures import picture_section
 from roadfl.board.recommendation import recommendation, sites_to_open, smaller_plan
 from roadfl.board.runners_up import find_runners_up
+from roadfl.board.scenarios import scenarios_sections
 from roadfl.board.sites import sites_section
 from roadfl.maps.plots import names_with_sizes
 from roadfl.maps.summary import default_title
 from roadfl.reports import groups, sentences
 from roadfl.reports.difference import Difference
+from roadfl.store.save import fingerprint
+from roadfl.store.study_folder import StudyRun
 from roadfl.study.answer import Answer
 from roadfl.study.scoring import today
 
 
 def write_report(
-    answer: Answer, path: Path, *, title: str | None, folder: Path | None = None
+    answer: Answer,
+    path: Path,
+    *,
+    title: str | None,
+    folder: Path | None = None,
+    study: StudyRun | None = None,
 ) -> Path:
     """Write the report, and give its path. ``folder`` holds the saved plan, if that is known."""
     path = path.expanduser()
     check_path(path)
-    write_whole(path, render(compose(answer, title=title, folder=folder)))
+    write_whole(path, render(compose(answer, title=title, folder=folder, study=study)))
     return path
 
 
-def compose(answer: Answer, *, title: str | None, folder: Path | None) -> Report:
+def compose(
+    answer: Answer, *, title: str | None, folder: Path | None, study: StudyRun | None = None
+) -> Report:
     names = names_with_sizes(answer)
     runners_up = find_runners_up(answer, names)
     build_order = build_order_section(answer, names)
@@ -40,11 +51,12 @@ def compose(answer: Answer, *, title: str | None, folder: Path | None) -> Report
     log.info("Writing the report")
     now = today(answer)
     scenarios = {"Plan": answer} if now is None else {"Today": now, "Plan": answer}
-    day = datetime.date.today()
-    date = f"{day.day} {day:%B %Y}"
+    date = long_date(datetime.date.today())
     return Report(
         title=title or answer.title or default_title(answer),
         dateline=f"{date} · roadfl {VERSION}",
+        # A study's report says more than the plan does, so any later save outdates it.
+        fingerprint=fingerprint(answer) if study is None else "",
         recommendation=recommendation(answer, names),
         first_page=[
             *sites_to_open(answer, names),
@@ -52,13 +64,14 @@ def compose(answer: Answer, *, title: str | None, folder: Path | None) -> Report
             doubts.doubts_in_brief(answer, runners_up.near_ties),
         ],
         sections=[
+            *scenarios_sections(answer, study),
             picture_section(answer, scenarios),
             sites_section(answer, names),
             build_order,
             runners_up.section,
             _groups(answer),
             doubts.doubts_in_full(answer, runners_up.near_ties),
-            inputs.inputs_section(answer),
+            inputs.inputs_section(answer, None if study is None else study.record),
             inputs.checking_section(answer, date, folder),
         ],
     )

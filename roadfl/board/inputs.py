@@ -3,15 +3,16 @@
 import shlex
 from pathlib import Path
 
-from roadfl.base.units import amount, standard
+from roadfl.base.units import amount, long_date, standard
 from roadfl.base.version import VERSION
 from roadfl.board.blocks import Section
 from roadfl.options import SETTINGS
 from roadfl.reports import phrases, sentences
+from roadfl.store.record import NO_CHECKSUM, Record
 from roadfl.study.answer import Answer
 
 
-def inputs_section(answer: Answer) -> Section:
+def inputs_section(answer: Answer, record: Record | None) -> Section:
     network = answer.question.network
     terms = {
         "Demand": _demand(answer),
@@ -22,7 +23,26 @@ def inputs_section(answer: Answer) -> Section:
         "Options": _options(answer),
     }
     given = [(term, words) for term, words in terms.items() if words]
-    return Section(heading="The inputs", terms=given)
+    parts = [] if record is None else [_files(record)]
+    return Section(heading="The inputs", terms=given, parts=parts)
+
+
+def _files(record: Record) -> Section:
+    """List the files by name. Their folders are no business of the reader's."""
+    terms = [
+        (Path(each.file).name, f"last changed on {long_date(each.modified)}; SHA-256 {each.sha256}")
+        for each in record.inputs
+    ]
+    remarks = []
+    if any(each.file.lower().endswith(".shp") for each in record.inputs):
+        remarks.append("A Shapefile's checksum also covers the files that go with it.")
+    if record.downloads:
+        remarks.append(f"From OpenStreetMap: {'; '.join(record.downloads)}. {NO_CHECKSUM}")
+    return Section(
+        heading=f"The files, as they were read on {long_date(record.date)}",
+        terms=terms,
+        remarks=remarks,
+    )
 
 
 def _demand(answer: Answer) -> str:

@@ -1,10 +1,12 @@
 """Named plans for the same clients, with a column each: today and the plan, or any scenarios."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from roadfl.base.units import amount, percent_down, portion, trip, up
+from roadfl.base.units import amount, percent_down, portion, standard, trip, up
 from roadfl.board.blocks import Table
 from roadfl.reports import phrases, tables
 from roadfl.study.answer import Answer
@@ -12,6 +14,7 @@ from roadfl.study.answer import Answer
 Scenarios = Mapping[str, Answer]
 Figure = tuple[str, Callable[[Answer], str]]  # a row's name, and how its cells are written
 
+NO_FIGURE = "–"
 _ROUNDING = 1e-9  # of the demand
 
 
@@ -33,6 +36,28 @@ def figures_table(answer: Answer, scenarios: Scenarios) -> Table:
     return Table(headings=["", *scenarios], rows=rows)
 
 
+def mixed_table(plans: Scenarios, limits: Sequence[float]) -> Table:
+    """Compare plans that may answer different questions. Each is held to every plan's standard."""
+    first = next(iter(plans.values()))
+    at_limits = dict(_at_limit(first, limit) for limit in limits)
+    for_any_plan = dict(at_limits)
+    for plan in plans.values():
+        for_any_plan |= dict([*_standard(plan), *_trips(plan)])
+
+    own = [dict([*_asked_for(plan), *_sites(plan), *_trips(plan)]) for plan in plans.values()]
+    asked = [name for plan in plans.values() for name, _ in _asked_for(plan)]
+    sites = [name for plan in plans.values() for name, _ in _sites(plan)]
+    trips = [name for plan in plans.values() for name, _ in _trips(plan)]
+    rows = []
+    for name in dict.fromkeys([*asked, *at_limits, *sites, *trips]):
+        row = [name]
+        for plan, figures in zip(plans.values(), own, strict=True):
+            write = figures.get(name) or for_any_plan.get(name)
+            row.append(NO_FIGURE if write is None else write(plan))
+        rows.append(row)
+    return Table(headings=["", *plans], rows=rows)
+
+
 def _asked_for(answer: Answer) -> list[Figure]:
     objective = answer.objective
     outcome = phrases.outcome_of(answer)
@@ -41,18 +66,28 @@ def _asked_for(answer: Answer) -> list[Figure]:
         figures.append(
             (objective.value_name, lambda plan: objective.write_value(plan.value, outcome.metric))
         )
-    if has_standard(answer):
-        of_a_site = " of a site, busy or not" if objective.counts_vehicles else ""
-        name = f"Within {outcome.standard}{of_a_site} ({phrases.demand_unit(answer)})"
-        figures.append((name, _covered))
+    figures += _standard(answer)
     if objective.value_is_cost and outcome.priced:
         name = f"Cost of sites and travel, {outcome.cost_unit}"
         figures.append((name, lambda plan: amount(plan.cost)))
     return figures
 
 
-def _covered(answer: Answer) -> str:
-    share = answer.share_within(answer.standards)
+def _standard(answer: Answer) -> list[Figure]:
+    if not has_standard(answer):
+        return []
+    of_a_site = " of a site, busy or not" if answer.objective.counts_vehicles else ""
+    within = f"Within {phrases.outcome_of(answer).standard}{of_a_site}"
+    return [(f"{within} ({phrases.demand_unit(answer)})", partial(_covered, answer.standards))]
+
+
+def _at_limit(answer: Answer, limit: float) -> Figure:
+    within = f"Within {standard(limit, answer.question.routing.metric)}"
+    return f"{within} ({phrases.demand_unit(answer)})", partial(_covered, limit)
+
+
+def _covered(standards: Any, answer: Answer) -> str:
+    share = answer.share_within(standards)
     return f"{percent_down(share)} ({amount(share * answer.question.weight.sum())})"
 
 

@@ -1,17 +1,22 @@
 """The commands. Each reads its flags, calls the Python interface and prints the result."""
 
+import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import roadfl
 from roadfl.base.checks import check_choice
-from roadfl.base.errors import InputError
+from roadfl.base.errors import InputError, warn
 from roadfl.cli import flags, reading, results
 from roadfl.cli.question import Request, with_changes, with_request
 from roadfl.cli.terminal import cluster, print_table, progress, warnings_last
 from roadfl.options import Place, sweep_axes
+
+if TYPE_CHECKING:
+    from roadfl.studyfile.running import StudyResult
+    from roadfl.studyfile.study import Study
 
 Repeated = list[str] | None
 
@@ -76,11 +81,7 @@ def solve(
     from roadfl.objectives import settings_for
 
     settings_for(**request.settings)  # refuses bad ones before anything is loaded
-    _check_out(out)
-    with progress(), cluster(scheduler) as executor:
-        plan = request.problem().solve(**request.settings, workers=workers, executor=executor)
-        plan.save(out, title=title)
-    results.print_plan(plan, out, limits=request.study.limits, by=request.settings["by"])
+    _run(request.study(title, workers=workers), out, scheduler=scheduler)
 
 
 @app.command()
@@ -95,14 +96,52 @@ def evaluate(
     title: flags.Title = None,
 ) -> None:
     """Score given sites, together with the existing ones."""
-    _check_out(out)
-    with progress():
-        problem = request.problem()
-        sites = problem.sites
-        site_ids = sites["id"][sites["allowed"]] if every_site else site or []
-        plan = problem.evaluate(site_ids, **request.settings)
-        plan.save(out, title=title)
-    results.print_plan(plan, out, limits=request.study.limits, by=request.settings["by"])
+    if every_site and site:
+        warn("--all scores every site, so --site is not used.")
+    site_ids = None if every_site else site or []
+    _run(request.study(title, all_sites=every_site, site_ids=site_ids), out)
+
+
+@app.command()
+def run(
+    study_file: Annotated[Path, typer.Argument(help="The study, such as study.toml.")],
+    out: flags.Out,
+    scheduler: flags.Scheduler = None,
+) -> None:
+    """Run a study file. Saves its plan, its scenarios and a report that compares them."""
+    from roadfl.studyfile.reading import read_study
+
+    study_file = study_file.expanduser()
+    study = read_study(study_file)
+    if scheduler is not None and study.sites_are_given:
+        raise InputError("--scheduler does not apply when sites are scored. Leave it out.")
+    result = _run(study, out, study_file=study_file, scheduler=scheduler)
+    results.print_study(result, list(study.scenarios))
+    results.print_report(out / _REPORT)
+
+
+def _run(
+    study: "Study", out: Path, *, study_file: Path | None = None, scheduler: str | None = None
+) -> "StudyResult":
+    from roadfl.studyfile import running
+
+    with progress(), cluster(scheduler) as executor:
+        result = running.run(study, out.expanduser(), study_file=study_file, executor=executor)
+    results.print_plan(result.plan, out, limits=study.limits, by=study.question.get("by"))
+    return result
+
+
+@app.command()
+def new(
+    kind: Annotated[str, typer.Argument(help="hospitals, ambulances or docks.")],
+    file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("study.toml"),
+) -> None:
+    """Write a study file to start from, with a comment on each key."""
+    from roadfl.studyfile.starters import write_starter
+
+    write_starter(kind, file.expanduser())
+    print(f"Wrote {file}. Put your own files and columns into it, and then run:")
+    print(f"    roadfl run {shlex.quote(str(file))} --out results")
 
 
 @app.command()
@@ -119,13 +158,17 @@ def sweep(
     """Solve for each value of a setting. Writes sweep.html, sweep.png and two CSV files."""
     from roadfl.api.exports import save_sweep
     from roadfl.store.folder import check_folder
+    from roadfl.studyfile.checksums import check_input
 
     check_folder(out.expanduser())
     check_choice("--over", over.replace("_", "-"), _SWEEPABLE)
     options = dict(request.settings)
     options[over.replace("-", "_")] = reading.numbers(values, "--values")
+    study = request.study(title)
+    for path in study.files():  # a missing one is refused before a long download, not after
+        check_input(path)
     with progress(), cluster(scheduler) as executor:
-        plans = request.problem().sweep(**options, workers=workers, executor=executor)
+        plans = study.problem().sweep(**options, workers=workers, executor=executor)
         save_sweep(plans, out, title)
     results.print_sweep(plans, out)
 
@@ -144,8 +187,11 @@ def what_if(
 ) -> None:
     """Change a saved plan's problem and solve again. Also writes comparison.html and .csv."""
     from roadfl.api.exports import save_comparison
+    from roadfl.store.folder import SCENARIOS
 
-    if out.expanduser().resolve() == folder.expanduser().resolve():
+    earlier = folder.expanduser().resolve()
+    target = out.expanduser().resolve()
+    if target == earlier or target / SCENARIOS == earlier.parent:
         raise InputError("--out must be another folder, so that the earlier plan stays.")
     _check_out(out)
     with progress():
@@ -212,10 +258,13 @@ def report(
 ) -> None:
     """Write a saved plan's paper for the board: one HTML file that prints well."""
     from roadfl.board.contents import write_report
+    from roadfl.studyfile.running import saved_run
 
     with progress():
-        plan = roadfl.load_plan(folder)
-        written = write_report(plan._answer, out or folder / _REPORT, title=title, folder=folder)
+        answer = roadfl.load_plan(folder)._answer
+        study = saved_run(folder.expanduser())
+        path = out or folder / _REPORT
+        written = write_report(answer, path, title=title, folder=folder, study=study)
     results.print_report(written)
 
 

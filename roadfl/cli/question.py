@@ -3,20 +3,21 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from roadfl.base.errors import InputError
 from roadfl.cli import flags, reading
-from roadfl.cli.study import Study
+from roadfl.cli.inputs import InputFlags
 from roadfl.options import OPTIONS, TERMS, Place, offered_by, settings_among, terms_among
 from roadfl.options.kinds import Kind, number_or_text
 from roadfl.options.option import Option
 from roadfl.options.settings import RULES_HEADING
 
 if TYPE_CHECKING:
-    from roadfl import Problem
+    from roadfl.studyfile.study import Study
 
 Command = Callable[..., None]
 
@@ -25,40 +26,58 @@ Command = Callable[..., None]
 class Request:
     """A problem and the question asked of it, as a command's flags give them."""
 
-    study: Study
+    inputs: InputFlags
     terms: dict[str, Any]
     settings: dict[str, Any]
     area: Any  # from --within
 
-    def problem(self) -> "Problem":
-        return self.study.problem(self.terms, self.area)
+    def study(self, title: str | None, *, all_sites: bool = False, **more: Any) -> "Study":
+        """Give the study that the flags state, with ``more`` keywords in its question."""
+        from roadfl.studyfile.paths import with_paths
+        from roadfl.studyfile.study import Study
+
+        network, data = self.inputs.sections(_not_default(self.terms), self.area)
+        question = {"objective": self.settings["objective"]} | _not_default(self.settings)
+        question |= {name: value for name, value in more.items() if value is not None}
+        return Study(
+            title=title,
+            network=with_paths(network, Path()),
+            data=with_paths(data, Path()),
+            question=question,
+            all_sites=all_sites,
+            limits=tuple(reading.numbers(self.inputs.limits, "--limits")),
+        )
+
+
+def _not_default(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value != OPTIONS[name].default}
 
 
 def with_request(place: Place) -> Callable[[Command], Command]:
     """Give a command the flags of a problem and a question, as a `Request` in first place."""
 
     def decorate(command: Command) -> Command:
-        study_flags = inspect.signature(Study).parameters
+        input_flags = inspect.signature(InputFlags).parameters
         # The command states the problem too, so it has every term.
         offered = {option.name: option for option in offered_by(place)} | TERMS
         del offered["within"]  # which may also hold an area
 
         def run(**given: Any) -> None:
-            study = Study(**{name: given.pop(name) for name in study_flags})
+            inputs = InputFlags(**{name: given.pop(name) for name in input_flags})
             asked = {
                 name: _read(option, option.kind, given.pop(name))
                 for name, option in offered.items()
             }
             standard, area = _standard_and_area(given.pop("within") or [])
             if standard is None:
-                standard = _standard_from_limits(study.limits, asked["objective"])
+                standard = _standard_from_limits(inputs.limits, asked["objective"])
             settings = settings_among(asked) | {"within": standard}
-            request = Request(study=study, terms=terms_among(asked), settings=settings, area=area)
+            request = Request(inputs=inputs, terms=terms_among(asked), settings=settings, area=area)
             command(request, **given)
 
         question_flags = [_flag(option, option.kind, option.default) for option in offered.values()]
         within = _parameter("within", flags.Within, default=None)
-        return _with_flags(run, command, [*study_flags.values(), within, *question_flags])
+        return _with_flags(run, command, [*input_flags.values(), within, *question_flags])
 
     return decorate
 

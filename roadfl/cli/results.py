@@ -1,16 +1,17 @@
 """What the commands print about a plan, a comparison, a sweep or a check."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from roadfl.base.units import percent_up
-from roadfl.cli import reading
+from roadfl.base.units import amount, counted, percent_up
 from roadfl.cli.terminal import notes_are_in, print_facts, print_table
 
 if TYPE_CHECKING:
     from roadfl import Comparison, Plan, Sweep
     from roadfl.objectives.objective import Objective
+    from roadfl.studyfile.running import StudyResult
 
 _ROWS_IN_THE_FACTS = (
     "gap",
@@ -24,7 +25,7 @@ _ROWS_IN_THE_FACTS = (
 
 
 def print_plan(
-    plan: "Plan", out: Path, *, limits: str | None = None, by: str | None = None
+    plan: "Plan", out: Path, *, limits: Sequence[float] = (), by: str | None = None
 ) -> None:
     from roadfl.reports.groups import plan_groups_in_words
 
@@ -34,7 +35,24 @@ def print_plan(
     if groups is not None:
         print(f"\n{groups.text()}")
     if limits or (by and groups is None):
-        print_table(plan.statistics(reading.numbers(limits, "--limits"), by))
+        print_table(plan.statistics(limits, by))
+
+
+def print_study(result: "StudyResult", scenarios: Sequence[str]) -> None:
+    print()
+    for name in scenarios:
+        plan = result.scenarios.get(name)
+        words = "It has no plan." if plan is None else _result_in_words(plan)
+        print(f'Scenario "{name}": {words}')
+    if result.changed is not None:
+        print_facts({"changed files": ", ".join(result.changed) or "none since the last run"})
+
+
+def _result_in_words(plan: "Plan") -> str:
+    from roadfl.reports import claims
+
+    sites = counted(len(plan.opened), "open site")
+    return claims.result(plan._answer) or f"The cost is {amount(plan.cost)}, with {sites}."
 
 
 def print_report(path: Path) -> None:

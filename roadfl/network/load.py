@@ -269,8 +269,15 @@ def _is_graph(source: Any) -> bool:
     return hasattr(source, "adjacency")
 
 
-def _as_path(source: Any) -> Path | None:
+def looks_like_file(source: str) -> bool:
     """Tell a file from a place name. A mistyped file must never be sent to a geocoder."""
+    suffix = Path(source).suffix
+    pathlike = source.startswith(("/", "./", "../", "~")) or "\\" in source
+    has_suffix = suffix[1:].isalnum() and suffix.islower() and " " not in source
+    return suffix.lower() in _SUFFIXES or pathlike or has_suffix
+
+
+def _as_path(source: Any) -> Path | None:
     if not isinstance(source, str | os.PathLike):
         return None
     path = Path(os.path.expanduser(source))
@@ -279,9 +286,7 @@ def _as_path(source: Any) -> Path | None:
     if isinstance(source, str):
         if not source.strip():
             raise InputError("The network's source is empty. Give a place name, a box or a file.")
-        pathlike = source.startswith(("/", "./", "../", "~")) or "\\" in source
-        has_suffix = path.suffix[1:].isalnum() and path.suffix.islower() and " " not in source
-        if not (pathlike or has_suffix or os.path.isfile(path)):
+        if not (looks_like_file(source) or os.path.isfile(path)):
             return None
     if not os.path.exists(path):
         raise InputError(f"There is no such file: {path}. Check the name and folder.")

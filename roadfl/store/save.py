@@ -1,5 +1,7 @@
 """Writing a plan's output folder."""
 
+import datetime
+import hashlib
 import json
 import math
 import warnings
@@ -11,6 +13,7 @@ from typing import Any
 
 from roadfl.base.control import log
 from roadfl.base.errors import warn
+from roadfl.base.notes import routine
 from roadfl.base.version import VERSION
 from roadfl.maps.page import draw
 from roadfl.maps.scenario import of_plan
@@ -19,8 +22,11 @@ from roadfl.reports.groups import plan_groups
 from roadfl.reports.tables import figures_of
 from roadfl.store import geopackage
 from roadfl.store.archive import archive_arrays, zipped
-from roadfl.store.folder import FLOWS, FORMAT_VERSION, GROUPS, digest, replacing
+from roadfl.store.folder import FLOWS, FORMAT_VERSION, GROUPS, REPORT, STUDY, digest
+from roadfl.store.ownership import report_holds
+from roadfl.store.replacing import replacing
 from roadfl.store.spreadsheet import write_csv
+from roadfl.store.study_folder import Scenario, StudyRun, scenario_folders, study_file_name
 from roadfl.study.answer import Answer
 from roadfl.study.scoring import today
 
@@ -28,20 +34,90 @@ from roadfl.study.scoring import today
 def save_plan(answer: Answer, folder: Path, title: str | None) -> Path:
     log.info("Drawing the map and saving")
     folder = folder.expanduser()
-    with replacing(folder) as staging:
-        words = _finite(_words(answer))
-        notes = _write_files(answer, title, words, staging)
-        summary = _summary(answer) | words | {"map_sha256": digest(staging / "map.html")}
-        groups = plan_groups(answer)
-        if groups is not None:
-            write_csv(groups.reset_index(), staging / GROUPS)
-            summary["groups_sha256"] = digest(staging / GROUPS)
-        summary["notes"] = [*summary["notes"], *notes]
-        text = json.dumps(_finite(summary), indent=2, ensure_ascii=False, allow_nan=False)
-        (staging / "summary.json").write_text(text + "\n", encoding="utf-8")
+    report_is_of_this_plan = report_holds(folder / REPORT, fingerprint(answer).encode())
+    with replacing(folder, keep=[REPORT] if report_is_of_this_plan else []) as staging:
+        notes = _write_plan(answer, title, staging)
     for note in notes:  # only now, since a warning may be set to raise
         warn(note)
     return folder
+
+
+def save_study(
+    answer: Answer,
+    folder: Path,
+    title: str | None,
+    *,
+    study: StudyRun,
+    study_text: str,
+    report: str | None,
+) -> None:
+    """Save a plan with its study file, scenarios and report: all of them, or none."""
+    log.info("Drawing the map and saving")
+    subfolders = scenario_folders([scenario.name for scenario in study.scenarios])
+    with replacing(folder) as staging:
+        name = study_file_name(folder)
+        _write_text(staging / name, study_text)
+        if report is not None:
+            _write_text(staging / REPORT, report)
+        listed = {
+            "file": name,
+            "sha256": digest(staging / name),
+            "record": study.record.plain(),
+            "limits": list(study.limits),
+            "scenarios": [
+                _write_scenario(scenario, title, staging, subfolder)
+                for scenario, subfolder in zip(study.scenarios, subfolders, strict=True)
+            ],
+        }
+        notes = _write_plan(answer, title, staging, {"study": listed})
+    if name != STUDY:
+        notes.append(
+            routine(f"{folder / STUDY} is your own and stays, so this run is recorded in {name}.")
+        )
+    for note in notes:
+        warn(note)
+
+
+def fingerprint(answer: Answer) -> str:
+    """Give the mark by which a report is known to be about this plan."""
+    figures = [answer.opened_ids, answer.value, answer.bound, answer.cost, answer.settings.plain()]
+    return hashlib.sha256(json.dumps(figures, default=str).encode()).hexdigest()
+
+
+def _write_scenario(
+    scenario: Scenario, title: str | None, staging: Path, subfolder: str
+) -> dict[str, str | None]:
+    """Write its plan, if it has one, and give its entry in the main plan's summary."""
+    entry: dict[str, str | None] = {"name": scenario.name, "changes": scenario.changes}
+    if scenario.answer is None:
+        return entry | {"no_plan": scenario.no_plan}
+    folder = staging / subfolder
+    folder.mkdir(parents=True)
+    _write_plan(scenario.answer, f"{title}: {scenario.name}" if title else scenario.name, folder)
+    return entry | {"folder": subfolder, "map_sha256": digest(folder / "map.html")}
+
+
+def _write_plan(
+    answer: Answer, title: str | None, staging: Path, more: dict[str, Any] | None = None
+) -> list[str]:
+    """Write a plan's files, with ``more`` in its summary. Give the notes on the writing."""
+    words = _plain(_words(answer))
+    notes = _write_files(answer, title, words, staging)
+    summary = _summary(answer) | words | {"map_sha256": digest(staging / "map.html")}
+    groups = plan_groups(answer)
+    if groups is not None:
+        write_csv(groups.reset_index(), staging / GROUPS)
+        summary["groups_sha256"] = digest(staging / GROUPS)
+    summary["notes"] = [*summary["notes"], *notes]
+    summary |= more or {}
+    text = json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False)
+    _write_text(staging / "summary.json", text + "\n")
+    return notes
+
+
+def _write_text(path: Path, text: str) -> None:
+    # A file name that is not UTF-8 reaches Python as text that cannot be encoded.
+    path.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
 def _write_files(
@@ -160,10 +236,12 @@ def _words(answer: Answer) -> dict[str, Any]:
     return words | {"today": None if now is None else _travel(now), "groups": groups}
 
 
-def _finite(value: Any) -> Any:
+def _plain(value: Any) -> Any:
     """JSON has no infinity, so an unknown gap or a cost before the first plan is null."""
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_finite(item) for item in value]
+        return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

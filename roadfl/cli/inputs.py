@@ -1,20 +1,15 @@
 """The flags that say where a problem's roads, clients and sites come from."""
 
 import inspect
-import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import roadfl
 from roadfl.base.errors import InputError
 from roadfl.cli import flags, reading
 from roadfl.options.kinds import NUMBER_OR_COLUMN, number_or_text, read_pairs
 from roadfl.options.option import flag_of
-
-if TYPE_CHECKING:
-    from roadfl import Problem
 
 _NETWORK_FLAGS = (
     "network",
@@ -38,7 +33,7 @@ _NETWORK_FLAGS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Study:
+class InputFlags:
     """Each field is a flag, and most are the keyword of `load_network` or `Problem` so named."""
 
     network: flags.Network = None
@@ -97,39 +92,31 @@ class Study:
     call_out: flags.CallOut = 0.0
     limits: flags.Limits = None
 
-    def problem(self, terms: dict[str, Any], area: Any) -> "Problem":
-        """Load the problem, with these terms. The area counts unless --area gives one."""
-        self._check_files()
+    def sections(self, terms: dict[str, Any], area: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Give the keywords of the network, and those of the problem with these terms.
+
+        The area counts unless --area gives one.
+        """
         if self.network is None and self.travel_matrix is None:
             raise InputError(
                 "Give the roads with --network, or your own travel with --travel-matrix."
             )
         given = self._given()
         for_network = {name: given.pop(name) for name in _NETWORK_FLAGS if name in given}
-        network = self._load_network(for_network, area)
-        keywords = _problem_keywords(given) | terms
+        network = self._network_keywords(for_network, area)
+        data = _problem_keywords(given) | terms
 
         if self.travel_matrix is None:
-            _refuse(_not_taken(keywords, roadfl.Problem), "needs --travel-matrix")
-            return roadfl.Problem(network, **keywords)
+            _refuse(_not_taken(data, roadfl.Problem), "needs --travel-matrix")
+            return network, data
         if self.unit is None:
             raise InputError(
                 "Say what the matrix holds with --unit: seconds, minutes, hours, metres, km, "
                 "miles or feet."
             )
-        matrix = keywords.pop("travel_matrix")
-        unused = _not_taken(keywords, roadfl.Problem.from_matrix)
-        _refuse(unused, "has no meaning with --travel-matrix")
-        return roadfl.Problem.from_matrix(matrix, network=network, **keywords)
-
-    def _check_files(self) -> None:
-        """Refuse a missing file before a long download, not after."""
-        from roadfl.files import sizes
-
-        sources = (self.clients or []) + (self.sites or []) + (self.existing_sites or [])
-        for source in sources:
-            if not source.startswith("osm:") and not os.path.exists(os.path.expanduser(source)):
-                sizes.check_file(Path(source).expanduser(), sizes.MOST_TABLE_BYTES)
+        matrix = data.pop("travel_matrix")
+        _refuse(_not_taken(data, roadfl.Problem.from_matrix), "has no meaning with --travel-matrix")
+        return network, {"travel": matrix} | data
 
     def _given(self) -> dict[str, Any]:
         """Give the flags about the inputs that differ from their defaults."""
@@ -139,21 +126,25 @@ class Study:
             if getattr(self, field.name) != field.default and field.name != "limits"
         }
 
-    def _load_network(self, given: dict[str, Any], area: Any) -> Any:
+    def _network_keywords(self, given: dict[str, Any], area: Any) -> dict[str, Any]:
         if self.network is None:
             _refuse(given, "needs --network")
-            return None
-        keywords = dict(given)
-        source = reading.box_or_text(keywords.pop("network"))
-        layer = keywords.pop("network_layer", None)
-        area = reading.box_or_text(keywords.pop("area", "")) or area
+            return {}
+        others = dict(given)
+        keywords = {
+            "source": reading.box_or_text(others.pop("network")),
+            "mode": self.mode,
+            "within": reading.box_or_text(others.pop("area", "")) or area,
+            "layer": others.pop("network_layer", None),
+            "crs": self.crs,
+        } | others
         if self.oneway_codes:
             keywords["oneway_codes"] = read_pairs(self.oneway_codes, "--oneway-codes")
         if self.speed and "=" in self.speed:
             keywords["speed"] = read_pairs(self.speed, "--speed")
         elif self.speed:
             keywords["speed"] = number_or_text(self.speed)
-        return roadfl.load_network(source, within=area, layer=layer, crs=self.crs, **keywords)
+        return {name: value for name, value in keywords.items() if value is not None}
 
 
 def _problem_keywords(given: dict[str, Any]) -> dict[str, Any]:

@@ -4,12 +4,13 @@ import errno
 import json
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import geopandas as gpd
@@ -32,6 +33,7 @@ _NEARLY_FULL = 1 << 20  # bytes free
 _FIRST_GDAL_WITH_ARROW = (3, 8, 0)
 _ARROW_KINDS = {"geometry", "bool", "int64", "Int64", "float64", "str"}
 _UNGUARDED = {"OGR_SQLITE_SYNCHRONOUS": "OFF", "OGR_SQLITE_JOURNAL": "MEMORY"}
+_FORMAT = {"VERSION": "1.2"}  # the GDAL of QGIS 3.22 warns of the newest
 _GEOMETRY_TYPES = {
     "sites": "Point",
     "assignments": "Point",
@@ -40,16 +42,35 @@ _GEOMETRY_TYPES = {
     "catchments": "MultiPolygon",
     "bands": "MultiPolygon",
 }
+# The table in which QGIS looks for styles. It finds it only if GDAL lists it as a layer.
+_CREATE_STYLES = """
+    CREATE TABLE layer_styles (
+        id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL,
+        f_table_catalog TEXT DEFAULT '', f_table_schema TEXT DEFAULT '',
+        f_table_name TEXT, f_geometry_column TEXT,
+        styleName TEXT, styleQML TEXT, styleSLD TEXT, useAsDefault BOOLEAN,
+        description TEXT, owner TEXT, ui TEXT,
+        update_time DATETIME DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now'))
+    );
+    INSERT INTO gpkg_contents (table_name, data_type, identifier)
+    VALUES ('layer_styles', 'attributes', 'layer_styles');
+"""
+_INSERT_STYLE = """
+    INSERT INTO layer_styles (f_table_name, f_geometry_column, styleName, styleQML, useAsDefault)
+    SELECT table_name, column_name, 'roadfl', :qml, 1
+    FROM gpkg_geometry_columns WHERE table_name = :layer
+"""
 
 
 class GeoPackage:
     """A file that is being written. Long layers go to another process, which `start` sets off.
 
-    ``notes`` say which columns are left out.
+    ``notes`` say which columns are left out. ``styles`` holds the layers' QML, by their names.
     """
 
     def __init__(self, path: Path, scratch: Path) -> None:
         self.notes: list[str] = []
+        self.styles: dict[str, str] = {}
         self._path = path
         self._scratch = scratch
         self._short: Layers = {}
@@ -97,6 +118,7 @@ class GeoPackage:
             with _without_journal(), _as_os_error(self._path, "a long layer"):
                 layer_writer.write(self._path, self._long)
         write_layers(dict(list(self._short.items())[self._written :]), self._path)
+        _write_styles(self.styles, self._path)
 
     def abandon(self) -> None:
         if self._process is not None:
@@ -129,12 +151,23 @@ def write_layers(tables: Layers, path: Path) -> None:
             _write_layer(table, name, path)
 
 
+def _write_styles(styles: dict[str, str], path: Path) -> None:
+    """Make these the styles that QGIS gives the layers when it opens them."""
+    rows = [{"layer": layer, "qml": qml} for layer, qml in styles.items()]
+    with _as_os_error(path, "the styles"), closing(sqlite3.connect(path)) as database:
+        database.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = MEMORY;")
+        database.executescript(_CREATE_STYLES)
+        database.executemany(_INSERT_STYLE, rows)
+        database.commit()
+
+
 def _as_arrow_file(table: gpd.GeoDataFrame, name: str, folder: Path) -> Path:
     keywords = {
         "layer": name,
         "geometry_name": "geometry",
         "geometry_type": _GEOMETRY_TYPES[name],
         "crs": "EPSG:4326",
+        "dataset_options": _FORMAT,
     }
     columns = pa.Table.from_pandas(table.drop(columns="geometry"), preserve_index=False)
     schema = columns.schema.append(pa.field("geometry", pa.binary()))
@@ -181,6 +214,7 @@ def _write_layer(table: gpd.GeoDataFrame, name: str, path: Path) -> None:
             geometry_type=geometry_type,
             promote_to_multi="Multi" in geometry_type,
             use_arrow=_suits_arrow(table),
+            dataset_options=_FORMAT,
         )
 
 
@@ -188,7 +222,8 @@ def _write_layer(table: gpd.GeoDataFrame, name: str, path: Path) -> None:
 def _as_os_error(path: Path, layer: str) -> Iterator[None]:
     try:
         yield
-    except RuntimeError as error:  # GDAL gives no error number, and not always the cause
+    except (RuntimeError, sqlite3.Error) as error:
+        # GDAL gives no error number, and not always the cause.
         reason = f"{path.name}, {layer}: {str(error)[-300:]}"
         if "disk is full" in str(error) or shutil.disk_usage(path.parent).free < _NEARLY_FULL:
             raise OSError(errno.ENOSPC, reason) from error

@@ -27,6 +27,7 @@ from roadfl.store.ownership import report_holds
 from roadfl.store.replacing import replacing
 from roadfl.store.spreadsheet import write_csv
 from roadfl.store.study_folder import Scenario, StudyRun, scenario_folders, study_file_name
+from roadfl.store.styles import default_styles
 from roadfl.study.answer import Answer
 from roadfl.study.scoring import today
 
@@ -133,7 +134,8 @@ def _write_files(
         assignments = tables.assignments_table(answer)
         package.add("sites", sites)
         package.add("assignments", assignments)
-        package.add("routes", tables.routes_table(answer))
+        routes = tables.routes_table(answer)
+        package.add("routes", routes)
         package.start()
 
         write_csv(sites, staging / "sites.csv")
@@ -146,6 +148,7 @@ def _write_files(
         (staging / "plan.npz").write_bytes(archive.result())
         package.add("catchments", catchments.result())
         package.add("bands", bands.result())
+        package.styles = default_styles(answer, sites=sites, routes=routes)
     return package.notes
 
 

@@ -133,7 +133,8 @@ def test_a_path_that_gdal_misreads_never_leaves_a_stray_file(tmp_path, later, mo
 
 def layers_of(folder):
     path = folder / "plan.gpkg"
-    return {name: pyogrio.read_dataframe(path, layer=name) for name, _ in pyogrio.list_layers(path)}
+    names = [name for name, geometry in pyogrio.list_layers(path) if geometry is not None]
+    return {name: pyogrio.read_dataframe(path, layer=name) for name in names}
 
 
 @pytest.mark.parametrize("can_start", [True, False])

@@ -56,7 +56,8 @@ def test_the_folder_holds_what_the_interface_promises(original, town_plan):
     assert summary["cost"] == pytest.approx(summary["opening_cost"] + summary["travel_cost"])
     assert (summary["format_version"], summary["opened"]) == (3, town_plan.opened)
     layers = [name for name, _ in pyogrio.list_layers(original / "plan.gpkg")]
-    assert layers == ["sites", "assignments", "routes", "rings", "catchments", "bands"]
+    assert layers[:-1] == ["sites", "assignments", "routes", "rings", "catchments", "bands"]
+    assert layers[-1] == "layer_styles"
 
 
 def test_a_loaded_plan_is_whole(original, town_plan):

@@ -1,24 +1,26 @@
 """The examples in the README and docs/ run, in the order in which they stand, as do docstrings'."""
 
 import doctest
+import html
 import inspect
 import re
-import shlex
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
 
 import roadfl
-from roadfl.cli import main
 
+from examples import BLOCK, follow
 from oracles import DATA
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?:`([\w.]+)`:\n\n)?```(python|sh|csv)\n(.*?)```", re.DOTALL)
-WITH_EXAMPLES = [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")]
+GUIDES = {"hospitals.md", "docks.md", "ambulances.md", "own-data.md"}
+WITH_EXAMPLES = [
+    page for page in PAGES if page.name in GUIDES or "```python" in page.read_text(encoding="utf-8")
+]
+PERCENTAGE = re.compile(r"\d+\.\d%")
 
 
 @pytest.fixture
@@ -27,29 +29,39 @@ def beside_the_data(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def roadfl_commands(script):
-    lines = script.replace("\\\n", "").splitlines()
-    commands = [shlex.split(line, comments=True) for line in lines]
-    return [words for words in commands if words[:1] == ["roadfl"]]
+def in_one_line(text):
+    return " ".join(text.split())
+
+
+def misquoted_lines(text, printed):
+    """Give the lines of a page's quoted results that roadfl did not print."""
+    blocks = [block for _, _, block in BLOCK.findall(text) if block.startswith("Result:")]
+    quoted = [in_one_line(line) for block in blocks for line in block.splitlines()]
+    return [line for line in quoted if line not in in_one_line(printed)]
+
+
+def reported_percentages():
+    reports = [file.read_text(encoding="utf-8") for file in Path("out").rglob("report.html")]
+    return set(PERCENTAGE.findall(html.unescape(" ".join(reports))))
 
 
 @pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 @pytest.mark.usefixtures("beside_the_data")
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_examples_run(page, monkeypatch):
-    names = {}
-    for file, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if language == "csv":
-            Path(file).write_text(text)
-        elif language == "python":
-            exec(text, names)
-        else:
-            for command in roadfl_commands(text):
-                monkeypatch.setattr(sys, "argv", command)
-                with pytest.raises(SystemExit) as stopped:
-                    main()
-                assert stopped.value.code == 0, command
-    assert names["roadfl"] is roadfl
+def test_examples_run_and_give_the_figures_that_are_quoted(page):
+    text = page.read_text(encoding="utf-8")
+    transcript = follow(page)
+    assert transcript.examples > 0
+    assert misquoted_lines(text, transcript.printed) == []
+    if page.name in GUIDES:
+        results = set(PERCENTAGE.findall(transcript.printed)) | reported_percentages()
+        assert set(PERCENTAGE.findall(text)) <= results
+
+
+def test_a_misquoted_result_is_found():
+    page = "```text\nResult: 2 sites cover 91%.\nToday:  1 covers 70%.\n```"
+    printed = "Result:   2 sites cover 81%.\nToday:    1 covers 70%."
+    assert misquoted_lines(page, printed) == ["Result: 2 sites cover 91%."]
 
 
 def public_members(name):
@@ -120,6 +132,11 @@ def test_every_public_function_says_what_it_returns_and_has_an_example():
     assert lacking == []
 
 
+def anchor_of(heading):
+    """GitHub and the site both drop a heading's punctuation."""
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8"))
@@ -128,7 +145,7 @@ def test_links_lead_somewhere(page):
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [anchor_of(heading) for heading in headings]
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -334,7 +334,7 @@ class Plan:
         group_share: float | None = UNCHANGED,
         max_changes: int | None = UNCHANGED,
     ) -> "Plan":
-        """Solve again after a change, starting from this plan, its distances and its prices.
+        """Solve again after a change, starting from this plan and the work that went into it.
 
         A plan from `Problem.evaluate` is scored again instead, with only the changes given, unless
         there is a new ``count``, or ``max_changes``. Where a site of this plan, or one of today's,

@@ -301,7 +301,7 @@ class Problem:
             "seconds", "minutes", "hours", "metres", "km", "miles" or "feet". Results, and every
             limit, are in minutes or km.
         network
-            Roads to draw under the plan and to cut the rings from. They supply no travel.
+            Roads to draw under the plan and to guide the search. They supply no travel.
         direction
             Trips start at the rows, or at "from". These are the clients with "to_site", and the
             sites with "from_site". By default they are the clients, unless the ids show otherwise.
@@ -526,7 +526,7 @@ class Problem:
             Local search and HiGHS then run only if that finds no plan within the limits, or if the
             method is "mip".
         workers, executor
-            The number of threads (default: every core), and a Dask client to solve the rings on.
+            The number of threads (default: every core), and a Dask client to share the work with.
             Neither changes the plan.
 
         Returns

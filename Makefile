@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo notebooks notebook-outputs test lint lowest benchmarks
+.PHONY: demo notebooks notebook-outputs docs pictures test lint lowest benchmarks
 
 demo: .venv/.base
 	$(BIN)/roadfl demo --out roadfl-demo
@@ -12,6 +12,14 @@ notebooks: .venv/.notebooks
 
 notebook-outputs: .venv/.notebooks
 	$(BIN)/python notebooks/refresh.py
+
+# Any warning, such as a broken link, fails the build. Open build/manual/index.html.
+docs: .venv/.docs
+	rm -rf build/manual
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs . build/manual
+
+pictures: .venv/.test
+	PYTHONPATH=tests $(BIN)/python docs/pictures/make.py
 
 # The demo first, so that the kernels are compiled once rather than by every test process.
 test: .venv/.test

@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo notebooks notebook-outputs docs pictures test lint lowest benchmarks
+.PHONY: demo notebooks notebook-outputs docs pictures test lint lowest qgis-plugin benchmarks
 
 demo: .venv/.base
 	$(BIN)/roadfl demo --out roadfl-demo
@@ -40,6 +40,9 @@ lowest:
 	.venv/lowest/bin/roadfl solve --help >/dev/null
 	.venv/lowest/bin/roadfl demo --out .venv/lowest/demo
 	.venv/lowest/bin/roadfl verify .venv/lowest/demo
+
+qgis-plugin:
+	$(PYTHON) qgis_plugin/build.py dist/roadfl-qgis.zip
 
 benchmarks: .venv/.bench
 	$(BIN)/python benchmarks/run.py

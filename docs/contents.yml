@@ -7,6 +7,7 @@ subtrees:
       - file: docs/docks
       - file: docs/ambulances
       - file: docs/own-data
+      - file: docs/qgis
   - caption: Asking
     entries:
       - file: docs/questions

@@ -84,7 +84,8 @@ def labeling(expression: str, *, colour: str) -> Element:
         allowHtml="0",
         fontSize="9",
         fontSizeUnit="Point",
-        fontWeight="75",
+        fontWeight="75",  # bold in Qt 5
+        forcedBold="1",
         textColor=colour,
         textOpacity="1",
     )

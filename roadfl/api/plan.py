@@ -607,7 +607,8 @@ class Plan:
         Parameters
         ----------
         folder
-            It is made if it does not exist. An earlier plan in it is replaced.
+            It is made if it does not exist. An earlier plan in it is replaced, and the report,
+            scenarios and study file that roadfl wrote for that plan are removed.
         title
             The map's heading.
 

@@ -151,7 +151,9 @@ def _problem_keywords(given: dict[str, Any]) -> dict[str, Any]:
     """Read the flags whose text is not yet what `Problem` takes."""
     keywords = dict(given)
     for name in keywords.keys() & {"coordinates", "zone_code"}:
-        keywords[name] = keywords[name].split(",")
+        keywords[name] = _one_or_list(keywords[name].split(","))
+    for name in keywords.keys() & {"clients", "sites", "existing_sites"}:
+        keywords[name] = _one_or_list(keywords[name])
     for name in keywords.keys() & {"vehicles", "attraction"}:
         keywords[name] = NUMBER_OR_COLUMN.read(keywords[name], flag_of(name))
     if "boundary" in keywords:
@@ -159,6 +161,10 @@ def _problem_keywords(given: dict[str, Any]) -> dict[str, Any]:
     if "spread_over" in keywords:
         keywords["spread"] = keywords.pop("spread_over")
     return keywords
+
+
+def _one_or_list(texts: list[str]) -> str | list[str]:
+    return texts[0] if len(texts) == 1 else texts
 
 
 def _not_taken(keywords: dict[str, Any], function: Callable[..., Any]) -> set[str]:

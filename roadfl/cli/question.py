@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from roadfl.base.checks import check_amount
 from roadfl.base.errors import InputError
 from roadfl.cli import flags, reading
 from roadfl.cli.inputs import InputFlags
@@ -39,13 +40,16 @@ class Request:
         network, data = self.inputs.sections(_not_default(self.terms), self.area)
         question = {"objective": self.settings["objective"]} | _not_default(self.settings)
         question |= {name: value for name, value in more.items() if value is not None}
+        limits = reading.numbers(self.inputs.limits, "--limits")
+        for limit in limits:
+            check_amount("Each of --limits", limit)
         return Study(
             title=title,
             network=with_paths(network, Path()),
             data=with_paths(data, Path()),
             question=question,
             all_sites=all_sites,
-            limits=tuple(reading.numbers(self.inputs.limits, "--limits")),
+            limits=tuple(limits),
         )
 
 

@@ -16,6 +16,7 @@ from roadfl.store.folder import (
     REPORT,
     SCENARIOS,
     STUDY,
+    check_closed,
     check_folder,
     check_writable,
     current,
@@ -77,6 +78,7 @@ def check_room(
     needed = [REPORT] if report else []
     for subfolder in scenario_folders(scenarios):
         check_folder(folder / subfolder)
+        check_closed(folder / subfolder)
         needed += [f"{subfolder}/{name}" for name in FILES]
     ownership.check_replaceable(folder, needed)
 

@@ -90,7 +90,8 @@ def _downloads(study: Study) -> list[str]:
     for keywords in (defaults | study.data, *study.scenarios.values()):
         for key in FILE_KEYS:
             value = keywords.get(key)
-            downloads += filter(_is_fetched, value if isinstance(value, list) else [value])
+            sources = value if isinstance(value, list) else [value]
+            downloads += [str(each) for each in sources if _is_fetched(each)]
     return list(dict.fromkeys(downloads))
 
 

@@ -196,7 +196,10 @@ def _record(document: Document) -> Record | None:
     try:
         return Record.from_plain(document.content["record"])
     except ValueError as error:
-        words = f"[record] is not as roadfl wrote it ({error}). Delete that section."
+        words = (
+            f"[record] is not as roadfl wrote it: {error}. Put your own keys in the sections above "
+            "it, or delete the record."
+        )
         raise document.error(("record",), words) from None
 
 

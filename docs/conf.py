@@ -20,7 +20,7 @@ include_patterns = ["README.md", "data/README.md", "docs/*.md", "docs/*.rst", "n
 exclude_patterns = [".*", "build"]
 
 nitpicky = True  # a reference that leads nowhere is a warning, and `make docs` fails on warnings
-smartquotes = False  # quotes and dashes are often part of what a reader must type
+smartquotes_action = "D"  # dashes only: quotes are often part of what a reader must type
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the notebooks are shown with their stored outputs
 

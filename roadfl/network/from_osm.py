@@ -47,7 +47,7 @@ def as_classed(found: Extracted, inside: Mask, rules: Rules) -> Callable[[], Str
 
 
 def _classed(ways: Ways, kph: Floats, inside: Mask) -> Streets | None:
-    present = inside & (kph > 0).any(axis=1)[owners(ways.lonlat.start)]
+    present = inside & (kph.max(axis=1)[owners(ways.lonlat.start)] > 0)
     split = split_ways(replace(ways, uses=replace(ways.uses, kph=kph)), present)
     return split and tidy(split.streets, "The network")[0]
 

@@ -257,7 +257,7 @@ def test_an_interrupted_save_does_not_wait_for_the_spare_thread(saved, other_pla
         assert started.wait(60)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(save, "zipped", slow)
+    monkeypatch.setattr(save.areas, "bands", slow)
     monkeypatch.setattr(save, "write_csv", interrupt)
     with pytest.raises(KeyboardInterrupt):
         other_plan.save(saved)

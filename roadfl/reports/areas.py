@@ -8,10 +8,12 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from roadfl.base.arrays import Floats, Ints, totals
+from roadfl.base.arrays import Floats, Ints, offsets, totals
 from roadfl.base.checks import check_amount
 from roadfl.network.contours import regions
 from roadfl.network.lines import local_crs, transform
+from roadfl.network.snap import is_scrap
+from roadfl.network.turns import twins
 from roadfl.paths.search import TRAVEL_TOLERANCE
 from roadfl.reports.tables import figures_of, site_ids
 from roadfl.study.answer import Answer
@@ -115,7 +117,11 @@ def _along_roads(answer: Answer, routing: Routing, step: float) -> tuple[Floats,
     streets = routing.streets
     routes = answer.routes
     assert routes is not None
-    points_on_road = np.where(streets.open, np.ceil(streets.length / step).astype(np.int64), 0)
+    # The ground belongs to the roads that a home on it would use: to no tunnel, and to no scrap.
+    is_used = streets.open & streets.snappable & ~is_scrap(streets, np.arange(len(streets.tail)))
+    if not is_used.any():
+        is_used = streets.open
+    points_on_road = np.where(is_used, np.ceil(streets.length / step).astype(np.int64), 0)
     road, fraction, xy = streets.lines.samples(points_on_road)
     ends = np.column_stack([streets.head, streets.tail])[road]
     cost_to_end = routing.cost[road]
@@ -128,4 +134,13 @@ def _along_roads(answer: Answer, routing: Routing, step: float) -> tuple[Floats,
         site = routes.node_site[better_end]
     else:
         site = routes.road_site[road]
-    return xy, site, travel_by_end.min(axis=1)
+    travel = travel_by_end.min(axis=1)
+
+    # A road with a banned turn is two one-way twins, and a home there takes the better.
+    twin = twins(streets)[road]
+    first_point = offsets(points_on_road)
+    has_twin = (twin >= 0) & (points_on_road[twin] == points_on_road[road])
+    point = np.arange(len(road))
+    opposite = np.where(has_twin, point - first_point[road] + first_point[twin], point)
+    better = np.where(travel[opposite] < travel, opposite, point)
+    return xy, site[better], travel[better]

@@ -8,7 +8,7 @@ from network.edge_search import EdgeSearch
 import roadfl
 from roadfl.network import barriers, ferries
 
-from builders import metres_between, points, write_osm
+from builders import CRS, metres_between, points, write_osm
 from oracles import DATA, SHARED, needs_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
@@ -343,3 +343,15 @@ def test_helsinki_agrees_with_a_search_over_segments(mode):
 @needs_shared
 def test_baltimore_agrees_with_a_search_over_segments():
     assert compare_with_edge_search(SHARED / "osm" / "baltimore.osm.pbf", "drive") > 50
+
+
+def test_the_ground_beside_a_banned_turn_is_in_the_band_of_its_homes(tmp_path):
+    nodes = {1: (-900, 0), 2: (0, 900), 3: (900, 0), 5: (0, 0)}
+    ways = [([1, 5], STREET), ([5, 2], STREET), ([5, 3], STREET)]
+    members = [("from", "way", 1), ("via", "node", 5), ("to", "way", 2)]
+    relations = [(members, {"type": "restriction"} | NO_LEFT)]
+    network = roadfl.load_network(write_osm(tmp_path / "t.osm", nodes, ways, relations=relations))
+    plan = roadfl.Problem(network, points((-900, 0)), points((0, 900))).solve(count=1)
+    bands = plan.bands([1.5]).to_crs(CRS)
+    for place, band in (((300, 0), 0), ((0, 300), 0), ((-300, 0), 1)):
+        assert bands.geometry[band].contains(points(place).geometry[0])

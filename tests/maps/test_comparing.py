@@ -59,10 +59,10 @@ def test_the_page_gives_the_reason_for_an_infeasible_value(show, many):
 def test_an_undecided_value_is_not_called_infeasible(show, monkeypatch):
     solve = sweeping.solve
 
-    def gives_up_on_two(formulation, instance, settings, control):
+    def gives_up_on_two(formulation, instance, settings, *rest):
         if settings.count == 2:
             raise roadfl.UndecidedError("It stopped.")
-        return solve(formulation, instance, settings, control)
+        return solve(formulation, instance, settings, *rest)
 
     monkeypatch.setattr(sweeping, "solve", gives_up_on_two)
     sweep = street().sweep(count=[1, 2], workers=1)

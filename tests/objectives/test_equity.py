@@ -66,7 +66,7 @@ def test_kappa_comes_from_the_least_travel_plan_of_each_question():
     for count, each in ((2, plan), (4, plan.what_if(count=4))):
         trips = min(trips_of_every_plan(minutes, count), key=people.__matmul__)
         kappa = 1.5 * (people @ trips) / (people @ trips**2)
-        assert f"kappa is {kappa:.3g} a minute" in repr(each).replace("\n", " ")
+        assert f"kappa is {kappa:.3g} per minute" in repr(each).replace("\n", " ")
         assert each.value == pytest.approx(equivalent(each.assignments["travel"], people, kappa))
 
 

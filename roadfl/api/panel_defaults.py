@@ -68,7 +68,7 @@ def usual_trip(question: Question) -> float:
 
 def obstacle(question: Question, settings: Settings) -> str | None:
     """Say why the objective has no plan here, whatever the count, the budget and the share."""
-    if _covers_everyone(settings):
+    if OBJECTIVES[settings.objective].covers_everyone:
         shortest = _shortest_standard(question)
         if np.isinf(shortest):
             return f"The objective {settings.objective!r} covers everyone, and some have no route."
@@ -89,11 +89,6 @@ def obstacle(question: Question, settings: Settings) -> str | None:
     return None
 
 
-def _covers_everyone(settings: Settings) -> bool:
-    objective = OBJECTIVES[settings.objective]
-    return objective.meets_standard and "share" not in objective.takes
-
-
 def _shortest_standard(question: Question) -> float:
     """Give the longest trip when every site is open."""
     travel = question.travel_to(question.allowed)[question.weight > 0]
@@ -104,7 +99,7 @@ def eased(question: Question, settings: Settings, movable: Collection[str]) -> E
     """Ask for less and less, changing only the ``movable`` options, until there is a plan."""
     takes = OBJECTIVES[settings.objective].takes
     steps = _lower_shares if "share" in takes else _more_sites
-    if _covers_everyone(settings):
+    if OBJECTIVES[settings.objective].covers_everyone:
         steps = _longer_standards
     for step in steps(question, settings):
         changes = {name: value for name, value in step.items() if getattr(settings, name) != value}

@@ -63,7 +63,8 @@ class Backup(PooledShare):
         return None  # the result says it
 
     def conditions(self, outcome: Outcome) -> list[str]:
-        return [f"everyone within {outcome.standard} of a site, and backup from a different one"]
+        who = "everyone" if outcome.share_within >= 1 - 1e-12 else "everyone who has a route"
+        return [f"{who} within {outcome.standard} of a site, and backup from a different one"]
 
     def assumptions(self, outcome: Outcome) -> list[str]:
         points = [

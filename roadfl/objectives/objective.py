@@ -80,6 +80,11 @@ class Objective(ABC):
     def maximised(self) -> bool:
         return self.formulation.maximised
 
+    @property
+    def covers_everyone(self) -> bool:
+        """Whether all must meet the standard, with no share to lower. Islanders are excused."""
+        return self.meets_standard and "share" not in self.takes
+
     def curve(self, settings: Settings) -> Curve:
         """Give what a trip costs each unit of weight."""
         return LINEAR

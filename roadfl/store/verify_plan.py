@@ -108,8 +108,9 @@ def pose(
         "it breaks one of its rules": bool(broken_rules),
     }
     if objective.meets_standard:
+        excuses_islands = objective.covers_everyone and "matrix_start" not in arrays
         flaws["too few are within the standard"] = _is_short_of_share(
-            settings, legs, weight, standards
+            settings, legs, weight * reachable if excuses_islands else weight, standards
         )
     first_flaw = next((flaw for flaw, holds in flaws.items() if holds), "")
     return Posed(

@@ -171,7 +171,12 @@ class Answer:
         if not self.given or not self.objective.meets_standard:
             return False
         covered = self.share_within(self.standards)
-        return not meets_share(covered, total_demand=1.0, share=self.settings.share)
+        share = self.settings.share
+        if self.objective.covers_everyone:
+            share = (
+                self.question.inputs.without_islanders().weight.sum() / self.question.weight.sum()
+            )
+        return not meets_share(covered, total_demand=1.0, share=share)
 
     def share_within(self, within: float | Floats) -> float:
         """Give the share of all demand whose trip is no longer than one limit, or than its own."""

@@ -44,6 +44,7 @@ class Inputs(Scope):
 
     travel_cost: float = 1.0
     max_travel: float | None = None
+    on_roads: bool = False  # so a client with no route is on an island, and no gap in a matrix
     ferry_hint: str = ""  # for a refusal that a cut-off part causes
 
     # Given each client's shortest possible trip, and whether the objective must serve everyone,
@@ -52,6 +53,15 @@ class Inputs(Scope):
 
     def travel_to(self, sites: Mask) -> Floats:
         return nearest_travel(self.trips(self.client_node, self.site_node), self.client_node, sites)
+
+    def without_islanders(self) -> Self:
+        """Take the weight off those who have no road to any candidate, and so no claim to cover."""
+        if not self.on_roads:
+            return self
+        has_route = np.isfinite(self.travel_to(self.allowed))
+        return (
+            replace(self, weight=self.weight * has_route) if self.weight[has_route].any() else self
+        )
 
     def forced(self, settings: Settings) -> Mask:
         return self.pinned if settings.relocate else self.pinned | self.existing
@@ -257,6 +267,8 @@ def _open_sites(inputs: Inputs, settings: Settings) -> int | None:
 
 def _check_standard(inputs: Inputs, settings: Settings, nearest: Floats, standards: Floats) -> None:
     objective = OBJECTIVES[settings.objective]
+    if objective.covers_everyone:
+        inputs = inputs.without_islanders()
     if objective.meets_standard:
         feasibility.check_standard(
             settings,

@@ -40,6 +40,8 @@ def settle(inputs: Inputs, settings: Settings, control: Control) -> Settled:
         return Settled(settings)
     if settings.time_limit is not None:
         control = control.child(_SHARE_OF_TIME * control.seconds_left)
+    if objective.covers_everyone:
+        inputs = inputs.without_islanders()
     # A refusal must not speak of a share, which the user's objective may not take.
     refused = settings if objective.meets_standard else first
     posed_as_refused = build_instance(inputs, refused)

@@ -131,6 +131,7 @@ class Question:
             travel_cost=self.travel_cost,
             max_travel=self.max_travel,
             check_routes=self._check_routes,
+            on_roads=self.on_roads,
             ferry_hint=self.ferry_hint,
         )
 

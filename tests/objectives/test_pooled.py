@@ -20,6 +20,8 @@ from rules.oracle import ids
 import roadfl
 from roadfl.store.save import save_plan
 
+from builders import lines, points
+
 pytestmark = pytest.mark.filterwarnings("ignore::roadfl.RoadFLWarning")
 POOLED = ("expected", "backup", "market")
 
@@ -190,3 +192,16 @@ def test_a_client_with_one_candidate_is_not_counted_as_backed_up():
 def test_a_question_that_cannot_be_asked_is_refused(terms, options, words):
     with pytest.raises(roadfl.InputError, match=words):
         roadfl.Problem.from_matrix(MINUTES, **terms).solve(within=10, **options)
+
+
+def test_backup_leaves_out_an_island_that_has_no_candidate(tmp_path):
+    network = roadfl.load_network(lines([(0, 0), (4000, 0)], [(0, 3000), (3000, 3000)]))
+    homes = points((0, 0), (1000, 0), (4000, 0), (0, 3000))
+    problem = roadfl.Problem(network, homes, points((0, 0), (2000, 0), (4000, 0), prefix="s"))
+    with pytest.warns(roadfl.RoadFLWarning, match="on an island"):
+        plan = problem.solve(objective="backup", within=1.5)
+    assert (plan.opened, plan.unserved) == (["s0", "s2"], ["p3"])
+    scored = problem.evaluate(["s0", "s1", "s2"], objective="backup", within=1.5)
+    assert scored.value == 0.25
+    for each in (plan, scored):
+        assert roadfl.verify(each.save(tmp_path)).certified

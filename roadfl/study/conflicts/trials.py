@@ -38,8 +38,7 @@ class Variant:
     @property
     def covers_everyone(self) -> bool:
         """Whether everyone must meet the standard, and no option can lift that."""
-        objective = OBJECTIVES[self.settings.objective]
-        return objective.meets_standard and "share" not in objective.takes
+        return OBJECTIVES[self.settings.objective].covers_everyone
 
     @property
     def places_vehicles(self) -> bool:

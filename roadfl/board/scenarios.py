@@ -1,6 +1,5 @@
 """A study's scenarios beside its main plan."""
 
-from roadfl.base.errors import listing
 from roadfl.board import side_by_side
 from roadfl.board.blocks import Section
 from roadfl.maps.plots import names_with_sizes
@@ -9,7 +8,8 @@ from roadfl.store.study_folder import Scenario, StudyRun, scenario_folders
 from roadfl.study.answer import Answer
 
 _MAIN = "Main plan"
-_SCENARIOS_A_TABLE = 4  # beside the main plan, so that it fits on a page
+_MOST_NAMES = 6
+_SCENARIOS_A_TABLE = 3  # beside the main plan, so that it fits on a page
 _OWN_QUESTIONS = "A dash marks a figure that is no part of that column's question."
 _OWN_DEMAND = "The columns differ in their demand, and each share is of the column's own."
 
@@ -71,15 +71,20 @@ def _account(scenario: Scenario, main: Answer, folder: str) -> str:
         return f"{asked} It has no plan. {scenario.no_plan}"
     opens = _only_in(answer, main)
     lacks = _only_in(main, answer)
-    differences = []
+    sentences = [asked]
     if opens:
-        differences.append(f"opens {listing(opens)}")
+        sentences.append(f"Unlike the main plan, it opens {_listed(opens)}.")
     if lacks:
-        differences.append(f"does without {listing(lacks)}")
-    sites = "It has the same sites as the main plan."
-    if differences:
-        sites = f"Unlike the main plan, it {', and '.join(differences)}."
-    return f"{asked} {sites} {claims.guarantee(answer)} Its map and tables are in {folder}."
+        sentences.append(f"It does without {_listed(lacks)}.")
+    if not opens and not lacks:
+        sentences.append("It has the same sites as the main plan.")
+    return " ".join([*sentences, claims.guarantee(answer), f"Its map and tables are in {folder}."])
+
+
+def _listed(names: list[str]) -> str:
+    """A site's name may hold a comma."""
+    rest = [f"and {len(names) - _MOST_NAMES:,} more"] if len(names) > _MOST_NAMES else []
+    return "; ".join([*names[:_MOST_NAMES], *rest])
 
 
 def _only_in(answer: Answer, other: Answer) -> list[str]:

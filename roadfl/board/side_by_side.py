@@ -31,21 +31,23 @@ def has_standard(answer: Answer) -> bool:
 
 def figures_table(answer: Answer, scenarios: Scenarios) -> Table:
     """Lead with what ``answer`` is asked for, and end with the trips and whom they leave out."""
-    figures = [*_asked_for(answer), *_sites(answer), *_trips(answer)]
+    figures = [*_asked_for(answer, phrases.demand_unit(answer)), *_sites(answer), *_trips(answer)]
     rows = [[name, *map(write, scenarios.values())] for name, write in figures]
     return Table(headings=["", *scenarios], rows=rows)
 
 
 def mixed_table(plans: Scenarios, limits: Sequence[float]) -> Table:
     """Compare plans that may answer different questions. Each is held to every plan's standard."""
+    units = {phrases.demand_unit(plan) for plan in plans.values()}
+    unit = units.pop() if len(units) == 1 else "demand"
     first = next(iter(plans.values()))
-    at_limits = dict(_at_limit(first, limit) for limit in limits)
+    at_limits = dict(_at_limit(first, limit, unit) for limit in limits)
     for_any_plan = dict(at_limits)
     for plan in plans.values():
-        for_any_plan |= dict([*_standard(plan), *_trips(plan)])
+        for_any_plan |= dict([*_standard(plan, unit), *_trips(plan)])
 
-    own = [dict([*_asked_for(plan), *_sites(plan), *_trips(plan)]) for plan in plans.values()]
-    asked = [name for plan in plans.values() for name, _ in _asked_for(plan)]
+    own = [dict([*_asked_for(plan, unit), *_sites(plan), *_trips(plan)]) for plan in plans.values()]
+    asked = [name for plan in plans.values() for name, _ in _asked_for(plan, unit)]
     sites = [name for plan in plans.values() for name, _ in _sites(plan)]
     trips = [name for plan in plans.values() for name, _ in _trips(plan)]
     rows = []
@@ -58,7 +60,7 @@ def mixed_table(plans: Scenarios, limits: Sequence[float]) -> Table:
     return Table(headings=["", *plans], rows=rows)
 
 
-def _asked_for(answer: Answer) -> list[Figure]:
+def _asked_for(answer: Answer, unit: str) -> list[Figure]:
     objective = answer.objective
     outcome = phrases.outcome_of(answer)
     figures: list[Figure] = []
@@ -66,24 +68,24 @@ def _asked_for(answer: Answer) -> list[Figure]:
         figures.append(
             (objective.value_name, lambda plan: objective.write_value(plan.value, outcome.metric))
         )
-    figures += _standard(answer)
+    figures += _standard(answer, unit)
     if objective.value_is_cost and outcome.priced:
         name = f"Cost of sites and travel, {outcome.cost_unit}"
         figures.append((name, lambda plan: amount(plan.cost)))
     return figures
 
 
-def _standard(answer: Answer) -> list[Figure]:
+def _standard(answer: Answer, unit: str) -> list[Figure]:
     if not has_standard(answer):
         return []
     of_a_site = " of a site, busy or not" if answer.objective.counts_vehicles else ""
     within = f"Within {phrases.outcome_of(answer).standard}{of_a_site}"
-    return [(f"{within} ({phrases.demand_unit(answer)})", partial(_covered, answer.standards))]
+    return [(f"{within} ({unit})", partial(_covered, answer.standards))]
 
 
-def _at_limit(answer: Answer, limit: float) -> Figure:
+def _at_limit(answer: Answer, limit: float, unit: str) -> Figure:
     within = f"Within {standard(limit, answer.question.routing.metric)}"
-    return f"{within} ({phrases.demand_unit(answer)})", partial(_covered, limit)
+    return f"{within} ({unit})", partial(_covered, limit)
 
 
 def _covered(standards: Any, answer: Answer) -> str:

@@ -80,6 +80,18 @@ def test_a_figure_of_one_objective_is_not_given_for_another(villages):
     assert shares([visits]) == pytest.approx([100 * result.scenarios["Visits"].value], abs=0.1)
 
 
+def test_a_scenario_with_other_demand_is_not_counted_in_the_main_plans_unit(villages):
+    Path("people.csv").write_text("id,people,births\na,400,1\nb,300,1\nc,200,1\nd,100,7\n")
+    roadfl.run_study(villages('[scenarios.Births]\nweight = "births"'), "out")
+    report = Paper(Path("out/report.html"))
+    assert report.rows[SIDE_BY_SIDE][1] == [
+        "Within 10 minutes (demand)",
+        "90.0% (900)",
+        "90.0% (9)",
+    ]
+    assert "each share is of the column's own" in report.words[SIDE_BY_SIDE]
+
+
 def test_names_stay_text(villages):
     names = ["../../up", "<script>x</script>", "Main plan", "CON", "医院"]
     path = villages("".join(f'[scenarios."{name}"]\ncount = 2\n' for name in names))
@@ -87,6 +99,6 @@ def test_names_stay_text(villages):
     folders = ["1-up", "2-script-x-script", "3-main-plan", "4-con", "5"]
     assert sorted(os.listdir("out/scenarios")) == folders
     report = Paper(Path("out/report.html"))
-    assert report.rows[SIDE_BY_SIDE][0][2:] == [*names[:2], "Main plan (scenario)", "CON"]
-    assert report.rows["More scenarios"][0] == ["", "Main plan", "医院"]
+    assert report.rows[SIDE_BY_SIDE][0][2:] == [*names[:2], "Main plan (scenario)"]
+    assert report.rows["More scenarios"][0] == ["", "Main plan", "CON", "医院"]
     assert "script" not in [tag for tag, _ in report.tags]

@@ -49,10 +49,15 @@ def print_study(result: "StudyResult", scenarios: Sequence[str]) -> None:
 
 
 def _result_in_words(plan: "Plan") -> str:
-    from roadfl.reports import claims
+    from roadfl.board.side_by_side import mean_trip
 
+    if "result" in plan.facts:
+        return plan.facts["result"]
     sites = counted(len(plan.opened), "open site")
-    return claims.result(plan._answer) or f"The cost is {amount(plan.cost)}, with {sites}."
+    words = f"With {sites}, the mean trip is {mean_trip(plan._answer)}"
+    if _objective(plan.objective).value_is_cost and plan._answer.question.priced:
+        words += f", and the cost is {amount(plan.cost)}"
+    return f"{words}."
 
 
 def print_report(path: Path) -> None:

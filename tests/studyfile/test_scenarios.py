@@ -71,6 +71,14 @@ def test_a_scenario_with_no_plan_does_not_lose_the_others(villages):
     assert "no site with the id 'Eats'" in result.no_plan["Misspelt"]
 
 
+def test_the_command_prints_each_scenarios_result(villages, command):
+    villages(SCENARIOS)
+    _, out, err = command("run study.toml --out out")
+    assert 'Scenario "Shortest": With 2 open sites, the mean trip is 5.5 min.' in out
+    assert 'Scenario "Impossible": It has no plan.' in out
+    assert 'Warning: The scenario "Impossible" has no plan.' in err
+
+
 def test_a_figure_of_one_objective_is_not_given_for_another(villages):
     path = villages('[scenarios.Visits]\nobjective = "attendance"')
     result = roadfl.run_study(path, "out")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from roadfl.base.errors import InputError, OutputError
+from roadfl.base.errors import InputError, OutputError, warn
 from roadfl.store import ownership
 from roadfl.store.folder import (
     FILES,
@@ -70,11 +70,18 @@ def check_room(
     ours = ownership.saved_files(folder)
     replaced = {os.path.realpath(folder / name) for name in (*FILES, *ours)}
     for path in inputs:
-        if os.path.realpath(path) in replaced:
+        if os.path.realpath(path) not in replaced:
+            continue
+        if report:
             raise OutputError(
                 f"{path} is an input, and saving to {folder} would replace it. Choose another "
                 "folder, or copy the file to another name."
             )
+        # Scripts feed one solve's tables to the next in the same folder.
+        warn(
+            f"{path} is an input, and the new plan replaces it. So the study.toml in {folder} "
+            "will not give this plan again."
+        )
     needed = [REPORT] if report else []
     for subfolder in scenario_folders(scenarios):
         check_folder(folder / subfolder)

@@ -175,3 +175,13 @@ def test_after_a_crash_the_earlier_scenario_is_read_and_then_cleared_up(result, 
     assert roadfl.verify("out/scenarios/1-two").certified
     result.plan.save("out")
     assert sorted(os.listdir("out")) == PLAN_FILES
+
+
+@pytest.mark.usefixtures("result")
+def test_solve_may_read_the_earlier_plans_sites_and_says_that_they_are_replaced(command):
+    code, _, errors = command(
+        "solve --travel-matrix times.csv --unit minutes --sites out/sites.csv --count 2 --out out"
+    )
+    assert code == 0
+    assert "the new plan replaces it" in " ".join(errors.split())
+    assert len(roadfl.load_plan("out").opened) == 2

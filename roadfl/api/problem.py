@@ -59,6 +59,8 @@ class Problem:
         Today's sites, from sources of their own. They stay open, and cost nothing.
     weight
         The clients' column of demand. Without it each weighs 1, and a building its floor area.
+    client_id, site_id
+        The columns that hold the ids, if they are not called id. With none, rows are numbered.
     population
         Scale the weights to add up to so many people, so that floor area becomes people.
     opening_cost
@@ -163,6 +165,8 @@ class Problem:
         vehicles: str | int | None = None,
         competitors: str | Iterable[Any] | None = None,
         attraction: str | float | None = None,
+        client_id: str | None = None,
+        site_id: str | None = None,
     ) -> None:
         if not isinstance(network, Network):
             raise InputError("The first argument must be a network: call roadfl.load_network.")
@@ -177,6 +181,7 @@ class Problem:
             decimal=decimal,
             keep_going=keep_going,
             coordinates=coordinates,
+            id_columns={"client": client_id, "site": site_id},
         )
         max_snap = check_amount("max_snap", max_snap, positive=True)
         snapper = Snapper(network._streets, snap, max_snap)

@@ -81,9 +81,9 @@ ExistingSites = Annotated[
     list[str] | None, _under(_POINTS, "Today's sites, which stay open: a file or osm:KEY=VALUE.")
 ]
 ClientId = Annotated[
-    str | None, _under(_POINTS, "The clients' column that holds the matrix's ids.")
+    str | None, _under(_POINTS, "The clients' column of ids, if it is not called id.")
 ]
-SiteId = Annotated[str | None, _under(_POINTS, "The sites' column that holds the matrix's ids.")]
+SiteId = Annotated[str | None, _under(_POINTS, "The sites' column of ids, if it is not called id.")]
 Existing = Annotated[str | None, _under(_POINTS, "The yes-or-no column of sites that stay open.")]
 RuledOut = Annotated[
     str | None, _under(_POINTS, "The yes-or-no column of sites that may not open.")

@@ -5,6 +5,9 @@ from typing import Any
 
 from roadfl.base.errors import InputError, listing
 
+SHOWN_AS = "shown_as"  # the column that roadfl adds to sites whose ids are only row numbers
+NAME_COLUMNS = ("name", "shownas")  # as `find_column` takes them
+
 
 def plain(header: Any) -> str:
     """Reduce a header to its letters and digits, in lower case."""

@@ -1,8 +1,8 @@
 """Clients or sites from a file or a frame: ids, shapes, and the user's own columns."""
 
 import os
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ from roadfl.base.notes import (
 )
 from roadfl.files import gis, sizes, tables
 from roadfl.files.column_types import with_numbers
-from roadfl.files.columns import find_column, plain
+from roadfl.files.columns import SHOWN_AS, find_column, plain
 from roadfl.files.headers import WANTED, place_columns
 from roadfl.files.place_cells import columns_of_places, is_place
 from roadfl.points import coordinates
@@ -47,6 +47,7 @@ class Reading:
     keep_going: bool = False
     coordinates: Any = None
     join: "Join | None" = None  # to a matrix
+    id_columns: Mapping[str, str | None] = field(default_factory=dict)  # by role
     has_layer_option: bool = True  # so that a file with several layers can be told to use it
 
     def __post_init__(self) -> None:
@@ -113,6 +114,8 @@ def read_points(
     _name_rows(rows, role, fallback_ids, expected_ids, how)
     if table is not None:
         rows.cells = with_numbers(rows.cells)
+        if role == "site" and "id" in rows.added:
+            _label_rows(rows)
 
     geometry = places.geometry
     geometry[shapely.is_empty(geometry)] = None
@@ -235,7 +238,9 @@ def _name_rows(
 ) -> None:
     """Put a unique ``id`` first: from the column that suits best, or else from ``fallback``."""
     column = find_column(rows.cells.columns, ("id", f"{role}id"))
-    if column is not None and _is_placeholder(rows.cells[column]):
+    if chosen := how.id_columns.get(role):
+        column = rows.column(chosen)
+    elif column is not None and _is_placeholder(rows.cells[column]):
         words = (
             f"Column {column!r} of {rows.source} is all 0, so the rows are named by their number."
         )
@@ -248,6 +253,7 @@ def _name_rows(
     if how.join is not None:
         column = how.join.choose(rows, column, fallback)
     if column is None:
+        rows.added.add("id")
         flat = fallback.nlevels == 1
         ids = pd.Series(fallback if flat else ["/".join(map(str, key)) for key in fallback])
     else:
@@ -260,6 +266,31 @@ def _name_rows(
     if column is None and _has_repeats(ids):  # as after pandas.concat
         ids = pd.Series(rows.row - 1)
     rows.cells.insert(0, "id", _checked_ids(rows, ids).infer_objects())
+
+
+def _label_rows(rows: Rows) -> None:
+    """Give each row a name to show. A bare row number would be taken for the site's own number."""
+    cells = rows.cells.drop(columns="id")
+    by_row = pd.Series([f"row {row}" for row in rows.row])
+    name = find_column(cells.columns, ("name",))
+    column = name or next((column for column in cells if _could_be_names(cells[column])), None)
+    labels = by_row
+    if column is not None:
+        names = cells[column].astype(str)
+        labels = names.mask(names.duplicated(keep=False), names + " (" + by_row + ")")
+        labels = labels.mask(cells[column].isna(), by_row)
+        words = f"The sites of {rows.source} go by column {column!r}. Their ids are row numbers."
+        rows.notes.append(detailed("", words))
+    if SHOWN_AS not in cells:
+        rows.cells[SHOWN_AS] = labels
+        rows.added.add(SHOWN_AS)
+
+
+def _could_be_names(cells: pd.Series) -> bool:
+    """Tell whether a column is text that differs in every row. Among two rows, so is yes or no."""
+    if len(cells) < 3 or cells.hasnans or not cells.is_unique:
+        return False
+    return all(isinstance(cell, str) and any(map(str.isalpha, cell)) for cell in cells)
 
 
 def _has_repeats(ids: pd.Series) -> bool:

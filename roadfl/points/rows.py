@@ -38,6 +38,7 @@ class Rows:
     usual_mark: str | None = None  # as the rest of the file suggests
     repeated: frozenset[str] = frozenset()  # headers that occur twice
     notes: list[str] = field(default_factory=list)
+    added: set[str] = field(default_factory=set)  # columns that the source does not have
     own: bool = True  # the user's rows, which they can correct
     weight: Floats | None = None  # of clients, once it is known
     suspects: list[Suspect] = field(default_factory=list)  # among OpenStreetMap's places
@@ -50,7 +51,11 @@ class Rows:
     def name(self, rows: Mask, details: Iterable[Any] | None = None) -> str:
         """Name some rows, each with its id or another detail."""
         if details is None:
-            details = self.cells["id"][rows] if "id" in self.cells else [None] * rows.sum()
+            details = (
+                self.cells["id"][rows]
+                if "id" in set(self.cells) - self.added
+                else [None] * rows.sum()
+            )
         pairs = zip(self.row[rows], details, strict=True)
         names = [f"{row}" if detail is None else f"{row} ({detail})" for row, detail in pairs]
         noun = "rows" if len(names) > 1 else "row"
@@ -99,7 +104,8 @@ class Rows:
     def column(self, name: str) -> Any:
         if plain(name) in self.repeated:
             raise InputError(f"{self.source} has two columns called {name!r}. Rename one.")
-        return require_column(self.cells.columns, name, self.source)
+        own_columns = [each for each in self.cells if each == name or each not in self.added]
+        return require_column(own_columns, name, self.source)
 
     def numbers(self, column: Any, mark: str | None = None) -> Floats:
         """Read a column; an empty cell is not a number. ``mark`` settles what nothing else does."""

@@ -11,7 +11,7 @@ import pandas as pd
 from roadfl.base.arrays import Floats, Ints, Mask, totals, weighted_quantile
 from roadfl.base.checks import check_amount
 from roadfl.base.errors import warn
-from roadfl.files.columns import find_column, require_column
+from roadfl.files.columns import SHOWN_AS, find_column, require_column
 from roadfl.files.look_alikes import look_alike_groups
 from roadfl.objectives import OBJECTIVES
 from roadfl.paths.search import TRAVEL_TOLERANCE
@@ -137,9 +137,12 @@ def site_labels(table: pd.DataFrame) -> list[str]:
     """Give what to call each site: its name with its id, or else its id."""
     column = find_column(table.columns, ("name",))
     names = [None] * len(table) if column is None else table[column]
+    shown_as = table.get(SHOWN_AS, [None] * len(table))
     labels = []
-    for key, name in zip(table["id"].astype(str), names, strict=True):
-        if pd.isna(name) or str(name) in ("", key):
+    for key, name, shown in zip(table["id"].astype(str), names, shown_as, strict=True):
+        if not pd.isna(shown):
+            labels.append(str(shown))
+        elif pd.isna(name) or str(name) in ("", key):
             labels.append(key)
         else:
             labels.append(str(name) if key.startswith(OSM_IDS) else f"{name} ({key})")

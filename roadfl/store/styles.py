@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from roadfl.base.units import standard
-from roadfl.files.columns import find_column
+from roadfl.files.columns import NAME_COLUMNS, find_column
 from roadfl.maps.bands import has_own_standards
 from roadfl.maps.colours import AGAINST_STANDARD, BY_TRAVEL, PALETTE, RINGS, area_colours
 from roadfl.maps.labels import site_names
@@ -106,7 +106,7 @@ def _sites(answer: Answer, sites: pd.DataFrame) -> str:
 def _site_label(answer: Answer, sites: pd.DataFrame) -> str:
     """Give the expression for "2 · Market Square ×3". It reads the names from the layer."""
     name = 'to_string("id")'
-    name_column = find_column(sites.columns[:MOST_COLUMNS], ("name",))
+    name_column = find_column(sites.columns[:MOST_COLUMNS], NAME_COLUMNS)
     if name_column is not None:
         name = f"coalesce(nullif(to_string({qml.column(name_column)}), ''), {name})"
     parts = ['"number"', "' · '", name]

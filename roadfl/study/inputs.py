@@ -14,7 +14,7 @@ from roadfl.base.checks import check_amount, check_capacity, check_choice, check
 from roadfl.base.errors import InputError, listing, warn
 from roadfl.base.notes import detailed, doubting, of_part
 from roadfl.base.units import amount
-from roadfl.files.columns import find_column, plain
+from roadfl.files.columns import NAME_COLUMNS, find_column, plain
 from roadfl.files.numbers import read_numbers
 from roadfl.network.network import Network
 from roadfl.network.snap import Snapper
@@ -63,6 +63,8 @@ class Source:
         if self.network is None:
             raise InputError(f"{source} needs a network. Give one, or a table of {role}s.")
         notes: list[str] = []
+        if self.how.id_columns.get(role):
+            notes.append(f"{role}_id is not used for {source}, which has ids of its own.")
         suspects: list[Suspect] = []
         if _is_osm(source):
             found, suspects = osm.from_words(self.network, source, role, notes)
@@ -229,7 +231,7 @@ def find_rows(table: pd.DataFrame, wanted: Any, role: str) -> list[int]:
         return []
     # Backwards, so that the first row of an id is the one that stays.
     row = {str(key): k for k, key in reversed(list(enumerate(table["id"].tolist())))}
-    name = find_column(table.columns, ("name",))
+    name = find_column(table.columns, NAME_COLUMNS)
     if name is not None and not row.keys() >= set(keys):
         names = table[name].reset_index(drop=True).dropna().drop_duplicates(keep=False)
         row = {str(value): k for k, value in names.items()} | row
@@ -335,7 +337,7 @@ def load_sites(
 ) -> Sites:
     """Read the candidates, after ``todays`` sites, which exist and are paid for."""
     todays = [] if todays is None else as_list(todays, "existing_sites")
-    todays_reader = replace(reader, how=replace(reader.how, has_layer_option=False))
+    todays_reader = replace(reader, how=replace(reader.how, has_layer_option=False, id_columns={}))
     read = [todays_reader.read(source, "site", None) for source in todays]
     read += [reader.read(source, "site", layer) for source in as_list(sources, "sites")]
     tables = [rows for rows, _ in read]

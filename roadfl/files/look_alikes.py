@@ -4,10 +4,16 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 import pandas as pd
 
 from roadfl.base.errors import listing
+
+_STRAY_ROWS = 2
+_LARGE_GROUP = 20
+_MOST_GROUPS = 200
+_ALIKE = 0.8  # of the letters, as when two of five change places
 
 _GAP = re.compile(r"(?<=\d) +(?=\d)")
 # The sign or point that starts a number, as in -1, .5 and 3_-1, but not the hyphen in A-1 or 1-2.
@@ -60,7 +66,28 @@ def look_alike_warning(groups: list[list[str]], what: str) -> str:
 def look_alike_groups(values: pd.Series) -> list[str]:
     """Give a note if some values of a column that results are grouped by are spelt almost alike."""
     groups = look_alikes(values.dropna().astype(str).unique())
-    return [look_alike_warning(groups, f"groups in column {values.name!r}")] if groups else []
+    notes = [look_alike_warning(groups, f"groups in column {values.name!r}")] if groups else []
+    return notes + _mistyped_groups(values)
+
+
+def _mistyped_groups(values: pd.Series) -> list[str]:
+    """Give a note if the word of a stray row or two is nearly that of a large group."""
+    rows = values.dropna().astype(str).str.casefold().value_counts()
+    rows = rows[rows.index.str.isalpha()]
+    if len(rows) > _MOST_GROUPS:
+        return []
+    large = rows.index[rows >= _LARGE_GROUP].tolist()
+    pairs = [
+        f"{stray!r} for {match!r}"
+        for stray in rows.index[rows <= _STRAY_ROWS]
+        for match in get_close_matches(stray, large, n=1, cutoff=_ALIKE)
+    ]
+    if not pairs:
+        return []
+    return [
+        f"Column {values.name!r} may have a slip: {listing(pairs)}. Each spelling is a group of "
+        "its own."
+    ]
 
 
 def _skeleton(spelling: str) -> str:

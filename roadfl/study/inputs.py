@@ -31,6 +31,7 @@ from roadfl.points.suspects import Suspect, find_suspects
 from roadfl.points.zones import Zones
 from roadfl.study.question import Question
 from roadfl.study.routing import Matrix, Routing
+from roadfl.study.slips import doubts_on_weights, unused_existing_column
 from roadfl.study.todays_sites import notes_on_suspects
 
 _MOST_VEHICLES = 100_000
@@ -307,6 +308,7 @@ def _weights(rows: Rows, weight: Any, notes: list[str]) -> Floats:
     """Read a column of weights, or give every row the same one."""
     if isinstance(weight, str):
         values = np.nan_to_num(rows.amounts(weight, "weight", "such clients weigh 0"))
+        notes += doubts_on_weights(rows, weight, values)
     elif weight is not None:
         values = np.full(len(rows.cells), check_amount("weight", weight))
     else:
@@ -370,6 +372,8 @@ def load_sites(
             "Mark them with existing (--existing), or leave it out."
         )
     notes: list[str] = []
+    if columns.existing is None and reader.how.has_layer_option and not todays:
+        notes += [note for rows in tables for note in unused_existing_column(rows)]
     located = [(rows, reader.locate(rows, shapes, "site")) for rows, shapes in read]
     points, kept = joined(located, notes)
     opening = np.concatenate(costs)[kept]

@@ -1,7 +1,8 @@
 """Doubts about a limit in the wrong unit, a capacity that is far too small, or an unused input.
 
 A limit is doubted only if it is odd for the mode, is out of scale with the problem's own trips, and
-would be in scale in another unit. Ordinary values are passed without any search.
+would be in scale in another unit. A long hike is always doubted.
+Ordinary values are passed without any search.
 """
 
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ from roadfl.study.question import Question
 from roadfl.study.routing import Matrix
 
 _ODD_KM = {"walk": 5.0, "bike": 30.0, "drive": 100.0}  # a standard this long is unusual
+_A_HIKE = 10.0  # km on foot, which is doubted however large the study
 _ODD_MINUTES = 180.0
 _BY_MODE = {"walk": " on foot", "bike": " by bike", "drive": " by car"}
 _SMALLEST_IN_METRES = 100.0  # a smaller number is more likely minutes
@@ -99,7 +101,9 @@ def _too_long(question: Question, value: float) -> str | None:
         return None
     longest = _long_trip(question)
     if value <= 2 * longest:
-        return None
+        is_a_hike = not is_time and _mode(question) == "walk" and value >= _A_HIKE
+        as_minutes = f"If you meant {value:g} minutes, give metric='time' (--metric time)."
+        return f"which takes over two hours. {as_minutes}" if is_a_hike else None
     if is_time:
         meant = value / 60
         guess = f"If you meant {value:,g} seconds, give {meant:.3g}."

@@ -60,3 +60,37 @@ def test_any_column_can_hold_the_ids(tmp_path):
 def test_an_unknown_column_is_offered_only_the_sheets_own(tmp_path):
     with pytest.raises(roadfl.InputError, match=r"Choose from: 'Plot', 'lon', 'lat'\."):
         problem_of(tmp_path, plots=PLOTS, opening_cost="price")
+
+
+@pytest.mark.parametrize(
+    ("sheets", "words"),
+    [
+        ({"homes": {"People 2023": [1, 2], "People 2024": [2, 3]}}, "also has 'People 2024'"),
+        ({"homes": {"People 2023": [150] * 24 + [159_000]}}, "row 26: its demand of 159,000"),
+        (
+            {"homes": {"People 2023": [1, 2]}, "plots": {"Open today?": ["Yes", "No"]}},
+            "although it has 'Open today",
+        ),
+    ],
+)
+def test_a_likely_slip_in_a_table_gets_a_warning(tmp_path, sheets, words):
+    with pytest.warns(roadfl.RoadFLWarning, match=words):
+        problem_of(tmp_path, weight="People 2023", **sheets)
+
+
+def test_a_forecast_beside_the_weights_gets_none(tmp_path):
+    homes = {"People 2023": [1, 2], f"People {datetime.date.today().year + 5}": [2, 3]}
+    problem = problem_of(tmp_path, homes=homes, weight="People 2023")
+    assert not any("also has" in note for note in problem.notes)
+
+
+def test_a_mistyped_group_gets_a_warning(tmp_path):
+    problem = problem_of(tmp_path, homes={"Area": ["South"] * 22 + ["Sotuh", "North"]})
+    with pytest.warns(roadfl.RoadFLWarning, match="slip: 'sotuh' for 'south'\\."):
+        problem.solve(count=1, by="Area")
+
+
+def test_minutes_given_as_a_long_walk_get_a_warning(tmp_path):
+    problem = problem_of(tmp_path, homes={"id": list(range(25))}, mode="walk")
+    with pytest.warns(roadfl.RoadFLWarning, match="If you meant 20 minutes"):
+        problem.solve(objective="coverage", within=20, count=1)

@@ -8,9 +8,11 @@ from typing import Any
 
 from roadfl.base.checks import check_amount, check_choice
 from roadfl.base.errors import InputError
+from roadfl.network.tags import MODES
 from roadfl.objectives import OBJECTIVES, changed_settings, settings_for
 from roadfl.options import OPTIONS, SETTINGS, Place, settings_among
 from roadfl.store.record import Record
+from roadfl.study.question import DIRECTIONS, METRICS, SNAPS
 from roadfl.studyfile import keys
 from roadfl.studyfile.checksums import check_input
 from roadfl.studyfile.document import SLASHES, Address, Document, read_document
@@ -147,8 +149,10 @@ def _check_type(document: Document, address: Address, value: Any, hint: Any) -> 
 def _check_value(section: str, key: str, value: Any) -> None:
     if section != "network" and key in SETTINGS:
         SETTINGS[key].checked(value)
-    if key == "objective":
-        check_choice(key, value, tuple(OBJECTIVES))
+    choices = {"objective": tuple(OBJECTIVES), "mode": MODES, "metric": METRICS}
+    choices |= {"direction": DIRECTIONS, "snap": SNAPS}
+    if key in choices:
+        check_choice(key, value, choices[key])
     if key == "limits":
         for limit in value:
             check_amount("Each of the limits", limit)

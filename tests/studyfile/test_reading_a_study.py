@@ -55,6 +55,7 @@ def refusal(path):
         (SCENARIO + "seed = 'none'", 16, "seed must be a whole number"),
         (SCENARIO + "add_sites = 'new.csv'", 16, "There is no such file: new.csv."),
         ("[network]\nmode = 'walk'", 15, "[network] needs a source"),
+        ("[network]\nsource = 'Tartu'\nmode = 'walking'", 17, "mode must be one of"),
         ("[network]\nsource = 'a.gpkg'\nwithin = 10", 17, "within must be a list of 4 numbers"),
         ("[network]\nsource = 'https://example.org/roads'", 16, "source is a web address."),
         ("[network]\nsource = '/vsimem/roads.gpkg'", 16, "There is no such file"),

@@ -85,7 +85,7 @@ def test_two_columns_of_places_are_a_question():
 def test_an_address_without_coordinates_is_a_missing_location():
     cells = ["2 Low St\nTown", cell(500, "1 High St\nTown\n({lat}, {lon})")]
     sites = pd.DataFrame({"Location 1": cells})
-    with pytest.raises(roadfl.InputError, match=r"row 1 .*location is missing"):
+    with pytest.raises(roadfl.InputError, match=r"row 1: the location is missing"):
         problem_with(sites)
     with pytest.warns(roadfl.RoadFLWarning, match="location is missing"):
         assert km_to_nearest(sites, keep_going=True) == pytest.approx(0.5, abs=1e-3)

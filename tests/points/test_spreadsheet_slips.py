@@ -1,5 +1,7 @@
 """What a planner's own spreadsheets get: names in place of row numbers, and doubts."""
 
+import datetime
+
 import pandas as pd
 import pytest
 
@@ -53,7 +55,8 @@ def test_any_column_can_hold_the_ids(tmp_path):
     problem = problem_of(
         tmp_path, homes={"Zone": [7, 8, 9]}, plots=PLOTS, client_id="Zone", site_id="Plot"
     )
-    assert problem.clients["id"].tolist() == [7, 8, 9]
+    called_id = problem_of(tmp_path, homes={"id": [7, 8, 9]})
+    assert problem.clients["id"].tolist() == called_id.clients["id"].tolist()
     assert problem.solve(count=1).opened == ["Plot 2"]
 
 

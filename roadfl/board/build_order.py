@@ -9,6 +9,7 @@ from roadfl.base.control import Control, TimeUp, log
 from roadfl.base.units import counted, down, nearest, percent_down, percent_up, portion
 from roadfl.board import effort
 from roadfl.board.blocks import Section, Table
+from roadfl.board.pictures import has_map
 from roadfl.board.recommendation import sites_that_gain
 from roadfl.board.side_by_side import share_left_out
 from roadfl.board.sites import has_limits
@@ -19,7 +20,6 @@ from roadfl.study.build_order import build_order
 from roadfl.study.scoring import today
 
 _HEADING = "The build order"
-_IN_FULL = "In Python, plan.build_order() works it out with no time limit."
 _ROUNDING = 1e-9  # of a value
 
 
@@ -39,11 +39,11 @@ def build_order_section(answer: Answer, names: list[str]) -> Section:
         steps = build_order(answer, time_limit=seconds)
     except TimeUp:
         words = f"The build order is left out, since it takes more than {seconds:g} seconds."
-        return Section(heading=_HEADING, paragraphs=[f"{words} {_IN_FULL}"])
+        return Section(heading=_HEADING, paragraphs=[words])
 
     remarks = _remarks(answer, steps)
     if clock.seconds_left <= 0:
-        remarks.append(f"The last column was cut short after {seconds:g} seconds. {_IN_FULL}")
+        remarks.append(f"The last column was cut short after {seconds:g} seconds.")
     return Section(
         heading=_HEADING,
         paragraphs=[_introduction(steps)],
@@ -78,7 +78,7 @@ def _table(answer: Answer, steps: pd.DataFrame, names: list[str]) -> Table:
         rows.append(["Today", "", write_value(previous), "", ""])
     for step in steps.to_dict("records"):
         row = row_of[step["site"]]
-        site = f"{names[row]}, number {answer.numbers[row]}"
+        site = names[row]
         if "vehicles" in step:
             noun = "more vehicle" if answer.question.existing[row] else "vehicle"
             site = f"{counted(step['vehicles'], noun)} at {site}"
@@ -105,7 +105,14 @@ def _table(answer: Answer, steps: pd.DataFrame, names: list[str]) -> Table:
         headings.insert(2, "Covered once")
         for cells, share in zip(rows, [*shares, *steps["covered"]], strict=True):
             cells.insert(2, percent_down(share))
-    return Table(headings=headings, rows=rows, text_columns=2)
+    if not has_map(answer):
+        return Table(headings=headings, rows=rows, text_columns=2)
+    markers = [f"marker {answer.numbers[row_of[site]]}" for site in steps["site"]]
+    for_today = [""] * (len(rows) - len(markers))
+    headings.insert(2, "On the map")
+    for cells, marker in zip(rows, [*for_today, *markers], strict=True):
+        cells.insert(2, marker)
+    return Table(headings=headings, rows=rows, text_columns=3)
 
 
 def _limit(bound: float, write: Callable[[float], str]) -> str:
@@ -158,13 +165,32 @@ def _gain(answer: Answer, *, before: float | None, after: float) -> str:
     return words if gain > 0 else f"minus {words}"
 
 
+def _closer_proof(answer: Answer, steps: pd.DataFrame) -> str | None:
+    """Explain a last limit that is nearer to the plan than the limit on the first page."""
+    if value_is_outlay(answer):
+        return None
+    _, _, write_bound = _figure(answer)
+    bound = steps["bound"].iloc[-1]
+    is_closer = bound < answer.bound if answer.objective.maximised else bound > answer.bound
+    if not (is_closer and math.isfinite(bound) and math.isfinite(answer.bound)):
+        return None
+    if write_bound(bound) == write_bound(answer.bound):
+        return None
+    return (
+        'The last figure under "At best" comes from a closer proof than the first page\'s, which '
+        f"stopped at {write_bound(answer.bound)}. Both hold."
+    )
+
+
 def _remarks(answer: Answer, steps: pd.DataFrame) -> list[str]:
-    remarks = [brackets_remark(adds_scale(answer))]
+    remarks = [brackets_remark(adds_scale(answer)), _closer_proof(answer, steps)]
     if not steps["value"].map(math.isfinite).all():
         remarks.append('A step with "some unserved" cannot yet serve all whom the plan serves.')
     if answer.objective.serves_all and share_left_out(answer):
         left_out = portion(share_left_out(answer))
-        remarks.append(f"Every step leaves out the {left_out} of the demand that has no route.")
+        remarks.append(
+            f"Every step leaves out the {left_out} of {phrases.people(answer)} with no route."
+        )
     if has_limits(answer) or answer.settings.budget is not None:
         remarks.append("The steps and the last column leave the rules and limits aside.")
     return [remark for remark in remarks if remark]

@@ -7,18 +7,19 @@ from roadfl.base.control import log
 from roadfl.base.units import long_date
 from roadfl.base.version import VERSION
 from roadfl.board import doubts, inputs, side_by_side
-from roadfl.board.blocks import Report, Section, Table
+from roadfl.board.blocks import Report, Section
 from roadfl.board.build_order import build_order_section
 from roadfl.board.file import check_path, write_whole
+from roadfl.board.groups import groups_sections
 from roadfl.board.page import render
 from roadfl.board.pictures import picture_section
 from roadfl.board.recommendation import recommendation, sites_to_open, smaller_plan
-from roadfl.board.runners_up import find_runners_up
+from roadfl.board.runners_up import RunnersUp, find_runners_up
 from roadfl.board.scenarios import scenarios_sections
 from roadfl.board.sites import sites_section
 from roadfl.maps.plots import names_with_sizes
 from roadfl.maps.summary import default_title
-from roadfl.reports import groups, sentences
+from roadfl.reports import sentences
 from roadfl.reports.difference import Difference
 from roadfl.store.save import fingerprint
 from roadfl.store.study_folder import StudyRun
@@ -60,16 +61,20 @@ def compose(
         recommendation=recommendation(answer, names),
         first_page=[
             *sites_to_open(answer, names),
+            *_close_call(runners_up),
             _today_beside_the_plan(answer, scenarios),
-            doubts.doubts_in_brief(answer, runners_up.near_ties),
+            doubts.doubts_in_brief(
+                answer, None if runners_up.is_close_call else runners_up.near_ties
+            ),
+            *_since_the_last_run(study),
         ],
         sections=[
+            *groups_sections(answer),
             *scenarios_sections(answer, study),
             picture_section(answer, scenarios),
             sites_section(answer, names),
             build_order,
             runners_up.section,
-            _groups(answer),
             doubts.doubts_in_full(answer, runners_up.near_ties),
             inputs.inputs_section(answer, None if study is None else study.record),
             inputs.checking_section(answer, date, folder),
@@ -84,6 +89,8 @@ def _today_beside_the_plan(answer: Answer, scenarios: side_by_side.Scenarios) ->
         before = {} if now is None else {"Today": now}
         scenarios = before | {"Recommended": smaller, "Plan": answer}
     remarks = [side_by_side.left_out_remark(answer, scenarios), sentences.trips_remark(answer)]
+    if sentences.means(answer.question) is not None:
+        remarks.insert(0, f"Every trip is {sentences.journey(answer)}.")
     if now is None:
         heading = "The plan in figures"
         remarks.append(sentences.as_things_are(answer))
@@ -103,16 +110,13 @@ def _capital(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
-def _groups(answer: Answer) -> Section:
-    table = groups.plan_groups_in_words(answer)
-    if table is None:
-        remark = (
-            "No groups were asked for. To see each district or kind of client before and after, "
-            "solve with by (--by) and a column of the clients."
-        )
-        return Section(heading="Each group", remarks=[remark])
-    return Section(
-        heading="Each group",
-        paragraphs=[f"{table.title}. The worst served comes first."],
-        table=Table(headings=table.headings, rows=table.rows),
-    )
+def _close_call(runners_up: RunnersUp) -> list[Section]:
+    if runners_up.near_ties is None or not runners_up.is_close_call:
+        return []
+    return [Section(heading="A close call", paragraphs=[runners_up.near_ties])]
+
+
+def _since_the_last_run(study: StudyRun | None) -> list[Section]:
+    if study is None or not study.changed_inputs:
+        return []
+    return [Section(heading="Since the last run", paragraphs=[" ".join(study.changed_inputs)])]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from roadfl.base.notes import ranked
-from roadfl.base.units import counted, for_a_board, with_share
+from roadfl.base.units import counted, for_a_board
 from roadfl.board.blocks import Section
 from roadfl.reports import additions, claims, phrases, rule_words, sentences
 from roadfl.study.answer import Answer
@@ -34,16 +34,15 @@ def _cut(words: str) -> str:
 
 
 def doubts_in_full(answer: Answer, near_ties: str | None) -> Section:
-    serious, routine = ranked(answer.all_notes)
+    serious = ranked(answer.all_notes).serious
     parts: dict[str, Sequence[str | None]] = {
-        "Warnings, the most serious first": [with_share(note, note) for note in serious],
+        "Warnings, the most serious first": [for_a_board(note) for note in serious],
         "How near the best this is, and on what conditions": [claims.guarantee(answer)],
         "Sites that add little": [additions.idle_warning(answer)],
         "Near ties": [near_ties],
         "What the rules cost": [rule_words.rule_cost(answer)],
         "Capacity": [sentences.crowding(answer)],
         "What the model assumes": _assumptions(answer),
-        "Routine notes": list(routine),
     }
     sections = [_part(heading, points) for heading, points in parts.items() if any(points)]
     return Section(heading=HEADING, parts=sections)
@@ -64,7 +63,8 @@ def _assumptions(answer: Answer) -> list[str | None]:
     points: list[str | None] = [
         *answer.objective.assumptions(phrases.outcome_of(answer)),
         journey,
-        "Only the given candidates were considered, and the demand is as given, with no growth.",
+        "Only the given candidates were considered.",
+        f"The figures for {phrases.people(answer)} are as given, with no growth.",
     ]
     if not (question.capacitated or answer.objective.counts_vehicles):
         points.append("A site can serve all who come to it.")

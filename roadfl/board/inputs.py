@@ -3,7 +3,8 @@
 import shlex
 from pathlib import Path
 
-from roadfl.base.units import amount, long_date, standard
+from roadfl.base.notes import ranked
+from roadfl.base.units import amount, long_date, percent_down, standard, with_share
 from roadfl.base.version import VERSION
 from roadfl.board.blocks import Section
 from roadfl.options import SETTINGS
@@ -24,7 +25,17 @@ def inputs_section(answer: Answer, record: Record | None) -> Section:
     }
     given = [(term, words) for term, words in terms.items() if words]
     parts = [] if record is None else [_files(record)]
-    return Section(heading="The inputs", terms=given, parts=parts)
+    return Section(heading="The inputs", terms=given, parts=[*parts, *_notes(answer)])
+
+
+def _notes(answer: Answer) -> list[Section]:
+    """Give the notes with their rows, ids and options, which the earlier pages leave out."""
+    serious, routine = ranked(answer.all_notes)
+    notes = {
+        "The warnings in full": [with_share(note, note) for note in serious],
+        "Routine notes": [str(note) for note in routine],
+    }
+    return [Section(heading=heading, points=points) for heading, points in notes.items() if points]
 
 
 def _files(record: Record) -> Section:
@@ -100,6 +111,9 @@ def checking_section(answer: Answer, date: str, folder: Path | None) -> Section:
         name = folder.absolute().name  # the rest of the path is no business of the reader's
     objective = answer.objective
     value = format(answer.value, objective.exact_format)
+    rounding = ""
+    if objective.value_is_share:
+        rounding = f", which the earlier pages round down to {percent_down(answer.value)}"
     return Section(
         heading="How to check this",
         paragraphs=[f"This report was written on {date} by roadfl {VERSION}. {step}"],
@@ -107,7 +121,21 @@ def checking_section(answer: Answer, date: str, folder: Path | None) -> Section:
         remarks=[
             "That works out the plan's result and its proof again from the saved inputs, without "
             "the solver, and fails if a saved table was altered. For the plan in this report it "
-            f"gives {value} as the {objective.short_name}. It does not read this report, check the "
-            "build order or the runners-up, or tell whether the inputs are right."
+            f"gives {value} as the {objective.short_name}{rounding}. It does not read this report, "
+            "check the build order or the runners-up, or tell whether the inputs are right.",
+            _going_further(answer),
         ],
     )
+
+
+def _going_further(answer: Answer) -> str:
+    words = (
+        "For a closer search, solve again with a smaller epsilon (--epsilon). In Python, "
+        "plan.runners_up() and plan.build_order() have none of this report's time limits."
+    )
+    if answer.settings.by is None:
+        words += (
+            " To see each district or other group before and after, solve with by (--by) and a "
+            "column of the clients."
+        )
+    return words

@@ -20,15 +20,19 @@ _CHART_INCHES = (7.0, 2.7)
 _LINE_STYLES = ("-", "--", ":", "-.")  # so that a print in black and white tells them apart
 
 
+def has_map(answer: Answer) -> bool:
+    return bool(np.isfinite(answer.question.clients.lonlat).any())
+
+
 def picture_section(answer: Answer, scenarios: Mapping[str, Answer]) -> Section:
-    if np.isfinite(answer.question.clients.lonlat).any():
+    if has_map(answer):
         return _map(answer)
-    no_map = "There is no map, since the clients have no locations."
+    no_map = "There is no map, since the data does not say where the trips start."
     return Section(
         heading="How far the trips are",
         picture=Picture(
             png=_png(_trips_chart(answer, scenarios)),
-            description="The share of the demand within each length of trip",
+            description=f"The share of {phrases.people(answer)} within each length of trip",
         ),
         remarks=[" ".join(filter(None, [no_map, sentences.trips_remark(answer)]))],
     )
@@ -61,7 +65,9 @@ def _map(answer: Answer) -> Section:
         remarks.append("Map data © OpenStreetMap contributors.")
     return Section(
         heading="The map",
-        picture=Picture(png=_png(figure), description="A map of the open sites and their clients"),
+        picture=Picture(
+            png=_png(figure), description="A map of the open sites and the places around them"
+        ),
         remarks=[" ".join(remarks)],
     )
 

@@ -12,7 +12,7 @@ from roadfl.board.blocks import Section
 from roadfl.board.side_by_side import mean_trip, share_left_out
 from roadfl.board.sites import by_number, has_limits
 from roadfl.board.worth import adds_scale
-from roadfl.reports import phrases
+from roadfl.reports import phrases, sentences
 from roadfl.reports.additions import idle_sites
 from roadfl.study.answer import Answer
 from roadfl.study.scoring import score, today
@@ -214,6 +214,8 @@ def _what_it_gains(answer: Answer) -> str:
     objective = answer.objective
     outcome = phrases.outcome_of(answer)
     plans = [answer] if now is None else [answer, now]
+    means = sentences.means(answer.question)
+    how = "" if means is None else f" {means}"
 
     def compared(figures: list[str], rest: str = "") -> str:
         if now is None:
@@ -223,12 +225,12 @@ def _what_it_gains(answer: Answer) -> str:
 
     def brings() -> str:
         shares = [percent_down(plan.share_within(plan.standards)) for plan in plans]
-        return f"brings {compared(shares, f' of {outcome.people} within {outcome.standard}')}"
+        return f"brings {compared(shares, f' of {outcome.people} within {outcome.standard}{how}')}"
 
     if objective.result_states_standard:
         words = f"The plan {brings()}"
     elif objective.in_money:
-        words = f"The mean trip is {compared([mean_trip(plan) for plan in plans])}"
+        words = f"The mean trip{how} is {compared([mean_trip(plan) for plan in plans])}"
     else:
         values = [objective.write_value(plan.value, outcome.metric) for plan in plans]
         words = f"The {objective.value_name.lower()} is {compared(values)}"

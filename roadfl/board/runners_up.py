@@ -18,12 +18,13 @@ from roadfl.study.runners_up import beats, runners_up
 
 _HEADING = "The runners-up"
 _NEAR = 0.005  # a plan that is worse by less than this share of the value nearly equals it
-_MORE = "In Python, plan.runners_up() gives more plans, and has no time limit of its own."
+_VERY_NEAR = 0.001  # and by less than this, it is practically as good
 
 
 class RunnersUp(NamedTuple):
     section: Section
     near_ties: str | None  # what a board should know of them before it decides
+    is_close_call: bool = False  # whether the best of them is practically as good as the plan
 
 
 def find_runners_up(answer: Answer, names: list[str]) -> RunnersUp:
@@ -39,7 +40,7 @@ def find_runners_up(answer: Answer, names: list[str]) -> RunnersUp:
 
     effort_spent = (
         f"The report looks for {effort.RUNNERS_UP} runners-up, for about {seconds:g} seconds "
-        f"each at most. {_MORE}"
+        "each at most."
     )
     if not others:
         words = "No other plan was found that meets the conditions."
@@ -59,7 +60,11 @@ def find_runners_up(answer: Answer, names: list[str]) -> RunnersUp:
         table=_table(answer, others, names),
         remarks=[" ".join(filter(None, remarks))],
     )
-    return RunnersUp(section, near_ties=verdict if _is_close(answer, others[0]) else None)
+    return RunnersUp(
+        section,
+        near_ties=verdict if _is_close(answer, others[0]) else None,
+        is_close_call=_is_close_call(answer, others[0]),
+    )
 
 
 def _has_rivals(answer: Answer) -> bool:
@@ -68,9 +73,17 @@ def _has_rivals(answer: Answer) -> bool:
     return may_open_one and bool((answer.question.allowed & ~answer.opened).any())
 
 
+def _is_within(share: float, answer: Answer, other: Answer) -> bool:
+    return abs(other.value - answer.value) <= share * abs(answer.value - answer.fixed_cost)
+
+
 def _is_close(answer: Answer, other: Answer) -> bool:
-    is_near = abs(other.value - answer.value) <= _NEAR * abs(answer.value - answer.fixed_cost)
-    return is_near or beats(other, answer) or answer.misses_conditions
+    return _is_within(_NEAR, answer, other) or beats(other, answer) or answer.misses_conditions
+
+
+def _is_close_call(answer: Answer, other: Answer) -> bool:
+    is_outdone = beats(other, answer) or answer.misses_conditions
+    return _is_within(_VERY_NEAR, answer, other) and not is_outdone
 
 
 def _verdict(answer: Answer, other: Answer, names: list[str]) -> str:
@@ -88,7 +101,12 @@ def _verdict(answer: Answer, other: Answer, names: list[str]) -> str:
         words = f"A better plan was found: with {change}, {scale.name} is better by {size}."
         if answer.given:
             return words
-        return f"{words} Take that one, or solve again with a smaller epsilon (--epsilon)."
+        return f"{words} Take that one, or ask for a closer search."
+    if _is_close_call(answer, other):
+        return (
+            f"Another plan is practically as good: with {change}, {scale.name} is worse by only "
+            f"{size}. Other things than this measure can decide between them."
+        )
     if _is_close(answer, other):
         return f"Another plan is nearly as good: with {change}, {scale.name} is worse by {size}."
     return f"The next best plan found has {change}, and {scale.name} is worse by {size}."

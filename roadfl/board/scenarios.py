@@ -2,14 +2,17 @@
 
 from roadfl.board import side_by_side
 from roadfl.board.blocks import Section
+from roadfl.board.groups import groups_by_scenario
 from roadfl.maps.plots import names_with_sizes
 from roadfl.reports import claims
 from roadfl.store.study_folder import Scenario, StudyRun, scenario_folders
 from roadfl.study.answer import Answer
+from roadfl.study.scoring import today
 
 _MAIN = "Main plan"
+_TODAY = "Today"
 _MOST_NAMES = 6
-_SCENARIOS_A_TABLE = 3  # beside the main plan, so that it fits on a page
+_SCENARIOS_A_TABLE = 3  # beside today and the main plan, so that it fits on a page
 _OWN_QUESTIONS = "A dash marks a figure that is no part of that column's question."
 _OWN_DEMAND = "The columns differ in their demand, and each share is of the column's own."
 
@@ -39,7 +42,7 @@ def _columns(study: StudyRun) -> dict[str, Answer]:
     columns: dict[str, Answer] = {}
     for scenario in study.scenarios:
         heading = scenario.name
-        while heading == _MAIN or heading in columns:
+        while heading in (_TODAY, _MAIN) or heading in columns:
             heading += " (scenario)"
         if scenario.answer is not None:
             columns[heading] = scenario.answer
@@ -49,7 +52,9 @@ def _columns(study: StudyRun) -> dict[str, Answer]:
 def _table_section(
     answer: Answer, scenarios: dict[str, Answer], study: StudyRun, start: int
 ) -> Section:
-    plans = {_MAIN: answer} | scenarios
+    now = today(answer)
+    before = {} if now is None else {_TODAY: now}
+    plans = before | {_MAIN: answer} | scenarios
     table = side_by_side.mixed_table(plans, study.limits)
     remarks = [side_by_side.left_out_remark(answer, plans)]
     if any(side_by_side.NO_FIGURE in row for row in table.rows):
@@ -61,6 +66,7 @@ def _table_section(
         heading="More scenarios" if start else "The scenarios side by side",
         table=table,
         remarks=[words] if words else [],
+        parts=groups_by_scenario(plans),
     )
 
 

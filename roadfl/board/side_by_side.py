@@ -42,7 +42,9 @@ def mixed_table(plans: Scenarios, limits: Sequence[float]) -> Table:
     unit = units.pop() if len(units) == 1 else "demand"
     first = next(iter(plans.values()))
     at_limits = dict(_at_limit(first, limit, unit) for limit in limits)
-    for_any_plan = dict(at_limits)
+    has_existing = any(plan.question.existing.any() for plan in plans.values())
+    new_sites = {"New sites": lambda plan: f"{len(plan.new):,}"} if has_existing else {}
+    for_any_plan = at_limits | new_sites
     for plan in plans.values():
         for_any_plan |= dict([*_standard(plan, unit), *_trips(plan)])
 
@@ -51,7 +53,7 @@ def mixed_table(plans: Scenarios, limits: Sequence[float]) -> Table:
     sites = [name for plan in plans.values() for name, _ in _sites(plan)]
     trips = [name for plan in plans.values() for name, _ in _trips(plan)]
     rows = []
-    for name in dict.fromkeys([*asked, *at_limits, *sites, *trips]):
+    for name in dict.fromkeys([*asked, *at_limits, *new_sites, *sites, *trips]):
         row = [name]
         for plan, figures in zip(plans.values(), own, strict=True):
             write = figures.get(name) or for_any_plan.get(name)
@@ -126,11 +128,11 @@ def left_out_remark(answer: Answer, scenarios: Scenarios) -> str | None:
     shares = [share_left_out(scenario) for scenario in scenarios.values()]
     if not any(shares):
         return None
-    lacking = "has no route or finds no room" if answer.flows else "has no route to an open site"
-    words = f"Demand that {lacking} is in no trip figure."
+    lacking = "no route or no room" if answer.flows else "no route at all to an open site"
+    words = f"The trip figures leave out {phrases.people(answer)} with {lacking}."
     if np.ptp(shares) > _ROUNDING:
         words += (
             " The columns leave out different shares, so their trips and costs are not like for "
-            "like: serving more of the demand can make them larger."
+            "like: serving more can make them larger."
         )
     return words

@@ -8,6 +8,7 @@ import numpy as np
 from roadfl.base.arrays import Ints
 from roadfl.base.units import amount, trip
 from roadfl.board.blocks import Section, Table
+from roadfl.board.side_by_side import has_standard
 from roadfl.board.worth import Scale, adds_scale, brackets_remark
 from roadfl.reports import phrases, tables
 from roadfl.study.answer import Answer
@@ -36,7 +37,7 @@ def sites_section(answer: Answer, names: list[str]) -> Section:
     if answer.drawn is not None:
         columns[f"Draws ({unit})"] = [amount(drawn) for drawn in answer.drawn[opened]]
     else:
-        serves = "Serves" if answer.vehicles is None else "Nearest to"
+        serves = phrases.load_name(answer) if answer.vehicles is None else "Nearest to"
         columns[f"{serves} ({unit})"] = [amount(load) for load in figures["demand"]]
     if question.capacitated:
         columns["Capacity"] = [_capacity(answer, site) for site in opened]
@@ -94,8 +95,11 @@ def _capacity(answer: Answer, site: int) -> str:
 def _remarks(answer: Answer, scale: Scale) -> list[str]:
     adds = answer.adds[answer.opened]
     sentences = [brackets_remark(scale)]
+    if has_standard(answer) and answer.vehicles is None:
+        load = phrases.load_name(answer)
+        sentences.append(f'"{load}" also counts those whose trip is longer than the standard.')
     if np.isinf(adds).any():
-        sentences.append('Without a site that is "needed", some demand could not be served at all.')
+        sentences.append('Without a site that is "needed", some could not be served at all.')
     if answer.sole_cover.any():
         sentences.append(
             "A site that is the only one within the standard of some place is needed to cover "
@@ -113,7 +117,7 @@ def _remarks(answer: Answer, scale: Scale) -> list[str]:
     if has_limits(answer):
         sentences.append("A site that adds nothing may still be needed for a rule or a limit.")
     if answer.question.capacitated and not answer.question.split:
-        sentences.append("These figures let a client's demand be split between sites.")
+        sentences.append("These figures let those in one place be split between sites.")
     words = " ".join(filter(None, sentences))
     return [words] if words else []
 

@@ -19,6 +19,7 @@ class Scale:
     measure: Measure
     demand: float | None  # all of it, if a difference is a share of the demand
     demand_unit: str
+    people: str  # so as to follow "half of"
 
     def is_negligible(self, change: float) -> bool:
         """Tell whether a difference rounds to nothing."""
@@ -52,7 +53,12 @@ def _up_to_one(value: float) -> int:
 def value_scale(answer: Answer) -> Scale:
     objective = answer.objective
     demand = float(answer.question.weight.sum()) if objective.value_is_share else None
-    return Scale(objective.measure(phrases.outcome_of(answer)), demand, phrases.demand_unit(answer))
+    return _scale(answer, objective.measure(phrases.outcome_of(answer)), demand)
+
+
+def _scale(answer: Answer, measure: Measure, demand: float | None) -> Scale:
+    unit = phrases.demand_unit(answer)
+    return Scale(measure, demand, demand_unit=unit, people=phrases.people(answer))
 
 
 def value_is_outlay(answer: Answer) -> bool:
@@ -65,7 +71,7 @@ def adds_scale(answer: Answer) -> Scale:
     if not value_is_outlay(answer):
         return value_scale(answer)
     measure = Measure(name="the share within the standard", write=_points)
-    return Scale(measure, float(answer.question.weight.sum()), phrases.demand_unit(answer))
+    return _scale(answer, measure, float(answer.question.weight.sum()))
 
 
 def _points(share: float, rounding: Callable[[float], int]) -> str:
@@ -75,4 +81,4 @@ def _points(share: float, rounding: Callable[[float], int]) -> str:
 def brackets_remark(scale: Scale) -> str | None:
     if scale.demand is None:
         return None
-    return f"A point is 1% of all the demand. The figures in brackets are {scale.demand_unit}."
+    return f"A point is 1% of all {scale.people}. The figures in brackets are {scale.demand_unit}."

@@ -18,6 +18,7 @@ _ROWS_IN_THE_FACTS = (
     "lower_bound",
     "value",
     "bound",
+    "longest_travel",
     "share_within",
     "share_unserved",
     "share_left_out",

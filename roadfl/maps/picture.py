@@ -75,8 +75,9 @@ def plot(
     elif view == "travel":
         road_colour = _band_colours(answer, road_bands(answer, ground.travel))
         band = client_bands(answer)
-        is_beyond = (band > 1) & (answer.settings.within is not None)
-        _clients(axes, answer, client_xy, _band_colours(answer, band), stressed=is_beyond)
+        # Dots on both sides of a standard are drawn alike, or one side would look the larger.
+        stressed = np.full(len(band), answer.settings.within is not None)
+        _clients(axes, answer, client_xy, _band_colours(answer, band), stressed=stressed)
         bands = zip(_travel_scale(answer), band_names(answer), strict=True)
         entries += [Patch(color=colour, label=name) for colour, name in bands]
     elif shading is not None:
@@ -183,7 +184,8 @@ def _unserved(axes: Axes, answer: Answer, client_xy: Floats) -> list[Any]:
     axes.plot(x, y, "x", color=_UNSERVED, markersize=3, markeredgewidth=0.7)
     if not answer.unserved_ids:
         return []
-    return [Line2D([], [], linestyle="", marker="x", color=_UNSERVED, label="Unserved")]
+    label = phrases.unserved_name(answer)
+    return [Line2D([], [], linestyle="", marker="x", color=_UNSERVED, label=label)]
 
 
 def _vertices(lines: Lines) -> list[Floats]:

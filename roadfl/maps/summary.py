@@ -55,7 +55,7 @@ def _plan_summary(answer: Answer) -> dict[str, Any]:
     if unserved and unserved_share >= SERIOUS_SHARE:
         alert = f"Trips leave out {unserved}."
     elif unserved:
-        facts["Unserved"] = unserved
+        facts[phrases.unserved_name(answer)] = unserved
     service = _service(answer, figures) if serves_anyone else "The plan serves nobody."
     serious, routine = ranked(answer.all_notes)
     with_detail = [note for note in serious if note != note.brief or note.headline]
@@ -76,6 +76,8 @@ def _plan_summary(answer: Answer) -> dict[str, Any]:
         "chart": _histogram(answer, figures["longest"]) if serves_anyone else None,
         "worstFrom": figures["p90"] if serves_anyone else 0.0,
         "unit": phrases.demand_unit(answer),
+        "loadName": phrases.load_name(answer),
+        "unservedName": phrases.unserved_name(answer),
         "clients": plural(client_noun(question)).capitalize(),
         "limits": limits_of_bands(answer),
         "bands": band_names(answer),
@@ -123,6 +125,8 @@ def _service(answer: Answer, figures: dict[str, float]) -> str:
     p90 = trip(figures["p90"], answer.question.routing.metric, up)
     if answer.pooled is not None:
         return f"Nine in ten of those with a route are within {p90} of our nearest site."
+    if answer.settings.within is not None:
+        return f"Trips are {sentences.journey(answer)}. Nine in ten travel at most {p90}."
     return (
         f"The plan serves {served} {phrases.demand_unit(answer)}, {sentences.journey(answer)}. "
         f"Nine in ten travel at most {p90}."

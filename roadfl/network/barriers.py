@@ -46,7 +46,9 @@ def cut_at(streets: Streets, barrier: Mask, account: Account) -> Streets:
     """
     if not barrier.any():
         return streets
-    account.applied.append(counted(barrier.sum(), "barrier"))
+    account.applied.append(
+        f"the way blocked at {counted(barrier.sum(), 'barrier')}, such as a locked gate"
+    )
     ends = np.concatenate([streets.tail, streets.head])
     at_barrier = np.flatnonzero(barrier[ends])
     source = np.append(np.arange(len(streets.xy)), ends[at_barrier])

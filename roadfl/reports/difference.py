@@ -14,7 +14,7 @@ from roadfl.objectives.outcome import asked_share
 from roadfl.reports import groups
 from roadfl.reports.fewer_changes import fewer_changes
 from roadfl.reports.moves import ROUNDING, moves_table, part_within
-from roadfl.reports.phrases import cost_unit, demand_unit, outcome_of, people, who
+from roadfl.reports.phrases import cost_unit, demand_unit, outcome_of, people, unserved_name, who
 from roadfl.reports.rule_words import broken_rules
 from roadfl.reports.sentences import trips_remark
 from roadfl.reports.tables import headline, site_labels
@@ -215,7 +215,13 @@ class Difference:
         if self.groups is None:
             return None
         title = f"By {self._sets_the_groups.settings.by}, before → after"
-        return groups.in_words(self.groups, self.after, title=title, suffix="_before")
+        return groups.in_words(
+            self.groups,
+            self.after,
+            title=title,
+            suffix="_before",
+            unserved=unserved_name(self.before, self.after),
+        )
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -310,7 +316,7 @@ class Difference:
     @property
     def _unserved(self) -> list[ComparedFigure]:
         """The unserved, and whoever else the trips leave out to compare like with like."""
-        rows = {"unserved, and in no trip": "share_unserved"}
+        rows = {unserved_name(self.before, self.after).lower(): "share_unserved"}
         if not self.same_clients:
             rows = {"unserved": "share_unserved", "left out of the trips": "share_left_out"}
         figures = []

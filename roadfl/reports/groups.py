@@ -9,7 +9,7 @@ import pandas as pd
 from roadfl.base.arrays import Floats, Ints
 from roadfl.base.units import amount, percent_down, portion, trip, up
 from roadfl.paths.search import TRAVEL_TOLERANCE
-from roadfl.reports.phrases import demand_unit
+from roadfl.reports.phrases import demand_unit, unserved_name
 from roadfl.reports.tables import groups_of, travel_figures
 from roadfl.reports.text_table import TextTable
 from roadfl.rules.groups import BLANK
@@ -83,10 +83,12 @@ def plan_groups_in_words(answer: Answer) -> TextTable | None:
     title = f"By {answer.settings.by}"
     if "mean_travel_today" in table:
         title += ", today → with the plan"
-    return in_words(table, answer, title=title, suffix="_today")
+    return in_words(table, answer, title=title, suffix="_today", unserved=unserved_name(answer))
 
 
-def in_words(table: pd.DataFrame, answer: Answer, *, title: str, suffix: str) -> TextTable:
+def in_words(
+    table: pd.DataFrame, answer: Answer, *, title: str, suffix: str, unserved: str
+) -> TextTable:
     """Write the groups that have demand, the worst served first."""
     metric = answer.question.routing.metric
     columns = []
@@ -96,7 +98,7 @@ def in_words(table: pd.DataFrame, answer: Answer, *, title: str, suffix: str) ->
     else:
         table = table.sort_values("mean_travel", ascending=False, na_position="first")
     if (table.filter(like="share_unserved") > 0).any(axis=None):
-        columns.append(_Column("share_unserved", "Unserved, and in no trip", portion))
+        columns.append(_Column("share_unserved", unserved, portion))
     columns.append(_Column("mean_travel", "Mean trip", lambda mean: trip(mean, metric)))
     columns.append(_Column("longest_travel", "Longest trip", lambda most: trip(most, metric, up)))
 

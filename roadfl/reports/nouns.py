@@ -1,5 +1,6 @@
 """What the data calls its sites, its clients and its demand."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _SITE_NOUNS = {
     "school": "school",
 }
 _NAMES_FOR_PEOPLE = ("people", "population", "pop", "residents", "inhabitants", "persons")
+_YEAR_OR_TOTAL = re.compile(r"(19|20)\d\d|total")  # as in "Total residents 2025"
 _COUNTED_THINGS = (
     "admission",
     "birth",
@@ -75,7 +77,7 @@ def demand_nouns(question: Question) -> DemandNouns:
     """Name the demand after the column that holds it."""
     if question.weight_name is None:
         return _unnamed_demand(question)
-    name = plain(question.weight_name)
+    name = _YEAR_OR_TOTAL.sub("", plain(question.weight_name))
     if name in _NAMES_FOR_PEOPLE:
         return PEOPLE
     if name == "floorarea":

@@ -60,6 +60,19 @@ def demand_unit(answer: Answer) -> str:
     return demand_nouns(answer.question).unit
 
 
+def load_name(answer: Answer) -> str:
+    """Name a site's load. Beside a standard, "serves" would read as "is near enough for"."""
+    if answer.settings.within is None:
+        return "Serves"
+    return "Nearest site for" if answer.flows is None else "Takes, near or far"
+
+
+def unserved_name(*answers: Answer) -> str:
+    """Name those who have no trip, so that nobody takes them for all who miss the standard."""
+    can_lack_room = any(answer.flows is not None for answer in answers)
+    return "No route or no room" if can_lack_room else "No route at all"
+
+
 def trip_unit(answer: Answer) -> str:
     return "km" if answer.question.routing.metric == "distance" else "minutes"
 

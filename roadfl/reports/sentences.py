@@ -248,11 +248,14 @@ def journey(answer: Answer) -> str:
         site = "a site of the traveller's choice"
     elif answer.objective.counts_vehicles:
         site = "a site with a free vehicle"
+    return f"{means(question) or 'by the given matrix'}, {_to_or_from(question)} {site}"
+
+
+def means(question: Question) -> str | None:
+    """Say "on foot", "by car" or "by bike". A matrix does not tell."""
     if question.network is None or not question.on_roads:
-        means = "by the given matrix"
-    else:
-        means = _BY_MODE[question.network.mode]
-    return f"{means}, {_to_or_from(question)} {site}"
+        return None
+    return _BY_MODE[question.network.mode]
 
 
 def times(answer: Answer) -> str | None:

@@ -65,6 +65,7 @@ def save_study(
             "sha256": digest(staging / name),
             "record": study.record.plain(),
             "limits": list(study.limits),
+            "changed_inputs": list(study.changed_inputs),
             "scenarios": [
                 _write_scenario(scenario, title, staging, subfolder)
                 for scenario, subfolder in zip(study.scenarios, subfolders, strict=True)

@@ -41,6 +41,7 @@ class StudyRun:
     record: Record
     limits: tuple[float, ...]
     scenarios: tuple[Scenario, ...]
+    changed_inputs: tuple[str, ...] = ()  # a sentence on each file that differs from the last run
 
 
 def scenario_folders(names: Sequence[str]) -> list[str]:
@@ -107,6 +108,7 @@ def saved_run(folder: Path, load: Callable[[Path], Answer]) -> StudyRun | None:
             record=Record.from_plain(study["record"]),
             limits=tuple(map(float, study["limits"])),
             scenarios=tuple(_saved_scenario(folder, entry, load) for entry in study["scenarios"]),
+            changed_inputs=tuple(map(str, study.get("changed_inputs", []))),
         )
     except InputError:
         raise

@@ -24,8 +24,9 @@ from roadfl.store.study_folder import Scenario, StudyRun
 from roadfl.studyfile.checksums import changed_files, record_of
 from roadfl.studyfile.paths import named_from
 from roadfl.studyfile.reading import read_study
-from roadfl.studyfile.study import Keywords, Study
-from roadfl.studyfile.writing import as_toml, study_text
+from roadfl.studyfile.scenario_words import changes_in_words
+from roadfl.studyfile.study import Study
+from roadfl.studyfile.writing import study_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,7 +115,7 @@ def run(
         study_folder.check_room(out, study.files(), list(study.scenarios), report=with_report)
     home = Path() if study_file is None else study_file.parent
     record = record_of(study, out or home)
-    changed = None if study_file is None else _tell_changes(study, record, home, out)
+    changed_inputs = None if study_file is None else _tell_changes(study, record, home, out)
 
     plan = study.main_plan(executor)
     plans = {}
@@ -128,25 +129,31 @@ def run(
         except (InfeasibleError, InputError) as error:
             warn(f'The scenario "{name}" has no plan. {error}')
             outcome = {"no_plan": str(error)}
-        scenarios.append(Scenario(name=name, changes=_in_words(changes), **outcome))
+        words = changes_in_words(changes, plans.get(name, plan)._answer)
+        scenarios.append(Scenario(name=name, changes=words, **outcome))
 
     if out is not None:
-        done = StudyRun(record=record, limits=study.limits, scenarios=tuple(scenarios))
+        done = StudyRun(
+            record=record,
+            limits=study.limits,
+            scenarios=tuple(scenarios),
+            changed_inputs=tuple((changed_inputs or {}).values()),
+        )
         report = None
         if with_report:
             report = render(compose(plan._answer, title=study.title, folder=out, study=done))
         text = study_text(study, record, out)
         save_study(plan._answer, out, study.title, study=done, study_text=text, report=report)
     no_plan = {each.name: each.no_plan for each in scenarios if each.no_plan is not None}
+    changed = None if changed_inputs is None else list(changed_inputs)
     return StudyResult(plan=plan, scenarios=plans, no_plan=no_plan, changed=changed)
 
 
-def _in_words(changes: Keywords) -> str:
-    return "; ".join(f"{key} = {as_toml(value)}" for key, value in changes.items())
+def _tell_changes(study: Study, now: Record, home: Path, out: Path | None) -> dict[str, str] | None:
+    """Compare with the study's own record, or with that of the last run into the same folder.
 
-
-def _tell_changes(study: Study, now: Record, home: Path, out: Path | None) -> list[str] | None:
-    """Compare with the study's own record, or with that of the last run into the same folder."""
+    Give the report's sentence on each file that differs, by the file's path.
+    """
     before = study.record
     earlier_folder = home
     if out is not None and (before is None or out.resolve() == home.resolve()):
@@ -170,7 +177,7 @@ def _tell_changes(study: Study, now: Record, home: Path, out: Path | None) -> li
         warn(routine(f"A download has no checksum, so {what} may have changed {since}."))
     if before.version != VERSION:
         warn(routine(f"The study was last run by roadfl {before.version}, and this is {VERSION}."))
-    return [from_home[file] for file in changes]
+    return {from_home[file]: f"{Path(file).name} {how} {since}." for file, how in changes.items()}
 
 
 @contextmanager

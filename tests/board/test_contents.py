@@ -31,7 +31,6 @@ def test_the_parts_stand_in_the_order_that_a_board_reads_them(paper):
         SITES,
         ORDER,
         RUNNERS_UP,
-        "Each group",
         "What could change the answer",
         "The inputs",
         "How to check this",
@@ -122,13 +121,42 @@ def test_each_group_is_shown_before_and_after(paper):
 
 def test_the_build_order_starts_with_the_site_that_gains_most(paper):
     report = paper(villages().solve(**COVERAGE, count=2))
-    assert report.column(ORDER, "Site")[1:] == ["East, number 1", "Middle, number 2"]
+    assert report.column(ORDER, "Site")[1:] == ["East", "Middle"]
     assert report.column(ORDER, "Share within the standard") == ["40.0%", "90.0%", "100%"]
 
 
 def test_a_near_tie_is_on_the_first_page(paper):
     plan = villages(people=(400, 300, 151, 149)).solve(**COVERAGE, count=1, epsilon=0.0001)
     assert "Middle in place of East" in paper(plan).words[UNCERTAIN]
+
+
+def test_a_runner_up_that_is_practically_as_good_follows_the_recommendation(paper):
+    plan = villages(people=(4000, 3000, 1501, 1499)).solve(**COVERAGE, count=1, epsilon=0.0001)
+    report = paper(plan)
+    assert list(report.words)[1] == "A close call"
+    assert "practically as good: with Middle in place of East" in report.words["A close call"]
+
+
+def test_the_groups_follow_the_first_page(paper):
+    headings = list(paper(villages().solve(**COVERAGE, count=1, by="side")).words)
+    assert headings[headings.index(UNCERTAIN) + 1] == "Each group"
+
+
+def test_a_load_is_not_called_served_beside_a_standard(paper):
+    report = paper(villages().solve(**COVERAGE, count=1))
+    assert report.column(SITES, "Nearest site for (people)") == ["600", "400"]
+
+
+def test_the_recommendation_says_how_the_trips_are_made(paper, town_problem):
+    means = {"walk": "on foot", "drive": "by car"}[town_problem.network.mode]
+    assert f"The mean trip {means} is" in paper(town_problem.solve(count=2)).recommendation
+
+
+def test_the_build_order_names_each_sites_marker(paper, town_problem):
+    report = paper(town_problem.solve(count=2))
+    numbers = dict(zip(report.column(SITES, "Site"), report.column(SITES, "No."), strict=True))
+    markers = [f"marker {numbers[site]}" for site in report.column(ORDER, "Site")]
+    assert report.column(ORDER, "On the map") == markers
 
 
 def test_a_clear_winner_has_no_near_tie(paper):
@@ -145,8 +173,9 @@ def test_a_runner_up_that_beats_the_plan_is_on_the_first_page(paper):
 def test_what_the_effort_left_out_is_named_with_the_way_to_get_it(paper, monkeypatch):
     monkeypatch.setattr(effort, "SECONDS_FOR_THE_BUILD_ORDER", 0.0)
     report = paper(villages().solve(**COVERAGE, count=2))
-    assert "plan.runners_up()" in report.words[RUNNERS_UP]
-    assert "plan.build_order()" in report.words[ORDER]
+    assert "plan.runners_up()" in report.words["How to check this"]
+    assert "plan.build_order()" in report.words["How to check this"]
+    assert "seconds" in report.words[ORDER]
 
 
 def test_the_serious_warning_is_on_the_first_page(paper):
@@ -155,7 +184,7 @@ def test_the_serious_warning_is_on_the_first_page(paper):
     report = paper(roadfl.Plan(replace(plan._answer, notes=notes)))
     assert "Most are missing. This bears on 60.0%" in report.words[UNCERTAIN]
     assert "A few are lost." not in report.words[UNCERTAIN]
-    assert "A few are lost." in report.words["What could change the answer"]
+    assert "A few are lost." in report.words["The inputs"]
 
 
 @pytest.mark.filterwarnings("ignore:There are no competitors")
@@ -184,6 +213,6 @@ def test_brighton_has_a_near_tie_of_31(paper):
     problem = roadfl.Problem.from_matrix(
         folder / "driving-seconds.csv", folder / "demand.csv", unit="seconds", weight="demand"
     )
-    words = paper(problem.solve(objective="coverage", within=8, count=3)).words[UNCERTAIN]
+    words = paper(problem.solve(objective="coverage", within=8, count=3)).words["A close call"]
     assert "Site 6 in place of Site 5" in words
     assert "(31" in words

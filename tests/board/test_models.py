@@ -43,7 +43,7 @@ def test_vehicles_added_to_an_existing_site_are_recommended_and_set_against_toda
 def test_the_report_orders_a_fleet_by_its_vehicles(paper):
     report = paper(villages(ruled_out=["Far", "Middle"]).solve(count=3, **FLEET))
     steps = report.column(ORDER, "Site")
-    assert steps == ["", "2 vehicles at East, number 1", "1 more vehicle at Old, number 2"]
+    assert steps == ["", "2 vehicles at East", "1 more vehicle at Old"]
 
 
 def test_given_vehicles_stay_through_a_what_if():

@@ -38,16 +38,42 @@ def shares(cells):
 
 
 def test_each_scenario_is_held_to_every_standard_and_limit(report):
-    assert report.rows[SIDE_BY_SIDE][0] == ["", "Main plan", "Two", "Stricter", "Shortest"]
-    assert shares(report.row(SIDE_BY_SIDE, "Within 10 min")) == [90, 100, 90, 90]
-    assert shares(report.row(SIDE_BY_SIDE, "Within 4 min")) == [70, 70, 70, 70]
-    assert shares(report.row(SIDE_BY_SIDE, "Within 8 min")) == [90, 90, 90, 90]
+    assert report.rows[SIDE_BY_SIDE][0] == ["", "Today", "Main plan", "Two", "Stricter", "Shortest"]
+    assert shares(report.row(SIDE_BY_SIDE, "Within 10 min")) == [40, 90, 100, 90, 90]
+    assert shares(report.row(SIDE_BY_SIDE, "Within 4 min")) == [40, 70, 70, 70, 70]
+    assert shares(report.row(SIDE_BY_SIDE, "Within 8 min")) == [40, 90, 90, 90, 90]
 
 
 def test_the_report_says_what_each_scenario_changes_or_why_it_has_no_plan(report):
     words = report.words["What each scenario changes"]
-    assert "Two count = 2. Unlike the main plan, it opens Middle." in words
-    assert "Impossible max_travel = 1. It has no plan." in words
+    assert "Two Here the plan has 2 new sites. Unlike the main plan, it opens Middle." in words
+    assert "Impossible Here no trip may be over 1 minute. It has no plan." in words
+
+
+def test_new_sites_are_counted_apart_from_open_ones(report):
+    assert report.row(SIDE_BY_SIDE, "New sites") == ["0", "1", "2", "1", "1"]
+
+
+def test_each_group_has_its_share_under_each_scenario(villages):
+    Path("people.csv").write_text("id,people,side\na,400,w\nb,300,w\nc,200,e\nd,100,e\n")
+    roadfl.run_study(villages('by = "side"\n[scenarios.Two]\ncount = 2'), "out")
+    assert Paper(Path("out/report.html")).row(SIDE_BY_SIDE, "e") == ["0.0%", "66.6%", "100%"]
+
+
+def test_a_column_of_residents_with_a_year_reads_as_people(villages):
+    Path("people.csv").write_text("id,Residents 2025\na,400\nb,300\nc,200\nd,100\n")
+    roadfl.run_study(villages(replace=('"people"', '"Residents 2025"')), "out")
+    assert "90.0% of people" in Paper(Path("out/report.html")).recommendation
+
+
+def test_the_report_of_a_rerun_names_the_files_that_changed(report, command):
+    assert "Since the last run" not in report.words
+    Path("people.csv").write_text("id,people\na,400\nb,300\nc,200\nd,150\n")
+    for line in ("run study.toml --out out", "report out"):
+        assert command(line)[0] == 0
+        words = Paper(Path("out/report.html")).words["Since the last run"]
+        assert "people.csv has changed since the run of" in words
+        assert "times.csv" not in words
 
 
 def test_the_report_lists_each_input_with_its_date_and_checksum(report):
@@ -83,7 +109,7 @@ def test_a_figure_of_one_objective_is_not_given_for_another(villages):
     path = villages('[scenarios.Visits]\nobjective = "attendance"')
     result = roadfl.run_study(path, "out")
     name = result.scenarios["Visits"]._answer.objective.value_name
-    main, visits = Paper(Path("out/report.html")).row(SIDE_BY_SIDE, name)
+    _, main, visits = Paper(Path("out/report.html")).row(SIDE_BY_SIDE, name)
     assert main == "–"
     assert shares([visits]) == pytest.approx([100 * result.scenarios["Visits"].value], abs=0.1)
 
@@ -94,6 +120,7 @@ def test_a_scenario_with_other_demand_is_not_counted_in_the_main_plans_unit(vill
     report = Paper(Path("out/report.html"))
     assert report.rows[SIDE_BY_SIDE][1] == [
         "Within 10 minutes (demand)",
+        "40.0% (400)",
         "90.0% (900)",
         "90.0% (9)",
     ]
@@ -107,6 +134,6 @@ def test_names_stay_text(villages):
     folders = ["1-up", "2-script-x-script", "3-main-plan", "4-con", "5"]
     assert sorted(os.listdir("out/scenarios")) == folders
     report = Paper(Path("out/report.html"))
-    assert report.rows[SIDE_BY_SIDE][0][2:] == [*names[:2], "Main plan (scenario)"]
-    assert report.rows["More scenarios"][0] == ["", "Main plan", "CON", "医院"]
+    assert report.rows[SIDE_BY_SIDE][0][3:] == [*names[:2], "Main plan (scenario)"]
+    assert report.rows["More scenarios"][0] == ["", "Today", "Main plan", "CON", "医院"]
     assert "script" not in [tag for tag, _ in report.tags]

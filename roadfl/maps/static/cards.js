@@ -70,7 +70,7 @@ function siteCard(view, site) {
   } else if (figures) {
     const share = portion(figures.demand / (sites.demand || 1));
     pairs.push(
-      ["Serves", `${amount(figures.demand)} ${summary.unit}, ${share} of all that is served`],
+      [summary.loadName, `${amount(figures.demand)} ${summary.unit}, ${share} of all the sites' total`],
       [summary.clients, amount(figures.clients)],
     );
     if (!view.scenario.own && sites.adds[site]) pairs.push(["This site", sites.adds[site]]);

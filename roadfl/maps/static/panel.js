@@ -71,7 +71,7 @@ function legend(view) {
       changed && row(swatch("circle", GAIN, null, 4), dots.shift ? pooled.gain : "Shorter trip"),
       changed && row(swatch("diamond", LOSS, null, 4), dots.shift ? pooled.loss : "Longer trip"),
       view.shown("worst") && row(swatch("diamond", LOSS, null, 4), "Worst served"),
-      dots.site.includes(-1) && row(swatch("cross", null, INK, 3.5), "Unserved"),
+      dots.site.includes(-1) && row(swatch("cross", null, INK, 3.5), summary.unservedName),
       roads.rank.includes(3) && row(swatch("line", "#b3001b", null, 4), "Closed road"),
     ),
     make(

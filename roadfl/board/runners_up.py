@@ -104,7 +104,7 @@ def _verdict(answer: Answer, other: Answer, names: list[str]) -> str:
         return f"{words} Take that one, or ask for a closer search."
     if _is_close_call(answer, other):
         return (
-            f"Another plan is practically as good: with {change}, {scale.name} is worse by only "
+            f"Another plan is practically as good: with {change}, {scale.name} is worse by "
             f"{size}. Other things than this measure can decide between them."
         )
     if _is_close(answer, other):

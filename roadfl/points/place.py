@@ -234,6 +234,9 @@ def _in_bounds(streets: Streets, xy: Floats, margin: float) -> Mask:
 
 
 def _with_distances(rows: Rows, which: Mask, distance: Floats) -> str:
+    if "id" in rows.added:  # it would only repeat the row's number
+        distances = [None if np.isnan(away) else f"{away:,.0f} m" for away in distance[which]]
+        return rows.name(which, distances)
     pairs = zip(rows.cells["id"][which], distance[which], strict=True)
     details = [f"{name}" if np.isnan(away) else f"{name}, {away:,.0f} m" for name, away in pairs]
     return rows.name(which, details)

@@ -48,7 +48,7 @@ class Account:
     source: str  # its name in messages
     notes: list[str] = field(default_factory=list)  # each becomes a warning
     basis: list[str] = field(default_factory=list)  # phrases that say how the source was read
-    applied: list[str] = field(default_factory=list)  # what travel obeys, such as "3 turn restrictions"
+    applied: list[str] = field(default_factory=list)  # what travel obeys, such as barriers
     pace: str | None = None  # if the source has speeds of its own
 
 

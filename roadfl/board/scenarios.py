@@ -3,6 +3,7 @@
 from roadfl.board import side_by_side
 from roadfl.board.blocks import Section
 from roadfl.board.groups import groups_by_scenario
+from roadfl.board.recommendation import in_a_sentence
 from roadfl.maps.plots import names_with_sizes
 from roadfl.reports import claims
 from roadfl.store.study_folder import Scenario, StudyRun, scenario_folders
@@ -11,7 +12,6 @@ from roadfl.study.scoring import today
 
 _MAIN = "Main plan"
 _TODAY = "Today"
-_MOST_NAMES = 6
 _SCENARIOS_A_TABLE = 3  # beside today and the main plan, so that it fits on a page
 _OWN_QUESTIONS = "A dash marks a figure that is no part of that column's question."
 _OWN_DEMAND = "The columns differ in their demand, and each share is of the column's own."
@@ -79,23 +79,17 @@ def _account(scenario: Scenario, main: Answer, folder: str) -> str:
     lacks = _only_in(main, answer)
     sentences = [asked]
     if opens:
-        sentences.append(f"Unlike the main plan, it opens {_listed(opens)}.")
+        sentences.append(f"Unlike the main plan, it opens {opens}.")
     if lacks:
-        sentences.append(f"It does without {_listed(lacks)}.")
+        sentences.append(f"It does without {lacks}.")
     if not opens and not lacks:
         sentences.append("It has the same sites as the main plan.")
     return " ".join([*sentences, claims.guarantee(answer), f"Its map and tables are in {folder}."])
 
 
-def _listed(names: list[str]) -> str:
-    """A site's name may hold a comma."""
-    rest = [f"and {len(names) - _MOST_NAMES:,} more"] if len(names) > _MOST_NAMES else []
-    return "; ".join([*names[:_MOST_NAMES], *rest])
-
-
-def _only_in(answer: Answer, other: Answer) -> list[str]:
+def _only_in(answer: Answer, other: Answer) -> str:
     """Name the open sites that the other plan lacks."""
-    names = names_with_sizes(answer)
     ids = answer.question.sites.ids
     shared = set(map(str, other.opened_ids))
-    return [names[row] for row in answer.opened.nonzero()[0] if str(ids[row]) not in shared]
+    rows = [row for row in answer.opened.nonzero()[0] if str(ids[row]) not in shared]
+    return in_a_sentence(names_with_sizes(answer), rows)

@@ -51,6 +51,14 @@ def test_such_a_site_is_found_by_its_name_in_a_loaded_plan(tmp_path):
     assert loaded.what_if(open=["Plot 3"]).opened == [4]
 
 
+def test_a_row_with_no_id_is_named_once_with_its_distance(tmp_path):
+    homes = pd.DataFrame([degrees(0, 0), degrees(1000, 400)], columns=["lon", "lat"])
+    homes.to_csv(tmp_path / "homes.csv", index=False)
+    network = roadfl.load_network(lines(ROAD))
+    with pytest.warns(roadfl.RoadFLWarning, match=r"row 3 \(40\d m\)"):
+        roadfl.Problem(network, tmp_path / "homes.csv")
+
+
 def test_any_column_can_hold_the_ids(tmp_path):
     problem = problem_of(
         tmp_path, homes={"Zone": [7, 8, 9]}, plots=PLOTS, client_id="Zone", site_id="Plot"

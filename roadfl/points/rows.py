@@ -69,6 +69,7 @@ class Rows:
         *,
         is_routine: bool = False,
         headline: str | None = None,
+        noun: str = "places",
     ) -> None:
         """Note something of some rows. A warning names them only if they are the user's own.
 
@@ -79,7 +80,7 @@ class Rows:
         if not self.own:
             brief = f"{self.source}, {rows.sum():,} of {len(rows):,}: {words}"
             note = detailed(brief, f"They are {names}.")
-        places = f"{rows.sum():,} of the {len(rows):,} places in {self.source}"
+        places = f"{rows.sum():,} of the {len(rows):,} {noun} in {self.source}"
         note = headlined(note, f"{places} {headline}" if headline else f"{places}: {words}")
         self.notes.append(routine(note) if is_routine else self.with_share(note, rows))
 

@@ -9,7 +9,7 @@ import shapely
 from pyproj import CRS
 
 from roadfl.base.arrays import Array, Floats, Ints, offsets, owners
-from roadfl.base.notes import doubting
+from roadfl.base.notes import doubting, headlined
 from roadfl.base.units import amount, portion
 from roadfl.network.lines import transform
 from roadfl.network.streets import Streets
@@ -50,8 +50,12 @@ def spread_zones(
     if buildings is not None:
         over_roads = np.isin(np.arange(len(weight)), zones[zone[used & ~is_building]])
         if over_roads.any():
-            words = f"{rows.name(over_roads)}: no mapped building inside, so spread over the roads."
-            rows.notes.append(rows.with_share(words, over_roads))
+            rows.note(
+                over_roads,
+                "no mapped building inside, so spread over the roads.",
+                headline="have no mapped building, so their demand is spread along the roads.",
+                noun="zones",
+            )
     zone = zone[used]
     sample = sample[used]
     sampled = np.unique(zone)
@@ -61,8 +65,12 @@ def spread_zones(
     point_count = np.bincount(points["row"], minlength=len(weight))
     empty = is_zone & (point_count == 0)
     if empty.any():
-        words = f"{rows.name(empty)}: no road inside, so not spread."
-        rows.notes.append(rows.with_share(words, empty))
+        rows.note(
+            empty,
+            "no road inside, so not spread.",
+            headline="have no road inside, so each counts as one point.",
+            noun="zones",
+        )
 
     # A row that is not spread stays, as one row.
     start = offsets(np.maximum(point_count, 1))
@@ -124,7 +132,11 @@ def _within_reach(
             f"much of its weight counts, and {amount(lost)} is "
             "left out. Load more roads, or clip the zone to where its people live."
         )
-        rows.notes.append(doubting(words, lost / weight.sum()))
+        headline = (
+            f"{beyond.sum():,} of the {len(beyond):,} zones in {rows.source} lie mostly beyond "
+            f"the roads, so a demand of {amount(lost)} is left out."
+        )
+        rows.notes.append(doubting(headlined(words, headline), lost / weight.sum()))
     return np.where(beyond, weight * share, weight)
 
 

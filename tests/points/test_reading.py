@@ -325,7 +325,10 @@ def test_a_zone_is_spread_over_its_roads(load):
         {"id": ["big", "yard"], "amount": [900.0, 5.0]}, geometry=boxes, crs=CRS
     )
     with pytest.warns(roadfl.RoadFLWarning, match=r"\(yard\): no road inside"):
-        table = load(zones, frame(), spread=True).solve().assignments
+        plan = load(zones, frame(), spread=True).solve()
+    (note,) = (note for note in plan.notes if "no road inside" in note)
+    assert note.headline.startswith("1 of the 2 zones in ")
+    table = plan.assignments
     assert table.groupby("zone").weight.sum().to_dict() == pytest.approx({"big": 900, "yard": 5})
     big = table[table.zone == "big"]
     assert len(big) >= 6

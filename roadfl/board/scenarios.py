@@ -91,5 +91,5 @@ def _only_in(answer: Answer, other: Answer) -> str:
     """Name the open sites that the other plan lacks."""
     ids = answer.question.sites.ids
     shared = set(map(str, other.opened_ids))
-    rows = [row for row in answer.opened.nonzero()[0] if str(ids[row]) not in shared]
+    rows = [row for row in answer.opened.nonzero()[0].tolist() if str(ids[row]) not in shared]
     return in_a_sentence(names_with_sizes(answer), rows)

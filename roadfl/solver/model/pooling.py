@@ -21,10 +21,6 @@ class Levels:
 
     loss: Floats
 
-    @property
-    def must_cover(self) -> bool:
-        return bool(np.isinf(self.loss[0]))
-
 
 @dataclass(frozen=True, kw_only=True)
 class Huff:

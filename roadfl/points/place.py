@@ -234,11 +234,12 @@ def _in_bounds(streets: Streets, xy: Floats, margin: float) -> Mask:
 
 
 def _with_distances(rows: Rows, which: Mask, distance: Floats) -> str:
-    if "id" in rows.added:  # it would only repeat the row's number
-        distances = [None if np.isnan(away) else f"{away:,.0f} m" for away in distance[which]]
-        return rows.name(which, distances)
-    pairs = zip(rows.cells["id"][which], distance[which], strict=True)
-    details = [f"{name}" if np.isnan(away) else f"{name}, {away:,.0f} m" for name, away in pairs]
+    details = []
+    for name, away in zip(rows.given_ids(which), distance[which], strict=True):
+        parts = [] if name is None else [f"{name}"]
+        if not np.isnan(away):
+            parts.append(f"{away:,.0f} m")
+        details.append(", ".join(parts) if parts else None)
     return rows.name(which, details)
 
 

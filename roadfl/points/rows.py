@@ -48,14 +48,16 @@ class Rows:
         """Copy a table held in memory, counting its rows from 1."""
         return cls(pd.DataFrame(table).copy(), source, np.arange(len(table)) + 1)
 
+    def given_ids(self, rows: Mask) -> Iterable[Any]:
+        """Give these rows' ids, or None for each if an id would only repeat the row's number."""
+        has_ids = "id" in self.cells and "id" not in self.added
+        ids: Iterable[Any] = self.cells["id"][rows] if has_ids else [None] * rows.sum()
+        return ids
+
     def name(self, rows: Mask, details: Iterable[Any] | None = None) -> str:
         """Name some rows, each with its id or another detail."""
         if details is None:
-            details = (
-                self.cells["id"][rows]
-                if "id" in set(self.cells) - self.added
-                else [None] * rows.sum()
-            )
+            details = self.given_ids(rows)
         pairs = zip(self.row[rows], details, strict=True)
         names = [f"{row}" if detail is None else f"{row} ({detail})" for row, detail in pairs]
         noun = "rows" if len(names) > 1 else "row"

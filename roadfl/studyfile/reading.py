@@ -22,6 +22,7 @@ from roadfl.studyfile.value_types import has_type, in_words
 from roadfl.studyfile.writing import as_toml
 
 _HEADINGS = {name: f"[{name}]" for name in keys.SECTIONS} | {"scenarios": '[scenarios."A name"]'}
+_CHOICES = {"mode": MODES, "metric": METRICS, "direction": DIRECTIONS, "snap": SNAPS}
 
 
 def read_study(path: Path) -> Study:
@@ -149,10 +150,10 @@ def _check_type(document: Document, address: Address, value: Any, hint: Any) -> 
 def _check_value(section: str, key: str, value: Any) -> None:
     if section != "network" and key in SETTINGS:
         SETTINGS[key].checked(value)
-    choices = {"objective": tuple(OBJECTIVES), "mode": MODES, "metric": METRICS}
-    choices |= {"direction": DIRECTIONS, "snap": SNAPS}
-    if key in choices:
-        check_choice(key, value, choices[key])
+    if key == "objective":
+        check_choice(key, value, tuple(OBJECTIVES))
+    if key in _CHOICES:
+        check_choice(key, value, _CHOICES[key])
     if key == "limits":
         for limit in value:
             check_amount("Each of the limits", limit)

@@ -4,6 +4,7 @@ import datetime
 import math
 from collections.abc import Callable, Iterable, Mapping
 from html import escape
+from pathlib import Path
 
 from roadfl.base.notes import Note, ranked
 
@@ -90,6 +91,21 @@ def with_share(note: Note, words: str) -> str:
     if not note.share or portion(note.share) in words:
         return words
     return f"{words} This bears on {portion(note.share)} of the demand."
+
+
+def as_written(value: object) -> str:
+    """Write an option's value for a reader."""
+    if value is None:
+        return "no limit"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Path):
+        return value.name
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {as_written(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(as_written, value))
+    return f"{value:,.10g}" if isinstance(value, float) else str(value)
 
 
 def for_a_board(note: Note) -> str:

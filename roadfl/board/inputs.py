@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 
 from roadfl.base.notes import ranked
-from roadfl.base.units import amount, long_date, percent_down, standard, with_share
+from roadfl.base.units import amount, as_written, long_date, percent_down, standard, with_share
 from roadfl.base.version import VERSION
 from roadfl.board.blocks import Section
 from roadfl.options import SETTINGS
@@ -90,15 +90,7 @@ def _options(answer: Answer) -> str:
         options["travel_cost"] = question.travel_cost
     if question.capacitated:
         options["split"] = question.split
-    return "; ".join(f"{name} {_written(value)}" for name, value in options.items())
-
-
-def _written(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, dict):
-        return ", ".join(f"{key}: {item}" for key, item in value.items())
-    return f"{value:,.10g}" if isinstance(value, float) else str(value)
+    return "; ".join(f"{name} {as_written(value)}" for name, value in options.items())
 
 
 def checking_section(answer: Answer, date: str, folder: Path | None) -> Section:

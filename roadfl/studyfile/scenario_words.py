@@ -1,9 +1,8 @@
 """What a scenario changes, for a reader who has never seen the study file."""
 
-from pathlib import Path
 from typing import Any
 
-from roadfl.base.units import counted, standard
+from roadfl.base.units import as_written, counted, standard
 from roadfl.reports.nouns import plan_site_noun
 from roadfl.study.answer import Answer
 from roadfl.studyfile.study import Keywords
@@ -68,19 +67,5 @@ def _clause(key: str, value: Any, answer: Answer) -> str:
     elif key in _COLUMNS and isinstance(value, str):
         words = f'in the column "{value}"'
     else:
-        words = _written(value)
+        words = as_written(value)
     return _PHRASES.get(key, f"the {name} setting is {{}}").format(words)
-
-
-def _written(value: Any) -> str:
-    if value is None:
-        return "no limit"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, Path):
-        return value.name
-    if isinstance(value, dict):
-        return ", ".join(f"{key}: {_written(item)}" for key, item in value.items())
-    if isinstance(value, list | tuple):
-        return ", ".join(map(_written, value))
-    return f"{value:,.10g}" if isinstance(value, float) else str(value)
